@@ -1,0 +1,1 @@
+"""The commands: parse, build a workflow, run it. Parsing imports nothing heavy."""

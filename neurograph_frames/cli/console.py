@@ -1,0 +1,36 @@
+"""Turns errors and warnings into plain lines, and into an exit status."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from ..spectral.errors import AnalysisWarning, InputError, describe_error
+
+_INTERRUPTED = 130
+
+
+def run_command(command: Callable[[], int | None]) -> int:
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        warnings.simplefilter("default", AnalysisWarning)
+        try:
+            return command() or 0
+        except (InputError, OSError, MemoryError) as error:
+            print_error(describe_error(error))
+            return 1
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            return _INTERRUPTED
+
+
+def print_error(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+
+
+def print_warning(message: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print_warning(message)

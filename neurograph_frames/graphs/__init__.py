@@ -1,0 +1,1 @@
+"""From anatomy to graph: voxels, surfaces and white matter."""

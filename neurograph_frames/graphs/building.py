@@ -1,0 +1,66 @@
+"""What all graph builders share: their warnings stay with the graph, for every later report."""
+
+import functools
+import os
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+import numpy as np
+
+from ..io.files import PathLike, about
+from ..io.matrices import read_adjacency
+from ..spectral.errors import held_warnings, warn
+from .anatomy import LEFT, RIGHT, VoxelAnatomy
+from .graph import Graph
+
+Arguments = ParamSpec("Arguments")
+
+
+def graph_builder(build: Callable[Arguments, Graph]) -> Callable[Arguments, Graph]:
+    @functools.wraps(build)
+    def build_and_check(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Graph:
+        with held_warnings() as messages:
+            graph = build(*args, **kwargs)
+            _report_islands(graph)
+            _report_imbalance(graph)
+        graph.details["warnings"] = messages
+        for message in messages:
+            warn(message)
+        return graph
+
+    return build_and_check
+
+
+@graph_builder
+def matrix_graph(
+    matrix: PathLike, *, laplacian: str = "normalized", variable: str | None = None
+) -> Graph:
+    """A graph from an adjacency matrix in a ``.mat``, ``.npz``, ``.npy`` or text file."""
+    with about(matrix):
+        graph = Graph(read_adjacency(matrix, variable), laplacian)
+    graph.details["sources"] = source_names(matrix)
+    return graph
+
+
+def source_names(*sources: Any) -> list[str]:
+    return [os.path.basename(s) for s in sources if isinstance(s, str | os.PathLike)]
+
+
+def _report_islands(graph: Graph) -> None:
+    sizes = np.sort(np.bincount(graph.components))[::-1]
+    islands = sizes[graph.parts.max() + 1 :]
+    if len(islands):
+        warn(
+            f"The graph has {len(islands):,} island(s) apart from its main part, with"
+            f" {islands.sum():,} of its {graph.n_vertices:,} vertices, {(islands == 1).sum():,} of"
+            " them isolated. Each island's mean goes to band 0."
+        )
+
+
+def _report_imbalance(graph: Graph) -> None:
+    left, right = (int((graph.sides == side).sum()) for side in (LEFT, RIGHT))
+    if isinstance(graph.anatomy, VoxelAnatomy) and 0 < min(left, right) < 0.4 * (left + right):
+        warn(
+            f"The midline leaves {left:,} voxels on the left and {right:,} on the right. If the"
+            " mask is not in a template space, set --midline, or laterality will be wrong."
+        )

@@ -1,0 +1,112 @@
+"""From a binary mask, probability map, label image or CIFTI file to a set of voxels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..io.cifti import Greyordinates
+from ..io.files import about
+from ..io.opening import open_one, open_volume
+from ..io.templates import CEREBELLUM_LABELS
+from ..io.transforms import Step, pull_points
+from ..io.volumes import Grid
+from ..spectral.errors import InputError, warn
+from ..spectral.limits import MAX_VERTICES, check_limit
+from .anatomy import VoxelAnatomy, bisecting_plane
+from .interpolation import grid_coordinates
+
+
+def mask_anatomy(
+    mask: Any,
+    labels: Sequence[int] | None = None,
+    threshold: float | None = None,
+    grid: Grid | None = None,
+    transforms: Sequence[Step] = (),
+    midline: float | str = 0.0,
+) -> VoxelAnatomy:
+    """The voxels of a mask, on its own grid or resampled to ``grid``."""
+    name, own_grid, values = _mask_values(mask)
+    grid = grid or own_grid
+    with about(name):
+
+        def voxels_of(chosen: Sequence[int] | None) -> np.ndarray:
+            field, level = _membership(values, chosen, threshold)
+            inside = np.flatnonzero(_resampled(field, own_grid, grid, transforms) > level)
+            if not len(inside):
+                raise InputError(
+                    "no voxel is selected. Check the labels and the threshold, and that the mask"
+                    " is in the space of the image it is resampled to."
+                )
+            check_limit(len(inside), MAX_VERTICES, "voxels", "Use a coarser grid (--like).")
+            return inside
+
+        anatomy = VoxelAnatomy(grid, voxels_of(labels))
+        if midline != "labels":
+            return replace(anatomy, midplane=(1.0, 0.0, 0.0, float(midline)))
+        if labels is None or len(labels) != 2:
+            raise InputError("a midline from labels needs exactly two labels, one for each side.")
+        halves = [grid.to_world(grid.voxels(voxels_of([label]))) for label in labels]
+        halves.sort(key=lambda points: points[:, 0].mean())
+        return replace(anatomy, midplane=bisecting_plane(*halves))
+
+
+def open_grid(source: Any) -> Grid:
+    """The voxel grid of a volume or of a CIFTI file."""
+    image = open_one(source)
+    with about(image.name):
+        return image.canvas.grid if isinstance(image.canvas, Greyordinates) else open_volume(source)[1]
+
+
+def _mask_values(mask: Any) -> tuple[str, Grid, np.ndarray]:
+    image = open_one(mask)
+    if isinstance(image.canvas, Grid):
+        return image.name, image.canvas, np.nan_to_num(image.single_map(), posinf=0, neginf=0)
+    if not isinstance(image.canvas, Greyordinates):
+        raise InputError(f"{image.name}: it is not a volume. Give a NIfTI, MGH, .mif or CIFTI mask.")
+    with about(image.name):
+        grid = image.canvas.grid
+    values = np.zeros(grid.size)
+    values[grid.elements(image.canvas.voxels[image.canvas.inside("CEREBELLUM")])] = 1
+    return image.name, grid, values
+
+
+def _membership(
+    values: np.ndarray, labels: Sequence[int] | None, threshold: float | None
+) -> tuple[np.ndarray, float]:
+    """A field that can be interpolated, and the level above which a voxel belongs."""
+    whole = np.rint(values)
+    is_whole = np.allclose(values, whole, rtol=0, atol=0.01)
+    present = set(np.unique(whole).tolist()) - {0}
+    if labels:
+        if threshold is not None or not is_whole:
+            raise InputError("labels need an image of whole numbers, and no threshold.")
+        if absent := [label for label in labels if label not in present]:
+            raise InputError(f"it has no voxel with label {absent}. Check its lookup table.")
+        return np.isin(whole, labels).astype(float), 0.5
+    if is_whole and threshold is not None:
+        return (whole > threshold).astype(float), 0.5
+    if is_whole:
+        if present >= set(CEREBELLUM_LABELS) and 1 not in present:
+            raise InputError(
+                "it is a FreeSurfer-coded label image. Choose structures with --labels: 8 47 are"
+                " the cerebellar cortex, and 2 41 the cerebral white matter."
+            )
+        if len(present) > 1:
+            warn(f"The mask has {len(present)} different values, and all above 0 were taken. See --labels.")
+        return (whole > 0).astype(float), 0.5
+    if threshold is None and values.max() > 1.1:
+        raise InputError(f"its values reach {values.max():g}, so it is no probability. Give --threshold.")
+    return values, 0.5 if threshold is None else threshold
+
+
+def _resampled(field: np.ndarray, own: Grid, grid: Grid, transforms: Sequence[Step]) -> np.ndarray:
+    if grid is own and not transforms:
+        return field
+    points = pull_points(grid.to_world(grid.voxels(np.arange(grid.size))), transforms, own, grid)
+    volume = field.reshape(own.shape, order="F")
+    coordinates = grid_coordinates(own, points).T
+    # Rounded, so that a value exactly on the level falls the same way on both sides of the brain.
+    return np.round(ndimage.map_coordinates(volume, coordinates, order=1, mode="grid-constant"), 9)

@@ -1,0 +1,109 @@
+"""Orientation distributions from harmonics, peaks or raw DWI, all as spherical harmonics."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import linalg, special
+
+from ..io.files import PathLike
+from ..io.gradients import read_gradients
+from ..io.image import Image
+from ..io.volumes import Grid
+from ..spectral.errors import InputError
+
+BASES = ("mrtrix", "dipy", "descoteaux07")
+
+_ORDERS = {(order + 1) * (order + 2) // 2: order for order in range(2, 22, 2)}
+_FITTED_ORDER = 8
+_PEAK_WIDTH_DEGREES = 10
+
+
+@dataclass(frozen=True)
+class Odfs:
+    """Even harmonic coefficients, shape (n_voxels, n_coefficients)."""
+
+    coefficients: np.ndarray
+    basis: str = "mrtrix"
+    axes: np.ndarray = field(default_factory=lambda: np.eye(3))
+    """Columns: the world directions of the axes that the coefficients refer to."""
+
+    def cone_means(self, directions: np.ndarray, n_cones: int) -> np.ndarray:
+        """Means over cones of solid angle 4π/n about world directions: (n_directions, n_voxels)."""
+        order = _ORDERS[self.coefficients.shape[1]]
+        harmonics, degree = real_harmonics(directions @ self.axes, order, self.basis)
+        cosine = 1 - 2 / n_cones
+        difference = special.eval_legendre(degree - 1, cosine) - special.eval_legendre(degree + 1, cosine)
+        gains = np.where(degree > 0, difference / ((2 * degree + 1) * (1 - cosine)), 1)
+        return np.asarray(np.maximum((harmonics * gains) @ self.coefficients.T, 0))
+
+
+def harmonic_odfs(image: Image, grid: Grid, elements: np.ndarray, basis: str) -> Odfs:
+    if basis not in BASES:
+        raise InputError(f"Unknown basis {basis!r}. Choose from {', '.join(BASES)}.")
+    if image.n_volumes not in _ORDERS:
+        raise InputError(
+            f"{image.name}: its {image.n_volumes} volumes fit no even harmonic order (6, 15, 28,"
+            " 45, 66, …). For peak directions use --peaks, and for raw diffusion data --dwi."
+        )
+    return Odfs(image.gather(elements).T, basis, np.eye(3) if basis == "mrtrix" else _axes(grid))
+
+
+def peak_odfs(image: Image, elements: np.ndarray) -> Odfs:
+    """A narrow lobe along each peak, as tall as its vector is long. Vectors are in world axes."""
+    if image.n_volumes % 3:
+        raise InputError(f"{image.name}: it has {image.n_volumes} volumes. Peaks take 3 each (x, y, z).")
+    peaks = np.nan_to_num(image.gather(elements), posinf=0, neginf=0).reshape(-1, 3, len(elements))
+    coefficients = np.zeros((len(elements), (_FITTED_ORDER + 1) * (_FITTED_ORDER + 2) // 2))
+    for vectors in peaks.transpose(0, 2, 1):
+        lengths = np.linalg.norm(vectors, axis=1)
+        for present in np.array_split(np.flatnonzero(lengths), len(elements) // 2**15 + 1):
+            harmonics, degree = real_harmonics(vectors[present], _FITTED_ORDER)
+            taper = np.exp(-degree * (degree + 1) * np.radians(_PEAK_WIDTH_DEGREES) ** 2 / 2)
+            coefficients[present] += lengths[present, None] * harmonics * taper
+    return Odfs(coefficients)
+
+
+def gqi_odfs(image: Image, grid: Grid, elements: np.ndarray, bval: PathLike, bvec: PathLike) -> Odfs:
+    """Generalized q-sampling ODFs, less their isotropic part."""
+    from dipy.core.gradients import gradient_table
+    from dipy.data import default_sphere
+    from dipy.reconst.gqi import GeneralizedQSamplingModel
+
+    if ".mif" in image.name.lower():
+        raise InputError(f"{image.name}: FSL's bvecs refer to a NIfTI. Use mrconvert -export_grad_fsl.")
+    values, vectors = read_gradients(bval, bvec, image.n_volumes)
+    axes = _axes(grid)
+    # FSL's vectors are in voxel axes, with x reversed if the image is stored right-handed.
+    world = vectors * [-np.sign(np.linalg.det(axes)), 1, 1] @ axes.T
+    if (~world.any(axis=1) & (values > 50)).any():
+        raise InputError(f"{bvec}: a weighted volume has no direction. Remove trace volumes.")
+    model = GeneralizedQSamplingModel(gradient_table(values, bvecs=world), method="standard")
+    # The model is linear, so its fit to each single volume is its whole matrix.
+    to_amplitudes = model.fit(np.eye(image.n_volumes)).odf(default_sphere)
+    to_harmonics = np.linalg.pinv(real_harmonics(default_sphere.vertices, _FITTED_ORDER)[0]).T
+    signals = image.gather(elements, np.float32).T
+    coefficients = []
+    for block in np.array_split(signals, len(signals) // 2**14 + 1):
+        amplitudes = block @ to_amplitudes
+        coefficients.append((amplitudes - amplitudes.min(axis=1, keepdims=True)) @ to_harmonics)
+    return Odfs(np.vstack(coefficients))
+
+
+def real_harmonics(
+    directions: np.ndarray, order: int, basis: str = "mrtrix"
+) -> tuple[np.ndarray, np.ndarray]:
+    """The basis at each direction, shape (n, n_coefficients), and each function's degree."""
+    from dipy.reconst import shm
+
+    x, y, z = directions.T
+    polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+    function = shm.real_sh_tournier if basis == "mrtrix" else shm.real_sh_descoteaux
+    # DIPY's models write its "legacy" basis, and warn about it.
+    with warnings.catch_warnings(action="ignore", category=PendingDeprecationWarning):
+        harmonics, _, degree = function(order, polar, azimuth, legacy=basis == "dipy")
+    return harmonics, degree
+
+
+def _axes(grid: Grid) -> np.ndarray:
+    return np.asarray(linalg.polar(grid.affine[:3, :3] / grid.voxel_sizes)[0])

@@ -1,0 +1,147 @@
+"""Graphs of the cortical surface."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..io.names import HEMISPHERE_WORDS, HEMISPHERES
+from ..io.opening import read_vertex_mask
+from ..io.surfaces import Mesh, Vertices, load_gifti, read_mesh
+from ..io.templates import FSAVERAGE_DENSITIES, fsaverage5_file, fsaverage_white, fslr_files
+from ..spectral.errors import InputError, warn
+from .anatomy import LEFT, RIGHT, SurfaceAnatomy
+from .building import graph_builder, source_names
+from .graph import Graph
+from .mesh import beltrami_operator, edge_adjacency, is_degenerate, triangle_areas
+
+TEMPLATES = ("fsaverage5", "fsLR", *FSAVERAGE_DENSITIES)
+
+_Hemisphere = tuple[Any, Any, Any]
+"""A surface, a mask or None, and a pial surface or None."""
+
+
+@graph_builder
+def surface_graph(
+    left: Any = None,
+    right: Any = None,
+    *,
+    left_mask: Any = None,
+    right_mask: Any = None,
+    left_pial: Any = None,
+    right_pial: Any = None,
+    template: str | None = None,
+    laplacian: str = "beltrami",
+    reference_area: float | None = None,
+) -> Graph:
+    """One component for each hemisphere given, or those of a ``template``.
+
+    Masks are non-zero on the cortex and cut away the medial wall. With pial surfaces, ``left``
+    and ``right`` are the white ones: the graph lies halfway, and volumes are sampled between the
+    two. ``laplacian`` is ``beltrami``, or ``normalized`` or ``combinatorial`` for the mesh's
+    edges. ``reference_area`` scales each hemisphere to that many mm².
+    """
+    given = {"L": (left, left_mask, left_pial), "R": (right, right_mask, right_pial)}
+    if (template is None) == (left is None and right is None):
+        raise InputError("Give either surfaces (--left, --right) or a template.")
+    if template is not None:
+        given = {side: _from_template(template, side, given[side][1]) for side in HEMISPHERES}
+    anatomy = _joined({side: files for side, files in given.items() if files[0] is not None})
+    areas = _hemisphere_areas(anatomy)
+    if reference_area is not None:
+        if laplacian != "beltrami" or not reference_area > 0:
+            raise InputError("A reference area must be positive, and needs the beltrami Laplacian.")
+        anatomy = replace(anatomy, area_scale=tuple(reference_area / (area or 1) for area in areas))
+    details = {
+        "kind": "cortex",
+        "sources": source_names(*given["L"], *given["R"]),
+        "template": template,
+        "space": template and "MNI",
+        "area_mm2": [round(area) for area in areas],
+        "reference_area": reference_area,
+    }
+    if laplacian == "beltrami":
+        weights, mass = beltrami_operator(anatomy)
+        return Graph.on_anatomy(anatomy, weights, laplacian, details, mass)
+    edges = edge_adjacency(anatomy.faces, len(anatomy.elements))
+    return Graph.on_anatomy(anatomy, edges, laplacian, details)
+
+
+def _from_template(template: str, side: str, mask: Any) -> _Hemisphere:
+    if template == "fsaverage5":
+        if mask is None:
+            # The flat map is the mesh with its medial wall cut out.
+            points, faces = load_gifti(fsaverage5_file("flat", side)).agg_data()
+            mask = np.bincount(faces.ravel(), minlength=len(points)) > 0
+        return fsaverage5_file("white", side), mask, fsaverage5_file("pial", side)
+    if template == "fsLR":
+        surface, own_mask = fslr_files(side)
+        return surface, own_mask if mask is None else mask, None
+    if template in FSAVERAGE_DENSITIES:
+        return fsaverage_white(template, side), mask, None
+    raise InputError(f"Unknown template {template!r}. Choose from {', '.join(TEMPLATES)}.")
+
+
+def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
+    with_pial = {pial is not None for _, _, pial in given.values()}
+    if len(with_pial) > 1:
+        raise InputError("Give a pial surface for both hemispheres or for neither.")
+    counts, points, depths, faces, inside = {}, [], [], [], []
+    for side, (surface, mask, pial) in given.items():
+        white = read_mesh(surface, side)
+        outer = white if pial is None else read_mesh(pial, side)
+        if outer.coordinates.shape != white.coordinates.shape:
+            raise InputError(f"{pial}: it has other vertices than {surface}. Give one subject's pair.")
+        middle = Mesh(np.nan_to_num((white.coordinates + outer.coordinates) / 2), white.faces)
+        sound, cortex = _repaired(middle, _cortex_mask(mask, side, len(middle.coordinates)), side)
+        faces.append(sound + sum(counts.values()))
+        counts[side] = len(cortex)
+        points.append(middle.coordinates)
+        depths.append(np.nan_to_num(outer.coordinates - middle.coordinates))
+        inside.append(cortex)
+    if len(points) == 2 and points[0][:, 0].mean() > points[1][:, 0].mean() + 10:
+        raise InputError(
+            f"{given['L'][0]}: this left surface lies to the right of the right one. Swap them."
+        )
+    return SurfaceAnatomy(
+        Vertices(counts),
+        np.flatnonzero(np.concatenate(inside)),
+        Mesh(np.vstack(points), np.vstack(faces).astype(np.int32)),
+        np.vstack(depths).astype(np.float32) if True in with_pial else None,
+    )
+
+
+def _cortex_mask(mask: Any, side: str, n_vertices: int) -> np.ndarray:
+    if mask is None:
+        return np.ones(n_vertices, bool)
+    if isinstance(mask, np.ndarray):
+        name, values = "the mask", mask
+    else:
+        name, values = str(mask), read_vertex_mask(mask, side, n_vertices)
+    if values.shape != (n_vertices,) or not (values > 0).any():
+        raise InputError(
+            f"{name}: it has {values.size:,} values, {(values > 0).sum():,} of them in the cortex,"
+            f" for a mesh of {n_vertices:,} vertices. Give the mask of this mesh."
+        )
+    return np.asarray(values > 0)
+
+
+def _repaired(mesh: Mesh, cortex: np.ndarray, side: str) -> tuple[np.ndarray, np.ndarray]:
+    """The triangles that have an area, and the cortical vertices that one of them uses."""
+    flat = is_degenerate(mesh.coordinates, mesh.faces)
+    faces = mesh.faces[~flat]
+    unused = int((cortex & (np.bincount(faces.ravel(), minlength=len(cortex)) == 0)).sum())
+    if flat.any() or unused:
+        warn(
+            f"The {HEMISPHERE_WORDS[side]} mesh was repaired: {flat.sum():,} degenerate triangle(s)"
+            f" and {unused:,} unused vertices were left out."
+        )
+    used = np.bincount(faces[cortex[faces].all(axis=1)].ravel(), minlength=len(cortex)) > 0
+    if not used.any():
+        raise InputError(f"No triangle of the {HEMISPHERE_WORDS[side]} mesh lies in its mask.")
+    return faces, used
+
+
+def _hemisphere_areas(anatomy: SurfaceAnatomy) -> list[float]:
+    areas = triangle_areas(anatomy.positions, anatomy.faces)
+    return [float(areas[anatomy.sides[anatomy.faces[:, 0]] == side].sum()) for side in (LEFT, RIGHT)]

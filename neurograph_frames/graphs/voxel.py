@@ -1,0 +1,57 @@
+"""Graphs of neighbouring voxels, such as the cerebellum's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..io.names import space_label
+from ..io.templates import CEREBELLUM_SPACE
+from ..io.transforms import Step
+from .building import graph_builder, source_names
+from .graph import Graph
+from .masks import mask_anatomy, open_grid
+from .neighbors import half_offsets, neighbor_pairs, one_way_matrix
+
+
+@graph_builder
+def voxel_graph(
+    mask: Any,
+    *,
+    labels: Sequence[int] | None = None,
+    threshold: float | None = None,
+    like: Any = None,
+    transforms: Sequence[Step] = (),
+    neighbors: int = 26,
+    laplacian: str = "normalized",
+    midline: float | str = 0.0,
+) -> Graph:
+    """Unit edges between neighbouring voxels of a mask, numbered with the first axis fastest.
+
+    ``mask`` is a binary mask, a probability map (voxels above ``threshold``, default 0.5), a
+    label image (``labels``) or a CIFTI file (its cerebellum). It is resampled to the grid of
+    ``like``, through any ``transforms``: pairs of a file and whether to invert it. ``midline``
+    is the world x that parts left from right, or ``"labels"`` for the plane between two labels.
+    """
+    offsets = half_offsets(neighbors, (6, 18, 26))
+    grid = None if like is None else open_grid(like)
+    anatomy = mask_anatomy(mask, labels, threshold, grid, transforms, midline)
+    pairs = list(neighbor_pairs(anatomy.voxels, offsets))
+    one_way = one_way_matrix(pairs, np.ones(sum(len(i) for i, _ in pairs)), len(anatomy.voxels))
+    details = {
+        "kind": "cerebellum",
+        "sources": source_names(mask),
+        "space": voxel_space(like, *([] if transforms else [mask])),
+        "voxel_size": anatomy.canvas.voxel_sizes.round(3).tolist(),
+        "labels": labels and list(labels),
+        "threshold": threshold,
+        "neighbors": neighbors,
+    }
+    return Graph.on_anatomy(anatomy, one_way + one_way.T, laplacian, details)
+
+
+def voxel_space(*sources: Any) -> str | None:
+    """The space of the voxels, by the last of the files' names that states one."""
+    stated = [label for name in source_names(*sources) if (label := space_label(name))]
+    # A CIFTI file is named after its surface, but its voxels are in MNI space.
+    return {"fsLR": CEREBELLUM_SPACE}.get(stated[-1], stated[-1]) if stated else None

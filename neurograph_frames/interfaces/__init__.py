@@ -1,0 +1,25 @@
+"""Nipype interfaces, one for each stage, for use in any workflow."""
+
+from .analysis import (
+    BuildGraph,
+    ComputeLaterality,
+    ComputeSubbands,
+    DesignFrame,
+    EstimateEnergy,
+    LockToEvents,
+    ReadSignals,
+)
+from .results import CollectResults, PublishResults, WriteReport
+
+__all__ = [
+    "BuildGraph",
+    "CollectResults",
+    "ComputeLaterality",
+    "ComputeSubbands",
+    "DesignFrame",
+    "EstimateEnergy",
+    "LockToEvents",
+    "PublishResults",
+    "ReadSignals",
+    "WriteReport",
+]

@@ -1,0 +1,74 @@
+"""What our Nipype interfaces share: settings as inputs, resource limits and warnings."""
+
+from contextlib import suppress
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from nipype.interfaces.base import BaseInterfaceInputSpec, SimpleInterface, TraitedSpec, traits
+from threadpoolctl import threadpool_limits
+
+from .._version import __version__
+from ..settings import Settings
+from ..io.files import write_text
+from ..spectral.errors import describe_error, held_warnings
+from ..spectral.resources import limit_resources
+
+ERROR_FILE = "error.txt"
+"""Left in a failed node's folder, since Nipype's plugins pass on only a traceback."""
+
+_SETTINGS = {setting.name: setting for setting in fields(Settings)}
+
+
+def setting(name: str) -> Any:
+    """An input that is one of the ``Settings``, which also checks its value."""
+    return traits.Any(_SETTINGS[name].default, usedefault=True, desc=_SETTINGS[name].metadata["help"])
+
+
+class StageInputs(BaseInterfaceInputSpec):
+    version = traits.Str(__version__, usedefault=True, desc="makes Nipype's cache follow our version")
+    num_threads = traits.Int(1, usedefault=True, nohash=True, desc="threads to use")
+    memory_mb = traits.Float(nohash=True, desc="refuse work that needs more memory than this")
+
+
+class StageOutputs(TraitedSpec):
+    warnings = traits.List(traits.Str, desc="what deserves a look")
+
+
+class Stage(SimpleInterface):
+    """Runs one plain function. Subclasses say which, in ``produce``."""
+
+    @classmethod
+    def with_settings(cls, settings: Settings, **inputs: Any) -> "Stage":
+        """An instance that takes from ``settings`` only what concerns it, so that it reruns rarely."""
+        own = cls.input_spec().trait_names()
+        return cls(**{name: value for name, value in asdict(settings).items() if name in own}, **inputs)
+
+    def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _run_interface(self, runtime: Any) -> Any:
+        folder, given = Path(runtime.cwd), self.inputs.get_traitsfree()
+        try:
+            settings = Settings(**{name: value for name, value in given.items() if name in _SETTINGS})
+            # Threaded BLAS sums in another order, and results must not depend on the thread count.
+            with (
+                limit_resources(self.inputs.num_threads, given.get("memory_mb")),
+                threadpool_limits(1),
+                held_warnings() as messages,
+            ):
+                outputs = self.produce(settings, folder)
+        except Exception as error:
+            _leave_message(folder / ERROR_FILE, describe_error(error))
+            raise
+        self._results = {name: _as_text(value) for name, value in outputs.items()} | {"warnings": messages}
+        return runtime
+
+
+def _leave_message(path: Path, message: str) -> None:
+    with suppress(OSError):
+        write_text(path, message)
+
+
+def _as_text(value: Any) -> Any:
+    return [str(item) for item in value] if isinstance(value, list) else str(value)

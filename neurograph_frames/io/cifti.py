@@ -1,0 +1,146 @@
+"""Dense CIFTI-2 files."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nibabel import cifti2
+
+from ..spectral.errors import InputError
+from .files import check_claimed_size, open_unpacked, reading, writing
+from .image import Canvas, Image, Volumes, array_image, with_extension
+from .volumes import Grid, data_offset, read_values, scaled
+
+CORTEX = {"L": "CIFTI_STRUCTURE_CORTEX_LEFT", "R": "CIFTI_STRUCTURE_CORTEX_RIGHT"}
+
+_CIFTI_EXTENSION = 32
+_VALUES_PER_READ = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Greyordinates(Canvas):
+    """Surface vertices and voxels, each in a named structure."""
+
+    extensions = (".dscalar.nii", ".dtseries.nii")
+
+    structure_names: list[str]
+    structures: np.ndarray
+    vertices: np.ndarray
+    voxels: np.ndarray
+    mesh_sizes: dict[str, int]
+    affine: np.ndarray | None
+    shape: tuple[int, ...] | None
+
+    @property
+    def size(self) -> int:
+        return len(self.structures)
+
+    @property
+    def grid(self) -> Grid:
+        if self.affine is None or self.shape is None:
+            raise InputError("this CIFTI file has no voxels. Use one with subcortex, such as 91k.")
+        return Grid(self.shape, self.affine)
+
+    def inside(self, part_of_name: str) -> np.ndarray:
+        """The elements of the structures whose name contains some text."""
+        chosen = [i for i, name in enumerate(self.structure_names) if part_of_name in name]
+        return np.flatnonzero(np.isin(self.structures, chosen))
+
+    def subset(self, elements: np.ndarray) -> "Greyordinates":
+        return replace(
+            self,
+            structures=self.structures[elements],
+            vertices=self.vertices[elements],
+            voxels=self.voxels[elements],
+        )
+
+    def write(self, base: Path, volumes: Volumes, extension: str | None = None) -> list[Path]:
+        names = np.array(self.structure_names)[self.structures]
+        models = cifti2.BrainModelAxis(
+            names, self.voxels, self.vertices, self.affine, self.shape, dict(self.mesh_sizes)
+        )
+        # A series needs its step, and a missing one is never made up.
+        tr = volumes.tr if volumes.is_series else None
+        rows = (
+            cifti2.SeriesAxis(0, tr, volumes.count)
+            if tr
+            else cifti2.ScalarAxis(volumes.names or [f"{base.name} {i}" for i in range(volumes.count)])
+        )
+        image = cifti2.Cifti2Image(volumes.stacked(self.size), (rows, models))
+        image.nifti_header.set_intent("ConnDenseSeries" if tr else "ConnDenseScalar")
+        path = with_extension(base, ".dtseries.nii" if tr else ".dscalar.nii")
+        with writing(path) as stream:
+            image.to_stream(stream)
+        return [path]
+
+
+def is_cifti(header: Any) -> bool:
+    return _CIFTI_EXTENSION in header.extensions.get_codes()
+
+
+def stored_cifti(path: Path, header: Any) -> Image:
+    extension = header.extensions[header.extensions.get_codes().index(_CIFTI_EXTENSION)]
+    try:
+        matrix = extension.get_object()
+    except ValueError as error:
+        if "CIFTI-2" not in str(error):
+            raise
+        raise InputError(
+            "this is CIFTI-1. Convert it: wb_command -file-convert -cifti-version-convert IN 2 OUT"
+        ) from error
+    canvas, n_volumes, details = _describe(matrix)
+    if tuple(header.get_data_shape()[4:]) != (n_volumes, canvas.size):
+        raise ValueError("its dimensions and its axes disagree")
+    dtype, offset = header.get_data_dtype(), data_offset(header)
+    check_claimed_size(path, offset + n_volumes * canvas.size * dtype.itemsize)
+
+    def read(elements: np.ndarray | slice) -> Iterator[np.ndarray]:
+        # Time runs fastest in the file, so no volume is whole before the last byte.
+        wanted = np.arange(canvas.size)[elements]
+        values = np.empty((len(wanted), n_volumes), np.result_type(dtype, np.float32))
+        step = max(1, _VALUES_PER_READ // n_volumes)
+        with reading(path, "a CIFTI file"), open_unpacked(path) as stream:
+            stream.seek(offset)
+            for start in range(0, canvas.size, step):
+                count = min(step, canvas.size - start)
+                rows = read_values(stream, dtype, count * n_volumes).reshape(count, -1)
+                here = (wanted >= start) & (wanted < start + count)
+                values[here] = scaled(rows[wanted[here] - start], header)
+        for start in range(0, n_volumes, 64):
+            yield values[:, start : start + 64].T
+
+    return Image(str(path), canvas, n_volumes, read, **details)
+
+
+def nibabel_cifti(image: Any, name: str) -> Image:
+    canvas, _, details = _describe(image.header)
+    return array_image(name, canvas, np.asarray(image.dataobj), **details)
+
+
+def _describe(header: Any) -> tuple[Greyordinates, int, dict[str, Any]]:
+    rows, models = header.get_axis(0), header.get_axis(1)
+    details: dict[str, Any]
+    if not isinstance(models, cifti2.BrainModelAxis):
+        raise InputError("this CIFTI file is parcellated. Give a dtseries or dscalar file.")
+    if isinstance(rows, cifti2.SeriesAxis):
+        seconds = float(rows.step) if rows.unit == "SECOND" and rows.step > 0 else None
+        details = {"is_series": rows.size > 1, "tr": seconds}
+    elif isinstance(rows, cifti2.LabelAxis):
+        details = {"label_names": {key: name for key, (name, _) in rows.label[0].items()}}
+    elif isinstance(rows, cifti2.ScalarAxis):
+        details = {"volume_names": [str(name) for name in rows.name]}
+    else:
+        raise InputError("this CIFTI file is a connectome. Give a dtseries or dscalar file.")
+    names, structures = np.unique(models.name, return_inverse=True)
+    canvas = Greyordinates(
+        names.tolist(),
+        structures.astype(np.int16),
+        models.vertex.astype(np.int32),
+        models.voxel.astype(np.int32),
+        {str(name): int(size) for name, size in models.nvertices.items()},
+        models.affine,
+        models.volume_shape,
+    )
+    return canvas, len(rows), details

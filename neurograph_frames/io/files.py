@@ -1,0 +1,141 @@
+"""Opening files so that errors name them, and writing files whole or not at all."""
+
+import os
+import struct
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+from xml.parsers.expat import ExpatError
+
+from isal import igzip, isal_zlib
+
+from ..spectral.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+PARTIAL_PREFIX = ".ngf-partial-"
+MOST_COMPRESSION = 1032
+"""Deflate cannot pack data tighter than this, which bounds what a header may claim."""
+
+_DAMAGE = (
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    ExpatError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+    isal_zlib.error,
+    struct.error,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+@contextmanager
+def about(name: PathLike) -> Iterator[None]:
+    """Put a file's name before any ``InputError`` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{name}: "):
+            raise
+        raise InputError(f"{name}: {error}") from error
+
+
+@contextmanager
+def reading(path: PathLike, expected: str) -> Iterator[Path]:
+    """Check that a file has content, and report a failure to parse it as an ``InputError``."""
+    with about(path):
+        try:
+            yield _with_content(Path(path))
+        except InputError:
+            raise
+        except PermissionError as error:
+            raise InputError("you may not read this file. Check its permissions.") from error
+        except Exception as error:
+            # The format libraries each have error classes of their own.
+            if not isinstance(error, _DAMAGE) and type(error).__module__ == "builtins":
+                raise
+            raise InputError(
+                f"this file is truncated, damaged or not {expected} ({error}). Check that it is"
+                " the right file, and copy or create it again."
+            ) from error
+
+
+def require_file(path: PathLike) -> Path:
+    with reading(path, "readable") as found:
+        return Path(os.path.abspath(found))
+
+
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(2) == b"\x1f\x8b"
+
+
+def open_unpacked(path: Path) -> IO[bytes]:
+    """A file's content, unpacked if it is gzipped, whatever its name says."""
+    return cast(IO[bytes], igzip.open(path, "rb")) if is_gzipped(path) else path.open("rb")
+
+
+def check_claimed_size(path: Path, n_bytes: int) -> None:
+    if n_bytes > path.stat().st_size * (MOST_COMPRESSION if is_gzipped(path) else 1):
+        raise InputError(
+            f"its header claims {n_bytes:,} bytes, more than the file holds. It is truncated or"
+            " damaged: copy or create it again."
+        )
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[IO[bytes]]:
+    """A stream whose content appears under ``path`` only once it is complete."""
+    final = Path(path)
+    final.parent.mkdir(parents=True, exist_ok=True)
+    partial = final.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex}")
+    try:
+        with partial.open("xb") as stream:
+            yield stream
+        partial.replace(final)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(final)) from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> Path:
+    """Write UTF-8, leaving a file that already says the same untouched."""
+    final, content = Path(path), text.encode(errors="backslashreplace")
+    if not (final.is_file() and final.read_bytes() == content):
+        with writing(final) as stream:
+            stream.write(content)
+    return final
+
+
+def refuse_overwriting(output: PathLike, inputs: list[PathLike]) -> None:
+    if os.path.exists(output) and any(
+        os.path.exists(path) and os.path.samefile(output, path) for path in inputs
+    ):
+        raise InputError(f"{output}: this is an input, and inputs never change. Write elsewhere.")
+
+
+def _with_content(path: Path) -> Path:
+    not_fetched = "its content has not been fetched. Run `datalad get` or `git lfs pull` on it."
+    if path.is_symlink() and not path.exists():
+        raise InputError(f"this link leads nowhere; in a DataLad dataset {not_fetched}")
+    if not path.exists():
+        raise InputError("no such file. Check the path.")
+    if not path.is_file():
+        raise InputError("this is not a file. Name the file itself.")
+    with path.open("rb") as stream:
+        start = stream.read(64)
+    if not start:
+        raise InputError("this file is empty. Copy or create it again.")
+    if start.startswith((b"/annex/objects/", b"version https://git-lfs")):
+        raise InputError(f"this is only a pointer; {not_fetched}")
+    return path

@@ -1,0 +1,161 @@
+"""Opens signals of any supported format as an ``Image``."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+
+from ..spectral.errors import InputError
+from .cifti import is_cifti, nibabel_cifti, stored_cifti
+from .files import PathLike, about, open_unpacked, reading
+from .image import Image, array_image
+from .matrices import MATRIX_EXTENSIONS, Rows, matrix_signals
+from .mif import read_mif
+from .names import HEMISPHERE_WORDS, split_extension, split_hemisphere
+from .surfaces import (
+    Vertices,
+    freesurfer_values,
+    gifti_hemisphere,
+    gifti_values,
+    is_morphometry,
+    join_hemispheres,
+    load_gifti,
+    on_hemisphere,
+    vertex_values,
+)
+from .volumes import (
+    Grid,
+    is_surface_shaped,
+    nibabel_volume,
+    read_mgh_header,
+    read_nifti_header,
+    stored_volume,
+)
+
+
+def open_image(source: Any, variable: str | None = None) -> Image:
+    """A path, a nibabel image, a nilearn ``SurfaceImage``, or a pair for the two hemispheres."""
+    if hasattr(source, "data") and hasattr(source.data, "parts"):
+        return _nilearn_surface(source)
+    images = [open_one(item, variable) for item in _as_list(source)]
+    if len(images) == 1 and not isinstance(images[0].canvas, Vertices):
+        return images[0]
+    sides = {_side(image): image for image in map(on_hemisphere, images)}
+    if len(sides) != len(images):
+        raise InputError(f"{images[-1].name}: its hemisphere is given twice. Give one left, one right.")
+    return join_hemispheres(sides) if len(sides) == 2 else next(iter(sides.values()))
+
+
+def open_one(source: Any, variable: str | None = None) -> Image:
+    """One file or nibabel image. The hemisphere of surface values may be left unknown."""
+    if isinstance(source, str | os.PathLike):
+        with reading(source, "an image") as path:
+            return _open_file(path, variable)
+    name = (hasattr(source, "get_filename") and source.get_filename()) or "the image in memory"
+    with about(name):
+        if isinstance(source, nib.GiftiImage):
+            return gifti_values(source, name)
+        if isinstance(source, nib.Cifti2Image):
+            return nibabel_cifti(source, name)
+        if isinstance(source, nib.spatialimages.SpatialImage):
+            return _on_its_canvas(nibabel_volume(source, name), source.header)
+    raise InputError(
+        f"Expected a path, a nibabel image or a SurfaceImage, not {type(source).__name__}."
+    )
+
+
+def open_volume(source: Any) -> tuple[Image, Grid]:
+    image = open_one(source)
+    if not isinstance(image.canvas, Grid):
+        raise InputError(f"{image.name}: it is not a volume. Give a NIfTI, MGH or .mif image.")
+    return image, image.canvas
+
+
+def read_vertex_mask(source: Any, hemisphere: str, n_vertices: int) -> np.ndarray:
+    """Values on one hemisphere, from a surface file, a column of numbers or a FreeSurfer label."""
+    if str(source).lower().endswith(".label"):
+        with reading(source, "a FreeSurfer label") as path:
+            counts = np.bincount(nib.freesurfer.read_label(path), minlength=n_vertices)
+            image = vertex_values(str(path), counts[None])
+    else:
+        image = open_one(source)
+    if isinstance(image.canvas, Rows):
+        with about(image.name):
+            image = vertex_values(image.name, image.gather())
+    return on_hemisphere(image, hemisphere).single_map()
+
+
+def pairing_stem(source: PathLike) -> tuple[str, bool]:
+    """A file's stem, and whether it holds one hemisphere, whose mark is then left out."""
+    stem, extension = split_extension(source)
+    with reading(source, "an image") as path:
+        if not _holds_vertices(path, extension):
+            return stem, False
+        rest, hemisphere = split_hemisphere(stem)
+        if hemisphere is None and ".gii" in extension:
+            word = HEMISPHERE_WORDS.get(gifti_hemisphere(load_gifti(path)) or "", "")
+            rest = "".join(stem.rsplit(word, 1)).strip("._-") if word else stem
+        return rest or "surface", True
+
+
+def _holds_vertices(path: Path, extension: str) -> bool:
+    if ".gii" in extension or extension == ".annot":
+        return True
+    if extension.startswith(".mg"):
+        with open_unpacked(path) as stream:
+            return np.frombuffer(stream.read(16), ">i4")[2:].tolist() == [1, 1]
+    if extension.startswith(".nii"):
+        header = read_nifti_header(path)
+        return is_surface_shaped(header) and not is_cifti(header)
+    return not extension and is_morphometry(path)
+
+
+def _open_file(path: Path, variable: str | None) -> Image:
+    extension = split_extension(path)[1]
+    if ".nii" in extension or extension.startswith(".mg"):
+        header = read_nifti_header(path) if ".nii" in extension else read_mgh_header(path)
+        if ".nii" in extension and is_cifti(header):
+            return stored_cifti(path, header)
+        return _on_its_canvas(stored_volume(path, header), header)
+    if ".gii" in extension:
+        return gifti_values(load_gifti(path), str(path))
+    if extension.startswith(".mif"):
+        return read_mif(path)
+    if extension in (*MATRIX_EXTENSIONS, ".npz"):
+        return matrix_signals(path, variable)
+    if extension == ".annot" or is_morphometry(path):
+        return freesurfer_values(path)
+    return _fully_read(nibabel_volume(nib.load(path), str(path)))
+
+
+def _fully_read(image: Image) -> Image:
+    """Read now, while a failure can still be reported under the file's name."""
+    loaded = array_image(image.name, image.canvas, image.gather())
+    return replace(image, read=loaded.read)
+
+
+def _on_its_canvas(image: Image, header: Any) -> Image:
+    if not is_surface_shaped(header):
+        return image
+    values = image.gather(dtype=np.result_type(header.get_data_dtype(), np.float32))
+    return vertex_values(image.name, values, is_series=image.is_series, tr=image.tr)
+
+
+def _nilearn_surface(surface: Any) -> Image:
+    parts = {side: surface.data.parts.get(word) for side, word in HEMISPHERE_WORDS.items()}
+    arrays = {side: data.reshape(len(data), -1) for side, data in parts.items() if data is not None}
+    values = np.vstack(list(arrays.values())).T
+    canvas = Vertices({side: len(data) for side, data in arrays.items()})
+    return array_image("the SurfaceImage", canvas, values, is_series=len(values) > 1)
+
+
+def _side(image: Image) -> str:
+    assert isinstance(image.canvas, Vertices)
+    return next(iter(image.canvas.counts))
+
+
+def _as_list(source: Any) -> list[Any]:
+    return list(source) if isinstance(source, list | tuple) else [source]

@@ -1,0 +1,86 @@
+"""Moves finished results into an output folder, and removes what an earlier run left of its own.
+
+A hidden manifest lists the files we wrote, with their digests. It names a file before that file
+appears, so a run that is killed at any point can be finished by the next.
+"""
+
+import hashlib
+import shutil
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from ..spectral.errors import InputError
+from .files import PARTIAL_PREFIX, PathLike, writing
+from .text import read_json, write_json
+
+_ABANDONED_AFTER_SECONDS = 3600
+
+
+def publish(files: Sequence[Path], folder: Path, owner: str) -> list[Path]:
+    """Copy ``files`` into ``folder``, in place of all that ``owner`` put there before."""
+    manifest = folder / f".ngf-{owner}.json"
+    before: dict[str, list[str]] = read_json(manifest) if manifest.exists() else {}
+    before = {name: digests for name, digests in before.items() if Path(name).name == name}
+    wanted = {file.name: _digest(file) for file in files}
+    present = {name: _digest(folder / name) for name in {*before, *wanted} if (folder / name).exists()}
+    foreign = [name for name in present if name not in before]
+    for name in foreign:
+        if present[name] != wanted[name]:
+            raise InputError(
+                f"{folder / name}: this file is not from an earlier run, and a result needs its"
+                " name. Move it, or choose another output folder."
+            )
+    ours = {name: [digest] for name, digest in wanted.items() if name not in foreign}
+    outdated = [name for name in before if name in present and present[name] != wanted.get(name)]
+    changed = [file for file in files if present.get(file.name) != wanted[file.name]]
+    if changed:
+        claims = {name: sorted({*before.get(name, []), *ours.get(name, [])}) for name in before | ours}
+        write_json(manifest, claims)
+    # Old results go first, so that an interrupted run never leaves a mixture of two.
+    for name in outdated:
+        if present[name] in before[name]:
+            (folder / name).unlink()
+    for file in changed:
+        with file.open("rb") as source, writing(folder / file.name) as target:
+            shutil.copyfileobj(source, target)
+    write_json(manifest, ours)
+    _remove_abandoned(folder)
+    return [folder / file.name for file in files]
+
+
+def check_output_folder(output: PathLike, inputs: Sequence[PathLike]) -> Path:
+    """The folder as an absolute path, unless it is a file or an input lies in it."""
+    folder = Path(output).resolve()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{output}: this is a file. Give a folder for the results.")
+    for file in map(Path, inputs):
+        if folder in (file.parent.resolve(), file.resolve().parent):
+            raise InputError(
+                f"{output}: the output folder is the input folder of {file.name}. Choose another,"
+                " so that results and inputs cannot mix."
+            )
+    return folder
+
+
+def link_or_copy(source: Path, target: Path) -> Path:
+    try:
+        target.hardlink_to(source)
+    except OSError:
+        with source.open("rb") as content, writing(target) as stream:
+            shutil.copyfileobj(content, stream)
+    return target
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """A recent partial file may belong to a job that shares the folder."""
+    for partial in folder.glob(f"{PARTIAL_PREFIX}*"):
+        with suppress(OSError):
+            if time.time() - partial.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
+                partial.unlink()

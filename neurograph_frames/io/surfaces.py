@@ -1,0 +1,194 @@
+"""Meshes, and values on their vertices: GIfTI and FreeSurfer formats."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from nibabel import freesurfer, gifti
+
+from ..spectral.errors import InputError, warn
+from ..spectral.limits import MAX_VERTICES, check_limit
+from .files import PathLike, about, check_claimed_size, open_unpacked, reading, writing
+from .image import Canvas, Image, Volumes, array_image
+from .names import HEMISPHERE_WORDS, HEMISPHERES, split_extension, split_hemisphere, with_hemisphere
+
+_STRUCTURES = {"L": "CortexLeft", "R": "CortexRight"}
+_STRUCTURE_KEY = "AnatomicalStructurePrimary"
+_POINTSET, _TRIANGLE, _TIME_SERIES, _NODE_INDEX = 1008, 1009, 2001, 2002
+_UNKNOWN = "?"
+
+
+@dataclass(frozen=True, eq=False)
+class Vertices(Canvas):
+    """The vertices of one or both hemispheres, left first."""
+
+    extensions = (".func.gii", ".gii")
+
+    counts: dict[str, int]
+
+    @property
+    def size(self) -> int:
+        return sum(self.counts.values())
+
+    def span(self, hemisphere: str) -> slice:
+        start = self.counts.get("L", 0) if hemisphere == "R" else 0
+        return slice(start, start + self.counts[hemisphere])
+
+    def write(self, base: Path, volumes: Volumes, extension: str | None = None) -> list[Path]:
+        values, paths = volumes.stacked(self.size), []
+        names = volumes.names or [f"{base.name} {i}" for i in range(volumes.count)]
+        intent = _TIME_SERIES if volumes.is_series else 0
+        timing = {"TimeStep": f"{1000 * volumes.tr:g}"} if volumes.tr else {}
+        for hemisphere in self.counts:
+            arrays = [
+                gifti.GiftiDataArray(row, intent, meta={"Name": name} | timing)
+                for row, name in zip(values[:, self.span(hemisphere)], names, strict=True)
+            ]
+            meta = gifti.GiftiMetaData({_STRUCTURE_KEY: _STRUCTURES[hemisphere]})
+            named = len(self.counts) == 1 and f"hemi-{hemisphere}" in base.name
+            stem = base.name if named else with_hemisphere(base.name, hemisphere)
+            paths.append(base.with_name(stem + (extension or ".func.gii")))
+            with writing(paths[-1]) as stream:
+                stream.write(gifti.GiftiImage(darrays=arrays, meta=meta).to_xml())
+        return paths
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Coordinates in mm, shape (n, 3), and triangles, shape (m, 3)."""
+
+    coordinates: np.ndarray
+    faces: np.ndarray
+
+    def __post_init__(self) -> None:
+        points, faces = self.coordinates, self.faces
+        if points.shape[1:] != (3,) or faces.shape[1:] != (3,) or faces.dtype.kind not in "iu":
+            raise InputError("it is not a triangle mesh. Give a surface such as midthickness.")
+        check_limit(len(points), MAX_VERTICES, "vertices", "Use a coarser mesh.")
+        if not len(faces) or faces.min() < 0 or faces.max() >= len(points):
+            raise InputError("its triangles name vertices that it lacks. Create it again.")
+        if not np.isfinite(points[faces]).all():
+            raise InputError("some of its coordinates are not finite. Create it again.")
+
+
+def read_mesh(source: Any, hemisphere: str) -> Mesh:
+    """A mesh in scanner coordinates, from a path, a GiftiImage or a nilearn mesh."""
+    if hasattr(source, "coordinates"):
+        return Mesh(np.asarray(source.coordinates, float), np.asarray(source.faces))
+    if isinstance(source, gifti.GiftiImage):
+        return _gifti_mesh(source, "the surface", hemisphere)
+    with reading(source, "a GIfTI or FreeSurfer surface") as path:
+        if ".gii" in split_extension(path)[1]:
+            return _gifti_mesh(load_gifti(path), path.name, hemisphere)
+        _agreed_hemisphere(path.name, None, hemisphere)
+        with warnings.catch_warnings(action="ignore"):
+            points, faces, volume = freesurfer.read_geometry(path, read_metadata=True)
+        if volume.get("valid", "").startswith("1"):
+            points = points + volume["cras"]
+        return Mesh(points, faces.astype(np.int32))
+
+
+def load_gifti(path: Path) -> Any:
+    with open_unpacked(path) as stream:
+        return gifti.GiftiImage.from_bytes(stream.read())
+
+
+def gifti_hemisphere(image: Any) -> str | None:
+    stated = {item.meta.get(_STRUCTURE_KEY) for item in (image, *image.darrays[:1])}
+    return next((side for side, structure in _STRUCTURES.items() if structure in stated), None)
+
+
+def gifti_values(image: Any, name: str) -> Image:
+    intents = {array.intent for array in image.darrays}
+    if intents & {_POINTSET, _TRIANGLE, _NODE_INDEX} or not intents:
+        raise InputError("it holds a mesh or sparse data. Give one value for every vertex.")
+    values = np.vstack([array.data.reshape(len(array.data), -1).T for array in image.darrays])
+    step = float(image.darrays[0].meta.get("TimeStep") or 0)
+    return vertex_values(
+        name,
+        values,
+        gifti_hemisphere(image),
+        is_series=len(values) > 1 and ".shape" not in name.lower(),
+        # GIfTI gives the step no unit, and writers differ. No TR lies near 30 in either.
+        tr=(step / 1000 if step > 30 else step) or None,
+        label_names={key: str(text) for key, text in image.labeltable.get_labels_as_dict().items()},
+    )
+
+
+def freesurfer_values(path: Path) -> Image:
+    """Morphometry such as ``lh.thickness``, or an annotation."""
+    if split_extension(path)[1] == ".annot":
+        labels, _, names = freesurfer.read_annot(path)
+        label_names = {key: name.decode(errors="replace") for key, name in enumerate(names)}
+        return vertex_values(str(path), np.maximum(labels, 0)[None], label_names=label_names)
+    with path.open("rb") as stream:
+        check_claimed_size(path, 15 + 4 * int.from_bytes(stream.read(7)[3:], "big"))
+    return vertex_values(str(path), freesurfer.read_morph_data(path)[None])
+
+
+def is_morphometry(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(3) == b"\xff\xff\xff"
+
+
+def vertex_values(name: str, values: np.ndarray, stated: str | None = None, **details: Any) -> Image:
+    """An image on one hemisphere, which its name or its metadata may identify."""
+    hemisphere = _agreed_hemisphere(name, stated) or _UNKNOWN
+    return array_image(name, Vertices({hemisphere: values.shape[1]}), values, **details)
+
+
+def on_hemisphere(image: Image, hemisphere: str | None = None) -> Image:
+    """A one-hemisphere image whose side is certain: its own, which ``hemisphere`` must not deny."""
+    if not isinstance(image.canvas, Vertices) or len(image.canvas.counts) != 1:
+        raise InputError(f"{image.name}: it does not hold values on one hemisphere's vertices.")
+    ((own, count),) = image.canvas.counts.items()
+    with about(image.name):
+        side = _agreed_hemisphere("", None if own == _UNKNOWN else own, hemisphere)
+        if side is None:
+            raise InputError("nothing says which hemisphere it is. Put hemi-L or hemi-R in its name.")
+    return replace(image, canvas=Vertices({side: count}))
+
+
+def join_hemispheres(images: Mapping[str, Image]) -> Image:
+    left, right = (images[side] for side in HEMISPHERES)
+    if left.n_volumes != right.n_volumes:
+        raise InputError(
+            f"{left.name}: it has {left.n_volumes} volumes and {right.name} has"
+            f" {right.n_volumes}. Give both hemispheres of the same run."
+        )
+    canvas = Vertices({"L": left.canvas.size, "R": right.canvas.size})
+
+    def read(elements: np.ndarray | slice) -> Iterator[np.ndarray]:
+        for blocks in zip(left.read(slice(None)), right.read(slice(None)), strict=True):
+            yield np.hstack(blocks)[:, elements]
+
+    return replace(left, canvas=canvas, read=read)
+
+
+def _gifti_mesh(image: Any, name: PathLike, hemisphere: str) -> Mesh:
+    _agreed_hemisphere(str(name), gifti_hemisphere(image), hemisphere)
+    points, faces = (image.get_arrays_from_intent(intent) for intent in (_POINTSET, _TRIANGLE))
+    if not (points and faces):
+        raise InputError("it holds no mesh. Give a surface such as midthickness.surf.gii.")
+    meta = points[0].meta
+    if meta.get("GeometricType", "Anatomical") in ("Inflated", "VeryInflated", "Spherical", "Flat"):
+        warn(f"{name} is not an anatomical surface, so wavelengths are not cortical distances.")
+    coordinates = np.asarray(points[0].data, float)
+    # mris_convert leaves the space unknown. Tools that apply the offset name one, or zero it.
+    if points[0].coordsys.dataspace == nib.nifti1.xform_codes.code["unknown"]:
+        coordinates = coordinates + [float(meta.get(f"VolGeomC_{axis}", 0)) for axis in "RAS"]
+    return Mesh(coordinates, np.asarray(faces[0].data))
+
+
+def _agreed_hemisphere(name: str, stated: str | None, given: str | None = None) -> str | None:
+    named = split_hemisphere(split_extension(name)[0])[1]
+    claims = {"it was given as": given, "its name says": named, "its content says": stated}
+    sides = {side for side in claims.values() if side}
+    if len(sides) > 1:
+        said = " but ".join(f"{who} {HEMISPHERE_WORDS[s]}" for who, s in claims.items() if s)
+        raise InputError(f"left and right are swapped: {said}. Check which hemisphere it is.")
+    return sides.pop() if sides else None

@@ -1,0 +1,171 @@
+"""Tables as people and spreadsheets save them, and the TSV that we write."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..spectral.errors import InputError
+from .files import PathLike, reading, write_text
+from .text import read_text
+
+_MISSING = {"", "n/a", "na", "nan", "#n/a", "null"}
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_FORMULA_START = r"^(?=[=+@-])"
+_TEXT_COLUMNS = ("source", "trial_type", "seed", "network", "contrast", "participant_id", "group")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as trimmed text, by column. Names are in lower case with underscores."""
+
+    path: Path
+    columns: dict[str, list[str]]
+    lines: list[int]
+    separator: str
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, name: str) -> bool:
+        return column_key(name) in self.columns
+
+    def text(self, name: str) -> list[str | None]:
+        """A column, with None where a value is missing."""
+        if name not in self:
+            raise InputError(
+                f"{self.path}: it has no column {name!r}. Choose from {', '.join(self.columns)}."
+            )
+        return [None if c.lower() in _MISSING else c for c in self.columns[column_key(name)]]
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether any cell is a number, so that the others should be too."""
+        return any(cell and _is_number(cell) for cell in self.text(name))
+
+    def numbers(self, name: str) -> np.ndarray:
+        """A column, with NaN where a value is missing."""
+        values = np.full(len(self), np.nan)
+        for row, cell in enumerate(self.text(name)):
+            if cell is None:
+                continue
+            if not _is_number(cell) or ("," in cell and not self._has_decimal_commas):
+                raise InputError(
+                    f"{self.path}: line {self.lines[row]} has {cell!r} in column {name}, which is"
+                    " not clearly a number. Write it like 1234.5, or n/a if it is missing."
+                )
+            values[row] = float(cell.replace("−", "-").replace(",", "."))
+        return values
+
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        numbers = [cell for cells in self.columns.values() for cell in cells if _is_number(cell)]
+        if any("." in cell for cell in numbers):
+            return False
+        return self.separator == ";" or any(
+            "," in cell and not _COULD_BE_THOUSANDS.fullmatch(cell) for cell in numbers
+        )
+
+
+def read_table(path: PathLike, required: Sequence[str] = ()) -> Table:
+    """A table separated by tabs, semicolons, commas, bars or spaces.
+
+    Lines above the one that names the ``required`` columns are a title. If nothing is required
+    and the first line is numeric, the columns are named 1, 2, ….
+    """
+    text = read_text(path)
+    with reading(path, "a table") as file:
+        lines = text.split("\n")
+        start = _header_line(lines, required)
+        separator = _separator(lines[start], [line for line in lines[start:] if line.strip()])
+        rows = _rows(lines[start:], separator, start)
+        header = rows[0][1]
+        if all(_is_number(cell) or cell.lower() in _MISSING for cell in header):
+            names = [str(number) for number in range(1, len(header) + 1)]
+        else:
+            names, rows = [column_key(cell) for cell in header], rows[1:]
+        named = [name for name in names if name]
+        if len(set(named)) < len(named):
+            raise InputError("two of its columns have the same name. Rename one.")
+        needed = max(index for index, name in enumerate(names) if name) + 1
+        for line, cells in rows:
+            if len(cells) < needed or any(cells[needed:]):
+                raise InputError(
+                    f"line {line} has {len(cells)} values for {needed} columns. Give each column"
+                    " one value (n/a if missing), use one separator, and remove titles and notes."
+                )
+            if cells == header and not _is_number(cells[0]) and line != rows[0][0]:
+                raise InputError(f"line {line} repeats the header. Remove it.")
+        columns = {name: [row[i] for _, row in rows] for i, name in enumerate(names) if name}
+        return Table(file, columns, [line for line, _ in rows], separator)
+
+
+def column_key(name: str) -> str:
+    return re.sub(r"[\s_]+", "_", name.strip().lower())
+
+
+def write_tsv(path: PathLike, table: pd.DataFrame) -> Path:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    safe = table.copy()
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = safe[name].astype("string").str.replace(_FORMULA_START, "'", regex=True)
+    text = safe.to_csv(sep="\t", index=False, na_rep="n/a", float_format="%.8g", lineterminator="\n")
+    return write_text(path, text)
+
+
+def read_tsv(path: PathLike) -> pd.DataFrame:
+    """A table that ``write_tsv`` wrote."""
+    with reading(path, "one of our tables") as file:
+        types = dict.fromkeys(_TEXT_COLUMNS, str)
+        table = pd.read_csv(file, sep="\t", dtype=types, na_values=["n/a"], keep_default_na=False)
+    for name in set(_TEXT_COLUMNS) & set(table):
+        table[name] = table[name].str.replace(r"^'(?=[=+@-])", "", regex=True)
+    return table
+
+
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.replace("−", "-")) is not None
+
+
+def _header_line(lines: list[str], required: Sequence[str]) -> int:
+    for number, line in enumerate(lines[:100]):
+        if not line.strip('\t ;,"') or re.match(r'#|"?sep=', line):
+            continue
+        words = {column_key(cell.strip("\"' ")) for cell in re.split(r"[\t;,|]", line)}
+        if set(required) <= words | set(line.lower().split()):
+            return number
+    wanted = f"with the column {' and '.join(required)}" if required else "at all"
+    raise InputError(f"it has no header line {wanted}. Name the columns in its first line.")
+
+
+def _separator(header: str, lines: list[str]) -> str:
+    unquoted = re.sub(r'"[^"]*"', "x", header).strip(" ")
+    found = next((mark for mark in "\t;|," if mark in unquoted), None)
+    if found == "," and all(_is_number(word) and "." not in word for word in header.split()):
+        raise InputError(
+            "its commas could be decimal marks or separators. Add a header line, or use tabs."
+        )
+    if found is None and any(mark in line for line in lines for mark in "\t;"):
+        raise InputError("its first line is not separated like the others. Remove any title.")
+    return found or " "
+
+
+def _rows(lines: list[str], separator: str, offset: int) -> list[tuple[int, list[str]]]:
+    """The line number and cells of each row that is not blank."""
+    text = "\n".join(line.strip() if separator == " " else line for line in lines)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows = []
+    for raw in reader:
+        cells = [unicodedata.normalize("NFC", cell).strip().strip("\u200b") for cell in raw]
+        if any("\n" in cell and separator in cell for cell in cells):
+            raise InputError(f"a quote before line {offset + reader.line_num} is not closed.")
+        if any(cells):
+            rows.append((offset + reader.line_num, cells))
+    return rows

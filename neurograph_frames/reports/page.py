@@ -1,0 +1,68 @@
+"""The building blocks of a report, and the one HTML file they end up in."""
+
+import base64
+import io
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from .._version import __version__
+from ..io.files import PathLike, write_text
+from .methods import references_in
+
+_MOST_ROWS = 200
+
+
+@dataclass
+class Section:
+    """One analysis: headline facts, warnings, then headings, figures and tables in order."""
+
+    title: str
+    facts: dict[str, str]
+    warnings: Sequence[str]
+    methods: str
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+
+    def add_heading(self, text: str, introduction: str = "") -> None:
+        self.blocks.append({"kind": "heading", "text": text, "introduction": introduction})
+
+    def add_figure(self, figure: Figure, caption: str) -> None:
+        png = io.BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure.savefig(png, format="png", dpi=110, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+        data = base64.b64encode(png.getvalue()).decode()
+        self.blocks.append({"kind": "figure", "data": data, "caption": caption, "width": round(96 * figure.get_figwidth())})
+
+    def add_table(self, table: pd.DataFrame, caption: str, folded: bool = False) -> None:
+        if len(table) > _MOST_ROWS:
+            caption += f" (the first {_MOST_ROWS} of {len(table):,} rows)"
+        rows = [[_cell(value) for value in row] for row in table.head(_MOST_ROWS).itertuples(index=False)]
+        self.blocks.append({"kind": "table", "columns": list(table), "rows": rows, "caption": caption, "folded": folded})
+
+
+def write_page(path: PathLike, title: str, sections: Sequence[Section], failures: Sequence[str] = ()) -> Path:
+    environment = Environment(
+        loader=PackageLoader("neurograph_frames.reports"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    references = references_in(" ".join(section.methods for section in sections))
+    return write_text(
+        path,
+        environment.get_template("page.html").render(
+            title=title, sections=sections, failures=failures, references=references, version=__version__
+        ),
+    )
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return "n/a"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.3g}"
+    return str(value)

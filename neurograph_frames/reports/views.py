@@ -1,0 +1,100 @@
+"""Pictures of a graph's anatomy, as the vertex seen at each pixel. Colouring one is a lookup."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
+from ..graphs.mesh import edge_adjacency
+
+_PIXELS = 210
+_MARGIN = 6
+
+
+@dataclass(frozen=True)
+class View:
+    """The left side is always on the left."""
+
+    vertices: np.ndarray
+    """The vertex at each pixel, or −1."""
+    shade: np.ndarray
+    """Brightness from 0 to 1, or NaN for the background."""
+
+
+def slice_view(anatomy: VoxelAnatomy, through: np.ndarray, radius: float = np.inf) -> View:
+    """An axial slice above a coronal one, through a point and out to ``radius`` mm from it."""
+    pad = anatomy.canvas.voxel_sizes.max()
+    low = np.maximum(anatomy.positions.min(axis=0) - pad, through - radius)
+    high = np.minimum(anatomy.positions.max(axis=0) + pad, through + radius)
+    step = (high - low).max() / _PIXELS
+    slices = []
+    for vertical in 1, 2:
+        across, up = np.meshgrid(np.arange(low[0], high[0], step), np.arange(high[vertical], low[vertical], -step))
+        points = np.broadcast_to(through, (*across.shape, 3)).copy()
+        points[..., 0], points[..., vertical] = across, up
+        voxels = np.rint(anatomy.canvas.to_voxels(points)).astype(int)
+        slices.append(np.pad(anatomy.vertices_at(anatomy.canvas.elements(voxels)), _MARGIN, constant_values=-1))
+    vertices = np.vstack(slices)
+    return View(vertices, np.where(vertices >= 0, 1.0, np.nan))
+
+
+@lru_cache(maxsize=1)
+def surface_view(anatomy: SurfaceAnatomy) -> View:
+    """Each hemisphere from the side, above it from the midline, with its folds opened a little."""
+    points, faces = _unfolded(anatomy.mesh.coordinates, anatomy.mesh.faces), anatomy.mesh.faces
+    used = points[np.unique(faces)]
+    low, extent = used.min(axis=0), np.ptp(used, axis=0)
+    scale = (_PIXELS - 1) / extent[1:].max()
+    shape = int(extent[2] * scale) + 2, int(extent[1] * scale) + 2
+    normals = _vertex_normals(points, faces)
+    rows = []
+    for outside in True, False:
+        row = []
+        for side in anatomy.canvas.counts:
+            span = anatomy.canvas.span(side)
+            own = faces[(faces[:, 0] >= span.start) & (faces[:, 0] < span.stop)]
+            from_right = (side == "R") == outside
+            screen = (points - low) * scale * [1 if from_right else -1, 1, 1]
+            seen = _rasterize(screen, own, shape)[::-1, :: 1 if from_right else -1]
+            row.append(np.pad(seen, _MARGIN, constant_values=-1))
+        rows.append(row)
+    seen = np.block(rows)
+    return View(anatomy.vertices_at(seen), np.where(seen >= 0, 0.55 + 0.45 * np.abs(normals[seen, 0]), np.nan))
+
+
+def _unfolded(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    neighbors = edge_adjacency(faces, len(points))
+    average = sparse.diags_array(1 / np.maximum(neighbors.sum(axis=1), 1)) @ neighbors
+    for _ in range(min(len(points) // 600, 250)):
+        points = average @ points
+    return points
+
+
+def _vertex_normals(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    a, b, c = points[faces.T]
+    normals = np.column_stack([
+        np.bincount(faces.ravel(), np.repeat(axis, 3), len(points)) for axis in np.cross(b - a, c - a).T
+    ])
+    return np.asarray(normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-12))
+
+
+def _rasterize(screen: np.ndarray, faces: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """The nearest vertex at each pixel, from (depth, column, row): points strewn on each triangle."""
+    corners = screen[faces]
+    longest = np.linalg.norm((corners - np.roll(corners, 1, axis=1))[..., 1:], axis=2).max(axis=1)
+    divisions = np.ceil(1.3 * longest).clip(1, 64).astype(int)
+    samples, owners = [], []
+    for count in np.unique(divisions):
+        weights = np.array([(i, j, count - i - j) for i in range(count + 1) for j in range(count + 1 - i)]) / count
+        samples.append((weights @ corners[divisions == count]).reshape(-1, 3))
+        owners.append(faces[divisions == count][:, weights.argmax(axis=1)].ravel())
+    depth, column, row = np.vstack(samples).T
+    pixels = np.rint(row).astype(int) * shape[1] + np.rint(column).astype(int)
+    front = np.full(shape[0] * shape[1], -np.inf)
+    np.maximum.at(front, pixels, depth)
+    visible = depth == front[pixels]
+    picture = np.full(len(front), -1)
+    picture[pixels[visible]] = np.concatenate(owners)[visible]
+    return picture.reshape(shape)

@@ -1,0 +1,142 @@
+"""Every setting of an analysis, stated once. Flags and interface inputs are made from these."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from .spectral.errors import InputError
+from .spectral.limits import MAX_BANDS, MAX_ORDER
+
+Rule = tuple[Callable[[float], bool], str]
+
+_POSITIVE: Rule = (lambda x: 0 < x < math.inf, "above 0")
+_NOT_NEGATIVE: Rule = (lambda x: 0 <= x < math.inf, "0 or more")
+_SHARE: Rule = (lambda x: 0 < x < 1, "between 0 and 1")
+_SHARE_OR_ALL: Rule = (lambda x: 0 < x <= 1, "above 0 and at most 1")
+
+
+def _setting(default: Any, text: str, rule: Rule | None = None, **flag: Any) -> Any:
+    return field(default=default, metadata={"help": text, "rule": rule, "flag": flag})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of ``ngf analyze``, under the same names with underscores."""
+
+    bands: int | None = _setting(
+        None,
+        "number of bands (default: 7, or 5 for the merged design)",
+        (lambda x: 2 <= x <= MAX_BANDS, f"from 2 to the limit of {MAX_BANDS}"),
+        type=int,
+    )
+    design: str | None = _setting(
+        None,
+        "how bands are placed (default: equal-energy, or merged on white matter)",
+        choices=("equal-energy", "published", "merged", "spectrum", "uniform"),
+    )
+    energy_fraction: float = _setting(
+        1.0, "share of energy that the bands divide; one more takes the rest", _SHARE_OR_ALL, type=float
+    )
+    noise_floor: float | None = _setting(
+        None, "subtract white noise fitted above this fraction of lmax", _SHARE, type=float
+    )
+    merge_lowest: int = _setting(20, "merged design: SOSKS57 kernels in band 1", _POSITIVE, type=int)
+    merge_top: float = _setting(0.01, "merged design: energy in the last band", _SHARE, type=float)
+    design_volumes: int | None = _setting(
+        None, "design on this many random volumes of each time series (default: all)", _POSITIVE, type=int
+    )
+    exact: bool = _setting(False, "measure energy by eigendecomposition (small graphs only)")
+    maps: str = _setting(
+        "coefficients",
+        "coefficients keep the input's energy; additive maps sum to the input",
+        choices=("coefficients", "additive"),
+    )
+    write_timeseries: bool = _setting(False, "write each band's whole series, besides its RMS")
+    tolerance: float = _setting(
+        1e-3,
+        "largest error of the polynomial filters",
+        (lambda x: 1e-9 <= x <= 0.1, "from 1e-9 to 0.1"),
+        type=float,
+    )
+    max_order: int = _setting(
+        20_000,
+        "cap on the polynomial order",
+        (lambda x: 1 <= x <= MAX_ORDER, f"from 1 to the limit of {MAX_ORDER:,}"),
+        type=int,
+    )
+    precision: str = _setting("float32", "arithmetic of the filters", choices=("float32", "float64"))
+    random_seed: int = _setting(
+        0, "seed of all random draws", (lambda x: 0 <= x < 2**32, "from 0 to 2³² − 1"), type=int
+    )
+    signal_type: str = _setting(
+        "auto",
+        "what several volumes in one file are (default: judged by format and sidecar)",
+        choices=("auto", "maps", "timeseries", "pet"),
+    )
+    variable: str | None = _setting(None, "the variable to read from .mat signals", type=str)
+    missing_value: float | None = _setting(
+        None, "a value, such as 0, that marks missing data as NaN does", type=float
+    )
+    min_coverage: float = _setting(
+        0.25, "refuse an input that covers less of the graph", _SHARE_OR_ALL, type=float
+    )
+    ignore_space: bool = _setting(False, "accept an input whose space label is not the graph's")
+    tr: float | None = _setting(
+        None, "repetition time in seconds (default: sidecar, then header)", _POSITIVE, type=float
+    )
+    confound_columns: tuple[str, ...] | None = _setting(
+        None,
+        "confounds to regress out, * as a wildcard, or none (default: motion, white matter, CSF"
+        " and cosines from an fMRIPrep table; all columns of any other)",
+        type=str,
+        nargs="+",
+    )
+    high_pass: float | None = _setting(None, "high-pass cut-off in Hz", _POSITIVE, type=float)
+    low_pass: float | None = _setting(None, "low-pass cut-off in Hz", _POSITIVE, type=float)
+    fd_threshold: float | None = _setting(
+        None, "censor volumes whose framewise displacement exceeds this, in mm", _POSITIVE, type=float
+    )
+    dummy_scans: int = _setting(
+        0, "censor this many first volumes, besides non-steady-state ones", _NOT_NEGATIVE, type=int
+    )
+    event_window: tuple[float, float] = _setting(
+        (4.0, 20.0), "seconds of baseline before each onset, and of response after it", _POSITIVE, type=float, nargs=2
+    )
+    pet_window: tuple[float, float] | None = _setting(
+        None, "start and end of the PET average, in seconds (default: all frames)", _NOT_NEGATIVE, type=float, nargs=2
+    )
+    reference_labels: tuple[int, ...] | None = _setting(
+        None, "labels that make up the reference region, if it is a label image", type=int, nargs="+"
+    )
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value, flag = getattr(self, setting.name), setting.metadata["flag"]
+            if value is None and setting.default is None:
+                continue
+            if "nargs" in flag:
+                value = (value,) if isinstance(value, str | int | float) else tuple(value)
+                if flag["nargs"] not in ("+", len(value)):
+                    raise InputError(f"{flag_name(setting.name)} takes {flag['nargs']} values.")
+                object.__setattr__(self, setting.name, value)
+            for item in value if "nargs" in flag else [value]:
+                _check(setting.name, item, flag, setting.metadata["rule"])
+        if self.high_pass and self.low_pass and self.high_pass >= self.low_pass:
+            raise InputError("--high-pass must be below --low-pass.")
+
+
+def flag_name(setting: str) -> str:
+    return "--" + setting.replace("_", "-")
+
+
+def _check(name: str, value: Any, flag: dict[str, Any], rule: Rule | None) -> None:
+    if "choices" in flag and value not in flag["choices"]:
+        wanted = f"one of {', '.join(flag['choices'])}"
+    elif flag.get("type") is int and not hasattr(value, "__index__"):
+        wanted = "a whole number"
+    elif rule is not None and not rule[0](value):
+        wanted = rule[1]
+    else:
+        return
+    raise InputError(f"{flag_name(name)} must be {wanted}, not {value!r}.")

@@ -1,0 +1,1 @@
+"""From images to signals on a graph, and back."""

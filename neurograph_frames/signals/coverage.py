@@ -1,0 +1,90 @@
+"""Reads an image at a graph's vertices, and finds which of them it has data for."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from ..graphs.anatomy import LEFT, RIGHT
+from ..graphs.graph import Graph
+from ..io.image import Image
+from ..io.names import space_label
+from ..io.volumes import Grid
+from ..spectral.errors import InputError, warn
+from ..spectral.resources import require_memory
+
+ENOUGH_WEIGHT = 0.5
+"""A vertex is covered when at least this share of what it is interpolated from has data."""
+
+BLOCK = 64
+
+
+def compact(weights: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
+    """The weights over just the elements that they use, and those elements."""
+    needed, columns = np.unique(weights.indices, return_inverse=True)
+    shape = weights.shape[0], len(needed)
+    return sparse.csr_array((weights.data, columns, weights.indptr), shape), needed
+
+
+def present_volumes(data: np.ndarray) -> np.ndarray:
+    """The volumes that have any data. One that is all NaN counts as censored."""
+    return np.flatnonzero([np.isfinite(volume).any() for volume in data])
+
+
+def elements_with_data(data: np.ndarray, volumes: np.ndarray, is_series: bool) -> np.ndarray:
+    """Finite throughout and, in a time series, not constant, as the filling outside a slab is."""
+    low, high = np.full((2, data.shape[1]), [[np.inf], [-np.inf]])
+    for volume in volumes:
+        np.minimum(low, data[volume], out=low)
+        np.maximum(high, data[volume], out=high)
+    finite = np.isfinite(low) & np.isfinite(high)
+    return finite & (high > low) if is_series else finite
+
+
+def interpolate(
+    weights: sparse.csr_array, data: np.ndarray, valid: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The covered vertices, and their values (n_volumes, n_covered) from valid elements alone."""
+    reach = weights @ valid.astype(float)
+    covered = reach >= ENOUGH_WEIGHT - 1e-9
+    means = sparse.diags_array(1 / reach[covered]) @ weights[covered] @ sparse.diags_array(valid * 1.0)
+    means.eliminate_zeros()
+    require_memory(data.nbytes + len(data) * means.shape[0] * data.itemsize, "Resampling")
+    if means.nnz == means.shape[0]:
+        return covered, np.take(data, means.indices, axis=1)
+    values = np.empty((len(data), means.shape[0]), data.dtype)
+    for start in range(0, len(data), BLOCK):
+        values[start : start + BLOCK] = (means @ data[start : start + BLOCK].T).T
+    return covered, values
+
+
+def coverage_shares(graph: Graph, covered: np.ndarray) -> dict[str, float | None]:
+    regions = {"all": np.ones_like(covered), "left": graph.sides == LEFT, "right": graph.sides == RIGHT}
+    return {name: float(covered[r].mean()) if r.any() else None for name, r in regions.items()}
+
+
+def check_coverage(graph: Graph, covered: np.ndarray, least: float, stem: str) -> None:
+    shares = coverage_shares(graph, covered)
+    sides = ", ".join(f"{n} {share:.1%}" for n, share in shares.items() if n != "all" and share is not None)
+    figures = f"{covered.mean():.1%} of the graph" + (f" ({sides})" if sides else "")
+    if covered.mean() < least:
+        raise InputError(
+            f"its coverage is only {figures}; the rest is outside the image, NaN, or constant over"
+            " time. Check that it is in the graph's space, or lower --min-coverage."
+        )
+    if covered.mean() < 0.98:
+        warn(f"{stem} has a coverage of {figures}. The rest is treated as missing.")
+
+
+def check_space(graph: Graph, image: Image) -> None:
+    own, wanted = space_label(image.name), graph.details.get("space")
+    if not (isinstance(image.canvas, Grid) and own and wanted):
+        return
+    # Surface templates lie in MNI space at large, not in one version of it.
+    if own.lower() != wanted.lower() and "MNI" not in (own.upper(), wanted) or (
+        own[:3].lower() != wanted[:3].lower()
+    ):
+        raise InputError(
+            f"{Path(image.name).name} is in space {own} and the graph in {wanted}. Use data in the"
+            " graph's space, give --transform, or --ignore-space if the labels mean the same."
+        )

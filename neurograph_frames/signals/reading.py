@@ -1,0 +1,183 @@
+"""From an image to ``Signals``: sampled, cleaned or averaged, and centred."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..graphs.graph import Graph
+from ..graphs.masks import mask_anatomy
+from ..io.files import PathLike, about
+from ..io.image import Image
+from ..io.names import bids_suffix
+from ..io.opening import open_image
+from ..io.text import lookup
+from ..io.transforms import Step
+from ..io.volumes import Grid
+from ..settings import Settings
+from ..spectral.errors import InputError, warn
+from ..spectral.resources import map_threads
+from . import coverage
+from .cleaning import make_cleaner
+from .reference import reference_uptake, reference_weights
+from .sampling import Sampler, make_sampler
+from .seeds import read_parcels, seed_maps
+from .signals import Signals
+from .source import Source, read_sidecar
+from .timing import frame_weights, repetition_time, sidecar_numbers
+
+_MANY_ZEROS = 0.05
+
+
+def read_signals(
+    graph: Graph,
+    image: Any,
+    settings: Settings | None = None,
+    *,
+    confounds: PathLike | None = None,
+    seeds: Sequence[PathLike] = (),
+    reference_region: PathLike | None = None,
+    transforms: Sequence[Step] = (),
+) -> Signals:
+    """Read a path, nibabel image, ``SurfaceImage`` or pair of hemispheres onto a graph."""
+    items = image if isinstance(image, list | tuple) else [image]
+    files = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+    source = Source(
+        files,
+        stem=os.path.basename(files[0]) if files else "The image",
+        metadata=read_sidecar(files[0]) if files else {},
+        confounds=os.fspath(confounds) if confounds else None,
+        seeds=[os.fspath(file) for file in seeds],
+        reference_region=os.fspath(reference_region) if reference_region else None,
+        transforms=transforms,
+    )
+    return SignalReader(graph, settings or Settings()).read(source, image)
+
+
+class SignalReader:
+    """Reads sources onto one graph. Those on one grid share a sampler."""
+
+    def __init__(self, graph: Graph, settings: Settings) -> None:
+        self.graph, self.settings = graph, settings
+        self._last_sampler: tuple[str, Sampler] | None = None
+
+    def read(self, source: Source, given: Any = None) -> Signals:
+        image = open_image(source.files if given is None else given, self.settings.variable)
+        with about(image.name):
+            return self._read(source, image)
+
+    def _read(self, source: Source, image: Image) -> Signals:
+        kind = self._signal_type(source, image)
+        tr = repetition_time(self.settings.tr, source.metadata, image.tr)
+        start = sidecar_numbers(source.metadata, "StartTime")
+        details: dict[str, Any] = {
+            "signal_type": kind,
+            "n_volumes": 1 if kind == "pet" else image.n_volumes,
+            "tr": tr if kind == "timeseries" else None,
+            "start_time": 0.0 if start is None else float(start[0]),
+            "volume_names": list(image.volume_names) if kind == "maps" else [],
+            "units": "SUVR" if source.reference_region else lookup(source.metadata, "Units"),
+        }
+        sampler = self._sampler(source, image)
+        covered, rows, volumes = self._sample(source, image, sampler, kind)
+        temporal_mean = parcels = None
+        if kind == "timeseries":
+            cleaner = make_cleaner(source.confounds, image.n_volumes, volumes, tr, self.settings)
+            (rows, temporal_mean), volumes = cleaner.apply(rows), cleaner.kept
+            details |= {"confounds": cleaner.regressors, "n_censored": image.n_volumes - len(volumes)}
+        else:
+            rows = rows[volumes]
+            _report_zeros(source.stem, rows)
+        if source.seeds:
+            parcels = read_parcels(self.graph, covered, source.seeds)
+            rows, temporal_mean, volumes = seed_maps(rows, parcels), None, np.arange(len(parcels.names))
+            details |= {"signal_type": "seeds", "n_volumes": len(rows), "tr": None}
+            details |= {"volume_names": parcels.names, "units": "Pearson's r"}
+        amounts = _center(self.graph.restrict(covered), rows)
+        details["coverage"] = coverage.coverage_shares(self.graph, covered)
+        details["n_skipped"] = sum(not row.any() for row in rows)
+        if details["n_skipped"]:
+            warn(f"{source.stem}: skipped {details['n_skipped']} signal(s) that are zero or constant.")
+        return Signals(
+            self.graph, source, covered, sampler.placement, rows, amounts, temporal_mean, volumes, details, parcels
+        )
+
+    def _signal_type(self, source: Source, image: Image) -> str:
+        kind = self.settings.signal_type
+        if kind == "auto":
+            is_pet = bids_suffix(image.name) == "pet" or lookup(source.metadata, "FrameTimesStart")
+            kind = "pet" if is_pet else "timeseries" if image.is_series else "maps"
+        if kind != "timeseries" and (source.confounds or source.events or source.seeds):
+            raise InputError(
+                "confounds, events and seeds need a time series. If it is one, give --signal-type"
+                " timeseries."
+            )
+        if kind == "timeseries" and source.reference_region:
+            raise InputError(
+                "a reference region needs PET or maps. If it is dynamic PET, list FrameTimesStart and"
+                " FrameDuration in its JSON sidecar."
+            )
+        if source.seeds and source.events:
+            raise InputError("seed maps have no time axis. Run --seeds and --events apart.")
+        return kind
+
+    def _sampler(self, source: Source, image: Image) -> Sampler:
+        if not (source.transforms or self.settings.ignore_space):
+            coverage.check_space(self.graph, image)
+        grid = image.canvas
+        if not isinstance(grid, Grid):
+            return make_sampler(grid, self.graph.anatomy, source.transforms)
+        key = repr((grid.shape, grid.affine.tolist(), grid.header, source.transforms))
+        if self._last_sampler is None or self._last_sampler[0] != key:
+            self._last_sampler = key, make_sampler(grid, self.graph.anatomy, source.transforms)
+        return self._last_sampler[1]
+
+    def _sample(
+        self, source: Source, image: Image, sampler: Sampler, kind: str
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The covered vertices, their values in every volume, and the volumes that have data."""
+        settings, weights = self.settings, sampler.weights
+        if source.reference_region:
+            region = reference_weights(image, source.reference_region, settings.reference_labels)
+            weights = sparse.vstack([weights, region], format="csr")
+        weights, needed = coverage.compact(weights)
+        frames = frame_weights(source.metadata, image.n_volumes, settings.pet_window) if kind == "pet" else None
+        # Maps may sit on an offset far above their detail, and are few enough for float64.
+        data = image.gather(needed, settings.precision if kind == "timeseries" else np.float64)
+        if settings.missing_value is not None:
+            data[np.isclose(data, settings.missing_value, rtol=1e-7, atol=0)] = np.nan
+        if frames is not None:
+            data = frames[None, frames > 0] @ data[frames > 0]
+        volumes = coverage.present_volumes(data)
+        valid = coverage.elements_with_data(data, volumes, kind == "timeseries")
+        if source.brain_mask and isinstance(image.canvas, Grid):
+            valid &= mask_anatomy(source.brain_mask, grid=image.canvas).vertices_at(needed) >= 0
+        n_vertices = self.graph.n_vertices
+        covered, rows = coverage.interpolate(weights[:n_vertices], data, valid)
+        coverage.check_coverage(self.graph, covered, settings.min_coverage, source.stem)
+        if source.reference_region:
+            rows[volumes] /= reference_uptake(weights[n_vertices:], data[volumes], valid)[:, None]
+        return covered, rows, volumes
+
+
+def _center(graph: Graph, rows: np.ndarray) -> np.ndarray:
+    """Take band 0 out of ``rows``, in place, and return its amounts."""
+    step = coverage.BLOCK // 4
+
+    def center(start: int) -> np.ndarray:
+        rest, amounts = graph.remove_mean(rows[start : start + step].T)
+        rows[start : start + step] = rest.T
+        return amounts
+
+    return np.concatenate(map_threads(center, range(0, len(rows), step)), axis=2)
+
+
+def _report_zeros(stem: str, rows: np.ndarray) -> None:
+    share = 1 - rows.any(axis=0).mean()
+    if _MANY_ZEROS < share < 1:
+        warn(
+            f"{stem} is exactly 0 on {share:.0%} of the graph, which counts as data. If 0 marks"
+            " what was not measured, give --missing-value 0."
+        )

@@ -1,0 +1,39 @@
+"""The reference region that turns PET uptake into SUVR."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from ..graphs.masks import mask_anatomy
+from ..io.image import Image
+from ..io.names import space_label
+from ..io.surfaces import Vertices
+from ..io.volumes import Grid
+from ..spectral.errors import InputError, warn
+from .coverage import interpolate
+from .sampling import make_sampler
+
+
+def reference_weights(image: Image, region: str, labels: Sequence[int] | None) -> sparse.csr_array:
+    """Samples the image at each voxel of the region, which is in the image's space."""
+    if isinstance(image.canvas, Vertices):
+        raise InputError("SUVR needs PET as a volume or CIFTI. Give that, or scale it beforehand.")
+    spaces = {space_label(region), space_label(image.name)} - {None}
+    if isinstance(image.canvas, Grid) and len(spaces) > 1:
+        raise InputError(f"its space is not that of {Path(region).name}. Give a region in its space.")
+    return make_sampler(image.canvas, mask_anatomy(region, labels)).weights
+
+
+def reference_uptake(weights: sparse.csr_array, data: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """The region's mean in each map."""
+    covered, values = interpolate(weights, data, valid)
+    if covered.mean() < 0.5 or not (values.mean(axis=1) > 0).all():
+        raise InputError(
+            f"it covers {covered.mean():.0%} of the reference region, or has no positive uptake"
+            " there. Check that the region is in its space."
+        )
+    if covered.mean() < 0.9:
+        warn(f"Only {covered.mean():.0%} of the reference region has data.")
+    return np.asarray(values.mean(axis=1))

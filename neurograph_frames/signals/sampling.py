@@ -1,0 +1,177 @@
+"""How an image's elements map onto a graph's vertices, and where results are written back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from ..graphs.anatomy import LEFT, RIGHT, Anatomy, SurfaceAnatomy, VoxelAnatomy
+from ..graphs.interpolation import grid_coordinates, interpolation_matrix
+from ..io.cifti import CORTEX, Greyordinates
+from ..io.image import Canvas, Volumes
+from ..io.matrices import Rows
+from ..io.names import HEMISPHERE_WORDS
+from ..io.surfaces import Vertices
+from ..io.transforms import Step, pull_points
+from ..io.volumes import Grid
+from ..spectral.errors import InputError
+
+_RIBBON_DEPTHS = np.linspace(-0.8, 0.8, 5)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The canvas that results go on, and each vertex's element of it, or −1."""
+
+    canvas: Canvas
+    elements: np.ndarray
+
+    def write(self, base: Path, covered: np.ndarray, volumes: Volumes) -> list[Path]:
+        """Write values of the ``covered`` vertices. Other vertices get NaN, and the outside 0."""
+        blank = np.zeros(self.canvas.size, np.float32)
+        blank[self.elements[self.elements >= 0]] = np.nan
+        targets = self.elements[covered]
+
+        def painted(values: np.ndarray) -> np.ndarray:
+            volume = blank.copy()
+            volume[targets] = values
+            return volume
+
+        return self.canvas.write(base, replace(volumes, values=map(painted, volumes.values)))
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Vertex values as weighted means of an image's elements."""
+
+    weights: sparse.csr_array
+    """(n_vertices, n_elements). A row sums to less than 1 where the image ends."""
+    placement: Placement
+    is_direct: bool
+    """Whether each vertex simply is an element."""
+
+    @property
+    def nearest(self) -> np.ndarray:
+        """The element that weighs most at each vertex, or −1."""
+        rows = np.repeat(np.arange(self.weights.shape[0]), np.diff(self.weights.indptr))
+        order = np.argsort(self.weights.data, kind="stable")
+        found = np.full(self.weights.shape[0], -1)
+        found[rows[order]] = self.weights.indices[order]
+        return found
+
+
+def make_sampler(canvas: Canvas, anatomy: Anatomy, transforms: Sequence[Step] = ()) -> Sampler:
+    if transforms and not isinstance(canvas, Grid):
+        raise InputError("transforms apply to volumes only. Leave --transform out.")
+    match canvas, anatomy:
+        case Rows(), _:
+            return _from_rows(canvas, anatomy)
+        case Grid(), VoxelAnatomy():
+            return _volume_to_voxels(canvas, anatomy, transforms)
+        case Grid(), SurfaceAnatomy():
+            return _volume_to_surface(canvas, anatomy, transforms)
+        case Vertices(), SurfaceAnatomy():
+            return _surface_to_surface(canvas, anatomy)
+        case Greyordinates(), SurfaceAnatomy():
+            return _cifti_to_surface(canvas, anatomy)
+        case Greyordinates(), VoxelAnatomy():
+            return _cifti_to_voxels(canvas, anatomy)
+        case _, VoxelAnatomy():
+            raise InputError("it lies on a surface, and the graph on voxels. Give a volume.")
+    raise InputError("the graph has no anatomy. Give its signals as .mat, .npy or .tsv.")
+
+
+def _from_rows(canvas: Rows, anatomy: Anatomy) -> Sampler:
+    count = len(anatomy.elements)
+    if canvas.size != count:
+        raise InputError(
+            f"it has {canvas.size:,} rows and the graph {count:,} vertices. Give one row for each"
+            " vertex and one column for each signal."
+        )
+    return _direct(canvas, np.arange(count))
+
+
+def _volume_to_voxels(grid: Grid, anatomy: VoxelAnatomy, transforms: Sequence[Step]) -> Sampler:
+    if not transforms and (elements := _on_same_lattice(grid, anatomy)) is not None:
+        return _direct(grid, elements)
+    points = pull_points(anatomy.positions, transforms, grid, anatomy.canvas)
+    header = {} if transforms else {"sform_code": grid.header.get("sform_code")}
+    placement = Placement(replace(anatomy.canvas, header=header), anatomy.elements)
+    return Sampler(interpolation_matrix(grid, points), placement, is_direct=False)
+
+
+def _volume_to_surface(grid: Grid, anatomy: SurfaceAnatomy, transforms: Sequence[Step]) -> Sampler:
+    layers = anatomy.positions[None]
+    if anatomy.half_thickness is not None:
+        layers = layers + _RIBBON_DEPTHS[:, None, None] * anatomy.half_thickness[anatomy.elements]
+    points = pull_points(layers.reshape(-1, 3), transforms, grid, None).reshape(layers.shape)
+    weights = sum(interpolation_matrix(grid, layer) for layer in points) / len(points)
+    return Sampler(weights, Placement(anatomy.canvas, anatomy.elements), is_direct=False)
+
+
+def _surface_to_surface(canvas: Vertices, anatomy: SurfaceAnatomy) -> Sampler:
+    lookups = {side: np.arange(canvas.size)[canvas.span(side)] for side in canvas.counts}
+    return _direct(canvas, _look_up(lookups, anatomy))
+
+
+def _cifti_to_surface(canvas: Greyordinates, anatomy: SurfaceAnatomy) -> Sampler:
+    lookups = {}
+    for side, structure in CORTEX.items():
+        if structure in canvas.mesh_sizes:
+            inside = canvas.inside(structure)
+            lookups[side] = np.full(canvas.mesh_sizes[structure], -1)
+            lookups[side][canvas.vertices[inside]] = inside
+    return _onto_own_greyordinates(canvas, _look_up(lookups, anatomy))
+
+
+def _cifti_to_voxels(canvas: Greyordinates, anatomy: VoxelAnatomy) -> Sampler:
+    grid, inside = canvas.grid, np.flatnonzero(canvas.voxels[:, 0] >= 0)
+    places = grid.elements(canvas.voxels[inside])
+    if (elements := _on_same_lattice(grid, anatomy)) is not None:
+        lookup = np.full(grid.size + 1, -1)
+        lookup[places] = inside
+        return _onto_own_greyordinates(canvas, lookup[elements])
+    through_grid = _volume_to_voxels(grid, anatomy, ())
+    spread = sparse.csr_array((np.ones(len(inside)), (places, inside)), (grid.size, canvas.size))
+    return replace(through_grid, weights=through_grid.weights @ spread)
+
+
+def _on_same_lattice(grid: Grid, anatomy: VoxelAnatomy) -> np.ndarray | None:
+    """Each vertex's voxel, if the grids differ only by axis order, extent or rounding."""
+    steps = np.abs(np.linalg.solve(grid.affine, anatomy.canvas.affine)[:3, :3])
+    voxels = grid_coordinates(grid, anatomy.positions)
+    if np.allclose(np.sort(steps, axis=0), [[0], [0], [1]], atol=1e-3) and not (voxels % 1).any():
+        return grid.elements(voxels.astype(int))
+    return None
+
+
+def _look_up(lookups: dict[str, np.ndarray], anatomy: SurfaceAnatomy) -> np.ndarray:
+    """Each vertex's element, from tables that give one for each vertex of a hemisphere's mesh."""
+    elements = np.full(len(anatomy.elements), -1)
+    for side, count in anatomy.canvas.counts.items():
+        if side not in lookups:
+            continue
+        if len(lookups[side]) != count:
+            raise InputError(
+                f"its {HEMISPHERE_WORDS[side]} hemisphere has {len(lookups[side]):,} vertices and the"
+                f" graph's mesh {count:,}. Build the graph from the mesh that the data are on."
+            )
+        own = anatomy.sides == (LEFT if side == "L" else RIGHT)
+        elements[own] = lookups[side][anatomy.elements[own] - anatomy.canvas.span(side).start]
+    return elements
+
+
+def _direct(canvas: Canvas, elements: np.ndarray) -> Sampler:
+    rows = np.flatnonzero(elements >= 0)
+    entries = np.ones(len(rows)), (rows, elements[rows])
+    weights = sparse.csr_array(entries, shape=(len(elements), canvas.size))
+    return Sampler(weights, Placement(canvas, elements), is_direct=True)
+
+
+def _onto_own_greyordinates(canvas: Greyordinates, elements: np.ndarray) -> Sampler:
+    """Results go on a new brain-model axis, with only what the file and the graph share."""
+    shared = np.unique(elements[elements >= 0])
+    positions = np.where(elements >= 0, np.searchsorted(shared, elements), -1)
+    return replace(_direct(canvas, elements), placement=Placement(canvas.subset(shared), positions))

@@ -1,0 +1,97 @@
+"""An input as signals on a graph, and its form on disk between stages."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..graphs.graph import Graph
+from ..io.archive import load_archive, map_array, save_archive
+from ..io.files import PathLike
+from ..io.image import Canvas, Volumes
+from ..spectral.errors import InputError
+from .sampling import Placement
+from .seeds import Parcels
+from .source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """An image's values on the part of a graph that it covers, with band 0 taken out.
+
+    Pass ``signals.graph`` and ``signals.values`` to the array functions. ``covered`` marks those
+    vertices in the whole graph, and ``volumes`` numbers the columns as in the input.
+    """
+
+    whole_graph: Graph
+    source: Source
+    covered: np.ndarray
+    placement: Placement
+    rows: np.ndarray
+    """(n_signals, n_covered), so that a run of volumes is one stretch of memory or of a file."""
+    mean_amounts: np.ndarray
+    temporal_mean: np.ndarray | None
+    volumes: np.ndarray
+    details: dict[str, Any]
+    parcels: Parcels | None = None
+
+    @property
+    def graph(self) -> Graph:
+        return self.whole_graph.restrict(self.covered)
+
+    @property
+    def values(self) -> np.ndarray:
+        """Shape (graph.n_vertices, n_signals)."""
+        return self.rows.T
+
+    @property
+    def is_series(self) -> bool:
+        return self.temporal_mean is not None
+
+    def band0(self, columns: slice = slice(None)) -> np.ndarray:
+        """The means that were taken out, so that ``values + band0()`` is the cleaned input."""
+        maps = self.graph.mean_maps(self.mean_amounts[..., columns])
+        return maps if self.temporal_mean is None else maps + self.temporal_mean[:, None]
+
+    def write(self, maps: ArrayLike, base: PathLike) -> list[Path]:
+        """Write maps (graph.n_vertices, n) in the input's format, to ``base`` plus an extension."""
+        array = np.asarray(maps)
+        if array.ndim != 2 or len(array) != self.covered.sum():
+            raise InputError(f"Maps must have shape ({self.covered.sum()}, n), not {array.shape}.")
+        return self.placement.write(Path(base), self.covered, Volumes(array.T, array.shape[1]))
+
+    def write_per_signal(self, values: Iterable[np.ndarray], base: Path) -> list[Path]:
+        """Write one map for each signal, at its place in the input. Censored volumes are NaN."""
+        remaining, kept, count = iter(values), set(self.volumes.tolist()), self.details["n_volumes"]
+        blank = np.full(self.covered.sum(), np.nan)
+        padded = (next(remaining) if volume in kept else blank for volume in range(count))
+        volumes = Volumes(padded, count, self.is_series, self.details["tr"], self.details["volume_names"])
+        return self.placement.write(base, self.covered, volumes)
+
+
+def save_signals(signals: Signals, path: Path) -> Path:
+    content = {f.name: getattr(signals, f.name) for f in fields(signals) if f.name != "whole_graph"}
+    content |= {
+        "source": signals.source.as_dict(),
+        "placement": {"canvas": signals.placement.canvas.state(), "elements": signals.placement.elements},
+        "parcels": signals.parcels and vars(signals.parcels),
+    }
+    return save_archive(path, "signals", content, pack=False)
+
+
+def load_signals(path: PathLike, graph: Graph) -> Signals:
+    content = load_archive(path, "signals", deferred="rows")
+    if len(content["covered"]) != graph.n_vertices:
+        raise InputError(f"{path}: these signals were read on another graph. Use that graph.")
+    placement = content["placement"]
+    content |= {
+        "whole_graph": graph,
+        "rows": map_array(path, "rows"),
+        "source": Source(**content["source"]),
+        "placement": Placement(Canvas.from_state(placement["canvas"]), placement["elements"]),
+        "parcels": content["parcels"] and Parcels(**content["parcels"]),
+    }
+    return Signals(**{f.name: content[f.name] for f in fields(Signals)})

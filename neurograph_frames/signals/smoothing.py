@@ -1,0 +1,112 @@
+"""Heat-kernel smoothing of an image on a graph."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._version import __version__
+from ..graphs.anatomy import VoxelAnatomy
+from ..graphs.graph import Graph
+from ..io.files import PathLike, about, refuse_overwriting
+from ..io.image import Volumes
+from ..io.names import HEMISPHERES, sidecar_path, split_extension, with_hemisphere
+from ..io.opening import open_image
+from ..io.text import write_json
+from ..io.transforms import Step
+from ..settings import Settings
+from ..spectral.errors import InputError
+from ..spectral.filtering import smooth
+from .coverage import ENOUGH_WEIGHT, check_coverage, check_space
+from .sampling import make_sampler
+from .source import read_sidecar
+from .timing import repetition_time
+
+_BLOCK_BYTES = 2**27
+
+
+def smooth_image(
+    graph: Graph,
+    image: Any,
+    tau: float,
+    output: PathLike,
+    *,
+    transforms: Sequence[Step] = (),
+    ignore_space: bool = False,
+) -> list[Path]:
+    """Smooth every volume with exp(−τλ) and write the result; returns the images written.
+
+    What lies outside the graph stays as it was. An image on another grid is first resampled to
+    the graph's.
+    """
+    opened = open_image(image)
+    items = image if isinstance(image, list | tuple) else [image]
+    files = [item for item in items if isinstance(item, str | Path)]
+    stem, extension = split_extension(output)
+    base = Path(output).with_name(stem)
+    _refuse_overwriting(base, files)
+    with about(opened.name):
+        if not (transforms or ignore_space):
+            check_space(graph, opened)
+        sampler = make_sampler(opened.canvas, graph.anatomy, transforms)
+        volumes: Iterator[np.ndarray] = chain.from_iterable(opened.read(slice(None)))
+        canvas, elements = opened.canvas, sampler.nearest
+        if not sampler.is_direct:
+            canvas, elements = sampler.placement.canvas, sampler.placement.elements
+            everywhere = graph.anatomy
+            if isinstance(everywhere, VoxelAnatomy):
+                everywhere = replace(everywhere, elements=np.arange(canvas.size))
+            weights = make_sampler(opened.canvas, everywhere, transforms).weights
+            volumes = (_resampled(v, weights, everywhere.elements, canvas.size) for v in volumes)
+        if extension and extension not in canvas.extensions:
+            raise InputError(f"its result cannot be {extension}. End the name in {canvas.extensions[0]}.")
+        tr = repetition_time(None, read_sidecar(files[0]) if files else {}, opened.tr)
+        smoothed = _smoothed(graph, tau, volumes, elements, canvas.size, Path(opened.name).name)
+        content = Volumes(smoothed, opened.n_volumes, opened.is_series, tr, opened.volume_names)
+        written = canvas.write(base, content, extension or None)
+    description = {
+        "Description": "Smoothed with the heat kernel of a graph.",
+        "Sources": [Path(file).name for file in files],
+        "Settings": {"tau": tau, "graph": graph.describe()},
+        "Version": __version__,
+    }
+    for path in written:
+        write_json(sidecar_path(path), description | ({"RepetitionTime": tr} if tr and opened.is_series else {}))
+    return written
+
+
+def _smoothed(
+    graph: Graph, tau: float, volumes: Iterable[np.ndarray], elements: np.ndarray, size: int, name: str
+) -> Iterator[np.ndarray]:
+    inside, remaining, checked = elements >= 0, iter(volumes), False
+    while some := list(islice(remaining, int(np.clip(_BLOCK_BYTES // (4 * size), 1, 128)))):
+        block = np.array(some, np.float32)
+        values = np.where(inside, block[:, elements], np.nan).T
+        known = np.isfinite(values)
+        if not checked:
+            check_coverage(graph, known.any(axis=1), Settings.min_coverage, name)
+            checked = True
+        result = np.where(known, smooth(graph, values, tau), values)
+        block[:, elements[inside]] = result[inside].T
+        yield from block
+
+
+def _resampled(volume: np.ndarray, weights: sparse.csr_array, places: np.ndarray, size: int) -> np.ndarray:
+    known = np.isfinite(volume)
+    reach = weights @ known.astype(float)
+    result = np.zeros(size)
+    result[places] = weights @ np.where(known, volume, 0) / np.where(reach >= ENOUGH_WEIGHT, reach, np.nan)
+    return result
+
+
+def _refuse_overwriting(base: Path, inputs: list[Any]) -> None:
+    """Neither an image nor its sidecar may replace an input's."""
+    stems = {base.name, *(with_hemisphere(base.name, side) for side in HEMISPHERES)}
+    for file in map(Path, inputs):
+        ending = file.name.removeprefix(split_extension(file)[0])
+        for stem in stems:
+            refuse_overwriting(base.with_name(stem + ending), [file])

@@ -1,0 +1,1 @@
+"""Graph spectra on plain arrays: operators, kernels, energy, frame design and filtering."""

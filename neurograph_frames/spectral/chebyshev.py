@@ -1,0 +1,107 @@
+"""Chebyshev expansions of kernels on [0, lmax]."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from .errors import InputError
+from .limits import MAX_ORDER, check_limit
+
+Kernels = Callable[[np.ndarray], np.ndarray]
+"""Maps n eigenvalues to an array of shape (n_kernels, n)."""
+
+
+@dataclass(frozen=True)
+class Polynomials:
+    """Chebyshev coefficients, shape (n_kernels, order + 1), and the errors they reach."""
+
+    coefficients: np.ndarray
+    tightness_error: float
+    kernel_error: float
+
+    @property
+    def order(self) -> int:
+        return self.coefficients.shape[1] - 1
+
+    @property
+    def error(self) -> float:
+        return max(self.tightness_error, self.kernel_error)
+
+
+def to_angle(eigenvalues: np.ndarray, lmax: float) -> np.ndarray:
+    """The coordinate, from 0 to π, in which polynomials resolve the spectrum evenly."""
+    return 2 * np.arcsin(np.sqrt(np.clip(eigenvalues / lmax, 0, 1)))
+
+
+def from_angle(angles: np.ndarray, lmax: float) -> np.ndarray:
+    return lmax * np.sin(angles / 2) ** 2
+
+
+def expand(kernels: Kernels, lmax: float, n_terms: int) -> np.ndarray:
+    """The first Chebyshev coefficients of each kernel, shape (n_kernels, n_terms)."""
+    return _transform(kernels(_nodes(lmax, 4 * n_terms)))[:, :n_terms]
+
+
+def fit_polynomials(
+    kernels: Kernels, lmax: float, tolerance: float, max_order: int, tight: bool = True
+) -> Polynomials:
+    """The lowest order that follows each kernel, and keeps ΣP² = 1 if ``tight``, to a tolerance."""
+    if not 0 < tolerance < 1 or max_order < 1:
+        raise InputError("The tolerance must lie between 0 and 1, and the order be 1 or more.")
+    check_limit(max_order, MAX_ORDER, "polynomial terms", "Lower the cap on the order.")
+
+    def truncated(order: int) -> Polynomials:
+        return _measure(coefficients[:, : order + 1], values, tight)
+
+    low, high = 0, min(64, max_order)
+    while True:
+        values = kernels(_nodes(lmax, 16 * high))
+        coefficients = _transform(values)
+        best = truncated(high)
+        if best.error <= tolerance:
+            break
+        if high == max_order:
+            return best
+        low, high = high, min(2 * high, max_order)
+    while high - low > max(1, high // 100):
+        trial = truncated((low + high) // 2)
+        if trial.error <= tolerance:
+            best, high = trial, trial.order
+        else:
+            low = trial.order
+    return best
+
+
+def damped_cumulative(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Angles, and the energy below each. Jackson's damping keeps the curve rising."""
+    count = moments.shape[-1]
+    k = np.arange(1, count)
+    step = np.pi / (count + 1)
+    damping = ((count - k + 1) * np.cos(k * step) + np.sin(k * step) / np.tan(step)) / (count + 1)
+    angles = np.linspace(0, np.pi, 4 * count + 1)
+    sines = fft.dst((-1.0) ** k * damping * moments[..., 1:] / k, type=1, n=len(angles) - 2)
+    cumulative = moments[..., :1] * angles
+    cumulative[..., 1:-1] += sines
+    return angles, cumulative / np.pi
+
+
+def _nodes(lmax: float, at_least: int) -> np.ndarray:
+    """Chebyshev extrema, from lmax down to 0."""
+    intervals = max(4096, 1 << (at_least - 1).bit_length())
+    return from_angle(np.linspace(np.pi, 0, intervals + 1), lmax)
+
+
+def _transform(values: np.ndarray) -> np.ndarray:
+    coefficients = fft.dct(values, type=1) / (values.shape[1] - 1)
+    coefficients[:, 0] /= 2
+    return np.asarray(coefficients)
+
+
+def _measure(coefficients: np.ndarray, values: np.ndarray, tight: bool) -> Polynomials:
+    fitted = (fft.dct(coefficients, type=1, n=values.shape[1]) + coefficients[:, :1]) / 2
+    # Between the nodes a polynomial can exceed its sampled maximum by at most this factor.
+    slack = 1 / np.cos(np.pi * coefficients.shape[1] / (values.shape[1] - 1))
+    tightness = slack * np.abs(np.square(fitted).sum(axis=0) - 1).max() if tight else 0.0
+    return Polynomials(coefficients, float(tightness), float(np.abs(fitted - values).max()))

@@ -1,0 +1,100 @@
+"""A Parseval frame: prototype kernels, warped and perhaps merged."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .chebyshev import from_angle
+from .errors import InputError
+from .kernels import PUBLISHED_GAMMA, bspline_kernels, meyer_kernels
+from .limits import check_band_count
+from .warp import Warp, multiresolution_warp
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Kernels whose squares sum to one. ``frame(eigenvalues)`` has shape (n_bands, n).
+
+    Frames come from ``design_frame``, ``load_frame`` and the prototype functions. Past ``lmax``
+    the last kernel is 1, so a frame also applies to a graph whose spectrum reaches further.
+    """
+
+    prototype: str
+    n_kernels: int
+    lmax: float
+    shape: float
+    """γ of Meyer-type kernels, or the degree of B-splines."""
+    warp: Warp | None = None
+    merge_starts: tuple[int, ...] | None = None
+    """The first kernel of each band, where bands merge several."""
+    design: str = "prototype"
+    laplacian: str | None = None
+    """The operator it was designed for, whose eigenvalues have units of their own."""
+    energy_fraction: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_band_count(self.n_kernels)
+        if not (math.isfinite(self.lmax) and self.lmax > 0):
+            raise InputError(f"lmax must be a positive number, not {self.lmax}.")
+        if self.prototype not in ("meyer", "bspline"):
+            raise InputError(f"Unknown prototype {self.prototype!r}.")
+        if self.prototype == "meyer" and not 1 < self.shape < 100:
+            raise InputError(f"gamma must lie between 1 and 100, not {self.shape}.")
+        if self.prototype == "bspline" and self.shape not in range(2, 16):
+            raise InputError(f"The B-spline degree must be from 2 to 15, not {self.shape}.")
+        starts = self.merge_starts
+        if starts is not None and (
+            starts[:1] != (0,) or list(starts) != sorted(set(starts) & set(range(self.n_kernels)))
+        ):
+            raise InputError("Merged bands must start at kernel 0 and follow in order.")
+
+    def __call__(self, eigenvalues: ArrayLike) -> np.ndarray:
+        position = self.warped(eigenvalues) / self.lmax
+        if self.prototype == "meyer":
+            kernels = meyer_kernels(position, self.n_kernels, self.shape)
+        else:
+            kernels = bspline_kernels(position, self.n_kernels, int(self.shape))
+        if self.merge_starts is None:
+            return kernels
+        return np.sqrt(np.add.reduceat(kernels**2, self.merge_starts))
+
+    @property
+    def n_bands(self) -> int:
+        """The number of bands, counting the residual one that an energy fraction adds."""
+        return self.n_kernels if self.merge_starts is None else len(self.merge_starts)
+
+    def squared(self, eigenvalues: ArrayLike) -> np.ndarray:
+        return self(eigenvalues) ** 2
+
+    def warped(self, eigenvalues: ArrayLike) -> np.ndarray:
+        """The warp T(λ), from [0, lmax] onto itself."""
+        position = np.maximum(np.ravel(np.asarray(eigenvalues, float)) / self.lmax, 0)
+        return self.lmax * (position if self.warp is None else self.warp(position))
+
+    def edges(self) -> np.ndarray:
+        """n_bands + 1 eigenvalues: 0, those where half the weight has passed a band, and lmax."""
+        grid = from_angle(np.linspace(0, np.pi, 2**15 + 1), self.lmax)
+        passed = 1 - np.cumsum(self.squared(grid), axis=0)[:-1]
+        return np.array([0, *(np.interp(0.5, row, grid) for row in passed), self.lmax])
+
+
+def meyer_frame(n_bands: int, lmax: float, gamma: float = PUBLISHED_GAMMA) -> Frame:
+    """Uniform Meyer-type kernels on [0, lmax]."""
+    return Frame("meyer", n_bands, lmax, gamma)
+
+
+def bspline_frame(n_bands: int, lmax: float, degree: int = 3) -> Frame:
+    """Kernels whose squares are uniformly shifted B-splines on [0, lmax]."""
+    return Frame("bspline", n_bands, lmax, degree)
+
+
+def sosks57(
+    n_bands: int = 57, n_lower: int = 20, pivot: float | None = None, lmax: float = 2.0
+) -> Frame:
+    """Multiresolution kernels: ``n_lower`` narrow ones below ``pivot`` (default lmax / 20)."""
+    pivot = lmax / 20 if pivot is None else pivot
+    if not (0 < n_lower < n_bands and 0 < pivot < lmax):
+        raise InputError("n_lower must lie between 0 and n_bands, and pivot between 0 and lmax.")
+    return Frame("bspline", n_bands, lmax, 3, multiresolution_warp(pivot / lmax, n_lower / n_bands))

@@ -1,0 +1,31 @@
+"""Prototype kernels on the unit interval. Their squares sum to one; beyond 1 the last takes over."""
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+PUBLISHED_GAMMA = 2.73
+EQUAL_ENERGY_GAMMA = 3.0
+
+
+def meyer_kernels(position: np.ndarray, count: int, gamma: float) -> np.ndarray:
+    """Uniform Meyer-type kernels, shape (count, n)."""
+    flat = 1 / (count * gamma - count - gamma + 3)
+    transition = (gamma - 1) * flat
+    x = np.clip((position - flat) / transition - np.arange(count - 1)[:, None], 0, 1)
+    angles = np.pi / 2 * x**4 * (35 - x * (84 - x * (70 - 20 * x)))
+    kernels = np.ones((count, len(position)))
+    kernels[1:] = np.sin(angles)
+    kernels[:-1] *= np.sin(np.pi / 2 - angles)
+    return np.clip(kernels, 0, 1)
+
+
+def bspline_kernels(position: np.ndarray, count: int, degree: int) -> np.ndarray:
+    """Square roots of shifted B-splines, shape (count, n). Outer shifts join the end kernels."""
+    margin = degree + 1
+    shifts = np.arange(-margin, count + 2 * margin)
+    knots = np.arange(len(shifts) + margin) + shifts[0] - margin / 2
+    x = np.minimum(position * (count - 1), count - 1 + margin / 2)
+    splines = BSpline.design_matrix(x, knots, degree).tocoo()
+    squares = np.zeros((count, len(position)))
+    np.add.at(squares, (np.clip(shifts[splines.col], 0, count - 1), splines.row), splines.data)
+    return np.sqrt(squares)

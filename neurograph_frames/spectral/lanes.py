@@ -1,0 +1,92 @@
+"""Fixed-width SIMD values for Numba.
+
+A row of a block holds one vertex's value in each of several signals. Loading it as one LLVM
+vector keeps the accumulator in registers on any CPU, without relying on the auto-vectorizer.
+Every lane does the same arithmetic whatever the width, so results do not depend on blocking.
+
+Numba specializes on types, so the width travels as a tuple of that length.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+
+class Lanes(types.Type):
+    """``width`` floats that are operated on together."""
+
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype = dtype
+        self.width = width
+        super().__init__(name=f"Lanes({dtype}, {width})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, args: Any, lanes: Lanes) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    row = context.cast(builder, args[1], signature.args[1], types.uint64)
+    start = builder.gep(data, [builder.mul(row, row.type(lanes.width))])
+    return builder.bitcast(start, context.get_value_type(lanes).as_pointer())
+
+
+@intrinsic
+def load(_typing: Any, block: Any, row: Any, width: Any) -> Any:
+    """Row ``row`` of a C-contiguous block, counting through all its leading axes."""
+    lanes = Lanes(block.dtype, len(width))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _row_pointer(context, builder, signature, args, lanes)
+        return builder.load(pointer, align=4, typ=context.get_value_type(lanes))
+
+    return lanes(block, row, width), generate
+
+
+@intrinsic
+def store(_typing: Any, block: Any, row: Any, value: Any) -> Any:
+    """Overwrite row ``row`` of a C-contiguous block."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _row_pointer(context, builder, signature, args, value), align=4)
+        return context.get_dummy_value()
+
+    return types.none(block, row, value), generate
+
+
+@intrinsic
+def splat(_typing: Any, number: Any, block: Any, width: Any) -> Any:
+    """``number`` in every lane, in the precision of ``block``."""
+    lanes = Lanes(block.dtype, len(width))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        blank = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+        value = context.cast(builder, args[0], signature.args[0], lanes.dtype)
+        first = builder.insert_element(blank, value, ir.IntType(32)(0))
+        from_first = ir.Constant(ir.VectorType(ir.IntType(32), lanes.width), None)
+        return builder.shuffle_vector(first, blank, from_first)
+
+    return lanes(number, block, width), generate
+
+
+@intrinsic
+def fma(_typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c`` in every lane."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        vector = context.get_value_type(a)
+        function = cgutils.get_or_insert_function(
+            builder.module,
+            ir.FunctionType(vector, [vector] * 3),
+            f"llvm.fmuladd.v{a.width}f{a.dtype.bitwidth}",
+        )
+        return builder.call(function, args)
+
+    return a(a, b, c), generate

@@ -1,0 +1,182 @@
+"""Runs the Chebyshev recurrence on blocks of signals, one block to a thread."""
+
+import math
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from .errors import InputError
+from .laplacian import Laplacian, is_rounding_error
+from .resources import (
+    available_memory,
+    check_cancelled,
+    map_threads,
+    require_memory,
+    thread_count,
+)
+from .sweep import CHUNK, sweep
+
+PRECISIONS = ("float32", "float64")
+
+_WIDTHS = (1, 4, 16, 32, 64)
+_ROW_BYTES = 256
+_WORKSPACE_BYTES = 2**28
+_MOMENT_TERMS_PER_PASS = 4
+_FILTER_TERMS_PER_PASS = 8
+
+
+@dataclass(frozen=True)
+class _Part:
+    """2H on one part of a graph, with its vertices reordered so that neighbours lie close."""
+
+    vertices: np.ndarray
+    root_mass: np.ndarray
+    null_space: sparse.csr_array
+    matrix: tuple[np.ndarray, np.ndarray, np.ndarray]
+    lag: int
+
+
+_prepared: WeakKeyDictionary[Laplacian, dict[str, list[_Part]]] = WeakKeyDictionary()
+
+
+def chebyshev_moments(
+    graph: Laplacian, signals: np.ndarray, n_moments: int, remove_null: bool, precision: str
+) -> np.ndarray:
+    """μₖ = ⟨f, Tₖ(H)f⟩, shape (n_signals, n_parts, n_moments)."""
+    parts = _parts(graph, precision)
+    n_terms = n_moments // 2
+    require_memory(16 * signals.shape[1] * len(parts) * n_moments, "Keeping the moments")
+    moments = np.zeros((signals.shape[1], len(parts), 2 * n_terms + 1))
+
+    def run(task: tuple[int, slice]) -> None:
+        part, columns = parts[task[0]], task[1]
+        block, scale = _load(part, signals[:, columns], remove_null)
+        if not block.any():
+            return
+        zeroth = np.square(block.T, dtype=np.float64, order="C").sum(axis=1)
+        dots = _recur(part, block, np.zeros((0, n_terms + 1)))[0][:n_terms, :, : len(scale)]
+        found = np.vstack([zeroth, (2 * dots - [dots[0, 0], zeroth]).reshape(2 * n_terms, -1)])
+        moments[columns, task[0]] = (found * scale**2).T
+
+    map_threads(run, _tasks(parts, signals.shape[1], n_arrays=2))
+    return moments[..., :n_moments]
+
+
+def apply_polynomials(
+    graph: Laplacian, coefficients: np.ndarray, signals: np.ndarray, precision: str
+) -> np.ndarray:
+    """Σₖ coefficients[j, k]·Tₖ(H)f, shape (n_polynomials, n_vertices, n_signals)."""
+    parts = _parts(graph, precision)
+    shape = (len(coefficients), *signals.shape)
+    require_memory(math.prod(shape) * np.dtype(precision).itemsize, f"A result of shape {shape}")
+    result = np.zeros(shape, precision)
+
+    def run(task: tuple[int, slice]) -> None:
+        part, columns = parts[task[0]], task[1]
+        block, scale = _load(part, signals[:, columns], remove_null=False)
+        if not block.any():
+            return
+        restore = (scale / part.root_mass).astype(precision)
+        for target, band in zip(result, _recur(part, block, coefficients)[1], strict=True):
+            target[part.vertices, columns] = band[:, : len(scale)] * restore
+
+    map_threads(run, _tasks(parts, signals.shape[1], _FILTER_TERMS_PER_PASS + len(coefficients)))
+    return result
+
+
+def _recur(
+    part: _Part, block: np.ndarray, coefficients: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The terms' inner products, (n_terms, 2, width), and the polynomials applied to the block."""
+    n_bands, order = coefficients.shape[0], coefficients.shape[1] - 1
+    per_pass = _FILTER_TERMS_PER_PASS if n_bands else _MOMENT_TERMS_PER_PASS
+    width = _width_for(block.shape[1])
+    ring = _aligned_zeros((per_pass if n_bands else 2, len(block), width), block.dtype)
+    ring[0, :, : block.shape[1]] = block
+    bands = _aligned_zeros((n_bands, len(block), width), block.dtype)
+    np.multiply(coefficients[:, :1, None].astype(block.dtype), ring[0], out=bands)
+    dots = np.zeros((order, 2, width))
+    for first in range(1, order + 1, per_pass):
+        check_cancelled()
+        terms = np.arange(first, min(first + per_pass, order + 1))
+        weights = np.zeros((n_bands, len(ring)), block.dtype)
+        weights[:, terms % len(ring)] = coefficients[:, terms]
+        found = dots[first - 1 : terms[-1]]
+        sweep(*part.matrix, part.lag, ring, first, found, weights, bands, (0,) * width)
+    start = np.square(block).sum(axis=0, dtype=np.float64)
+    if not (dots[-1, 1, : len(start)] <= 1e3 * start).all():
+        raise InputError("The recurrence diverged: lmax is too low. Build the graph again.")
+    return dots, bands
+
+
+def _load(part: _Part, signals: np.ndarray, remove_null: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A block in the working precision, and the powers of two that brought it into range."""
+    given = signals[part.vertices]
+    block = given * part.root_mass
+    if remove_null:
+        block -= part.null_space @ (part.null_space.T @ block)
+        block[:, is_rounding_error(block, given)] = 0
+    scale = np.ldexp(1.0, np.frexp(np.abs(block).max(axis=0))[1])
+    block /= scale
+    return block.astype(part.matrix[2].dtype), scale
+
+
+def _tasks(parts: list[_Part], n_signals: int, n_arrays: int) -> list[tuple[int, slice]]:
+    """Blocks as wide as memory allows, but narrow enough to give every thread one."""
+    itemsize = parts[0].matrix[2].itemsize
+    column_bytes = n_arrays * itemsize * max(len(part.vertices) for part in parts)
+    budget = min(_WORKSPACE_BYTES, available_memory() // (4 * thread_count()))
+    widest = min(_ROW_BYTES // itemsize, max(budget // column_bytes, 1))
+    fair_share = math.ceil(n_signals / math.ceil(thread_count() / len(parts)))
+    width = min(_width_for(min(fair_share, _WIDTHS[-1])), max(w for w in _WIDTHS if w <= widest))
+    return [
+        (index, slice(start, start + width))
+        for start in range(0, n_signals, width)
+        for index in range(len(parts))
+    ]
+
+
+def _width_for(n_columns: int) -> int:
+    return min(width for width in _WIDTHS if width >= n_columns)
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Rows that straddle cache lines would cost a second load each."""
+    n_bytes = math.prod(shape) * dtype.itemsize
+    raw = np.zeros(n_bytes + 64, np.uint8)
+    offset = -raw.ctypes.data % 64
+    return raw[offset : offset + n_bytes].view(dtype).reshape(shape)
+
+
+def _parts(graph: Laplacian, precision: str) -> list[_Part]:
+    if precision not in PRECISIONS:
+        raise InputError(f"Unknown precision {precision!r}. Choose float32 or float64.")
+    known = _prepared.setdefault(graph, {})
+    if precision not in known:
+        doubled = graph.laplacian
+        doubled.data *= 4 / graph.lmax
+        # Fibre weights reach 1e-200. Far below rounding they change nothing, and cost time.
+        doubled.data[np.abs(doubled.data) < 1e-3 * np.finfo(precision).eps] = 0
+        doubled = (doubled - 2 * sparse.eye_array(graph.n_vertices, format="csr")).astype(precision)
+        order = reverse_cuthill_mckee(doubled, symmetric_mode=True)
+        known[precision] = [
+            _extract_part(graph, doubled, order[graph.parts[order] == label])
+            for label in range(graph.parts.max() + 1)
+        ]
+    return known[precision]
+
+
+def _extract_part(graph: Laplacian, doubled: sparse.csr_array, vertices: np.ndarray) -> _Part:
+    matrix = doubled[vertices][:, vertices]
+    matrix.sort_indices()
+    row_chunks = np.repeat(np.arange(len(vertices), dtype=np.int32), np.diff(matrix.indptr)) // CHUNK
+    return _Part(
+        vertices=vertices,
+        root_mass=np.sqrt(graph.mass[vertices])[:, None],
+        null_space=graph.null_space[vertices],
+        matrix=(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data),
+        lag=int(np.abs(row_chunks - matrix.indices // CHUNK).max(initial=1)),
+    )

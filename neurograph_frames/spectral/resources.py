@@ -1,0 +1,103 @@
+"""How many threads and how much memory this process may use."""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TypeVar
+
+import psutil
+
+from .errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+_memory: ContextVar[int | None] = ContextVar("memory", default=None)
+_worker = threading.local()
+
+
+@contextmanager
+def limit_resources(threads: int | None = None, memory_mb: float | None = None) -> Iterator[None]:
+    """Cap the threads and the memory used by the calls inside a ``with`` block."""
+    thread_token = _threads.set(threads or _threads.get())
+    memory_token = _memory.set(int(memory_mb * 2**20) if memory_mb else _memory.get())
+    try:
+        yield
+    finally:
+        _threads.reset(thread_token)
+        _memory.reset(memory_token)
+
+
+def available_cpus() -> int:
+    """The CPUs of this job: the host's, narrowed by affinity and cgroup quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    quotas = [
+        *_cgroup_values("", "cpu.max"),
+        *_cgroup_values("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us"),
+    ]
+    return min([count or 1, *(math.ceil(quota / period) for quota, period in quotas)])
+
+
+def available_memory() -> int:
+    """The bytes of this job: the host's, narrowed by cgroups and ``limit_resources``."""
+    limits = [*_cgroup_values("", "memory.max"), *_cgroup_values("memory", "memory.limit_in_bytes")]
+    host = int(psutil.virtual_memory().total)
+    return min([_memory.get() or host, host, *(limit[0] for limit in limits)])
+
+
+def thread_count() -> int:
+    return _threads.get() or available_cpus()
+
+
+def require_memory(n_bytes: float, purpose: str) -> None:
+    allowed = available_memory()
+    if n_bytes > allowed:
+        raise InputError(
+            f"{purpose} needs {n_bytes / 2**30:,.2f} GB, and {allowed / 2**30:,.2f} GB are allowed."
+            " Give the job more memory (--mem), or use less data at once."
+        )
+
+
+def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """``map`` on the allowed threads. An error or Ctrl-C stops workers at their next check."""
+    workers = min(thread_count(), len(items))
+    if workers <= 1:
+        return [function(item) for item in items]
+    stop = threading.Event()
+    with ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "stop", stop)) as pool:
+        try:
+            return list(pool.map(function, items))
+        finally:
+            stop.set()
+
+
+def check_cancelled() -> None:
+    stop = getattr(_worker, "stop", None)
+    if stop is not None and stop.is_set():
+        raise KeyboardInterrupt
+
+
+def _cgroup_values(controller: str, *names: str) -> Iterator[list[int]]:
+    """The numbers in a limit's files, at each level of our cgroup that sets that limit."""
+    groups = {Path()}
+    with suppress(OSError, ValueError):
+        for line in CGROUP_MEMBERSHIP.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controller in controllers.split(","):
+                group = Path(path.lstrip("/"))
+                groups |= {group, *group.parents}
+    for group in groups:
+        with suppress(OSError, ValueError):
+            folder = CGROUP_ROOT / controller / group
+            values = [int(word) for name in names for word in (folder / name).read_text().split()]
+            if values and min(values) > 0:
+                yield values

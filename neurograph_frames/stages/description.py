@@ -1,0 +1,70 @@
+"""What ``ngf info`` says about a file."""
+
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+
+from ..graphs.storage import load_graph
+from ..io.archive import archive_kind, stated_kind
+from ..io.cifti import Greyordinates
+from ..io.energies import load_energy
+from ..io.files import PathLike
+from ..io.frames import load_frame
+from ..io.names import split_extension
+from ..io.opening import open_one
+from ..io.records import load_record
+from ..io.surfaces import Vertices
+from ..io.text import read_json
+from ..io.volumes import Grid
+
+
+def describe_file(path: PathLike) -> dict[str, Any]:
+    extension = split_extension(path)[1]
+    if Path(path).is_dir():
+        return _analysis(path)
+    if extension == ".json":
+        return _analysis(path) if stated_kind(read_json(path)) == "analysis" else _frame(path)
+    kind = archive_kind(path) if extension == ".npz" else None
+    if kind is None:
+        return _image(path)
+    if kind == "moments":
+        energy = load_energy(path)
+        facts = ("laplacian", "lmax", "n_signals", "n_skipped", "n_moments")
+        return {"file": "moments"} | {name: getattr(energy, name) for name in facts}
+    return {"file": "graph"} | load_graph(path).describe()
+
+
+def _frame(path: PathLike) -> dict[str, Any]:
+    frame, content = load_frame(path), read_json(path)
+    edges = [float(f"{edge:.4g}") for edge in frame.edges()]
+    return {"file": "frame"} | {k: v for k, v in content.items() if k not in ("format", "kernels")} | {"edges": edges}
+
+
+def _analysis(path: PathLike) -> dict[str, Any]:
+    record = load_record(path)
+    return _frame(record.path("frame.json")) | {
+        "file": "analysis",
+        "graph": record.graph["kind"],
+        "inputs": [item["source"]["stem"] for item in record.inputs],
+        "warnings": record.warnings,
+    }
+
+
+def _image(path: PathLike) -> dict[str, Any]:
+    image = open_one(path)
+    facts: dict[str, Any] = {
+        "file": "time series" if image.is_series else "maps",
+        "volumes": int(image.n_volumes),
+        "values_per_volume": image.canvas.size,
+        "tr_in_header": image.tr if image.is_series else None,
+    }
+    match image.canvas:
+        case Grid() as grid:
+            orientation = "".join(nib.aff2axcodes(grid.affine))
+            facts |= {"shape": grid.shape, "voxel_size": grid.voxel_sizes.round(3).tolist(), "orientation": orientation}
+        case Vertices(counts=counts):
+            facts["hemisphere"] = " ".join(counts)
+        case Greyordinates(structure_names=names):
+            facts["structures"] = [name.removeprefix("CIFTI_STRUCTURE_").lower() for name in names]
+    return facts

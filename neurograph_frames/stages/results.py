@@ -1,0 +1,59 @@
+"""The stage that gathers an analysis in one folder, with its record."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from .._version import __version__
+from ..io.archive import format_header
+from ..io.files import PathLike
+from ..io.publishing import link_or_copy
+from ..io.records import RECORD_NAME
+from ..io.text import read_json, write_json
+from ..settings import Settings
+from .inputs import load_inputs, shared_graph
+
+
+def collect_results(
+    graph_file: PathLike,
+    signal_files: Sequence[PathLike],
+    moments_file: PathLike,
+    files: Sequence[PathLike],
+    warnings: Sequence[str],
+    context: dict[str, Any],
+    settings: Settings,
+    prefix: str,
+    folder: Path,
+) -> list[Path]:
+    """Returns all the results, the record first. Sidecars gain the whole analysis's settings."""
+    graph, inputs = shared_graph(graph_file), load_inputs(graph_file, signal_files)
+    sources = [name for signals in inputs for name in signals.source.citations]
+    results = [
+        link_or_copy(Path(graph_file), folder / f"{prefix}graph.npz"),
+        link_or_copy(Path(moments_file), folder / f"{prefix}moments.npz"),
+        *gather(files, folder, sources, asdict(settings)),
+    ]
+    record = format_header("analysis") | {
+        "version": __version__,
+        "prefix": prefix,
+        "settings": asdict(settings),
+        "graph": graph.describe(),
+        "inputs": [{"source": s.source.as_dict(), "details": s.details} for s in inputs],
+        "warnings": list(dict.fromkeys([*graph.details.get("warnings", []), *warnings])),
+        "files": [path.name for path in results],
+        "context": context,
+    }
+    return [write_json(folder / f"{prefix}{RECORD_NAME}", record), *results]
+
+
+def gather(files: Sequence[PathLike], folder: Path, sources: list[str], settings: dict[str, Any]) -> list[Path]:
+    gathered = []
+    for file in map(Path, files):
+        content = read_json(file) if file.suffix == ".json" else {}
+        if "Sources" in content:
+            content |= {"Sources": content["Sources"] or sources, "Settings": settings}
+            gathered.append(write_json(folder / file.name, content))
+        else:
+            gathered.append(link_or_copy(file, folder / file.name))
+    return gathered

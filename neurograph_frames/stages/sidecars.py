@@ -1,0 +1,76 @@
+"""Writes tables and describes images, each with its JSON sidecar."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._version import __version__
+from ..io.names import sidecar_path
+from ..io.tables import write_tsv
+from ..io.text import write_json
+
+_SQUARED = "the input's units squared"
+_PERCENT = "percent of the mean baseline"
+
+COLUMNS: dict[str, tuple[str, str | None]] = {
+    "source": ("The input's name, without extension and hemisphere.", None),
+    "volume": ("The volume, map or seed within the input, from 0; n/a for a whole series.", None),
+    "band": ("The band, from 1 (coarsest).", None),
+    "energy": ("The sum of squared coefficients, weighted by vertex area on a mesh.", _SQUARED),
+    "fraction": ("The band's part of the volume's energy; n/a for a skipped volume.", None),
+    "lambda_low": ("The eigenvalue at the band's lower half-power edge (mm⁻² on a mesh).", None),
+    "lambda_high": ("The eigenvalue at the band's upper half-power edge (mm⁻² on a mesh).", None),
+    "share": ("The band's measured share of the ensemble's energy.", None),
+    "is_residual": ("Whether the band holds what lies beyond the energy fraction.", None),
+    "wavelength_mm": ("2π/√λ at the middle of the band's energy.", "mm"),
+    "wavelength_long_mm": ("2π/√λ at the lower edge; n/a for the first band.", "mm"),
+    "wavelength_short_mm": ("2π/√λ at the upper edge.", "mm"),
+    "energy_left": ("The mean squared coefficient on the left.", _SQUARED),
+    "energy_right": ("The mean squared coefficient on the right.", _SQUARED),
+    "li": ("(left − right) / (left + right). Positive is leftward.", None),
+    "li_shape": ("The same index after scaling each side to unit total energy.", None),
+    "p": ("Two-sided p-value, not adjusted; n/a for a time series.", None),
+    "p_adjusted": ("p after Holm's adjustment over the map's bands.", None),
+    "seed": ("The parcel whose connectivity map this is.", None),
+    "network": ("The network that the seed belongs to.", None),
+    "n_seeds": ("The number of seeds in the network.", None),
+    "share_significant": ("The share of seed maps with p_adjusted < 0.05.", None),
+    "share_left": ("The share of seed maps that are significantly leftward.", None),
+    "share_right": ("The share of seed maps that are significantly rightward.", None),
+    "trial_type": ("The kind of event.", None),
+    "lag": ("The time since the onset.", "s"),
+    "n": ("The number of trials, or in a group table of participants.", None),
+    "change": ("The mean change in band energy from the time before the onset.", _PERCENT),
+    "sem": ("The standard error of the change.", _PERCENT),
+    "ci_low": ("The lower end of the change's 95 % interval.", _PERCENT),
+    "ci_high": ("The upper end of the change's 95 % interval.", _PERCENT),
+    "part": ("The hemisphere, where no edge joins the two.", None),
+    "mode": ("The eigenmode, from 0; also its volume in the image.", None),
+    "eigenvalue": ("The mode's eigenvalue (mm⁻² on a mesh).", None),
+    "contrast": ("'mean' tests LI against 0; 'B - A' tests group B against group A.", None),
+    "effect": ("The mean LI or the difference in LI, adjusted for covariates.", None),
+    "t": ("The effect's t statistic.", None),
+    "p_fwe": ("p corrected over bands by the maximum statistic.", None),
+    "participant_id": ("The participant.", None),
+    "group": ("The participant's value in the grouping column.", None),
+    "warp_to_cohort": ("The largest gap between the participant's cumulative energy and the cohort's.", None),
+    "warp_to_spectrum": ("The largest gap between that curve and the one of white noise.", None),
+}
+
+
+def write_table(path: Path, table: pd.DataFrame, description: str, sources: Sequence[str]) -> list[Path]:
+    """A table and its sidecar. A column that is not in ``COLUMNS`` is a BIDS entity."""
+    columns = {}
+    for name in table:
+        text, units = COLUMNS.get(name, (f"The inputs' BIDS {name}.", None))
+        columns[name] = {"Description": text} | ({"Units": units} if units else {})
+    return describe([write_tsv(path, table)], description, sources, **columns)
+
+
+def describe(paths: Sequence[Path], description: str, sources: Sequence[str], **more: Any) -> list[Path]:
+    """Write each file's sidecar; returns the files and their sidecars."""
+    content = {"Description": description, "Sources": list(sources), "Version": __version__}
+    content |= {key: value for key, value in more.items() if value is not None}
+    return [*paths, *(write_json(sidecar_path(path), content) for path in paths)]

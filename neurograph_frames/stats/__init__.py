@@ -1,0 +1,1 @@
+"""Laterality, event-locked energy and group tests."""

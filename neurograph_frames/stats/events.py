@@ -1,0 +1,56 @@
+"""Band energy around the onsets of events."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..io.files import PathLike
+from ..io.tables import read_table
+from ..spectral.errors import InputError, warn
+
+_UNNAMED = "event"
+
+
+def read_onsets(path: PathLike) -> dict[str, np.ndarray]:
+    """Each trial type's onsets, in seconds, from a BIDS events table."""
+    table = read_table(path, required=("onset",))
+    onsets = table.numbers("onset")
+    column = next((name for name in ("trial_type", "trialtype", "trial-type") if name in table), None)
+    types = np.array([kind or _UNNAMED for kind in table.text(column)] if column else [_UNNAMED] * len(table))
+    known = np.isfinite(onsets)
+    if not known.any():
+        raise InputError(f"{path}: it lists no onsets. Give this run's events, in seconds.")
+    if not known.all():
+        warn(f"{table.path.name}: {(~known).sum()} event(s) without an onset were left out.")
+    return {str(kind): onsets[known & (types == kind)] for kind in np.unique(types[known])}
+
+
+def event_locked(
+    energy: np.ndarray, times: np.ndarray, onsets: np.ndarray, window: tuple[float, float]
+) -> pd.DataFrame:
+    """The change from baseline at each band and lag, over trials, in percent of the mean baseline.
+
+    ``energy`` has shape (n_volumes, n_bands), NaN where censored, at evenly spaced ``times``. A
+    trial counts at the lags where it has data, if it has any in its baseline.
+    """
+    step = times[1] - times[0]
+    lags = step * np.arange(-max(1, int(window[0] / step + 1e-6)), int(window[1] / step + 1e-6) + 1)
+    position = np.round((onsets[:, None] + lags - times[0]) / step, 6)
+    volumes = np.arange(len(times))
+    trials = np.stack([np.interp(position, volumes, band, np.nan, np.nan) for band in energy.T], axis=1)
+    before = np.ma.masked_invalid(trials[..., lags < 0]).mean(axis=2, keepdims=True)
+    change = 100 * np.ma.masked_invalid(trials - before.filled(np.nan)) / before.mean(axis=0)
+    band, lag = np.meshgrid(np.arange(1, energy.shape[1] + 1), lags, indexing="ij")
+    summary = mean_with_uncertainty(change)
+    columns = {"band": band, "lag": lag} | summary
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
+def mean_with_uncertainty(samples: np.ma.MaskedArray) -> dict[str, np.ndarray]:
+    """Over the first axis: the count, mean, standard error and 95 % interval."""
+    count = samples.count(axis=0)
+    mean = samples.mean(axis=0).filled(np.nan)
+    freedom = np.where(count > 1, count - 1, np.nan)
+    error = np.sqrt(samples.var(axis=0).filled(np.nan) / freedom)
+    margin = error * special.stdtrit(freedom, 0.975)
+    return {"n": count, "change": mean, "sem": error, "ci_low": mean - margin, "ci_high": mean + margin}

@@ -1,0 +1,125 @@
+"""``ngf analyze``: the analysis workflow on loose files."""
+
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from nipype.pipeline.engine import Node, Workflow
+
+from ..graphs.graph import Graph
+from ..graphs.storage import save_graph
+from ..interfaces import PublishResults, WriteReport
+from ..io.files import PathLike, require_file
+from ..io.frames import load_frame
+from ..io.publishing import check_output_folder, publish
+from ..io.records import load_record
+from ..io.transforms import Step
+from ..settings import Settings
+from ..signals.source import Source, sources_from_files
+from ..spectral.errors import InputError, warn
+from ..spectral.resources import available_memory, thread_count
+from .analysis import init_analysis_wf, merge
+from .running import Execution, run_workflow
+
+
+def analyze(
+    graph: Graph | PathLike,
+    images: PathLike | Sequence[PathLike],
+    output: PathLike,
+    settings: Settings | None = None,
+    *,
+    frame: PathLike | None = None,
+    confounds: Sequence[PathLike] = (),
+    events: Sequence[PathLike] = (),
+    seeds: Sequence[PathLike] = (),
+    reference_region: PathLike | None = None,
+    transforms: Sequence[Step] = (),
+    work_dir: PathLike | None = None,
+) -> Path:
+    """What ``ngf analyze`` does, on files. Returns the output folder.
+
+    For images in memory, use ``read_signals`` and the array functions.
+    """
+    sources = sources_from_files(*map(_listed, (images, confounds, events, seeds)), reference_region, transforms)
+    execution = Execution(nprocs=thread_count(), mem_mb=available_memory() / 2**20)
+    folder = analyze_sources(graph, sources, output, settings or Settings(), frame, work_dir, execution)
+    for message in load_record(folder).warnings:
+        warn(message)
+    return folder
+
+
+def analyze_sources(
+    graph: Graph | PathLike,
+    sources: Sequence[Source],
+    output: PathLike,
+    settings: Settings,
+    frame: PathLike | None,
+    work_dir: PathLike | None,
+    execution: Execution,
+) -> Path:
+    folder = check_output_folder(output, [file for source in sources for file in source.files])
+    workflow, analysis = Workflow("analyze"), init_analysis_wf(settings)
+    report = Node(WriteReport(), "report")
+    publisher = Node(PublishResults(out_dir=str(folder)), "publish")
+    workflow.connect(analysis, "outputnode.out_files", report, "in_files")
+    merge(workflow, [(analysis, "outputnode.out_files"), (report, "out_file")], publisher, "in_files")
+    analysis.inputs.inputnode.sources = [source.as_dict() for source in sources]
+    if frame is not None:
+        analysis.inputs.inputnode.frame_file = str(checked_frame(frame, settings, folder))
+    if not isinstance(graph, Graph):
+        analysis.inputs.inputnode.graph_file = str(require_file(graph))
+    with _working_folder(folder, work_dir) as work:
+        if isinstance(graph, Graph):
+            analysis.inputs.inputnode.graph_file = str(save_graph(graph, work / "graph.npz"))
+        failures = run_workflow(workflow, work, work / "crashes", execution)
+        if execution.write_graph:
+            publish([work / "analyze.dot"], folder, "workflow")
+        if failures:
+            message = next(iter(failures.values()))
+            if message.startswith("Unexpected"):
+                publish(sorted((work / "crashes").iterdir()), folder, "crashes")
+            raise InputError(message)
+    return folder
+
+
+def checked_frame(frame: PathLike, settings: Settings, output: Path) -> Path:
+    """A given frame's path, unless other settings contradict it."""
+    loaded, path = load_frame(frame), require_file(frame)
+    n_bands = loaded.n_bands - (loaded.energy_fraction < 1)
+    if settings.noise_floor or not (
+        settings.bands in (None, n_bands)
+        and settings.design in (None, loaded.design)
+        and settings.energy_fraction in (1, loaded.energy_fraction)
+    ):
+        raise InputError(
+            f"{frame}: this frame is already designed ({n_bands} bands, {loaded.design}). Leave out"
+            " --bands, --design, --energy-fraction and --noise-floor."
+        )
+    if path.resolve() == output / "frame.json":
+        raise InputError(f"{frame}: the results would replace this frame. Choose another output folder.")
+    return path
+
+
+@contextmanager
+def _working_folder(output: Path, kept: PathLike | None) -> Iterator[Path]:
+    """``kept``, or a hidden folder beside the results that lasts as long as the run."""
+    work = output / ".ngf-work" if kept is None else Path(kept).resolve()
+    is_new = not output.exists()
+    if kept is None:
+        shutil.rmtree(work, ignore_errors=True)
+    work.mkdir(parents=True, exist_ok=True)
+    try:
+        yield work
+    finally:
+        if kept is None:
+            shutil.rmtree(work, ignore_errors=True)
+        if is_new:
+            with suppress(OSError):
+                output.rmdir()
+
+
+def _listed(files: Any) -> list[PathLike]:
+    return [files] if isinstance(files, str | os.PathLike) else list(files)

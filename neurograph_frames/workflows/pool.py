@@ -1,0 +1,66 @@
+"""Nipype's MultiProc, made to notice a worker that is killed."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from nipype.pipeline.plugins import MultiProcPlugin
+
+
+class WorkerKilled(BaseException):
+    """Not an ``Exception``, so that it passes Nipype's handlers and ends the run."""
+
+
+class GuardedMultiProc(MultiProcPlugin):
+    pool: ProcessPoolExecutor
+
+    def __init__(self, plugin_args: dict[str, Any]) -> None:
+        super().__init__({"raise_insufficient": False} | plugin_args)
+        self.pool.shutdown()
+        context = multiprocessing.get_context("spawn")
+        self.pool = ProcessPoolExecutor(self.processors, context, initializer=_prepare_worker)
+
+    def run(self, graph: Any, config: Any, updatehash: bool = False) -> None:
+        try:
+            super().run(graph, config, updatehash)
+        except BrokenProcessPool as error:
+            raise WorkerKilled from error
+        finally:
+            for process in list((self.pool._processes or {}).values()):
+                process.kill()
+            self.pool.shutdown(cancel_futures=True)
+
+    def _async_callback(self, args: Future[Any]) -> None:
+        """``_get_result`` asks the future itself, where its failure is not swallowed."""
+
+    def _get_result(self, taskid: int) -> Any:
+        future = self._task_obj[taskid]
+        try:
+            return future.result() if future.done() else None
+        except BrokenProcessPool as error:
+            raise WorkerKilled from error
+
+
+def silence_nipype() -> None:
+    from nipype import logging
+
+    for name in "workflow", "interface", "utils":
+        logging.getLogger(f"nipype.{name}").setLevel("CRITICAL")
+
+
+def _prepare_worker() -> None:
+    """The parent handles Ctrl-C; and if it is killed, its workers must not go on writing."""
+
+    def exit_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+    silence_nipype()

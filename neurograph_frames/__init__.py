@@ -23,7 +23,12 @@ _EXPORTS = {
     "io.frames": ["load_frame", "save_frame"],
     "reports.brains": ["plot_graph", "plot_maps"],
     "reports.spectra": ["plot_energy", "plot_kernels", "plot_warps"],
-    "reports.statistics": ["plot_event_locked", "plot_group_laterality", "plot_laterality", "plot_networks"],
+    "reports.statistics": [
+        "plot_event_locked",
+        "plot_group_laterality",
+        "plot_laterality",
+        "plot_networks",
+    ],
     "settings": ["Settings"],
     "signals.reading": ["read_signals"],
     "signals.signals": ["Signals"],

@@ -36,15 +36,23 @@ class Settings:
         choices=("equal-energy", "published", "merged", "spectrum", "uniform"),
     )
     energy_fraction: float = _setting(
-        1.0, "share of energy that the bands divide; one more takes the rest", _SHARE_OR_ALL, type=float
+        1.0,
+        "share of energy that the bands divide; one more takes the rest",
+        _SHARE_OR_ALL,
+        type=float,
     )
     noise_floor: float | None = _setting(
         None, "subtract white noise fitted above this fraction of lmax", _SHARE, type=float
     )
-    merge_lowest: int = _setting(20, "merged design: SOSKS57 kernels in band 1", _POSITIVE, type=int)
+    merge_lowest: int = _setting(
+        20, "merged design: SOSKS57 kernels in band 1", _POSITIVE, type=int
+    )
     merge_top: float = _setting(0.01, "merged design: energy in the last band", _SHARE, type=float)
     design_volumes: int | None = _setting(
-        None, "design on this many random volumes of each time series (default: all)", _POSITIVE, type=int
+        None,
+        "design on this many random volumes of each time series (default: all)",
+        _POSITIVE,
+        type=int,
     )
     exact: bool = _setting(False, "measure energy by eigendecomposition (small graphs only)")
     maps: str = _setting(
@@ -65,7 +73,9 @@ class Settings:
         (lambda x: 1 <= x <= MAX_ORDER, f"from 1 to the limit of {MAX_ORDER:,}"),
         type=int,
     )
-    precision: str = _setting("float32", "arithmetic of the filters", choices=("float32", "float64"))
+    precision: str = _setting(
+        "float32", "arithmetic of the filters", choices=("float32", "float64")
+    )
     random_seed: int = _setting(
         0, "seed of all random draws", (lambda x: 0 <= x < 2**32, "from 0 to 2³² − 1"), type=int
     )
@@ -95,19 +105,33 @@ class Settings:
     high_pass: float | None = _setting(None, "high-pass cut-off in Hz", _POSITIVE, type=float)
     low_pass: float | None = _setting(None, "low-pass cut-off in Hz", _POSITIVE, type=float)
     fd_threshold: float | None = _setting(
-        None, "censor volumes whose framewise displacement exceeds this, in mm", _POSITIVE, type=float
+        None,
+        "censor volumes whose framewise displacement exceeds this, in mm",
+        _POSITIVE,
+        type=float,
     )
     dummy_scans: int = _setting(
         0, "censor this many first volumes, besides non-steady-state ones", _NOT_NEGATIVE, type=int
     )
     event_window: tuple[float, float] = _setting(
-        (4.0, 20.0), "seconds of baseline before each onset, and of response after it", _POSITIVE, type=float, nargs=2
+        (4.0, 20.0),
+        "seconds of baseline before each onset, and of response after it",
+        _POSITIVE,
+        type=float,
+        nargs=2,
     )
     pet_window: tuple[float, float] | None = _setting(
-        None, "start and end of the PET average, in seconds (default: all frames)", _NOT_NEGATIVE, type=float, nargs=2
+        None,
+        "start and end of the PET average, in seconds (default: all frames)",
+        _NOT_NEGATIVE,
+        type=float,
+        nargs=2,
     )
     reference_labels: tuple[int, ...] | None = _setting(
-        None, "labels that make up the reference region, if it is a label image", type=int, nargs="+"
+        None,
+        "labels that make up the reference region, if it is a label image",
+        type=int,
+        nargs="+",
     )
 
     def __post_init__(self) -> None:

@@ -19,7 +19,11 @@ from .options import execution_from, settings_from
 def graph(args: Namespace) -> None:
     from ..stages.inputs import BUILDERS
 
-    options = {name: value for name, value in vars(args).items() if name not in ("command", "kind", "output")}
+    options = {
+        name: value
+        for name, value in vars(args).items()
+        if name not in ("command", "kind", "output")
+    }
     if split_extension(args.output)[1] != ".npz":
         raise InputError(f"{args.output}: a graph file's name ends in .npz.")
     refuse_overwriting(args.output, [value for value in options.values() if isinstance(value, str)])
@@ -38,8 +42,12 @@ def analyze(args: Namespace) -> None:
     from ..signals.source import sources_from_files
     from ..workflows.loose import analyze_sources
 
-    sources = sources_from_files(args.images, args.confounds, args.events, args.seeds, args.reference_region, args.transforms)
-    folder = analyze_sources(args.graph, sources, args.output, settings, args.frame, args.work_dir, execution_from(args))
+    sources = sources_from_files(
+        args.images, args.confounds, args.events, args.seeds, args.reference_region, args.transforms
+    )
+    folder = analyze_sources(
+        args.graph, sources, args.output, settings, args.frame, args.work_dir, execution_from(args)
+    )
     for message in condensed(load_record(folder).warnings, [source.stem for source in sources]):
         print_warning(message)
     print(f"Results in {args.output}; open {Path(args.output) / 'report.html'}")
@@ -58,7 +66,12 @@ def smooth(args: Namespace) -> None:
 
     with _limited(args), _busy("Smoothing"):
         written = smooth_image(
-            load_graph(args.graph), args.images, args.tau, args.output, transforms=args.transforms, ignore_space=args.ignore_space
+            load_graph(args.graph),
+            args.images,
+            args.tau,
+            args.output,
+            transforms=args.transforms,
+            ignore_space=args.ignore_space,
         )
     print(f"Results in {' and '.join(map(str, written))}")
 
@@ -67,7 +80,9 @@ def eigenmodes(args: Namespace) -> None:
     from ..stages.eigenmodes import write_eigenmodes
 
     with _busy("Solving for eigenmodes"):
-        write_eigenmodes(load_graph(args.graph), args.count, Path(args.output) / split_extension(args.graph)[0])
+        write_eigenmodes(
+            load_graph(args.graph), args.count, Path(args.output) / split_extension(args.graph)[0]
+        )
     print(f"Results in {args.output}")
 
 
@@ -76,25 +91,31 @@ def info(args: Namespace) -> None:
 
     for name, value in describe_file(args.file).items():
         if value not in (None, [], {}):
-            print(f"{name.replace('_', ' '):<24}{value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}")
+            print(
+                f"{name.replace('_', ' '):<24}{value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
+            )
 
 
 def demo(args: Namespace) -> int:
     from .demo import run_demo
 
-    return run_demo(Path(args.output), args.participants)
+    return run_demo(Path(args.output), args.participants, args.inputs_only)
 
 
 def fetch(_args: Namespace) -> None:
-    from ..io.templates import cerebellum_atlas, fslr_files
+    from ..io.templates import cerebellum_atlas, surface_files
 
     with _busy("Fetching templates"):
-        files = [cerebellum_atlas(), *fslr_files("L"), *fslr_files("R")]
-    print(f"Templates in {files[0].parents[1]}")
+        atlas = cerebellum_atlas()
+        for hemisphere in "LR":
+            surface_files("fsLR", hemisphere)
+    print(f"Templates in {atlas.parents[1]}")
 
 
 def _limited(args: Namespace) -> AbstractContextManager[None]:
-    return limit_resources(min(filter(None, (args.omp_nthreads, args.nprocs, available_cpus()))), args.mem)
+    return limit_resources(
+        min(filter(None, (args.omp_nthreads, args.nprocs, available_cpus()))), args.mem
+    )
 
 
 def _busy(text: str) -> AbstractContextManager[object]:

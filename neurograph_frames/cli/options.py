@@ -32,31 +32,83 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         if "type" in flag:
             flag["metavar"] = _METAVARS.get(setting.name, "N" if flag["type"] is int else "X")
         group.add_argument(flag_name(setting.name), default=setting.default, help=text, **flag)
-    group.add_argument("--seeds", nargs="+", default=[], metavar="LABELS", help="analyse the connectivity map of each parcel in a label image, or in one for each hemisphere")
-    group.add_argument("--reference-region", metavar="MASK", help="divide PET by its mean in this mask (SUVR)")
-    parser.add_argument("--frame", metavar="FILE", help="apply this frame.json in place of designing one")
+    group.add_argument(
+        "--seeds",
+        nargs="+",
+        default=[],
+        metavar="LABELS",
+        help="analyse the connectivity map of each parcel in a label image, or in one for each hemisphere",
+    )
+    group.add_argument(
+        "--reference-region", metavar="MASK", help="divide PET by its mean in this mask (SUVR)"
+    )
+    parser.add_argument(
+        "--frame", metavar="FILE", help="apply this frame.json in place of designing one"
+    )
 
 
 def add_resources(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("resources")
-    group.add_argument("--nprocs", "--n-cpus", type=positive_int, metavar="N", help="CPUs to use in all (default: the job's)")
-    group.add_argument("--omp-nthreads", type=positive_int, metavar="N", help="threads of each step (default: the CPUs, shared among the analyses)")
-    group.add_argument("--mem", "--mem-mb", type=megabytes, metavar="SIZE", help="memory to use in all, in MB or as 8G (default: the job's)")
+    group.add_argument(
+        "--nprocs",
+        "--n-cpus",
+        type=positive_int,
+        metavar="N",
+        help="CPUs to use in all (default: the job's)",
+    )
+    group.add_argument(
+        "--omp-nthreads",
+        type=positive_int,
+        metavar="N",
+        help="threads of each step (default: the CPUs, shared among the analyses)",
+    )
+    group.add_argument(
+        "--mem",
+        "--mem-mb",
+        type=megabytes,
+        metavar="SIZE",
+        help="memory to use in all, in MB or as 8G (default: the job's)",
+    )
     return group
 
 
 def add_execution(parser: argparse.ArgumentParser, default_work_dir: str) -> None:
     group = add_resources(parser)
-    group.add_argument("-w", "--work-dir", metavar="DIR", help=f"keep intermediate results here, for quick reruns (default: {default_work_dir})")
-    group.add_argument("--use-plugin", metavar="FILE", help="a YAML file with a Nipype plugin and its plugin_args")
-    group.add_argument("--write-graph", action="store_true", help="write the workflow as a Graphviz .dot file")
-    group.add_argument("--stop-on-first-crash", action="store_true", help="do not go on after a failure")
+    group.add_argument(
+        "-w",
+        "--work-dir",
+        metavar="DIR",
+        help=f"keep intermediate results here, for quick reruns (default: {default_work_dir})",
+    )
+    group.add_argument(
+        "--use-plugin", metavar="FILE", help="a YAML file with a Nipype plugin and its plugin_args"
+    )
+    group.add_argument(
+        "--write-graph", action="store_true", help="write the workflow as a Graphviz .dot file"
+    )
+    group.add_argument(
+        "--stop-on-first-crash", action="store_true", help="do not go on after a failure"
+    )
 
 
 def add_fibre_options(parser: Any) -> None:
-    parser.add_argument("--neighbors", type=int, choices=(26, 98), default=98, help="neighbours of a white-matter voxel (default: 98)")
-    parser.add_argument("--alpha", type=number_or("auto"), default="auto", metavar="A", help="how well fibres must align for a strong edge: auto, or between 0 and 1 (default: auto)")
-    parser.add_argument("--split-hemispheres", action="store_true", help="cut the white-matter graph at the midline")
+    parser.add_argument(
+        "--neighbors",
+        type=int,
+        choices=(26, 98),
+        default=98,
+        help="neighbours of a white-matter voxel (default: 98)",
+    )
+    parser.add_argument(
+        "--alpha",
+        type=number_or("auto"),
+        default="auto",
+        metavar="A",
+        help="how well fibres must align for a strong edge: auto, or between 0 and 1 (default: auto)",
+    )
+    parser.add_argument(
+        "--split-hemispheres", action="store_true", help="cut the white-matter graph at the midline"
+    )
 
 
 def settings_from(args: argparse.Namespace) -> Settings:
@@ -67,7 +119,13 @@ def execution_from(args: argparse.Namespace) -> "Execution":
     from ..workflows.running import Execution
 
     return Execution(
-        args.nprocs, args.omp_nthreads, args.mem, args.use_plugin, args.write_graph, args.stop_on_first_crash, progress=True
+        args.nprocs,
+        args.omp_nthreads,
+        args.mem,
+        args.use_plugin,
+        args.write_graph,
+        args.stop_on_first_crash,
+        progress=True,
     )
 
 

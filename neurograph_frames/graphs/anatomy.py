@@ -28,8 +28,10 @@ class Anatomy:
     elements: np.ndarray
 
     def __post_init__(self) -> None:
-        if self.elements.ndim != 1 or self.elements.dtype.kind != "i" or not (
-            self.elements.min() >= 0 and self.elements.max() < self.canvas.size
+        if (
+            self.elements.ndim != 1
+            or self.elements.dtype.kind != "i"
+            or not (self.elements.min() >= 0 and self.elements.max() < self.canvas.size)
         ):
             raise ValueError("vertices lie outside their image")
 
@@ -83,7 +85,9 @@ class VoxelAnatomy(Anatomy):
     @cached_property
     def mirror(self) -> np.ndarray:
         reflected = reflect(self.positions, self.midplane) + _TIE_BREAK_MM
-        found = self.vertices_at(self.canvas.elements(np.rint(self.canvas.to_voxels(reflected)).astype(int)))
+        found = self.vertices_at(
+            self.canvas.elements(np.rint(self.canvas.to_voxels(reflected)).astype(int))
+        )
         return np.where((found >= 0) & (self.sides[found] * self.sides == -1), found, -1)
 
     def state(self) -> dict[str, Any]:
@@ -127,12 +131,17 @@ class SurfaceAnatomy(Anatomy):
         left, right = (self.mesh.coordinates[self.canvas.span(side)] for side in "LR")
         plane = bisecting_plane(*(self.positions[self.sides == s] for s in (LEFT, RIGHT)))
         # In fsLR vertex i mirrors vertex i. In fsaverage the two lie centimetres apart.
-        if len(left) == len(right) and np.median(np.linalg.norm(reflect(left, plane) - right, axis=1)) < 10:
+        if (
+            len(left) == len(right)
+            and np.median(np.linalg.norm(reflect(left, plane) - right, axis=1)) < 10
+        ):
             return self.vertices_at((self.elements + len(left)) % self.canvas.size)
         mirror = np.empty(len(self.elements), int)
         for side in LEFT, RIGHT:
             own, other = self.sides == side, np.flatnonzero(self.sides == -side)
-            mirror[own] = other[KDTree(self.positions[other]).query(reflect(self.positions[own], plane))[1]]
+            mirror[own] = other[
+                KDTree(self.positions[other]).query(reflect(self.positions[own], plane))[1]
+            ]
         return mirror
 
     def state(self) -> dict[str, Any]:
@@ -155,7 +164,11 @@ def anatomy_from_state(state: dict[str, Any]) -> Anatomy:
         midplane = np.array(state["midplane"], float).reshape(4)
         return VoxelAnatomy(Grid(**state["grid"]), elements, tuple(midplane.tolist()))
     canvas, mesh = Vertices(state["counts"]), Mesh(state["coordinates"], state["faces"])
-    if state["kind"] != "surface" or canvas.size != len(mesh.coordinates) or not set(canvas.counts) <= set("LR"):
+    if (
+        state["kind"] != "surface"
+        or canvas.size != len(mesh.coordinates)
+        or not set(canvas.counts) <= set("LR")
+    ):
         raise ValueError("unknown anatomy")
     scale = np.array(state["area_scale"], float).reshape(2)
     return SurfaceAnatomy(canvas, elements, mesh, state["half_thickness"], tuple(scale.tolist()))

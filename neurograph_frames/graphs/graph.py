@@ -40,7 +40,9 @@ class Graph(Laplacian):
         return graph
 
     def __repr__(self) -> str:
-        return f"<{self.details['kind']} Graph: {self.n_vertices:,} vertices, {self.n_edges:,} edges>"
+        return (
+            f"<{self.details['kind']} Graph: {self.n_vertices:,} vertices, {self.n_edges:,} edges>"
+        )
 
     @property
     def n_edges(self) -> int:

@@ -10,13 +10,15 @@ from scipy import ndimage
 from ..io.cifti import Greyordinates
 from ..io.files import about
 from ..io.opening import open_one, open_volume
-from ..io.templates import CEREBELLUM_LABELS
 from ..io.transforms import Step, pull_points
 from ..io.volumes import Grid
 from ..spectral.errors import InputError, warn
 from ..spectral.limits import MAX_VERTICES, check_limit
 from .anatomy import VoxelAnatomy, bisecting_plane
 from .interpolation import grid_coordinates
+
+CEREBELLUM_LABELS = (8, 47)
+WHITE_MATTER_LABELS = (2, 41, 77, 251, 252, 253, 254, 255)
 
 
 def mask_anatomy(
@@ -26,11 +28,19 @@ def mask_anatomy(
     grid: Grid | None = None,
     transforms: Sequence[Step] = (),
     midline: float | str = 0.0,
+    structure: Sequence[int] = (),
 ) -> VoxelAnatomy:
-    """The voxels of a mask, on its own grid or resampled to ``grid``."""
+    """The voxels of a mask, on its own grid or resampled to ``grid``.
+
+    ``structure`` gives the labels to take from a FreeSurfer-coded image if none were chosen.
+    """
     name, own_grid, values = _mask_values(mask)
     grid = grid or own_grid
     with about(name):
+        if not labels and threshold is None and (present := _freesurfer_labels(values)):
+            labels = [label for label in structure if label in present]
+            if not labels:
+                raise InputError("it is a FreeSurfer-coded label image. Choose labels from it.")
 
         def voxels_of(chosen: Sequence[int] | None) -> np.ndarray:
             field, level = _membership(values, chosen, threshold)
@@ -57,7 +67,9 @@ def open_grid(source: Any) -> Grid:
     """The voxel grid of a volume or of a CIFTI file."""
     image = open_one(source)
     with about(image.name):
-        return image.canvas.grid if isinstance(image.canvas, Greyordinates) else open_volume(source)[1]
+        return (
+            image.canvas.grid if isinstance(image.canvas, Greyordinates) else open_volume(source)[1]
+        )
 
 
 def _mask_values(mask: Any) -> tuple[str, Grid, np.ndarray]:
@@ -65,12 +77,27 @@ def _mask_values(mask: Any) -> tuple[str, Grid, np.ndarray]:
     if isinstance(image.canvas, Grid):
         return image.name, image.canvas, np.nan_to_num(image.single_map(), posinf=0, neginf=0)
     if not isinstance(image.canvas, Greyordinates):
-        raise InputError(f"{image.name}: it is not a volume. Give a NIfTI, MGH, .mif or CIFTI mask.")
+        raise InputError(
+            f"{image.name}: it is not a volume. Give a NIfTI, MGH, .mif or CIFTI mask."
+        )
     with about(image.name):
         grid = image.canvas.grid
     values = np.zeros(grid.size)
     values[grid.elements(image.canvas.voxels[image.canvas.inside("CEREBELLUM")])] = 1
     return image.name, grid, values
+
+
+def _freesurfer_labels(values: np.ndarray) -> set[float]:
+    """The labels present, if they are FreeSurfer's; an atlas numbered from 1 has its own."""
+    present = set(np.unique(values.round(2)).tolist())
+    is_coded = any(
+        present >= set(labels[:2]) for labels in (CEREBELLUM_LABELS, WHITE_MATTER_LABELS)
+    )
+    return (
+        present
+        if is_coded and 1 not in present and all(label % 1 == 0 for label in present)
+        else set()
+    )
 
 
 def _membership(
@@ -89,16 +116,15 @@ def _membership(
     if is_whole and threshold is not None:
         return (whole > threshold).astype(float), 0.5
     if is_whole:
-        if present >= set(CEREBELLUM_LABELS) and 1 not in present:
-            raise InputError(
-                "it is a FreeSurfer-coded label image. Choose structures with --labels: 8 47 are"
-                " the cerebellar cortex, and 2 41 the cerebral white matter."
-            )
         if len(present) > 1:
-            warn(f"The mask has {len(present)} different values, and all above 0 were taken. See --labels.")
+            warn(
+                f"The mask has {len(present)} different values, and all above 0 were taken. See --labels."
+            )
         return (whole > 0).astype(float), 0.5
     if threshold is None and values.max() > 1.1:
-        raise InputError(f"its values reach {values.max():g}, so it is no probability. Give --threshold.")
+        raise InputError(
+            f"its values reach {values.max():g}, so it is no probability. Give --threshold."
+        )
     return values, 0.5 if threshold is None else threshold
 
 

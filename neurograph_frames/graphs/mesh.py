@@ -30,7 +30,9 @@ def beltrami_operator(anatomy: SurfaceAnatomy) -> tuple[sparse.csr_array, np.nda
     """Cotangent weights and lumped mass, the mass raised where slivers would inflate lmax."""
     faces, n_vertices = anatomy.faces, len(anatomy.elements)
     corners, areas = anatomy.positions[faces], triangle_areas(anatomy.positions, faces)
-    dots = ((np.roll(corners, 1, axis=1) - corners) * (np.roll(corners, 2, axis=1) - corners)).sum(2)
+    dots = ((np.roll(corners, 1, axis=1) - corners) * (np.roll(corners, 2, axis=1) - corners)).sum(
+        2
+    )
     weights = _over_opposite_edges(faces, dots / (4 * areas[:, None]), n_vertices)
     mass = np.bincount(faces.ravel(), np.repeat(areas / 3, 3), n_vertices)
     mass = mass * np.where(anatomy.sides == LEFT, *anatomy.area_scale)

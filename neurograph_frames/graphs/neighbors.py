@@ -17,11 +17,15 @@ def half_offsets(neighbors: int, allowed: tuple[int, ...]) -> np.ndarray:
     if neighbors not in allowed:
         raise InputError(f"Choose {' or '.join(map(str, allowed))} neighbours, not {neighbors}.")
     longest_squared = {6: 1, 18: 2, 26: 3, 98: 12}[neighbors]
-    return np.array([
-        offset
-        for offset in product(range(-2, 3), repeat=3)
-        if offset > (0, 0, 0) and math.gcd(*offset) == 1 and np.dot(offset, offset) <= longest_squared
-    ])
+    return np.array(
+        [
+            offset
+            for offset in product(range(-2, 3), repeat=3)
+            if offset > (0, 0, 0)
+            and math.gcd(*offset) == 1
+            and np.dot(offset, offset) <= longest_squared
+        ]
+    )
 
 
 def neighbor_pairs(voxels: np.ndarray, offsets: np.ndarray) -> Iterator[Pairs]:

@@ -33,7 +33,9 @@ class Odfs:
         order = _ORDERS[self.coefficients.shape[1]]
         harmonics, degree = real_harmonics(directions @ self.axes, order, self.basis)
         cosine = 1 - 2 / n_cones
-        difference = special.eval_legendre(degree - 1, cosine) - special.eval_legendre(degree + 1, cosine)
+        difference = special.eval_legendre(degree - 1, cosine) - special.eval_legendre(
+            degree + 1, cosine
+        )
         gains = np.where(degree > 0, difference / ((2 * degree + 1) * (1 - cosine)), 1)
         return np.asarray(np.maximum((harmonics * gains) @ self.coefficients.T, 0))
 
@@ -52,7 +54,9 @@ def harmonic_odfs(image: Image, grid: Grid, elements: np.ndarray, basis: str) ->
 def peak_odfs(image: Image, elements: np.ndarray) -> Odfs:
     """A narrow lobe along each peak, as tall as its vector is long. Vectors are in world axes."""
     if image.n_volumes % 3:
-        raise InputError(f"{image.name}: it has {image.n_volumes} volumes. Peaks take 3 each (x, y, z).")
+        raise InputError(
+            f"{image.name}: it has {image.n_volumes} volumes. Peaks take 3 each (x, y, z)."
+        )
     peaks = np.nan_to_num(image.gather(elements), posinf=0, neginf=0).reshape(-1, 3, len(elements))
     coefficients = np.zeros((len(elements), (_FITTED_ORDER + 1) * (_FITTED_ORDER + 2) // 2))
     for vectors in peaks.transpose(0, 2, 1):
@@ -64,14 +68,18 @@ def peak_odfs(image: Image, elements: np.ndarray) -> Odfs:
     return Odfs(coefficients)
 
 
-def gqi_odfs(image: Image, grid: Grid, elements: np.ndarray, bval: PathLike, bvec: PathLike) -> Odfs:
+def gqi_odfs(
+    image: Image, grid: Grid, elements: np.ndarray, bval: PathLike, bvec: PathLike
+) -> Odfs:
     """Generalized q-sampling ODFs, less their isotropic part."""
     from dipy.core.gradients import gradient_table
     from dipy.data import default_sphere
     from dipy.reconst.gqi import GeneralizedQSamplingModel
 
     if ".mif" in image.name.lower():
-        raise InputError(f"{image.name}: FSL's bvecs refer to a NIfTI. Use mrconvert -export_grad_fsl.")
+        raise InputError(
+            f"{image.name}: FSL's bvecs refer to a NIfTI. Use mrconvert -export_grad_fsl."
+        )
     values, vectors = read_gradients(bval, bvec, image.n_volumes)
     axes = _axes(grid)
     # FSL's vectors are in voxel axes, with x reversed if the image is stored right-handed.

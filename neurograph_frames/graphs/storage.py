@@ -38,7 +38,9 @@ def load_graph(path: PathLike) -> Graph:
         matrix.check_format(full_check=True)
         matrix = matrix + sparse.triu(matrix, 1, format="csr").T
         mass, lmax, details = content["mass"], float(content["lmax"]), dict(content["details"])
-        if mass is not None and not (mass.shape == (size,) and np.isfinite(mass).all() and mass.min() > 0):
+        if mass is not None and not (
+            mass.shape == (size,) and np.isfinite(mass).all() and mass.min() > 0
+        ):
             raise ValueError("invalid vertex areas")
         graph = Graph.on_anatomy(anatomy, matrix, content["laplacian"], details, mass, lmax)
         if not graph.diagonal.max() <= lmax < math.inf or not isinstance(details["kind"], str):

@@ -5,17 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..io.names import HEMISPHERE_WORDS, HEMISPHERES
-from ..io.opening import read_vertex_mask
-from ..io.surfaces import Mesh, Vertices, load_gifti, read_mesh
-from ..io.templates import FSAVERAGE_DENSITIES, fsaverage5_file, fsaverage_white, fslr_files
+from ..io.names import HEMISPHERE_WORDS
+from ..io.surfaces import Mesh, Vertices, read_mesh
+from ..io.templates import surface_files
+from ..io.vertex_masks import read_vertex_mask
 from ..spectral.errors import InputError, warn
 from .anatomy import LEFT, RIGHT, SurfaceAnatomy
 from .building import graph_builder, source_names
 from .graph import Graph
 from .mesh import beltrami_operator, edge_adjacency, is_degenerate, triangle_areas
-
-TEMPLATES = ("fsaverage5", "fsLR", *FSAVERAGE_DENSITIES)
 
 _Hemisphere = tuple[Any, Any, Any]
 """A surface, a mask or None, and a pial surface or None."""
@@ -45,7 +43,9 @@ def surface_graph(
     if (template is None) == (left is None and right is None):
         raise InputError("Give either surfaces (--left, --right) or a template.")
     if template is not None:
-        given = {side: _from_template(template, side, given[side][1]) for side in HEMISPHERES}
+        for side, (_, mask, _) in given.items():
+            surface, own_mask, pial = surface_files(template, side)
+            given[side] = surface, own_mask if mask is None else mask, pial
     anatomy = _joined({side: files for side, files in given.items() if files[0] is not None})
     areas = _hemisphere_areas(anatomy)
     if reference_area is not None:
@@ -67,21 +67,6 @@ def surface_graph(
     return Graph.on_anatomy(anatomy, edges, laplacian, details)
 
 
-def _from_template(template: str, side: str, mask: Any) -> _Hemisphere:
-    if template == "fsaverage5":
-        if mask is None:
-            # The flat map is the mesh with its medial wall cut out.
-            points, faces = load_gifti(fsaverage5_file("flat", side)).agg_data()
-            mask = np.bincount(faces.ravel(), minlength=len(points)) > 0
-        return fsaverage5_file("white", side), mask, fsaverage5_file("pial", side)
-    if template == "fsLR":
-        surface, own_mask = fslr_files(side)
-        return surface, own_mask if mask is None else mask, None
-    if template in FSAVERAGE_DENSITIES:
-        return fsaverage_white(template, side), mask, None
-    raise InputError(f"Unknown template {template!r}. Choose from {', '.join(TEMPLATES)}.")
-
-
 def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
     with_pial = {pial is not None for _, _, pial in given.values()}
     if len(with_pial) > 1:
@@ -91,7 +76,9 @@ def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
         white = read_mesh(surface, side)
         outer = white if pial is None else read_mesh(pial, side)
         if outer.coordinates.shape != white.coordinates.shape:
-            raise InputError(f"{pial}: it has other vertices than {surface}. Give one subject's pair.")
+            raise InputError(
+                f"{pial}: it has other vertices than {surface}. Give one subject's pair."
+            )
         middle = Mesh(np.nan_to_num((white.coordinates + outer.coordinates) / 2), white.faces)
         sound, cortex = _repaired(middle, _cortex_mask(mask, side, len(middle.coordinates)), side)
         faces.append(sound + sum(counts.values()))
@@ -144,4 +131,6 @@ def _repaired(mesh: Mesh, cortex: np.ndarray, side: str) -> tuple[np.ndarray, np
 
 def _hemisphere_areas(anatomy: SurfaceAnatomy) -> list[float]:
     areas = triangle_areas(anatomy.positions, anatomy.faces)
-    return [float(areas[anatomy.sides[anatomy.faces[:, 0]] == side].sum()) for side in (LEFT, RIGHT)]
+    return [
+        float(areas[anatomy.sides[anatomy.faces[:, 0]] == side].sum()) for side in (LEFT, RIGHT)
+    ]

@@ -10,7 +10,7 @@ from ..io.templates import CEREBELLUM_SPACE
 from ..io.transforms import Step
 from .building import graph_builder, source_names
 from .graph import Graph
-from .masks import mask_anatomy, open_grid
+from .masks import CEREBELLUM_LABELS, mask_anatomy, open_grid
 from .neighbors import half_offsets, neighbor_pairs, one_way_matrix
 
 
@@ -29,13 +29,13 @@ def voxel_graph(
     """Unit edges between neighbouring voxels of a mask, numbered with the first axis fastest.
 
     ``mask`` is a binary mask, a probability map (voxels above ``threshold``, default 0.5), a
-    label image (``labels``) or a CIFTI file (its cerebellum). It is resampled to the grid of
+    label image (``labels``; by default 8 and 47 of FreeSurfer's) or a CIFTI file (its cerebellum). It is resampled to the grid of
     ``like``, through any ``transforms``: pairs of a file and whether to invert it. ``midline``
     is the world x that parts left from right, or ``"labels"`` for the plane between two labels.
     """
     offsets = half_offsets(neighbors, (6, 18, 26))
     grid = None if like is None else open_grid(like)
-    anatomy = mask_anatomy(mask, labels, threshold, grid, transforms, midline)
+    anatomy = mask_anatomy(mask, labels, threshold, grid, transforms, midline, CEREBELLUM_LABELS)
     pairs = list(neighbor_pairs(anatomy.voxels, offsets))
     one_way = one_way_matrix(pairs, np.ones(sum(len(i) for i, _ in pairs)), len(anatomy.voxels))
     details = {

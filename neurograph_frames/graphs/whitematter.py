@@ -16,7 +16,7 @@ from ..spectral.resources import require_memory
 from .anatomy import VoxelAnatomy
 from .building import graph_builder, source_names
 from .graph import Graph
-from .masks import mask_anatomy
+from .masks import WHITE_MATTER_LABELS, mask_anatomy
 from .neighbors import half_offsets, neighbor_pairs, one_way_matrix
 from .odfs import Odfs, gqi_odfs, harmonic_odfs, peak_odfs
 from .voxel import voxel_space
@@ -63,7 +63,7 @@ def odf_graph(
         raise InputError("alpha must be auto or lie between 0 and 1, and beta must be positive.")
     offsets = half_offsets(neighbors, (26, 98))
     image, grid = open_volume(sources[0])
-    anatomy = mask_anatomy(mask, labels, threshold, grid, transforms, midline)
+    anatomy = mask_anatomy(mask, labels, threshold, grid, transforms, midline, WHITE_MATTER_LABELS)
     require_memory(48 * neighbors * len(anatomy.elements), "Building this graph")
     if bval is not None and bvec is not None:
         odfs = gqi_odfs(image, grid, anatomy.elements, bval, bvec)
@@ -82,7 +82,11 @@ def odf_graph(
         "sources": source_names(mask, *sources),
         "space": voxel_space(*sources),
         "voxel_size": grid.voxel_sizes.round(3).tolist(),
-        "odf_source": f"{basis} harmonics" if odf is not None else "peaks" if dwi is None else "GQI",
+        "odf_source": f"{basis} harmonics"
+        if odf is not None
+        else "peaks"
+        if dwi is None
+        else "GQI",
         "neighbors": neighbors,
         "alpha": chosen,
         "alpha_chosen_from_data": alpha == "auto",
@@ -114,7 +118,9 @@ def _alignment(
             " one space, and that the mask is white matter."
         )
     if not usable.all():
-        warn(f"{(~usable).sum():,} of the mask's {len(usable):,} voxels have no ODF and were left out.")
+        warn(
+            f"{(~usable).sum():,} of the mask's {len(usable):,} voxels have no ODF and were left out."
+        )
     keep = usable & (anatomy.sides != 0) if split else usable
     anatomy, along = anatomy.subset(keep), along[:, keep]
     pairs = list(neighbor_pairs(anatomy.voxels, offsets))
@@ -130,7 +136,9 @@ def _alignment(
     return anatomy, one_way_matrix(pairs, np.minimum(sums, 1), len(strongest))
 
 
-def _choose_alpha(alignment: sparse.csr_array, alpha: float | str, beta: float) -> tuple[float, float]:
+def _choose_alpha(
+    alignment: sparse.csr_array, alpha: float | str, beta: float
+) -> tuple[float, float]:
     """α, and the least share of a main piece of the mask that strong edges hold together."""
     pieces = csgraph.connected_components(alignment, directed=False)[1]
     sizes = np.bincount(pieces)

@@ -5,6 +5,7 @@ from typing import Any
 
 from nipype.interfaces.base import File, InputMultiObject, traits
 
+from ..io.energies import load_energy
 from ..settings import Settings
 from ..signals.source import Source, sources_from_files
 from ..stages.energy import measure_energy
@@ -41,7 +42,8 @@ class _BuildGraphInputs(StageInputs):
     kind = traits.Enum(*BUILDERS, mandatory=True, desc="the kind of graph")
     in_file = File(exists=True, desc="the builder's first argument: a mask, left surface or matrix")
     options = traits.Dict(
-        usedefault=True, desc="arguments of voxel_graph, surface_graph, odf_graph or matrix_graph, paths as absolute strings"
+        usedefault=True,
+        desc="arguments of voxel_graph, surface_graph, odf_graph or matrix_graph, paths as absolute strings",
     )
 
 
@@ -62,10 +64,14 @@ class BuildGraph(Stage):
 class _ReadSignalsInputs(_GraphInputs):
     in_files = InputMultiObject(File(exists=True), desc="images; hemispheres pair up by name")
     confounds = InputMultiObject(File(exists=True), desc="a table for each of in_files")
-    events = InputMultiObject(File(exists=True), desc="a table for each of in_files, or one for all")
+    events = InputMultiObject(
+        File(exists=True), desc="a table for each of in_files, or one for all"
+    )
     seeds = InputMultiObject(File(exists=True), desc="a parcellation, for seed maps of in_files")
     reference_region = File(exists=True, desc="a mask, for SUVR of in_files")
-    sources = traits.List(traits.Dict, usedefault=True, desc="prepared inputs; used by our own commands")
+    sources = traits.List(
+        traits.Dict, usedefault=True, desc="prepared inputs; used by our own commands"
+    )
     confound_columns = setting("confound_columns")
     dummy_scans = setting("dummy_scans")
     exact = setting("exact")
@@ -95,7 +101,11 @@ class ReadSignals(Stage):
     def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
         given = self.inputs
         sources = [Source(**source) for source in given.sources] or sources_from_files(
-            given.in_files or (), given.confounds or (), given.events or (), given.seeds or (), given.reference_region
+            given.in_files or (),
+            given.confounds or (),
+            given.events or (),
+            given.seeds or (),
+            given.reference_region,
         )
         return {"signal_files": read_sources(given.graph_file, sources, settings, folder)}
 
@@ -121,7 +131,11 @@ class EstimateEnergy(Stage):
 
     def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
         given = self.inputs
-        return {"moments_file": measure_energy(given.graph_file, given.signal_files, given.frame_file or None, settings, folder)}
+        return {
+            "moments_file": measure_energy(
+                given.graph_file, given.signal_files, given.frame_file or None, settings, folder
+            )
+        }
 
 
 class _DesignFrameInputs(_PolynomialInputs, PrefixInputs):
@@ -148,7 +162,14 @@ class DesignFrame(Stage):
 
     def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
         given = self.inputs
-        files = make_frame(given.graph_file or None, given.moments_file, given.frame_file or None, settings, given.prefix, folder)
+        files = make_frame(
+            given.graph_file or None,
+            load_energy(given.moments_file),
+            given.frame_file or None,
+            settings,
+            given.prefix,
+            folder,
+        )
         return {"frame_file": files[0], "bands_table": files[1], "out_files": files}
 
 
@@ -157,7 +178,9 @@ class _FilterInputs(SignalInputs, _PolynomialInputs, PrefixInputs):
 
 
 class _ComputeSubbandsInputs(_FilterInputs):
-    write_images = traits.Bool(True, usedefault=True, desc="write the subband maps, not only their energy")
+    write_images = traits.Bool(
+        True, usedefault=True, desc="write the subband maps, not only their energy"
+    )
     maps = setting("maps")
     precision = setting("precision")
     write_timeseries = setting("write_timeseries")
@@ -176,7 +199,13 @@ class ComputeSubbands(Stage):
     def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
         given = self.inputs
         subbands, files = compute_subbands(
-            given.graph_file, given.signal_files, given.frame_file, settings, given.prefix, folder, given.write_images
+            given.graph_file,
+            given.signal_files,
+            given.frame_file,
+            settings,
+            given.prefix,
+            folder,
+            given.write_images,
         )
         return {"subband_files": subbands, "energy_table": files[0], "out_files": files}
 
@@ -198,7 +227,13 @@ class ComputeLaterality(Stage):
     def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
         given = self.inputs
         files = compute_laterality(
-            given.graph_file, given.signal_files, given.subband_files, given.frame_file, settings, given.prefix, folder
+            given.graph_file,
+            given.signal_files,
+            given.subband_files,
+            given.frame_file,
+            settings,
+            given.prefix,
+            folder,
         )
         return {"out_files": files} | ({"laterality_table": files[0]} if files else {})
 
@@ -219,5 +254,7 @@ class LockToEvents(Stage):
 
     def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
         given = self.inputs
-        files = lock_to_events(given.graph_file, given.signal_files, given.energy_table, settings, given.prefix, folder)
+        files = lock_to_events(
+            given.graph_file, given.signal_files, given.energy_table, settings, given.prefix, folder
+        )
         return {"out_files": files} | ({"event_table": files[0]} if files else {})

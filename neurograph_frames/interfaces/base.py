@@ -9,8 +9,8 @@ from nipype.interfaces.base import BaseInterfaceInputSpec, SimpleInterface, Trai
 from threadpoolctl import threadpool_limits
 
 from .._version import __version__
-from ..settings import Settings
 from ..io.files import write_text
+from ..settings import Settings
 from ..spectral.errors import describe_error, held_warnings
 from ..spectral.resources import limit_resources
 
@@ -22,11 +22,15 @@ _SETTINGS = {setting.name: setting for setting in fields(Settings)}
 
 def setting(name: str) -> Any:
     """An input that is one of the ``Settings``, which also checks its value."""
-    return traits.Any(_SETTINGS[name].default, usedefault=True, desc=_SETTINGS[name].metadata["help"])
+    return traits.Any(
+        _SETTINGS[name].default, usedefault=True, desc=_SETTINGS[name].metadata["help"]
+    )
 
 
 class StageInputs(BaseInterfaceInputSpec):
-    version = traits.Str(__version__, usedefault=True, desc="makes Nipype's cache follow our version")
+    version = traits.Str(
+        __version__, usedefault=True, desc="makes Nipype's cache follow our version"
+    )
     num_threads = traits.Int(1, usedefault=True, nohash=True, desc="threads to use")
     memory_mb = traits.Float(nohash=True, desc="refuse work that needs more memory than this")
 
@@ -42,7 +46,9 @@ class Stage(SimpleInterface):
     def with_settings(cls, settings: Settings, **inputs: Any) -> "Stage":
         """An instance that takes from ``settings`` only what concerns it, so that it reruns rarely."""
         own = cls.input_spec().trait_names()
-        return cls(**{name: value for name, value in asdict(settings).items() if name in own}, **inputs)
+        return cls(
+            **{name: value for name, value in asdict(settings).items() if name in own}, **inputs
+        )
 
     def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
         raise NotImplementedError
@@ -50,7 +56,8 @@ class Stage(SimpleInterface):
     def _run_interface(self, runtime: Any) -> Any:
         folder, given = Path(runtime.cwd), self.inputs.get_traitsfree()
         try:
-            settings = Settings(**{name: value for name, value in given.items() if name in _SETTINGS})
+            own = {name: value for name, value in given.items() if name in _SETTINGS}
+            settings = Settings(**given.get("settings", own))
             # Threaded BLAS sums in another order, and results must not depend on the thread count.
             with (
                 limit_resources(self.inputs.num_threads, given.get("memory_mb")),
@@ -61,7 +68,9 @@ class Stage(SimpleInterface):
         except Exception as error:
             _leave_message(folder / ERROR_FILE, describe_error(error))
             raise
-        self._results = {name: _as_text(value) for name, value in outputs.items()} | {"warnings": messages}
+        self._results = {name: _as_text(value) for name, value in outputs.items()} | {
+            "warnings": messages
+        }
         return runtime
 
 

@@ -15,10 +15,18 @@ from .base import Stage, StageInputs, StageOutputs
 
 class _CollectResultsInputs(SignalInputs, PrefixInputs):
     moments_file = File(exists=True, mandatory=True, desc="from EstimateEnergy")
-    in_files = traits.List(File(exists=True), mandatory=True, desc="the out_files of the other stages")
-    warnings = traits.List(traits.Str, usedefault=True, hash_files=False, desc="those of the other stages")
-    settings = traits.Dict(usedefault=True, desc="the Settings that the stages were given, as a dictionary")
-    context = traits.Dict(usedefault=True, hash_files=False, desc="JSON values to keep in the record")
+    in_files = traits.List(
+        File(exists=True), mandatory=True, desc="the out_files of the other stages"
+    )
+    warnings = traits.List(
+        traits.Str, usedefault=True, hash_files=False, desc="those of the other stages"
+    )
+    settings = traits.Dict(
+        usedefault=True, desc="the Settings that the stages were given, as a dictionary"
+    )
+    context = traits.Dict(
+        usedefault=True, hash_files=False, desc="JSON values to keep in the record"
+    )
 
 
 class RecordOutputs(ResultOutputs):
@@ -33,8 +41,15 @@ class CollectResults(Stage):
     def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
         given = self.inputs
         files = collect_results(
-            given.graph_file, given.signal_files, given.moments_file, given.in_files, given.warnings,
-            given.context, Settings(**given.settings), given.prefix, folder,
+            given.graph_file,
+            given.signal_files,
+            given.moments_file,
+            given.in_files,
+            given.warnings,
+            given.context,
+            settings,
+            given.prefix,
+            folder,
         )
         return {"record_file": files[0], "out_files": files}
 
@@ -43,7 +58,9 @@ class ReportInputs(StageInputs):
     in_files = InputMultiObject(File(exists=True), desc="results, among them one or more records")
     title = traits.Str("Subband analysis", usedefault=True, desc="the page's title")
     name = traits.Str("report.html", usedefault=True, desc="the file's name")
-    failures = traits.List(traits.Str, usedefault=True, hash_files=False, desc="what could not be analysed")
+    failures = traits.List(
+        traits.Str, usedefault=True, hash_files=False, desc="what could not be analysed"
+    )
 
 
 class ReportOutputs(StageOutputs):
@@ -61,13 +78,19 @@ class WriteReport(Stage):
 
         given = self.inputs
         records = [file for file in given.in_files or () if file.endswith(RECORD_NAME)]
-        return {"out_file": write_analysis_report(records, folder / given.name, given.title, given.failures)}
+        return {
+            "out_file": write_analysis_report(
+                records, folder / given.name, given.title, given.failures
+            )
+        }
 
 
 class _PublishResultsInputs(StageInputs):
     in_files = InputMultiObject(File(exists=True), mandatory=True, desc="the files to publish")
     out_dir = traits.Str(mandatory=True, desc="an absolute path")
-    owner = traits.Str("analysis", usedefault=True, desc="earlier files of the same owner are replaced")
+    owner = traits.Str(
+        "analysis", usedefault=True, desc="earlier files of the same owner are replaced"
+    )
 
 
 class PublishResults(Stage):
@@ -78,4 +101,8 @@ class PublishResults(Stage):
 
     def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
         given = self.inputs
-        return {"out_files": publish([Path(file) for file in given.in_files], Path(given.out_dir), given.owner)}
+        return {
+            "out_files": publish(
+                [Path(file) for file in given.in_files], Path(given.out_dir), given.owner
+            )
+        }

@@ -14,7 +14,15 @@ from ..spectral.errors import InputError
 from ..spectral.resources import require_memory
 from .files import MOST_COMPRESSION, PathLike, reading, writing
 
-FORMAT_VERSIONS = {"graph": 1, "frame": 1, "moments": 1, "analysis": 1, "signals": 1, "subbands": 1}
+FORMAT_VERSIONS = {
+    "graph": 1,
+    "frame": 1,
+    "moments": 1,
+    "analysis": 1,
+    "signals": 1,
+    "subbands": 1,
+    "summary": 1,
+}
 
 _INDEX = "index.json"
 _ARRAY_KEY = "__array__"
@@ -123,7 +131,9 @@ def read_array(stream: IO[bytes], n_bytes: int) -> np.ndarray:
 def _array_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype, bool]:
     old = npy.read_magic(stream) == (1, 0)
     try:
-        shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+        shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+            stream
+        )
     except SyntaxError as error:
         raise ValueError("unreadable array header") from error
     if dtype.kind not in "biuf":

@@ -13,7 +13,7 @@ from .files import check_claimed_size, open_unpacked, reading, writing
 from .image import Canvas, Image, Volumes, array_image, with_extension
 from .volumes import Grid, data_offset, read_values, scaled
 
-CORTEX = {"L": "CIFTI_STRUCTURE_CORTEX_LEFT", "R": "CIFTI_STRUCTURE_CORTEX_RIGHT"}
+_CORTEX = {"L": "CIFTI_STRUCTURE_CORTEX_LEFT", "R": "CIFTI_STRUCTURE_CORTEX_RIGHT"}
 
 _CIFTI_EXTENSION = 32
 _VALUES_PER_READ = 2**22
@@ -48,6 +48,16 @@ class Greyordinates(Canvas):
         chosen = [i for i, name in enumerate(self.structure_names) if part_of_name in name]
         return np.flatnonzero(np.isin(self.structures, chosen))
 
+    def cortex_elements(self) -> dict[str, np.ndarray]:
+        """For each hemisphere present: the element at each vertex of its mesh, or −1."""
+        lookups = {}
+        for side, structure in _CORTEX.items():
+            if structure in self.mesh_sizes:
+                inside = self.inside(structure)
+                lookups[side] = np.full(self.mesh_sizes[structure], -1)
+                lookups[side][self.vertices[inside]] = inside
+        return lookups
+
     def subset(self, elements: np.ndarray) -> "Greyordinates":
         return replace(
             self,
@@ -66,7 +76,9 @@ class Greyordinates(Canvas):
         rows = (
             cifti2.SeriesAxis(0, tr, volumes.count)
             if tr
-            else cifti2.ScalarAxis(volumes.names or [f"{base.name} {i}" for i in range(volumes.count)])
+            else cifti2.ScalarAxis(
+                volumes.names or [f"{base.name} {i}" for i in range(volumes.count)]
+            )
         )
         image = cifti2.Cifti2Image(volumes.stacked(self.size), (rows, models))
         image.nifti_header.set_intent("ConnDenseSeries" if tr else "ConnDenseScalar")

@@ -1,6 +1,7 @@
 """Opening files so that errors name them, and writing files whole or not at all."""
 
 import os
+import shutil
 import struct
 import uuid
 import zipfile
@@ -115,6 +116,12 @@ def write_text(path: PathLike, text: str) -> Path:
         with writing(final) as stream:
             stream.write(content)
     return final
+
+
+def copy_file(source: Path, target: Path) -> Path:
+    with source.open("rb") as content, writing(target) as stream:
+        shutil.copyfileobj(content, stream)
+    return target
 
 
 def refuse_overwriting(output: PathLike, inputs: list[PathLike]) -> None:

@@ -57,7 +57,9 @@ def matrix_signals(path: Path, variable: str | None = None) -> Image:
     if len(matrices) > 1:
         warn(f"{path.name}: its variables {', '.join(matrices)} were taken as one set of signals.")
     values = np.hstack(list(matrices.values()))
-    return array_image(str(path), Rows(len(values), split_extension(path)[1].replace("npz", "npy")), values.T)
+    return array_image(
+        str(path), Rows(len(values), split_extension(path)[1].replace("npz", "npy")), values.T
+    )
 
 
 def read_adjacency(source: PathLike, variable: str | None = None) -> Any:
@@ -91,7 +93,7 @@ def _matrices(path: Path, variable: str | None) -> dict[str, Any]:
         if hasattr(value, "dtype") and value.dtype.kind in "biufc" and value.ndim in (1, 2)
         if max(value.shape) > 1
     }
-    if variable is not None and variable not in usable or not usable:
+    if (variable is not None and variable not in usable) or not usable:
         raise _choose_variable(usable)
     return usable if variable is None else {variable: usable[variable]}
 

@@ -54,7 +54,9 @@ def _listed(header: dict[str, list[str]], key: str) -> list[str]:
 
 def _affine(header: dict[str, list[str]]) -> np.ndarray:
     if "transform" not in header:
-        raise InputError("it has no transform, so voxels have no position. Rewrite it with mrconvert.")
+        raise InputError(
+            "it has no transform, so voxels have no position. Rewrite it with mrconvert."
+        )
     affine = np.eye(4)
     rows = [[float(number) for number in row.split(",")] for row in header["transform"][:3]]
     affine[:3] = np.reshape(rows, (3, 4))
@@ -67,7 +69,9 @@ def _stored_values(
 ) -> np.ndarray:
     location = header["file"][-1].split()
     if len(header["file"]) > 1 or location[0] != ".":
-        raise InputError("its data lie in another file, which is not opened. Join them with mrconvert.")
+        raise InputError(
+            "its data lie in another file, which is not opened. Join them with mrconvert."
+        )
     datatype = header["datatype"][-1].lower()
     dtype = _dtype(datatype)
     n_stored = -(-count // 8) if datatype == "bit" else count
@@ -87,7 +91,9 @@ def _dtype(datatype: str) -> np.dtype:
         return np.dtype("uint8" if datatype == "bit" else datatype)
     found = re.fullmatch(r"(u?int(?:16|32|64)|float(?:16|32|64))(le|be)?", datatype)
     if not found:
-        raise InputError(f"its data type {datatype!r} is not a real number. Convert it with mrconvert.")
+        raise InputError(
+            f"its data type {datatype!r} is not a real number. Convert it with mrconvert."
+        )
     return np.dtype(found.group(1)).newbyteorder(">" if found.group(2) == "be" else "<")
 
 

@@ -66,7 +66,7 @@ def space_label(path: PathLike) -> str | None:
 
 def with_hemisphere(name: str, hemisphere: str) -> str:
     """``hemi-`` put before the output's own ``desc-``, or in its BIDS place for the BIDS App."""
-    from_app = re.search(r"_label-(cerebellum|cortex|whitematter)_desc-[^_]+_[^_]+$", name)
+    from_app = re.search(r"^sub-.*_label-cortex_desc-[^_]+_[^_]+$", name)
     first = re.search(f"_({'|'.join(_AFTER_HEMISPHERE)})-", name)
     position = first.start() if from_app and first else name.rfind("_desc-")
     if position < 0:

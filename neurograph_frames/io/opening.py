@@ -12,7 +12,7 @@ from ..spectral.errors import InputError
 from .cifti import is_cifti, nibabel_cifti, stored_cifti
 from .files import PathLike, about, open_unpacked, reading
 from .image import Image, array_image
-from .matrices import MATRIX_EXTENSIONS, Rows, matrix_signals
+from .matrices import MATRIX_EXTENSIONS, matrix_signals
 from .mif import read_mif
 from .names import HEMISPHERE_WORDS, split_extension, split_hemisphere
 from .surfaces import (
@@ -45,7 +45,9 @@ def open_image(source: Any, variable: str | None = None) -> Image:
         return images[0]
     sides = {_side(image): image for image in map(on_hemisphere, images)}
     if len(sides) != len(images):
-        raise InputError(f"{images[-1].name}: its hemisphere is given twice. Give one left, one right.")
+        raise InputError(
+            f"{images[-1].name}: its hemisphere is given twice. Give one left, one right."
+        )
     return join_hemispheres(sides) if len(sides) == 2 else next(iter(sides.values()))
 
 
@@ -72,20 +74,6 @@ def open_volume(source: Any) -> tuple[Image, Grid]:
     if not isinstance(image.canvas, Grid):
         raise InputError(f"{image.name}: it is not a volume. Give a NIfTI, MGH or .mif image.")
     return image, image.canvas
-
-
-def read_vertex_mask(source: Any, hemisphere: str, n_vertices: int) -> np.ndarray:
-    """Values on one hemisphere, from a surface file, a column of numbers or a FreeSurfer label."""
-    if str(source).lower().endswith(".label"):
-        with reading(source, "a FreeSurfer label") as path:
-            counts = np.bincount(nib.freesurfer.read_label(path), minlength=n_vertices)
-            image = vertex_values(str(path), counts[None])
-    else:
-        image = open_one(source)
-    if isinstance(image.canvas, Rows):
-        with about(image.name):
-            image = vertex_values(image.name, image.gather())
-    return on_hemisphere(image, hemisphere).single_map()
 
 
 def pairing_stem(source: PathLike) -> tuple[str, bool]:

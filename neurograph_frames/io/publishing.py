@@ -7,12 +7,12 @@ appears, so a run that is killed at any point can be finished by the next.
 import hashlib
 import shutil
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..spectral.errors import InputError
-from .files import PARTIAL_PREFIX, PathLike, writing
+from .files import PARTIAL_PREFIX, PathLike, copy_file
 from .text import read_json, write_json
 
 _ABANDONED_AFTER_SECONDS = 3600
@@ -24,7 +24,9 @@ def publish(files: Sequence[Path], folder: Path, owner: str) -> list[Path]:
     before: dict[str, list[str]] = read_json(manifest) if manifest.exists() else {}
     before = {name: digests for name, digests in before.items() if Path(name).name == name}
     wanted = {file.name: _digest(file) for file in files}
-    present = {name: _digest(folder / name) for name in {*before, *wanted} if (folder / name).exists()}
+    present = {
+        name: _digest(folder / name) for name in {*before, *wanted} if (folder / name).exists()
+    }
     foreign = [name for name in present if name not in before]
     for name in foreign:
         if present[name] != wanted[name]:
@@ -36,15 +38,16 @@ def publish(files: Sequence[Path], folder: Path, owner: str) -> list[Path]:
     outdated = [name for name in before if name in present and present[name] != wanted.get(name)]
     changed = [file for file in files if present.get(file.name) != wanted[file.name]]
     if changed:
-        claims = {name: sorted({*before.get(name, []), *ours.get(name, [])}) for name in before | ours}
+        claims = {
+            name: sorted({*before.get(name, []), *ours.get(name, [])}) for name in before | ours
+        }
         write_json(manifest, claims)
     # Old results go first, so that an interrupted run never leaves a mixture of two.
     for name in outdated:
         if present[name] in before[name]:
             (folder / name).unlink()
     for file in changed:
-        with file.open("rb") as source, writing(folder / file.name) as target:
-            shutil.copyfileobj(source, target)
+        copy_file(file, folder / file.name)
     write_json(manifest, ours)
     _remove_abandoned(folder)
     return [folder / file.name for file in files]
@@ -64,12 +67,29 @@ def check_output_folder(output: PathLike, inputs: Sequence[PathLike]) -> Path:
     return folder
 
 
+@contextmanager
+def working_folder(output: Path, kept: PathLike | None) -> Iterator[Path]:
+    """``kept``, or a hidden folder beside the results that lasts as long as the run."""
+    work = output / ".ngf-work" if kept is None else Path(kept).resolve()
+    is_new = not output.exists()
+    if kept is None:
+        shutil.rmtree(work, ignore_errors=True)
+    work.mkdir(parents=True, exist_ok=True)
+    try:
+        yield work
+    finally:
+        if kept is None:
+            shutil.rmtree(work, ignore_errors=True)
+        if is_new:
+            with suppress(OSError):
+                output.rmdir()
+
+
 def link_or_copy(source: Path, target: Path) -> Path:
     try:
         target.hardlink_to(source)
     except OSError:
-        with source.open("rb") as content, writing(target) as stream:
-            shutil.copyfileobj(content, stream)
+        copy_file(source, target)
     return target
 
 

@@ -7,13 +7,14 @@ from typing import Any
 import pandas as pd
 
 from ..spectral.errors import InputError
-from .archive import check_format
+from .archive import check_format, format_header
 from .files import PathLike, reading
 from .names import HEMISPHERES, band_name, split_extension, with_hemisphere
 from .tables import read_tsv
-from .text import read_json
+from .text import read_json, write_json
 
 RECORD_NAME = "analysis.json"
+COHORT_RECORD_NAME = "cohort.json"
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,18 @@ class Record:
         ]
 
 
+def save_record(record: Record, name: str = RECORD_NAME) -> Path:
+    content = {key: value for key, value in vars(record).items() if key != "folder"}
+    return write_json(record.path(name), format_header("analysis") | content)
+
+
 def load_record(path: PathLike) -> Record:
     """From the file, or from the folder of a loose-file analysis."""
     file = Path(path) / RECORD_NAME if Path(path).is_dir() else Path(path)
     if not file.exists():
-        raise InputError(f"{path}: no {RECORD_NAME} is there. Give the output folder of `ngf analyze`.")
+        raise InputError(
+            f"{path}: no {RECORD_NAME} is there. Give the output folder of `ngf analyze`."
+        )
     content = read_json(file)
     with reading(file, "an analysis record"):
         check_format(content, "analysis")

@@ -102,6 +102,10 @@ def gifti_hemisphere(image: Any) -> str | None:
     return next((side for side, structure in _STRUCTURES.items() if structure in stated), None)
 
 
+def gifti_triangles(image: Any) -> np.ndarray | None:
+    return next((array.data for array in image.get_arrays_from_intent(_TRIANGLE)), None)
+
+
 def gifti_values(image: Any, name: str) -> Image:
     intents = {array.intent for array in image.darrays}
     if intents & {_POINTSET, _TRIANGLE, _NODE_INDEX} or not intents:
@@ -135,7 +139,9 @@ def is_morphometry(path: Path) -> bool:
         return stream.read(3) == b"\xff\xff\xff"
 
 
-def vertex_values(name: str, values: np.ndarray, stated: str | None = None, **details: Any) -> Image:
+def vertex_values(
+    name: str, values: np.ndarray, stated: str | None = None, **details: Any
+) -> Image:
     """An image on one hemisphere, which its name or its metadata may identify."""
     hemisphere = _agreed_hemisphere(name, stated) or _UNKNOWN
     return array_image(name, Vertices({hemisphere: values.shape[1]}), values, **details)
@@ -149,7 +155,9 @@ def on_hemisphere(image: Image, hemisphere: str | None = None) -> Image:
     with about(image.name):
         side = _agreed_hemisphere("", None if own == _UNKNOWN else own, hemisphere)
         if side is None:
-            raise InputError("nothing says which hemisphere it is. Put hemi-L or hemi-R in its name.")
+            raise InputError(
+                "nothing says which hemisphere it is. Put hemi-L or hemi-R in its name."
+            )
     return replace(image, canvas=Vertices({side: count}))
 
 
@@ -171,8 +179,8 @@ def join_hemispheres(images: Mapping[str, Image]) -> Image:
 
 def _gifti_mesh(image: Any, name: PathLike, hemisphere: str) -> Mesh:
     _agreed_hemisphere(str(name), gifti_hemisphere(image), hemisphere)
-    points, faces = (image.get_arrays_from_intent(intent) for intent in (_POINTSET, _TRIANGLE))
-    if not (points and faces):
+    points, faces = image.get_arrays_from_intent(_POINTSET), gifti_triangles(image)
+    if not points or faces is None:
         raise InputError("it holds no mesh. Give a surface such as midthickness.surf.gii.")
     meta = points[0].meta
     if meta.get("GeometricType", "Anatomical") in ("Inflated", "VeryInflated", "Spherical", "Flat"):
@@ -181,7 +189,7 @@ def _gifti_mesh(image: Any, name: PathLike, hemisphere: str) -> Mesh:
     # mris_convert leaves the space unknown. Tools that apply the offset name one, or zero it.
     if points[0].coordsys.dataspace == nib.nifti1.xform_codes.code["unknown"]:
         coordinates = coordinates + [float(meta.get(f"VolGeomC_{axis}", 0)) for axis in "RAS"]
-    return Mesh(coordinates, np.asarray(faces[0].data))
+    return Mesh(coordinates, np.asarray(faces))
 
 
 def _agreed_hemisphere(name: str, stated: str | None, given: str | None = None) -> str | None:

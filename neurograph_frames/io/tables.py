@@ -116,7 +116,9 @@ def write_tsv(path: PathLike, table: pd.DataFrame) -> Path:
     safe = table.copy()
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         safe[name] = safe[name].astype("string").str.replace(_FORMULA_START, "'", regex=True)
-    text = safe.to_csv(sep="\t", index=False, na_rep="n/a", float_format="%.8g", lineterminator="\n")
+    text = safe.to_csv(
+        sep="\t", index=False, na_rep="n/a", float_format="%.8g", lineterminator="\n"
+    )
     return write_text(path, text)
 
 

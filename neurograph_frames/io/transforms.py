@@ -28,7 +28,10 @@ def pull_points(
     """
     for file, inverse in reversed(steps):
         grids = (moving, reference) if len(steps) == 1 else (None, None)
-        with reading(file, "an ITK or FSL transform") as path, warnings.catch_warnings(action="ignore"):
+        with (
+            reading(file, "an ITK or FSL transform") as path,
+            warnings.catch_warnings(action="ignore"),
+        ):
             if inverse and not is_linear(path):
                 raise InputError("a warp cannot be inverted here. Give its inverse's own file.")
             for piece in _pieces(path, *(grids[::-1] if inverse else grids)):
@@ -67,7 +70,9 @@ def _pieces(path: Path, moving: Grid | None, reference: Grid | None) -> list[Any
         return [itk.ITKLinearTransform.from_string(text).to_ras()]
     matrix = fsl.FSLLinearTransform.from_string(text)
     if moving is None or reference is None:
-        raise InputError("an FSL matrix works alone, and on voxel graphs. Convert it to ITK's format.")
+        raise InputError(
+            "an FSL matrix works alone, and on voxel graphs. Convert it to ITK's format."
+        )
     return [matrix.to_ras(moving=_blank(moving), reference=_blank(reference))]
 
 

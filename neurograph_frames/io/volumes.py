@@ -194,7 +194,9 @@ def _nifti_affine(name: str, header: Any) -> np.ndarray:
         _warn_unverified(name, "has neither a qform nor an sform")
     affine = np.asarray(header.get_best_affine())
     if header["qform_code"] and header["pixdim"][0] * np.linalg.det(affine) < 0:
-        _warn_unverified(name, "has a qform and an sform that are mirror images; the sform was used")
+        _warn_unverified(
+            name, "has a qform and an sform that are mirror images; the sform was used"
+        )
     return affine
 
 

@@ -26,7 +26,12 @@ from .spectra import plot_energy, plot_kernels, plot_warps
 from .statistics import plot_event_locked, plot_laterality, plot_networks
 from .style import figure_of, panels
 
-GRAPH_TITLES = {"cerebellum": "Cerebellum", "cortex": "Cortex", "whitematter": "White matter", "matrix": "Graph"}
+GRAPH_TITLES = {
+    "cerebellum": "Cerebellum",
+    "cortex": "Cortex",
+    "whitematter": "White matter",
+    "matrix": "Graph",
+}
 
 _MOST_INPUTS_DRAWN = 3
 _MOST_BANDS_DRAWN = 12
@@ -56,17 +61,27 @@ def add_frame(section: Section, frame: Frame, energy: Energy, bands: pd.DataFram
     section.add_heading("Energy and frame")
     spectrum, warps, kernels = panels(3)
     plot_energy(energy, spectrum)
-    plot_warps({"this frame": frame, "cumulative energy": energy, "spectrum-adapted": energy.white_noise}, warps)
+    plot_warps(
+        {"this frame": frame, "cumulative energy": energy, "spectrum-adapted": energy.white_noise},
+        warps,
+    )
     plot_kernels(frame, kernels)
-    section.add_figure(figure_of(spectrum), "The energy spectrum, the warp, and the kernels from coarse (blue) to fine (red).")
+    section.add_figure(
+        figure_of(spectrum),
+        "The energy spectrum, the warp, and the kernels from coarse (blue) to fine (red).",
+    )
     if bands is not None:
         section.add_table(bands, "Each band's edges and measured share")
 
 
-def add_band_images(section: Section, graph: Graph, files: list[list[Path]], caption: str, **options: Any) -> None:
+def add_band_images(
+    section: Section, graph: Graph, files: list[list[Path]], caption: str, **options: Any
+) -> None:
     """The first volume of each band's image, if there are any and the graph has an anatomy."""
     if all(files) and hasattr(graph, "positions"):
-        maps = np.column_stack([read_written(graph, band, 1)[0][0] for band in files[:_MOST_BANDS_DRAWN]])
+        maps = np.column_stack(
+            [read_written(graph, band, 1)[0][0] for band in files[:_MOST_BANDS_DRAWN]]
+        )
         section.add_figure(plot_maps(graph, maps, **options), caption)
 
 
@@ -81,7 +96,9 @@ def _section(record: Record) -> Section:
         condensed(record.warnings, [item["source"]["stem"] for item in record.inputs]),
         methods_text(record),
     )
-    section.add_table(_inputs_table(record), "Inputs and their coverage of the graph", len(record.inputs) > 8)
+    section.add_table(
+        _inputs_table(record), "Inputs and their coverage of the graph", len(record.inputs) > 8
+    )
     add_frame(section, frame, energy, record.table("bands.tsv"))
     drawn = record.inputs[:_MOST_INPUTS_DRAWN]
 
@@ -92,38 +109,66 @@ def _section(record: Record) -> Section:
             if not which and details["n_volumes"] > 1 and suffix != "seedli":
                 which = f", first of {details['n_volumes']} maps"
             files = [record.images(stem, band, suffix) for band in range(1, frame.n_bands + 1)]
-            add_band_images(section, graph, files, f"{what} of {stem}{which}.", limit=1 if suffix == "seedli" else None)
+            add_band_images(
+                section,
+                graph,
+                files,
+                f"{what} of {stem}{which}.",
+                limit=1 if suffix == "seedli" else None,
+            )
 
     if hasattr(graph, "positions"):
-        more = f" The first {len(drawn)} inputs are drawn; all are written." if len(drawn) < len(record.inputs) else ""
-        section.add_heading("Subband maps", "A time series is shown as its RMS. Grey is missing." + more)
+        more = (
+            f" The first {len(drawn)} inputs are drawn; all are written."
+            if len(drawn) < len(record.inputs)
+            else ""
+        )
+        section.add_heading(
+            "Subband maps", "A time series is shown as its RMS. Grey is missing." + more
+        )
         add_images("map", "Bands")
     if (table := record.table("laterality.tsv")) is not None:
-        section.add_heading("Laterality", "The single-map test assumes a stationary field. Time series are not tested.")
+        section.add_heading(
+            "Laterality",
+            "The single-map test assumes a stationary field. Time series are not tested. In the images, a red place has more energy than its mirror image.",
+        )
         section.add_figure(plot_laterality(table), "LI by band. A dot marks adjusted p < 0.05.")
         section.add_table(table, "Laterality table", folded=True)
-        add_images("laterality", "Red has more energy than its mirror image: laterality")
-        add_images("seedli", "Each seed's LI on its parcel (red is leftward): seeds")
+        add_images("laterality", "Laterality images")
+        add_images("seedli", "LI on each parcel (red is leftward) for the seeds")
     if (table := record.table("networks.tsv")) is not None:
-        section.add_figure(plot_networks(table), "Seed maps with significant laterality, by network.")
+        section.add_figure(
+            plot_networks(table), "Seed maps with significant laterality, by network."
+        )
     if (table := record.table("eventlocked.tsv")) is not None:
         section.add_heading("Energy around events")
-        section.add_figure(plot_event_locked(table), "Change from baseline, ± one standard error over trials.")
+        section.add_figure(
+            plot_event_locked(table), "Change from baseline, ± one standard error over trials."
+        )
     section.add_heading("Graph", _graph_summary(record.graph))
-    section.add_figure(plot_graph(graph), "Degrees, and heat-kernel atoms on the anatomy. In white matter atoms should stretch along the tracts; if not, check the basis and the axes.")
+    section.add_figure(
+        plot_graph(graph),
+        "Degrees, and heat-kernel atoms on the anatomy. In white matter atoms should stretch along the tracts; if not, check the basis and the axes.",
+    )
     return section
 
 
 def condensed(warnings: Sequence[str], stems: Sequence[str]) -> list[str]:
     """Of many warnings that differ only in the input and the figures, one stands for all."""
-    names = re.compile("|".join([*map(re.escape, sorted(stems, key=len, reverse=True)), r"[\d.,]+"]))
+    names = re.compile(
+        "|".join([*map(re.escape, sorted(stems, key=len, reverse=True)), r"[\d.,]+"])
+    )
     alike: dict[str, list[str]] = {}
     for message in warnings:
         alike.setdefault(names.sub("", message), []).append(message)
     return [
         line
         for group in alike.values()
-        for line in (group if len(group) <= 3 else [f"{group[0]} (And {len(group) - 1} like it, listed in analysis.json.)"])
+        for line in (
+            group
+            if len(group) <= 3
+            else [f"{group[0]} (And {len(group) - 1} like it, listed in analysis.json.)"]
+        )
     ]
 
 
@@ -149,7 +194,7 @@ def _inputs_table(record: Record) -> pd.DataFrame:
 def _graph_summary(graph: dict[str, Any]) -> str:
     text = (
         f"{graph['vertices']:,} vertices ({graph['left_vertices']:,} left, {graph['right_vertices']:,} right),"
-        f" {graph['edges']:,} edges and {graph['components']:,} connected components; λmax = {graph['lmax']:g}."
+        f" {graph['edges']:,} edges, {graph['components']:,} connected component(s); λmax = {graph['lmax']:g}."
     )
     if "alpha" in graph:
         text += f" With α = {graph['alpha']:g}, strong edges hold {graph['connected_share']:.1%} of the mask together."

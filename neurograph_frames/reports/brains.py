@@ -1,22 +1,26 @@
 """Figures of maps and graphs on their anatomy."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import BboxImage
+from matplotlib.transforms import Bbox, TransformedBbox
 from numpy.typing import ArrayLike
 
-from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
+from ..graphs.anatomy import LEFT, RIGHT, SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
 from ..spectral.errors import InputError
 from ..spectral.filtering import impulses, smooth
-from .style import DIVERGING, figure_of, panels, plain
+from .style import DIVERGING, panel, plain
 from .views import View, slice_view, surface_view
 
 _NO_DATA = 0.72
 _COLUMNS = 4
+_TITLE, _SCALE = 0.3, 0.3
+"""Inches above and below each picture."""
 
 
 def plot_maps(
@@ -37,7 +41,10 @@ def plot_maps(
         raise InputError(f"Maps must have shape ({graph.n_vertices}, n_maps), not {array.shape}.")
     if isinstance(graph.anatomy, VoxelAnatomy):
         point = _strongest_point(graph, array) if through is None else np.asarray(through, float)
-        view, where = slice_view(graph.anatomy, point), f"axial z = {point[2]:.0f} mm above coronal y = {point[1]:.0f} mm"
+        view, where = (
+            slice_view(graph.anatomy, point),
+            f"axial z = {point[2]:.0f} mm above coronal y = {point[1]:.0f} mm",
+        )
     elif isinstance(graph.anatomy, SurfaceAnatomy):
         view, where = surface_view(graph.anatomy), "lateral views above medial views"
     else:
@@ -45,18 +52,16 @@ def plot_maps(
     count = array.shape[1]
     columns = min(count, _COLUMNS if count != 5 else 5)
     width = min(11.4 / columns, 3.4)
-    height = min(width * view.shade.shape[0] / view.shade.shape[1], 4.2) + 0.75
-    rows = -(-count // columns)
-    figure = Figure(figsize=(width * columns, height * rows + 0.25))
-    axes = figure.subplots(rows, columns, squeeze=False).ravel()
-    spacing = 0.75 / (height - 0.75)
-    figure.subplots_adjust(0.01, 0.65 / figure.get_figheight(), 0.99, 1 - 0.3 / figure.get_figheight(), 0.06, spacing)
-    for ax in axes:
-        ax.set_axis_off()
+    height = min(0.94 * width * view.shade.shape[0] / view.shade.shape[1], 4.2) + _TITLE + _SCALE
+    figure = Figure(figsize=(width * columns, height * -(-count // columns) + 0.2))
     names = titles or [f"band {band}" for band in range(1, count + 1)]
-    for ax, values, title in zip(axes[:count], array.T, names, strict=True):
-        _paint(ax, graph, view, values, limit, title)
-    figure.text(0.99, 0.02 / figure.get_figheight(), where, ha="right", va="bottom", color="0.4", fontsize="small")
+    for index, (values, title) in enumerate(zip(array.T, names, strict=True)):
+        row, column = divmod(index, columns)
+        cell = Bbox.from_bounds(
+            column * width, figure.get_figheight() - (row + 1) * height, width, height
+        )
+        _paint(figure, cell, graph, view, values, limit, title)
+    figure.text(0.99, 0.005, where, ha="right", va="bottom", color="0.4", fontsize="small")
     return figure
 
 
@@ -65,41 +70,71 @@ def plot_graph(graph: Graph) -> Figure:
     anatomy, centres = graph.anatomy, np.array([], int)
     if isinstance(anatomy, VoxelAnatomy | SurfaceAnatomy):
         centres = _atom_centres(graph)
-    axes = panels(1 + len(centres), _COLUMNS, (2.9, 3.0))
-    axes[0].hist(graph.degree, 40, (min(0, graph.degree.min()), graph.degree.max()), color="0.45")
-    axes[0].set(xlabel="degree", ylabel="vertices")
-    if len(centres):
-        tau = 60.0 if graph.kind == "beltrami" else 8 / np.median(graph.diagonal[graph.diagonal > 0])
-        for ax, centre, atom in zip(axes[1:], centres, smooth(graph, impulses(graph, centres), tau).T, strict=True):
-            place = graph.positions[centre]
-            view = (
-                slice_view(anatomy, place, 16 * anatomy.canvas.voxel_sizes.max())
-                if isinstance(anatomy, VoxelAnatomy)
-                else surface_view(anatomy)
-            )
-            strength = np.sqrt(np.clip(atom / np.partition(atom, -3)[-3].clip(1e-12), 0, 1))
-            ax.set_axis_off()
-            _paint(ax, graph, view, np.where(strength > 0.08, strength, np.nan), 1, "atom at {:.0f}, {:.0f}, {:.0f}".format(*place))
-    return figure_of(axes[0])
+    width, height = 2.85, 3.4
+    figure = Figure(figsize=(width * (1 + len(centres)), height))
+    ax = panel(figure.add_axes((0.28 / (1 + len(centres)), 0.16, 0.68 / (1 + len(centres)), 0.76)))
+    ax.hist(
+        graph.degree,
+        40,
+        (min(0, graph.degree.min()), graph.degree.max()),
+        color="0.45",
+        histtype="stepfilled",
+    )
+    ax.set(xlabel="degree", ylabel="vertices")
+    if not len(centres):
+        return figure
+    tau = 60.0 if graph.kind == "beltrami" else 8 / np.median(graph.diagonal[graph.diagonal > 0])
+    for index, atom in enumerate(smooth(graph, impulses(graph, centres), tau).T):
+        place = graph.positions[centres[index]]
+        if isinstance(anatomy, VoxelAnatomy):
+            view = slice_view(anatomy, place, 16 * anatomy.canvas.voxel_sizes.max())
+        elif isinstance(anatomy, SurfaceAnatomy):
+            view = surface_view(anatomy)
+        strength = np.sqrt(np.clip(atom / np.partition(atom, -3)[-3].clip(1e-12), 0, 1))
+        cell = Bbox.from_bounds((index + 1) * width, 0, width, height)
+        title = "atom at {:.0f}, {:.0f}, {:.0f} mm".format(*place)
+        _paint(figure, cell, graph, view, np.where(strength > 0.08, strength, np.nan), 1, title)
+    return figure
 
 
-def _paint(ax: Axes, graph: Graph, view: View, values: np.ndarray, limit: float | None, title: str) -> None:
+def _paint(
+    figure: Figure,
+    cell: Bbox,
+    graph: Graph,
+    view: View,
+    values: np.ndarray,
+    limit: float | None,
+    title: str,
+) -> None:
+    """One map with its title and scale, in a cell given in inches. Axes would be slow to draw."""
     known = values[np.isfinite(values)]
     sizes = np.abs(known[known != 0])
     top = limit or (np.percentile(sizes, 99.5) if len(sizes) else 1.0)
-    bottom, colors = (0.0, colormaps["YlOrRd"]) if (known >= 0).all() else (-top, colormaps[DIVERGING])
+    bottom, colors = (
+        (0.0, colormaps["YlOrRd"]) if (known >= 0).all() else (-top, colormaps[DIVERGING])
+    )
     shown = np.where(view.vertices >= 0, values[view.vertices], np.nan)
-    pixels = np.where(np.isnan(shown)[..., None], _NO_DATA, colors((shown - bottom) / (top - bottom))[..., :3])
-    ax.imshow(np.nan_to_num(pixels * view.shade[..., None] * 0.97, nan=1.0), interpolation="nearest")
-    ax.set_title(plain(title), fontsize="medium", pad=3)
-    for letter, side, x in ("L", 1, 0.0), ("R", -1, 1.0):
+    pixels = np.where(
+        np.isnan(shown)[..., None], _NO_DATA, colors((shown - bottom) / (top - bottom))[..., :3]
+    )
+    room = Bbox.from_bounds(cell.x0, cell.y0 + _SCALE, cell.width, cell.height - _TITLE - _SCALE)
+    picture = room.shrunk(0.94, 1).shrunk_to_aspect(len(shown) / shown.shape[1]).anchored("C", room)
+    middle, inches = (cell.x0 + cell.x1) / 2, figure.dpi_scale_trans
+    scale = Bbox.from_bounds(middle - 0.45, picture.y0 - 0.14, 0.9, 0.08)
+    for box, data in (
+        (picture, np.nan_to_num(pixels * view.shade[..., None] * 0.97, nan=1.0)),
+        (scale, colors(np.linspace(0, 1, 64))[None]),
+    ):
+        image = BboxImage(TransformedBbox(box, inches), interpolation="nearest")
+        image.set_data((255 * data).astype(np.uint8))
+        figure.add_artist(image)
+    write = partial(figure.text, transform=inches, va="center")
+    write(middle, picture.y1 + 0.14, plain(title), ha="center")
+    write(scale.x0 - 0.05, scale.y0 + 0.03, f"{bottom:.3g}", ha="right", fontsize="x-small")
+    write(scale.x1 + 0.05, scale.y0 + 0.03, f"{top:.3g}", ha="left", fontsize="x-small")
+    for letter, side, x in ("L", LEFT, picture.x0 + 0.05), ("R", RIGHT, picture.x1 - 0.05):
         if (graph.sides == side).any():
-            ax.text(x, 1, letter, transform=ax.transAxes, ha="right" if x else "left", va="top", color="0.35")
-    bar = ax.inset_axes((0.3, -0.04, 0.4, 0.03))
-    bar.imshow(np.linspace(0, 1, 64)[None], colors, aspect="auto")
-    bar.set_axis_off()
-    for x, number, align in (-0.04, bottom, "right"), (1.04, top, "left"):
-        bar.text(x, 0.5, f"{number:.3g}", transform=bar.transAxes, ha=align, va="center", fontsize="x-small")
+            write(x, picture.y1 - 0.06, letter, ha="center", color="0.35")
 
 
 def _strongest_point(graph: Graph, maps: np.ndarray) -> np.ndarray:
@@ -121,6 +156,12 @@ def _atom_centres(graph: Graph) -> np.ndarray:
         low, high = positions.min(axis=0), positions.max(axis=0)
         targets = [(low[0], *middle[1:]), (high[0], *middle[1:])]
     else:
-        targets = [(low[0], *middle[1:]), (middle[0], low[1], middle[2]), (high[0], middle[1], high[2])]
+        targets = [
+            (low[0], *middle[1:]),
+            (middle[0], low[1], middle[2]),
+            (high[0], middle[1], high[2]),
+        ]
     connected = np.flatnonzero(graph.degree >= np.percentile(graph.degree, 60))
-    return connected[[np.linalg.norm(positions[connected] - target, axis=1).argmin() for target in targets]]
+    return connected[
+        [np.linalg.norm(positions[connected] - target, axis=1).argmin() for target in targets]
+    ]

@@ -1,7 +1,10 @@
 """A methods paragraph that states the settings an analysis really used."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+from ..io.files import write_text
 from ..io.records import Record
 from ..io.text import read_json
 
@@ -51,6 +54,53 @@ def methods_text(record: Record) -> str:
     return " ".join(sentences)
 
 
+def cohort_methods_text(record: Record) -> str:
+    frame, context = read_json(record.path("frame.json")), record.context
+    covariates = (
+        f", adjusted for {', '.join(context['covariates'])}," if context["covariates"] else ""
+    )
+    between = (
+        f" and between the groups in '{context['group_by']}' (permutations)"
+        if context["group_by"]
+        else ""
+    )
+    sentences = [
+        f"The stored moments of {context['n_participants']} participants were pooled with equal weights"
+        f" (neurograph_frames {record.version}; Behjat et al.).",
+        frame_sentence(frame, record.settings),
+        "Everyone's signals were decomposed with this frame, and repeated runs and sessions were averaged.",
+        f"Laterality indices{covariates} were tested against zero (sign flips){between} with nilearn"
+        f" (Abraham et al., 2014; {context['permutations']:,} draws, seed {record.settings['random_seed']}),"
+        " two-sided, with family-wise error over bands controlled by the maximum statistic.",
+    ]
+    if context["shares_space"]:
+        sentences.append(
+            "Laterality images were tested in the same way, over vertices and bands together."
+        )
+    return " ".join(sentences)
+
+
+def write_citation(path: Path, records: Sequence[Record]) -> None:
+    """One paragraph for each kind of analysis, taken from its first participant."""
+    paragraphs: dict[str, str] = {}
+    for record in records:
+        is_cohort = "contrasts" in record.context
+        title = f"{record.graph['kind']}, {record.context['shared_title']}, {'group' if is_cohort else 'participant'} level"
+        if title not in paragraphs:
+            note = (
+                ""
+                if is_cohort
+                else f"\n\nSizes and orders are those of sub-{record.context['entities']['sub']}; each report has its own."
+            )
+            paragraphs[title] = (cohort_methods_text if is_cohort else methods_text)(record) + note
+    body = "".join(f"## {title}\n\n{text}\n\n" for title, text in paragraphs.items())
+    write_text(
+        path,
+        f"# Methods\n\n{body}## References\n\n"
+        + "".join(f"- {item}\n" for item in references_in(body)),
+    )
+
+
 def frame_sentence(frame: dict[str, Any], settings: dict[str, Any]) -> str:
     text = f"A Parseval frame of {frame['n_bands']} bands was "
     kernels = _DESIGNS.get(frame["design"], "prototype kernels")
@@ -60,7 +110,9 @@ def frame_sentence(frame: dict[str, Any], settings: dict[str, Any]) -> str:
     if frame["energy_fraction"] < 1:
         text += f"; the last band took what lay beyond {frame['energy_fraction']:.0%} of the energy"
     text += ". Energy was measured " + (
-        f"from {frame['n_moments']} Chebyshev moments" if frame["n_moments"] else "by eigendecomposition"
+        f"from {frame['n_moments']} Chebyshev moments"
+        if frame["n_moments"]
+        else "by eigendecomposition"
     )
     if settings["design_volumes"]:
         text += f", on at most {settings['design_volumes']} random volumes a run (seed {settings['random_seed']})"
@@ -75,7 +127,11 @@ def references_in(text: str) -> list[str]:
 
 def _graph(graph: dict[str, Any]) -> str:
     size = f"{graph['vertices']:,}"
-    operator = "Laplace–Beltrami operator" if graph["laplacian"] == "beltrami" else f"{graph['laplacian']} Laplacian"
+    operator = (
+        "Laplace–Beltrami operator"
+        if graph["laplacian"] == "beltrami"
+        else f"{graph['laplacian']} Laplacian"
+    )
     if graph["kind"] == "cerebellum":
         text = f"The graph joined each of {size} grey-matter voxels to its {graph['neighbors']} neighbours"
     elif graph["kind"] == "cortex":
@@ -101,21 +157,39 @@ def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         steps = ["each vertex's temporal mean was removed"]
         if names := details["confounds"]:
             steps.append(f"confounds ({', '.join(names)}) were regressed out")
-        steps += [f"a {kind}-pass filter was applied at {settings[f'{kind}_pass']:g} Hz" for kind in ("high", "low") if settings[f"{kind}_pass"]]
+        steps += [
+            f"a {kind}-pass filter was applied at {settings[f'{kind}_pass']:g} Hz"
+            for kind in ("high", "low")
+            if settings[f"{kind}_pass"]
+        ]
         library = " with nilearn (Abraham et al., 2014)" if len(steps) > 1 else ""
         sentences.append(f"In time series, {' and '.join(steps)}{library}.")
         rules = ["those marked as not in steady state"] if source.get("confounds") else []
         rules += [f"the first {settings['dummy_scans']}"] if settings["dummy_scans"] else []
-        rules += [f"those with a framewise displacement above {settings['fd_threshold']:g} mm"] if settings["fd_threshold"] else []
+        rules += (
+            [f"those with a framewise displacement above {settings['fd_threshold']:g} mm"]
+            if settings["fd_threshold"]
+            else []
+        )
         if rules:
             sentences.append(f"The censored volumes were {' and '.join(rules)}.")
     if details["signal_type"] == "seeds":
-        sentences.append(f"The signals were the correlation maps of {details['n_volumes']} parcels' mean time courses.")
+        sentences.append(
+            f"The signals were the correlation maps of {details['n_volumes']} parcels' mean time courses."
+        )
     if details["signal_type"] == "pet":
-        window = "from {:g} to {:g} s".format(*settings["pet_window"]) if settings["pet_window"] else "over the whole scan"
-        sentences.append(f"Dynamic PET frames, if any, were averaged {window}, weighted by duration.")
+        window = (
+            "from {:g} to {:g} s".format(*settings["pet_window"])
+            if settings["pet_window"]
+            else "over the whole scan"
+        )
+        sentences.append(
+            f"Dynamic PET frames, if any, were averaged {window}, weighted by duration."
+        )
     if source.get("reference_region"):
         sentences.append("Uptake was divided by its mean in a reference region (SUVR).")
     if source.get("transforms"):
-        sentences.append("Images were brought to the graph through the given transforms, with trilinear interpolation.")
+        sentences.append(
+            "Images were brought to the graph through the given transforms, with trilinear interpolation."
+        )
     return sentences

@@ -36,26 +36,59 @@ class Section:
         png = io.BytesIO()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(png, format="png", dpi=110, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+            figure.savefig(
+                png,
+                format="png",
+                dpi=110,
+                metadata={"Software": None},
+                pil_kwargs={"compress_level": 3},
+            )
         data = base64.b64encode(png.getvalue()).decode()
-        self.blocks.append({"kind": "figure", "data": data, "caption": caption, "width": round(96 * figure.get_figwidth())})
+        self.blocks.append(
+            {
+                "kind": "figure",
+                "data": data,
+                "caption": caption,
+                "width": round(96 * figure.get_figwidth()),
+            }
+        )
 
     def add_table(self, table: pd.DataFrame, caption: str, folded: bool = False) -> None:
         if len(table) > _MOST_ROWS:
             caption += f" (the first {_MOST_ROWS} of {len(table):,} rows)"
-        rows = [[_cell(value) for value in row] for row in table.head(_MOST_ROWS).itertuples(index=False)]
-        self.blocks.append({"kind": "table", "columns": list(table), "rows": rows, "caption": caption, "folded": folded})
+        rows = [
+            [_cell(value) for value in row]
+            for row in table.head(_MOST_ROWS).itertuples(index=False)
+        ]
+        self.blocks.append(
+            {
+                "kind": "table",
+                "columns": list(table),
+                "rows": rows,
+                "caption": caption,
+                "folded": folded,
+            }
+        )
 
 
-def write_page(path: PathLike, title: str, sections: Sequence[Section], failures: Sequence[str] = ()) -> Path:
+def write_page(
+    path: PathLike, title: str, sections: Sequence[Section], failures: Sequence[str] = ()
+) -> Path:
     environment = Environment(
-        loader=PackageLoader("neurograph_frames.reports"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+        loader=PackageLoader("neurograph_frames.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
     )
     references = references_in(" ".join(section.methods for section in sections))
     return write_text(
         path,
         environment.get_template("page.html").render(
-            title=title, sections=sections, failures=failures, references=references, version=__version__
+            title=title,
+            sections=sections,
+            failures=failures,
+            references=references,
+            version=__version__,
         ),
     )
 

@@ -11,36 +11,41 @@ from ..spectral.energy import Energy
 from ..spectral.frame import Frame
 from .style import band_colors, figure_of, panel, plain
 
-_LOG_AXIS_BELOW = 0.01
+_LOG_AXIS_BELOW = 0.02
 
 
 def plot_energy(energy: Energy, ax: Axes | None = None) -> Figure:
     """Where the signals' energy lies, beside where the graph's eigenvalues lie."""
     ax = panel(ax)
     edges = _eigenvalue_axis(ax, energy.lmax, float(energy.quantiles(0.15)), energy.laplacian, 41)
-    for ensemble, label, color in (energy, "signal energy", "C0"), (energy.white_noise, "eigenvalues", "0.45"):
+    for ensemble, label, color in (
+        (energy, "signal energy", "C0"),
+        (energy.white_noise, "eigenvalues", "0.45"),
+    ):
         shares = np.diff([0, *ensemble.cumulative(edges[1:])])
         ax.stairs(100 * shares, edges, fill=True, alpha=0.55, color=color, label=label)
     ax.set_ylabel("share (%)")
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, fontsize="small", loc="upper center")
     return figure_of(ax)
 
 
-def plot_warps(
-    warps: Mapping[str, Frame | Energy], ax: Axes | None = None, background: tuple[Energy, ...] = ()
-) -> Figure:
-    """Each frame's warp, or each ensemble's cumulative energy; ``background`` ones in thin grey."""
+def plot_warps(warps: Mapping[str, Frame | Energy], ax: Axes | None = None) -> Figure:
+    """Each frame's warp, or each ensemble's cumulative energy, under its label."""
     ax = panel(ax)
     first = next(iter(warps.values()))
     low = first.edges()[1] if isinstance(first, Frame) else float(first.quantiles(0.15))
-    grid = _eigenvalue_axis(ax, max(item.lmax for item in warps.values()), low, first.laplacian, 600)
-    for index, energy in enumerate(background):
-        ax.plot(grid, energy.cumulative(grid), color="0.75", lw=0.7, label=None if index else "each participant")
+    grid = _eigenvalue_axis(
+        ax, max(item.lmax for item in warps.values()), low, first.laplacian, 600
+    )
     for label, item in warps.items():
         curve = item.warped(grid) / item.lmax if isinstance(item, Frame) else item.cumulative(grid)
         ax.plot(grid, np.minimum(curve, 1), label=plain(label))
     ax.set(ylabel="T(λ) / λmax", ylim=(0, 1.02))
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(
+        frameon=False,
+        fontsize="small",
+        loc="upper left" if ax.get_xscale() == "log" else "lower right",
+    )
     return figure_of(ax)
 
 
@@ -55,13 +60,21 @@ def plot_kernels(frame: Frame, ax: Axes | None = None) -> Figure:
     return figure_of(ax)
 
 
-def _eigenvalue_axis(ax: Axes, lmax: float, low: float, laplacian: str | None, count: int) -> np.ndarray:
+def _eigenvalue_axis(
+    ax: Axes, lmax: float, low: float, laplacian: str | None, count: int
+) -> np.ndarray:
     """Points to draw at. The axis is logarithmic if what matters, near ``low``, would be lost."""
     ax.set_xlabel("eigenvalue λ" + (" (mm⁻²)" if laplacian == "beltrami" else ""))
     if low < _LOG_AXIS_BELOW * lmax:
         grid = np.geomspace(max(low / 8, 1e-8 * lmax), lmax, count)
         ax.set_xscale("log")
+        ax.minorticks_off()
+        ax.xaxis.set_major_formatter("{x:g}")
     else:
-        grid = np.linspace(0, lmax, count) if count < 100 else from_angle(np.linspace(0, np.pi, count), lmax)
+        grid = (
+            np.linspace(0, lmax, count)
+            if count < 100
+            else from_angle(np.linspace(0, np.pi, count), lmax)
+        )
     ax.set_xlim(grid[0], lmax)
     return grid

@@ -11,20 +11,39 @@ LEFTWARD, RIGHTWARD = "#b2182b", "#2166ac"
 DIVERGING = "RdBu_r"
 LI_LABEL = "LI  (+ left, − right)"
 
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.68, 0.12, 0.52, 0.42
+"""Inches around each panel."""
+
 
 def panel(ax: Axes | None, size: tuple[float, float] = (5.0, 3.2)) -> Axes:
     """The given axes, or those of a new figure that needs no display."""
     if ax is None:
         ax = Figure(figsize=size, layout="constrained").subplots()
     ax.spines[["top", "right"]].set_visible(False)
+    ax.locator_params(axis="y", nbins=5)
     return ax
 
 
-def panels(count: int, columns: int = 3, size: tuple[float, float] = (3.8, 2.9), **more: Any) -> list[Axes]:
+def panels(
+    count: int, columns: int = 3, size: tuple[float, float] = (3.8, 3.1), **more: Any
+) -> list[Axes]:
+    """Axes in a grid with fixed margins; a layout engine would draw everything twice more."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False, **more).ravel()
+    width, height = size[0] * columns, size[1] * rows
+    margins = {
+        "left": _LEFT / width,
+        "right": 1 - _RIGHT / width,
+        "bottom": _BELOW / height,
+        "top": 1 - _ABOVE / height,
+        "wspace": (_LEFT + _RIGHT) / (size[0] - _LEFT - _RIGHT),
+        "hspace": (_BELOW + _ABOVE) / (size[1] - _BELOW - _ABOVE),
+    }
+    axes = (
+        Figure(figsize=(width, height))
+        .subplots(rows, columns, squeeze=False, gridspec_kw=margins, **more)
+        .ravel()
+    )
     for spare in axes[count:]:
         spare.remove()
     return [panel(ax) for ax in axes[:count]]

@@ -31,11 +31,17 @@ def slice_view(anatomy: VoxelAnatomy, through: np.ndarray, radius: float = np.in
     step = (high - low).max() / _PIXELS
     slices = []
     for vertical in 1, 2:
-        across, up = np.meshgrid(np.arange(low[0], high[0], step), np.arange(high[vertical], low[vertical], -step))
+        across, up = np.meshgrid(
+            np.arange(low[0], high[0], step), np.arange(high[vertical], low[vertical], -step)
+        )
         points = np.broadcast_to(through, (*across.shape, 3)).copy()
         points[..., 0], points[..., vertical] = across, up
         voxels = np.rint(anatomy.canvas.to_voxels(points)).astype(int)
-        slices.append(np.pad(anatomy.vertices_at(anatomy.canvas.elements(voxels)), _MARGIN, constant_values=-1))
+        slices.append(
+            np.pad(
+                anatomy.vertices_at(anatomy.canvas.elements(voxels)), _MARGIN, constant_values=-1
+            )
+        )
     vertices = np.vstack(slices)
     return View(vertices, np.where(vertices >= 0, 1.0, np.nan))
 
@@ -61,7 +67,10 @@ def surface_view(anatomy: SurfaceAnatomy) -> View:
             row.append(np.pad(seen, _MARGIN, constant_values=-1))
         rows.append(row)
     seen = np.block(rows)
-    return View(anatomy.vertices_at(seen), np.where(seen >= 0, 0.55 + 0.45 * np.abs(normals[seen, 0]), np.nan))
+    return View(
+        anatomy.vertices_at(seen),
+        np.where(seen >= 0, 0.55 + 0.45 * np.abs(normals[seen, 0]), np.nan),
+    )
 
 
 def _unfolded(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
@@ -74,9 +83,12 @@ def _unfolded(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 def _vertex_normals(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
     a, b, c = points[faces.T]
-    normals = np.column_stack([
-        np.bincount(faces.ravel(), np.repeat(axis, 3), len(points)) for axis in np.cross(b - a, c - a).T
-    ])
+    normals = np.column_stack(
+        [
+            np.bincount(faces.ravel(), np.repeat(axis, 3), len(points))
+            for axis in np.cross(b - a, c - a).T
+        ]
+    )
     return np.asarray(normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-12))
 
 
@@ -87,7 +99,12 @@ def _rasterize(screen: np.ndarray, faces: np.ndarray, shape: tuple[int, int]) ->
     divisions = np.ceil(1.3 * longest).clip(1, 64).astype(int)
     samples, owners = [], []
     for count in np.unique(divisions):
-        weights = np.array([(i, j, count - i - j) for i in range(count + 1) for j in range(count + 1 - i)]) / count
+        weights = (
+            np.array(
+                [(i, j, count - i - j) for i in range(count + 1) for j in range(count + 1 - i)]
+            )
+            / count
+        )
         samples.append((weights @ corners[divisions == count]).reshape(-1, 3))
         owners.append(faces[divisions == count][:, weights.argmax(axis=1)].ravel())
     depth, column, row = np.vstack(samples).T

@@ -32,14 +32,20 @@ class Cleaner:
             block = values[self.kept, vertices].astype(np.float64)
             mean[vertices] = block.mean(axis=0)
             block -= mean[vertices]
-            values[: len(self.kept), vertices] = block if self.matrix is None else self.matrix @ block
+            values[: len(self.kept), vertices] = (
+                block if self.matrix is None else self.matrix @ block
+            )
 
         map_threads(clean, range(0, values.shape[1], _VERTICES_PER_BLOCK))
         return values[: len(self.kept)], mean
 
 
 def make_cleaner(
-    confounds_file: str | None, n_volumes: int, present: np.ndarray, tr: float | None, settings: Settings
+    confounds_file: str | None,
+    n_volumes: int,
+    present: np.ndarray,
+    tr: float | None,
+    settings: Settings,
 ) -> Cleaner:
     confounds = read_confounds(confounds_file, n_volumes, settings)
     kept = present[~confounds.censored[present]]
@@ -61,7 +67,9 @@ def make_cleaner(
         )
     if freedom < len(kept) / 2:
         warn(f"Confounds leave only {freedom} degrees of freedom in {len(kept)} volumes.")
-    return Cleaner(kept, confounds.names, _cleaning_matrix(confounds.regressors, kept, tr, settings))
+    return Cleaner(
+        kept, confounds.names, _cleaning_matrix(confounds.regressors, kept, tr, settings)
+    )
 
 
 def _cleaning_matrix(
@@ -87,5 +95,7 @@ def _cleaning_matrix(
                 butterworth__copy=True,
             )
     except ValueError as error:
-        raise InputError(f"its {length} volumes cannot be filtered ({error}). Drop the filter.") from error
+        raise InputError(
+            f"its {length} volumes cannot be filtered ({error}). Drop the filter."
+        ) from error
     return np.asarray(matrix - matrix.mean(axis=0))

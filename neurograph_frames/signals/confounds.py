@@ -47,7 +47,9 @@ def _chosen(table: Table, settings: Settings) -> list[str]:
     if settings.confound_columns == ("none",):
         return []
     if settings.confound_columns:
-        names = [name for pattern in settings.confound_columns for name in _required(table, pattern)]
+        names = [
+            name for pattern in settings.confound_columns for name in _required(table, pattern)
+        ]
         return list(dict.fromkeys(names))
     if all(_matching(table, name) for name in _MOTION) and any(
         _matching(table, mark) for mark in (_DISPLACEMENT, "whitematter", "globalsignal")

@@ -47,7 +47,9 @@ def interpolate(
     """The covered vertices, and their values (n_volumes, n_covered) from valid elements alone."""
     reach = weights @ valid.astype(float)
     covered = reach >= ENOUGH_WEIGHT - 1e-9
-    means = sparse.diags_array(1 / reach[covered]) @ weights[covered] @ sparse.diags_array(valid * 1.0)
+    means = (
+        sparse.diags_array(1 / reach[covered]) @ weights[covered] @ sparse.diags_array(valid * 1.0)
+    )
     means.eliminate_zeros()
     require_memory(data.nbytes + len(data) * means.shape[0] * data.itemsize, "Resampling")
     if means.nnz == means.shape[0]:
@@ -59,13 +61,19 @@ def interpolate(
 
 
 def coverage_shares(graph: Graph, covered: np.ndarray) -> dict[str, float | None]:
-    regions = {"all": np.ones_like(covered), "left": graph.sides == LEFT, "right": graph.sides == RIGHT}
+    regions = {
+        "all": np.ones_like(covered),
+        "left": graph.sides == LEFT,
+        "right": graph.sides == RIGHT,
+    }
     return {name: float(covered[r].mean()) if r.any() else None for name, r in regions.items()}
 
 
 def check_coverage(graph: Graph, covered: np.ndarray, least: float, stem: str) -> None:
     shares = coverage_shares(graph, covered)
-    sides = ", ".join(f"{n} {share:.1%}" for n, share in shares.items() if n != "all" and share is not None)
+    sides = ", ".join(
+        f"{n} {share:.1%}" for n, share in shares.items() if n != "all" and share is not None
+    )
     figures = f"{covered.mean():.1%} of the graph" + (f" ({sides})" if sides else "")
     if covered.mean() < least:
         raise InputError(
@@ -81,8 +89,10 @@ def check_space(graph: Graph, image: Image) -> None:
     if not (isinstance(image.canvas, Grid) and own and wanted):
         return
     # Surface templates lie in MNI space at large, not in one version of it.
-    if own.lower() != wanted.lower() and "MNI" not in (own.upper(), wanted) or (
-        own[:3].lower() != wanted[:3].lower()
+    if (
+        (own.lower() != wanted.lower()
+        and "MNI" not in (own.upper(), wanted))
+        or (own[:3].lower() != wanted[:3].lower())
     ):
         raise InputError(
             f"{Path(image.name).name} is in space {own} and the graph in {wanted}. Use data in the"

@@ -13,7 +13,6 @@ from ..io.files import PathLike, about
 from ..io.image import Image
 from ..io.names import bids_suffix
 from ..io.opening import open_image
-from ..io.text import lookup
 from ..io.transforms import Step
 from ..io.volumes import Grid
 from ..settings import Settings
@@ -78,7 +77,7 @@ class SignalReader:
             "tr": tr if kind == "timeseries" else None,
             "start_time": 0.0 if start is None else float(start[0]),
             "volume_names": list(image.volume_names) if kind == "maps" else [],
-            "units": "SUVR" if source.reference_region else lookup(source.metadata, "Units"),
+            "units": "SUVR" if source.reference_region else source.metadata.get("Units"),
         }
         sampler = self._sampler(source, image)
         covered, rows, volumes = self._sample(source, image, sampler, kind)
@@ -86,28 +85,46 @@ class SignalReader:
         if kind == "timeseries":
             cleaner = make_cleaner(source.confounds, image.n_volumes, volumes, tr, self.settings)
             (rows, temporal_mean), volumes = cleaner.apply(rows), cleaner.kept
-            details |= {"confounds": cleaner.regressors, "n_censored": image.n_volumes - len(volumes)}
+            details |= {
+                "confounds": cleaner.regressors,
+                "n_censored": image.n_volumes - len(volumes),
+            }
         else:
             rows = rows[volumes]
             _report_zeros(source.stem, rows)
         if source.seeds:
             parcels = read_parcels(self.graph, covered, source.seeds)
-            rows, temporal_mean, volumes = seed_maps(rows, parcels), None, np.arange(len(parcels.names))
+            rows, temporal_mean, volumes = (
+                seed_maps(rows, parcels),
+                None,
+                np.arange(len(parcels.names)),
+            )
             details |= {"signal_type": "seeds", "n_volumes": len(rows), "tr": None}
             details |= {"volume_names": parcels.names, "units": "Pearson's r"}
         amounts = _center(self.graph.restrict(covered), rows)
         details["coverage"] = coverage.coverage_shares(self.graph, covered)
         details["n_skipped"] = sum(not row.any() for row in rows)
         if details["n_skipped"]:
-            warn(f"{source.stem}: skipped {details['n_skipped']} signal(s) that are zero or constant.")
+            warn(
+                f"{source.stem}: skipped {details['n_skipped']} signal(s) that are zero or constant."
+            )
         return Signals(
-            self.graph, source, covered, sampler.placement, rows, amounts, temporal_mean, volumes, details, parcels
+            self.graph,
+            source,
+            covered,
+            sampler.placement,
+            rows,
+            amounts,
+            temporal_mean,
+            volumes,
+            details,
+            parcels,
         )
 
     def _signal_type(self, source: Source, image: Image) -> str:
         kind = self.settings.signal_type
         if kind == "auto":
-            is_pet = bids_suffix(image.name) == "pet" or lookup(source.metadata, "FrameTimesStart")
+            is_pet = bids_suffix(image.name) == "pet" or "FrameTimesStart" in source.metadata
             kind = "pet" if is_pet else "timeseries" if image.is_series else "maps"
         if kind != "timeseries" and (source.confounds or source.events or source.seeds):
             raise InputError(
@@ -143,7 +160,11 @@ class SignalReader:
             region = reference_weights(image, source.reference_region, settings.reference_labels)
             weights = sparse.vstack([weights, region], format="csr")
         weights, needed = coverage.compact(weights)
-        frames = frame_weights(source.metadata, image.n_volumes, settings.pet_window) if kind == "pet" else None
+        frames = (
+            frame_weights(source.metadata, image.n_volumes, settings.pet_window)
+            if kind == "pet"
+            else None
+        )
         # Maps may sit on an offset far above their detail, and are few enough for float64.
         data = image.gather(needed, settings.precision if kind == "timeseries" else np.float64)
         if settings.missing_value is not None:

@@ -22,7 +22,9 @@ def reference_weights(image: Image, region: str, labels: Sequence[int] | None) -
         raise InputError("SUVR needs PET as a volume or CIFTI. Give that, or scale it beforehand.")
     spaces = {space_label(region), space_label(image.name)} - {None}
     if isinstance(image.canvas, Grid) and len(spaces) > 1:
-        raise InputError(f"its space is not that of {Path(region).name}. Give a region in its space.")
+        raise InputError(
+            f"its space is not that of {Path(region).name}. Give a region in its space."
+        )
     return make_sampler(image.canvas, mask_anatomy(region, labels)).weights
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..graphs.anatomy import LEFT, RIGHT, Anatomy, SurfaceAnatomy, VoxelAnatomy
 from ..graphs.interpolation import grid_coordinates, interpolation_matrix
-from ..io.cifti import CORTEX, Greyordinates
+from ..io.cifti import Greyordinates
 from ..io.image import Canvas, Volumes
 from ..io.matrices import Rows
 from ..io.names import HEMISPHERE_WORDS
@@ -27,6 +28,13 @@ class Placement:
 
     canvas: Canvas
     elements: np.ndarray
+
+    def state(self) -> dict[str, Any]:
+        return {"canvas": self.canvas.state(), "elements": self.elements}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Placement":
+        return cls(Canvas.from_state(state["canvas"]), state["elements"])
 
     def write(self, base: Path, covered: np.ndarray, volumes: Volumes) -> list[Path]:
         """Write values of the ``covered`` vertices. Other vertices get NaN, and the outside 0."""
@@ -75,7 +83,7 @@ def make_sampler(canvas: Canvas, anatomy: Anatomy, transforms: Sequence[Step] = 
         case Vertices(), SurfaceAnatomy():
             return _surface_to_surface(canvas, anatomy)
         case Greyordinates(), SurfaceAnatomy():
-            return _cifti_to_surface(canvas, anatomy)
+            return _onto_own_greyordinates(canvas, _look_up(canvas.cortex_elements(), anatomy))
         case Greyordinates(), VoxelAnatomy():
             return _cifti_to_voxels(canvas, anatomy)
         case _, VoxelAnatomy():
@@ -114,16 +122,6 @@ def _volume_to_surface(grid: Grid, anatomy: SurfaceAnatomy, transforms: Sequence
 def _surface_to_surface(canvas: Vertices, anatomy: SurfaceAnatomy) -> Sampler:
     lookups = {side: np.arange(canvas.size)[canvas.span(side)] for side in canvas.counts}
     return _direct(canvas, _look_up(lookups, anatomy))
-
-
-def _cifti_to_surface(canvas: Greyordinates, anatomy: SurfaceAnatomy) -> Sampler:
-    lookups = {}
-    for side, structure in CORTEX.items():
-        if structure in canvas.mesh_sizes:
-            inside = canvas.inside(structure)
-            lookups[side] = np.full(canvas.mesh_sizes[structure], -1)
-            lookups[side][canvas.vertices[inside]] = inside
-    return _onto_own_greyordinates(canvas, _look_up(lookups, anatomy))
 
 
 def _cifti_to_voxels(canvas: Greyordinates, anatomy: VoxelAnatomy) -> Sampler:

@@ -41,7 +41,9 @@ def read_parcels(graph: Graph, covered: np.ndarray, files: Sequence[str]) -> Par
             nearest = make_sampler(image.canvas, graph.anatomy).nearest[covered]
             values = np.where(nearest >= 0, np.nan_to_num(image.single_map())[nearest], 0)
             if not np.allclose(values, np.rint(values), rtol=0, atol=0.01):
-                raise InputError("it is not a label image. Give whole numbers, one for each parcel.")
+                raise InputError(
+                    "it is not a label image. Give whole numbers, one for each parcel."
+                )
             labels = np.rint(values).astype(int)
             present = np.unique(labels[labels > 0]).tolist()
             check_limit(len(present), MAX_VOLUMES, "seeds", "Use a coarser parcellation.")
@@ -51,12 +53,18 @@ def read_parcels(graph: Graph, covered: np.ndarray, files: Sequence[str]) -> Par
             if _NOT_A_PARCEL.search(name):
                 continue
             if (membership[labels == label] >= 0).any():
-                raise InputError(f"{file}: its parcels overlap another file's. Give one parcellation.")
+                raise InputError(
+                    f"{file}: its parcels overlap another file's. Give one parcellation."
+                )
             membership[labels == label] = len(found)
             in_name = _NETWORK_IN_NAME.match(name)
-            found.append((name, network or (in_name[1] if in_name else _NO_NETWORK), Path(file).name))
+            found.append(
+                (name, network or (in_name[1] if in_name else _NO_NETWORK), Path(file).name)
+            )
     if not found:
-        raise InputError(f"{files[0]}: no parcel lies on the graph. Give labels in the graph's space.")
+        raise InputError(
+            f"{files[0]}: no parcel lies on the graph. Give labels in the graph's space."
+        )
     counts = Counter(name for name, _, _ in found)
     names = [name if counts[name] == 1 else f"{name} ({file})" for name, _, file in found]
     return Parcels(membership, names, [network for _, network, _ in found])
@@ -64,10 +72,12 @@ def read_parcels(graph: Graph, covered: np.ndarray, files: Sequence[str]) -> Par
 
 def seed_maps(series: np.ndarray, parcels: Parcels) -> np.ndarray:
     """Pearson's r, (n_parcels, n_vertices), from a zero-mean series (n_volumes, n_vertices)."""
-    courses = np.array([
-        series[:, parcels.membership == parcel].mean(axis=1, dtype=np.float64)
-        for parcel in range(len(parcels.names))
-    ])
+    courses = np.array(
+        [
+            series[:, parcels.membership == parcel].mean(axis=1, dtype=np.float64)
+            for parcel in range(len(parcels.names))
+        ]
+    )
     products = courses.astype(series.dtype) @ series
     lengths = np.sqrt(np.einsum("tv,tv->v", series, series, dtype=np.float64))
     scale = np.outer(np.linalg.norm(courses, axis=1), lengths)

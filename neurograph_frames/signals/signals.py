@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..graphs.graph import Graph
 from ..io.archive import load_archive, map_array, save_archive
 from ..io.files import PathLike
-from ..io.image import Canvas, Volumes
+from ..io.image import Volumes
 from ..spectral.errors import InputError
 from .sampling import Placement
 from .seeds import Parcels
@@ -68,7 +68,9 @@ class Signals:
         remaining, kept, count = iter(values), set(self.volumes.tolist()), self.details["n_volumes"]
         blank = np.full(self.covered.sum(), np.nan)
         padded = (next(remaining) if volume in kept else blank for volume in range(count))
-        volumes = Volumes(padded, count, self.is_series, self.details["tr"], self.details["volume_names"])
+        volumes = Volumes(
+            padded, count, self.is_series, self.details["tr"], self.details["volume_names"]
+        )
         return self.placement.write(base, self.covered, volumes)
 
 
@@ -76,7 +78,7 @@ def save_signals(signals: Signals, path: Path) -> Path:
     content = {f.name: getattr(signals, f.name) for f in fields(signals) if f.name != "whole_graph"}
     content |= {
         "source": signals.source.as_dict(),
-        "placement": {"canvas": signals.placement.canvas.state(), "elements": signals.placement.elements},
+        "placement": signals.placement.state(),
         "parcels": signals.parcels and vars(signals.parcels),
     }
     return save_archive(path, "signals", content, pack=False)
@@ -86,12 +88,11 @@ def load_signals(path: PathLike, graph: Graph) -> Signals:
     content = load_archive(path, "signals", deferred="rows")
     if len(content["covered"]) != graph.n_vertices:
         raise InputError(f"{path}: these signals were read on another graph. Use that graph.")
-    placement = content["placement"]
     content |= {
         "whole_graph": graph,
         "rows": map_array(path, "rows"),
         "source": Source(**content["source"]),
-        "placement": Placement(Canvas.from_state(placement["canvas"]), placement["elements"]),
+        "placement": Placement.from_state(content["placement"]),
         "parcels": content["parcels"] and Parcels(**content["parcels"]),
     }
     return Signals(**{f.name: content[f.name] for f in fields(Signals)})

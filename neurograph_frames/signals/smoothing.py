@@ -63,7 +63,9 @@ def smooth_image(
             weights = make_sampler(opened.canvas, everywhere, transforms).weights
             volumes = (_resampled(v, weights, everywhere.elements, canvas.size) for v in volumes)
         if extension and extension not in canvas.extensions:
-            raise InputError(f"its result cannot be {extension}. End the name in {canvas.extensions[0]}.")
+            raise InputError(
+                f"its result cannot be {extension}. End the name in {canvas.extensions[0]}."
+            )
         tr = repetition_time(None, read_sidecar(files[0]) if files else {}, opened.tr)
         smoothed = _smoothed(graph, tau, volumes, elements, canvas.size, Path(opened.name).name)
         content = Volumes(smoothed, opened.n_volumes, opened.is_series, tr, opened.volume_names)
@@ -75,12 +77,20 @@ def smooth_image(
         "Version": __version__,
     }
     for path in written:
-        write_json(sidecar_path(path), description | ({"RepetitionTime": tr} if tr and opened.is_series else {}))
+        write_json(
+            sidecar_path(path),
+            description | ({"RepetitionTime": tr} if tr and opened.is_series else {}),
+        )
     return written
 
 
 def _smoothed(
-    graph: Graph, tau: float, volumes: Iterable[np.ndarray], elements: np.ndarray, size: int, name: str
+    graph: Graph,
+    tau: float,
+    volumes: Iterable[np.ndarray],
+    elements: np.ndarray,
+    size: int,
+    name: str,
 ) -> Iterator[np.ndarray]:
     inside, remaining, checked = elements >= 0, iter(volumes), False
     while some := list(islice(remaining, int(np.clip(_BLOCK_BYTES // (4 * size), 1, 128)))):
@@ -95,11 +105,15 @@ def _smoothed(
         yield from block
 
 
-def _resampled(volume: np.ndarray, weights: sparse.csr_array, places: np.ndarray, size: int) -> np.ndarray:
+def _resampled(
+    volume: np.ndarray, weights: sparse.csr_array, places: np.ndarray, size: int
+) -> np.ndarray:
     known = np.isfinite(volume)
     reach = weights @ known.astype(float)
     result = np.zeros(size)
-    result[places] = weights @ np.where(known, volume, 0) / np.where(reach >= ENOUGH_WEIGHT, reach, np.nan)
+    result[places] = (
+        weights @ np.where(known, volume, 0) / np.where(reach >= ENOUGH_WEIGHT, reach, np.nan)
+    )
     return result
 
 

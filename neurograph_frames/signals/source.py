@@ -10,9 +10,11 @@ from typing import Any
 from ..io.files import PathLike, require_file
 from ..io.names import sidecar_path
 from ..io.opening import pairing_stem
-from ..io.text import read_json
+from ..io.text import lookup, read_json
 from ..io.transforms import Step
 from ..spectral.errors import InputError
+
+SIDECAR_KEYS = ("RepetitionTime", "StartTime", "FrameTimesStart", "FrameDuration", "Units")
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ def sources_from_files(
 
 def read_sidecar(file: PathLike) -> dict[str, Any]:
     sidecar = sidecar_path(file)
-    return read_json(sidecar) if os.path.lexists(sidecar) else {}
+    content = read_json(sidecar) if os.path.lexists(sidecar) else {}
+    return {key: value for key in SIDECAR_KEYS if (value := lookup(content, key)) is not None}
 
 
 def _paired(paths: list[Path]) -> list[tuple[str, list[Path]]]:
@@ -96,7 +99,9 @@ def _paired(paths: list[Path]) -> list[tuple[str, list[Path]]]:
         if folder is None and len({path.name for path in group}) < len(group):
             del groups[stem, folder]
             groups |= {(stem, path): [path] for path in group}
-    return sorted(((stem, group) for (stem, _), group in groups.items()), key=lambda g: paths.index(g[1][0]))
+    return sorted(
+        ((stem, group) for (stem, _), group in groups.items()), key=lambda g: paths.index(g[1][0])
+    )
 
 
 def _with_distinct_stems(sources: list[Source]) -> list[Source]:

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..io.text import lookup
 from ..spectral.errors import InputError
 
 _LONGEST_TR = 30.0
 
 
-def repetition_time(given: float | None, metadata: Mapping[str, Any], header: float | None) -> float | None:
+def repetition_time(
+    given: float | None, metadata: Mapping[str, Any], header: float | None
+) -> float | None:
     """In seconds: as given, else the sidecar's, else the header's. None if absent or implausible."""
     stated = sidecar_numbers(metadata, "RepetitionTime")
     found = header if stated is None else float(stated[0])
@@ -31,7 +32,9 @@ def frame_weights(
     metadata: Mapping[str, Any], n_frames: int, window: tuple[float, float] | None
 ) -> np.ndarray:
     """Each PET frame's share of the duration-weighted mean over a window."""
-    starts, durations = (sidecar_numbers(metadata, key) for key in ("FrameTimesStart", "FrameDuration"))
+    starts, durations = (
+        sidecar_numbers(metadata, key) for key in ("FrameTimesStart", "FrameDuration")
+    )
     if starts is None or durations is None:
         if n_frames == 1:
             return np.ones(1)
@@ -58,7 +61,7 @@ def frame_weights(
 
 
 def sidecar_numbers(metadata: Mapping[str, Any], key: str) -> np.ndarray | None:
-    value = lookup(metadata, key)
+    value = metadata.get(key)
     if value is None or value == "n/a":
         return None
     try:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..graphs.graph import Graph
 from ..io.files import about
-from ..io.image import Image
 from ..io.opening import open_image
 from ..spectral.errors import InputError
 from ..spectral.resources import require_memory
@@ -17,7 +16,7 @@ from .sampling import Placement, make_sampler
 
 def read_written(
     graph: Graph, files: Sequence[Path], n_volumes: int | None = None
-) -> tuple[np.ndarray, Placement, Image]:
+) -> tuple[np.ndarray, Placement]:
     """The first volumes, or all, as (n_volumes, n_vertices) with NaN where data are missing."""
     image = open_image(files)
     with about(image.name):
@@ -29,4 +28,4 @@ def read_written(
         volumes = islice(chain.from_iterable(image.read(np.maximum(elements, 0))), count)
         values = np.fromiter(volumes, np.dtype((np.float32, (len(elements),))), count)
     values[:, elements < 0] = np.nan
-    return values, sampler.placement, image
+    return values, sampler.placement

@@ -128,7 +128,9 @@ def _published(energy: Energy, targets: np.ndarray) -> Frame:
 
 def _exact_points(energy: Energy) -> tuple[np.ndarray, np.ndarray]:
     """Each distinct eigenvalue over lmax, and the cumulative energy averaged over its repeats."""
-    eigenvalues = np.concatenate([s.eigenvalues for s in energy.spectra if s.eigenvalues is not None])
+    eigenvalues = np.concatenate(
+        [s.eigenvalues for s in energy.spectra if s.eigenvalues is not None]
+    )
     order = np.argsort(eigenvalues, kind="stable")
     cumulative = np.cumsum(np.concatenate([s.ensemble for s in energy.spectra])[order])
     positions = eigenvalues[order] / energy.lmax
@@ -163,7 +165,9 @@ def _above_noise(energy: Energy, start: float) -> Energy:
     if not 0 < start < 1:
         raise InputError(f"The noise floor starts at a fraction of lmax in (0, 1), not {start}.")
     white = energy.white_noise
-    signal_above, noise_above = (1 - float(e.cumulative(start * energy.lmax)) for e in (energy, white))
+    signal_above, noise_above = (
+        1 - float(e.cumulative(start * energy.lmax)) for e in (energy, white)
+    )
     if noise_above < 1e-4 or signal_above > 0.95 * noise_above:
         raise InputError(
             f"Above {start} × lmax there are too few eigenvalues, or the signals are nothing but"

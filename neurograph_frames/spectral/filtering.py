@@ -56,7 +56,9 @@ def reconstruct(
     polynomials = frame_polynomials(graph, frame, tolerance, max_order)
     total = np.zeros(array.shape[1:], precision)
     for coefficients, band in zip(polynomials.coefficients, array, strict=True):
-        total += apply_polynomials(graph, coefficients[None], graph.check_signals(band), precision)[0]
+        total += apply_polynomials(graph, coefficients[None], graph.check_signals(band), precision)[
+            0
+        ]
     return total
 
 

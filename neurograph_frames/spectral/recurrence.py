@@ -172,7 +172,9 @@ def _parts(graph: Laplacian, precision: str) -> list[_Part]:
 def _extract_part(graph: Laplacian, doubled: sparse.csr_array, vertices: np.ndarray) -> _Part:
     matrix = doubled[vertices][:, vertices]
     matrix.sort_indices()
-    row_chunks = np.repeat(np.arange(len(vertices), dtype=np.int32), np.diff(matrix.indptr)) // CHUNK
+    row_chunks = (
+        np.repeat(np.arange(len(vertices), dtype=np.int32), np.diff(matrix.indptr)) // CHUNK
+    )
     return _Part(
         vertices=vertices,
         root_mass=np.sqrt(graph.mass[vertices])[:, None],

@@ -38,7 +38,11 @@ def describe_file(path: PathLike) -> dict[str, Any]:
 def _frame(path: PathLike) -> dict[str, Any]:
     frame, content = load_frame(path), read_json(path)
     edges = [float(f"{edge:.4g}") for edge in frame.edges()]
-    return {"file": "frame"} | {k: v for k, v in content.items() if k not in ("format", "kernels")} | {"edges": edges}
+    return (
+        {"file": "frame"}
+        | {k: v for k, v in content.items() if k not in ("format", "kernels")}
+        | {"edges": edges}
+    )
 
 
 def _analysis(path: PathLike) -> dict[str, Any]:
@@ -46,8 +50,8 @@ def _analysis(path: PathLike) -> dict[str, Any]:
     return _frame(record.path("frame.json")) | {
         "file": "analysis",
         "graph": record.graph["kind"],
-        "inputs": [item["source"]["stem"] for item in record.inputs],
-        "warnings": record.warnings,
+        "inputs": len(record.inputs),
+        "warnings": len(record.warnings),
     }
 
 
@@ -62,7 +66,11 @@ def _image(path: PathLike) -> dict[str, Any]:
     match image.canvas:
         case Grid() as grid:
             orientation = "".join(nib.aff2axcodes(grid.affine))
-            facts |= {"shape": grid.shape, "voxel_size": grid.voxel_sizes.round(3).tolist(), "orientation": orientation}
+            facts |= {
+                "shape": grid.shape,
+                "voxel_size": grid.voxel_sizes.round(3).tolist(),
+                "orientation": orientation,
+            }
         case Vertices(counts=counts):
             facts["hemisphere"] = " ".join(counts)
         case Greyordinates(structure_names=names):

@@ -17,12 +17,26 @@ def write_eigenmodes(graph: Graph, count: int, base: Path) -> list[Path]:
     eigenvalues, modes = eigenmodes(graph, count)
     part, mode = np.indices(eigenvalues.shape)
     names = np.array(["left", "right"] if len(eigenvalues) == 2 else ["whole"])
-    table = pd.DataFrame({"part": names[part.ravel()], "mode": mode.ravel(), "eigenvalue": eigenvalues.ravel()})
+    table = pd.DataFrame(
+        {"part": names[part.ravel()], "mode": mode.ravel(), "eigenvalue": eigenvalues.ravel()}
+    )
     volumes = Volumes(modes.T, count, names=[f"mode {number}" for number in range(count)])
     placement = Placement(graph.anatomy.canvas, graph.anatomy.elements)
-    images = placement.write(base.with_name(f"{base.name}_desc-eigenmodes_map"), np.ones(len(modes), bool), volumes)
+    images = placement.write(
+        base.with_name(f"{base.name}_desc-eigenmodes_map"), np.ones(len(modes), bool), volumes
+    )
     sources = graph.details.get("sources", [])
     return [
-        *describe(images, "The lowest eigenmodes, each of unit energy.", sources, Settings=graph.describe()),
-        *write_table(base.with_name(f"{base.name}_eigenvalues.tsv"), table, "The modes' eigenvalues.", sources),
+        *describe(
+            images,
+            "The lowest eigenmodes, each of unit energy.",
+            sources,
+            Settings=graph.describe(),
+        ),
+        *write_table(
+            base.with_name(f"{base.name}_eigenvalues.tsv"),
+            table,
+            "The modes' eigenvalues.",
+            sources,
+        ),
     ]

@@ -39,7 +39,9 @@ def measure_energy(
         graph, n_moments = inputs[group[0]].graph, None
         if frame_file is not None:
             frame = load_frame(frame_file)
-            n_moments = max(512, frame_polynomials(graph, frame, settings.tolerance, settings.max_order).order)
+            n_moments = max(
+                512, frame_polynomials(graph, frame, settings.tolerance, settings.max_order).order
+            )
         counts = {index: len(chosen[index]) for index in group}
         for batch in batches(counts, sum(counts.values()) if settings.exact else _BATCH):
             rows = np.vstack([inputs[index].rows[chosen[index][part]] for index, part in batch])
@@ -61,7 +63,9 @@ def measure_energy(
             f"{inputs[0].source.files[0]}: every signal is zero or constant on the graph. Check that"
             " the data cover it."
         )
-    return save_energy(pool_energies(energies, [e.n_signals for e in energies]), folder / "moments.npz")
+    return save_energy(
+        pool_energies(energies, [e.n_signals for e in energies]), folder / "moments.npz"
+    )
 
 
 def _design_columns(signals: Signals, settings: Settings) -> np.ndarray:

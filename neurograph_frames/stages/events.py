@@ -40,14 +40,22 @@ def _curves(signals: Signals, energy: pd.DataFrame, settings: Settings) -> list[
     source, volumes = signals.source, np.arange(signals.details["n_volumes"])
     assert source.events is not None
     with about(source.files[0]):
-        times = signals.details["start_time"] + require_tr(signals.details["tr"], "--events") * volumes
+        times = (
+            signals.details["start_time"] + require_tr(signals.details["tr"], "--events") * volumes
+        )
     own = energy[energy["source"] == source.stem]
-    by_volume = own.pivot(index="volume", columns="band", values="energy").reindex(volumes).to_numpy()
+    by_volume = (
+        own.pivot(index="volume", columns="band", values="energy").reindex(volumes).to_numpy()
+    )
     onsets, tables = read_onsets(source.events), []
     for trial_type, starts in onsets.items():
         table = event_locked(by_volume, times, starts, settings.event_window)
         if table["n"].any():
-            tables.append(table.assign(source=source.stem, trial_type=trial_type)[["source", "trial_type", *table]])
+            tables.append(
+                table.assign(source=source.stem, trial_type=trial_type)[
+                    ["source", "trial_type", *table]
+                ]
+            )
     late = sum(int((starts > times[-1]).sum()) for starts in onsets.values())
     if late or not tables:
         warn(

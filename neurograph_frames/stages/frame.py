@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from .._version import __version__
-from ..io.energies import load_energy
 from ..io.files import PathLike
 from ..io.frames import frame_content, load_frame
 from ..io.text import write_json
@@ -21,14 +20,13 @@ from .sidecars import write_table
 
 def make_frame(
     graph_file: PathLike | None,
-    moments_file: PathLike,
+    energy: Energy,
     given: PathLike | None,
     settings: Settings,
     prefix: str,
     folder: Path,
 ) -> list[Path]:
     """Returns ``frame.json``, then ``bands.tsv`` and its sidecar."""
-    energy = load_energy(moments_file)
     if given is not None:
         frame = load_frame(given)
     else:
@@ -59,19 +57,25 @@ def make_frame(
     }
     return [
         write_json(folder / f"{prefix}frame.json", frame_content(frame) | measured),
-        *write_table(folder / f"{prefix}bands.tsv", bands, "The frame's bands, coarse to fine.", []),
+        *write_table(
+            folder / f"{prefix}bands.tsv", bands, "The frame's bands, coarse to fine.", []
+        ),
     ]
 
 
 def band_table(frame: Frame, energy: Energy) -> pd.DataFrame:
     edges, shares = frame.edges(), energy.in_bands(frame)
     band = np.arange(1, frame.n_bands + 1)
-    table = pd.DataFrame({"band": band, "lambda_low": edges[:-1], "lambda_high": edges[1:], "share": shares})
+    table = pd.DataFrame(
+        {"band": band, "lambda_low": edges[:-1], "lambda_high": edges[1:], "share": shares}
+    )
     if frame.energy_fraction < 1:
         table["is_residual"] = band == frame.n_bands
     if energy.laplacian == "beltrami":
         below = energy.cumulative(edges)
         middle = np.clip(energy.quantiles((below[:-1] + below[1:]) / 2), edges[:-1], edges[1:])
         for name, eigenvalues in ("", middle), ("_long", edges[:-1]), ("_short", edges[1:]):
-            table[f"wavelength{name}_mm"] = 2 * np.pi / np.sqrt(np.where(eigenvalues > 0, eigenvalues, np.nan))
+            table[f"wavelength{name}_mm"] = (
+                2 * np.pi / np.sqrt(np.where(eigenvalues > 0, eigenvalues, np.nan))
+            )
     return table

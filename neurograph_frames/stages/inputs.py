@@ -85,7 +85,9 @@ def batches(counts: dict[int, int], width: int) -> Iterator[list[Piece]]:
         yield batch
 
 
-def split_batch(batch: list[Piece], array: np.ndarray, axis: int = -1) -> Iterator[tuple[Piece, np.ndarray]]:
+def split_batch(
+    batch: list[Piece], array: np.ndarray, axis: int = -1
+) -> Iterator[tuple[Piece, np.ndarray]]:
     """Hand each piece its own columns of a batch's result."""
     ends = np.cumsum([columns.stop - columns.start for _, columns in batch])
     return zip(batch, np.split(array, ends[:-1], axis), strict=True)

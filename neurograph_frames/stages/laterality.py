@@ -53,7 +53,9 @@ def compute_laterality(
         for index, (energy, _) in statistics.items():
             signals = inputs[index]
             tables[index] = _table(signals, energy, p_values[index])
-            images += _write_images(signals, map_array(subband_files[index], "maps"), energy, folder)
+            images += _write_images(
+                signals, map_array(subband_files[index], "maps"), energy, folder
+            )
             images += _write_seed_images(signals, tables[index], folder)
     if not tables:
         return []
@@ -62,18 +64,27 @@ def compute_laterality(
     written = write_table(folder / f"{prefix}laterality.tsv", table, "Laterality by band.", sources)
     if "seed" in table:
         text = "The share of seed maps with significant laterality."
-        written += write_table(folder / f"{prefix}networks.tsv", network_shares(table), text, sources)
+        written += write_table(
+            folder / f"{prefix}networks.tsv", network_shares(table), text, sources
+        )
     return written + images
 
 
 def side_statistics(signals: Signals, sides: np.ndarray, maps: np.ndarray) -> np.ndarray:
     """Energy and bunching, shape (2, 2 sides, n_maps, n_bands), from (n_bands, n_maps, n_vertices)."""
     graph = signals.graph
-    return np.stack([band_statistics(graph, sides, np.square(m, dtype=float)) for m in maps.swapaxes(0, 1)], axis=2)
+    return np.stack(
+        [band_statistics(graph, sides, np.square(m, dtype=float)) for m in maps.swapaxes(0, 1)],
+        axis=2,
+    )
 
 
 def _p_values(
-    inputs: list[Signals], statistics: dict[int, np.ndarray], sides: np.ndarray, frame: Frame, settings: Settings
+    inputs: list[Signals],
+    statistics: dict[int, np.ndarray],
+    sides: np.ndarray,
+    frame: Frame,
+    settings: Settings,
 ) -> dict[int, np.ndarray]:
     """The volumes of a time series are not independent, so only maps are tested."""
     p_values = {index: np.full(values.shape[2:], np.nan) for index, values in statistics.items()}
@@ -84,14 +95,18 @@ def _p_values(
         null = StationaryNull(graph, sides, frame, order, settings.random_seed)
         for batch in batches(counts, _BATCH):
             rows = np.vstack([inputs[index].rows[columns] for index, columns in batch])
-            found = np.concatenate([statistics[index][:, :, columns] for index, columns in batch], axis=2)
+            found = np.concatenate(
+                [statistics[index][:, :, columns] for index, columns in batch], axis=2
+            )
             for (index, columns), p in split_batch(batch, null.p_values(rows.T, *found), axis=0):
                 p_values[index][columns] = p
     return p_values
 
 
 def _table(signals: Signals, energy: np.ndarray, p: np.ndarray) -> pd.DataFrame:
-    table = laterality_table(energy, p, np.array([np.nan]) if signals.is_series else signals.volumes)
+    table = laterality_table(
+        energy, p, np.array([np.nan]) if signals.is_series else signals.volumes
+    )
     table.insert(0, "source", signals.source.stem)
     if signals.parcels is not None:
         table["seed"] = np.array(signals.parcels.names)[table["volume"]]
@@ -99,15 +114,23 @@ def _table(signals: Signals, energy: np.ndarray, p: np.ndarray) -> pd.DataFrame:
     return table
 
 
-def _write_images(signals: Signals, maps: np.ndarray, energy: np.ndarray, folder: Path) -> list[Path]:
+def _write_images(
+    signals: Signals, maps: np.ndarray, energy: np.ndarray, folder: Path
+) -> list[Path]:
     written = []
     for band, (coefficients, totals) in enumerate(zip(maps, energy.sum(axis=0).T, strict=True), 1):
         images = (
-            laterality_image(signals.whole_graph, signals.covered, np.square(one, dtype=float), total)
+            laterality_image(
+                signals.whole_graph, signals.covered, np.square(one, dtype=float), total
+            )
             for one, total in zip(coefficients, totals, strict=True)
         )
         base = folder / band_name(signals.source.stem, band, "laterality")
-        paths = signals.write(next(images)[:, None], base) if signals.is_series else signals.write_per_signal(images, base)
+        paths = (
+            signals.write(next(images)[:, None], base)
+            if signals.is_series
+            else signals.write_per_signal(images, base)
+        )
         text = (
             f"Band {band}: (c² − mirrored c²) / (E_left + E_right). Positive where a place has more"
             " energy than its mirror image; the mean over the left side is about LI."
@@ -122,7 +145,9 @@ def _write_seed_images(signals: Signals, table: pd.DataFrame, folder: Path) -> l
     written = []
     for band, rows in table.groupby("band"):
         painted = np.append(rows["li"], 0)[signals.parcels.membership]
-        paths = signals.write(painted[:, None], folder / band_name(signals.source.stem, band, "seedli"))
+        paths = signals.write(
+            painted[:, None], folder / band_name(signals.source.stem, band, "seedli")
+        )
         text = f"Band {band}: each seed map's LI, on the seed's parcel. Positive is leftward."
         written += describe(paths, text, signals.source.citations, Band=band, Units="1")
     return written

@@ -1,7 +1,8 @@
 """Puts written subband maps together again."""
 
-import tempfile
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +11,31 @@ from ..graphs.storage import load_graph
 from ..io.files import PathLike
 from ..io.frames import load_frame
 from ..io.image import Volumes
-from ..io.publishing import check_output_folder, publish
+from ..io.publishing import check_output_folder, publish, working_folder
 from ..io.records import Record, load_record
+from ..signals.sampling import Placement
 from ..signals.written import read_written
 from ..spectral.errors import InputError
 from ..spectral.filtering import reconstruct
 from ..spectral.frame import Frame
+from ..spectral.resources import require_memory
+from .inputs import batches, by_coverage, split_batch
 from .sidecars import describe
 
 _BATCH = 64
+
+
+@dataclass(frozen=True)
+class _Written:
+    """One input's bands, (n_bands + 1, n_volumes, n_covered); band 0 becomes the result."""
+
+    stem: str
+    suffix: str
+    files: list[list[Path]]
+    bands: np.ndarray
+    covered: np.ndarray
+    placement: Placement
+    result: Volumes
 
 
 def reconstruct_images(results: PathLike, output: PathLike) -> list[Path]:
@@ -26,19 +43,21 @@ def reconstruct_images(results: PathLike, output: PathLike) -> list[Path]:
     record = load_record(results)
     folder = check_output_folder(output, [record.path("frame.json")])
     graph, frame = load_graph(record.path("graph.npz")), load_frame(record.path("frame.json"))
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".ngf-work-", dir=folder) as scratch:
-        files = [
-            file
-            for item in record.inputs
-            for file in _reconstruct_one(record, graph, frame, item["source"]["stem"], item["details"], Path(scratch))
-        ]
+    files: list[Path] = []
+    with working_folder(folder, None) as scratch:
+        waiting: list[_Written] = []
+        for item in record.inputs:
+            waiting.append(_read(record, graph, frame, item["source"]["stem"], item["details"]))
+            if sum(one.bands.shape[1] for one in waiting) >= _BATCH or item is record.inputs[-1]:
+                _add_bands(waiting, graph, frame, record.settings)
+                files += [file for one in waiting for file in _write(one, record, scratch)]
+                waiting = []
         return publish(files, folder, "reconstruction")
 
 
-def _reconstruct_one(
-    record: Record, graph: Graph, frame: Frame, stem: str, details: dict, folder: Path
-) -> list[Path]:
+def _read(
+    record: Record, graph: Graph, frame: Frame, stem: str, details: dict[str, Any]
+) -> _Written:
     is_series = details["signal_type"] == "timeseries"
     suffix = "timeseries" if is_series else "map"
     files = [record.images(stem, band, suffix) for band in range(frame.n_bands + 1)]
@@ -47,17 +66,41 @@ def _reconstruct_one(
             f"{record.folder}: the bands of {stem} were kept only as RMS maps. Analyse it again"
             " with --write-timeseries."
         )
-    total, placement, image = read_written(graph, files[0])
-    bands = np.array([read_written(graph, band)[0] for band in files[1:]])
-    covered, present = np.isfinite(total).any(axis=0), np.flatnonzero(np.isfinite(total).any(axis=1))
-    options = {name: record.settings[name] for name in ("tolerance", "max_order", "precision")}
-    for volumes in np.array_split(present, -(-len(present) // _BATCH)):
-        block = bands[:, volumes][..., covered].swapaxes(1, 2)
-        is_additive = record.settings["maps"] == "additive"
-        rest = block.sum(axis=0) if is_additive else reconstruct(graph.restrict(covered), frame, block, **options)
-        total[np.ix_(volumes, covered)] += rest.T
-    content = Volumes(total[:, covered], len(total), is_series, details["tr"], image.volume_names)
-    paths = placement.write(folder / f"{stem}_desc-reconstructed_{suffix}", covered, content)
-    sources = [file.name for band in files for file in band]
+    means, placement = read_written(graph, files[0])
+    covered = np.isfinite(means).any(axis=0)
+    require_memory(len(files) * means.nbytes, "Reconstructing")
+    bands = np.empty((len(files), len(means), covered.sum()), np.float32)
+    bands[0] = means[:, covered]
+    for band, images in zip(bands[1:], files[1:], strict=True):
+        # Censored volumes are NaN in band 0, and so stay NaN.
+        band[:] = np.nan_to_num(read_written(graph, images)[0][:, covered])
+    result = Volumes(bands[0], len(means), is_series, details["tr"], details["volume_names"])
+    return _Written(stem, suffix, files, bands, covered, placement, result)
+
+
+def _add_bands(
+    inputs: list[_Written], graph: Graph, frame: Frame, settings: dict[str, Any]
+) -> None:
+    options = {name: settings[name] for name in ("tolerance", "max_order", "precision")}
+    for group in by_coverage([one.covered for one in inputs]):
+        part = graph.restrict(inputs[group[0]].covered)
+        for batch in batches({index: inputs[index].bands.shape[1] for index in group}, _BATCH):
+            block = np.hstack(
+                [inputs[index].bands[1:, volumes] for index, volumes in batch]
+            ).swapaxes(1, 2)
+            total = (
+                block.sum(axis=0)
+                if settings["maps"] == "additive"
+                else reconstruct(part, frame, block, **options)
+            )
+            for (index, volumes), values in split_batch(batch, total):
+                inputs[index].bands[0, volumes] += values.T
+
+
+def _write(one: _Written, record: Record, folder: Path) -> list[Path]:
+    paths = one.placement.write(
+        folder / f"{one.stem}_desc-reconstructed_{one.suffix}", one.covered, one.result
+    )
+    sources = [file.name for band in one.files for file in band]
     text = "The input on the graph, after any cleaning, rebuilt from its bands."
-    return describe(paths, text, sources, Settings=record.settings, RepetitionTime=details["tr"])
+    return describe(paths, text, sources, Settings=record.settings, RepetitionTime=one.result.tr)

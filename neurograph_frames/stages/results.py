@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..io.archive import format_header
 from ..io.files import PathLike
 from ..io.publishing import link_or_copy
-from ..io.records import RECORD_NAME
+from ..io.records import Record, save_record
 from ..io.text import read_json, write_json
 from ..settings import Settings
 from .inputs import load_inputs, shared_graph
@@ -34,20 +33,27 @@ def collect_results(
         link_or_copy(Path(moments_file), folder / f"{prefix}moments.npz"),
         *gather(files, folder, sources, asdict(settings)),
     ]
-    record = format_header("analysis") | {
-        "version": __version__,
-        "prefix": prefix,
-        "settings": asdict(settings),
-        "graph": graph.describe(),
-        "inputs": [{"source": s.source.as_dict(), "details": s.details} for s in inputs],
-        "warnings": list(dict.fromkeys([*graph.details.get("warnings", []), *warnings])),
-        "files": [path.name for path in results],
-        "context": context,
-    }
-    return [write_json(folder / f"{prefix}{RECORD_NAME}", record), *results]
+    record = Record(
+        folder=folder,
+        prefix=prefix,
+        version=__version__,
+        settings=asdict(settings),
+        graph=graph.describe(),
+        inputs=[{"source": s.source.as_dict(), "details": s.details} for s in inputs],
+        warnings=list(
+            dict.fromkeys(
+                [*graph.details.get("warnings", []), *context.get("warnings", []), *warnings]
+            )
+        ),
+        files=[path.name for path in results],
+        context=context,
+    )
+    return [save_record(record), *results]
 
 
-def gather(files: Sequence[PathLike], folder: Path, sources: list[str], settings: dict[str, Any]) -> list[Path]:
+def gather(
+    files: Sequence[PathLike], folder: Path, sources: list[str], settings: dict[str, Any]
+) -> list[Path]:
     gathered = []
     for file in map(Path, files):
         content = read_json(file) if file.suffix == ".json" else {}

@@ -48,19 +48,26 @@ COLUMNS: dict[str, tuple[str, str | None]] = {
     "ci_high": ("The upper end of the change's 95 % interval.", _PERCENT),
     "part": ("The hemisphere, where no edge joins the two.", None),
     "mode": ("The eigenmode, from 0; also its volume in the image.", None),
-    "eigenvalue": ("The mode's eigenvalue (mm⁻² on a mesh).", None),
+    "eigenvalue": ("The eigenvalue (mm⁻² on a mesh).", None),
     "contrast": ("'mean' tests LI against 0; 'B - A' tests group B against group A.", None),
     "effect": ("The mean LI or the difference in LI, adjusted for covariates.", None),
     "t": ("The effect's t statistic.", None),
     "p_fwe": ("p corrected over bands by the maximum statistic.", None),
     "participant_id": ("The participant.", None),
     "group": ("The participant's value in the grouping column.", None),
-    "warp_to_cohort": ("The largest gap between the participant's cumulative energy and the cohort's.", None),
+    "cumulative_energy": ("The share of the participant's energy below the eigenvalue.", None),
+    "datatype": ("func for BOLD, or pet.", None),
+    "warp_to_cohort": (
+        "The largest gap between the participant's cumulative energy and the cohort's.",
+        None,
+    ),
     "warp_to_spectrum": ("The largest gap between that curve and the one of white noise.", None),
 }
 
 
-def write_table(path: Path, table: pd.DataFrame, description: str, sources: Sequence[str]) -> list[Path]:
+def write_table(
+    path: Path, table: pd.DataFrame, description: str, sources: Sequence[str]
+) -> list[Path]:
     """A table and its sidecar. A column that is not in ``COLUMNS`` is a BIDS entity."""
     columns = {}
     for name in table:
@@ -69,7 +76,9 @@ def write_table(path: Path, table: pd.DataFrame, description: str, sources: Sequ
     return describe([write_tsv(path, table)], description, sources, **columns)
 
 
-def describe(paths: Sequence[Path], description: str, sources: Sequence[str], **more: Any) -> list[Path]:
+def describe(
+    paths: Sequence[Path], description: str, sources: Sequence[str], **more: Any
+) -> list[Path]:
     """Write each file's sidecar; returns the files and their sidecars."""
     content = {"Description": description, "Sources": list(sources), "Version": __version__}
     content |= {key: value for key, value in more.items() if value is not None}

@@ -54,19 +54,28 @@ def compute_subbands(
                 if columns.stop == counts[index]:
                     with collector.scratch:
                         tables[index] = collector.energy_table()
-                        save_archive(archives[index], "subbands", {"maps": collector.coefficients()}, pack=False)
+                        save_archive(
+                            archives[index],
+                            "subbands",
+                            {"maps": collector.coefficients()},
+                            pack=False,
+                        )
                         images += collector.write_images() if write_images else []
             del result, bands
     table = pd.concat([tables[index] for index in range(len(inputs))])
     sources = [name for signals in inputs for name in signals.source.citations]
-    written = write_table(folder / f"{prefix}energy.tsv", table, "Each volume's energy by band.", sources)
+    written = write_table(
+        folder / f"{prefix}energy.tsv", table, "Each volume's energy by band.", sources
+    )
     return archives, written + images
 
 
 def _polynomials(graph: Graph, frame: Frame, settings: Settings) -> np.ndarray:
     """The kernels, then for additive maps their squares, so that one recurrence serves both."""
     fits = [
-        frame_polynomials(graph, frame, settings.tolerance, settings.max_order, additive).coefficients
+        frame_polynomials(
+            graph, frame, settings.tolerance, settings.max_order, additive
+        ).coefficients
         for additive in ([False, True] if settings.maps == "additive" else [False])
     ]
     length = max(fit.shape[1] for fit in fits)
@@ -104,13 +113,15 @@ class _Collector:
     def energy_table(self) -> pd.DataFrame:
         energy = self.energy[:, 1 : self.n_bands + 1]
         total = energy.sum(axis=1, keepdims=True)
-        return pd.DataFrame({
-            "source": self.signals.source.stem,
-            "volume": np.repeat(self.signals.volumes, self.n_bands),
-            "band": np.tile(np.arange(1, self.n_bands + 1), len(energy)),
-            "energy": energy.ravel(),
-            "fraction": (energy / np.where(total > 0, total, np.nan)).ravel(),
-        })
+        return pd.DataFrame(
+            {
+                "source": self.signals.source.stem,
+                "volume": np.repeat(self.signals.volumes, self.n_bands),
+                "band": np.tile(np.arange(1, self.n_bands + 1), len(energy)),
+                "energy": energy.ravel(),
+                "fraction": (energy / np.where(total > 0, total, np.nan)).ravel(),
+            }
+        )
 
     def coefficients(self) -> np.ndarray:
         """(n_bands, n_maps, n_vertices). A time series has one map, its RMS."""
@@ -127,7 +138,9 @@ class _Collector:
             base = self.folder / band_name(signals.source.stem, band, "map")
             if signals.is_series:
                 paths = signals.write(self._rms()[layer, :, None], base)
-                written += describe(paths, f"{what}: RMS over time.", signals.source.citations, **facts)
+                written += describe(
+                    paths, f"{what}: RMS over time.", signals.source.citations, **facts
+                )
                 if not self.settings.write_timeseries:
                     continue
                 base = self.folder / band_name(signals.source.stem, band, "timeseries")

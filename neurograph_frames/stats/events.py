@@ -15,8 +15,12 @@ def read_onsets(path: PathLike) -> dict[str, np.ndarray]:
     """Each trial type's onsets, in seconds, from a BIDS events table."""
     table = read_table(path, required=("onset",))
     onsets = table.numbers("onset")
-    column = next((name for name in ("trial_type", "trialtype", "trial-type") if name in table), None)
-    types = np.array([kind or _UNNAMED for kind in table.text(column)] if column else [_UNNAMED] * len(table))
+    column = next(
+        (name for name in ("trial_type", "trialtype", "trial-type") if name in table), None
+    )
+    types = np.array(
+        [kind or _UNNAMED for kind in table.text(column)] if column else [_UNNAMED] * len(table)
+    )
     known = np.isfinite(onsets)
     if not known.any():
         raise InputError(f"{path}: it lists no onsets. Give this run's events, in seconds.")
@@ -37,7 +41,9 @@ def event_locked(
     lags = step * np.arange(-max(1, int(window[0] / step + 1e-6)), int(window[1] / step + 1e-6) + 1)
     position = np.round((onsets[:, None] + lags - times[0]) / step, 6)
     volumes = np.arange(len(times))
-    trials = np.stack([np.interp(position, volumes, band, np.nan, np.nan) for band in energy.T], axis=1)
+    trials = np.stack(
+        [np.interp(position, volumes, band, np.nan, np.nan) for band in energy.T], axis=1
+    )
     before = np.ma.masked_invalid(trials[..., lags < 0]).mean(axis=2, keepdims=True)
     change = 100 * np.ma.masked_invalid(trials - before.filled(np.nan)) / before.mean(axis=0)
     band, lag = np.meshgrid(np.arange(1, energy.shape[1] + 1), lags, indexing="ij")
@@ -53,4 +59,10 @@ def mean_with_uncertainty(samples: np.ma.MaskedArray) -> dict[str, np.ndarray]:
     freedom = np.where(count > 1, count - 1, np.nan)
     error = np.sqrt(samples.var(axis=0).filled(np.nan) / freedom)
     margin = error * special.stdtrit(freedom, 0.975)
-    return {"n": count, "change": mean, "sem": error, "ci_low": mean - margin, "ci_high": mean + margin}
+    return {
+        "n": count,
+        "change": mean,
+        "sem": error,
+        "ci_low": mean - margin,
+        "ci_high": mean + margin,
+    }

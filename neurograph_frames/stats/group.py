@@ -60,7 +60,9 @@ def make_contrasts(groups: pd.Series | None, covariates: pd.DataFrame) -> list[C
     """LI against zero, in everyone and in each group, and the difference of each two groups."""
 
     def contrast(name: str, members: np.ndarray, tested: np.ndarray) -> Contrast:
-        return Contrast(name, np.flatnonzero(members), tested[members] * 1.0, _centred(covariates[members]))
+        return Contrast(
+            name, np.flatnonzero(members), tested[members] * 1.0, _centred(covariates[members])
+        )
 
     everyone = np.ones(len(covariates), bool)
     wanted = [contrast("mean", everyone, everyone)]
@@ -84,15 +86,17 @@ def band_tests(contrast: Contrast, li: np.ndarray, n_permutations: int, seed: in
     """Test LI (n_participants, n_bands). ``p`` and ``p_fwe`` come from the same permutations."""
     family = contrast.test(li, n_permutations, seed)
     alone = [contrast.test(band[:, None], n_permutations, seed)["p_fwe"][0] for band in li.T]
-    return pd.DataFrame({
-        "contrast": contrast.name,
-        "band": np.arange(1, li.shape[1] + 1),
-        "n": len(contrast.rows),
-        "effect": family["effect"],
-        "t": family["t"],
-        "p": alone,
-        "p_fwe": family["p_fwe"],
-    })
+    return pd.DataFrame(
+        {
+            "contrast": contrast.name,
+            "band": np.arange(1, li.shape[1] + 1),
+            "n": len(contrast.rows),
+            "effect": family["effect"],
+            "t": family["t"],
+            "p": alone,
+            "p_fwe": family["p_fwe"],
+        }
+    )
 
 
 def _centred(covariates: pd.DataFrame) -> np.ndarray:

@@ -27,12 +27,16 @@ def laterality(graph: Graph, frame: Frame, signals: ArrayLike, *, seed: int = 0)
     statistics = [
         band_statistics(graph, sides, np.square(coefficients, dtype=float))
         for start in range(0, centred.shape[1], _MAPS_PER_BLOCK)
-        for coefficients in decompose(graph, frame, centred[:, start : start + _MAPS_PER_BLOCK]).transpose(2, 0, 1)
+        for coefficients in decompose(
+            graph, frame, centred[:, start : start + _MAPS_PER_BLOCK]
+        ).transpose(2, 0, 1)
     ]
     energy, bunching = np.stack(statistics, axis=2)
     order = frame_polynomials(graph, frame, DEFAULT_TOLERANCE, DEFAULT_MAX_ORDER).order
     null = StationaryNull(graph, sides, frame, order, seed)
-    return laterality_table(energy, null.p_values(centred, energy, bunching), np.arange(centred.shape[1]))
+    return laterality_table(
+        energy, null.p_values(centred, energy, bunching), np.arange(centred.shape[1])
+    )
 
 
 def laterality_table(energy: np.ndarray, p: np.ndarray, volumes: np.ndarray) -> pd.DataFrame:
@@ -51,7 +55,9 @@ def laterality_table(energy: np.ndarray, p: np.ndarray, volumes: np.ndarray) -> 
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
-def laterality_image(graph: Graph, covered: np.ndarray, power: np.ndarray, total: float) -> np.ndarray:
+def laterality_image(
+    graph: Graph, covered: np.ndarray, power: np.ndarray, total: float
+) -> np.ndarray:
     """(c² − mirrored c²) / (E_left + E_right) on the covered vertices; 0 where there is no mirror."""
     place = np.append(np.where(covered, np.cumsum(covered) - 1, -1), -1)
     mirror = place[graph.anatomy.mirror[covered]]

@@ -23,41 +23,47 @@ class StationaryNull:
     """Under the null, E_left / E_right over its expected value is about F(ν_left, ν_right).
 
     With w = K²·S, S the map's energy per mode, a side has ν = (Σw)² / Σw² over its modes. Random
-    probes on each side give its density of modes, and two corrections to ν.
+    probes on each side give its density of modes, and the corrections to ν.
     """
 
-    def __init__(self, graph: Graph, sides: np.ndarray, frame: Frame, order: int, seed: int) -> None:
-        self._graph, self._sides = graph, sides
-        self._n_moments = max(order, 128)
-        on_side = [((sides == side) / np.sqrt(graph.mass))[:, None] for side in (LEFT, RIGHT)]
+    def __init__(
+        self, graph: Graph, sides: np.ndarray, frame: Frame, order: int, seed: int
+    ) -> None:
+        self._graph, self._sides, self._n_moments = graph, sides, max(order, 128)
+        on_side = [(sides == side)[:, None] for side in (LEFT, RIGHT)]
+        per_area = 1 / np.sqrt(graph.mass)[:, None]
         noise = random_probes(graph.n_vertices, _PROBES, seed)
-        moments = [self._moments(noise * scale).mean(axis=0) for scale in on_side]
+        # On an uneven mesh noise may be white per area or per vertex, and a map does not say which.
+        models = [noise * per_area, noise] if np.ptp(graph.mass) else [noise]
+        moments = [
+            [self._moments(model * side).mean(axis=0) for side in on_side] for model in models
+        ]
         angles, self._modes = _density(np.array(moments))
         self._squared_kernels = frame.squared(from_angle(angles, graph.lmax))
-        self._windows = _windows(self._modes.sum(axis=0))
 
         count = _FILTERED_PROBES_IF_APART if graph.parts.any() else _FILTERED_PROBES
-        noise = np.random.default_rng(seed).standard_normal((graph.n_vertices, count))
+        noise = np.random.default_rng(seed).standard_normal((graph.n_vertices, count)) * per_area
         covariances = expand(frame.squared, graph.lmax, order + 1)
         left, right = (
-            apply_polynomials(graph, covariances, noise * scale, "float32").swapaxes(1, 2)
-            for scale in on_side
+            apply_polynomials(graph, covariances, noise * side, "float32").swapaxes(1, 2)
+            for side in on_side
         )
         self._independence = self._share_not_in_common(left**2, right**2)
         power = np.square(left + right)
-        self._own_bunching = _bunching(*(side_means(graph, sides, power**n).mean(axis=2) for n in (1, 2)))
+        self._own_bunching = _bunching(
+            *(side_means(graph, sides, power**n).mean(axis=2) for n in (1, 2))
+        )
 
     def effective_modes(self, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """ν and the expected energy per unit size, each of shape (2, n_maps, n_bands)."""
+        """ν, shape (2, n_maps, n_bands), and each noise model's expected log(E_left / E_right)."""
         moments = self._moments(signals)
         energy = _density(moments / np.where(moments[:, :1] > 0, moments[:, :1], 1))[1]
-        per_mode = energy @ self._windows / (self._modes.sum(axis=0) @ self._windows)
-        spectrum = np.exp(np.log(np.maximum(per_mode, 1e-100)) @ self._windows.T)
-        sums, squares = (
-            spectrum**n @ (self._squared_kernels**n * self._modes[:, None]).swapaxes(1, 2) for n in (1, 2)
+        sizes = side_weights(self._graph, self._sides).sum(axis=1)
+        sums, squares = np.stack(
+            [self._weight_sums(energy, modes) for modes in self._modes], axis=2
         )
-        with np.errstate(invalid="ignore"):
-            return sums**2 / squares, sums / side_weights(self._graph, self._sides).sum(axis=1)[:, None, None]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return sums[:, 0] ** 2 / squares[:, 0], np.log(sums[0] / sums[1] * sizes[1] / sizes[0])
 
     def p_values(self, signals: np.ndarray, energy: np.ndarray, bunching: np.ndarray) -> np.ndarray:
         """Two-sided p, (n_maps, n_bands), from ``band_statistics`` of the signals' coefficients."""
@@ -65,13 +71,27 @@ class StationaryNull:
         # Energy bunched alike on both sides, as along a mask's edge, varies more than a stationary
         # field's. A focus on one side alone is the effect sought, so the lesser bunching counts.
         excess = np.fmax(np.fmin(*(bunching / self._own_bunching[:, None])), 1)
-        freedom = np.maximum(modes / (excess * self._independence * (1 + 1 / _PROBES)), 0.5)
         with np.errstate(invalid="ignore", divide="ignore"):
-            left, right = energy / expected
-            tails = special.fdtr(*freedom, left / right), special.fdtr(*freedom[::-1], right / left)
+            nominal = (2 / modes).sum(axis=0)
+            inflation = excess * self._independence + 1 / _PROBES + expected.var(axis=0) / nominal
+            freedom = np.maximum(modes / inflation, 0.5)
+            ratio = energy[0] / energy[1] / np.exp(expected.mean(axis=0))
+            tails = special.fdtr(*freedom, ratio), special.fdtr(*freedom[::-1], 1 / ratio)
         total = energy.sum(axis=0)
         tested = total > _SMALLEST_TESTED_SHARE * total.sum(axis=1, keepdims=True)
         return np.where(tested, np.minimum(2 * np.minimum(*tails), 1), np.nan)
+
+    def _weight_sums(self, energy: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        """Σw and Σw² over each side's modes: (2, 2 sides, n_maps, n_bands)."""
+        windows = _windows(self._modes[0].sum(axis=0))
+        per_mode = energy @ windows / np.maximum(modes.sum(axis=0) @ windows, 1e-100)
+        spectrum = np.exp(np.log(np.clip(per_mode, 1e-100, 1e100)) @ windows.T)
+        return np.array(
+            [
+                spectrum**n @ (self._squared_kernels**n * modes[:, None]).swapaxes(1, 2)
+                for n in (1, 2)
+            ]
+        )
 
     def _moments(self, signals: np.ndarray) -> np.ndarray:
         return chebyshev_moments(self._graph, signals, self._n_moments, True, "float32").sum(axis=1)
@@ -84,14 +104,12 @@ class StationaryNull:
         return np.maximum(kept / np.where(total > 0, total, 1), _LEAST_INDEPENDENCE)
 
 
-def band_statistics(graph: Graph, sides: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def band_statistics(
+    graph: Graph, sides: np.ndarray, power: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Each side's energy per unit size, and how bunched it is: 1 for an even Gaussian field."""
     energy = side_means(graph, sides, power)
     return energy, _bunching(energy, side_means(graph, sides, power**2))
-
-
-def _bunching(second: np.ndarray, fourth: np.ndarray) -> np.ndarray:
-    return np.asarray(fourth / np.where(second > 0, 3 * second**2, np.nan))
 
 
 def holm(p: np.ndarray) -> np.ndarray:
@@ -100,6 +118,10 @@ def holm(p: np.ndarray) -> np.ndarray:
     remaining = np.isfinite(p).sum(axis=1, keepdims=True) - np.arange(p.shape[1])
     stepped = np.maximum.accumulate(np.take_along_axis(p, order, axis=1) * remaining, axis=1)
     return np.take_along_axis(np.minimum(stepped, 1), np.argsort(order, axis=1), axis=1)
+
+
+def _bunching(second: np.ndarray, fourth: np.ndarray) -> np.ndarray:
+    return np.asarray(fourth / np.where(second > 0, 3 * second**2, np.nan))
 
 
 def _density(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,9 @@ from ..settings import Settings
 _SOURCE_FIELDS = ("in_files", "confounds", "events", "seeds", "reference_region", "sources")
 
 
-def init_analysis_wf(settings: Settings | None = None, prefix: str = "", name: str = "analysis_wf") -> Workflow:
+def init_analysis_wf(
+    settings: Settings | None = None, prefix: str = "", name: str = "analysis_wf"
+) -> Workflow:
     """Read signals, measure their energy, design a frame, decompose, and measure laterality.
 
     ``inputnode`` takes ``graph_file`` and ``in_files``, and optionally ``frame_file``,
@@ -30,7 +32,10 @@ def init_analysis_wf(settings: Settings | None = None, prefix: str = "", name: s
     """
     settings = settings or Settings()
     inputnode = Node(IdentityInterface(["graph_file", "frame_file", *_SOURCE_FIELDS]), "inputnode")
-    outputnode = Node(IdentityInterface(["out_files", "frame_file", "energy_table", "laterality_table"]), "outputnode")
+    outputnode = Node(
+        IdentityInterface(["out_files", "frame_file", "energy_table", "laterality_table"]),
+        "outputnode",
+    )
     signals = Node(ReadSignals.with_settings(settings), "signals")
     energy = Node(EstimateEnergy.with_settings(settings), "energy")
     frame = Node(DesignFrame.with_settings(settings, prefix=prefix), "frame")
@@ -41,7 +46,18 @@ def init_analysis_wf(settings: Settings | None = None, prefix: str = "", name: s
 
     workflow = Workflow(name)
     share(workflow, inputnode, _SOURCE_FIELDS, signals)
-    share(workflow, inputnode, ["graph_file"], signals, energy, frame, subbands, laterality, events, collect)
+    share(
+        workflow,
+        inputnode,
+        ["graph_file"],
+        signals,
+        energy,
+        frame,
+        subbands,
+        laterality,
+        events,
+        collect,
+    )
     share(workflow, inputnode, ["frame_file"], energy, frame)
     share(workflow, signals, ["signal_files"], energy, subbands, laterality, events, collect)
     share(workflow, energy, ["moments_file"], frame, collect)
@@ -50,8 +66,18 @@ def init_analysis_wf(settings: Settings | None = None, prefix: str = "", name: s
     share(workflow, subbands, ["energy_table"], events, outputnode)
     share(workflow, laterality, ["laterality_table"], outputnode)
     share(workflow, collect, ["out_files"], outputnode)
-    merge(workflow, [(node, "out_files") for node in (frame, subbands, laterality, events)], collect, "in_files")
-    merge(workflow, [(node, "warnings") for node in (signals, energy, frame, subbands, laterality, events)], collect, "warnings")
+    merge(
+        workflow,
+        [(node, "out_files") for node in (frame, subbands, laterality, events)],
+        collect,
+        "in_files",
+    )
+    merge(
+        workflow,
+        [(node, "warnings") for node in (signals, energy, frame, subbands, laterality, events)],
+        collect,
+        "warnings",
+    )
     return workflow
 
 

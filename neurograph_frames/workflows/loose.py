@@ -1,9 +1,7 @@
 """``ngf analyze``: the analysis workflow on loose files."""
 
 import os
-import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +12,7 @@ from ..graphs.storage import save_graph
 from ..interfaces import PublishResults, WriteReport
 from ..io.files import PathLike, require_file
 from ..io.frames import load_frame
-from ..io.publishing import check_output_folder, publish
+from ..io.publishing import check_output_folder, publish, working_folder
 from ..io.records import load_record
 from ..io.transforms import Step
 from ..settings import Settings
@@ -43,9 +41,13 @@ def analyze(
 
     For images in memory, use ``read_signals`` and the array functions.
     """
-    sources = sources_from_files(*map(_listed, (images, confounds, events, seeds)), reference_region, transforms)
+    sources = sources_from_files(
+        *map(_listed, (images, confounds, events, seeds)), reference_region, transforms
+    )
     execution = Execution(nprocs=thread_count(), mem_mb=available_memory() / 2**20)
-    folder = analyze_sources(graph, sources, output, settings or Settings(), frame, work_dir, execution)
+    folder = analyze_sources(
+        graph, sources, output, settings or Settings(), frame, work_dir, execution
+    )
     for message in load_record(folder).warnings:
         warn(message)
     return folder
@@ -65,13 +67,15 @@ def analyze_sources(
     report = Node(WriteReport(), "report")
     publisher = Node(PublishResults(out_dir=str(folder)), "publish")
     workflow.connect(analysis, "outputnode.out_files", report, "in_files")
-    merge(workflow, [(analysis, "outputnode.out_files"), (report, "out_file")], publisher, "in_files")
+    merge(
+        workflow, [(analysis, "outputnode.out_files"), (report, "out_file")], publisher, "in_files"
+    )
     analysis.inputs.inputnode.sources = [source.as_dict() for source in sources]
     if frame is not None:
         analysis.inputs.inputnode.frame_file = str(checked_frame(frame, settings, folder))
     if not isinstance(graph, Graph):
         analysis.inputs.inputnode.graph_file = str(require_file(graph))
-    with _working_folder(folder, work_dir) as work:
+    with working_folder(folder, work_dir) as work:
         if isinstance(graph, Graph):
             analysis.inputs.inputnode.graph_file = str(save_graph(graph, work / "graph.npz"))
         failures = run_workflow(workflow, work, work / "crashes", execution)
@@ -99,26 +103,10 @@ def checked_frame(frame: PathLike, settings: Settings, output: Path) -> Path:
             " --bands, --design, --energy-fraction and --noise-floor."
         )
     if path.resolve() == output / "frame.json":
-        raise InputError(f"{frame}: the results would replace this frame. Choose another output folder.")
+        raise InputError(
+            f"{frame}: the results would replace this frame. Choose another output folder."
+        )
     return path
-
-
-@contextmanager
-def _working_folder(output: Path, kept: PathLike | None) -> Iterator[Path]:
-    """``kept``, or a hidden folder beside the results that lasts as long as the run."""
-    work = output / ".ngf-work" if kept is None else Path(kept).resolve()
-    is_new = not output.exists()
-    if kept is None:
-        shutil.rmtree(work, ignore_errors=True)
-    work.mkdir(parents=True, exist_ok=True)
-    try:
-        yield work
-    finally:
-        if kept is None:
-            shutil.rmtree(work, ignore_errors=True)
-        if is_new:
-            with suppress(OSError):
-                output.rmdir()
 
 
 def _listed(files: Any) -> list[PathLike]:

@@ -55,9 +55,19 @@ def run_workflow(
     if execution.write_graph:
         workflow.write_hierarchical_dotfile(str(work_dir / f"{workflow.name}.dot"), colored=True)
     failed: dict[str, Path] = {}
-    columns = TextColumn("{task.description:<12}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    columns = (
+        TextColumn("{task.description:<12}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
     console, start = Console(stderr=True), os.getcwd()
-    with Progress(*columns, console=console, transient=True, disable=not (execution.progress and console.is_terminal)) as bar:
+    with Progress(
+        *columns,
+        console=console,
+        transient=True,
+        disable=not (execution.progress and console.is_terminal),
+    ) as bar:
         task = bar.add_task("starting", total=len(_stage_nodes(workflow)))
 
         def on_status(node: Any, status: str) -> None:
@@ -68,7 +78,9 @@ def run_workflow(
 
         arguments["status_callback"] = on_status
         try:
-            workflow.run(GuardedMultiProc(arguments) if plugin == "MultiProc" else plugin, arguments)
+            workflow.run(
+                GuardedMultiProc(arguments) if plugin == "MultiProc" else plugin, arguments
+            )
         except WorkerKilled:
             raise InputError(
                 "A worker process was killed, most likely for lack of memory. Give the job more"
@@ -83,11 +95,15 @@ def run_workflow(
     return {}
 
 
-def _choose_plugin(workflow: Workflow, execution: Execution, n_branches: int) -> tuple[str, dict[str, Any]]:
+def _choose_plugin(
+    workflow: Workflow, execution: Execution, n_branches: int
+) -> tuple[str, dict[str, Any]]:
     """The plugin and its arguments. Also gives every stage its threads and memory."""
     plugin, arguments = _read_plugin(execution.plugin_file) if execution.plugin_file else (None, {})
     if plugin is None or plugin in _LOCAL_PLUGINS:
-        cpus = min(execution.nprocs or arguments.get("n_procs") or available_cpus(), available_cpus())
+        cpus = min(
+            execution.nprocs or arguments.get("n_procs") or available_cpus(), available_cpus()
+        )
         threads = min(execution.omp_nthreads or max(1, cpus // n_branches), cpus)
         memory_mb = min(execution.mem_mb or float("inf"), available_memory() / 2**20)
         plugin = plugin or ("MultiProc" if n_branches > 1 and cpus >= 2 * threads else "Linear")
@@ -101,8 +117,15 @@ def _choose_plugin(workflow: Workflow, execution: Execution, n_branches: int) ->
             node.inputs.memory_mb = memory_mb
         if plugin == "SLURM":
             # This plugin ignores a node's own n_procs and mem_gb.
-            needs = {"--cpus-per-task": threads, "--mem": round(memory_mb or max(_LEAST_JOB_MB, 1024 * node.mem_gb))}
-            unset = [f"{flag}={value}" for flag, value in needs.items() if flag not in arguments.get("sbatch_args", "")]
+            needs = {
+                "--cpus-per-task": threads,
+                "--mem": round(memory_mb or max(_LEAST_JOB_MB, 1024 * node.mem_gb)),
+            }
+            unset = [
+                f"{flag}={value}"
+                for flag, value in needs.items()
+                if flag not in arguments.get("sbatch_args", "")
+            ]
             node.plugin_args = {"sbatch_args": " ".join(unset)}
     return plugin, arguments
 
@@ -115,7 +138,9 @@ def _read_plugin(file: PathLike) -> tuple[str, dict[str, Any]]:
         content = yaml.safe_load(text)
         name = content["plugin"]
         if not hasattr(plugins, f"{name}Plugin") or name.endswith(("Graph", "DAGMan")):
-            raise InputError(f"plugin {name!r} is unknown, or does not wait for its jobs. Try SLURM or MultiProc.")
+            raise InputError(
+                f"plugin {name!r} is unknown, or does not wait for its jobs. Try SLURM or MultiProc."
+            )
         return name, dict(content.get("plugin_args") or {})
 
 

@@ -1,0 +1,104 @@
+"""False-positive rate and power of the single-map laterality test, on simulated maps.
+
+    python benchmarks/calibration.py [--maps 2000]
+
+Prints the tables of docs/laterality.md.
+"""
+
+import argparse
+
+import numpy as np
+from harness import DATA, markdown
+from scipy import ndimage
+
+import neurograph_frames as ngf
+from neurograph_frames.spectral.chebyshev import expand
+from neurograph_frames.spectral.recurrence import apply_polynomials
+from neurograph_frames.stats.stationary import StationaryNull
+
+BANDS = 7
+CORRELATION = 0.6
+
+
+def filtered(graph, kernel, noise):
+    coefficients = expand(lambda eigenvalues: kernel(eigenvalues)[None], graph.lmax, 400)
+    return apply_polynomials(graph, coefficients, noise, "float32")[0]
+
+
+def null_kinds(graph, knee, tau):
+    """Functions from noise that is white per vertex to null maps."""
+    per_area = 1 / np.sqrt(graph.mass)[:, None]
+    kinds = {
+        "white": lambda noise: noise * per_area,
+        "1/f": lambda noise: filtered(graph, lambda x: (x + knee) ** -0.5, noise * per_area),
+        "smooth": lambda noise: filtered(graph, lambda x: np.exp(-tau * x), noise * per_area),
+    }
+    if graph.kind == "beltrami":
+        return kinds | {"white per vertex": lambda noise: noise}
+    return kinds | {"Gaussian-smoothed volume": lambda noise: blurred_volumes(graph, noise)}
+
+
+def blurred_volumes(graph, noise):
+    """Smooth in space, not on the graph, so the mask's edge breaks stationarity."""
+    random, voxels = np.random.default_rng(1), tuple(graph.voxels.T)
+    maps = []
+    for column in noise.T:
+        volume = random.standard_normal(graph.voxels.max(axis=0) + 8)
+        volume[voxels] = column
+        maps.append(ndimage.gaussian_filter(volume, 1.5, mode="wrap")[voxels])
+    return np.array(maps).T
+
+
+def correlated(graph, noise):
+    mirror = graph.anatomy.mirror
+    copies = np.flatnonzero((graph.sides == -1) & (mirror >= 0))
+    # Each left vertex is copied once at most, or the right side would be smoother.
+    copies = copies[np.unique(mirror[copies], return_index=True)[1]]
+    mixed = noise.copy()
+    mixed[copies] = (
+        CORRELATION * noise[mirror[copies]] + np.sqrt(1 - CORRELATION**2) * noise[copies]
+    )
+    return mixed
+
+
+def rejected(graph, frame, maps):
+    table = ngf.laterality(graph, frame, maps)
+    return [f"{100 * share:.1f}" for share in (table["p"] < 0.05).groupby(table["band"]).mean()]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--maps", type=int, default=2000)
+    count = parser.parse_args().maps
+    graphs = {
+        "cerebellum": (ngf.voxel_graph(DATA / "cerebellum/tpl-SUIT_res-3_gmcmask.nii.gz"), 0.01, 8),
+        "cortex": (ngf.surface_graph(template="fsaverage5"), 1e-3, 10),
+    }
+    random, errors, power = np.random.default_rng(2026), [], []
+    for name, (graph, knee, tau) in graphs.items():
+        for kind, make in null_kinds(graph, knee, tau).items():
+            noise = random.standard_normal((graph.n_vertices, count))
+            maps = make(noise)
+            sample = graph.remove_mean(maps[:, :64])[0]
+            frame = ngf.design_frame(ngf.estimate_energy(graph, sample), BANDS)
+            modes = StationaryNull(graph, graph.sides, frame, 1000, 0).effective_modes(sample)[0]
+            errors += [
+                [name, kind, "effective modes", *(f"{m:.0f}" for m in np.median(modes, (0, 1)))],
+                ["", "", "independent", *rejected(graph, frame, maps)],
+                [
+                    "",
+                    "",
+                    "correlated",
+                    *rejected(graph, frame, make(correlated(graph, noise[:, :1000]))),
+                ],
+            ]
+            for li in (0.1, 0.3) if kind in ("1/f", "smooth") else ():
+                gain = np.where(graph.sides == 1, np.sqrt((1 + li) / (1 - li)), 1)[:, None]
+                power.append([name, kind, li, *rejected(graph, frame, make(noise[:, :256] * gain))])
+    bands = [f"band {band}" for band in range(1, BANDS + 1)]
+    print(markdown(["graph", "maps", "sides", *bands], errors))
+    print(markdown(["graph", "maps", "planted LI", *bands], power))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""The top-level files that make our output folder a BIDS derivative."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from .._version import __version__
+from ..io.files import PathLike, write_text
+from ..io.publishing import check_output_folder
+from ..io.records import RECORD_NAME
+from ..io.text import write_json
+from ..spectral.errors import InputError
+from .datasets import DESCRIPTION, OUR_NAME, Dataset, is_ours, read_description
+
+_WITHOUT_BIDS_NAME = (
+    *(
+        "*.html",
+        "group/",
+        "logs/",
+        "*_analysis.json",
+        "*_frame.json",
+        "*_graph.npz",
+        "*_moments.npz",
+    ),
+    *(
+        f"*_{suffix}.*"
+        for suffix in (
+            "bands",
+            "energy",
+            "eventlocked",
+            "laterality",
+            "map",
+            "networks",
+            "seedli",
+            "timeseries",
+        )
+    ),
+)
+_README = """\
+Graph subband maps, band energies and laterality, made by neurograph_frames.
+
+Open sub-<label>.html or group.html. Each table and image has a JSON sidecar, and
+logs/CITATION.md has the methods text.
+"""
+
+
+def check_derivative_folder(output: PathLike, inputs: Sequence[Path]) -> Path:
+    folder = check_output_folder(output, [root / DESCRIPTION for root in inputs])
+    if (folder / DESCRIPTION).exists() and not is_ours(read_description(folder)):
+        raise InputError(
+            f"{output}: this folder holds another dataset. Give a folder of our own, such as {folder / OUR_NAME}."
+        )
+    return folder
+
+
+def describe_derivative(folder: Path, datasets: Sequence[Dataset]) -> None:
+    links = read_description(folder).get("DatasetLinks", {}) | {
+        dataset.name: str(dataset.root) for dataset in datasets
+    }
+    description = {
+        "Name": "Graph subbands and laterality",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": OUR_NAME, "Version": __version__}],
+        "SourceDatasets": [{"URL": Path(root).as_uri()} for root in links.values()],
+        "DatasetLinks": links,
+        "HowToAcknowledge": "Use the methods text and references in logs/CITATION.md.",
+    }
+    write_json(folder / DESCRIPTION, description)
+    ignore = folder / ".bidsignore"
+    lines = ignore.read_text().splitlines() if ignore.exists() else []
+    write_text(ignore, "\n".join(dict.fromkeys([*lines, *_WITHOUT_BIDS_NAME])) + "\n")
+    if not (folder / "README").exists():
+        write_text(folder / "README", _README)
+
+
+def record_files(folder: Path, participant: str = "*") -> list[Path]:
+    return sorted(folder.glob(f"sub-{participant}/**/sub-*_{RECORD_NAME}"))

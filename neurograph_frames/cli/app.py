@@ -1,0 +1,134 @@
+"""The BIDS App's arguments."""
+
+import argparse
+from collections.abc import Sequence
+
+from .._version import __version__
+from .console import run_command
+from .options import add_execution, add_fibre_options, add_settings, positive_int
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+
+    def run() -> int:
+        from .levels import run_level
+
+        return run_level(args)
+
+    return run_command(run)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="neurograph-frames",
+        description="Graph subbands and laterality from the outputs of fMRIPrep, PETPrep and QSIRecon.",
+    )
+    parser.add_argument(
+        "bids_dir", metavar="DERIVATIVES", help="the output folder of fMRIPrep or PETPrep"
+    )
+    parser.add_argument("output_dir", metavar="OUT", help="the folder for our results")
+    parser.add_argument(
+        "analysis_level",
+        choices=("participant", "group"),
+        help="group needs the participants' results in OUT",
+    )
+    parser.add_argument("--version", action="version", version=f"neurograph-frames {__version__}")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="show what would be used, and write nothing"
+    )
+    parser.add_argument(
+        "--reports-only", action="store_true", help="draw the reports again from the results in OUT"
+    )
+
+    inputs = parser.add_argument_group("inputs")
+    for flags, prefix, text in (
+        (["--participant-label", "--participant_label"], "sub-", "participants"),
+        (["--session-label", "--session-id"], "ses-", "sessions"),
+        (["-t", "--task-id"], "task-", "tasks"),
+    ):
+        inputs.add_argument(
+            *flags,
+            nargs="+",
+            action="extend",
+            default=[],
+            type=lambda label, prefix=prefix: label.removeprefix(prefix),
+            metavar="LABEL",
+            help=f"only these {text}",
+        )
+    inputs.add_argument(
+        "--space",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="SPACE",
+        help="analyse each of these spaces (default: the best one for each graph)",
+    )
+    inputs.add_argument(
+        "--bids-filter-file", metavar="FILE", help="JSON with PyBIDS filters under bold, pet or fod"
+    )
+    inputs.add_argument(
+        "-d",
+        "--derivatives",
+        "--datasets",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="PATH",
+        help="more datasets, as PATH or NAME=PATH: the raw data, QSIPrep, QSIRecon, sMRIPrep",
+    )
+    inputs.add_argument(
+        "--events",
+        nargs="?",
+        metavar="TSV",
+        help="one events table for every run (default: each run's own)",
+    )
+    inputs.add_argument(
+        "--confounds",
+        nargs="?",
+        metavar="TSV",
+        help="one confounds table for every run (default: each run's own)",
+    )
+
+    graphs = parser.add_argument_group("graphs")
+    graphs.add_argument(
+        "--graph",
+        nargs="+",
+        action="extend",
+        choices=("cerebellum", "cortex", "whitematter"),
+        help="the graphs to use (default: all that the data allow)",
+    )
+    graphs.add_argument(
+        "--cerebellum-mask",
+        metavar="MASK",
+        help="a mask, probability map or label image, in place of the participant's own",
+    )
+    graphs.add_argument(
+        "--cerebellum-labels",
+        nargs="+",
+        type=int,
+        metavar="N",
+        help="the labels to take from that image",
+    )
+    add_fibre_options(graphs)
+
+    group = parser.add_argument_group("group level")
+    group.add_argument(
+        "--group-by", metavar="COLUMN", help="compare the groups in this column of participants.tsv"
+    )
+    group.add_argument(
+        "--covariates", nargs="+", default=[], metavar="COLUMN", help="adjust for these columns"
+    )
+    group.add_argument(
+        "--participants-file", metavar="TSV", help="in place of the datasets' participants.tsv"
+    )
+    group.add_argument(
+        "--permutations",
+        type=positive_int,
+        default=5000,
+        metavar="N",
+        help="random draws of each test (default: 5000)",
+    )
+    add_settings(parser)
+    add_execution(parser, "OUT/.work")
+    return parser

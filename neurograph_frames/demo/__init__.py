@@ -1,0 +1,1 @@
+"""Inputs for ``ngf demo``, made from what nilearn ships."""

@@ -1,0 +1,135 @@
+"""A simulated cohort on template anatomy, laid out as fMRIPrep, PETPrep and QSIRecon write it.
+
+Patients' PET has extra fine-scale uptake in the left temporal lobe. In the BOLD runs a
+cerebellar and a white-matter spot respond to each tap. The fibres are invented.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from ..graphs.anatomy import LEFT
+from ..graphs.graph import Graph
+from ..graphs.odfs import real_harmonics
+from ..graphs.surface import surface_graph
+from ..io.files import write_text
+from ..io.image import Volumes
+from ..io.names import HEMISPHERES
+from ..io.surfaces import Vertices
+from ..io.tables import write_tsv
+from ..io.text import write_json
+from ..io.volumes import Grid
+from ..spectral.filtering import smooth
+from .anatomy import Head, template_head
+
+_TR = 2.0
+_N_VOLUMES = 64
+_ONSETS = np.arange(8.0, 110, 24)
+_ACPC_SHIFT = np.array([0.0, 10.0, -5.0])
+_TEMPORAL_LOBE = np.array([-55.0, -25.0, -12.0])
+
+
+def write_cohort(root: Path, n_participants: int, seed: int = 0) -> None:
+    """Writes the datasets ``raw``, ``fmriprep``, ``petprep`` and ``qsirecon`` under ``root``."""
+    random = np.random.default_rng(seed)
+    head, cortex = template_head(5), surface_graph(template="fsaverage5")
+    labels = [f"sub-{number:02d}" for number in range(1, n_participants + 1)]
+    groups = ["patient" if number % 2 else "control" for number in range(n_participants)]
+    for name in "raw", "fmriprep", "petprep", "qsirecon":
+        kind = (
+            {"DatasetType": "raw"}
+            if name == "raw"
+            else {"DatasetType": "derivative", "GeneratedBy": [{"Name": "simulation"}]}
+        )
+        write_json(
+            root / name / "dataset_description.json",
+            {"Name": f"Simulated {name} data", "BIDSVersion": "1.10.0"} | kind,
+        )
+    ages = random.integers(60, 85, n_participants)
+    write_tsv(
+        root / "raw/participants.tsv",
+        pd.DataFrame({"participant_id": labels, "group": groups, "age": ages}),
+    )
+    write_tsv(
+        root / "raw/task-tap_events.tsv",
+        pd.DataFrame({"onset": _ONSETS, "duration": 2.0, "trial_type": "tap"}),
+    )
+    for label, group in zip(labels, groups, strict=True):
+        _write_bold(root / "fmriprep" / label, head, random)
+        _write_fod(root / "qsirecon" / label, head)
+        write_surface_pet(
+            root / "petprep" / label, cortex, _uptake(cortex, group == "patient", random)
+        )
+
+
+def write_surface_pet(folder: Path, cortex: Graph, uptake: np.ndarray) -> None:
+    whole = np.full(cortex.anatomy.canvas.size, np.nan)
+    whole[cortex.anatomy.elements] = uptake
+    for side, values in zip(HEMISPHERES, np.split(whole, 2), strict=True):
+        base = folder / "pet" / f"{folder.name}_trc-tau_hemi-{side}_space-fsaverage5_pet"
+        Vertices({side: len(values)}).write(base, Volumes([values], 1))
+
+
+def _uptake(cortex: Graph, is_patient: bool, random: np.random.Generator) -> np.ndarray:
+    noise = random.standard_normal((cortex.n_vertices, 3))
+    coarse, middle, fine = (
+        smooth(cortex, noise[:, [i]], tau)[:, 0] for i, tau in enumerate((60, 15, 3))
+    )
+    uptake = 1.2 + 0.06 * (coarse / coarse.std() + middle / middle.std() + fine / fine.std())
+    lobe = (cortex.sides == LEFT) * _spot(cortex.positions, _TEMPORAL_LOBE, 22)
+    ripple = np.sin(2 * np.pi * cortex.positions[:, 1] / 16 + random.uniform(-0.3, 0.3))
+    return np.asarray(uptake + is_patient * 0.45 * lobe * ripple)
+
+
+def _write_bold(folder: Path, head: Head, random: np.random.Generator) -> None:
+    run, grid = folder / "func" / f"{folder.name}_task-tap", head.grid
+    since = _TR * np.arange(_N_VOLUMES)[:, None] - _ONSETS
+    response = np.exp(-(((since - 6) / 3) ** 2)).sum(axis=1)
+    active = _spot(head.positions, np.array([22, -54, -24]), 9) + _spot(
+        head.positions, np.array([-26, -18, 34]), 9
+    )
+    motion = np.cumsum(random.normal(0, 0.02, (_N_VOLUMES, 6)), axis=0)
+    volumes = []
+    for level, drift in zip(response, motion[:, 0], strict=True):
+        noise = ndimage.gaussian_filter(random.standard_normal(grid.shape), 0.9).ravel(order="F")
+        volumes.append(
+            head.brain
+            * np.rint(
+                (600 + 300 * head.grey) * (1 + 0.05 * drift) + 60 * noise + 70 * level * active
+            )
+        )
+    grid.write(Path(f"{run}_space-T1w_desc-preproc_bold"), Volumes(volumes, _N_VOLUMES, True, _TR))
+    write_json(f"{run}_space-T1w_desc-preproc_bold.json", {"RepetitionTime": _TR})
+    confounds = pd.DataFrame(
+        motion, columns=[f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
+    )
+    write_tsv(f"{run}_desc-confounds_timeseries.tsv", confounds)
+    left = head.positions[:, 0] < 0
+    aseg = np.select(
+        [head.cerebellum, head.cerebral_white], [np.where(left, 8, 47), np.where(left, 2, 41)]
+    )
+    aseg[head.positions[:, 0] == 0] = 0
+    grid.write(folder / "anat" / f"{folder.name}_desc-aseg_dseg", Volumes([aseg], 1))
+
+
+def _write_fod(folder: Path, head: Head) -> None:
+    """Fibres that fan out from the thalamus, in an ACPC space that is shifted against T1w."""
+    harmonics, degree = real_harmonics(head.positions - [0.1, -18, 0], 4)
+    coefficients = harmonics * np.exp(-degree * (degree + 1) / 30) * head.brain[:, None]
+    affine = head.grid.affine.copy()
+    affine[:3, 3] += _ACPC_SHIFT
+    base = folder / "dwi" / f"{folder.name}_space-ACPC_model-simulated_param-fod_label-WM_dwimap"
+    Grid(head.grid.shape, affine).write(base, Volumes(coefficients.T, len(degree)))
+    # ITK maps points of the target back to the source, in LPS.
+    x, y, z = _ACPC_SHIFT * [1, 1, -1]
+    write_text(
+        folder / "anat" / f"{folder.name}_from-anat_to-ACPC_mode-image_xfm.txt",
+        "#Insight Transform File V1.0\n#Transform 0\nTransform: AffineTransform_double_3_3\n"
+        f"Parameters: 1 0 0 0 1 0 0 0 1 {x} {y} {z}\nFixedParameters: 0 0 0\n",
+    )
+
+
+def _spot(positions: np.ndarray, centre: np.ndarray, width: float) -> np.ndarray:
+    return np.asarray(np.exp(-np.square(positions - centre).sum(axis=1) / (2 * width**2)))

@@ -1,0 +1,114 @@
+"""The stages that design a cohort's frame and apply it to each participant."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..io.archive import map_array, save_archive
+from ..io.energies import load_energy, save_energy
+from ..io.files import PathLike
+from ..io.tables import read_tsv
+from ..settings import Settings
+from ..signals.signals import Signals
+from ..signals.source import Source
+from ..spectral.chebyshev import from_angle
+from ..spectral.energy import Energy, pool_energies
+from ..stats.laterality import laterality_image, laterality_table
+from ..stats.sides import compared_sides
+from .events import lock_to_events
+from .frame import make_frame
+from .inputs import load_inputs, read_sources
+from .laterality import side_statistics
+from .sidecars import write_table
+from .subbands import compute_subbands
+
+_WARP_POINTS = 80
+
+
+def design_cohort_frame(
+    graph_file: PathLike,
+    moments_files: Sequence[PathLike],
+    participants: Sequence[str],
+    given: PathLike | None,
+    settings: Settings,
+    prefix: str,
+    folder: Path,
+) -> list[Path]:
+    """Every participant counts alike, however many runs they have. The frame comes first."""
+    runs: dict[str, list[Energy]] = {}
+    for label, file in zip(participants, moments_files, strict=True):
+        runs.setdefault(label, []).append(load_energy(file).collapsed())
+    people = {label: pool_energies(energies) for label, energies in runs.items()}
+    cohort = pool_energies(list(people.values())).collapsed()
+    grid = from_angle(np.geomspace(2e-3, np.pi, _WARP_POINTS), cohort.lmax)
+    reference = {
+        "warp_to_cohort": cohort.cumulative(grid),
+        "warp_to_spectrum": cohort.white_noise.cumulative(grid),
+    }
+    curves = {label: energy.cumulative(grid) for label, energy in people.items()}
+    warps = pd.concat(
+        pd.DataFrame(
+            {"participant_id": f"sub-{label}", "eigenvalue": grid, "cumulative_energy": curve}
+        ).assign(**{name: np.abs(curve - other).max() for name, other in reference.items()})
+        for label, curve in curves.items()
+    )
+    text = "Each participant's cumulative energy, and its distance from the cohort's and from white noise's."
+    return [
+        *make_frame(graph_file, cohort, given, settings, prefix, folder),
+        save_energy(cohort, folder / f"{prefix}moments.npz"),
+        *write_table(folder / f"{prefix}warps.tsv", warps, text, []),
+    ]
+
+
+def summarize_analysis(
+    graph_file: PathLike,
+    sources: Sequence[Source],
+    frame_file: PathLike,
+    settings: Settings,
+    folder: Path,
+) -> Path:
+    """Decompose one analysis's runs with the cohort's frame, and keep what the group needs of each."""
+    with tempfile.TemporaryDirectory(dir=folder) as temporary:
+        scratch = Path(temporary)
+        signal_files = read_sources(graph_file, sources, settings, scratch)
+        subband_files, results = compute_subbands(
+            graph_file, signal_files, frame_file, settings, "", scratch, write_images=False
+        )
+        events = lock_to_events(graph_file, signal_files, results[0], settings, "", scratch)
+        inputs = load_inputs(graph_file, signal_files)
+        content = {
+            "runs": [
+                _run_summary(s, map_array(file, "maps"))
+                for s, file in zip(inputs, subband_files, strict=True)
+            ],
+            "events": read_tsv(events[0]).to_dict("list") if events else None,
+            "anatomy": inputs[0].whole_graph.anatomy.state(),
+            "placement": inputs[0].placement.state(),
+        }
+        return save_archive(folder / "summary.npz", "summary", content, pack=False)
+
+
+def _run_summary(signals: Signals, maps: np.ndarray) -> dict[str, Any]:
+    """Means over the run's maps. Images are (n_bands, n_vertices), NaN where missing."""
+    graph, covered = signals.whole_graph, signals.covered
+    images = np.full((2, len(maps), len(covered)), np.nan, np.float32)
+    images[0][:, covered] = maps.mean(axis=1)
+    indices = np.full((2, len(maps)), np.nan)
+    sides = compared_sides(graph, covered)
+    if sides is not None:
+        energy = side_statistics(signals, sides, maps)[0]
+        table = laterality_table(
+            energy, np.full(energy.shape[1:], np.nan), np.arange(energy.shape[1])
+        )
+        indices = table.groupby("band")[["li", "li_shape"]].mean().to_numpy().T
+        for image, band, totals in zip(images[1], maps, energy.sum(axis=0).T, strict=True):
+            each = (
+                laterality_image(graph, covered, np.square(one, dtype=float), total)
+                for one, total in zip(band, totals, strict=True)
+            )
+            image[covered] = np.where(sides != 0, sum(each) / len(band), np.nan)
+    return {"map": images[0], "laterality": images[1], "li": indices[0], "li_shape": indices[1]}

@@ -1,0 +1,271 @@
+"""Kills, full disks, reruns and tight resources."""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from bids_trees import small_cohort
+from synthetic import save_volume, smooth_volume
+
+import neurograph_frames
+from neurograph_frames.spectral import resources
+
+KILL_AT_RENAME = """
+import os, pathlib, sys
+from neurograph_frames.cli.ngf import main
+from neurograph_frames.reports import analysis
+analysis.write_analysis_report = lambda records, path, *_: path.write_text("") or path
+rename = pathlib.Path.replace
+def replace(self, target):
+    if str(target).endswith(sys.argv[1]):
+        os.kill(os.getpid(), 9)
+    return rename(self, target)
+pathlib.Path.replace = replace
+main(sys.argv[2:])
+"""
+
+
+def contents(folder):
+    return {
+        file.name: file.read_bytes() for file in folder.iterdir() if not file.name.startswith(".")
+    }
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return found
+
+
+def test_the_same_inputs_give_the_same_bytes_on_any_number_of_threads(
+    run, blob_file, left_map, tmp_path
+):
+    series = save_volume(tmp_path / "in/series.nii", smooth_volume(1, 150))
+    for threads in 1, 2:
+        run(
+            "analyze",
+            blob_file,
+            left_map,
+            series,
+            "--bands",
+            3,
+            "--nprocs",
+            threads,
+            "-o",
+            tmp_path / str(threads),
+        )
+    assert contents(tmp_path / "1") == contents(tmp_path / "2")
+
+
+@pytest.mark.parametrize(
+    "moment",
+    [
+        "signals0.npz",
+        "subbands/left_desc-band02_map.nii.gz",
+        "collect/analysis.json",
+        "out/energy.tsv",
+    ],
+)
+def test_a_killed_run_leaves_only_whole_files_and_a_rerun_finishes(
+    run, blob_file, left_map, tmp_path, moment
+):
+    command = [
+        "analyze",
+        blob_file,
+        left_map,
+        "--bands",
+        "3",
+        "-w",
+        tmp_path / "work",
+        "-o",
+        tmp_path / "out",
+    ]
+    run(*command[:-4], "-o", tmp_path / "clean")
+    clean = contents(tmp_path / "clean")
+    assert (
+        subprocess.run([sys.executable, "-c", KILL_AT_RENAME, moment, *command]).returncode
+        == -signal.SIGKILL
+    )
+    if (tmp_path / "out").exists():
+        assert contents(tmp_path / "out").items() < clean.items()
+    (tmp_path / "work/analyze/report/result_report.pklz").unlink(missing_ok=True)
+    run(*command)
+    assert contents(tmp_path / "out") == clean
+
+
+@pytest.mark.parametrize("name", ["subbands0.npz", "out/energy.tsv"])
+def test_a_full_disk_is_named_and_a_rerun_finishes(
+    run, blob_file, left_map, tmp_path, monkeypatch, name
+):
+    rename, command = Path.replace, ["analyze", blob_file, left_map, "--bands", 3, "-o"]
+
+    def full(self, target):
+        if str(target).endswith(name):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return rename(self, target)
+
+    with monkeypatch.context() as patched:
+        patched.setattr(Path, "replace", full)
+        assert "No space left on device" in run.fails(*command, tmp_path / "out")
+    assert not list(tmp_path.rglob(".ngf-partial*"))
+    for folder in "out", "clean":
+        run(*command, tmp_path / folder)
+    assert contents(tmp_path / "out") == contents(tmp_path / "clean")
+
+
+def test_a_rerun_removes_its_own_stale_files_and_no_others(run, blob_file, left_map, tmp_path):
+    out = tmp_path / "out"
+    run("analyze", blob_file, left_map, "--bands", 5, "-o", out)
+    theirs = [
+        out / "notes.txt",
+        out / "left_desc-band09_map.nii.gz",
+        out / "left_desc-band05_map.json",
+    ]
+    for file in theirs:
+        file.write_text("mine")
+    run("analyze", blob_file, left_map, "--bands", 3, "-o", out)
+    assert set(out.glob("*band0[4-9]*")) == set(theirs[1:])
+    assert all(file.read_text() == "mine" for file in theirs)
+
+
+def test_results_never_replace_other_files(run, blob_file, left_map, tmp_path):
+    assert "is the input folder" in run.fails("analyze", blob_file, left_map, "-o", left_map.parent)
+    (tmp_path / "link").symlink_to(left_map.parent)
+    assert "is the input folder" in run.fails(
+        "analyze", blob_file, left_map, "-o", tmp_path / "link"
+    )
+    (tmp_path / "report.html").write_text("mine")
+    assert "not from an earlier run" in run.fails(
+        "analyze", blob_file, left_map, "--bands", 2, "-o", tmp_path
+    )
+    assert (
+        contents(left_map.parent).keys() == {"left.nii.gz"}
+        and (tmp_path / "report.html").read_text() == "mine"
+    )
+
+
+@pytest.mark.skipif(resources.available_cpus() < 2, reason="workers need two CPUs")
+@pytest.mark.parametrize(
+    ("victim", "status", "message"),
+    [("worker", 1, "lack of memory"), ("parent", 130, "Interrupted")],
+)
+def test_a_killed_worker_or_ctrl_c_ends_the_run(tmp_path, victim, status, message):
+    command = [
+        Path(sys.executable).with_name("neurograph-frames"),
+        small_cohort(tmp_path, 2),
+        tmp_path / "out",
+        "participant",
+    ]
+    with subprocess.Popen(
+        [*command, "--graph", "cerebellum", "--nprocs", "2"], stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            workers = wait_for(
+                lambda: [
+                    p
+                    for p in psutil.Process(process.pid).children()
+                    if "spawn_main" in " ".join(p.cmdline())
+                ]
+            )
+            wait_for(lambda: list(tmp_path.rglob("graph.npz")))
+            workers[0].kill() if victim == "worker" else process.send_signal(signal.SIGINT)
+            errors = process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
+    assert process.returncode == status and message in errors and "Traceback" not in errors
+    assert not psutil.wait_procs(workers, 30)[1]
+
+
+def test_an_interrupt_stops_threads_in_mid_recurrence():
+    def task(number):
+        if number == 0:
+            raise KeyboardInterrupt
+        wait_for(resources.check_cancelled)
+
+    with resources.limit_resources(2), pytest.raises(KeyboardInterrupt):
+        resources.map_threads(task, [0, 1, 2])
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        (
+            "0::/job/step",
+            {
+                "job/cpu.max": "50000 100000",
+                "job/step/cpu.max": "max 100000",
+                "job/step/memory.max": "1000",
+            },
+        ),
+        (
+            "3:cpu,cpuacct:/job\n2:memory:/job",
+            {
+                "cpu/job/cpu.cfs_quota_us": "100",
+                "cpu/job/cpu.cfs_period_us": "100",
+                "memory/job/memory.limit_in_bytes": "1000",
+            },
+        ),
+    ],
+)
+def test_cgroup_limits_are_honoured(tmp_path, monkeypatch, membership, files):
+    for name, text in (files | {"membership": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(resources, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(resources, "CGROUP_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2, 3}, raising=False)
+    assert (resources.available_cpus(), resources.available_memory()) == (1, 1000)
+
+
+def test_cpu_affinity_is_honoured(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {5}, raising=False)
+    assert resources.thread_count() == 1
+
+
+@pytest.mark.parametrize("command", ["ngf", "app"])
+def test_help_imports_no_heavy_library(command):
+    script = f"""
+import atexit, sys
+atexit.register(lambda: print(*sys.modules))
+from neurograph_frames.cli.{command} import main
+main(["--help"])
+"""
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "argparse" in loaded and not {"numpy", "nipype", "nibabel", "numba", "pandas"} & set(
+        loaded
+    )
+
+
+def test_kernels_are_cached_when_neither_install_nor_home_can_be_written(tmp_path):
+    """A file in the way of each cache folder stops even root, as a read-only mount would."""
+    package = tmp_path / "site/neurograph_frames"
+    subprocess.run(["mkdir", "-p", package.parent, tmp_path / "tmp"], check=True)
+    subprocess.run(["cp", "-r", Path(neurograph_frames.__file__).parent, package], check=True)
+    subprocess.run(["rm", "-rf", package / "spectral/__pycache__"], check=True)
+    for blocked in package / "spectral/__pycache__", tmp_path / "home":
+        blocked.touch()
+    environment = {
+        "PYTHONPATH": str(package.parent),
+        "HOME": str(tmp_path / "home"),
+        "TMPDIR": str(tmp_path / "tmp"),
+    }
+    script = "import neurograph_frames as n; print(n.smooth(n.Graph([[0, 1], [1, 0]]), [[0], [2]], 50).round(3).tolist())"
+    result = subprocess.run(
+        [sys.executable, "-c", script],
+        env=environment,
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert result.stdout.strip() == "[[1.0], [1.0]]", result.stderr
+    assert list((tmp_path / "tmp").rglob("*.nbi"))

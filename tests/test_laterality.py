@@ -1,0 +1,160 @@
+import nibabel as nib
+import numpy as np
+import pandas as pd
+import pytest
+from synthetic import (
+    AFFINE,
+    at_vertices,
+    save_gifti,
+    save_volume,
+    smooth_volume,
+    sphere,
+    table,
+    twin_spheres,
+)
+
+import neurograph_frames as ngf
+from neurograph_frames.stats.group import band_tests, make_contrasts
+from neurograph_frames.stats.stationary import holm
+
+
+def spheres(tmp_path, meshes):
+    return ngf.surface_graph(
+        *(save_gifti(tmp_path / f"{side}.surf.gii", *mesh) for side, mesh in meshes.items())
+    )
+
+
+def test_index_and_image_follow_their_formulas(run, blob, blob_file, left_map, tmp_path):
+    run("analyze", blob_file, left_map, "--bands", 3, "-o", tmp_path / "out")
+    rows, x = table(tmp_path / "out/laterality.tsv"), blob.positions[:, 0]
+    power = np.array(
+        [at_vertices(blob, tmp_path / f"out/left_desc-band0{b}_map.nii.gz") ** 2 for b in (1, 2, 3)]
+    )
+    left, right = power[:, x < 0].mean(axis=1), power[:, x > 0].mean(axis=1)
+    assert rows["li"].tolist() == pytest.approx((left - right) / (left + right), abs=1e-5)
+    assert rows["li"].min() > 0.3
+    left, right = left / left.sum(), right / right.sum()
+    assert rows["li_shape"].tolist() == pytest.approx((left - right) / (left + right), abs=1e-5)
+    band, image = (
+        nib.load(tmp_path / f"out/left_desc-band02_{kind}.nii.gz").get_fdata()
+        for kind in ("map", "laterality")
+    )
+    total = rows["energy_left"][1] + rows["energy_right"][1]
+    assert np.allclose(image, (band**2 - band[::-1] ** 2) / total, atol=1e-4)
+
+
+def test_a_mirrored_map_on_a_mirrored_mesh_negates_li(tmp_path):
+    meshes = {"L": sphere(500, 30, (-40, 0, 0)), "R": sphere(700, 34, (40, 0, 0))}
+    mirrored = {new: (meshes[old][0] * [-1, 1, 1], meshes[old][1]) for new, old in ("LR", "RL")}
+    graph = spheres(tmp_path, meshes)
+    values = ngf.smooth(graph, np.random.default_rng(0).standard_normal((1200, 1)), 8)
+    frame = ngf.meyer_frame(4, 0.1)
+    one = ngf.laterality(graph, frame, values)
+    other = ngf.laterality(spheres(tmp_path, mirrored), frame, np.roll(values, -500, axis=0))
+    assert one["li"].abs().max() > 0.05
+    assert np.allclose(one[["li", "li_shape"]], -other[["li", "li_shape"]], atol=1e-5)
+
+
+def test_an_asymmetry_planted_at_one_wavelength_is_found_in_its_band_and_place(run, tmp_path):
+    graph = spheres(tmp_path, twin_spheres(3000))
+    values = ngf.smooth(graph, np.random.default_rng(0).standard_normal((6000, 1)), 1)[:, 0]
+    distance = np.linalg.norm(graph.positions - [-65, 0, 0], axis=1)
+    values += 1.5 * np.exp(-((distance / 22) ** 2)) * np.sin(2 * np.pi * graph.positions[:, 1] / 12)
+    files = [
+        save_gifti(tmp_path / f"in/{side}h.ripple.func.gii", half)
+        for side, half in zip("lr", np.split(values, 2), strict=True)
+    ]
+    frame = ngf.save_frame(ngf.meyer_frame(5, 1.0), tmp_path / "frame.json")
+    out = tmp_path / "out"
+    run("analyze", ngf.save_graph(graph, tmp_path / "g.npz"), *files, "--frame", frame, "-o", out)
+    bands, rows = table(out / "bands.tsv"), table(out / "laterality.tsv")
+    (index,) = np.flatnonzero(
+        (bands["wavelength_short_mm"] < 12) & (bands["wavelength_long_mm"] > 12)
+    )
+    assert rows["li"].idxmax() == index and rows["p_adjusted"][index] < 1e-3
+    image = nib.load(out / f"ripple_hemi-L_desc-band0{index + 1}_laterality.func.gii").agg_data()
+    assert distance[image.argmax()] < 15
+
+
+def test_the_motor_map_is_rightward_on_fsaverage5(data, fsaverage5):
+    signals = ngf.read_signals(fsaverage5, data / "fmri/spmMotor.nii.gz")
+    frame = ngf.design_frame(ngf.estimate_energy(signals.graph, signals.values, resolve_bands=5), 5)
+    assert ngf.laterality(signals.graph, frame, signals.values)["li"][0] < -0.5
+
+
+def test_a_hole_makes_neither_fine_energy_nor_laterality(run, blob_file, tmp_path):
+    half = smooth_volume(1, sigma=2)
+    whole = 100 + (half + half[::-1]) / half.std()
+    holed = whole.copy()
+    holed[:5, :, :4] = np.nan
+    files = [
+        save_volume(tmp_path / f"in/{name}.nii", values)
+        for name, values in (("whole", whole), ("holed", holed))
+    ]
+    frame = ngf.save_frame(ngf.meyer_frame(2, 1), tmp_path / "frame.json")
+    output = run("analyze", blob_file, *files, "--frame", frame, "-o", tmp_path / "out")
+    assert "holed has a coverage of" in output.err and "right 100.0%" in output.err
+    fine = table(tmp_path / "out/energy.tsv").query("band == 2")["fraction"].tolist()
+    assert fine[1] < 1.5 * fine[0]
+    assert abs(table(tmp_path / "out/laterality.tsv")["li"][2]) < 0.05
+    assert np.isnan(nib.load(tmp_path / "out/holed_desc-band01_map.nii.gz").get_fdata()[4, 5, 3])
+
+
+@pytest.mark.parametrize("kind", ["voxels", "mesh"])
+@pytest.mark.parametrize("smoothness", [0, 1])
+def test_single_map_test_is_calibrated(tmp_path, kind, smoothness):
+    if kind == "mesh":
+        graph, tau = (
+            spheres(
+                tmp_path, {"L": sphere(900, 30, (-40, 0, 0)), "R": sphere(1000, 31, (40, 0, 0))}
+            ),
+            3,
+        )
+    else:
+        graph, tau = ngf.voxel_graph(nib.Nifti1Image(np.ones((15, 14, 12)), AFFINE)), 1.5
+    maps = np.random.default_rng(1).standard_normal((graph.n_vertices, 1000))
+    maps = ngf.smooth(graph, maps, tau) if smoothness else maps
+    rows = ngf.laterality(
+        graph, ngf.design_frame(ngf.estimate_energy(graph, maps[:, :64]), 4), maps
+    )
+    assert (rows["p"] < 0.05).groupby(rows["band"]).mean().between(0.02, 0.08).all()
+    assert (rows["p_adjusted"] < 0.05).groupby(rows["volume"]).any().mean() <= 0.08
+
+
+def test_holm_on_a_worked_example():
+    adjusted = holm(np.array([[0.01, 0.04, np.nan, 0.03, 0.005]]))[0]
+    assert adjusted.tolist() == pytest.approx([0.03, 0.06, np.nan, 0.06, 0.02], nan_ok=True)
+
+
+def test_group_t_values_are_those_of_least_squares():
+    random = np.random.default_rng(0)
+    li, age, groups = (
+        random.normal(0.1, 0.2, (14, 2)),
+        random.normal(60, 8, 14),
+        pd.Series(["a", "b"] * 7),
+    )
+    contrasts = {c.name: c for c in make_contrasts(groups, pd.DataFrame({"age": age}))}
+    designs = {"mean": [np.ones(14), age - age.mean()], "b - a": [groups == "b", np.ones(14), age]}
+    for name, columns in designs.items():
+        design = np.column_stack(columns).astype(float)
+        beta, residual = np.linalg.lstsq(design, li)[:2]
+        error = np.sqrt(residual / (14 - len(columns)) * np.linalg.inv(design.T @ design)[0, 0])
+        rows = band_tests(contrasts[name], li, 200, 0)
+        assert np.allclose(rows["effect"], beta[0]) and np.allclose(rows["t"], beta[0] / error)
+        assert (rows["p"] <= rows["p_fwe"]).all()
+
+
+def test_family_wise_error_over_null_cohorts(blob):
+    """300 cohorts of 12, whose LI comes from null maps. 99 % of true 5 % rates give 6 to 25."""
+    random = np.random.default_rng(0)
+    maps = ngf.smooth(blob, random.standard_normal((blob.n_vertices, 300 * 12)), 1)
+    frame = ngf.design_frame(ngf.estimate_energy(blob, maps[:, :64]), 4)
+    cohorts = ngf.laterality(blob, frame, maps)["li"].to_numpy().reshape(300, 12, 4)
+    errors = {"mean": 0, "b - a": 0}
+    for seed, li in enumerate(cohorts):
+        for contrast in make_contrasts(
+            pd.Series(["a", "b"] * 6), pd.DataFrame({"age": random.normal(size=12)})
+        ):
+            if contrast.name in errors:
+                errors[contrast.name] += contrast.test(li, 99, seed)["p_fwe"].min() <= 0.05 + 1e-9
+    assert all(6 <= count <= 25 for count in errors.values()), errors

@@ -1,0 +1,71 @@
+"""The scripts in workflows/, and the paper's findings in them."""
+
+import importlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from synthetic import ellipsoid, save_volume, table
+
+
+@pytest.fixture
+def script(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "workflows")
+    return lambda name, *words: importlib.import_module(name).main([str(word) for word in words])
+
+
+def test_minnesota(script, tmp_path):
+    results, grid = script("study1_minnesota", tmp_path), np.linspace(0, 2, 400)
+    for energy, frames in results.values():
+        warp = {label: frame.warped(grid) / 2 for label, frame in frames.items()}
+        own, white = warp["approximate"], warp["spectrum-adapted"]
+        assert np.abs(warp["exact"] - own).mean() < 0.01
+        assert np.ptp(energy.in_bands(frames["approximate"])) < 0.2 * np.ptp(
+            energy.in_bands(frames["spectrum-adapted"])
+        )
+        assert np.abs(own - white).mean() > 0.15
+        for label, target in ("+20 dB", own), ("+0 dB", (own + white) / 2), ("-20 dB", white):
+            assert np.abs(warp[label] - target).mean() < 0.015
+    assert results["F2"][0].quantiles(0.5) < results["F1"][0].quantiles(0.5)
+    assert len(list(tmp_path.glob("*.png"))) == 2
+
+
+def energy_lies_low_and_eigenvalues_high(energy):
+    return (
+        energy.cumulative(0.5 * energy.lmax) > 0.75
+        and energy.white_noise.cumulative(0.5 * energy.lmax) < 0.2
+    )
+
+
+def test_cerebellum_on_simulated_runs(script, tmp_path):
+    assert energy_lies_low_and_eigenvalues_high(script("study2_cerebellum", tmp_path))
+
+
+def test_cerebellum_on_real_maps(script, data, tmp_path):
+    mask, maps = (
+        data / "cerebellum/tpl-SUIT_res-2_gmcmask.nii.gz",
+        sorted(data.glob("cerebellum/hcp_tasks/*MO_*")),
+    )
+    assert energy_lies_low_and_eigenvalues_high(
+        script("study2_cerebellum", tmp_path, "--mask", mask, "--images", *maps)
+    )
+
+
+def test_cortical_asymmetry(script, tmp_path, no_figures):
+    li = script("study3_cortical_asymmetry", tmp_path).pivot_table("li", "band", "group")
+    assert (li["patient"] - li["control"]).iloc[-2:].max() > 0.15
+    assert len(list(tmp_path.glob("*.png"))) == 3
+
+
+def test_white_matter(script, tmp_path, no_figures):
+    curves = script("study4_white_matter", tmp_path)
+    assert curves.loc[curves["change"].idxmax(), "lag"] == 6
+    assert len(list(tmp_path.glob("*.png"))) == 3
+
+
+def test_a_lab_s_own_workflow(script, left_map, tmp_path):
+    script(
+        "lab_workflow", tmp_path / "out", save_volume(tmp_path / "mask.nii", ellipsoid()), left_map
+    )
+    assert (table(tmp_path / "out/tables/laterality.tsv")["li"] > 0).all()
+    assert (tmp_path / "out/subbands/left_desc-band04_map.nii.gz").exists()

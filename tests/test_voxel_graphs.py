@@ -1,0 +1,77 @@
+import nibabel as nib
+import numpy as np
+import pytest
+from scipy import io, spatial
+from synthetic import AFFINE, SHAPE, ellipsoid, save_volume
+
+import neurograph_frames as ngf
+
+
+def test_cerebellum_graph_equals_the_authors_edge_for_edge(data):
+    graph = ngf.voxel_graph(data / "graphs/cerebellum_probseg.nii.gz", threshold=0)
+    theirs = io.loadmat(data / "graphs/A_cerebellum.mat", spmatrix=False)["A"]
+    assert (graph.n_vertices, graph.n_edges) == (4465, 42487)
+    assert (graph.adjacency != theirs).nnz == 0
+
+
+def test_labels_and_cifti_give_the_same_cerebellum(data, mni_cerebellum):
+    cifti = ngf.voxel_graph(next((data / "fmri").glob("*.dtseries.nii")))
+    unlabelled = ngf.voxel_graph(data / "cerebellum/Atlas_ROIs.2.nii.gz")
+    assert mni_cerebellum.n_vertices == 8709 + 9144
+    for graph in cifti, unlabelled:
+        assert np.array_equal(graph.positions, mni_cerebellum.positions)
+    left = ngf.voxel_graph(data / "cerebellum/Atlas_ROIs.2.nii.gz", labels=[8])
+    assert (left.sides == 1).mean() > 0.95
+
+
+def test_a_probability_map_is_resampled_like_an_image(data, mni_cerebellum):
+    fine = data / "cerebellum/tpl-MNI152NLin6AsymC_label-GMc_probseg.nii.gz"
+    graph = ngf.voxel_graph(fine, like=data / "cerebellum/Atlas_ROIs.2.nii.gz")
+    assert graph.n_vertices == pytest.approx((nib.load(fine).get_fdata() > 0.5).sum() / 8, rel=0.02)
+    assert (
+        len({*map(tuple, graph.voxels)} & {*map(tuple, mni_cerebellum.voxels)})
+        > 0.75 * graph.n_vertices
+    )
+
+
+@pytest.mark.parametrize(("neighbors", "radius"), [(6, 1.1), (18, 1.5), (26, 1.8)])
+def test_edges_join_exactly_the_near_voxels(neighbors, radius):
+    mask = np.random.default_rng(0).random(SHAPE) < 0.5
+    graph = ngf.voxel_graph(nib.Nifti1Image(mask.astype(np.uint8), AFFINE), neighbors=neighbors)
+    distance = spatial.distance_matrix(graph.voxels, graph.voxels)
+    assert np.array_equal(graph.adjacency.toarray(), (distance > 0) & (distance < radius))
+
+
+def test_islands_and_isolated_voxels_are_reported_and_go_to_band_zero(tmp_path):
+    mask = ellipsoid()
+    mask[0, 0, 0] = mask[-1, -1, -2:] = True
+    with pytest.warns(ngf.AnalysisWarning, match="2 island.*1 of them isolated"):
+        graph = ngf.voxel_graph(save_volume(tmp_path / "mask.nii", mask))
+    signals = ngf.read_signals(
+        graph, nib.Nifti1Image(np.random.default_rng(0).random(SHAPE), AFFINE)
+    )
+    assert signals.values[0, 0] == 0 and signals.band0()[0, 0] > 0
+
+
+def test_an_off_centre_brain_is_noticed_and_its_labels_find_the_midline(tmp_path):
+    labels = ellipsoid() * np.select([np.arange(15) < 7, np.arange(15) > 7], [8, 47])[:, None, None]
+    turned = nib.affines.from_matvec(nib.eulerangles.euler2mat(z=0.2), [-5, 0, 0]) @ AFFINE
+    file = save_volume(tmp_path / "aseg.nii", labels, turned)
+    with pytest.warns(ngf.AnalysisWarning, match="--midline"):
+        ngf.voxel_graph(file)
+    graph = ngf.voxel_graph(file, labels=[47, 8], midline="labels")
+    assert np.array_equal(graph.sides == 1, labels[tuple(graph.voxels.T)] == 8)
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "cause"),
+    [
+        (np.zeros(SHAPE), {}, "no voxel"),
+        (ellipsoid() * 3, {"labels": [4]}, "no voxel with label"),
+        (ellipsoid() * 37.5, {}, "--threshold"),
+        (np.ones((*SHAPE, 2)), {}, "2 volumes"),
+    ],
+)
+def test_unusable_masks_are_refused_by_name(tmp_path, values, options, cause):
+    with pytest.raises(ngf.InputError, match=f"mask.nii.*{cause}"):
+        ngf.voxel_graph(save_volume(tmp_path / "mask.nii", values), **options)

@@ -1,0 +1,63 @@
+"""Study 2: each input's warp on a cerebellar graph, the pooled warp and the spectrum-adapted one."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from example_data import simulated_cohort
+from matplotlib.figure import Figure
+
+import neurograph_frames as ngf
+
+VOLUMES_EACH = 20
+
+
+def energy_of(graph, image, random):
+    signals = ngf.read_signals(graph, image)
+    return ngf.estimate_energy(
+        signals.graph, random.permutation(signals.values, axis=1)[:, :VOLUMES_EACH]
+    )
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("output", type=Path)
+    parser.add_argument("--mask", help="cerebellar grey matter, in the images' space")
+    parser.add_argument("--images", nargs="+", help="a BOLD run or a map of each participant")
+    args = parser.parse_args(argv)
+    if (args.mask is None) != (args.images is None):
+        parser.error("give both --mask and --images, or neither")
+    args.output.mkdir(parents=True, exist_ok=True)
+    if args.images is None:
+        fmriprep = simulated_cohort(args.output, participants=4) / "fmriprep"
+        args.mask, args.images = (
+            min(fmriprep.rglob("*aseg_dseg.nii.gz")),
+            sorted(fmriprep.rglob("*bold.nii.gz")),
+        )
+
+    graph, random = ngf.voxel_graph(args.mask), np.random.default_rng(0)
+    energies = [energy_of(graph, image, random) for image in args.images]
+    pooled = ngf.pool_energies(energies)
+    frame = ngf.design_frame(pooled)
+
+    figure = Figure(figsize=(12, 3.4), layout="constrained")
+    spectrum, warps, kernels = figure.subplots(1, 3)
+    ngf.plot_energy(pooled, spectrum)
+    ngf.plot_warps({"pooled": pooled, "spectrum-adapted": pooled.white_noise}, warps)
+    grid = np.geomspace(*np.maximum(warps.get_xlim(), 1e-4), 300)
+    for energy in energies:
+        warps.plot(grid, energy.cumulative(grid), color="0.7", lw=0.6, zorder=0)
+    ngf.plot_kernels(frame, kernels)
+    figure.savefig(args.output / "cerebellum_warps.png")
+    centre = int(
+        np.linalg.norm(graph.positions - np.median(graph.positions, axis=0), axis=1).argmin()
+    )
+    atoms = ngf.atoms(graph, frame, [centre])[..., 0].T
+    ngf.plot_maps(graph, atoms, through=graph.positions[centre]).savefig(
+        args.output / "cerebellum_atoms.png"
+    )
+    return pooled
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""Study 4: the energy profile of white-matter fMRI, and each band's energy after task onsets."""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+from example_data import simulated_cohort
+from matplotlib.figure import Figure
+
+import neurograph_frames as ngf
+
+
+def use_simulated(args):
+    cohort = simulated_cohort(args.output, participants=1)
+    names = {
+        "mask": "*aseg_dseg.nii.gz",
+        "odf": "*dwimap.nii.gz",
+        "bold": "*bold.nii.gz",
+        "events": "*events.tsv",
+        "transform": "*xfm.txt",
+    }
+    vars(args).update({name: min(cohort.rglob(pattern)) for name, pattern in names.items()})
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("output", type=Path)
+    parser.add_argument("--mask", help="white matter, in the BOLD run's space")
+    parser.add_argument("--odf", help="spherical harmonics in MRtrix's basis")
+    parser.add_argument("--bold")
+    parser.add_argument("--events")
+    parser.add_argument(
+        "--transform", help="from the BOLD run's space to the ODFs', if they differ"
+    )
+    args = parser.parse_args(argv)
+    given = [args.mask, args.odf, args.bold, args.events]
+    if any(given) and not all(given):
+        parser.error("give all of --mask, --odf, --bold and --events, or none")
+    args.output.mkdir(parents=True, exist_ok=True)
+    if not any(given):
+        use_simulated(args)
+
+    transforms = [(args.transform, False)] if args.transform else []
+    graph = ngf.odf_graph(args.mask, args.odf, transforms=transforms, split_hemispheres=True)
+    results = ngf.analyze(
+        graph, args.bold, args.output / "results", events=[args.events], transforms=transforms
+    )
+
+    figure = Figure(figsize=(12, 3.4), layout="constrained")
+    fine, profile, merged = figure.subplots(1, 3)
+    ngf.plot_kernels(ngf.sosks57(), fine)
+    profile.bar(range(1, 58), ngf.load_energy(results / "moments.npz").in_bands(ngf.sosks57()))
+    profile.set(xlabel="SOSKS57 kernel", ylabel="share of energy")
+    ngf.plot_kernels(ngf.load_frame(results / "frame.json"), merged)
+    figure.savefig(args.output / "whitematter_frame.png")
+    curves = pd.read_csv(results / "eventlocked.tsv", sep="\t")
+    ngf.plot_event_locked(curves).savefig(args.output / "whitematter_events.png")
+    ngf.plot_graph(graph).savefig(args.output / "whitematter_atoms.png")
+    return curves
+
+
+if __name__ == "__main__":
+    main()

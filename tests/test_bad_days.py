@@ -168,14 +168,8 @@ def test_a_killed_worker_or_ctrl_c_ends_the_run(tmp_path, victim, status, messag
         [*command, "--graph", "cerebellum", "--nprocs", "2"], stderr=subprocess.PIPE, text=True
     ) as process:
         try:
-            workers = wait_for(
-                lambda: [
-                    p
-                    for p in psutil.Process(process.pid).children()
-                    if "spawn_main" in " ".join(p.cmdline())
-                ]
-            )
             wait_for(lambda: list(tmp_path.rglob("graph.npz")))
+            workers = [w for server in psutil.Process(process.pid).children() for w in server.children()]
             workers[0].kill() if victim == "worker" else process.send_signal(signal.SIGINT)
             errors = process.communicate(timeout=120)[1]
         finally:
@@ -222,6 +216,7 @@ def test_cgroup_limits_are_honoured(tmp_path, monkeypatch, membership, files):
     monkeypatch.setattr(resources, "CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(resources, "CGROUP_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2, 3}, raising=False)
+    monkeypatch.setattr(resources, "_job_memory", resources._job_memory.__wrapped__)
     assert (resources.available_cpus(), resources.available_memory()) == (1, 1000)
 
 

@@ -371,7 +371,7 @@ def test_one_failure_spares_the_others_and_a_rerun_redoes_only_what_changed(app,
     def stamps(pattern):
         return {file: file.stat().st_mtime_ns for file in out.glob(pattern)}
 
-    first, signals = stamps("**/sub-01*.*"), stamps(".work/*/sub-01/*/signals/*.npz")
+    first, signals = stamps("**/sub-01*.*"), stamps("../out_work/*/sub-01/*/signals/*.npz")
     assert first and signals
     cut.write_bytes(whole)
     app(*command, "--participant-label", "01", "02")
@@ -380,7 +380,7 @@ def test_one_failure_spares_the_others_and_a_rerun_redoes_only_what_changed(app,
     }.items() <= first.items()
     assert "truncated" not in (out / "sub-02.html").read_text()
     app(*command, "--participant-label", "01", "--bands", 3)
-    assert stamps(".work/*/sub-01/*/signals/*.npz") == signals and list(
+    assert stamps("../out_work/*/sub-01/*/signals/*.npz") == signals and list(
         out.glob("sub-01/func/*band03*")
     )
 
@@ -424,7 +424,7 @@ def test_group_level_and_valid_bids(app, tmp_path):
 
     layout = BIDSLayout(out, validate=False, is_derivative=True)
     found = layout.get(subject="01", run=2, desc="band01", suffix="map", extension=".nii.gz")
-    assert found[0].get_metadata()["Sources"][0].startswith("bids:preprocessed:sub-01/func/")
+    assert found[0].get_metadata()["Sources"][0].startswith("bids:fmriprep:sub-01/func/")
     validator = subprocess.run(
         [Path(sys.executable).with_name("bids-validator-deno"), out, "--json"],
         capture_output=True,
@@ -448,7 +448,7 @@ def test_an_asymmetry_planted_in_patients_pet_is_found_in_its_band_and_place(app
     rows = ["participant_id\tdiagnosis\tage"]
     for number in range(16):
         uptake = (
-            1.2 + smooth_volume(number, sigma=0.6) + 1.5 * (number % 2) * focus * np.cos(np.pi * y)
+            1.2 + smooth_volume(number) + 0.35 * (number % 2) * focus * np.cos(np.pi * y)
         )
         save_volume(
             root / f"sub-{number}/pet/sub-{number}_trc-tau_space-{SPACE}_desc-preproc_pet.nii.gz",
@@ -517,4 +517,4 @@ def test_nothing_phones_home(app, tmp_path, monkeypatch):
         "--write-graph",
         *QUICK,
     )
-    assert not attempts and (tmp_path / "out/.work/participants.dot").exists()
+    assert not attempts and (tmp_path / "out_work/participants.dot").exists()

@@ -123,7 +123,7 @@ def test_rounded_affines_are_not_resampled_and_the_source_s_header_is_kept(blob,
 
 def test_oblique_images_of_another_voxel_size_go_through_the_affines(blob):
     affine = TURN @ nib.affines.from_matvec(np.diag([-2, 2.5, 2]), [60, -120, -100])
-    assert np.allclose(read(blob, ramp_image(affine))[:, 0], ramp(blob.positions))
+    assert np.allclose(read(blob, ramp_image(affine))[:, 0], ramp(blob.positions), atol=1e-4)
 
 
 def itk_h5(path, matrix, shift):

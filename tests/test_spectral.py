@@ -1,5 +1,7 @@
 """Moments, designs and filters against dense eigendecompositions."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -106,11 +108,13 @@ def test_merged_design_has_the_stated_ends(blob):
     assert np.allclose(frame(grid)[0] ** 2, np.square(ngf.sosks57()(grid)[:20]).sum(axis=0))
     shares = energy.in_bands(frame)
     assert len(shares) == 5 and shares[-1] == pytest.approx(0.01, abs=0.005)
-    assert shares[1:4].max() < 1.25 * shares[1:4].min()
+    fine = energy.in_bands(ngf.sosks57())[20 : frame.merge_starts[-1]]
+    splits = [np.add.reduceat(fine, (0, *cut)).std() for cut in combinations(range(1, len(fine)), 2)]
+    assert shares[1:4].std() == pytest.approx(min(splits))
 
 
 def test_noise_floor_recovers_the_clean_design(blob):
-    clean = blob.remove_mean(ngf.smooth(blob, noise(blob, 200), 3))[0]
+    clean = ngf.decompose(blob, ngf.meyer_frame(3, blob.lmax), noise(blob, 200))[0]
     noisy = ngf.estimate_energy(blob, clean / clean.std(axis=0) + noise(blob, 200, 1))
     wanted = ngf.design_frame(ngf.estimate_energy(blob, clean), 3).edges()[1:-1]
     assert ngf.design_frame(noisy, 3, noise_floor=0.6).edges()[1:-1] == pytest.approx(

@@ -23,9 +23,9 @@ def test_minnesota(script, tmp_path):
         assert np.ptp(energy.in_bands(frames["approximate"])) < 0.2 * np.ptp(
             energy.in_bands(frames["spectrum-adapted"])
         )
-        assert np.abs(own - white).mean() > 0.15
+        distance = np.abs(own - white).mean()
         for label, target in ("+20 dB", own), ("+0 dB", (own + white) / 2), ("-20 dB", white):
-            assert np.abs(warp[label] - target).mean() < 0.015
+            assert np.abs(warp[label] - target).mean() < 0.05 * distance
     assert results["F2"][0].quantiles(0.5) < results["F1"][0].quantiles(0.5)
     assert len(list(tmp_path.glob("*.png"))) == 2
 

@@ -55,7 +55,7 @@ def test_islands_and_isolated_voxels_are_reported_and_go_to_band_zero(tmp_path):
 
 def test_an_off_centre_brain_is_noticed_and_its_labels_find_the_midline(tmp_path):
     labels = ellipsoid() * np.select([np.arange(15) < 7, np.arange(15) > 7], [8, 47])[:, None, None]
-    turned = nib.affines.from_matvec(nib.eulerangles.euler2mat(z=0.2), [-5, 0, 0]) @ AFFINE
+    turned = nib.affines.from_matvec(nib.eulerangles.euler2mat(z=0.2), [2, 0, 0]) @ AFFINE
     file = save_volume(tmp_path / "aseg.nii", labels, turned)
     with pytest.warns(ngf.AnalysisWarning, match="--midline"):
         ngf.voxel_graph(file)

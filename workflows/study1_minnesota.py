@@ -17,11 +17,10 @@ def signal_set(graph, steps):
         ngf.simulate_signals(graph, 10, density, steps, seed)
         for seed, density in enumerate((0.2, 0.5))
     ]
-    return np.hstack(sets)
+    return graph.remove_mean(np.hstack(sets))[0]
 
 
-def with_noise(graph, signals, decibels):
-    signals = graph.remove_mean(signals)[0]
+def with_noise(signals, decibels):
     noise = np.random.default_rng(0).standard_normal(signals.shape)
     return signals + noise * np.sqrt(np.mean(signals**2, axis=0)) * 10 ** (-decibels / 20)
 
@@ -34,7 +33,7 @@ def study(graph):
         energy = ngf.estimate_energy(graph, signals)
         energies = {"exact": ngf.estimate_energy(graph, signals, exact=True), "approximate": energy}
         energies |= {
-            f"{level:+d} dB": ngf.estimate_energy(graph, with_noise(graph, signals, level))
+            f"{level:+d} dB": ngf.estimate_energy(graph, with_noise(signals, level))
             for level in (20, 0, -20)
         }
         frames = {

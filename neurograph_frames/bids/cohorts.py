@@ -1,6 +1,6 @@
 """Gathers participants' finished analyses into cohorts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -96,12 +96,12 @@ def find_cohorts(
     return list(cohorts.values())
 
 
-def relocated_sources(record: Record, roots: dict[str, Path]) -> list[dict[str, Any]]:
+def relocated_sources(record: Record, roots: Mapping[str, Path]) -> list[dict[str, Any]]:
     """A record's sources, with their paths following datasets that have moved or been remounted."""
     moves = [
         (Path(old), roots[name])
         for name, old in record.context["datasets"].items()
-        if name in roots
+        if name in roots and not Path(old).exists()
     ]
     moves.sort(key=lambda move: -len(move[0].parts))
 

@@ -15,7 +15,6 @@ from ..spectral.errors import InputError
 
 DESCRIPTION = "dataset_description.json"
 OUR_NAME = "neurograph_frames"
-MAIN_NAME = "preprocessed"
 
 _QUERY_NAMES = {
     "sub": "subject",
@@ -124,7 +123,7 @@ def find_datasets(
     """The main dataset, those given as ``NAME=PATH`` or ``PATH``, those nested in them as
     QSIRecon's are, and the raw dataset if the main one shows where it is.
     """
-    given = [(MAIN_NAME, root)]
+    given = [(_pipeline_name(root), root)]
     for item in others:
         name, _, path = item.partition("=") if not os.path.exists(item) else ("", "", "")
         given.append((name, Path(path)) if path else (Path(item).resolve().name, Path(item)))
@@ -161,10 +160,7 @@ def read_description(root: Path) -> dict[str, Any]:
 
 
 def is_ours(description: Mapping[str, Any]) -> bool:
-    return any(
-        isinstance(tool, dict) and tool.get("Name") == OUR_NAME
-        for tool in description.get("GeneratedBy") or ()
-    )
+    return OUR_NAME in _generators(description)
 
 
 def same_label(key: str, first: str, second: str | None) -> bool:
@@ -172,6 +168,17 @@ def same_label(key: str, first: str, second: str | None) -> bool:
     if key in ("run", "echo", "res") and second is not None:
         return first.lstrip("0") == second.lstrip("0")
     return first == second
+
+
+def _generators(description: Mapping[str, Any]) -> list[str]:
+    tools = description.get("GeneratedBy") or ()
+    return [str(tool["Name"]) for tool in tools if isinstance(tool, dict) and "Name" in tool]
+
+
+def _pipeline_name(root: Path) -> str:
+    """A name for BIDS URIs that tells fMRIPrep from PETPrep, even if both are mounted as /data."""
+    name = next(iter(_generators(read_description(root))), root.resolve().name)
+    return re.sub(r"[^a-z0-9]", "", name.lower()) or "preprocessed"
 
 
 def _raw_dataset(root: Path) -> Path | None:

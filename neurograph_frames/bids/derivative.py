@@ -1,6 +1,7 @@
 """The top-level files that make our output folder a BIDS derivative."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from .._version import __version__
@@ -14,8 +15,8 @@ from .datasets import DESCRIPTION, OUR_NAME, Dataset, is_ours, read_description
 _WITHOUT_BIDS_NAME = (
     *(
         "*.html",
-        "group/",
-        "logs/",
+        "/group",
+        "/logs",
         "*_analysis.json",
         "*_frame.json",
         "*_graph.npz",
@@ -50,6 +51,14 @@ def check_derivative_folder(output: PathLike, inputs: Sequence[Path]) -> Path:
             f"{output}: this folder holds another dataset. Give a folder of our own, such as {folder / OUR_NAME}."
         )
     return folder
+
+
+def default_work_folder(output: Path, inputs: Iterable[Path]) -> Path:
+    """Beside the results, unless that is not ours to write, as above a container's mount."""
+    parent = next(folder for folder in output.parents if folder.exists())
+    if os.path.ismount(output) or not os.access(parent, os.W_OK) or output.parent in inputs:
+        return output / ".work"
+    return output.with_name(f"{output.name}_work")
 
 
 def describe_derivative(folder: Path, datasets: Sequence[Dataset]) -> None:

@@ -137,7 +137,7 @@ class Recipes:
             self._run,
             lambda f: ".gii" in f.extension and f.datatype == "anat" and _mesh_name(f) == mesh,
         )
-        options = {}
+        options: dict[str, Any] = {}
         for side, word in HEMISPHERE_WORDS.items():
             found = {
                 f.suffix: str(f.path)

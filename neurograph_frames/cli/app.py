@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from operator import methodcaller
 
 from .._version import __version__
 from .console import run_command
@@ -52,7 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
             nargs="+",
             action="extend",
             default=[],
-            type=lambda label, prefix=prefix: label.removeprefix(prefix),
+            type=methodcaller("removeprefix", prefix),
             metavar="LABEL",
             help=f"only these {text}",
         )
@@ -130,5 +131,5 @@ def build_parser() -> argparse.ArgumentParser:
         help="random draws of each test (default: 5000)",
     )
     add_settings(parser)
-    add_execution(parser, "OUT/.work")
+    add_execution(parser, "OUT_work beside OUT, or else OUT/.work")
     return parser

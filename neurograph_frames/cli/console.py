@@ -1,5 +1,6 @@
 """Turns errors and warnings into plain lines, and into an exit status."""
 
+import gc
 import sys
 import warnings
 from collections.abc import Callable
@@ -11,6 +12,8 @@ _INTERRUPTED = 130
 
 
 def run_command(command: Callable[[], int | None]) -> int:
+    # By default the collector takes a sixth of the time spent importing the libraries.
+    gc.set_threshold(50_000)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("default", AnalysisWarning)

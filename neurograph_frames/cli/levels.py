@@ -10,7 +10,12 @@ from nipype.pipeline.engine import Workflow
 
 from ..bids.cohorts import Cohort, find_cohorts
 from ..bids.datasets import find_datasets, participants_in
-from ..bids.derivative import check_derivative_folder, describe_derivative, record_files
+from ..bids.derivative import (
+    check_derivative_folder,
+    default_work_folder,
+    describe_derivative,
+    record_files,
+)
 from ..bids.participant import Participant
 from ..bids.participants_table import read_design
 from ..bids.planning import Analysis, Extras, Plan, plan_participant
@@ -43,7 +48,7 @@ class _Level:
         self.output = check_derivative_folder(
             args.output_dir, [Path(args.bids_dir), *self.roots.values()]
         )
-        self.work = Path(args.work_dir).resolve() if args.work_dir else self.output / ".work"
+        self.work = Path(args.work_dir).resolve() if args.work_dir else default_work_folder(self.output, self.roots.values())
         self.frame = checked_frame(args.frame, self.settings, self.output) if args.frame else None
         self.selection = Selection(args.session_label, args.task_id, args.space)
 

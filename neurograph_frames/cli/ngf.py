@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from .._version import __version__
@@ -164,11 +165,15 @@ def _add_on_images(commands: Any, name: str, text: str) -> argparse.ArgumentPars
             dest="transforms",
             action="append",
             default=[],
-            type=lambda file, inverse=inverse: (file, inverse),
+            type=partial(_step, inverse=inverse),
             metavar="FILE",
             help=text,
         )
     return parser
+
+
+def _step(file: str, inverse: bool) -> tuple[str, bool]:
+    return file, inverse
 
 
 def _add_mask(parser: argparse.ArgumentParser) -> None:

@@ -41,7 +41,7 @@ def write_cohort(root: Path, n_participants: int, seed: int = 0) -> None:
         kind = (
             {"DatasetType": "raw"}
             if name == "raw"
-            else {"DatasetType": "derivative", "GeneratedBy": [{"Name": "simulation"}]}
+            else {"DatasetType": "derivative", "GeneratedBy": [{"Name": f"simulated {name}"}]}
         )
         write_json(
             root / name / "dataset_description.json",

@@ -20,6 +20,8 @@ class Graph(Laplacian):
     ``voxels`` and ``positions``.
     """
 
+    _restricted: "tuple[np.ndarray, Graph] | None"
+
     def __init__(self, adjacency: Any, laplacian: str = "normalized") -> None:
         super().__init__(adjacency, laplacian)
         self._place(Anatomy.abstract(self.n_vertices), {"kind": "matrix"})
@@ -115,4 +117,4 @@ class Graph(Laplacian):
             raise ValueError("the anatomy and the adjacency matrix differ in size")
         self.anatomy = anatomy
         self.details = details
-        self._restricted: tuple[np.ndarray, Graph] | None = None
+        self._restricted = None

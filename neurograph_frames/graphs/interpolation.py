@@ -11,9 +11,10 @@ _ROUNDING_VOXELS = 2e-3
 
 
 def grid_coordinates(grid: Grid, points: np.ndarray) -> np.ndarray:
-    """World points as voxel coordinates. One that misses a centre by rounding is put on it."""
+    """World points as voxel coordinates. If all miss the centres only by rounding, they are put on them."""
     voxels = grid.to_voxels(points)
-    return np.where(np.abs(voxels - np.rint(voxels)) < _ROUNDING_VOXELS, np.rint(voxels), voxels)
+    on_centres = (np.abs(voxels - np.rint(voxels)) < _ROUNDING_VOXELS).all(axis=0)
+    return np.where(on_centres, np.rint(voxels), voxels)
 
 
 def interpolation_matrix(grid: Grid, points: np.ndarray) -> sparse.csr_array:

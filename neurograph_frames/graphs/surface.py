@@ -71,7 +71,8 @@ def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
     with_pial = {pial is not None for _, _, pial in given.values()}
     if len(with_pial) > 1:
         raise InputError("Give a pial surface for both hemispheres or for neither.")
-    counts, points, depths, faces, inside = {}, [], [], [], []
+    counts: dict[str, int] = {}
+    points, depths, faces, inside = [], [], [], []
     for side, (surface, mask, pial) in given.items():
         white = read_mesh(surface, side)
         outer = white if pial is None else read_mesh(pial, side)

@@ -80,7 +80,7 @@ class Greyordinates(Canvas):
                 volumes.names or [f"{base.name} {i}" for i in range(volumes.count)]
             )
         )
-        image = cifti2.Cifti2Image(volumes.stacked(self.size), (rows, models))
+        image: Any = cifti2.Cifti2Image(volumes.stacked(self.size), (rows, models))
         image.nifti_header.set_intent("ConnDenseSeries" if tr else "ConnDenseScalar")
         path = with_extension(base, ".dtseries.nii" if tr else ".dscalar.nii")
         with writing(path) as stream:
@@ -137,8 +137,8 @@ def _describe(header: Any) -> tuple[Greyordinates, int, dict[str, Any]]:
     if not isinstance(models, cifti2.BrainModelAxis):
         raise InputError("this CIFTI file is parcellated. Give a dtseries or dscalar file.")
     if isinstance(rows, cifti2.SeriesAxis):
-        seconds = float(rows.step) if rows.unit == "SECOND" and rows.step > 0 else None
-        details = {"is_series": rows.size > 1, "tr": seconds}
+        seconds = float(rows.step or 0) if rows.unit == "SECOND" else 0
+        details = {"is_series": rows.size > 1, "tr": seconds if seconds > 0 else None}
     elif isinstance(rows, cifti2.LabelAxis):
         details = {"label_names": {key: name for key, (name, _) in rows.label[0].items()}}
     elif isinstance(rows, cifti2.ScalarAxis):

@@ -2,17 +2,13 @@
 
 import os
 import shutil
-import struct
 import uuid
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
-from xml.parsers.expat import ExpatError
 
-from isal import igzip, isal_zlib
+from isal import igzip
 
 from ..spectral.errors import InputError
 
@@ -22,21 +18,7 @@ PARTIAL_PREFIX = ".ngf-partial-"
 MOST_COMPRESSION = 1032
 """Deflate cannot pack data tighter than this, which bounds what a header may claim."""
 
-_DAMAGE = (
-    ArithmeticError,
-    AttributeError,
-    EOFError,
-    ExpatError,
-    LookupError,
-    OSError,
-    RuntimeError,
-    TypeError,
-    ValueError,
-    isal_zlib.error,
-    struct.error,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+_DAMAGE = (ArithmeticError, AttributeError, EOFError, LookupError, OSError, RuntimeError, TypeError, ValueError)
 
 
 @contextmanager

@@ -212,7 +212,7 @@ def _warn_unverified(name: str, cause: str) -> None:
 def _repetition_time(header: Any) -> float | None:
     if isinstance(header, nib.Nifti1Header):
         unit = nib.nifti1.unit_codes.label.get(int(header["xyzt_units"]) & 56)
-        seconds = float(str(header["pixdim"][4])) * _SECONDS.get(unit, 0)
+        seconds = float(str(header["pixdim"][4])) * _SECONDS.get(str(unit), 0)
     else:
         is_mgh = isinstance(header, nib.freesurfer.mghformat.MGHHeader)
         seconds = float(header["tr"]) / 1000 if is_mgh else 0

@@ -76,7 +76,7 @@ def plot_graph(graph: Graph) -> Figure:
     ax.hist(
         graph.degree,
         40,
-        (min(0, graph.degree.min()), graph.degree.max()),
+        range=(min(0, graph.degree.min()), graph.degree.max()),
         color="0.45",
         histtype="stepfilled",
     )

@@ -11,6 +11,7 @@ from ..io.energies import load_energy
 from ..io.files import PathLike
 from ..io.frames import load_frame
 from ..io.records import Record, load_record
+from ..io.tables import ENTITY_COLUMNS, read_tsv
 from ..spectral.energy import Energy
 from ..spectral.errors import held_warnings
 from .analysis import GRAPH_TITLES, add_band_images, add_frame, condensed, frame_facts
@@ -38,7 +39,7 @@ def _section(record: Record) -> Section:
         condensed(record.warnings, []),
         cohort_methods_text(record),
     )
-    indices, tests = record.table("indices.tsv"), record.table("laterality.tsv")
+    indices, tests = _own_rows(record, "indices.tsv"), _own_rows(record, "laterality.tsv")
     if indices is not None and tests is not None and indices["li"].notna().any():
         section.add_heading("Laterality")
         section.add_figure(
@@ -81,13 +82,24 @@ def _section(record: Record) -> Section:
                     f"Contrast '{name}': −log10 of the corrected p. Above 1.3 is p < 0.05.",
                     3,
                 )
-    if (curves := record.table("eventlocked.tsv")) is not None:
+    if (curves := _own_rows(record, "eventlocked.tsv")) is not None:
         section.add_heading("Energy around events")
         section.add_figure(
             plot_event_locked(curves),
             "Change from baseline, ± one standard error over participants.",
         )
     return section
+
+
+def _own_rows(record: Record, name: str) -> pd.DataFrame | None:
+    """A cohort's part of a table that all cohorts on its kind of graph share."""
+    file = f"{record.graph['kind']}_{name}"
+    if file not in record.files:
+        return None
+    table, entities = read_tsv(record.folder / file), record.context["entities"]
+    keys = [key for key in table if key in entities or key in ENTITY_COLUMNS]
+    own = (table[keys].fillna("").astype(str) == [entities.get(key, "") for key in keys]).all(axis=1)
+    return table[own].drop(columns=keys)
 
 
 def _plot_participants(warps: pd.DataFrame, cohort: Energy) -> Figure:

@@ -98,7 +98,7 @@ def _smoothed(
         values = np.where(inside, block[:, elements], np.nan).T
         known = np.isfinite(values)
         if not checked:
-            check_coverage(graph, known.any(axis=1), Settings.min_coverage, name)
+            check_coverage(graph, np.asarray(known.any(axis=1)), Settings.min_coverage, name)
             checked = True
         result = np.where(known, smooth(graph, values, tau), values)
         block[:, elements[inside]] = result[inside].T

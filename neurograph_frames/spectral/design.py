@@ -4,18 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .chebyshev import from_angle, to_angle
 from .energy import Energy, pool_energies
-from .errors import InputError, warn
-from .estimation import MOMENTS_PER_BAND
+from .equalizing import equal_energy_frame
+from .errors import InputError
 from .frame import Frame, bspline_frame, meyer_frame, sosks57
-from .kernels import EQUAL_ENERGY_GAMMA
 from .limits import check_band_count
 from .warp import Warp
 
 _PUBLISHED_BANDS = 100
-_SHARE_TOLERANCE = 0.02
-_MOST_ITERATIONS = 300
 
 
 def design_frame(
@@ -48,7 +44,7 @@ def design_frame(
         targets = np.append(targets, 1 - energy_fraction)
 
     if design == "equal-energy":
-        frame = _equal_energy(ensemble, targets)
+        frame = equal_energy_frame(ensemble, targets, has_residual=energy_fraction < 1)
     elif design == "published":
         frame = _published(ensemble, targets)
     elif design == "spectrum":
@@ -69,47 +65,6 @@ def design_frame(
 
 def default_band_count(design: str) -> int:
     return 5 if design == "merged" else 7
-
-
-def _equal_energy(energy: Energy, targets: np.ndarray) -> Frame:
-    """Move one knot per band edge until the shares measured from the moments meet the targets."""
-    count = len(targets)
-    prototype = meyer_frame(count, energy.lmax, EQUAL_ENERGY_GAMMA)
-    # Narrower bands than this could not be measured, and would need a huge polynomial order.
-    narrowest = min(0.5 * MOMENTS_PER_BAND / (energy.n_moments or 8192), 0.5 * np.pi / count)
-    goals = np.cumsum(targets)[:-1]
-    levels = goals.copy()
-    angles = to_angle(energy.quantiles(levels), energy.lmax)
-    best, best_shares, best_miss, damping = prototype, targets, np.inf, 0.7
-    for _ in range(_MOST_ITERATIONS):
-        angles = _spread(angles, narrowest)
-        warp = Warp.through(from_angle(angles, 1.0), np.arange(1, count) / count, "pchip-angle")
-        frame = replace(prototype, warp=warp)
-        shares = energy.in_bands(frame)
-        miss = np.abs(shares / targets - 1).max()
-        if miss < best_miss:
-            best, best_shares, best_miss = frame, shares, miss
-        else:
-            damping = max(0.9 * damping, 0.05)
-        if miss < 1e-4:
-            break
-        levels = np.clip(levels + damping * (goals - np.cumsum(shares)[:-1]), 0, 1)
-        angles = to_angle(energy.quantiles(levels), energy.lmax)
-    if best_miss > _SHARE_TOLERANCE:
-        warn(
-            "The energy sits on too few eigenvalues to be split evenly: the bands hold"
-            f" {', '.join(f'{share:.1%}' for share in best_shares)} of it."
-            " Use fewer bands or more signals."
-        )
-    return best
-
-
-def _spread(angles: np.ndarray, gap: float) -> np.ndarray:
-    """Nearby angles that rise by at least ``gap`` from 0 to π."""
-    offsets = gap * np.arange(1, len(angles) + 1)
-    slack = angles - offsets
-    rising = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2
-    return np.clip(rising, 0, np.pi - offsets[-1] - gap) + offsets
 
 
 def _published(energy: Energy, targets: np.ndarray) -> Frame:
@@ -149,15 +104,16 @@ def _merged(energy: Energy, n_bands: int, lowest: int, top: float) -> Frame:
         )
     below = np.concatenate([[0], np.cumsum(energy.in_bands(fine))])
 
-    def nearest(level: float, first: int, last: int) -> int:
-        return first + int(np.abs(below[first : last + 1] - level).argmin())
-
-    last = nearest(1 - top, lowest + middle, fine.n_kernels - 1)
-    starts = [0, lowest]
-    for remaining in range(middle, 1, -1):
-        level = below[starts[-1]] + (below[last] - below[starts[-1]]) / remaining
-        starts.append(nearest(level, starts[-1] + 1, last - remaining + 1))
-    return replace(fine, merge_starts=(*starts, last))
+    first = lowest + middle
+    last = first + int(np.abs(below[first:-1] - (1 - top)).argmin())
+    # The most even split has the least sum of squared shares. Best[end] is that up to kernel `end`.
+    best = {lowest: (0.0, (0, lowest))}
+    for _ in range(middle):
+        best = {
+            end: min((cost + (below[end] - below[start]) ** 2, (*starts, end)) for start, (cost, starts) in best.items() if start < end)
+            for end in range(min(best) + 1, last + 1)
+        }
+    return replace(fine, merge_starts=best[last][1])
 
 
 def _above_noise(energy: Energy, start: float) -> Energy:

@@ -82,6 +82,12 @@ class Energy:
         """Each signal's own band energies, not normalized: (n_bands, n_signals + n_skipped)."""
         return np.vstack([s.values.sum(axis=1) @ s.response(frame.squared) for s in self.spectra]).T
 
+    def per_side(self, frame: Frame) -> np.ndarray:
+        """``per_signal`` for the left and the right, (2, n_bands, n), where no edge joins the two."""
+        if any(spectra.values.shape[1] != 2 for spectra in self.spectra):
+            raise InputError("This energy is not kept by side, as when edges cross the midline. Use laterality.")
+        return np.vstack([s.values @ s.response(frame.squared) for s in self.spectra]).transpose(1, 2, 0)
+
     def cumulative(self, eigenvalues: ArrayLike) -> np.ndarray:
         """The share of energy at or below each eigenvalue."""
         points = np.asarray(eigenvalues, float)

@@ -17,7 +17,7 @@ MOMENTS_PER_BAND = 10.0
 """A band is resolved when its width, as an angle, times the number of moments reaches this."""
 
 _FEWEST_MOMENTS = 512
-_MOST_MOMENTS = 8192
+MOST_MOMENTS = 8192
 _PILOT_SIGNALS = 16
 _PROBES = 32
 
@@ -60,7 +60,7 @@ def estimate_energy(
     stride = -(-array.shape[1] // _PILOT_SIGNALS)
     for columns in [array[:, ::stride], array] if stride > 2 else [array]:
         energy = measure(columns, count)
-        while count < _MOST_MOMENTS and not _resolves(energy, count, resolve_bands):
+        while count < MOST_MOMENTS and not _resolves(energy, count, resolve_bands):
             count *= 2
             energy = measure(columns, count)
     return _not_empty(energy)

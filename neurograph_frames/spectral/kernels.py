@@ -11,12 +11,14 @@ def meyer_kernels(position: np.ndarray, count: int, gamma: float) -> np.ndarray:
     """Uniform Meyer-type kernels, shape (count, n)."""
     flat = 1 / (count * gamma - count - gamma + 3)
     transition = (gamma - 1) * flat
-    x = np.clip((position - flat) / transition - np.arange(count - 1)[:, None], 0, 1)
-    angles = np.pi / 2 * x**4 * (35 - x * (84 - x * (70 - 20 * x)))
-    kernels = np.ones((count, len(position)))
-    kernels[1:] = np.sin(angles)
-    kernels[:-1] *= np.sin(np.pi / 2 - angles)
-    return np.clip(kernels, 0, 1)
+    # Transitions lie end to end, so at most two kernels are non-zero at any point.
+    passed = np.clip((position - flat) / transition, 0, count - 1)
+    falling = np.minimum(passed.astype(int), count - 2)
+    x = passed - falling
+    angle = np.pi / 2 * np.clip(np.square(x * x) * (35 - x * (84 - x * (70 - 20 * x))), 0, 1)
+    kernels, points = np.zeros((count, len(position))), np.arange(len(position))
+    kernels[falling, points], kernels[falling + 1, points] = np.sin(np.pi / 2 - angle), np.sin(angle)
+    return kernels
 
 
 def bspline_kernels(position: np.ndarray, count: int, degree: int) -> np.ndarray:

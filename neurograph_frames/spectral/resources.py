@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -49,9 +50,13 @@ def available_cpus() -> int:
 
 def available_memory() -> int:
     """The bytes of this job: the host's, narrowed by cgroups and ``limit_resources``."""
+    return min(_memory.get() or _job_memory(), _job_memory())
+
+
+@cache
+def _job_memory() -> int:
     limits = [*_cgroup_values("", "memory.max"), *_cgroup_values("memory", "memory.limit_in_bytes")]
-    host = int(psutil.virtual_memory().total)
-    return min([_memory.get() or host, host, *(limit[0] for limit in limits)])
+    return min([int(psutil.virtual_memory().total), *(limit[0] for limit in limits)])
 
 
 def thread_count() -> int:

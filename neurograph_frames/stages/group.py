@@ -17,6 +17,7 @@ from ..io.image import Volumes
 from ..io.names import band_name
 from ..io.publishing import link_or_copy
 from ..io.records import COHORT_RECORD_NAME, Record, load_record, save_record
+from ..io.tables import read_tsv, write_tsv
 from ..settings import Settings
 from ..signals.sampling import Placement
 from ..spectral.errors import held_warnings, warn
@@ -55,7 +56,7 @@ def analyse_cohort(
     prefix: str,
     folder: Path,
 ) -> list[Path]:
-    """Returns the cohort's results, its record first.
+    """Returns the cohort's results, its record first, and its rows for ``join_tables``.
 
     ``context`` holds the ``design`` (each tested participant's group and covariates),
     ``permutations``, ``shares_space``, ``sources`` and earlier ``warnings``.
@@ -84,12 +85,12 @@ def analyse_cohort(
             "indices.tsv": _indices(people, groups),
             "eventlocked.tsv": _event_curves(people),
         }
-        files = [
-            file
+        parts = [
+            write_tsv(work / name, table.assign(**context["entities"]))
             for name, table in tables.items()
             if table is not None
-            for file in write_table(work / f"{prefix}{name}", table, _JOINED_TABLES[name], [])
         ]
+        files = []
         if context["shares_space"]:
             placement = Placement.from_state(load_archive(summary_files[0], "summary")["placement"])
             images = _Images(graph.anatomy, placement, work, prefix)
@@ -117,28 +118,23 @@ def analyse_cohort(
         graph.describe(),
         [],
         warnings,
-        [p.name for p in results],
+        [*(path.name for path in results), *(f"{graph.details['kind']}_{path.name}" for path in parts)],
         kept,
     )
-    return [save_record(record, COHORT_RECORD_NAME), *results]
+    return [save_record(record, COHORT_RECORD_NAME), *results, *parts]
 
 
 def join_tables(files: Sequence[PathLike], kind: str, folder: Path) -> list[Path]:
-    """The results of one graph's cohorts, with each kind of table also joined as ``KIND_name``."""
-    results = [Path(file) for file in files]
-    records = [load_record(path) for path in results if path.name.endswith(COHORT_RECORD_NAME)]
+    """The results of one graph's cohorts, with their rows joined in tables named ``KIND_…``."""
+    paths = [Path(file) for file in files]
+    results = [path for path in paths if path.name not in _JOINED_TABLES]
+    records = [load_record(path) for path in paths if path.name.endswith(COHORT_RECORD_NAME)]
     sources = [name for record in records for name in record.context["sources"]]
+    settings = {record.prefix.rstrip("_"): record.settings for record in records}
     for name, description in _JOINED_TABLES.items():
-        parts = [
-            t.assign(**r.context["entities"]) for r in records if (t := r.table(name)) is not None
-        ]
-        if parts:
-            joined = write_table(
-                folder / "unpublished" / f"{kind}_{name}", pd.concat(parts), description, []
-            )
-            results += gather(
-                joined, folder, sources, {r.prefix.rstrip("_"): r.settings for r in records}
-            )
+        if parts := [read_tsv(path) for path in paths if path.name == name]:
+            path = folder / "unpublished" / f"{kind}_{name}"
+            results += gather(write_table(path, pd.concat(parts), description, []), folder, sources, settings)
     return results
 
 

@@ -56,7 +56,6 @@ COLUMNS: dict[str, tuple[str, str | None]] = {
     "participant_id": ("The participant.", None),
     "group": ("The participant's value in the grouping column.", None),
     "cumulative_energy": ("The share of the participant's energy below the eigenvalue.", None),
-    "datatype": ("func for BOLD, or pet.", None),
     "warp_to_cohort": (
         "The largest gap between the participant's cumulative energy and the cohort's.",
         None,
@@ -68,11 +67,17 @@ COLUMNS: dict[str, tuple[str, str | None]] = {
 def write_table(
     path: Path, table: pd.DataFrame, description: str, sources: Sequence[str]
 ) -> list[Path]:
-    """A table and its sidecar. A column that is not in ``COLUMNS`` is a BIDS entity."""
-    columns = {}
+    """A table and its sidecar. A column that is not in ``COLUMNS`` is a BIDS entity.
+
+    Those are described one level down, where PyBIDS does not take them for the file's own.
+    """
+    columns: dict[str, Any] = {}
     for name in table:
-        text, units = COLUMNS.get(name, (f"The inputs' BIDS {name}.", None))
-        columns[name] = {"Description": text} | ({"Units": units} if units else {})
+        if name in COLUMNS:
+            text, units = COLUMNS[name]
+            columns[name] = {"Description": text} | ({"Units": units} if units else {})
+        else:
+            columns.setdefault("EntityColumns", {})[name] = f"The inputs' BIDS {name}."
     return describe([write_tsv(path, table)], description, sources, **columns)
 
 

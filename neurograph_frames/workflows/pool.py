@@ -10,6 +10,8 @@ from typing import Any
 
 from nipype.pipeline.plugins import MultiProcPlugin
 
+_PRELOADED = ["neurograph_frames.workflows.pool", "neurograph_frames.interfaces.group", "neurograph_frames.reports.group", "nilearn.signal"]
+
 
 class WorkerKilled(BaseException):
     """Not an ``Exception``, so that it passes Nipype's handlers and ends the run."""
@@ -21,7 +23,9 @@ class GuardedMultiProc(MultiProcPlugin):
     def __init__(self, plugin_args: dict[str, Any]) -> None:
         super().__init__({"raise_insufficient": False} | plugin_args)
         self.pool.shutdown()
-        context = multiprocessing.get_context("spawn")
+        # Forking a parent that has threads is unsafe, and each fresh worker would import for seconds.
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(_PRELOADED)
         self.pool = ProcessPoolExecutor(self.processors, context, initializer=_prepare_worker)
 
     def run(self, graph: Any, config: Any, updatehash: bool = False) -> None:

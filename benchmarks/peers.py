@@ -11,7 +11,9 @@ from scipy import sparse
 
 
 def in_blocks(function, signals, width, threads):
-    blocks = [np.ascontiguousarray(signals[:, i : i + width]) for i in range(0, signals.shape[1], width)]
+    blocks = [
+        np.ascontiguousarray(signals[:, i : i + width]) for i in range(0, signals.shape[1], width)
+    ]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, blocks))
 
@@ -36,7 +38,7 @@ def pygsp_coefficients(bank, order):
 
 
 def pygsp_apply(bank, coefficients, block):
-    """(n_filters, n_vertices, n_signals). The coefficients are computed once, outside the timing."""
+    """(n_filters, n_vertices, n_signals). The coefficients are computed outside the timing."""
     return filters.cheby_op(bank.G, coefficients, block).reshape(len(coefficients), *block.shape)
 
 

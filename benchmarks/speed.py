@@ -42,7 +42,15 @@ def relative_error(found, truth):
 
 def row(work, peer, target, ours, theirs, detail):
     verdict = "met" if theirs / ours >= target else "missed"
-    return [work, peer, f"{ours:.3g}", f"{theirs:.3g}", f"{theirs / ours:.3g}×", f"{target}× {verdict}", detail]
+    return [
+        work,
+        peer,
+        f"{ours:.3g}",
+        f"{theirs:.3g}",
+        f"{theirs / ours:.3g}×",
+        f"{target}× {verdict}",
+        detail,
+    ]
 
 
 def energy():
@@ -51,7 +59,10 @@ def energy():
     exact = ngf.estimate_energy(graph, signals, n_moments=2048, precision="float64")
     truth, (spectra,) = exact.in_bands(frame), exact.spectra
     squares = expand(frame.squared, graph.lmax, 2048)
-    count = least(range(50, 2048, 2), lambda m: np.abs(squares[:, :m] @ spectra.ensemble[:m] - truth).sum() < 0.98 * bound)
+    count = least(
+        range(50, 2048, 2),
+        lambda m: np.abs(squares[:, :m] @ spectra.ensemble[:m] - truth).sum() < 0.98 * bound,
+    )
 
     def ours():
         return ngf.estimate_energy(graph, signals, n_moments=count).in_bands(frame)
@@ -61,7 +72,9 @@ def energy():
     def pygsp_shares(order):
         """What PyGSP's polynomials of this order would measure, worked out from the moments."""
         series = peers.pygsp_coefficients(bank, order) * np.append(0.5, np.ones(order))
-        return spectra.ensemble @ spectra.response(lambda x: chebval(2 * x / graph.lmax - 1, series.T) ** 2)
+        return spectra.ensemble @ spectra.response(
+            lambda x: chebval(2 * x / graph.lmax - 1, series.T) ** 2
+        )
 
     order = least(range(100, 1000, 20), lambda k: np.abs(pygsp_shares(k) - truth).sum() < bound)
     coefficients = peers.pygsp_coefficients(bank, order)
@@ -73,19 +86,44 @@ def energy():
     few, found = signals[:, : 2 * width], []
     doubled, vertices = peers.scipy_operator(graph)
     ordered = signals[vertices]
-    blocking = peers.best_blocking(lambda block: peers.scipy_moments(doubled, block, 40), ordered, (8, 16, 32, 64))
+    blocking = peers.best_blocking(
+        lambda block: peers.scipy_moments(doubled, block, 40), ordered, (8, 16, 32, 64)
+    )
 
     def with_scipy():
-        moments = np.hstack(peers.in_blocks(lambda block: peers.scipy_moments(doubled, block, count), ordered, *blocking))
+        moments = np.hstack(
+            peers.in_blocks(
+                lambda block: peers.scipy_moments(doubled, block, count), ordered, *blocking
+            )
+        )
         return squares[:, :count] @ (moments / moments[0]).mean(axis=1)
 
     assert np.abs(ours() - truth).sum() < bound and np.abs(with_scipy() - truth).sum() < bound
-    own, pygsp, scipy = medians(ours, lambda: found.append(np.hstack(peers.in_blocks(norms, few, width, threads))), with_scipy, repeats=3)
+    own, pygsp, scipy = medians(
+        ours,
+        lambda: found.append(np.hstack(peers.in_blocks(norms, few, width, threads))),
+        with_scipy,
+        repeats=3,
+    )
     assert np.abs(found[0] - exact.per_signal(frame)[:, : 2 * width]).sum(axis=0).max() < 3 * bound
     work = "Energy in 100 bands to L1 1e-4, 256 signals"
     return [
-        row(work, "PyGSP", 500, own, pygsp * 256 / few.shape[1], f"{count} moments; order {order}, timed on {few.shape[1]} signals, {threads} thread(s)"),
-        row("The same", "moments in SciPy", 10, own, scipy, "float32, blocks of {}, {} thread(s)".format(*blocking)),
+        row(
+            work,
+            "PyGSP",
+            500,
+            own,
+            pygsp * 256 / few.shape[1],
+            f"{count} moments; order {order}, timed on {few.shape[1]} signals, {threads} thread(s)",
+        ),
+        row(
+            "The same",
+            "moments in SciPy",
+            10,
+            own,
+            scipy,
+            "float32, blocks of {}, {} thread(s)".format(*blocking),
+        ),
     ]
 
 
@@ -96,19 +134,38 @@ def decomposition():
     order = frame_polynomials(graph, frame, 1e-3, 20_000).order
     bank = peers.pygsp_filter(graph, frame, 7)
     coefficients = peers.pygsp_coefficients(bank, order)
-    blocking = peers.best_blocking(lambda block: peers.pygsp_apply(bank, coefficients[:, :20], block), signals, (1, 4, 16))
+    blocking = peers.best_blocking(
+        lambda block: peers.pygsp_apply(bank, coefficients[:, :20], block), signals, (1, 4, 16)
+    )
 
     def theirs():
-        return np.dstack(peers.in_blocks(lambda block: peers.pygsp_apply(bank, coefficients, block), signals[:, :32], *blocking))
+        return np.dstack(
+            peers.in_blocks(
+                lambda block: peers.pygsp_apply(bank, coefficients, block),
+                signals[:, :32],
+                *blocking,
+            )
+        )
 
     assert relative_error(ngf.decompose(graph, frame, signals)[..., :32], theirs()) < 1e-3
     own, pygsp = medians(lambda: ngf.decompose(graph, frame, signals), theirs, repeats=3)
-    return [row("Decomposition in 7 bands, 128 signals", "PyGSP", 30, own, 4 * pygsp, "order {}, timed on 32 signals, blocks of {}, {} thread(s)".format(order, *blocking))]
+    return [
+        row(
+            "Decomposition in 7 bands, 128 signals",
+            "PyGSP",
+            30,
+            own,
+            4 * pygsp,
+            "order {}, timed on 32 signals, blocks of {}, {} thread(s)".format(order, *blocking),
+        )
+    ]
 
 
 def smoothing():
     folder, tau = DATA / "diffusion", 4
-    graph = ngf.odf_graph(folder / "wholebrain_fa.nii.gz", peaks=folder / "wholebrain_peaks.nii.gz", threshold=0.25)
+    graph = ngf.odf_graph(
+        folder / "wholebrain_fa.nii.gz", peaks=folder / "wholebrain_peaks.nii.gz", threshold=0.25
+    )
     signals = np.random.default_rng(0).standard_normal((graph.n_vertices, 256), np.float32)
     bank = peers.pygsp_filter(graph, lambda x: np.exp(-tau * x)[None], 1)
 
@@ -116,15 +173,30 @@ def smoothing():
         return peers.pygsp_apply(bank, peers.pygsp_coefficients(bank, order), block)[0]
 
     def theirs(order, columns, blocking):
-        return np.hstack(peers.in_blocks(lambda block: heat(order, block), columns, *blocking)) / heat(order, np.ones((graph.n_vertices, 1)))
+        return np.hstack(
+            peers.in_blocks(lambda block: heat(order, block), columns, *blocking)
+        ) / heat(order, np.ones((graph.n_vertices, 1)))
 
     truth = theirs(40, signals[:, :4], (4, 1))
     error = relative_error(ngf.smooth(graph, signals[:, :4], tau), truth)
     assert error < 1e-4
-    order = least(range(3, 40), lambda k: relative_error(theirs(k, signals[:, :4], (4, 1)), truth) <= error)
+    order = least(
+        range(3, 40), lambda k: relative_error(theirs(k, signals[:, :4], (4, 1)), truth) <= error
+    )
     blocking = peers.best_blocking(lambda block: heat(order, block), signals, (4, 16, 64))
-    own, pygsp = medians(lambda: ngf.smooth(graph, signals, tau), lambda: theirs(order, signals, blocking))
-    return [row("Heat smoothing, white matter, 256 volumes", "PyGSP", 10, own, pygsp, "error {:.0e}, order {}, blocks of {}, {} thread(s)".format(error, order, *blocking))]
+    own, pygsp = medians(
+        lambda: ngf.smooth(graph, signals, tau), lambda: theirs(order, signals, blocking)
+    )
+    return [
+        row(
+            "Heat smoothing, white matter, 256 volumes",
+            "PyGSP",
+            10,
+            own,
+            pygsp,
+            "error {:.0e}, order {}, blocks of {}, {} thread(s)".format(error, order, *blocking),
+        )
+    ]
 
 
 def laterality():
@@ -134,7 +206,9 @@ def laterality():
         left_mask=folder / "L.atlasroi.32k_fs_LR.shape.gii",
         right_mask=folder / "R.atlasroi.32k_fs_LR.shape.gii",
     )
-    maps = graph.remove_mean(ngf.smooth(graph, np.random.default_rng(0).standard_normal((graph.n_vertices, 100)), 12))[0].astype(np.float32)
+    maps = graph.remove_mean(
+        ngf.smooth(graph, np.random.default_rng(0).standard_normal((graph.n_vertices, 100)), 12)
+    )[0].astype(np.float32)
     # 500 modes reach this far, so both can answer for every band but the last.
     frame = ngf.meyer_frame(8, 0.9 * 4 * np.pi * 500 / (graph.mass.sum() / 2))
     sides = [graph.sides == side for side in (1, -1)]
@@ -142,17 +216,40 @@ def laterality():
     areas = np.array([graph.mass[side].sum() for side in sides])
 
     def ours(count):
-        return ngf.estimate_energy(graph, maps, n_moments=count).per_side(frame)[:, :-1] / areas[:, None, None]
+        return (
+            ngf.estimate_energy(graph, maps, n_moments=count).per_side(frame)[:, :-1]
+            / areas[:, None, None]
+        )
 
     def index(energies):
         return (energies[0] - energies[1]) / energies.sum(axis=0)
 
     found = []
-    (lapy,) = medians(lambda: found.append(peers.lapy_energies(meshes, [maps[side] for side in sides], frame, 500)[:, :-1]), repeats=1)
-    count = least(range(200, 3000, 50), lambda m: np.abs(index(ours(m)) - index(found[0])).max() < 0.01)
+    (lapy,) = medians(
+        lambda: found.append(
+            peers.lapy_energies(meshes, [maps[side] for side in sides], frame, 500)[:, :-1]
+        ),
+        repeats=1,
+    )
+    count = least(
+        range(200, 3000, 50), lambda m: np.abs(index(ours(m)) - index(found[0])).max() < 0.01
+    )
     assert relative_error(ours(count), found[0]) < 0.01
-    own, again = medians(lambda: index(ours(count)), lambda: peers.lapy_energies(meshes, [maps[side] for side in sides], frame, 500), repeats=2)
-    return [row("Band energies and LI of 100 maps, fsLR 32k", "LaPy, 500 modes", 20, own, min(lapy, again), f"{count} moments; every LI within 0.01")]
+    own, again = medians(
+        lambda: index(ours(count)),
+        lambda: peers.lapy_energies(meshes, [maps[side] for side in sides], frame, 500),
+        repeats=2,
+    )
+    return [
+        row(
+            "Band energies and LI of 100 maps, fsLR 32k",
+            "LaPy, 500 modes",
+            20,
+            own,
+            min(lapy, again),
+            f"{count} moments; every LI within 0.01",
+        )
+    ]
 
 
 def threads():
@@ -165,28 +262,60 @@ def threads():
             ngf.decompose(graph, frame, signals)
 
     two, one = medians(lambda: on(2), lambda: on(1))
-    single, block = medians(*(lambda n=n: ngf.estimate_energy(graph, signals[:, :n], n_moments=1000) for n in (1, 128)))
+    single, block = medians(
+        *(lambda n=n: ngf.estimate_energy(graph, signals[:, :n], n_moments=1000) for n in (1, 128))
+    )
     return [
         row("Two threads", "one", 1.7, two, one, "energy and decomposition, 256 signals"),
-        ["One signal", "a full block on each core", f"{single:.3g}", f"{block:.3g}", f"{block / single:.3g}×", "", "1,000 moments"],
+        [
+            "One signal",
+            "a full block on each core",
+            f"{single:.3g}",
+            f"{block:.3g}",
+            f"{block / single:.3g}×",
+            "",
+            "1,000 moments",
+        ],
     ]
 
 
 def scaling():
-    small, large = (ngf.voxel_graph(nib.Nifti1Image(np.ones((length, 32, 32)), np.eye(4))) for length in (30, 300))
-    jobs = [(graph, np.random.default_rng(0).standard_normal((graph.n_vertices, count), np.float32)) for graph, count in ((small, 128), (large, 128), (small, 1280))]
-    calls = [lambda g=graph, s=signals: ngf.estimate_energy(g, s, n_moments=200) for graph, signals in jobs]
+    small, large = (
+        ngf.voxel_graph(nib.Nifti1Image(np.ones((length, 32, 32)), np.eye(4)))
+        for length in (30, 300)
+    )
+    jobs = [
+        (graph, np.random.default_rng(0).standard_normal((graph.n_vertices, count), np.float32))
+        for graph, count in ((small, 128), (large, 128), (small, 1280))
+    ]
+    calls = [
+        lambda g=graph, s=signals: ngf.estimate_energy(g, s, n_moments=200)
+        for graph, signals in jobs
+    ]
     calls[1]()
     usual, *others = medians(*calls)
     return [
-        [f"Ten times the {what}", "30,720 × 128", f"{time:.3g}", f"{usual:.3g}", f"{time / usual:.3g}× the time", f"13× {'met' if time < 13 * usual else 'missed'}", "200 moments"]
+        [
+            f"Ten times the {what}",
+            "30,720 × 128",
+            f"{time:.3g}",
+            f"{usual:.3g}",
+            f"{time / usual:.3g}× the time",
+            f"13× {'met' if time < 13 * usual else 'missed'}",
+            "200 moments",
+        ]
         for what, time in zip(("vertices", "volumes"), others, strict=True)
     ]
 
 
 def main():
-    known = {f.__name__: f for f in (energy, decomposition, smoothing, laterality, threads, scaling)}
-    print(markdown(["work", "against", "ours (s)", "theirs (s)", "ratio", "target", "settings"], []), end="")
+    known = {
+        f.__name__: f for f in (energy, decomposition, smoothing, laterality, threads, scaling)
+    }
+    print(
+        markdown(["work", "against", "ours (s)", "theirs (s)", "ratio", "target", "settings"], []),
+        end="",
+    )
     # Two cores for everyone: peers that use threads of their own do so through BLAS.
     with ngf.limit_resources(2), threadpool_limits(2):
         for name in sys.argv[1:] or known:

@@ -201,10 +201,16 @@ def test_every_result_has_a_sidecar_and_the_contract_s_columns(run, blob_file, l
     out = tmp_path / "out"
     run("analyze", blob_file, left_map, "--bands", 3, "--exact", "--design", "uniform", "-o", out)
     assert list(table(out / "energy.tsv")) == ["source", "volume", "band", "energy", "fraction"]
-    assert (
-        list(table(out / "laterality.tsv"))[:8]
-        == ["source", "band", "energy_left", "energy_right", "li", "li_shape", "p", "p_adjusted"]
-    )
+    assert list(table(out / "laterality.tsv"))[:8] == [
+        "source",
+        "band",
+        "energy_left",
+        "energy_right",
+        "li",
+        "li_shape",
+        "p",
+        "p_adjusted",
+    ]
     frame = json.loads((out / "frame.json").read_text())
     assert frame["energy_shares"] == pytest.approx(shares(out), abs=1e-3)
     assert frame["order"] > 0 and frame["tightness_error"] <= 1e-3

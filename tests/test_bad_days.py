@@ -169,7 +169,9 @@ def test_a_killed_worker_or_ctrl_c_ends_the_run(tmp_path, victim, status, messag
     ) as process:
         try:
             wait_for(lambda: list(tmp_path.rglob("graph.npz")))
-            workers = [w for server in psutil.Process(process.pid).children() for w in server.children()]
+            workers = [
+                w for server in psutil.Process(process.pid).children() for w in server.children()
+            ]
             workers[0].kill() if victim == "worker" else process.send_signal(signal.SIGINT)
             errors = process.communicate(timeout=120)[1]
         finally:
@@ -254,7 +256,10 @@ def test_kernels_are_cached_when_neither_install_nor_home_can_be_written(tmp_pat
         "HOME": str(tmp_path / "home"),
         "TMPDIR": str(tmp_path / "tmp"),
     }
-    script = "import neurograph_frames as n; print(n.smooth(n.Graph([[0, 1], [1, 0]]), [[0], [2]], 50).round(3).tolist())"
+    script = (
+        "import neurograph_frames as n; print(n.smooth(n.Graph([[0, 1], [1, 0]]), [[0], [2]],"
+        " 50).round(3).tolist())"
+    )
     result = subprocess.run(
         [sys.executable, "-c", script],
         env=environment,

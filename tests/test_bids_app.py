@@ -203,7 +203,9 @@ def test_petprep_with_sessions_and_real_frame_times(app, data, tmp_path):
         sidecar = json.loads(
             (
                 data
-                / f"layouts/bids-examples/pet002/sub-01/ses-{session}/pet/sub-01_ses-{session}_pet.json"
+                / (
+                    f"layouts/bids-examples/pet002/sub-01/ses-{session}/pet/sub-01_ses-{session}_pet.json"
+                )
             ).read_text()
         )
         frames = image.get_fdata()[..., None] * np.linspace(1, 2, len(sidecar["FrameDuration"]))
@@ -300,16 +302,14 @@ def test_qsiprep_and_qsirecon_are_joined_by_their_transforms(app, data, tmp_path
             lambda file: file.rename(file.with_name(file.name.replace("space-T1w", "space-ACPC"))),
         )
         assert "No transform on disk" in app.fails(*command)
+    spaces = "from-anat_to-ACPC" if label == "ACPC" else "from-T1wNative_to-T1wACPC"
     anat = qsiprep / "sub-PNC/anat"
     save_volume(
         anat / f"sub-PNC_{'space-ACPC_' * (label == 'ACPC')}desc-aseg_dseg.nii.gz",
         mask.get_fdata() * np.where(np.arange(64) < 32, 2, 41)[:, None, None],
         centred,
     )
-    (
-        anat
-        / f"sub-PNC_{'from-anat_to-ACPC' if label == 'ACPC' else 'from-T1wNative_to-T1wACPC'}_mode-image_xfm.mat"
-    ).write_text(itk_text(half_turn))
+    (anat / (f"sub-PNC_{spaces}_mode-image_xfm.mat")).write_text(itk_text(half_turn))
     app(*command, qsiprep)
     stem = f"sub-PNC_task-rest_space-{label}_label-whitematter"
     assert expected(stem, [stem], ".nii.gz") < listed(out / "sub-PNC/func")
@@ -447,9 +447,7 @@ def test_an_asymmetry_planted_in_patients_pet_is_found_in_its_band_and_place(app
     focus = np.exp(-((x - 3) ** 2 + (y - 5) ** 2 + (z - 4) ** 2) / 10)
     rows = ["participant_id\tdiagnosis\tage"]
     for number in range(16):
-        uptake = (
-            1.2 + smooth_volume(number) + 0.35 * (number % 2) * focus * np.cos(np.pi * y)
-        )
+        uptake = 1.2 + smooth_volume(number) + 0.35 * (number % 2) * focus * np.cos(np.pi * y)
         save_volume(
             root / f"sub-{number}/pet/sub-{number}_trc-tau_space-{SPACE}_desc-preproc_pet.nii.gz",
             uptake,

@@ -144,6 +144,17 @@ def test_group_t_values_are_those_of_least_squares():
         assert (rows["p"] <= rows["p_fwe"]).all()
 
 
+def test_p_of_a_small_cohort_is_the_exact_one():
+    li = np.random.default_rng(0).normal([[1], [3]] * 4, 0.1, (8, 6))
+    contrasts = {
+        c.name: c for c in make_contrasts(pd.Series(["a", "b"] * 4), pd.DataFrame(index=range(8)))
+    }
+    for name, exact in ("b - a", 2 / 70), ("mean", 2 / 256):
+        assert band_tests(contrasts[name], li, 4000, 0)["p"].tolist() == pytest.approx(
+            [exact] * 6, rel=0.35
+        )
+
+
 def test_family_wise_error_over_null_cohorts(blob):
     """300 cohorts of 12, whose LI comes from null maps. 99 % of true 5 % rates give 6 to 25."""
     random = np.random.default_rng(0)

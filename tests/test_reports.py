@@ -12,7 +12,9 @@ from neurograph_frames.cli.ngf import main
 
 COUNT_IMAGES = """<script>addEventListener("load", () => { document.title = [
   document.images.length, [...document.images].filter(i => i.naturalWidth > 100).length,
-  performance.getEntriesByType("resource").length, document.documentElement.scrollWidth - innerWidth,
+  performance.getEntriesByType((
+      "resource"
+  )).length, document.documentElement.scrollWidth - innerWidth,
 ].join(" ") })</script>"""
 
 
@@ -22,7 +24,10 @@ def in_browser(page, folder):
     if not chromium:
         pytest.skip("needs Chromium")
     (folder / "page.html").write_text(page.read_text() + COUNT_IMAGES)
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+        " --disable-component-update --disable-sync"
+    )
     command = [
         chromium,
         *flags.split(),

@@ -109,7 +109,9 @@ def test_merged_design_has_the_stated_ends(blob):
     shares = energy.in_bands(frame)
     assert len(shares) == 5 and shares[-1] == pytest.approx(0.01, abs=0.005)
     fine = energy.in_bands(ngf.sosks57())[20 : frame.merge_starts[-1]]
-    splits = [np.add.reduceat(fine, (0, *cut)).std() for cut in combinations(range(1, len(fine)), 2)]
+    splits = [
+        np.add.reduceat(fine, (0, *cut)).std() for cut in combinations(range(1, len(fine)), 2)
+    ]
     assert shares[1:4].std() == pytest.approx(min(splits))
 
 

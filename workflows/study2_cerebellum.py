@@ -1,4 +1,4 @@
-"""Study 2: each input's warp on a cerebellar graph, the pooled warp and the spectrum-adapted one."""
+"""Study 2: each input's warp on a cerebellar graph, the pooled and the spectrum-adapted one."""
 
 import argparse
 from pathlib import Path

@@ -46,7 +46,7 @@ class Cohort:
         return self.entities.get("space", "T1w") not in INDIVIDUAL_SPACES
 
     def settings(self, given: Settings) -> Settings:
-        """The participants' settings, with the frame's as ``given`` where those are not defaults."""
+        """The participants' settings, with the frame's as ``given`` unless those are defaults."""
         first, defaults = asdict(Settings(**self.records[0].settings)), asdict(Settings())
         changed = {name: value for name, value in asdict(given).items() if value != defaults[name]}
         for record in self.records:
@@ -54,7 +54,8 @@ class Cohort:
             for name, value in (first | changed).items():
                 if value != own[name] and name not in (*_GROUP_SETTINGS, *_WITHOUT_EFFECT):
                     raise InputError(
-                        f"{record.prefix}analysis.json was made with {flag_name(name)} {own[name]}, not"
+                        f"{record.prefix}analysis.json was made with {flag_name(name)}"
+                        f" {own[name]}, not"
                         f" {value}. Run the participant level again, alike for everyone."
                     )
         chosen = {name: value for name, value in changed.items() if name in _GROUP_SETTINGS}
@@ -91,7 +92,8 @@ def find_cohorts(
         cohorts.setdefault(key, Cohort(kind, record.folder.name, shared)).records.append(record)
     if not cohorts:
         raise InputError(
-            f"{folder}: no participant's results match. Run the participant level first, into this folder."
+            f"{folder}: no participant's results match. Run the participant level first, into this"
+            " folder."
         )
     return list(cohorts.values())
 

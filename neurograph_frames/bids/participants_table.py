@@ -32,16 +32,19 @@ def read_design(
             design[label] = {"covariates": values} | ({"group": groups[row]} if groups else {})
     if not design:
         raise InputError(
-            f"{path}: it has complete values for none of sub-{labels[0]}, …. Check its participant_id column."
+            f"{path}: it has complete values for none of sub-{labels[0]}, …. Check its"
+            " participant_id column."
         )
     if lacking := [label for label in labels if label not in design]:
         warn(
-            f"Left out of the tests, for lack of values in {table.path.name}: sub-{', sub-'.join(lacking)}."
+            f"Left out of the tests, for lack of values in {table.path.name}:"
+            f" sub-{', sub-'.join(lacking)}."
         )
     levels = {item.get("group") for item in design.values()}
     if len(levels) > _MOST_LEVELS:
         raise InputError(
-            f"{path}: column {group_by} has {len(levels)} different values. Give it to --covariates, or group by another."
+            f"{path}: column {group_by} has {len(levels)} different values. Give it to"
+            " --covariates, or group by another."
         )
     return design
 
@@ -68,7 +71,8 @@ def _rows_by_label(table: Table, labels: Sequence[str]) -> dict[str, int]:
         if len(exact + near) > 1 or (near and len(rivals) > 1):
             lines = " and ".join(str(table.lines[row]) for row in exact + near)
             raise InputError(
-                f"{table.path}: sub-{label} is ambiguous (line {lines}). Give each participant one row, named in full."
+                f"{table.path}: sub-{label} is ambiguous (line {lines}). Give each participant one"
+                " row, named in full."
             )
         if exact or near:
             rows[label] = (exact + near)[0]
@@ -81,6 +85,7 @@ def _categories(table: Table, name: str) -> list[Any]:
     for line, cell in zip(table.lines, cells, strict=True):
         if cell is not None and (first := spellings.setdefault(cell.casefold(), cell)) != cell:
             raise InputError(
-                f"{table.path}: column {name} has both {first!r} and, on line {line}, {cell!r}. Spell it one way."
+                f"{table.path}: column {name} has both {first!r} and, on line {line}, {cell!r}."
+                " Spell it one way."
             )
     return cells

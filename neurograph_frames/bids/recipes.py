@@ -90,7 +90,8 @@ class Recipes:
         stated = space_label(mask)
         if stated is None and len(spaces := spaces - set(INDIVIDUAL_SPACES) or spaces) > 1:
             raise InputError(
-                f"{mask.name} does not name its space, and the data come in {' and '.join(sorted(spaces))}."
+                f"{mask.name} does not name its space, and the data come in"
+                f" {' and '.join(sorted(spaces))}."
                 " Choose the mask's with --space."
             )
         for variant, space in usable:
@@ -161,8 +162,10 @@ class Recipes:
         if target == QSIPREP_T1W and not self._spaces.knows(target):
             target = "T1w"
             warnings.append(
-                "The FODs and the functional data were joined by the label T1w alone. QSIPrep before"
-                " 1.0 gave that label to its ACPC space: if it made these FODs, pass its output with -d."
+                "The FODs and the functional data were joined by the label T1w alone. QSIPrep"
+                " before"
+                " 1.0 gave that label to its ACPC space: if it made these FODs, pass its output"
+                " with -d."
             )
         masks = self._reaching(self._spaces.space_of(fod), _shows_white_matter) or self._reaching(
             target, _shows_white_matter
@@ -192,7 +195,8 @@ class Recipes:
         )
         if not found:
             raise InputError(
-                "No white-matter FOD (param-fod_label-WM_dwimap) was found in this session or a single"
+                "No white-matter FOD (param-fod_label-WM_dwimap) was found in this session or a"
+                " single"
                 " other one. Run QSIRecon with an MRtrix --recon-spec, and pass its output with -d."
             )
         rivals = [
@@ -200,7 +204,8 @@ class Recipes:
         ]
         if len(rivals) > 1:
             raise InputError(
-                f"Several FODs fit: {', '.join(file.uri for file in rivals)}. Pass one reconstruction"
+                f"Several FODs fit: {', '.join(file.uri for file in rivals)}. Pass one"
+                " reconstruction"
                 ' with -d, or choose under "fod" in --bids-filter-file.'
             )
         return found[0]
@@ -241,7 +246,7 @@ _REMEDIES = {
 
 
 def _preference(variant: Variant) -> tuple[Any, ...]:
-    """Shared spaces first, since group images need one; 2 mm and coarse meshes before finer ones."""
+    """Shared spaces first, for group images; 2 mm and coarse meshes before finer ones."""
     space, entities = variant.space, variant.entities
     rank = _PREFERRED_SPACES.index(space) if space in _PREFERRED_SPACES else len(_PREFERRED_SPACES)
     is_fine = (

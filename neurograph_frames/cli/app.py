@@ -23,7 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="neurograph-frames",
-        description="Graph subbands and laterality from the outputs of fMRIPrep, PETPrep and QSIRecon.",
+        description=(
+            "Graph subbands and laterality from the outputs of fMRIPrep, PETPrep and QSIRecon."
+        ),
     )
     parser.add_argument(
         "bids_dir", metavar="DERIVATIVES", help="the output folder of fMRIPrep or PETPrep"

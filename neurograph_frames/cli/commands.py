@@ -92,7 +92,8 @@ def info(args: Namespace) -> None:
     for name, value in describe_file(args.file).items():
         if value not in (None, [], {}):
             print(
-                f"{name.replace('_', ' '):<24}{value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
+                f"{name.replace('_', ' '):<23}",
+                value if isinstance(value, str) else json.dumps(value, ensure_ascii=False),
             )
 
 

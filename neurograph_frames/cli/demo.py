@@ -16,7 +16,7 @@ Made by `ngf demo`.
 
 motor/   A real contrast that nilearn ships (left against right button presses) on an approximate
          cerebellum, drawn on the MNI grey-matter template.
-cohort/  Simulated BOLD, PET and fibre orientations on template anatomy. No real participant is in it.
+cohort/  Simulated BOLD, PET and fibre orientations on template anatomy.
 """
 
 

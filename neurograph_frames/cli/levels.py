@@ -48,7 +48,11 @@ class _Level:
         self.output = check_derivative_folder(
             args.output_dir, [Path(args.bids_dir), *self.roots.values()]
         )
-        self.work = Path(args.work_dir).resolve() if args.work_dir else default_work_folder(self.output, self.roots.values())
+        self.work = (
+            Path(args.work_dir).resolve()
+            if args.work_dir
+            else default_work_folder(self.output, self.roots.values())
+        )
         self.frame = checked_frame(args.frame, self.settings, self.output) if args.frame else None
         self.selection = Selection(args.session_label, args.task_id, args.space)
 
@@ -91,7 +95,8 @@ class _ParticipantLevel(_Level):
                 f"sub-{', sub-'.join(sorted(set(labels) - known))}" if labels else "participant"
             )
             raise InputError(
-                f"{self.args.bids_dir}: it has no {wanted}. Found: {', '.join(sorted(known)[:20]) or 'no sub-* folder'}."
+                f"{self.args.bids_dir}: it has no {wanted}. Found:"
+                f" {', '.join(sorted(known)[:20]) or 'no sub-* folder'}."
                 " Give the output folder of fMRIPrep or PETPrep."
             )
         plans = (
@@ -200,7 +205,8 @@ class _GroupLevel(_Level):
             if args.dry_run:
                 for cohort in cohorts:
                     print(
-                        f"group/{cohort.prefix}*: sub-{', sub-'.join(dict.fromkeys(cohort.participants))}"
+                        f"group/{cohort.prefix}*:"
+                        f" sub-{', sub-'.join(dict.fromkeys(cohort.participants))}"
                     )
                 return 0
             failures = list(
@@ -248,7 +254,8 @@ class _GroupLevel(_Level):
         )
         if found is None:
             raise InputError(
-                "No participants.tsv was found. Give the raw dataset with -d, or --participants-file."
+                "No participants.tsv was found. Give the raw dataset with -d, or"
+                " --participants-file."
             )
         return Path(found)
 
@@ -262,5 +269,6 @@ def _show(analysis: Analysis) -> None:
         for name, value in source.as_dict().items():
             if name not in ("stem", "uris", "metadata"):
                 print(
-                    f"  {name.replace('_', ' ')}: {value if isinstance(value, str) else ', '.join(map(str, value))}"
+                    f"  {name.replace('_', ' ')}:"
+                    f" {value if isinstance(value, str) else ', '.join(map(str, value))}"
                 )

@@ -197,7 +197,10 @@ def _add_mask(parser: argparse.ArgumentParser) -> None:
         type=number_or("labels"),
         default=0.0,
         metavar="X",
-        help="world x between left and right, or 'labels' for the plane between two --labels (default: 0)",
+        help=(
+            "world x between left and right, or 'labels' for the plane between two --labels"
+            " (default: 0)"
+        ),
     )
     _add_laplacian(parser, _EDGE_LAPLACIANS)
 

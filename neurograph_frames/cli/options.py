@@ -37,7 +37,10 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="LABELS",
-        help="analyse the connectivity map of each parcel in a label image, or in one for each hemisphere",
+        help=(
+            "analyse the connectivity map of each parcel in a label image, or in one for each"
+            " hemisphere"
+        ),
     )
     group.add_argument(
         "--reference-region", metavar="MASK", help="divide PET by its mean in this mask (SUVR)"
@@ -104,7 +107,9 @@ def add_fibre_options(parser: Any) -> None:
         type=number_or("auto"),
         default="auto",
         metavar="A",
-        help="how well fibres must align for a strong edge: auto, or between 0 and 1 (default: auto)",
+        help=(
+            "how well fibres must align for a strong edge: auto, or between 0 and 1 (default: auto)"
+        ),
     )
     parser.add_argument(
         "--split-hemispheres", action="store_true", help="cut the white-matter graph at the midline"

@@ -11,7 +11,7 @@ _ROUNDING_VOXELS = 2e-3
 
 
 def grid_coordinates(grid: Grid, points: np.ndarray) -> np.ndarray:
-    """World points as voxel coordinates. If all miss the centres only by rounding, they are put on them."""
+    """World points as voxel coordinates. Points that miss the centres by rounding snap to them."""
     voxels = grid.to_voxels(points)
     on_centres = (np.abs(voxels - np.rint(voxels)) < _ROUNDING_VOXELS).all(axis=0)
     return np.where(on_centres, np.rint(voxels), voxels)

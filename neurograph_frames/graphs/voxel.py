@@ -29,9 +29,10 @@ def voxel_graph(
     """Unit edges between neighbouring voxels of a mask, numbered with the first axis fastest.
 
     ``mask`` is a binary mask, a probability map (voxels above ``threshold``, default 0.5), a
-    label image (``labels``; by default 8 and 47 of FreeSurfer's) or a CIFTI file (its cerebellum). It is resampled to the grid of
-    ``like``, through any ``transforms``: pairs of a file and whether to invert it. ``midline``
-    is the world x that parts left from right, or ``"labels"`` for the plane between two labels.
+    label image (``labels``; by default 8 and 47 of FreeSurfer's) or a CIFTI file (its
+    cerebellum). It is resampled to the grid of ``like``, through any ``transforms``: pairs of a
+    file and whether to invert it. ``midline`` is the world x that parts left from right, or
+    ``"labels"`` for the plane between two labels.
     """
     offsets = half_offsets(neighbors, (6, 18, 26))
     grid = None if like is None else open_grid(like)

@@ -43,7 +43,10 @@ class _BuildGraphInputs(StageInputs):
     in_file = File(exists=True, desc="the builder's first argument: a mask, left surface or matrix")
     options = traits.Dict(
         usedefault=True,
-        desc="arguments of voxel_graph, surface_graph, odf_graph or matrix_graph, paths as absolute strings",
+        desc=(
+            "arguments of voxel_graph, surface_graph, odf_graph or matrix_graph, paths as"
+            " absolute strings"
+        ),
     )
 
 

@@ -44,7 +44,7 @@ class Stage(SimpleInterface):
 
     @classmethod
     def with_settings(cls, settings: Settings, **inputs: Any) -> "Stage":
-        """An instance that takes from ``settings`` only what concerns it, so that it reruns rarely."""
+        """An instance that takes only the ``settings`` that concern it, and so reruns rarely."""
         own = cls.input_spec().trait_names()
         return cls(
             **{name: value for name, value in asdict(settings).items() if name in own}, **inputs

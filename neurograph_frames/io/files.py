@@ -18,7 +18,16 @@ PARTIAL_PREFIX = ".ngf-partial-"
 MOST_COMPRESSION = 1032
 """Deflate cannot pack data tighter than this, which bounds what a header may claim."""
 
-_DAMAGE = (ArithmeticError, AttributeError, EOFError, LookupError, OSError, RuntimeError, TypeError, ValueError)
+_DAMAGE = (
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
 
 
 @contextmanager

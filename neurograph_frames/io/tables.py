@@ -20,8 +20,31 @@ _MISSING = {"", "n/a", "na", "nan", "#n/a", "null"}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _FORMULA_START = r"^(?=[=+@-])"
-ENTITY_COLUMNS = ("datatype", "task", "acq", "ce", "trc", "rec", "echo", "part", "pvc", "space", "cohort", "res", "den")
-_TEXT_COLUMNS = ("source", "trial_type", "seed", "network", "contrast", "participant_id", "group", *ENTITY_COLUMNS)
+ENTITY_COLUMNS = (
+    "datatype",
+    "task",
+    "acq",
+    "ce",
+    "trc",
+    "rec",
+    "echo",
+    "part",
+    "pvc",
+    "space",
+    "cohort",
+    "res",
+    "den",
+)
+_TEXT_COLUMNS = (
+    "source",
+    "trial_type",
+    "seed",
+    "network",
+    "contrast",
+    "participant_id",
+    "group",
+    *ENTITY_COLUMNS,
+)
 
 
 @dataclass(frozen=True)

@@ -75,14 +75,21 @@ def add_frame(section: Section, frame: Frame, energy: Energy, bands: pd.DataFram
 
 
 def add_band_images(
-    section: Section, graph: Graph, files: list[list[Path]], caption: str, **options: Any
+    section: Section,
+    graph: Graph,
+    files: list[list[Path]],
+    caption: str,
+    limit: float | None = None,
+    least: float = -np.inf,
 ) -> None:
     """The first volume of each band's image, if there are any and the graph has an anatomy."""
     if all(files) and hasattr(graph, "positions"):
         maps = np.column_stack(
             [read_written(graph, band, 1)[0][0] for band in files[:_MOST_BANDS_DRAWN]]
         )
-        section.add_figure(plot_maps(graph, maps, **options), caption)
+        section.add_figure(
+            plot_maps(graph, np.where(maps >= least, maps, np.nan), limit=limit), caption
+        )
 
 
 def _section(record: Record) -> Section:
@@ -130,7 +137,8 @@ def _section(record: Record) -> Section:
     if (table := record.table("laterality.tsv")) is not None:
         section.add_heading(
             "Laterality",
-            "The single-map test assumes a stationary field. Time series are not tested. In the images, a red place has more energy than its mirror image.",
+            "The single-map test assumes a stationary field. Time series are not tested. In the"
+            " images, a red place has more energy than its mirror image.",
         )
         section.add_figure(plot_laterality(table), "LI by band. A dot marks adjusted p < 0.05.")
         section.add_table(table, "Laterality table", folded=True)
@@ -148,7 +156,8 @@ def _section(record: Record) -> Section:
     section.add_heading("Graph", _graph_summary(record.graph))
     section.add_figure(
         plot_graph(graph),
-        "Degrees, and heat-kernel atoms on the anatomy. In white matter atoms should stretch along the tracts; if not, check the basis and the axes.",
+        "Degrees, and heat-kernel atoms on the anatomy. In white matter atoms should stretch"
+        " along the tracts; if not, check the basis and the axes.",
     )
     return section
 
@@ -193,9 +202,14 @@ def _inputs_table(record: Record) -> pd.DataFrame:
 
 def _graph_summary(graph: dict[str, Any]) -> str:
     text = (
-        f"{graph['vertices']:,} vertices ({graph['left_vertices']:,} left, {graph['right_vertices']:,} right),"
-        f" {graph['edges']:,} edges, {graph['components']:,} connected component(s); λmax = {graph['lmax']:g}."
+        f"{graph['vertices']:,} vertices ({graph['left_vertices']:,} left,"
+        f" {graph['right_vertices']:,} right),"
+        f" {graph['edges']:,} edges, {graph['components']:,} connected component(s); λmax ="
+        f" {graph['lmax']:g}."
     )
     if "alpha" in graph:
-        text += f" With α = {graph['alpha']:g}, strong edges hold {graph['connected_share']:.1%} of the mask together."
+        text += (
+            f" With α = {graph['alpha']:g}, strong edges hold {graph['connected_share']:.1%} of"
+            " the mask together."
+        )
     return text

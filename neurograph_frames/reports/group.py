@@ -1,5 +1,6 @@
 """The group report, drawn from the written results alone."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -58,15 +59,16 @@ def _section(record: Record) -> Section:
     if (warps := record.table("warps.tsv")) is not None:
         section.add_figure(
             _plot_participants(warps, energy),
-            "Each participant's warp, and its largest distance from the cohort's and from the spectrum-adapted one.",
+            "Each participant's warp, and its largest distance from the cohort's and from the"
+            " spectrum-adapted one.",
         )
     section.add_table(
         pd.DataFrame(context["coverage"]), "Each input's coverage of its graph", folded=True
     )
 
-    def add_images(stem: str, suffix: str, caption: str, limit: float | None = None) -> None:
+    def add_images(stem: str, suffix: str, caption: str, **scale: float) -> None:
         files = [record.images(stem, band, suffix) for band in range(1, frame.n_bands + 1)]
-        add_band_images(section, graph, files, caption, limit=limit)
+        add_band_images(section, graph, files, caption, **scale)
 
     if context["shares_space"]:
         section.add_heading(
@@ -76,12 +78,8 @@ def _section(record: Record) -> Section:
         for name, stem in context["contrasts"].items():
             if not name.startswith("mean "):
                 add_images(stem, "tstat", f"Contrast '{name}': t.")
-                add_images(
-                    stem,
-                    "logp",
-                    f"Contrast '{name}': −log10 of the corrected p. Above 1.3 is p < 0.05.",
-                    3,
-                )
+                caption = f"Contrast '{name}': −log10 of the corrected p, where p < 0.05."
+                add_images(stem, "logp", caption, limit=3, least=-math.log10(0.05))
     if (curves := _own_rows(record, "eventlocked.tsv")) is not None:
         section.add_heading("Energy around events")
         section.add_figure(
@@ -98,7 +96,9 @@ def _own_rows(record: Record, name: str) -> pd.DataFrame | None:
         return None
     table, entities = read_tsv(record.folder / file), record.context["entities"]
     keys = [key for key in table if key in entities or key in ENTITY_COLUMNS]
-    own = (table[keys].fillna("").astype(str) == [entities.get(key, "") for key in keys]).all(axis=1)
+    own = (table[keys].fillna("").astype(str) == [entities.get(key, "") for key in keys]).all(
+        axis=1
+    )
     return table[own].drop(columns=keys)
 
 

@@ -9,15 +9,32 @@ from ..io.records import Record
 from ..io.text import read_json
 
 REFERENCES = {
-    "Behjat et al.": "Behjat, Westin, Ossenkoppele and Van De Ville. Signal-Adapted Decomposition of Graph Signals.",
-    "Abramian et al.": "Abramian et al. (2021). Diffusion-informed spatial smoothing of fMRI data in white matter using spectral graph filters. NeuroImage, 118095.",
-    "Shuman et al.": "Shuman et al. (2015). Spectrum-adapted tight graph wavelet and vertex-frequency frames. IEEE Transactions on Signal Processing.",
-    "Gorgolewski et al.": "Gorgolewski et al. (2011). Nipype: a flexible, lightweight and extensible neuroimaging data processing framework in Python. Frontiers in Neuroinformatics.",
-    "Abraham et al.": "Abraham et al. (2014). Machine learning for neuroimaging with scikit-learn. Frontiers in Neuroinformatics.",
+    "Behjat et al.": (
+        "Behjat, Westin, Ossenkoppele and Van De Ville. Signal-Adapted Decomposition of Graph"
+        " Signals."
+    ),
+    "Abramian et al.": (
+        "Abramian et al. (2021). Diffusion-informed spatial smoothing of fMRI data in white"
+        " matter using spectral graph filters. NeuroImage, 118095."
+    ),
+    "Shuman et al.": (
+        "Shuman et al. (2015). Spectrum-adapted tight graph wavelet and vertex-frequency frames."
+        " IEEE Transactions on Signal Processing."
+    ),
+    "Gorgolewski et al.": (
+        "Gorgolewski et al. (2011). Nipype: a flexible, lightweight and extensible neuroimaging"
+        " data processing framework in Python. Frontiers in Neuroinformatics."
+    ),
+    "Abraham et al.": (
+        "Abraham et al. (2014). Machine learning for neuroimaging with scikit-learn. Frontiers in"
+        " Neuroinformatics."
+    ),
 }
 
 _DESIGNS = {
-    "equal-energy": "Meyer-type kernels warped until the bands held equal shares of the signals' energy",
+    "equal-energy": (
+        "Meyer-type kernels warped until the bands held equal shares of the signals' energy"
+    ),
     "published": "Meyer-type kernels warped by the signals' cumulative energy",
     "merged": "merged multiresolution B-spline kernels, with edges set by the signals' energy",
     "spectrum": "Meyer-type kernels adapted to the graph's spectrum (Shuman et al., 2015)",
@@ -28,18 +45,21 @@ _DESIGNS = {
 def methods_text(record: Record) -> str:
     frame = read_json(record.path("frame.json"))
     sentences = [
-        f"Signals were decomposed on a graph (Behjat et al.) with neurograph_frames {record.version},"
+        "Signals were decomposed on a graph (Behjat et al.) with neurograph_frames"
+        f" {record.version},"
         " which runs on Nipype (Gorgolewski et al., 2011).",
         _graph(record.graph),
         *dict.fromkeys(s for item in record.inputs for s in _signals(item, record.settings)),
         "Each map's mean in every connected component was set aside.",
         frame_sentence(frame, record.settings),
         f"The kernels were applied as Chebyshev polynomials of order {frame['order']}, in"
-        f" {record.settings['precision']}, and the frame was tight to {frame['tightness_error']:.1e}.",
+        f" {record.settings['precision']}, and the frame was tight to"
+        f" {frame['tightness_error']:.1e}.",
     ]
     if (table := record.table("laterality.tsv")) is not None:
         sentences.append(
-            "Each band's laterality index was (L − R) / (L + R), where L and R are the sides' mean squared coefficients."
+            "Each band's laterality index was (L − R) / (L + R), where L and R are the sides'"
+            " mean squared coefficients."
         )
         if table["p"].notna().any():
             sentences.append(
@@ -49,7 +69,8 @@ def methods_text(record: Record) -> str:
     if record.prefix + "eventlocked.tsv" in record.files:
         before, after = record.settings["event_window"]
         sentences.append(
-            f"Band energy was averaged over the {after:g} s after each onset, as change from the {before:g} s before it."
+            f"Band energy was averaged over the {after:g} s after each onset, as change from the"
+            f" {before:g} s before it."
         )
     return " ".join(sentences)
 
@@ -65,12 +86,16 @@ def cohort_methods_text(record: Record) -> str:
         else ""
     )
     sentences = [
-        f"The stored moments of {context['n_participants']} participants were pooled with equal weights"
+        f"The stored moments of {context['n_participants']} participants were pooled with equal"
+        " weights"
         f" (neurograph_frames {record.version}; Behjat et al.).",
         frame_sentence(frame, record.settings),
-        "Everyone's signals were decomposed with this frame, and repeated runs and sessions were averaged.",
-        f"Laterality indices{covariates} were tested against zero (sign flips){between} with nilearn"
-        f" (Abraham et al., 2014; {context['permutations']:,} draws, seed {record.settings['random_seed']}),"
+        "Everyone's signals were decomposed with this frame, and repeated runs and sessions were"
+        " averaged.",
+        f"Laterality indices{covariates} were tested against zero (sign flips){between} with"
+        " nilearn"
+        f" (Abraham et al., 2014; {context['permutations']:,} draws, seed"
+        f" {record.settings['random_seed']}),"
         " two-sided, with family-wise error over bands controlled by the maximum statistic.",
     ]
     if context["shares_space"]:
@@ -85,12 +110,18 @@ def write_citation(path: Path, records: Sequence[Record]) -> None:
     paragraphs: dict[str, str] = {}
     for record in records:
         is_cohort = "contrasts" in record.context
-        title = f"{record.graph['kind']}, {record.context['shared_title']}, {'group' if is_cohort else 'participant'} level"
+        title = (
+            f"{record.graph['kind']}, {record.context['shared_title']},"
+            f" {'group' if is_cohort else 'participant'} level"
+        )
         if title not in paragraphs:
             note = (
                 ""
                 if is_cohort
-                else f"\n\nSizes and orders are those of sub-{record.context['entities']['sub']}; each report has its own."
+                else (
+                    f"\n\nSizes and orders are those of sub-{record.context['entities']['sub']};"
+                    " each report has its own."
+                )
             )
             paragraphs[title] = (cohort_methods_text if is_cohort else methods_text)(record) + note
     body = "".join(f"## {title}\n\n{text}\n\n" for title, text in paragraphs.items())
@@ -115,7 +146,10 @@ def frame_sentence(frame: dict[str, Any], settings: dict[str, Any]) -> str:
         else "by eigendecomposition"
     )
     if settings["design_volumes"]:
-        text += f", on at most {settings['design_volumes']} random volumes a run (seed {settings['random_seed']})"
+        text += (
+            f", on at most {settings['design_volumes']} random volumes a run (seed"
+            f" {settings['random_seed']})"
+        )
     if settings["noise_floor"]:
         text += f", less a white-noise floor fitted above {settings['noise_floor']:g} λmax"
     return text + "."
@@ -133,7 +167,10 @@ def _graph(graph: dict[str, Any]) -> str:
         else f"{graph['laplacian']} Laplacian"
     )
     if graph["kind"] == "cerebellum":
-        text = f"The graph joined each of {size} grey-matter voxels to its {graph['neighbors']} neighbours"
+        text = (
+            f"The graph joined each of {size} grey-matter voxels to its {graph['neighbors']}"
+            " neighbours"
+        )
     elif graph["kind"] == "cortex":
         mesh = f"the {graph['template']} mesh" if graph["template"] else "a mesh"
         text = f"The graph was {mesh} of {size} cortical vertices"
@@ -141,10 +178,14 @@ def _graph(graph: dict[str, Any]) -> str:
             text += f", each hemisphere scaled to {graph['reference_area']:g} mm²"
     elif graph["kind"] == "whitematter":
         text = (
-            f"The graph joined each of {size} white-matter voxels to its {graph['neighbors']} neighbours"
-            f"{' within a hemisphere' if graph['split_hemispheres'] else ''}, weighted by orientation"
-            f" distributions from {graph['odf_source']} (Abramian et al., 2021; α = {graph['alpha']:g}"
-            f"{', chosen from the data' if graph['alpha_chosen_from_data'] else ''}, β = {graph['beta']:g})"
+            f"The graph joined each of {size} white-matter voxels to its {graph['neighbors']}"
+            " neighbours"
+            f"{' within a hemisphere' if graph['split_hemispheres'] else ''}, weighted by"
+            " orientation"
+            f" distributions from {graph['odf_source']} (Abramian et al., 2021; α ="
+            f" {graph['alpha']:g}"
+            f"{', chosen from the data' if graph['alpha_chosen_from_data'] else ''}, β ="
+            f" {graph['beta']:g})"
         )
     else:
         text = f"The graph was a given adjacency matrix of {size} vertices"
@@ -175,7 +216,8 @@ def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
             sentences.append(f"The censored volumes were {' and '.join(rules)}.")
     if details["signal_type"] == "seeds":
         sentences.append(
-            f"The signals were the correlation maps of {details['n_volumes']} parcels' mean time courses."
+            f"The signals were the correlation maps of {details['n_volumes']} parcels' mean time"
+            " courses."
         )
     if details["signal_type"] == "pet":
         window = (
@@ -190,6 +232,7 @@ def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         sentences.append("Uptake was divided by its mean in a reference region (SUVR).")
     if source.get("transforms"):
         sentences.append(
-            "Images were brought to the graph through the given transforms, with trilinear interpolation."
+            "Images were brought to the graph through the given transforms, with trilinear"
+            " interpolation."
         )
     return sentences

@@ -11,7 +11,7 @@ LEFTWARD, RIGHTWARD = "#b2182b", "#2166ac"
 DIVERGING = "RdBu_r"
 LI_LABEL = "LI  (+ left, − right)"
 
-_LEFT, _RIGHT, _BELOW, _ABOVE = 0.68, 0.12, 0.52, 0.42
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.8, 0.1, 0.52, 0.42
 """Inches around each panel."""
 
 

@@ -93,7 +93,7 @@ def _vertex_normals(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 
 def _rasterize(screen: np.ndarray, faces: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """The nearest vertex at each pixel, from (depth, column, row): points strewn on each triangle."""
+    """The nearest vertex at each pixel, from (depth, column, row), by strewing points."""
     corners = screen[faces]
     longest = np.linalg.norm((corners - np.roll(corners, 1, axis=1))[..., 1:], axis=2).max(axis=1)
     divisions = np.ceil(1.3 * longest).clip(1, 64).astype(int)

@@ -31,7 +31,8 @@ def read_confounds(path: str | None, n_volumes: int, settings: Settings) -> Conf
     table = read_table(path)
     if len(table) != n_volumes:
         raise InputError(
-            f"{path}: it has {len(table)} rows for {n_volumes} volumes. Give this run's own confounds,"
+            f"{path}: it has {len(table)} rows for {n_volumes} volumes. Give this run's own"
+            " confounds,"
             " with one row for each volume."
         )
     for name in _matching(table, _NOT_STEADY):
@@ -83,7 +84,8 @@ def _regressor(table: Table, name: str, censored: np.ndarray) -> np.ndarray:
     gaps = np.flatnonzero(~known & ~censored & (np.arange(len(values)) > 0))
     if len(gaps) or not known.any():
         raise InputError(
-            f"{table.path}: column {name} has no value on line {table.lines[gaps[0] if len(gaps) else 0]}."
+            f"{table.path}: column {name} has no value on line"
+            f" {table.lines[gaps[0] if len(gaps) else 0]}."
             " Fill it in, or choose other columns with --confound-columns."
         )
     return np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])

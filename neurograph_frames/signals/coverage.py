@@ -89,10 +89,8 @@ def check_space(graph: Graph, image: Image) -> None:
     if not (isinstance(image.canvas, Grid) and own and wanted):
         return
     # Surface templates lie in MNI space at large, not in one version of it.
-    if (
-        (own.lower() != wanted.lower()
-        and "MNI" not in (own.upper(), wanted))
-        or (own[:3].lower() != wanted[:3].lower())
+    if (own.lower() != wanted.lower() and "MNI" not in (own.upper(), wanted)) or (
+        own[:3].lower() != wanted[:3].lower()
     ):
         raise InputError(
             f"{Path(image.name).name} is in space {own} and the graph in {wanted}. Use data in the"

@@ -106,7 +106,8 @@ class SignalReader:
         details["n_skipped"] = sum(not row.any() for row in rows)
         if details["n_skipped"]:
             warn(
-                f"{source.stem}: skipped {details['n_skipped']} signal(s) that are zero or constant."
+                f"{source.stem}: skipped {details['n_skipped']} signal(s) that are zero or"
+                " constant."
             )
         return Signals(
             self.graph,
@@ -133,7 +134,8 @@ class SignalReader:
             )
         if kind == "timeseries" and source.reference_region:
             raise InputError(
-                "a reference region needs PET or maps. If it is dynamic PET, list FrameTimesStart and"
+                "a reference region needs PET or maps. If it is dynamic PET, list FrameTimesStart"
+                " and"
                 " FrameDuration in its JSON sidecar."
             )
         if source.seeds and source.events:

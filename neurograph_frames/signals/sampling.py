@@ -153,7 +153,8 @@ def _look_up(lookups: dict[str, np.ndarray], anatomy: SurfaceAnatomy) -> np.ndar
             continue
         if len(lookups[side]) != count:
             raise InputError(
-                f"its {HEMISPHERE_WORDS[side]} hemisphere has {len(lookups[side]):,} vertices and the"
+                f"its {HEMISPHERE_WORDS[side]} hemisphere has {len(lookups[side]):,} vertices and"
+                " the"
                 f" graph's mesh {count:,}. Build the graph from the mesh that the data are on."
             )
         own = anatomy.sides == (LEFT if side == "L" else RIGHT)

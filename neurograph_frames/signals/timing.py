@@ -13,7 +13,7 @@ _LONGEST_TR = 30.0
 def repetition_time(
     given: float | None, metadata: Mapping[str, Any], header: float | None
 ) -> float | None:
-    """In seconds: as given, else the sidecar's, else the header's. None if absent or implausible."""
+    """In seconds: as given, else the sidecar's, else the header's. None if implausible."""
     stated = sidecar_numbers(metadata, "RepetitionTime")
     found = header if stated is None else float(stated[0])
     return given or (found if found is not None and 0 < found <= _LONGEST_TR else None)
@@ -22,8 +22,10 @@ def repetition_time(
 def require_tr(tr: float | None, purpose: str) -> float:
     if tr is None:
         raise InputError(
-            f"{purpose} needs the repetition time (TR), which is missing or above {_LONGEST_TR:g} s, as"
-            " one in milliseconds would be. Give --tr, or RepetitionTime in the sidecar, in seconds."
+            f"{purpose} needs the repetition time (TR), which is missing or above {_LONGEST_TR:g}"
+            " s, as"
+            " one in milliseconds would be. Give --tr, or RepetitionTime in the sidecar, in"
+            " seconds."
         )
     return tr
 

@@ -110,7 +110,11 @@ def _merged(energy: Energy, n_bands: int, lowest: int, top: float) -> Frame:
     best = {lowest: (0.0, (0, lowest))}
     for _ in range(middle):
         best = {
-            end: min((cost + (below[end] - below[start]) ** 2, (*starts, end)) for start, (cost, starts) in best.items() if start < end)
+            end: min(
+                (cost + (below[end] - below[start]) ** 2, (*starts, end))
+                for start, (cost, starts) in best.items()
+                if start < end
+            )
             for end in range(min(best) + 1, last + 1)
         }
     return replace(fine, merge_starts=best[last][1])

@@ -83,10 +83,14 @@ class Energy:
         return np.vstack([s.values.sum(axis=1) @ s.response(frame.squared) for s in self.spectra]).T
 
     def per_side(self, frame: Frame) -> np.ndarray:
-        """``per_signal`` for the left and the right, (2, n_bands, n), where no edge joins the two."""
+        """``per_signal`` for left and right, (2, n_bands, n), where no edge joins the two."""
         if any(spectra.values.shape[1] != 2 for spectra in self.spectra):
-            raise InputError("This energy is not kept by side, as when edges cross the midline. Use laterality.")
-        return np.vstack([s.values @ s.response(frame.squared) for s in self.spectra]).transpose(1, 2, 0)
+            raise InputError(
+                "This energy is not kept by side, as when edges cross the midline. Use laterality."
+            )
+        return np.vstack([s.values @ s.response(frame.squared) for s in self.spectra]).transpose(
+            1, 2, 0
+        )
 
     def cumulative(self, eigenvalues: ArrayLike) -> np.ndarray:
         """The share of energy at or below each eigenvalue."""
@@ -121,7 +125,7 @@ _ONE = np.ones(1)
 
 
 def pool_energies(energies: Sequence[Energy], weights: ArrayLike | None = None) -> Energy:
-    """One ensemble from several, which may lie on different graphs. By default each counts alike."""
+    """One ensemble from several, perhaps on different graphs. By default each counts alike."""
     kinds = {energy.laplacian for energy in energies}
     if len(kinds) != 1:
         raise InputError(

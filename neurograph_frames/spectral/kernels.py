@@ -1,4 +1,4 @@
-"""Prototype kernels on the unit interval. Their squares sum to one; beyond 1 the last takes over."""
+"""Prototype kernels on [0, 1]. Their squares sum to one; beyond 1 the last takes over."""
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -17,7 +17,10 @@ def meyer_kernels(position: np.ndarray, count: int, gamma: float) -> np.ndarray:
     x = passed - falling
     angle = np.pi / 2 * np.clip(np.square(x * x) * (35 - x * (84 - x * (70 - 20 * x))), 0, 1)
     kernels, points = np.zeros((count, len(position))), np.arange(len(position))
-    kernels[falling, points], kernels[falling + 1, points] = np.sin(np.pi / 2 - angle), np.sin(angle)
+    kernels[falling, points], kernels[falling + 1, points] = (
+        np.sin(np.pi / 2 - angle),
+        np.sin(angle),
+    )
     return kernels
 
 

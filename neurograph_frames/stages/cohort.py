@@ -56,7 +56,10 @@ def design_cohort_frame(
         ).assign(**{name: np.abs(curve - other).max() for name, other in reference.items()})
         for label, curve in curves.items()
     )
-    text = "Each participant's cumulative energy, and its distance from the cohort's and from white noise's."
+    text = (
+        "Each participant's cumulative energy, and its distance from the cohort's and from white"
+        " noise's."
+    )
     return [
         *make_frame(graph_file, cohort, given, settings, prefix, folder),
         save_energy(cohort, folder / f"{prefix}moments.npz"),
@@ -71,7 +74,7 @@ def summarize_analysis(
     settings: Settings,
     folder: Path,
 ) -> Path:
-    """Decompose one analysis's runs with the cohort's frame, and keep what the group needs of each."""
+    """Decompose one analysis's runs with the cohort's frame, and keep what the group needs."""
     with tempfile.TemporaryDirectory(dir=folder) as temporary:
         scratch = Path(temporary)
         signal_files = read_sources(graph_file, sources, settings, scratch)

@@ -30,7 +30,9 @@ from .sidecars import describe, write_table
 _JOINED_TABLES = {
     "laterality.tsv": "Permutation tests of LI, by contrast and band.",
     "indices.tsv": "Each participant's laterality under the cohort's frame, averaged over runs.",
-    "eventlocked.tsv": "Band energy around onsets: the mean over participants of their mean change.",
+    "eventlocked.tsv": (
+        "Band energy around onsets: the mean over participants of their mean change."
+    ),
 }
 _TEST_COLUMNS = ["contrast", "band", "n", "effect", "t", "p", "p_fwe"]
 
@@ -71,7 +73,8 @@ def analyse_cohort(
         tested = [label for label in design if np.isfinite(people[label].mean("li")).all()]
         if len(tested) < len(design):
             warn(
-                f"{len(design) - len(tested)} participant(s) have no laterality in some band, and were not tested."
+                f"{len(design) - len(tested)} participant(s) have no laterality in some band, and"
+                " were not tested."
             )
         contrasts = make_contrasts(
             pd.Series([groups[label] for label in tested]) if groups else None,
@@ -101,7 +104,8 @@ def analyse_cohort(
                 )
         else:
             warn(
-                "Each participant's results lie in a space of their own, so there are no group images."
+                "Each participant's results lie in a space of their own, so there are no group"
+                " images."
             )
     results = [
         link_or_copy(Path(graph_file), folder / f"{prefix}graph.npz"),
@@ -118,7 +122,10 @@ def analyse_cohort(
         graph.describe(),
         [],
         warnings,
-        [*(path.name for path in results), *(f"{graph.details['kind']}_{path.name}" for path in parts)],
+        [
+            *(path.name for path in results),
+            *(f"{graph.details['kind']}_{path.name}" for path in parts),
+        ],
         kept,
     )
     return [save_record(record, COHORT_RECORD_NAME), *results, *parts]
@@ -134,7 +141,9 @@ def join_tables(files: Sequence[PathLike], kind: str, folder: Path) -> list[Path
     for name, description in _JOINED_TABLES.items():
         if parts := [read_tsv(path) for path in paths if path.name == name]:
             path = folder / "unpublished" / f"{kind}_{name}"
-            results += gather(write_table(path, pd.concat(parts), description, []), folder, sources, settings)
+            results += gather(
+                write_table(path, pd.concat(parts), description, []), folder, sources, settings
+            )
     return results
 
 

@@ -71,7 +71,7 @@ def compute_laterality(
 
 
 def side_statistics(signals: Signals, sides: np.ndarray, maps: np.ndarray) -> np.ndarray:
-    """Energy and bunching, shape (2, 2 sides, n_maps, n_bands), from (n_bands, n_maps, n_vertices)."""
+    """Energy and bunching, (2, 2 sides, n_maps, n_bands), from (n_bands, n_maps, n_vertices)."""
     graph = signals.graph
     return np.stack(
         [band_statistics(graph, sides, np.square(m, dtype=float)) for m in maps.swapaxes(0, 1)],

@@ -39,7 +39,10 @@ class Contrast:
                     n_perm=n_permutations,
                     random_state=seed,
                 )
-            t[varied], p[varied] = result["t"][0], 10 ** -result["logp_max_t"][0]
+            t[varied] = result["t"][0]
+            # A small cohort often redraws its own labels; nilearn loses those ties to rounding.
+            below = np.searchsorted(np.sort(result["h0_max_t"][0]), np.abs(t[varied]) * (1 - 1e-9))
+            p[varied] = 1 - below / (n_permutations + 1)
         return {"effect": effect, "t": t, "p_fwe": p}
 
     @property
@@ -76,7 +79,8 @@ def make_contrasts(groups: pd.Series | None, covariates: pd.DataFrame) -> list[C
     for item in wanted:
         if not item.is_estimable:
             warn(
-                f"The contrast '{item.name}' was not tested: its {len(item.rows)} participant(s) are"
+                f"The contrast '{item.name}' was not tested: its {len(item.rows)} participant(s)"
+                " are"
                 " too few, or a covariate duplicates it."
             )
     return [item for item in wanted if item.is_estimable]

@@ -58,7 +58,7 @@ def laterality_table(energy: np.ndarray, p: np.ndarray, volumes: np.ndarray) -> 
 def laterality_image(
     graph: Graph, covered: np.ndarray, power: np.ndarray, total: float
 ) -> np.ndarray:
-    """(c² − mirrored c²) / (E_left + E_right) on the covered vertices; 0 where there is no mirror."""
+    """(c² − mirrored c²) / (E_left + E_right) on the covered vertices; 0 without a mirror."""
     place = np.append(np.where(covered, np.cumsum(covered) - 1, -1), -1)
     mirror = place[graph.anatomy.mirror[covered]]
     return np.where(mirror >= 0, power - power[mirror], 0) / (total or 1)

@@ -1,4 +1,4 @@
-"""The single-map test of laterality, against a stationary Gaussian field with the map's spectrum."""
+"""The single-map test of laterality, against a stationary Gaussian field of its spectrum."""
 
 import numpy as np
 from scipy import sparse, special

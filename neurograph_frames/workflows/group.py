@@ -24,7 +24,7 @@ def init_group_wf(
     frame: Path | None,
     model: dict[str, Any],
 ) -> Workflow:
-    """``model`` has the ``design``, ``group_by``, ``covariates``, ``permutations`` and ``warnings``."""
+    """``model`` has the keys design, group_by, covariates, permutations and warnings."""
     workflow = Workflow("group")
     for kind in dict.fromkeys(cohort.kind for cohort in cohorts):
         tests = [

@@ -41,7 +41,14 @@ def analyze(
 
     For images in memory, use ``read_signals`` and the array functions.
     """
-    sources = sources_from_files(_listed(images), _listed(confounds), _listed(events), _listed(seeds), reference_region, transforms)
+    sources = sources_from_files(
+        _listed(images),
+        _listed(confounds),
+        _listed(events),
+        _listed(seeds),
+        reference_region,
+        transforms,
+    )
     execution = Execution(nprocs=thread_count(), mem_mb=available_memory() / 2**20)
     folder = analyze_sources(
         graph, sources, output, settings or Settings(), frame, work_dir, execution

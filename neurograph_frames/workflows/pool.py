@@ -1,5 +1,6 @@
 """Nipype's MultiProc, made to notice a worker that is killed."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -10,7 +11,12 @@ from typing import Any
 
 from nipype.pipeline.plugins import MultiProcPlugin
 
-_PRELOADED = ["neurograph_frames.workflows.pool", "neurograph_frames.interfaces.group", "neurograph_frames.reports.group", "nilearn.signal"]
+_PRELOADED = [
+    "neurograph_frames.workflows.pool",
+    "neurograph_frames.interfaces.group",
+    "neurograph_frames.reports.group",
+    "nilearn.signal",
+]
 
 
 class WorkerKilled(BaseException):
@@ -23,17 +29,20 @@ class GuardedMultiProc(MultiProcPlugin):
     def __init__(self, plugin_args: dict[str, Any]) -> None:
         super().__init__({"raise_insufficient": False} | plugin_args)
         self.pool.shutdown()
-        # Forking a parent that has threads is unsafe, and each fresh worker would import for seconds.
+        # Forking a threaded parent is unsafe, and a fresh worker would import for seconds.
         context = multiprocessing.get_context("forkserver")
         context.set_forkserver_preload(_PRELOADED)
         self.pool = ProcessPoolExecutor(self.processors, context, initializer=_prepare_worker)
 
     def run(self, graph: Any, config: Any, updatehash: bool = False) -> None:
+        # The scheduler collects garbage on every round, which would cost a core's whole time.
+        gc.freeze()
         try:
             super().run(graph, config, updatehash)
         except BrokenProcessPool as error:
             raise WorkerKilled from error
         finally:
+            gc.unfreeze()
             for process in list((self.pool._processes or {}).values()):
                 process.kill()
             self.pool.shutdown(cancel_futures=True)

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test lint docs generated bench test-install test-container test-slurm
+
+demo: .venv/installed
+	$(BIN)/ngf demo demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
+
+generated: .venv/installed
+	$(BIN)/python docs/make_reference.py commands > docs/commands.md
+	$(BIN)/python docs/make_reference.py api > docs/api.md
+	$(BIN)/python containers/make_boutiques.py > containers/boutiques.json
+
+bench: .venv/installed-dev
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/large.py build/benchmarks
+
+test-install test-container test-slurm: .venv/installed-dev
+	$(BIN)/pytest -m system tests/system/$(subst -,_,$@).py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[dev]'
+	touch $@ .venv/installed

@@ -1,0 +1,171 @@
+"""Time and peak memory of whole jobs at full size, each in a process of its own.
+
+    python benchmarks/large.py SCRATCH [name ...]
+
+The runs are simulated, on real anatomy. SCRATCH needs 4 GB.
+"""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+from harness import DATA, markdown
+from scipy import ndimage
+
+import neurograph_frames as ngf
+from neurograph_frames.io.files import open_unpacked
+from neurograph_frames.io.image import Volumes
+from neurograph_frames.io.opening import open_one
+
+N_VOLUMES = 1200
+STEPS = ("signals", "energy", "frame", "subbands", "laterality", "report")
+
+
+def measured(*words):
+    """Seconds and peak GB of one ``ngf`` command."""
+    start = time.perf_counter()
+    # A small process stands between, or the child would inherit this process's own peak.
+    script = (
+        "import os, sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]),"
+        " 0)[2].ru_maxrss)"
+    )
+    command = [
+        sys.executable,
+        "-c",
+        script,
+        sys.executable,
+        "-m",
+        "neurograph_frames",
+        *map(str, words),
+    ]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    assert len(lines) == 2, f"ngf {words[0]} failed"
+    return time.perf_counter() - start, int(lines[1]) / 2**20
+
+
+def analysed(label, graph, files, scratch, *options):
+    from nipype.pipeline.engine.utils import load_resultfile
+
+    start = time.perf_counter()
+    for file in files:
+        with open_unpacked(file) as stream:
+            while stream.read(2**22):
+                pass
+    floor = time.perf_counter() - start
+    work = scratch / f"work-{os.getpid()}"
+    seconds, peak = measured(
+        "analyze",
+        ngf.save_graph(graph, scratch / "g.npz"),
+        *files,
+        *options,
+        "-w",
+        work,
+        "-o",
+        scratch / "out",
+    )
+    steps = [
+        load_resultfile(next(work.rglob(f"result_{step}.pklz"))).runtime.duration for step in STEPS
+    ]
+    order = (scratch / "out/frame.json").read_text().split('"order": ')[1].split(",")[0]
+    return [
+        [
+            label,
+            f"{peak:.2f}",
+            *(f"{t:.1f}" for t in (seconds, floor, *steps, seconds - sum(steps))),
+            order,
+        ]
+    ]
+
+
+def mixtures(patterns):
+    """Volumes that are random mixtures of some patterns."""
+    random = np.random.default_rng(0)
+    return (random.standard_normal(len(patterns), np.float32) @ patterns for _ in range(N_VOLUMES))
+
+
+def volume_run(scratch):
+    atlas = DATA / "cerebellum/Atlas_ROIs.2.nii.gz"
+    grid, brain = (
+        open_one(atlas).canvas,
+        nib.load(DATA / "odd_files/saccade.I_C.MNI.nii.gz").get_fdata()[::-1, ..., 0, 0] != 0,
+    )
+    brain |= nib.load(atlas).get_fdata() > 0
+    noise = ndimage.gaussian_filter(
+        np.random.default_rng(0).standard_normal((*grid.shape, 24), np.float32), (1, 1, 1, 0)
+    )
+    patterns, inside = noise.reshape(-1, 24, order="F").T.copy(), brain.ravel(order="F")
+    volumes = (inside * (1000 + 30 * volume) for volume in mixtures(patterns))
+    files = grid.write(scratch / "bold", Volumes(volumes, N_VOLUMES, True, 0.72))
+    return analysed(
+        "1,200 volumes, 2 mm .nii.gz, cerebellum", ngf.voxel_graph(atlas), files, scratch
+    )
+
+
+def cifti_run(scratch):
+    folder, real = DATA / "cortex/fsLR32k", open_one(next(DATA.glob("fmri/*.dtseries.nii")))
+    graph = ngf.surface_graph(
+        *(folder / f"fs_LR.32k.{side}.midthickness.surf.gii" for side in "LR"),
+        left_mask=real.name,
+        right_mask=real.name,
+    )
+    values = real.gather(dtype=np.float32)
+    volumes = (values.mean(axis=0) + volume for volume in mixtures(values - values.mean(axis=0)))
+    files = real.canvas.write(scratch / "bold", Volumes(volumes, N_VOLUMES, True, 0.72))
+    return analysed("1,200 volumes, 91k CIFTI, cortex", graph, files, scratch)
+
+
+def native_map(scratch):
+    graph = ngf.surface_graph(*(DATA / f"cortex/native/wm_{side}h.gii" for side in "lr"))
+    signals = ngf.read_signals(graph, DATA / "fmri/spmMotor.nii.gz", ngf.Settings(min_coverage=0.1))
+    files = signals.write(signals.values, scratch / "map")
+    return analysed("One map, two 152k meshes", graph, files, scratch)
+
+
+def white_matter(scratch):
+    """A solid block, which has the most edges that its voxels can have."""
+    fod, rows = nib.load(DATA / "diffusion/crop_fod.nii.gz"), []
+    for length in 10, 30, 90:
+        values = np.tile(fod.get_fdata(dtype=np.float32), (6, 4, 6, 1))[:length, :58, :58]
+        nib.save(nib.Nifti1Image(values, fod.affine), scratch / "fod.nii")
+        nib.save(
+            nib.Nifti1Image(np.ones(values.shape[:3], np.uint8), fod.affine), scratch / "mask.nii"
+        )
+        seconds, peak = measured(
+            "graph",
+            "whitematter",
+            "--mask",
+            scratch / "mask.nii",
+            "--odf",
+            scratch / "fod.nii",
+            "-o",
+            scratch / "wm.npz",
+        )
+        graph = ngf.load_graph(scratch / "wm.npz")
+        rows.append(
+            [
+                f"Building {graph.n_vertices:,} voxels, {graph.n_edges:,} edges",
+                f"{peak:.2f}",
+                f"{seconds:.1f}",
+            ]
+        )
+    return rows
+
+
+def main():
+    scratch = Path(sys.argv[1]).resolve()
+    scratch.mkdir(parents=True, exist_ok=True)
+    known = {f.__name__: f for f in (volume_run, cifti_run, native_map, white_matter)}
+    print(
+        markdown(["job", "peak GB", "total s", "only reading", *STEPS, "the rest", "order"], []),
+        end="",
+    )
+    for name in sys.argv[2:] or known:
+        print(*markdown([], known[name](scratch)).splitlines()[2:], sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,13 +1,14 @@
 """The same jobs done with PyGSP, SciPy and LaPy, each at its best."""
 
 import logging
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import lapy
 import numpy as np
 from harness import medians
 from pygsp import filters, graphs
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 
 def in_blocks(function, signals, width, threads):
@@ -64,14 +65,16 @@ def scipy_moments(doubled, block, count):
     return np.array(moments[:count], float)
 
 
-def lapy_energies(meshes, maps, frame, n_modes):
-    """Each hemisphere's band energy per area, as far as its first modes reach."""
-
-    def one(mesh, values):
+def lapy_energy(mesh, maps, frame, n_modes):
+    """A hemisphere's band energy per area, as far as its first modes reach."""
+    with threadpool_limits(1):
         solver = lapy.Solver(lapy.TriaMesh(*mesh), lump=True)
         eigenvalues, modes = solver.eigs(n_modes)
-        weights = modes[:, 1:].T @ (solver.mass @ values)
-        return frame(eigenvalues[1:]) ** 2 @ weights**2 / solver.mass.sum()
+        weights = modes[:, 1:].T @ (solver.mass @ maps)
+    return frame(eigenvalues[1:]) ** 2 @ weights**2 / solver.mass.sum()
 
-    with ThreadPoolExecutor(2) as pool:
-        return np.array(list(pool.map(one, meshes, maps)))
+
+def lapy_energies(meshes, maps, frame, n_modes):
+    """A process for each hemisphere, since the eigensolver holds Python's lock."""
+    with ProcessPoolExecutor(2) as pool:
+        return np.array(list(pool.map(lapy_energy, meshes, maps, [frame] * 2, [n_modes] * 2)))

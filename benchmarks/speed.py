@@ -235,20 +235,10 @@ def laterality():
         range(200, 3000, 50), lambda m: np.abs(index(ours(m)) - index(found[0])).max() < 0.01
     )
     assert relative_error(ours(count), found[0]) < 0.01
-    own, again = medians(
-        lambda: index(ours(count)),
-        lambda: peers.lapy_energies(meshes, [maps[side] for side in sides], frame, 500),
-        repeats=2,
-    )
+    (own,) = medians(lambda: index(ours(count)))
+    detail = f"{count} moments; every LI within 0.01; LaPy timed once, in 2 processes"
     return [
-        row(
-            "Band energies and LI of 100 maps, fsLR 32k",
-            "LaPy, 500 modes",
-            20,
-            own,
-            min(lapy, again),
-            f"{count} moments; every LI within 0.01",
-        )
+        row("Band energies and LI of 100 maps, fsLR 32k", "LaPy, 500 modes", 20, own, lapy, detail)
     ]
 
 

@@ -320,8 +320,10 @@ def test_smooth_on_a_surface_and_on_cifti(run, data, fslr, tmp_path):
     assert len(list(tmp_path.glob("map_hemi-?.func.gii"))) == 2
 
 
-def test_python_analyze_takes_a_graph_in_memory(blob, left_map, tmp_path, no_figures):
-    folder = ngf.analyze(blob, left_map, tmp_path / "out", ngf.Settings(bands=3, maps="additive"))
+def test_python_analyze_takes_a_graph_and_an_image_in_memory(blob, left_map, tmp_path, no_figures):
+    folder = ngf.analyze(
+        blob, nib.load(left_map), tmp_path / "out", ngf.Settings(bands=3, maps="additive")
+    )
     total = sum(at_vertices(blob, file) for file in folder.glob("*_map.nii.gz"))
     assert np.allclose(total, at_vertices(blob, left_map), atol=1e-5)
 

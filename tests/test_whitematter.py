@@ -185,6 +185,8 @@ def test_whole_brain_graph_runs_on_real_maps(run, data, wholebrain, tmp_path):
     run("analyze", ngf.save_graph(wholebrain, tmp_path / "wm.npz"), *maps, "-o", tmp_path / "out")
     frame = ngf.load_frame(tmp_path / "out/frame.json")
     assert (frame.design, frame.n_bands) == ("merged", 5)
+    profile = table(tmp_path / "out/profile.tsv").groupby("band")["share"].sum()
+    assert profile.tolist() == pytest.approx(table(tmp_path / "out/bands.tsv")["share"], abs=1e-6)
     assert table(tmp_path / "out/laterality.tsv")["li"][0] < -0.3
 
 

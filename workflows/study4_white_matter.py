@@ -49,7 +49,7 @@ def main(argv=None):
     figure = Figure(figsize=(12, 3.4), layout="constrained")
     fine, profile, merged = figure.subplots(1, 3)
     ngf.plot_kernels(ngf.sosks57(), fine)
-    profile.bar(range(1, 58), ngf.load_energy(results / "moments.npz").in_bands(ngf.sosks57()))
+    profile.bar("kernel", "share", data=pd.read_csv(results / "profile.tsv", sep="\t"))
     profile.set(xlabel="SOSKS57 kernel", ylabel="share of energy")
     ngf.plot_kernels(ngf.load_frame(results / "frame.json"), merged)
     figure.savefig(args.output / "whitematter_frame.png")

@@ -31,6 +31,7 @@ _WITHOUT_BIDS_NAME = (
             "laterality",
             "map",
             "networks",
+            "profile",
             "seedli",
             "timeseries",
         )

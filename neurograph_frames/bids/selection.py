@@ -65,9 +65,8 @@ def read_filters(
         for key, query in content.items():
             if key not in (*_FILTER_KEYS, *_UPSTREAM_KEYS) or not isinstance(query, dict):
                 raise InputError(
-                    f'its entry {key!r} is not understood. Write it like {{(
-                        "bold"
-                    ): {{"run": 1}}}}, under bold, pet or fod.'
+                    f"its entry {key!r} is not understood. Write it like"
+                    ' {"bold": {"run": 1}}, under bold, pet or fod.'
                 )
         if unused := sorted(content.keys() - _FILTER_KEYS):
             warn(f"{Path(path).name}: the filters for {', '.join(unused)} have no use here.")

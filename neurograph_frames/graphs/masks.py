@@ -40,7 +40,10 @@ def mask_anatomy(
         if not labels and threshold is None and (present := _freesurfer_labels(values)):
             labels = [label for label in structure if label in present]
             if not labels:
-                raise InputError("it is a FreeSurfer-coded label image. Choose labels from it.")
+                raise InputError(
+                    "it is a FreeSurfer-coded label image. Choose from it with --labels, or"
+                    " --reference-labels for SUVR."
+                )
 
         def voxels_of(chosen: Sequence[int] | None) -> np.ndarray:
             field, level = _membership(values, chosen, threshold)

@@ -11,7 +11,7 @@ import numpy as np
 from ..spectral.errors import InputError
 from .cifti import is_cifti, nibabel_cifti, stored_cifti
 from .files import PathLike, about, open_unpacked, reading
-from .image import Image, array_image
+from .image import Image, Volumes, array_image
 from .matrices import MATRIX_EXTENSIONS, matrix_signals
 from .mif import read_mif
 from .names import HEMISPHERE_WORDS, split_extension, split_hemisphere
@@ -29,8 +29,8 @@ from .surfaces import (
 from .volumes import (
     Grid,
     is_surface_shaped,
+    load_mgh,
     nibabel_volume,
-    read_mgh_header,
     read_nifti_header,
     stored_volume,
 )
@@ -40,7 +40,7 @@ def open_image(source: Any, variable: str | None = None) -> Image:
     """A path, a nibabel image, a nilearn ``SurfaceImage``, or a pair for the two hemispheres."""
     if hasattr(source, "data") and hasattr(source.data, "parts"):
         return _nilearn_surface(source)
-    images = [open_one(item, variable) for item in _as_list(source)]
+    images = [open_one(item, variable) for item in as_list(source)]
     if len(images) == 1 and not isinstance(images[0].canvas, Vertices):
         return images[0]
     sides = {_side(image): image for image in map(on_hemisphere, images)}
@@ -76,6 +76,22 @@ def open_volume(source: Any) -> tuple[Image, Grid]:
     return image, image.canvas
 
 
+def as_files(source: Any, base: Path) -> list[Path]:
+    """A path as it is, or an image in memory written to ``base`` plus an extension."""
+    if isinstance(source, str | os.PathLike):
+        return [Path(source)]
+    if isinstance(source, nib.Nifti1Image):
+        source.__class__(
+            source.dataobj, source.affine, source.header, dtype=np.float64
+        ).to_filename(f"{base}.nii")
+        return [Path(f"{base}.nii")]
+    image = open_image(source)
+    return image.canvas.write(
+        base,
+        Volumes(image.gather(), image.n_volumes, image.is_series, image.tr, image.volume_names),
+    )
+
+
 def pairing_stem(source: PathLike) -> tuple[str, bool]:
     """A file's stem, and whether it holds one hemisphere, whose mark is then left out."""
     stem, extension = split_extension(source)
@@ -103,9 +119,9 @@ def _holds_vertices(path: Path, extension: str) -> bool:
 
 def _open_file(path: Path, variable: str | None) -> Image:
     extension = split_extension(path)[1]
-    if ".nii" in extension or extension.startswith(".mg"):
-        header = read_nifti_header(path) if ".nii" in extension else read_mgh_header(path)
-        if ".nii" in extension and is_cifti(header):
+    if ".nii" in extension:
+        header = read_nifti_header(path)
+        if is_cifti(header):
             return stored_cifti(path, header)
         return _on_its_canvas(stored_volume(path, header), header)
     if ".gii" in extension:
@@ -116,13 +132,13 @@ def _open_file(path: Path, variable: str | None) -> Image:
         return matrix_signals(path, variable)
     if extension == ".annot" or is_morphometry(path):
         return freesurfer_values(path)
-    return _fully_read(nibabel_volume(nib.load(path), str(path)))
-
-
-def _fully_read(image: Image) -> Image:
-    """Read now, while a failure can still be reported under the file's name."""
-    loaded = array_image(image.name, image.canvas, image.gather())
-    return replace(image, read=loaded.read)
+    loaded: Any = load_mgh(path) if extension.startswith(".mg") else nib.load(path)
+    image = nibabel_volume(loaded, str(path))
+    # Read now, while a failure can still be reported under the file's name.
+    values = image.gather(dtype=np.result_type(loaded.get_data_dtype(), np.float32))
+    return _on_its_canvas(
+        replace(image, read=array_image(image.name, image.canvas, values).read), loaded.header
+    )
 
 
 def _on_its_canvas(image: Image, header: Any) -> Image:
@@ -145,5 +161,5 @@ def _side(image: Image) -> str:
     return next(iter(image.canvas.counts))
 
 
-def _as_list(source: Any) -> list[Any]:
+def as_list(source: Any) -> list[Any]:
     return list(source) if isinstance(source, list | tuple) else [source]

@@ -13,6 +13,7 @@ from isal import igzip
 
 from ..spectral.errors import InputError, warn
 from ..spectral.limits import MAX_GRID_VOXELS, check_limit
+from ..spectral.resources import require_memory
 from .files import check_claimed_size, open_unpacked, reading, writing
 from .image import Canvas, Image, Volumes, with_extension
 
@@ -114,15 +115,18 @@ def read_nifti_header(path: Path) -> Any:
         )
 
 
-def read_mgh_header(path: Path) -> Any:
+def load_mgh(path: Path) -> Any:
+    """Read whole, since the header's last fields lie behind the data."""
     with open_unpacked(path) as stream:
-        check_claimed_size(path, math.prod(np.frombuffer(stream.read(20), ">u4")[1:].tolist()))
-        stream.seek(0)
-        return nib.freesurfer.mghformat.MGHHeader.from_fileobj(stream)
+        start = stream.read(20)
+        count = math.prod(np.frombuffer(start, ">u4")[1:].tolist())
+        check_claimed_size(path, count)
+        require_memory(8 * count, "Reading it")
+        return nib.MGHImage.from_bytes(start + stream.read(4 * count + 2**24))
 
 
 def stored_volume(path: Path, header: Any) -> Image:
-    """An image that is unpacked one volume at a time."""
+    """A NIfTI image that is unpacked one volume at a time."""
     grid, n_volumes, details = _describe(str(path), header.get_data_shape(), header, None)
     dtype, offset = header.get_data_dtype(), data_offset(header)
     check_claimed_size(path, offset + grid.size * n_volumes * dtype.itemsize)
@@ -149,7 +153,7 @@ def nibabel_volume(image: Any, name: str) -> Image:
 
 
 def data_offset(header: Any) -> int:
-    return max(int(header.get_data_offset()), getattr(header, "single_vox_offset", 0))
+    return max(int(header.get_data_offset()), int(header.single_vox_offset))
 
 
 def read_values(stream: IO[bytes], dtype: np.dtype, count: int) -> np.ndarray:

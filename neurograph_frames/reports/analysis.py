@@ -24,7 +24,7 @@ from .methods import methods_text
 from .page import Section, write_page
 from .spectra import plot_energy, plot_kernels, plot_warps
 from .statistics import plot_event_locked, plot_laterality, plot_networks
-from .style import figure_of, panels
+from .style import band_colors, figure_of, panels
 
 GRAPH_TITLES = {
     "cerebellum": "Cerebellum",
@@ -57,7 +57,7 @@ def frame_facts(frame_file: Path) -> dict[str, str]:
     }
 
 
-def add_frame(section: Section, frame: Frame, energy: Energy, bands: pd.DataFrame | None) -> None:
+def add_frame(section: Section, record: Record, frame: Frame, energy: Energy) -> None:
     section.add_heading("Energy and frame")
     spectrum, warps, kernels = panels(3)
     plot_energy(energy, spectrum)
@@ -70,7 +70,18 @@ def add_frame(section: Section, frame: Frame, energy: Energy, bands: pd.DataFram
         figure_of(spectrum),
         "The energy spectrum, the warp, and the kernels from coarse (blue) to fine (red).",
     )
-    if bands is not None:
+    if (profile := record.table("profile.tsv")) is not None:
+        (ax,) = panels(1, size=(7.5, 2.6))
+        ax.bar(
+            profile["kernel"],
+            100 * profile["share"],
+            color=band_colors(frame.n_bands)[profile["band"] - 1],
+        )
+        ax.set(xlabel="SOSKS57 kernel", ylabel="share (%)")
+        section.add_figure(
+            figure_of(ax), "The energy profile, coloured by the band that each kernel joins."
+        )
+    if (bands := record.table("bands.tsv")) is not None:
         section.add_table(bands, "Each band's edges and measured share")
 
 
@@ -106,7 +117,7 @@ def _section(record: Record) -> Section:
     section.add_table(
         _inputs_table(record), "Inputs and their coverage of the graph", len(record.inputs) > 8
     )
-    add_frame(section, frame, energy, record.table("bands.tsv"))
+    add_frame(section, record, frame, energy)
     drawn = record.inputs[:_MOST_INPUTS_DRAWN]
 
     def add_images(suffix: str, what: str) -> None:

@@ -55,7 +55,7 @@ def _section(record: Record) -> Section:
             else "Nothing is significant after correction over bands",
         )
         section.add_table(tests, "All tests", folded=True)
-    add_frame(section, frame, energy, record.table("bands.tsv"))
+    add_frame(section, record, frame, energy)
     if (warps := record.table("warps.tsv")) is not None:
         section.add_figure(
             _plot_participants(warps, energy),

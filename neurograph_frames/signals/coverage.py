@@ -88,10 +88,9 @@ def check_space(graph: Graph, image: Image) -> None:
     own, wanted = space_label(image.name), graph.details.get("space")
     if not (isinstance(image.canvas, Grid) and own and wanted):
         return
-    # Surface templates lie in MNI space at large, not in one version of it.
-    if (own.lower() != wanted.lower() and "MNI" not in (own.upper(), wanted)) or (
-        own[:3].lower() != wanted[:3].lower()
-    ):
+    first, second = own.upper(), wanted.upper()
+    # Plain "MNI", where the surface templates lie, goes with every version of that space.
+    if first != second and not ("MNI" in (first, second) and first[:3] == second[:3]):
         raise InputError(
             f"{Path(image.name).name} is in space {own} and the graph in {wanted}. Use data in the"
             " graph's space, give --transform, or --ignore-space if the labels mean the same."

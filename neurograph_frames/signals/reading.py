@@ -12,7 +12,7 @@ from ..graphs.masks import mask_anatomy
 from ..io.files import PathLike, about
 from ..io.image import Image
 from ..io.names import bids_suffix
-from ..io.opening import open_image
+from ..io.opening import as_list, open_image
 from ..io.transforms import Step
 from ..io.volumes import Grid
 from ..settings import Settings
@@ -41,8 +41,7 @@ def read_signals(
     transforms: Sequence[Step] = (),
 ) -> Signals:
     """Read a path, nibabel image, ``SurfaceImage`` or pair of hemispheres onto a graph."""
-    items = image if isinstance(image, list | tuple) else [image]
-    files = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+    files = [os.fspath(item) for item in as_list(image) if isinstance(item, str | os.PathLike)]
     source = Source(
         files,
         stem=os.path.basename(files[0]) if files else "The image",

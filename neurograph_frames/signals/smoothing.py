@@ -15,7 +15,7 @@ from ..graphs.graph import Graph
 from ..io.files import PathLike, about, refuse_overwriting
 from ..io.image import Volumes
 from ..io.names import HEMISPHERES, sidecar_path, split_extension, with_hemisphere
-from ..io.opening import open_image
+from ..io.opening import as_list, open_image
 from ..io.text import write_json
 from ..io.transforms import Step
 from ..settings import Settings
@@ -44,8 +44,7 @@ def smooth_image(
     the graph's.
     """
     opened = open_image(image)
-    items = image if isinstance(image, list | tuple) else [image]
-    files = [item for item in items if isinstance(item, str | Path)]
+    files = [item for item in as_list(image) if isinstance(item, str | Path)]
     stem, extension = split_extension(output)
     base = Path(output).with_name(stem)
     _refuse_overwriting(base, files)

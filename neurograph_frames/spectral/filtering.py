@@ -11,9 +11,13 @@ from .frame import Frame
 from .laplacian import Laplacian
 from .limits import MAX_ORDER
 from .recurrence import apply_polynomials
+from .resources import map_threads
 
 DEFAULT_TOLERANCE = 1e-3
 DEFAULT_MAX_ORDER = 20_000
+
+_BLOCK = 64
+_LEAST_REACH = 1e-3
 
 
 def decompose(
@@ -85,25 +89,39 @@ def smooth(
     """
     if not 0 < tau < np.inf:
         raise InputError(f"tau must be a positive number, not {tau}.")
-    given = np.asarray(signals)
-    known = np.isfinite(given)
-    complete = bool(known.all())
-    values = graph.check_signals(given if complete else np.where(known, given, 0))
-    # Only deviations pass through the polynomial, so that its error does not scale with a baseline.
-    level = values.sum(axis=0, dtype=np.float64) / np.maximum(known.sum(axis=0), 1)
-    deviations = np.subtract(values, level, dtype=np.result_type(values, precision))
-    if not complete:
-        deviations *= known
-    heat = _heat_coefficients(tau, graph.lmax)
-    uniform = (known == known[:, :1]).all()
-    reach = apply_polynomials(graph, heat, known[:, :1] if uniform else known, precision)[0]
-    # Where almost no heat arrives the quotient would be rounding error: lean on the own value.
-    own = np.maximum(1e-3 - reach, 0)
-    result = apply_polynomials(graph, heat, deviations, precision)[0]
-    result += own * deviations
-    result /= reach + own
-    result += level.astype(precision)
-    return result if complete else np.where(known, result, np.nan)
+    given, heat = (
+        graph.check_signals(signals, allow_missing=True),
+        _heat_coefficients(tau, graph.lmax),
+    )
+    whole_reach = apply_polynomials(graph, heat, np.ones((graph.n_vertices, 1)), precision)[0]
+    result = np.empty(given.shape, precision)
+
+    def smooth_block(start: int) -> None:
+        values, reach, known = given[:, start : start + _BLOCK], whole_reach, None
+        if not np.isfinite(values).all():
+            known = np.isfinite(values)
+            uniform = (known == known[:, :1]).all()
+            reach = apply_polynomials(graph, heat, known[:, :1] if uniform else known, precision)[0]
+            values = np.where(known, values, 0)
+        # Only deviations are filtered, so that the error does not scale with a baseline.
+        count = len(values) if known is None else np.maximum(known.sum(axis=0), 1)
+        level = (values.sum(axis=0, dtype=np.float64) / count).astype(
+            np.result_type(values, precision)
+        )
+        deviations = values - level if known is None else (values - level) * known
+        total = apply_polynomials(graph, heat, deviations, precision)[0]
+        # Where almost no heat arrives the quotient would be rounding error: lean on the own value.
+        own = np.maximum(_LEAST_REACH - reach, 0)
+        faint = own.any(axis=1)
+        total[faint] += own[faint] * deviations[faint]
+        total /= reach + own
+        total += level
+        result[:, start : start + _BLOCK] = (
+            total if known is None else np.where(known, total, np.nan)
+        )
+
+    map_threads(smooth_block, range(0, given.shape[1], _BLOCK))
+    return result
 
 
 def frame_polynomials(

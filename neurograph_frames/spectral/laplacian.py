@@ -113,14 +113,16 @@ class Laplacian:
         null_parts = self.null_space @ amounts[1] / np.sqrt(self.mass)[:, None]
         return np.asarray(amounts[0][self.components] + null_parts)
 
-    def check_signals(self, signals: ArrayLike) -> np.ndarray:
+    def check_signals(self, signals: ArrayLike, allow_missing: bool = False) -> np.ndarray:
         array = np.asarray(signals)
         if array.ndim != 2 or array.shape[0] != self.n_vertices or not array.shape[1]:
             raise InputError(
                 f"Signals must have shape ({self.n_vertices}, n_signals), not {array.shape}."
                 " Pass one signal as signal[:, None]."
             )
-        if array.dtype.kind not in "biuf" or not np.isfinite([array.min(), array.max()]).all():
+        if array.dtype.kind not in "biuf" or not (
+            allow_missing or np.isfinite([array.min(), array.max()]).all()
+        ):
             raise InputError(
                 "Signals must be finite real numbers. Leave missing vertices out with"
                 " graph.restrict, or read images with read_signals."
@@ -159,7 +161,11 @@ def connected_components(adjacency: sparse.csr_array) -> np.ndarray:
 def is_rounding_error(remainder: np.ndarray, signals: np.ndarray) -> np.ndarray:
     """For each column, whether ``remainder`` is nothing but the rounding of ``signals``."""
     floor = 2e-7 if signals.dtype == np.float32 else 1e-11
-    return np.abs(remainder).max(axis=0) <= floor * np.abs(signals).max(axis=0)
+    return largest_magnitude(remainder) <= floor * largest_magnitude(signals)
+
+
+def largest_magnitude(columns: np.ndarray) -> np.ndarray:
+    return np.maximum(columns.max(axis=0), -columns.min(axis=0).astype(float))
 
 
 def _checked_adjacency(adjacency: Any, allow_negative: bool) -> sparse.csr_array:

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .errors import InputError
-from .laplacian import Laplacian, is_rounding_error
+from .laplacian import Laplacian, is_rounding_error, largest_magnitude
 from .resources import (
     available_memory,
     check_cancelled,
@@ -26,6 +26,8 @@ _ROW_BYTES = 256
 _WORKSPACE_BYTES = 2**28
 _MOMENT_TERMS_PER_PASS = 4
 _FILTER_TERMS_PER_PASS = 8
+_SHORT_ORDER = 40
+"""Below this order, mapping memory for many terms costs more than sharing passes saves."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class _Part:
 
     vertices: np.ndarray
     root_mass: np.ndarray
+    """A column, or a single 1 where vertices have no area."""
     null_space: sparse.csr_array
     matrix: tuple[np.ndarray, np.ndarray, np.ndarray]
     lag: int
@@ -81,7 +84,8 @@ def apply_polynomials(
             return
         restore = (scale / part.root_mass).astype(precision)
         for target, band in zip(result, _recur(part, block, coefficients)[1], strict=True):
-            target[part.vertices, columns] = band[:, : len(scale)] * restore
+            band[:, : len(scale)] *= restore
+            target[part.vertices, columns] = band[:, : len(scale)]
 
     map_threads(run, _tasks(parts, signals.shape[1], _FILTER_TERMS_PER_PASS + len(coefficients)))
     return result
@@ -93,6 +97,8 @@ def _recur(
     """The terms' inner products, (n_terms, 2, width), and the polynomials applied to the block."""
     n_bands, order = coefficients.shape[0], coefficients.shape[1] - 1
     per_pass = _FILTER_TERMS_PER_PASS if n_bands else _MOMENT_TERMS_PER_PASS
+    if n_bands and order < _SHORT_ORDER:
+        per_pass = 2
     width = _width_for(block.shape[1])
     ring = _aligned_zeros((per_pass if n_bands else 2, len(block), width), block.dtype)
     ring[0, :, : block.shape[1]] = block
@@ -106,22 +112,23 @@ def _recur(
         weights[:, terms % len(ring)] = coefficients[:, terms]
         found = dots[first - 1 : terms[-1]]
         sweep(*part.matrix, part.lag, ring, first, found, weights, bands, (0,) * width)
-    start = np.square(block).sum(axis=0, dtype=np.float64)
-    if not (dots[-1, 1, : len(start)] <= 1e3 * start).all():
+    # No value of the block exceeds 1, and no term of a sound recurrence is longer than the block.
+    if not (dots[-1, 1] <= 2 * len(block)).all():
         raise InputError("The recurrence diverged: lmax is too low. Build the graph again.")
     return dots, bands
 
 
 def _load(part: _Part, signals: np.ndarray, remove_null: bool) -> tuple[np.ndarray, np.ndarray]:
     """A block in the working precision, and the powers of two that brought it into range."""
-    given = signals[part.vertices]
-    block = given * part.root_mass
+    block = given = signals[part.vertices]
+    if remove_null or given.dtype.kind != "f" or len(part.root_mass) > 1:
+        block = given * part.root_mass
     if remove_null:
         block -= part.null_space @ (part.null_space.T @ block)
         block[:, is_rounding_error(block, given)] = 0
-    scale = np.ldexp(1.0, np.frexp(np.abs(block).max(axis=0))[1])
-    block /= scale
-    return block.astype(part.matrix[2].dtype), scale
+    scale = np.ldexp(1.0, np.frexp(largest_magnitude(block))[1])
+    scaled = np.empty(block.shape, part.matrix[2].dtype)
+    return np.divide(block, scale, out=scaled), scale
 
 
 def _tasks(parts: list[_Part], n_signals: int, n_arrays: int) -> list[tuple[int, slice]]:
@@ -177,7 +184,7 @@ def _extract_part(graph: Laplacian, doubled: sparse.csr_array, vertices: np.ndar
     )
     return _Part(
         vertices=vertices,
-        root_mass=np.sqrt(graph.mass[vertices])[:, None],
+        root_mass=np.sqrt(graph.mass[vertices if graph.kind == "beltrami" else [0]])[:, None],
         null_space=graph.null_space[vertices],
         matrix=(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data),
         lag=int(np.abs(row_chunks - matrix.indices // CHUNK).max(initial=1)),

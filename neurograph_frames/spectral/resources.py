@@ -77,8 +77,14 @@ def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     workers = min(thread_count(), len(items))
     if workers <= 1:
         return [function(item) for item in items]
-    stop = threading.Event()
-    with ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "stop", stop)) as pool:
+    stop, memory = threading.Event(), _memory.get()
+
+    def start_worker() -> None:
+        _worker.stop = stop
+        _threads.set(1)
+        _memory.set(memory)
+
+    with ThreadPoolExecutor(workers, initializer=start_worker) as pool:
         try:
             return list(pool.map(function, items))
         finally:

@@ -1,5 +1,6 @@
 """The stage that designs a frame, or takes a given one, and measures it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ def make_frame(
     prefix: str,
     folder: Path,
 ) -> list[Path]:
-    """Returns ``frame.json``, then ``bands.tsv`` and its sidecar."""
+    """Returns ``frame.json``, then ``bands.tsv``, then the other results."""
     if given is not None:
         frame = load_frame(given)
     else:
@@ -55,12 +56,21 @@ def make_frame(
         "designed_here": given is None,
         "version": __version__,
     }
-    return [
+    files = [
         write_json(folder / f"{prefix}frame.json", frame_content(frame) | measured),
         *write_table(
             folder / f"{prefix}bands.tsv", bands, "The frame's bands, coarse to fine.", []
         ),
     ]
+    if frame.merge_starts is not None:
+        profile = band_table(replace(frame, merge_starts=None), energy).rename(
+            columns={"band": "kernel"}
+        )
+        profile.insert(1, "band", np.searchsorted(frame.merge_starts, profile["kernel"]))
+        files += write_table(
+            folder / f"{prefix}profile.tsv", profile, "The energy in each SOSKS57 kernel.", []
+        )
+    return files
 
 
 def band_table(frame: Frame, energy: Energy) -> pd.DataFrame:

@@ -18,6 +18,7 @@ COLUMNS: dict[str, tuple[str, str | None]] = {
     "source": ("The input's name, without extension and hemisphere.", None),
     "volume": ("The volume, map or seed within the input, from 0; n/a for a whole series.", None),
     "band": ("The band, from 1 (coarsest).", None),
+    "kernel": ("The SOSKS57 kernel, from 1.", None),
     "energy": ("The sum of squared coefficients, weighted by vertex area on a mesh.", _SQUARED),
     "fraction": ("The band's part of the volume's energy; n/a for a skipped volume.", None),
     "lambda_low": ("The eigenvalue at the band's lower half-power edge (mm⁻² on a mesh).", None),

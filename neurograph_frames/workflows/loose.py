@@ -1,6 +1,6 @@
 """``ngf analyze``: the analysis workflow on loose files."""
 
-import os
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from ..graphs.storage import save_graph
 from ..interfaces import PublishResults, WriteReport
 from ..io.files import PathLike, require_file
 from ..io.frames import load_frame
+from ..io.opening import as_files, as_list
 from ..io.publishing import check_output_folder, publish, working_folder
 from ..io.records import load_record
 from ..io.transforms import Step
@@ -25,7 +26,7 @@ from .running import Execution, run_workflow
 
 def analyze(
     graph: Graph | PathLike,
-    images: PathLike | Sequence[PathLike],
+    images: Any,
     output: PathLike,
     settings: Settings | None = None,
     *,
@@ -37,22 +38,24 @@ def analyze(
     transforms: Sequence[Step] = (),
     work_dir: PathLike | None = None,
 ) -> Path:
-    """What ``ngf analyze`` does, on files. Returns the output folder.
+    """What ``ngf analyze`` does. Returns the output folder.
 
-    For images in memory, use ``read_signals`` and the array functions.
+    ``images`` are paths, nibabel images or nilearn surface images. Those in memory are named
+    ``image1``, ``image2``, … by their place in the list.
     """
-    sources = sources_from_files(
-        _listed(images),
-        _listed(confounds),
-        _listed(events),
-        _listed(seeds),
-        reference_region,
-        transforms,
-    )
-    execution = Execution(nprocs=thread_count(), mem_mb=available_memory() / 2**20)
-    folder = analyze_sources(
-        graph, sources, output, settings or Settings(), frame, work_dir, execution
-    )
+    with tempfile.TemporaryDirectory() as scratch:
+        files = [
+            file
+            for number, image in enumerate(as_list(images), 1)
+            for file in as_files(image, Path(scratch) / f"image{number}")
+        ]
+        sources = sources_from_files(
+            files, as_list(confounds), as_list(events), as_list(seeds), reference_region, transforms
+        )
+        execution = Execution(nprocs=thread_count(), mem_mb=available_memory() / 2**20)
+        folder = analyze_sources(
+            graph, sources, output, settings or Settings(), frame, work_dir, execution
+        )
     for message in load_record(folder).warnings:
         warn(message)
     return folder
@@ -112,7 +115,3 @@ def checked_frame(frame: PathLike, settings: Settings, output: Path) -> Path:
             f"{frame}: the results would replace this frame. Choose another output folder."
         )
     return path
-
-
-def _listed(files: Any) -> list[PathLike]:
-    return [files] if isinstance(files, str | os.PathLike) else list(files)

@@ -86,7 +86,10 @@ class Settings:
     )
     variable: str | None = _setting(None, "the variable to read from .mat signals", type=str)
     missing_value: float | None = _setting(
-        None, "a value, such as 0, that marks missing data as NaN does", type=float
+        None,
+        "a value, such as 0, that marks missing data as NaN does",
+        (math.isfinite, "finite"),
+        type=float,
     )
     min_coverage: float = _setting(
         0.25, "refuse an input that covers less of the graph", _SHARE_OR_ALL, type=float

@@ -57,6 +57,7 @@ def test_events_in_any_dialect_read_the_same(
     [
         ("onset\tx\n1,234\ta\n", "line 2.*not clearly a number"),
         ("onset;x\n1,5;a\n1.234;b\n", "not clearly a number"),
+        ("onset;x\n1.234;0,5\n", "not clearly a number"),
         ("onset,x\n1,5,a\n", "3 values for 2 columns"),
         ("onset\tOnset\n1\t2\n", "same name"),
         ("onset\n00:01:30\n", "not clearly a number"),
@@ -68,6 +69,17 @@ def test_events_in_any_dialect_read_the_same(
 def test_ambiguous_tables_are_refused_with_the_cause(tmp_path, text, cause):
     with pytest.raises(ngf.InputError, match=f"t.tsv.*{cause}"):
         read_onsets(written(tmp_path, text))
+
+
+def test_invisible_differences_do_not_split_a_trial_type(tmp_path):
+    assert list(read_onsets(written(tmp_path, "onset\ttrial_type\n1\tgo on\n2\tgo\xa0on\n"))) == [
+        "go on"
+    ]
+    (tmp_path / "t.tsv").write_bytes(
+        "onset\ttrial_type\n1\tgö\n".encode() + "2\tgö\n".encode("cp1252")
+    )
+    with pytest.raises(ngf.InputError, match="Save it as UTF-8"):
+        read_onsets(tmp_path / "t.tsv")
 
 
 def test_motion_files_without_a_header(tmp_path):

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +18,8 @@ from .text import read_text
 
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "null"}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None})
 _FORMULA_START = r"^(?=[=+@-])"
 ENTITY_COLUMNS = (
     "datatype",
@@ -77,10 +78,11 @@ class Table:
     def numbers(self, name: str) -> np.ndarray:
         """A column, with NaN where a value is missing."""
         values = np.full(len(self), np.nan)
+        marks = _sure_decimal_marks(cell for cell in self.text(name) if cell) or self._decimal_marks
         for row, cell in enumerate(self.text(name)):
             if cell is None:
                 continue
-            if not _is_number(cell) or ("," in cell and not self._has_decimal_commas):
+            if not _is_number(cell) or any(mark in cell and marks != {mark} for mark in ".,"):
                 raise InputError(
                     f"{self.path}: line {self.lines[row]} has {cell!r} in column {name}, which is"
                     " not clearly a number. Write it like 1234.5, or n/a if it is missing."
@@ -89,13 +91,14 @@ class Table:
         return values
 
     @cached_property
-    def _has_decimal_commas(self) -> bool:
-        numbers = [cell for cells in self.columns.values() for cell in cells if _is_number(cell)]
-        if any("." in cell for cell in numbers):
-            return False
-        return self.separator == ";" or any(
-            "," in cell and not _COULD_BE_THOUSANDS.fullmatch(cell) for cell in numbers
-        )
+    def _decimal_marks(self) -> set[str]:
+        """For a column whose own numbers leave it open, as 1,250 does."""
+        found = _sure_decimal_marks(cell for cells in self.columns.values() for cell in cells)
+        return found or {"," if self.separator == ";" and not self._has_points else "."}
+
+    @property
+    def _has_points(self) -> bool:
+        return any("." in c and _is_number(c) for cells in self.columns.values() for c in cells)
 
 
 def read_table(path: PathLike, required: Sequence[str] = ()) -> Table:
@@ -160,6 +163,11 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.replace("−", "-")) is not None
 
 
+def _sure_decimal_marks(cells: Iterable[str]) -> set[str]:
+    sure = [cell for cell in cells if _is_number(cell) and not _COULD_BE_THOUSANDS.fullmatch(cell)]
+    return {mark for mark in ".," if any(mark in cell for cell in sure)}
+
+
 def _header_line(lines: list[str], required: Sequence[str]) -> int:
     for number, line in enumerate(lines[:100]):
         if not line.strip('\t ;,"') or re.match(r'#|"?sep=', line):
@@ -189,7 +197,7 @@ def _rows(lines: list[str], separator: str, offset: int) -> list[tuple[int, list
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = []
     for raw in reader:
-        cells = [unicodedata.normalize("NFC", cell).strip().strip("\u200b") for cell in raw]
+        cells = [unicodedata.normalize("NFC", cell).translate(_INVISIBLE).strip() for cell in raw]
         if any("\n" in cell and separator in cell for cell in cells):
             raise InputError(f"a quote before line {offset + reader.line_num} is not closed.")
         if any(cells):

@@ -30,6 +30,8 @@ def read_text(path: PathLike) -> str:
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
+            if not raw.decode(errors="ignore").isascii():
+                raise InputError("its encoding is mixed or unknown. Save it as UTF-8.") from None
             text = raw.decode("cp1252")
             warn(f"{file.name} is not UTF-8 and was read as Windows-1252. Check accented labels.")
         text = text.rstrip("\0\x1a")

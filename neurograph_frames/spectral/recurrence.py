@@ -1,6 +1,7 @@
 """Runs the Chebyshev recurrence on blocks of signals, one block to a thread."""
 
 import math
+import threading
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -43,6 +44,7 @@ class _Part:
 
 
 _prepared: WeakKeyDictionary[Laplacian, dict[str, list[_Part]]] = WeakKeyDictionary()
+_preparing = threading.Lock()
 
 
 def chebyshev_moments(
@@ -161,19 +163,24 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
 def _parts(graph: Laplacian, precision: str) -> list[_Part]:
     if precision not in PRECISIONS:
         raise InputError(f"Unknown precision {precision!r}. Choose float32 or float64.")
-    known = _prepared.setdefault(graph, {})
-    if precision not in known:
-        doubled = graph.laplacian
-        doubled.data *= 4 / graph.lmax
-        # Fibre weights reach 1e-200. Far below rounding they change nothing, and cost time.
-        doubled.data[np.abs(doubled.data) < 1e-3 * np.finfo(precision).eps] = 0
-        doubled = (doubled - 2 * sparse.eye_array(graph.n_vertices, format="csr")).astype(precision)
-        order = reverse_cuthill_mckee(doubled, symmetric_mode=True)
-        known[precision] = [
-            _extract_part(graph, doubled, order[graph.parts[order] == label])
-            for label in range(graph.parts.max() + 1)
-        ]
+    with _preparing:
+        known = _prepared.setdefault(graph, {})
+        if precision not in known:
+            known[precision] = _prepare(graph, precision)
     return known[precision]
+
+
+def _prepare(graph: Laplacian, precision: str) -> list[_Part]:
+    doubled = graph.laplacian
+    doubled.data *= 4 / graph.lmax
+    # Fibre weights reach 1e-200. Far below rounding they change nothing, and cost time.
+    doubled.data[np.abs(doubled.data) < 1e-3 * np.finfo(precision).eps] = 0
+    doubled = (doubled - 2 * sparse.eye_array(graph.n_vertices, format="csr")).astype(precision)
+    order = reverse_cuthill_mckee(doubled, symmetric_mode=True)
+    return [
+        _extract_part(graph, doubled, order[graph.parts[order] == label])
+        for label in range(graph.parts.max() + 1)
+    ]
 
 
 def _extract_part(graph: Laplacian, doubled: sparse.csr_array, vertices: np.ndarray) -> _Part:

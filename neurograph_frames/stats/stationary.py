@@ -9,6 +9,7 @@ from ..spectral.chebyshev import damped_cumulative, expand, from_angle
 from ..spectral.estimation import random_probes
 from ..spectral.frame import Frame
 from ..spectral.recurrence import apply_polynomials, chebyshev_moments
+from ..spectral.resources import map_threads
 from .sides import side_means, side_weights
 
 _PROBES = 32
@@ -35,8 +36,9 @@ class StationaryNull:
         noise = random_probes(graph.n_vertices, _PROBES, seed)
         # On an uneven mesh noise may be white per area or per vertex, and a map does not say which.
         models = [noise * per_area, noise] if np.ptp(graph.mass) else [noise]
+        # The sides take a thread each, as one side's probes are a single block.
         moments = [
-            [self._moments(model * side).mean(axis=0) for side in on_side] for model in models
+            map_threads(self._mean_moments, [model * side for side in on_side]) for model in models
         ]
         angles, self._modes = _density(np.array(moments))
         self._squared_kernels = frame.squared(from_angle(angles, graph.lmax))
@@ -44,9 +46,9 @@ class StationaryNull:
         count = _FILTERED_PROBES_IF_APART if graph.parts.any() else _FILTERED_PROBES
         noise = np.random.default_rng(seed).standard_normal((graph.n_vertices, count)) * per_area
         covariances = expand(frame.squared, graph.lmax, order + 1)
-        left, right = (
-            apply_polynomials(graph, covariances, noise * side, "float32").swapaxes(1, 2)
-            for side in on_side
+        left, right = map_threads(
+            lambda probes: apply_polynomials(graph, covariances, probes, "float32").swapaxes(1, 2),
+            [noise * side for side in on_side],
         )
         self._independence = self._share_not_in_common(left**2, right**2)
         power = np.square(left + right)
@@ -92,6 +94,9 @@ class StationaryNull:
                 for n in (1, 2)
             ]
         )
+
+    def _mean_moments(self, probes: np.ndarray) -> np.ndarray:
+        return np.asarray(self._moments(probes).mean(axis=0))
 
     def _moments(self, signals: np.ndarray) -> np.ndarray:
         return chebyshev_moments(self._graph, signals, self._n_moments, True, "float32").sum(axis=1)

@@ -12,6 +12,8 @@ from harness import DATA, markdown
 from scipy import ndimage
 
 import neurograph_frames as ngf
+from neurograph_frames.io.templates import fsaverage5_mask
+from neurograph_frames.io.vertex_masks import read_vertex_mask
 from neurograph_frames.spectral.chebyshev import expand
 from neurograph_frames.spectral.recurrence import apply_polynomials
 from neurograph_frames.stats.stationary import StationaryNull
@@ -61,6 +63,15 @@ def correlated(graph, noise):
     return mixed
 
 
+def slit_fsaverage5():
+    """The template, cut as its flat map is: the slits give it ragged edges."""
+    masks = {
+        f"{word}_mask": read_vertex_mask(fsaverage5_mask(side), side, 10242)
+        for side, word in (("L", "left"), ("R", "right"))
+    }
+    return ngf.surface_graph(template="fsaverage5", **masks)
+
+
 def rejected(graph, frame, maps):
     table = ngf.laterality(graph, frame, maps)
     return [f"{100 * share:.1f}" for share in (table["p"] < 0.05).groupby(table["band"]).mean()]
@@ -72,7 +83,7 @@ def main():
     count = parser.parse_args().maps
     graphs = {
         "cerebellum": (ngf.voxel_graph(DATA / "cerebellum/tpl-SUIT_res-3_gmcmask.nii.gz"), 0.01, 8),
-        "cortex": (ngf.surface_graph(template="fsaverage5"), 1e-3, 10),
+        "cortex": (slit_fsaverage5(), 1e-3, 10),
     }
     random, errors, power = np.random.default_rng(2026), [], []
     for name, (graph, knee, tau) in graphs.items():

@@ -66,6 +66,14 @@ def test_freesurfer_files_give_the_template(data, fsaverage5):
     assert len(shared) > 0.97 * graph.n_vertices
 
 
+def test_the_template_is_whole_but_for_its_medial_wall(data, fsaverage5):
+    assert fsaverage5.n_vertices - fsaverage5.n_edges + len(fsaverage5.anatomy.faces) == 2
+    cortex = np.concatenate(
+        [np.loadtxt(file) for file in sorted(data.glob("cortex/fsaverage5/*mask.txt"))]
+    )
+    assert np.isin(np.flatnonzero(cortex), fsaverage5.anatomy.elements).mean() > 0.98
+
+
 def test_the_c_ras_offset_is_applied_once(tmp_path):
     points, faces = sphere(100)
     volume = {

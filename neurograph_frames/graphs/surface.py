@@ -7,13 +7,15 @@ import numpy as np
 
 from ..io.names import HEMISPHERE_WORDS
 from ..io.surfaces import Mesh, Vertices, read_mesh
-from ..io.templates import surface_files
+from ..io.templates import fsaverage5_mask, surface_files
 from ..io.vertex_masks import read_vertex_mask
 from ..spectral.errors import InputError, warn
 from .anatomy import LEFT, RIGHT, SurfaceAnatomy
 from .building import graph_builder, source_names
 from .graph import Graph
 from .mesh import beltrami_operator, edge_adjacency, is_degenerate, triangle_areas
+
+_SLIT_RINGS = 2
 
 _Hemisphere = tuple[Any, Any, Any]
 """A surface, a mask or None, and a pial surface or None."""
@@ -81,7 +83,10 @@ def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
                 f"{pial}: it has other vertices than {surface}. Give one subject's pair."
             )
         middle = Mesh(np.nan_to_num((white.coordinates + outer.coordinates) / 2), white.faces)
-        sound, cortex = _repaired(middle, _cortex_mask(mask, side, len(middle.coordinates)), side)
+        cortex = _cortex_mask(mask, side, len(middle.coordinates))
+        if str(mask) == str(fsaverage5_mask(side)):
+            cortex = _without_slits(cortex, middle)
+        sound, cortex = _repaired(middle, cortex, side)
         faces.append(sound + sum(counts.values()))
         counts[side] = len(cortex)
         points.append(middle.coordinates)
@@ -112,6 +117,16 @@ def _cortex_mask(mask: Any, side: str, n_vertices: int) -> np.ndarray:
             f" for a mesh of {n_vertices:,} vertices. Give the mask of this mesh."
         )
     return np.asarray(values > 0)
+
+
+def _without_slits(cortex: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """A flat map is also slit open to lie flat. Shrinking and regrowing the wall closes those."""
+    neighbors, wall = edge_adjacency(mesh.faces, len(cortex)), ~cortex
+    for _ in range(_SLIT_RINGS):
+        wall = wall & (neighbors @ ~wall == 0)
+    for _ in range(_SLIT_RINGS):
+        wall = neighbors @ wall > 0
+    return np.asarray(~wall)
 
 
 def _repaired(mesh: Mesh, cortex: np.ndarray, side: str) -> tuple[np.ndarray, np.ndarray]:

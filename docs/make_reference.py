@@ -13,6 +13,7 @@ from neurograph_frames import interfaces, workflows
 from neurograph_frames.cli import app
 from neurograph_frames.cli import ngf as ngf_command
 
+INTERNAL = ("collapsed", "parts", "write_per_signal")
 NOTICE = "<!-- Made by `make generated`. Edit the code's help texts and docstrings. -->\n"
 
 
@@ -75,6 +76,7 @@ def entry(name, item):
     for member, value in vars(item).items():
         if (
             not member.startswith("_")
+            and member not in INTERNAL
             and (inspect.isfunction(value) or hasattr(value, "__get__"))
             and value.__doc__
         ):

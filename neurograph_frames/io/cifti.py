@@ -138,7 +138,7 @@ def _describe(header: Any) -> tuple[Greyordinates, int, dict[str, Any]]:
         raise InputError("this CIFTI file is parcellated. Give a dtseries or dscalar file.")
     if isinstance(rows, cifti2.SeriesAxis):
         seconds = float(rows.step or 0) if rows.unit == "SECOND" else 0
-        details = {"is_series": rows.size > 1, "tr": seconds if seconds > 0 else None}
+        details = {"is_series": len(rows) > 1, "tr": seconds if seconds > 0 else None}
     elif isinstance(rows, cifti2.LabelAxis):
         details = {"label_names": {key: name for key, (name, _) in rows.label[0].items()}}
     elif isinstance(rows, cifti2.ScalarAxis):

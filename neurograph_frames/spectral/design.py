@@ -107,7 +107,7 @@ def _merged(energy: Energy, n_bands: int, lowest: int, top: float) -> Frame:
     first = lowest + middle
     last = first + int(np.abs(below[first:-1] - (1 - top)).argmin())
     # The most even split has the least sum of squared shares. Best[end] is that up to kernel `end`.
-    best = {lowest: (0.0, (0, lowest))}
+    best: dict[int, tuple[float, tuple[int, ...]]] = {lowest: (0.0, (0, lowest))}
     for _ in range(middle):
         best = {
             end: min(

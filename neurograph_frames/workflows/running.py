@@ -111,6 +111,8 @@ def _choose_plugin(
         workflow.config["execution"]["poll_sleep_duration"] = 0.05
     else:
         threads, memory_mb = execution.omp_nthreads or 1, execution.mem_mb or 0
+        # The batch plugins name jobs after this, and fail where it is unset, as in containers.
+        os.environ.setdefault("LOGNAME", "ngf")
     for node in _stage_nodes(workflow):
         node.n_procs = threads
         if memory_mb:

@@ -67,9 +67,7 @@ class _Level:
         """Draw the reports, and say how the run ended."""
         self.execution = replace(self.execution, write_graph=False)
         late = list(self.execute(reports, n_reports).values())
-        records = [
-            load_record(file) for file in (*record_files(self.output), *self.cohort_records())
-        ]
+        records = [*record_files(self.output), *self.cohort_records()]
         write_citation(self.output / "logs" / "CITATION.md", records)
         for message in late:
             print_error(message)

@@ -46,7 +46,8 @@ def publish(files: Sequence[Path], folder: Path, owner: str) -> list[Path]:
     for name in outdated:
         if present[name] in before[name]:
             (folder / name).unlink()
-    for file in changed:
+    # The first file is the record of the rest, so it appears last.
+    for file in reversed(changed):
         copy_file(file, folder / file.name)
     write_json(manifest, ours)
     _remove_abandoned(folder)

@@ -1,12 +1,14 @@
 """A methods paragraph that states the settings an analysis really used."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..io.files import write_text
-from ..io.records import Record
+from ..io.records import Record, load_record
 from ..io.text import read_json
+from ..spectral.errors import InputError
 
 REFERENCES = {
     "Behjat et al.": (
@@ -105,31 +107,31 @@ def cohort_methods_text(record: Record) -> str:
     return " ".join(sentences)
 
 
-def write_citation(path: Path, records: Sequence[Record]) -> None:
+def write_citation(path: Path, record_files: Sequence[Path]) -> None:
     """One paragraph for each kind of analysis, taken from its first participant."""
     paragraphs: dict[str, str] = {}
-    for record in records:
-        is_cohort = "contrasts" in record.context
-        title = (
-            f"{record.graph['kind']}, {record.context['shared_title']},"
-            f" {'group' if is_cohort else 'participant'} level"
-        )
-        if title not in paragraphs:
-            note = (
-                ""
-                if is_cohort
-                else (
-                    f"\n\nSizes and orders are those of sub-{record.context['entities']['sub']};"
-                    " each report has its own."
-                )
-            )
-            paragraphs[title] = (cohort_methods_text if is_cohort else methods_text)(record) + note
+    for file in record_files:
+        # A job that shares the folder may be replacing its results just now.
+        with suppress(InputError):
+            record = load_record(file)
+            level = "group" if "contrasts" in record.context else "participant"
+            title = f"{record.graph['kind']}, {record.context['shared_title']}, {level} level"
+            if title not in paragraphs:
+                paragraphs[title] = _paragraph(record, level)
     body = "".join(f"## {title}\n\n{text}\n\n" for title, text in paragraphs.items())
     write_text(
         path,
         f"# Methods\n\n{body}## References\n\n"
         + "".join(f"- {item}\n" for item in references_in(body)),
     )
+
+
+def _paragraph(record: Record, level: str) -> str:
+    if level == "group":
+        return cohort_methods_text(record)
+    label = record.context["entities"]["sub"]
+    note = f"Sizes and orders are those of sub-{label}; each report has its own."
+    return f"{methods_text(record)}\n\n{note}"
 
 
 def frame_sentence(frame: dict[str, Any], settings: dict[str, Any]) -> str:

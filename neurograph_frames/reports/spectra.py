@@ -25,7 +25,7 @@ def plot_energy(energy: Energy, ax: Axes | None = None) -> Figure:
         shares = np.diff([0, *ensemble.cumulative(edges[1:])])
         ax.stairs(100 * shares, edges, fill=True, alpha=0.55, color=color, label=label)
     ax.set_ylabel("share (%)")
-    ax.legend(frameon=False, fontsize="small", loc="upper center")
+    ax.legend(frameon=False, fontsize="small")
     return figure_of(ax)
 
 
@@ -44,7 +44,6 @@ def plot_warps(warps: Mapping[str, Frame | Energy], ax: Axes | None = None) -> F
     ax.legend(
         frameon=False,
         fontsize="small",
-        loc="upper left" if ax.get_xscale() == "log" else "lower right",
     )
     return figure_of(ax)
 

@@ -187,7 +187,8 @@ def test_whole_brain_graph_runs_on_real_maps(run, data, wholebrain, tmp_path):
     assert (frame.design, frame.n_bands) == ("merged", 5)
     profile = table(tmp_path / "out/profile.tsv").groupby("band")["share"].sum()
     assert profile.tolist() == pytest.approx(table(tmp_path / "out/bands.tsv")["share"], abs=1e-6)
-    assert table(tmp_path / "out/laterality.tsv")["li"][0] < -0.3
+    motor = table(tmp_path / "out/laterality.tsv").iloc[0]
+    assert motor["li"] < 0 and motor["p"] < 0.05
 
 
 def test_hemispheres_can_be_split_and_voxels_without_an_odf_are_left_out():

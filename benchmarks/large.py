@@ -30,8 +30,8 @@ def measured(*words):
     start = time.perf_counter()
     # A small process stands between, or the child would inherit this process's own peak.
     script = (
-        "import os, sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]),"
-        " 0)[2].ru_maxrss)"
+        "import os, sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1],"
+        " sys.argv[1:]), 0)[2].ru_maxrss)"
     )
     command = [
         sys.executable,

@@ -54,9 +54,8 @@ class Cohort:
             for name, value in (first | changed).items():
                 if value != own[name] and name not in (*_GROUP_SETTINGS, *_WITHOUT_EFFECT):
                     raise InputError(
-                        f"{record.prefix}analysis.json was made with {flag_name(name)}"
-                        f" {own[name]}, not"
-                        f" {value}. Run the participant level again, alike for everyone."
+                        f"{record.prefix}analysis.json was made with {flag_name(name)} {own[name]},"
+                        f" not {value}. Run the participant level again, alike for everyone."
                     )
         chosen = {name: value for name, value in changed.items() if name in _GROUP_SETTINGS}
         return replace(Settings(**first), **chosen, maps="coefficients", write_timeseries=False)
@@ -92,8 +91,8 @@ def find_cohorts(
         cohorts.setdefault(key, Cohort(kind, record.folder.name, shared)).records.append(record)
     if not cohorts:
         raise InputError(
-            f"{folder}: no participant's results match. Run the participant level first, into this"
-            " folder."
+            f"{folder}: no participant's results match."
+            " Run the participant level first, into this folder."
         )
     return list(cohorts.values())
 

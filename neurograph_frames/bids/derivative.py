@@ -49,8 +49,8 @@ def check_derivative_folder(output: PathLike, inputs: Sequence[Path]) -> Path:
     folder = check_output_folder(output, [root / DESCRIPTION for root in inputs])
     if (folder / DESCRIPTION).exists() and not is_ours(read_description(folder)):
         raise InputError(
-            f"{output}: this folder holds another dataset. Give a folder of our own, such as"
-            f" {folder / OUR_NAME}."
+            f"{output}: this folder holds another dataset."
+            f" Give a folder of our own, such as {folder / OUR_NAME}."
         )
     return folder
 

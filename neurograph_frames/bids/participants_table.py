@@ -71,8 +71,8 @@ def _rows_by_label(table: Table, labels: Sequence[str]) -> dict[str, int]:
         if len(exact + near) > 1 or (near and len(rivals) > 1):
             lines = " and ".join(str(table.lines[row]) for row in exact + near)
             raise InputError(
-                f"{table.path}: sub-{label} is ambiguous (line {lines}). Give each participant one"
-                " row, named in full."
+                f"{table.path}: sub-{label} is ambiguous (line {lines})."
+                " Give each participant one row, named in full."
             )
         if exact or near:
             rows[label] = (exact + near)[0]

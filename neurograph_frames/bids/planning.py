@@ -119,9 +119,8 @@ def _add_run(analyses: dict[Any, Analysis], kind: str, recipe: Recipe, source: S
     )
     if rivals := [other for other in analysis.sources if other.stem == source.stem]:
         raise InputError(
-            f"{source.uris[0]} and {rivals[0].uris[0]} would give results of one name. Choose one"
-            " with"
-            " --space or --bids-filter-file."
+            f"{source.uris[0]} and {rivals[0].uris[0]} would give results of one name."
+            " Choose one with --space or --bids-filter-file."
         )
     analysis.sources.append(source)
 

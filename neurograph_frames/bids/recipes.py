@@ -162,10 +162,9 @@ class Recipes:
         if target == QSIPREP_T1W and not self._spaces.knows(target):
             target = "T1w"
             warnings.append(
-                "The FODs and the functional data were joined by the label T1w alone. QSIPrep"
-                " before"
-                " 1.0 gave that label to its ACPC space: if it made these FODs, pass its output"
-                " with -d."
+                "The FODs and the functional data were joined by the label T1w alone."
+                " QSIPrep before 1.0 gave that label to its ACPC space: if it made these FODs,"
+                " pass its output with -d."
             )
         masks = self._reaching(self._spaces.space_of(fod), _shows_white_matter) or self._reaching(
             target, _shows_white_matter
@@ -195,17 +194,17 @@ class Recipes:
         )
         if not found:
             raise InputError(
-                "No white-matter FOD (param-fod_label-WM_dwimap) was found in this session or a"
-                " single"
-                " other one. Run QSIRecon with an MRtrix --recon-spec, and pass its output with -d."
+                "No white-matter FOD (param-fod_label-WM_dwimap) was found in this"
+                " session or a single other one. Run QSIRecon with an MRtrix --recon-spec,"
+                " and pass its output with -d."
             )
         rivals = [
             file for file in found if file.entities.get("ses") == found[0].entities.get("ses")
         ]
         if len(rivals) > 1:
             raise InputError(
-                f"Several FODs fit: {', '.join(file.uri for file in rivals)}. Pass one"
-                " reconstruction"
+                f"Several FODs fit: {', '.join(file.uri for file in rivals)}."
+                " Pass one reconstruction"
                 ' with -d, or choose under "fod" in --bids-filter-file.'
             )
         return found[0]

@@ -252,8 +252,8 @@ class _GroupLevel(_Level):
         )
         if found is None:
             raise InputError(
-                "No participants.tsv was found. Give the raw dataset with -d, or"
-                " --participants-file."
+                "No participants.tsv was found. Give the raw dataset with -d,"
+                " or --participants-file."
             )
         return Path(found)
 

@@ -198,8 +198,8 @@ def _add_mask(parser: argparse.ArgumentParser) -> None:
         default=0.0,
         metavar="X",
         help=(
-            "world x between left and right, or 'labels' for the plane between two --labels"
-            " (default: 0)"
+            "world x between left and right, or 'labels' for the plane between two"
+            " --labels (default: 0)"
         ),
     )
     _add_laplacian(parser, _EDGE_LAPLACIANS)

@@ -38,8 +38,8 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="LABELS",
         help=(
-            "analyse the connectivity map of each parcel in a label image, or in one for each"
-            " hemisphere"
+            "analyse the connectivity map of each parcel in a label image,"
+            " or in one for each hemisphere"
         ),
     )
     group.add_argument(

@@ -121,8 +121,8 @@ def _membership(
     if is_whole:
         if len(present) > 1:
             warn(
-                f"The mask has {len(present)} different values, and all above 0 were taken. See"
-                " --labels."
+                f"The mask has {len(present)} different values, and all above 0 were taken."
+                " See --labels."
             )
         return (whole > 0).astype(float), 0.5
     if threshold is None and values.max() > 1.1:

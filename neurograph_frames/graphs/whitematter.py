@@ -119,8 +119,8 @@ def _alignment(
         )
     if not usable.all():
         warn(
-            f"{(~usable).sum():,} of the mask's {len(usable):,} voxels have no ODF and were left"
-            " out."
+            f"{(~usable).sum():,} of the mask's {len(usable):,} voxels have no"
+            " ODF and were left out."
         )
     keep = usable & (anatomy.sides != 0) if split else usable
     anatomy, along = anatomy.subset(keep), along[:, keep]

@@ -44,8 +44,8 @@ class _BuildGraphInputs(StageInputs):
     options = traits.Dict(
         usedefault=True,
         desc=(
-            "arguments of voxel_graph, surface_graph, odf_graph or matrix_graph, paths as"
-            " absolute strings"
+            "arguments of voxel_graph, surface_graph, odf_graph or matrix_graph,"
+            " paths as absolute strings"
         ),
     )
 

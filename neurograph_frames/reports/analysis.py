@@ -214,13 +214,12 @@ def _inputs_table(record: Record) -> pd.DataFrame:
 def _graph_summary(graph: dict[str, Any]) -> str:
     text = (
         f"{graph['vertices']:,} vertices ({graph['left_vertices']:,} left,"
-        f" {graph['right_vertices']:,} right),"
-        f" {graph['edges']:,} edges, {graph['components']:,} connected component(s); λmax ="
-        f" {graph['lmax']:g}."
+        f" {graph['right_vertices']:,} right), {graph['edges']:,} edges,"
+        f" {graph['components']:,} connected component(s); λmax = {graph['lmax']:g}."
     )
     if "alpha" in graph:
         text += (
-            f" With α = {graph['alpha']:g}, strong edges hold {graph['connected_share']:.1%} of"
-            " the mask together."
+            f" With α = {graph['alpha']:g}, strong edges hold {graph['connected_share']:.1%}"
+            " of the mask together."
         )
     return text

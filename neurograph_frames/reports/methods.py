@@ -12,8 +12,8 @@ from ..spectral.errors import InputError
 
 REFERENCES = {
     "Behjat et al.": (
-        "Behjat, Westin, Ossenkoppele and Van De Ville. Signal-Adapted Decomposition of Graph"
-        " Signals."
+        "Behjat, Westin, Ossenkoppele and Van De Ville."
+        " Signal-Adapted Decomposition of Graph Signals."
     ),
     "Abramian et al.": (
         "Abramian et al. (2021). Diffusion-informed spatial smoothing of fMRI data in white"
@@ -28,8 +28,8 @@ REFERENCES = {
         " data processing framework in Python. Frontiers in Neuroinformatics."
     ),
     "Abraham et al.": (
-        "Abraham et al. (2014). Machine learning for neuroimaging with scikit-learn. Frontiers in"
-        " Neuroinformatics."
+        "Abraham et al. (2014). Machine learning for neuroimaging with scikit-learn."
+        " Frontiers in Neuroinformatics."
     ),
 }
 
@@ -48,8 +48,7 @@ def methods_text(record: Record) -> str:
     frame = read_json(record.path("frame.json"))
     sentences = [
         "Signals were decomposed on a graph (Behjat et al.) with neurograph_frames"
-        f" {record.version},"
-        " which runs on Nipype (Gorgolewski et al., 2011).",
+        f" {record.version}, which runs on Nipype (Gorgolewski et al., 2011).",
         _graph(record.graph),
         *dict.fromkeys(s for item in record.inputs for s in _signals(item, record.settings)),
         "Each map's mean in every connected component was set aside.",
@@ -88,17 +87,15 @@ def cohort_methods_text(record: Record) -> str:
         else ""
     )
     sentences = [
-        f"The stored moments of {context['n_participants']} participants were pooled with equal"
-        " weights"
-        f" (neurograph_frames {record.version}; Behjat et al.).",
+        f"The stored moments of {context['n_participants']} participants were pooled with"
+        f" equal weights (neurograph_frames {record.version}; Behjat et al.).",
         frame_sentence(frame, record.settings),
-        "Everyone's signals were decomposed with this frame, and repeated runs and sessions were"
-        " averaged.",
-        f"Laterality indices{covariates} were tested against zero (sign flips){between} with"
-        " nilearn"
-        f" (Abraham et al., 2014; {context['permutations']:,} draws, seed"
-        f" {record.settings['random_seed']}),"
-        " two-sided, with family-wise error over bands controlled by the maximum statistic.",
+        "Everyone's signals were decomposed with this frame,"
+        " and repeated runs and sessions were averaged.",
+        f"Laterality indices{covariates} were tested against zero (sign flips){between}"
+        f" with nilearn (Abraham et al., 2014; {context['permutations']:,} draws,"
+        f" seed {record.settings['random_seed']}), two-sided,"
+        " with family-wise error over bands controlled by the maximum statistic.",
     ]
     if context["shares_space"]:
         sentences.append(
@@ -170,8 +167,8 @@ def _graph(graph: dict[str, Any]) -> str:
     )
     if graph["kind"] == "cerebellum":
         text = (
-            f"The graph joined each of {size} grey-matter voxels to its {graph['neighbors']}"
-            " neighbours"
+            f"The graph joined each of {size} grey-matter voxels to its"
+            f" {graph['neighbors']} neighbours"
         )
     elif graph["kind"] == "cortex":
         mesh = f"the {graph['template']} mesh" if graph["template"] else "a mesh"
@@ -218,8 +215,8 @@ def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
             sentences.append(f"The censored volumes were {' and '.join(rules)}.")
     if details["signal_type"] == "seeds":
         sentences.append(
-            f"The signals were the correlation maps of {details['n_volumes']} parcels' mean time"
-            " courses."
+            f"The signals were the correlation maps of {details['n_volumes']}"
+            " parcels' mean time courses."
         )
     if details["signal_type"] == "pet":
         window = (
@@ -234,7 +231,7 @@ def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         sentences.append("Uptake was divided by its mean in a reference region (SUVR).")
     if source.get("transforms"):
         sentences.append(
-            "Images were brought to the graph through the given transforms, with trilinear"
-            " interpolation."
+            "Images were brought to the graph through the given transforms,"
+            " with trilinear interpolation."
         )
     return sentences

@@ -31,9 +31,8 @@ def read_confounds(path: str | None, n_volumes: int, settings: Settings) -> Conf
     table = read_table(path)
     if len(table) != n_volumes:
         raise InputError(
-            f"{path}: it has {len(table)} rows for {n_volumes} volumes. Give this run's own"
-            " confounds,"
-            " with one row for each volume."
+            f"{path}: it has {len(table)} rows for {n_volumes} volumes."
+            " Give this run's own confounds, with one row for each volume."
         )
     for name in _matching(table, _NOT_STEADY):
         censored |= table.numbers(name) > 0

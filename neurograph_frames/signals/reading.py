@@ -105,8 +105,8 @@ class SignalReader:
         details["n_skipped"] = sum(not row.any() for row in rows)
         if details["n_skipped"]:
             warn(
-                f"{source.stem}: skipped {details['n_skipped']} signal(s) that are zero or"
-                " constant."
+                f"{source.stem}: skipped {details['n_skipped']} signal(s) that are"
+                " zero or constant."
             )
         return Signals(
             self.graph,
@@ -128,14 +128,13 @@ class SignalReader:
             kind = "pet" if is_pet else "timeseries" if image.is_series else "maps"
         if kind != "timeseries" and (source.confounds or source.events or source.seeds):
             raise InputError(
-                "confounds, events and seeds need a time series. If it is one, give --signal-type"
-                " timeseries."
+                "confounds, events and seeds need a time series."
+                " If it is one, give --signal-type timeseries."
             )
         if kind == "timeseries" and source.reference_region:
             raise InputError(
-                "a reference region needs PET or maps. If it is dynamic PET, list FrameTimesStart"
-                " and"
-                " FrameDuration in its JSON sidecar."
+                "a reference region needs PET or maps. If it is dynamic PET,"
+                " list FrameTimesStart and FrameDuration in its JSON sidecar."
             )
         if source.seeds and source.events:
             raise InputError("seed maps have no time axis. Run --seeds and --events apart.")

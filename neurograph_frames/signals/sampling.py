@@ -154,8 +154,7 @@ def _look_up(lookups: dict[str, np.ndarray], anatomy: SurfaceAnatomy) -> np.ndar
         if len(lookups[side]) != count:
             raise InputError(
                 f"its {HEMISPHERE_WORDS[side]} hemisphere has {len(lookups[side]):,} vertices and"
-                " the"
-                f" graph's mesh {count:,}. Build the graph from the mesh that the data are on."
+                f" the graph's mesh {count:,}. Build the graph from the mesh that the data are on."
             )
         own = anatomy.sides == (LEFT if side == "L" else RIGHT)
         elements[own] = lookups[side][anatomy.elements[own] - anatomy.canvas.span(side).start]

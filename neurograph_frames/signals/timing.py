@@ -22,10 +22,9 @@ def repetition_time(
 def require_tr(tr: float | None, purpose: str) -> float:
     if tr is None:
         raise InputError(
-            f"{purpose} needs the repetition time (TR), which is missing or above {_LONGEST_TR:g}"
-            " s, as"
-            " one in milliseconds would be. Give --tr, or RepetitionTime in the sidecar, in"
-            " seconds."
+            f"{purpose} needs the repetition time (TR),"
+            f" which is missing or above {_LONGEST_TR:g} s, as one in milliseconds would be."
+            " Give --tr, or RepetitionTime in the sidecar, in seconds."
         )
     return tr
 

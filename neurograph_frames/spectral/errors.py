@@ -40,7 +40,7 @@ def describe_error(error: BaseException) -> str:
     if isinstance(error, OSError):
         where = f"{error.filename}: " if error.filename else ""
         return (
-            f"{where}{error.strerror or error}. Check free disk space and permissions, then run"
-            " again."
+            f"{where}{error.strerror or error}. Check free disk space and permissions,"
+            " then run again."
         )
     return f"Unexpected {type(error).__name__}: {error}. Please report this, with the crash file."

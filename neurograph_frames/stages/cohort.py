@@ -57,8 +57,8 @@ def design_cohort_frame(
         for label, curve in curves.items()
     )
     text = (
-        "Each participant's cumulative energy, and its distance from the cohort's and from white"
-        " noise's."
+        "Each participant's cumulative energy,"
+        " and its distance from the cohort's and from white noise's."
     )
     return [
         *make_frame(graph_file, cohort, given, settings, prefix, folder),

@@ -60,9 +60,8 @@ def measure_energy(
             n_moments = energy.n_moments
     if not energies:
         raise InputError(
-            f"{inputs[0].source.files[0]}: every signal is zero or constant on the graph. Check"
-            " that"
-            " the data cover it."
+            f"{inputs[0].source.files[0]}: every signal is zero or constant on the graph."
+            " Check that the data cover it."
         )
     return save_energy(
         pool_energies(energies, [e.n_signals for e in energies]), folder / "moments.npz"

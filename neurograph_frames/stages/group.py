@@ -59,8 +59,8 @@ def analyse_cohort(
         tested = [label for label in design if np.isfinite(people[label].mean("li")).all()]
         if len(tested) < len(design):
             warn(
-                f"{len(design) - len(tested)} participant(s) have no laterality in some band, and"
-                " were not tested."
+                f"{len(design) - len(tested)} participant(s) have no laterality in some band,"
+                " and were not tested."
             )
         contrasts = make_contrasts(
             pd.Series([groups[label] for label in tested]) if groups else None,
@@ -90,8 +90,8 @@ def analyse_cohort(
                 )
         else:
             warn(
-                "Each participant's results lie in a space of their own, so there are no group"
-                " images."
+                "Each participant's results lie in a space of their own,"
+                " so there are no group images."
             )
     results = [
         link_or_copy(Path(graph_file), folder / f"{prefix}graph.npz"),

@@ -79,9 +79,8 @@ def make_contrasts(groups: pd.Series | None, covariates: pd.DataFrame) -> list[C
     for item in wanted:
         if not item.is_estimable:
             warn(
-                f"The contrast '{item.name}' was not tested: its {len(item.rows)} participant(s)"
-                " are"
-                " too few, or a covariate duplicates it."
+                f"The contrast '{item.name}' was not tested:"
+                f" its {len(item.rows)} participant(s) are too few, or a covariate duplicates it."
             )
     return [item for item in wanted if item.is_estimable]
 

@@ -141,8 +141,8 @@ def _read_plugin(file: PathLike) -> tuple[str, dict[str, Any]]:
         name = content["plugin"]
         if not hasattr(plugins, f"{name}Plugin") or name.endswith(("Graph", "DAGMan")):
             raise InputError(
-                f"plugin {name!r} is unknown, or does not wait for its jobs. Try SLURM or"
-                " MultiProc."
+                f"plugin {name!r} is unknown, or does not wait for its jobs."
+                " Try SLURM or MultiProc."
             )
         return name, dict(content.get("plugin_args") or {})
 
@@ -158,6 +158,6 @@ def _failure_message(folder: Path, error: Exception) -> str:
     if isinstance(error, OSError):
         return describe_error(error)
     return (
-        f"Step {folder.name} ended without a message: check memory, free disk space and the crash"
-        " file."
+        f"Step {folder.name} ended without a message: check memory,"
+        " free disk space and the crash file."
     )

@@ -26,6 +26,8 @@ from synthetic import (
 )
 
 import neurograph_frames as ngf
+from neurograph_frames.io.image import Volumes
+from neurograph_frames.io.opening import open_one
 
 VALUES = np.rint(200 * smooth_volume(0)).clip(-100, 100) + 100
 TURN = nib.affines.from_matvec(nib.eulerangles.euler2mat(0.3, -0.2, 0.1), [4, -7, 3])
@@ -251,6 +253,31 @@ def test_a_field_of_view_that_cuts_the_graph_is_missing_data(blob, tmp_path):
         )
     with pytest.warns(ngf.AnalysisWarning, match="--missing-value 0"):
         ngf.read_signals(blob, nib.Nifti1Image(filled[..., 0], AFFINE))
+
+
+def test_a_cifti_file_is_written_back_as_nibabel_reads_it(data, tmp_path):
+    source = nib.load(next(data.glob("fmri/*.dtseries.nii")))
+    image = open_one(source.get_filename())
+    volumes = Volumes(image.gather(), image.n_volumes, image.is_series, image.tr)
+    written = nib.load(image.canvas.write(tmp_path / "again", volumes)[0])
+    assert all(written.header.get_axis(axis) == source.header.get_axis(axis) for axis in (0, 1))
+    assert np.array_equal(written.get_fdata(), source.get_fdata())
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [(b'IndexOffset="3"', b'IndexOffset="2"'), (b'NumberOfVertices="3"', b'NumberOfVertices="2"')],
+)
+def test_cifti_structures_that_do_not_add_up_are_refused(tmp_path, right, wrong):
+    left, other = (
+        nib.cifti2.BrainModelAxis.from_mask(np.ones(3), name)
+        for name in ("CortexLeft", "CortexRight")
+    )
+    image = nib.Cifti2Image(np.ones((1, 6)), (nib.cifti2.ScalarAxis(["map"]), left + other))
+    file = tmp_path / "odd.dscalar.nii"
+    file.write_bytes(image.to_bytes().replace(right, wrong))
+    with pytest.raises(ngf.InputError, match=r"odd.dscalar.nii.*structure"):
+        open_one(file)
 
 
 def test_real_odd_cifti_files(data, fslr, tmp_path):

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import nibabel as nib
 import numpy as np
 from nibabel import cifti2
 
@@ -67,10 +69,6 @@ class Greyordinates(Canvas):
         )
 
     def write(self, base: Path, volumes: Volumes, extension: str | None = None) -> list[Path]:
-        names = np.array(self.structure_names)[self.structures]
-        models = cifti2.BrainModelAxis(
-            names, self.voxels, self.vertices, self.affine, self.shape, dict(self.mesh_sizes)
-        )
         # A series needs its step, and a missing one is never made up.
         tr = volumes.tr if volumes.is_series else None
         rows = (
@@ -80,12 +78,26 @@ class Greyordinates(Canvas):
                 volumes.names or [f"{base.name} {i}" for i in range(volumes.count)]
             )
         )
-        image: Any = cifti2.Cifti2Image(volumes.stacked(self.size), (rows, models))
-        image.nifti_header.set_intent("ConnDenseSeries" if tr else "ConnDenseScalar")
+        matrix = cifti2.Cifti2Matrix()
+        matrix.extend([rows.to_mapping(0), self._brain_models])
+        header = nib.Nifti2Header()
+        header.set_intent("ConnDenseSeries" if tr else "ConnDenseScalar")
+        xml = cifti2.Cifti2Header(matrix).to_xml()
+        header.extensions.append(nib.nifti1.Nifti1Extension(_CIFTI_EXTENSION, xml))
+        values = volumes.stacked(self.size)[None, None, None, None]
+        image: Any = nib.Nifti2Image(values, None, header)
         path = with_extension(base, ".dtseries.nii" if tr else ".dscalar.nii")
         with writing(path) as stream:
             image.to_stream(stream)
         return [path]
+
+    @cached_property
+    def _brain_models(self) -> Any:
+        """Made once, since Cifti2Image would take a second over it for every file."""
+        names = np.array(self.structure_names)[self.structures]
+        return cifti2.BrainModelAxis(
+            names, self.voxels, self.vertices, self.affine, self.shape, dict(self.mesh_sizes)
+        ).to_mapping(1)
 
 
 def is_cifti(header: Any) -> bool:
@@ -132,9 +144,9 @@ def nibabel_cifti(image: Any, name: str) -> Image:
 
 
 def _describe(header: Any) -> tuple[Greyordinates, int, dict[str, Any]]:
-    rows, models = header.get_axis(0), header.get_axis(1)
+    rows, models = header.get_axis(0), header.get_index_map(1)
     details: dict[str, Any]
-    if not isinstance(models, cifti2.BrainModelAxis):
+    if models.indices_map_to_data_type != "CIFTI_INDEX_TYPE_BRAIN_MODELS":
         raise InputError("this CIFTI file is parcellated. Give a dtseries or dscalar file.")
     if isinstance(rows, cifti2.SeriesAxis):
         seconds = float(rows.step or 0) if rows.unit == "SECOND" else 0
@@ -145,14 +157,37 @@ def _describe(header: Any) -> tuple[Greyordinates, int, dict[str, Any]]:
         details = {"volume_names": [str(name) for name in rows.name]}
     else:
         raise InputError("this CIFTI file is a connectome. Give a dtseries or dscalar file.")
-    names, structures = np.unique(models.name, return_inverse=True)
-    canvas = Greyordinates(
-        names.tolist(),
-        structures.astype(np.int16),
-        models.vertex.astype(np.int32),
-        models.voxel.astype(np.int32),
-        {str(name): int(size) for name, size in models.nvertices.items()},
-        models.affine,
-        models.volume_shape,
+    return _greyordinates(models), len(rows), details
+
+
+def _greyordinates(mapping: Any) -> Greyordinates:
+    """A structure at a time, where nibabel's axis would take each element in turn."""
+    models = sorted(mapping.brain_models, key=lambda model: model.index_offset)
+    names = sorted({model.brain_structure for model in models})
+    structures, places, size = [], [], 0
+    mesh_sizes: dict[str, int] = {}
+    for model in models:
+        on_mesh = model.model_type == "CIFTI_MODEL_TYPE_SURFACE"
+        indices = np.array(list(model.vertex_indices if on_mesh else model.voxel_indices_ijk))
+        end = model.surface_number_of_vertices if on_mesh else mapping.volume.volume_dimensions
+        if (model.index_offset, model.index_count) != (size, len(indices)):
+            raise ValueError("its structures overlap or leave gaps")
+        if (indices < 0).any() or (indices >= end).any():
+            raise ValueError("a structure lies outside its mesh or grid")
+        place = np.full((len(indices), 4), -1, np.int32)
+        place[:, 0 if on_mesh else slice(1, None)] = indices
+        places.append(place)
+        structures.append(np.full(len(indices), names.index(model.brain_structure), np.int16))
+        if on_mesh:
+            mesh_sizes[model.brain_structure] = int(end)
+        size += len(indices)
+    volume, place = mapping.volume, np.vstack(places)
+    return Greyordinates(
+        names,
+        np.concatenate(structures),
+        place[:, 0],
+        place[:, 1:],
+        mesh_sizes,
+        volume and np.asarray(volume.transformation_matrix_voxel_indices_ijk_to_xyz.matrix),
+        volume and tuple(volume.volume_dimensions),
     )
-    return canvas, len(rows), details

@@ -20,7 +20,7 @@ KILL_AT_RENAME = """
 import os, pathlib, sys
 from neurograph_frames.cli.ngf import main
 from neurograph_frames.reports import analysis
-analysis.write_analysis_report = lambda records, path, *_: path.write_text("") or path
+analysis.write_analysis_report = lambda _, path, *rest: path.write_text("no figures") and path
 rename = pathlib.Path.replace
 def replace(self, target):
     if str(target).endswith(sys.argv[1]):
@@ -95,7 +95,9 @@ def test_a_killed_run_leaves_only_whole_files_and_a_rerun_finishes(
         == -signal.SIGKILL
     )
     if (tmp_path / "out").exists():
-        assert contents(tmp_path / "out").items() < clean.items()
+        left = contents(tmp_path / "out")
+        assert left.pop("report.html") == b"no figures"
+        assert left.items() < clean.items()
     (tmp_path / "work/analyze/report/result_report.pklz").unlink(missing_ok=True)
     run(*command)
     assert contents(tmp_path / "out") == clean

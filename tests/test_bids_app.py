@@ -366,7 +366,10 @@ def test_one_failure_spares_the_others_and_a_rerun_redoes_only_what_changed(app,
         "truncated" in (out / "sub-02.html").read_text()
         and "datalad get" in (out / "sub-03.html").read_text()
     )
-    assert any("truncated" in file.read_text() for file in (out / "logs").glob("crash*.txt"))
+    assert "truncated" in (out / "logs/crash-sub-02.txt").read_text()
+    (out / "sub-02.html").unlink()
+    app(*command, "--reports-only")
+    assert "truncated" in (out / "sub-02.html").read_text()
 
     def stamps(pattern):
         return {file: file.stat().st_mtime_ns for file in out.glob(pattern)}
@@ -379,6 +382,7 @@ def test_one_failure_spares_the_others_and_a_rerun_redoes_only_what_changed(app,
         file: stamp for file, stamp in stamps("**/sub-01*.*").items() if "publish" not in str(file)
     }.items() <= first.items()
     assert "truncated" not in (out / "sub-02.html").read_text()
+    assert not (out / "logs/crash-sub-02.txt").exists()
     app(*command, "--participant-label", "01", "--bands", 3)
     assert stamps("../out_work/*/sub-01/*/signals/*.npz") == signals and list(
         out.glob("sub-01/func/*band03*")
@@ -435,6 +439,26 @@ def test_group_level_and_valid_bids(app, tmp_path):
         for issue in json.loads(validator.stdout)["issues"]["issues"]
         if issue["severity"] == "error"
     ] == []
+
+
+def test_network_shares_of_a_cohort_follow_the_label_table(app, tmp_path):
+    root, out = small_cohort(tmp_path, 2), tmp_path / "out"
+    seeds = save_volume(tmp_path / "atlas/parcels.nii.gz", ASEG)
+    random = np.random.default_rng(0)
+    network = (SIDES < 0) * random.choice([0, 3], SHAPE)
+    planted = random.standard_normal((*SHAPE, 30)) + network[..., None] * random.standard_normal(30)
+    save_volume(next(root.glob("sub-01/func/*bold.nii.gz")), planted)
+    for left in "west", "port":
+        (tmp_path / "atlas/parcels.tsv").write_text(
+            f"index\tname\tnetwork\n8\ta\t{left}\n47\tb\tother\n"
+        )
+        app(root, out, "participant", "--graph", "cerebellum", "--seeds", seeds, *QUICK)
+        app(root, out, "group")
+        shares = table(out / "group/cerebellum_networks.tsv")
+        assert shares["network"].tolist() == [left, left, "other", "other"]
+        # Voxel by voxel, the left seed's network is a fine pattern, and only one of two has it.
+        assert shares.query("band == 2")["share_left"].tolist() == [0.5, 0]
+        assert (shares["n"] == 2).all()
 
 
 def test_an_asymmetry_planted_in_patients_pet_is_found_in_its_band_and_place(app, tmp_path):

@@ -8,7 +8,7 @@ from .._version import __version__
 from ..io.files import PathLike, write_text
 from ..io.publishing import check_output_folder
 from ..io.records import RECORD_NAME
-from ..io.text import write_json
+from ..io.text import read_text, write_json
 from ..spectral.errors import InputError
 from .datasets import DESCRIPTION, OUR_NAME, Dataset, is_ours, read_description
 
@@ -86,3 +86,20 @@ def describe_derivative(folder: Path, datasets: Sequence[Dataset]) -> None:
 
 def record_files(folder: Path, participant: str = "*") -> list[Path]:
     return sorted(folder.glob(f"sub-{participant}/**/sub-*_{RECORD_NAME}"))
+
+
+def record_failures(folder: Path, name: str, messages: Sequence[str]) -> None:
+    """What failed in the latest run for one report, which outlives the run."""
+    if messages:
+        write_text(_failures_file(folder, name), "\n\n".join(messages) + "\n")
+    else:
+        _failures_file(folder, name).unlink(missing_ok=True)
+
+
+def recorded_failures(folder: Path, name: str) -> list[str]:
+    file = _failures_file(folder, name)
+    return read_text(file).strip().split("\n\n") if file.exists() else []
+
+
+def _failures_file(folder: Path, name: str) -> Path:
+    return folder / "logs" / f"crash-{name}.txt"

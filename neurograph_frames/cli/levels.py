@@ -14,7 +14,9 @@ from ..bids.derivative import (
     check_derivative_folder,
     default_work_folder,
     describe_derivative,
+    record_failures,
     record_files,
+    recorded_failures,
 )
 from ..bids.participant import Participant
 from ..bids.participants_table import read_design
@@ -22,8 +24,9 @@ from ..bids.planning import Analysis, Extras, Plan, plan_participant
 from ..bids.recipes import AnatomyChoices
 from ..bids.selection import Selection, read_filters
 from ..interfaces import WriteReport
+from ..interfaces.base import Stage
 from ..interfaces.group import WriteGroupReport
-from ..io.files import require_file, write_text
+from ..io.files import require_file
 from ..io.records import COHORT_RECORD_NAME, load_record
 from ..reports.methods import write_citation
 from ..spectral.errors import InputError, held_warnings
@@ -62,6 +65,20 @@ class _Level:
 
     def cohort_records(self) -> list[Path]:
         return sorted((self.output / "group").glob(f"*_{COHORT_RECORD_NAME}"))
+
+    def add_report(
+        self,
+        reports: Workflow,
+        writer: type[Stage],
+        name: str,
+        records: Sequence[Path],
+        failures: Sequence[str],
+    ) -> None:
+        if not self.args.reports_only:
+            record_failures(self.output, name, failures)
+        add_report(
+            reports, writer, name, records, recorded_failures(self.output, name), self.output
+        )
 
     def finish(self, reports: Workflow, n_reports: int, failures: Sequence[str], page: str) -> int:
         """Draw the reports, and say how the run ended."""
@@ -115,31 +132,14 @@ class _ParticipantLevel(_Level):
                 f"{self.output}: there are no results to draw. Leave out --reports-only."
             )
         describe_derivative(self.output, self.datasets)
-        for label, plan in plans.items():
-            if plan.failures:
-                write_text(
-                    self.output / "logs" / f"crash-sub-{label}-inputs.txt",
-                    "\n".join(plan.failures) + "\n",
-                )
         if not idle:
             self._compute(plans)
         reports = Workflow("reports")
         for label, plan in plans.items():
-            add_report(
-                reports,
-                WriteReport,
-                f"sub-{label}",
-                f"sub-{label}",
-                record_files(self.output, label),
-                plan.failures,
-                self.output,
-            )
-        return self.finish(
-            reports,
-            len(labels),
-            [m for plan in plans.values() for m in plan.failures],
-            f"sub-{labels[0]}.html",
-        )
+            records = record_files(self.output, label)
+            self.add_report(reports, WriteReport, f"sub-{label}", records, plan.failures)
+        failures = [message for plan in plans.values() for message in plan.failures]
+        return self.finish(reports, len(labels), failures, f"sub-{labels[0]}.html")
 
     def _plan(self, labels: Sequence[str]) -> dict[str, Plan]:
         args, selection = self.args, self.selection
@@ -213,15 +213,7 @@ class _GroupLevel(_Level):
         for message in failures:
             print_error(message)
         reports = Workflow("reports")
-        add_report(
-            reports,
-            WriteGroupReport,
-            "group",
-            "Group results",
-            self.cohort_records(),
-            failures,
-            self.output,
-        )
+        self.add_report(reports, WriteGroupReport, "group", self.cohort_records(), failures)
         return self.finish(reports, 1, failures, "group.html")
 
     def _model(self, cohorts: Sequence[Cohort]) -> dict[str, Any]:

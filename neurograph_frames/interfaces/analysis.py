@@ -1,12 +1,15 @@
 """Interfaces for the stages of an analysis."""
 
+import hashlib
 from pathlib import Path
 from typing import Any
 
 from nipype.interfaces.base import File, InputMultiObject, traits
 
 from ..io.energies import load_energy
+from ..io.names import sidecar_path
 from ..settings import Settings
+from ..signals.seeds import label_table_path
 from ..signals.source import Source, sources_from_files
 from ..stages.energy import measure_energy
 from ..stages.events import lock_to_events
@@ -64,7 +67,23 @@ class BuildGraph(Stage):
         return {"graph_file": build_graph(self.inputs.kind, first, self.inputs.options, folder)}
 
 
-class _ReadSignalsInputs(_GraphInputs):
+class SourceInputs(_GraphInputs):
+    sources = traits.List(
+        traits.Dict, usedefault=True, desc="prepared inputs; used by our own commands"
+    )
+
+    def get_hashval(self, hash_method: str | None = None) -> tuple[Any, str]:
+        """Sidecars and label tables are found beside the inputs, where Nipype does not look."""
+        given = self.get_traitsfree()
+        beside = [sidecar_path(file) for file in given.get("in_files", ())]
+        for holder in given, *self.sources:
+            beside += map(label_table_path, holder.get("seeds", ()))
+        values, digest = super().get_hashval(hash_method)
+        content = b"".join(file.read_bytes() for file in beside if file.is_file())
+        return values, hashlib.sha256(digest.encode() + content).hexdigest()[: len(digest)]
+
+
+class _ReadSignalsInputs(SourceInputs):
     in_files = InputMultiObject(File(exists=True), desc="images; hemispheres pair up by name")
     confounds = InputMultiObject(File(exists=True), desc="a table for each of in_files")
     events = InputMultiObject(
@@ -72,9 +91,6 @@ class _ReadSignalsInputs(_GraphInputs):
     )
     seeds = InputMultiObject(File(exists=True), desc="a parcellation, for seed maps of in_files")
     reference_region = File(exists=True, desc="a mask, for SUVR of in_files")
-    sources = traits.List(
-        traits.Dict, usedefault=True, desc="prepared inputs; used by our own commands"
-    )
     confound_columns = setting("confound_columns")
     dummy_scans = setting("dummy_scans")
     exact = setting("exact")

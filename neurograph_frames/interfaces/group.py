@@ -10,7 +10,7 @@ from ..settings import Settings
 from ..signals.source import Source
 from ..stages.cohort import design_cohort_frame, summarize_analysis
 from ..stages.group import analyse_cohort, join_tables
-from .analysis import PrefixInputs, ResultOutputs
+from .analysis import PrefixInputs, ResultOutputs, SourceInputs
 from .base import Stage, StageInputs, StageOutputs
 from .results import ReportInputs, ReportOutputs
 
@@ -49,8 +49,7 @@ class DesignCohortFrame(Stage):
         return {"frame_file": files[0], "out_files": files}
 
 
-class _ApplyCohortFrameInputs(_CohortInputs):
-    sources = traits.List(traits.Dict, mandatory=True)
+class _ApplyCohortFrameInputs(_CohortInputs, SourceInputs):
     frame_file = File(exists=True, mandatory=True)
 
 

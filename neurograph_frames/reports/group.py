@@ -19,7 +19,7 @@ from .analysis import GRAPH_TITLES, add_band_images, add_frame, condensed, frame
 from .methods import cohort_methods_text
 from .page import Section, write_page
 from .spectra import plot_warps
-from .statistics import plot_event_locked, plot_group_laterality
+from .statistics import plot_event_locked, plot_group_laterality, plot_networks
 from .style import figure_of, panels
 
 
@@ -55,6 +55,11 @@ def _section(record: Record) -> Section:
             else "Nothing is significant after correction over bands",
         )
         section.add_table(tests, "All tests", folded=True)
+    if (networks := _own_rows(record, "networks.tsv")) is not None:
+        section.add_figure(
+            plot_networks(networks),
+            "Seed maps with significant laterality, by network: the mean over participants.",
+        )
     add_frame(section, record, frame, energy)
     if (warps := record.table("warps.tsv")) is not None:
         section.add_figure(

@@ -22,7 +22,7 @@ from ..stats.sides import compared_sides
 from .events import lock_to_events
 from .frame import make_frame
 from .inputs import load_inputs, read_sources
-from .laterality import side_statistics
+from .laterality import compute_laterality, side_statistics
 from .sidecars import write_table
 from .subbands import compute_subbands
 
@@ -81,14 +81,21 @@ def summarize_analysis(
         subband_files, results = compute_subbands(
             graph_file, signal_files, frame_file, settings, "", scratch, write_images=False
         )
-        events = lock_to_events(graph_file, signal_files, results[0], settings, "", scratch)
+        lock_to_events(graph_file, signal_files, results[0], settings, "", scratch)
+        if any(source.seeds for source in sources):
+            compute_laterality(
+                graph_file, signal_files, subband_files, frame_file, settings, "", scratch, False
+            )
+        tables = (scratch / name for name in ("eventlocked.tsv", "networks.tsv"))
         inputs = load_inputs(graph_file, signal_files)
         content = {
             "runs": [
                 _run_summary(s, map_array(file, "maps"))
                 for s, file in zip(inputs, subband_files, strict=True)
             ],
-            "events": read_tsv(events[0]).to_dict("list") if events else None,
+            "tables": {
+                path.stem: read_tsv(path).to_dict("list") for path in tables if path.exists()
+            },
             "anatomy": inputs[0].whole_graph.anatomy.state(),
             "placement": inputs[0].placement.state(),
         }

@@ -20,7 +20,7 @@ from ..spectral.errors import held_warnings, warn
 from ..stats.group import band_tests, make_contrasts
 from .group_images import GroupImages, labelled
 from .inputs import shared_graph
-from .people import event_curves, index_table, load_people
+from .people import event_curves, index_table, load_people, network_table
 from .results import gather
 from .sidecars import write_table
 
@@ -30,6 +30,7 @@ _JOINED_TABLES = {
     "eventlocked.tsv": (
         "Band energy around onsets: the mean over participants of their mean change."
     ),
+    "networks.tsv": "The share of seed maps with significant laterality: the participants' mean.",
 }
 _TEST_COLUMNS = ["contrast", "band", "n", "effect", "t", "p", "p_fwe"]
 
@@ -73,6 +74,7 @@ def analyse_cohort(
             "laterality.tsv": pd.concat(tests) if tests else pd.DataFrame(columns=_TEST_COLUMNS),
             "indices.tsv": index_table(people, groups),
             "eventlocked.tsv": event_curves(people),
+            "networks.tsv": network_table(people),
         }
         parts = [
             write_tsv(work / name, table.assign(**context["entities"]))

@@ -32,6 +32,7 @@ def compute_laterality(
     settings: Settings,
     prefix: str,
     folder: Path,
+    write_images: bool = True,
 ) -> list[Path]:
     """Returns the results, ``laterality.tsv`` first; none if no input has two sides."""
     inputs, frame = load_inputs(graph_file, signal_files), load_frame(frame_file)
@@ -53,10 +54,10 @@ def compute_laterality(
         for index, (energy, _) in statistics.items():
             signals = inputs[index]
             tables[index] = _table(signals, energy, p_values[index])
-            images += _write_images(
-                signals, map_array(subband_files[index], "maps"), energy, folder
-            )
-            images += _write_seed_images(signals, tables[index], folder)
+            if write_images:
+                maps = map_array(subband_files[index], "maps")
+                images += _write_images(signals, maps, energy, folder)
+                images += _write_seed_images(signals, tables[index], folder)
     if not tables:
         return []
     table = pd.concat([tables[index] for index in sorted(tables)])

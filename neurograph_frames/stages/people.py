@@ -1,5 +1,6 @@
 """A cohort's participants: their runs, averaged, and the tables made of them."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -17,7 +18,7 @@ class Person:
     """A participant's runs, with images on the cohort's reference vertices."""
 
     runs: list[dict[str, np.ndarray]] = field(default_factory=list)
-    events: list[pd.DataFrame] = field(default_factory=list)
+    tables: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
 
     def mean(self, name: str) -> np.ndarray:
         return mean_of_known(np.array([run[name] for run in self.runs]))
@@ -29,7 +30,8 @@ def load_people(
     people: dict[str, Person] = {}
     for label, file in zip(labels, files, strict=True):
         summary, person = load_archive(file, "summary"), people.setdefault(label, Person())
-        person.events += [pd.DataFrame(summary["events"])] if summary["events"] else []
+        for name, columns in summary["tables"].items():
+            person.tables[name].append(pd.DataFrame(columns))
         own = (
             None
             if reference is None
@@ -62,16 +64,14 @@ def index_table(people: dict[str, Person], groups: dict[str, str]) -> pd.DataFra
 def event_curves(people: dict[str, Person]) -> pd.DataFrame | None:
     """Runs of another TR are interpolated to the lags of the first."""
     curves: dict[tuple[str, int], dict[str, list[np.ndarray]]] = {}
-    lags = next(
-        (np.unique(table["lag"]) for person in people.values() for table in person.events), None
-    )
-    if lags is None:
+    tables = [(label, t) for label, person in people.items() for t in person.tables["eventlocked"]]
+    if not tables:
         return None
-    for label, person in people.items():
-        for table in person.events:
-            for (_, trial_type, band), rows in table.groupby(["source", "trial_type", "band"]):
-                curve = np.interp(lags, rows["lag"], rows["change"], np.nan, np.nan)
-                curves.setdefault((trial_type, band), {}).setdefault(label, []).append(curve)
+    lags = np.unique(tables[0][1]["lag"])
+    for label, table in tables:
+        for (_, trial_type, band), rows in table.groupby(["source", "trial_type", "band"]):
+            curve = np.interp(lags, rows["lag"], rows["change"], np.nan, np.nan)
+            curves.setdefault((trial_type, band), {}).setdefault(label, []).append(curve)
     return pd.concat(
         pd.DataFrame(
             {"trial_type": trial_type, "band": band, "lag": lags}
@@ -81,6 +81,20 @@ def event_curves(people: dict[str, Person]) -> pd.DataFrame | None:
         )
         for (trial_type, band), by_person in sorted(curves.items())
     )
+
+
+def network_table(people: dict[str, Person]) -> pd.DataFrame | None:
+    """Each network's shares of lateral seed maps, averaged over runs and then over participants."""
+    keys = ["network", "band"]
+    means = [
+        pd.concat(tables).drop(columns="source").groupby(keys, sort=False).mean()
+        for person in people.values()
+        if (tables := person.tables["networks"])
+    ]
+    if not means:
+        return None
+    groups = pd.concat(means).groupby(keys, sort=False)
+    return pd.concat([groups.size().rename("n"), groups.mean()], axis=1).reset_index()
 
 
 def mean_of_known(values: np.ndarray) -> np.ndarray:

@@ -15,7 +15,6 @@ def add_report(
     workflow: Workflow,
     writer: type[Stage],
     name: str,
-    title: str,
     record_files: Sequence[Path],
     failures: Sequence[str],
     output: Path,
@@ -24,6 +23,7 @@ def add_report(
     records = [load_record(file) for file in record_files]
     results = [record.folder / file for record in records for file in record.files]
     files = [str(file) for file in (*record_files, *results) if file.exists()]
+    title = "Group results" if name == "group" else name
     report = Node(
         writer(in_files=files, name=f"{name}.html", title=title, failures=list(failures)),
         node_name(f"report_{name}"),

@@ -2,6 +2,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import ndimage
 from synthetic import (
     AFFINE,
     at_vertices,
@@ -96,8 +97,39 @@ def test_a_hole_makes_neither_fine_energy_nor_laterality(run, blob_file, tmp_pat
     assert "holed has a coverage of" in output.err and "right 100.0%" in output.err
     fine = table(tmp_path / "out/energy.tsv").query("band == 2")["fraction"].tolist()
     assert fine[1] < 1.5 * fine[0]
-    assert abs(table(tmp_path / "out/laterality.tsv")["li"][2]) < 0.05
+    assert table(tmp_path / "out/laterality.tsv")["li"].abs().max() < 1e-4
     assert np.isnan(nib.load(tmp_path / "out/holed_desc-band01_map.nii.gz").get_fdata()[4, 5, 3])
+
+
+def test_the_function_agrees_with_the_table_where_data_are_missing(run, blob, blob_file, tmp_path):
+    values = smooth_volume(2)
+    values[:5, :, :4] = np.nan
+    file, out = save_volume(tmp_path / "in/holed.nii", values), tmp_path / "out"
+    run("analyze", blob_file, file, "--bands", 3, "-o", out)
+    signals, frame = ngf.read_signals(blob, file), ngf.load_frame(out / "frame.json")
+    rows = ngf.laterality(signals.graph, frame, signals.values + signals.band0())
+    assert np.allclose(rows[["li", "p"]], table(out / "laterality.tsv")[["li", "p"]], atol=1e-4)
+    image = nib.load(out / "holed_desc-band01_laterality.nii.gz").get_fdata()
+    assert np.isnan(image[-5, 5, 3]) and np.allclose(image, -image[::-1], equal_nan=True)
+
+
+def test_smooth_images_do_not_look_lateral_on_an_irregular_fibre_graph():
+    random, shape = np.random.default_rng(0), (15, 14, 12)
+    peaks = random.standard_normal((*shape, 3))
+    peaks[:7, ..., 1] += 2
+    graph = ngf.odf_graph(
+        nib.Nifti1Image(np.ones(shape), AFFINE),
+        peaks=nib.Nifti1Image(peaks, AFFINE),
+        neighbors=26,
+    )
+    noise = random.standard_normal((27, 26, 24, 1000), np.float32)
+    maps = ndimage.gaussian_filter(noise, (1.5, 1.5, 1.5, 0), mode="wrap")[tuple(graph.voxels.T)]
+    frame = ngf.meyer_frame(4, graph.lmax)
+    rows = ngf.laterality(graph, frame, maps)
+    assert (rows["p"] < 0.05).groupby(rows["band"]).mean().max() <= 0.08
+    assert np.allclose(ngf.laterality(graph, frame, maps[:, :2])["p"], rows["p"][:8], atol=1e-3)
+    planted = ngf.laterality(graph, frame, maps[:, :50] * (1 + (graph.sides == 1))[:, None])
+    assert (planted["p_adjusted"] < 0.05).groupby(planted["volume"]).any().mean() > 0.8
 
 
 @pytest.mark.parametrize("kind", ["voxels", "mesh"])

@@ -20,6 +20,8 @@ class Graph(Laplacian):
     ``voxels`` and ``positions``.
     """
 
+    cut_from: tuple[Anatomy, np.ndarray]
+    """The anatomy before any ``restrict``, and which of its vertices this graph has."""
     _restricted: "tuple[np.ndarray, Graph] | None"
 
     def __init__(self, adjacency: Any, laplacian: str = "normalized") -> None:
@@ -96,7 +98,11 @@ class Graph(Laplacian):
             adjacency, mass = beltrami_operator(anatomy)
         else:
             adjacency, mass = self.adjacency[mask][:, mask], None
-        return Graph.on_anatomy(anatomy, adjacency, self.kind, self.details, mass)
+        subgraph = Graph.on_anatomy(anatomy, adjacency, self.kind, self.details, mass)
+        whole, covered = self.cut_from[0], self.cut_from[1].copy()
+        covered[covered.copy()] = mask
+        subgraph.cut_from = whole, covered
+        return subgraph
 
     def describe(self) -> dict[str, Any]:
         """The graph's size, and how it was built."""
@@ -117,4 +123,5 @@ class Graph(Laplacian):
             raise ValueError("the anatomy and the adjacency matrix differ in size")
         self.anatomy = anatomy
         self.details = details
+        self.cut_from = anatomy, np.ones(self.n_vertices, bool)
         self._restricted = None

@@ -13,9 +13,12 @@ from ..io.archive import load_archive, map_array, save_archive
 from ..io.files import PathLike
 from ..io.image import Volumes
 from ..spectral.errors import InputError
+from ..spectral.resources import map_threads
 from .sampling import Placement
 from .seeds import Parcels
 from .source import Source
+
+_ROWS_PER_STEP = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,17 @@ class Signals:
             padded, count, self.is_series, self.details["tr"], self.details["volume_names"]
         )
         return self.placement.write(base, self.covered, volumes)
+
+
+def center_rows(graph: Graph, rows: np.ndarray) -> np.ndarray:
+    """Take band 0 out of ``rows``, in place, and return its amounts."""
+
+    def center(start: int) -> np.ndarray:
+        rest, amounts = graph.remove_mean(rows[start : start + _ROWS_PER_STEP].T)
+        rows[start : start + _ROWS_PER_STEP] = rest.T
+        return amounts
+
+    return np.concatenate(map_threads(center, range(0, len(rows), _ROWS_PER_STEP)), axis=2)
 
 
 def save_signals(signals: Signals, path: Path) -> Path:

@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from ..spectral.chebyshev import from_angle
 from ..spectral.energy import Energy, pool_energies
 from ..stats.laterality import laterality_image, laterality_table
 from ..stats.sides import compared_sides
+from .balancing import balanced_files
 from .events import lock_to_events
 from .frame import make_frame
 from .inputs import load_inputs, read_sources
@@ -82,17 +82,22 @@ def summarize_analysis(
             graph_file, signal_files, frame_file, settings, "", scratch, write_images=False
         )
         lock_to_events(graph_file, signal_files, results[0], settings, "", scratch)
-        if any(source.seeds for source in sources):
-            compute_laterality(
-                graph_file, signal_files, subband_files, frame_file, settings, "", scratch, False
-            )
-        tables = (scratch / name for name in ("eventlocked.tsv", "networks.tsv"))
         inputs = load_inputs(graph_file, signal_files)
+        runs = [
+            {"map": _on_whole_graph(signals, map_array(file, "maps").mean(axis=1))}
+            for signals, file in zip(inputs, subband_files, strict=True)
+        ]
+        given = graph_file, signal_files, subband_files, frame_file, settings, scratch
+        with balanced_files(*given) as balanced:
+            if any(source.seeds for source in sources):
+                compute_laterality(graph_file, *balanced, frame_file, settings, "", scratch, False)
+            for run, signals, file in zip(
+                runs, load_inputs(graph_file, balanced[0]), balanced[1], strict=True
+            ):
+                run |= _mean_laterality(signals, map_array(file, "maps"))
+        tables = (scratch / name for name in ("eventlocked.tsv", "networks.tsv"))
         content = {
-            "runs": [
-                _run_summary(s, map_array(file, "maps"))
-                for s, file in zip(inputs, subband_files, strict=True)
-            ],
+            "runs": runs,
             "tables": {
                 path.stem: read_tsv(path).to_dict("list") for path in tables if path.exists()
             },
@@ -102,23 +107,31 @@ def summarize_analysis(
         return save_archive(folder / "summary.npz", "summary", content, pack=False)
 
 
-def _run_summary(signals: Signals, maps: np.ndarray) -> dict[str, Any]:
-    """Means over the run's maps. Images are (n_bands, n_vertices), NaN where missing."""
-    graph, covered = signals.whole_graph, signals.covered
-    images = np.full((2, len(maps), len(covered)), np.nan, np.float32)
-    images[0][:, covered] = maps.mean(axis=1)
+def _mean_laterality(signals: Signals, maps: np.ndarray) -> dict[str, np.ndarray]:
+    """The indices and the image of each band, averaged over the run's maps."""
+    graph, sides = signals.graph, compared_sides(signals.graph)
+    images = np.full((len(maps), graph.n_vertices), np.nan)
     indices = np.full((2, len(maps)), np.nan)
-    sides = compared_sides(graph, covered)
     if sides is not None:
         energy = side_statistics(signals, sides, maps)[0]
         table = laterality_table(
             energy, np.full(energy.shape[1:], np.nan), np.arange(energy.shape[1])
         )
         indices = table.groupby("band")[["li", "li_shape"]].mean().to_numpy().T
-        for image, band, totals in zip(images[1], maps, energy.sum(axis=0).T, strict=True):
+        for image, band, totals in zip(images, maps, energy.sum(axis=0).T, strict=True):
             each = (
-                laterality_image(graph, covered, np.square(one, dtype=float), total)
+                laterality_image(graph, np.square(one, dtype=float), total)
                 for one, total in zip(band, totals, strict=True)
             )
-            image[covered] = np.where(sides != 0, sum(each) / len(band), np.nan)
-    return {"map": images[0], "laterality": images[1], "li": indices[0], "li_shape": indices[1]}
+            image[:] = np.where(sides != 0, sum(each) / len(band), np.nan)
+    return {
+        "laterality": _on_whole_graph(signals, images),
+        "li": indices[0],
+        "li_shape": indices[1],
+    }
+
+
+def _on_whole_graph(signals: Signals, images: np.ndarray) -> np.ndarray:
+    whole = np.full((len(images), len(signals.covered)), np.nan, np.float32)
+    whole[:, signals.covered] = images
+    return whole

@@ -15,13 +15,12 @@ from ..signals.signals import Signals
 from ..spectral.errors import warn
 from ..spectral.filtering import frame_polynomials
 from ..spectral.frame import Frame
-from ..stats.laterality import laterality_image, laterality_table, network_shares
+from ..stats.laterality import laterality_image, laterality_table, network_shares, single_map_p
 from ..stats.sides import compared_sides
-from ..stats.stationary import StationaryNull, band_statistics
-from .inputs import batches, by_coverage, load_inputs, split_batch
+from ..stats.stationary import band_statistics
+from .balancing import balanced_files
+from .inputs import by_coverage, load_inputs
 from .sidecars import describe, write_table
-
-_BATCH = 128
 
 
 def compute_laterality(
@@ -35,12 +34,26 @@ def compute_laterality(
     write_images: bool = True,
 ) -> list[Path]:
     """Returns the results, ``laterality.tsv`` first; none if no input has two sides."""
-    inputs, frame = load_inputs(graph_file, signal_files), load_frame(frame_file)
+    given = graph_file, signal_files, subband_files, frame_file, settings, folder
+    with balanced_files(*given) as (signals, subbands):
+        inputs, frame = load_inputs(graph_file, signals), load_frame(frame_file)
+        return _write_results(inputs, subbands, frame, settings, prefix, folder, write_images)
+
+
+def _write_results(
+    inputs: list[Signals],
+    subband_files: Sequence[PathLike],
+    frame: Frame,
+    settings: Settings,
+    prefix: str,
+    folder: Path,
+    write_images: bool,
+) -> list[Path]:
     tables: dict[int, pd.DataFrame] = {}
     images: list[Path] = []
     for group in by_coverage([signals.covered for signals in inputs]):
         first = inputs[group[0]]
-        sides = compared_sides(first.whole_graph, first.covered)
+        sides = compared_sides(first.graph)
         if sides is None:
             if first.whole_graph.sides.any():
                 stems = ", ".join(inputs[index].source.stem for index in group)
@@ -89,18 +102,14 @@ def _p_values(
 ) -> dict[int, np.ndarray]:
     """The volumes of a time series are not independent, so only maps are tested."""
     p_values = {index: np.full(values.shape[2:], np.nan) for index, values in statistics.items()}
-    counts = {index: len(inputs[index].rows) for index in statistics if not inputs[index].is_series}
-    if counts:
-        graph = inputs[next(iter(counts))].graph
-        order = frame_polynomials(graph, frame, settings.tolerance, settings.max_order).order
-        null = StationaryNull(graph, sides, frame, order, settings.random_seed)
-        for batch in batches(counts, _BATCH):
-            rows = np.vstack([inputs[index].rows[columns] for index, columns in batch])
-            found = np.concatenate(
-                [statistics[index][:, :, columns] for index, columns in batch], axis=2
-            )
-            for (index, columns), p in split_batch(batch, null.p_values(rows.T, *found), axis=0):
-                p_values[index][columns] = p
+    if tested := [index for index in statistics if not inputs[index].is_series]:
+        graph = inputs[tested[0]].graph
+        polynomials = frame_polynomials(graph, frame, settings.tolerance, settings.max_order)
+        maps = [row for index in tested for row in inputs[index].rows]
+        found = np.concatenate([statistics[index] for index in tested], axis=2)
+        p = single_map_p(graph, sides, frame, polynomials, maps, found, settings.random_seed)
+        ends = np.cumsum([len(inputs[index].rows) for index in tested])
+        p_values |= zip(tested, np.split(p, ends[:-1]), strict=True)
     return p_values
 
 
@@ -121,9 +130,7 @@ def _write_images(
     written = []
     for band, (coefficients, totals) in enumerate(zip(maps, energy.sum(axis=0).T, strict=True), 1):
         images = (
-            laterality_image(
-                signals.whole_graph, signals.covered, np.square(one, dtype=float), total
-            )
+            laterality_image(signals.graph, np.square(one, dtype=float), total)
             for one, total in zip(coefficients, totals, strict=True)
         )
         base = folder / band_name(signals.source.stem, band, "laterality")

@@ -8,15 +8,24 @@ from ..graphs.graph import Graph
 _FEWEST_VERTICES = 10
 
 
-def compared_sides(graph: Graph, covered: np.ndarray) -> np.ndarray | None:
-    """The side of each covered vertex, or None if one side has too few to compare.
+def compared_sides(graph: Graph) -> np.ndarray | None:
+    """Each vertex's side, or None if one side has too few vertices or the graph is lopsided."""
+    sides = np.where(graph.degree != 0, graph.sides, 0)
+    return sides if _has_both(sides) and balanced_vertices(graph).all() else None
 
-    Where data are missing, their mirror image is left out too: the sides stay the same anatomy.
+
+def balanced_vertices(graph: Graph) -> np.ndarray:
+    """What is left when the mirror image of all that ``restrict`` cut away is cut too.
+
+    Filters respond to a hole's edge, so only equal holes leave the sides comparable. If that
+    leaves one side too few vertices, nothing is left.
     """
-    mirror = graph.anatomy.mirror
-    comparable = (graph.degree != 0) & ((mirror < 0) | covered[mirror])
-    sides = np.where(comparable, graph.sides, 0)[covered]
-    return sides if min((sides == LEFT).sum(), (sides == RIGHT).sum()) >= _FEWEST_VERTICES else None
+    whole, covered = graph.cut_from
+    keep = covered.copy()
+    # A nearest vertex need not be mutual, so one cut can call for another.
+    while not keep.all() and (lone := keep & (whole.mirror >= 0) & ~keep[whole.mirror]).any():
+        keep &= ~lone
+    return np.asarray(keep[covered] & _has_both(whole.sides[keep]))
 
 
 def side_weights(graph: Graph, sides: np.ndarray) -> np.ndarray:
@@ -28,3 +37,7 @@ def side_means(graph: Graph, sides: np.ndarray, values: np.ndarray) -> np.ndarra
     """Means over the last axis, weighted by size: (2, …), left first."""
     weights = side_weights(graph, sides)
     return np.moveaxis(values @ (weights / weights.sum(axis=1, keepdims=True)).T, -1, 0)
+
+
+def _has_both(sides: np.ndarray) -> bool:
+    return bool(min((sides == LEFT).sum(), (sides == RIGHT).sum()) >= _FEWEST_VERTICES)

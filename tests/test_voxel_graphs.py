@@ -2,7 +2,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 from scipy import io, spatial
-from synthetic import AFFINE, SHAPE, ellipsoid, save_volume
+from synthetic import AFFINE, SHAPE, ellipsoid, itk_text, save_volume
 
 import neurograph_frames as ngf
 
@@ -57,10 +57,42 @@ def test_an_off_centre_brain_is_noticed_and_its_labels_find_the_midline(tmp_path
     labels = ellipsoid() * np.select([np.arange(15) < 7, np.arange(15) > 7], [8, 47])[:, None, None]
     turned = nib.affines.from_matvec(nib.eulerangles.euler2mat(z=0.2), [2, 0, 0]) @ AFFINE
     file = save_volume(tmp_path / "aseg.nii", labels, turned)
-    with pytest.warns(ngf.AnalysisWarning, match="--midline"):
+    with pytest.warns(ngf.AnalysisWarning, match="parted between the labels"):
+        unasked = ngf.voxel_graph(file)
+    for graph in unasked, ngf.voxel_graph(file, labels=[47, 8], midline="mask"):
+        assert np.array_equal(graph.sides == 1, labels[tuple(graph.voxels.T)] == 8)
+    with pytest.raises(ngf.InputError, match="left and right are swapped"):
+        ngf.voxel_graph(save_volume(tmp_path / "flipped.nii", labels[::-1]))
+
+
+def test_an_off_centre_mask_without_labels_is_parted_at_its_centre_on_request(blob, tmp_path):
+    shifted = nib.affines.from_matvec(np.eye(3), [7, 0, 0]) @ AFFINE
+    file = save_volume(tmp_path / "mask.nii", ellipsoid(), shifted)
+    with pytest.warns(ngf.AnalysisWarning, match="--midline mask"):
         ngf.voxel_graph(file)
-    graph = ngf.voxel_graph(file, labels=[47, 8], midline="labels")
-    assert np.array_equal(graph.sides == 1, labels[tuple(graph.voxels.T)] == 8)
+    with pytest.warns(ngf.AnalysisWarning, match="x = 7.0 mm"):
+        assert np.array_equal(ngf.voxel_graph(file, midline="mask").sides, blob.sides)
+
+
+def test_a_template_atlas_is_parted_at_zero(mni_cerebellum):
+    assert np.array_equal(mni_cerebellum.sides, -np.sign(mni_cerebellum.positions[:, 0]))
+
+
+def test_a_mask_in_another_space_than_its_grid_is_refused(run, tmp_path):
+    mask = save_volume(tmp_path / "sub-1_space-T1w_mask.nii", ellipsoid())
+    like = save_volume(tmp_path / "sub-1_space-MNI152NLin6Asym_boldref.nii", ellipsoid())
+    command = ["graph", "cerebellum", "--mask", mask, "--like", like, "-o", tmp_path / "g.npz"]
+    assert "is in space T1w" in run.fails(*command)
+    run(*command, "--ignore-space")
+    before = ngf.load_graph(tmp_path / "g.npz").positions
+    (tmp_path / "xfm.txt").write_text(itk_text(nib.affines.from_matvec(np.eye(3), [0, -3, 0])))
+    run(*command, "--transform", tmp_path / "xfm.txt")
+    assert np.allclose(ngf.load_graph(tmp_path / "g.npz").positions - before, [0, 3, 0])
+
+
+def test_a_probability_threshold_on_a_map_in_bytes_draws_a_warning(tmp_path):
+    with pytest.warns(ngf.AnalysisWarning, match="reach 255"):
+        ngf.voxel_graph(save_volume(tmp_path / "p.nii", 255 * ellipsoid()), threshold=0.5)
 
 
 @pytest.mark.parametrize(
@@ -70,6 +102,7 @@ def test_an_off_centre_brain_is_noticed_and_its_labels_find_the_midline(tmp_path
         (ellipsoid() * 3, {"labels": [4]}, "no voxel with label"),
         (ellipsoid() * 37.5, {}, "--threshold"),
         (np.ones((*SHAPE, 2)), {}, "2 volumes"),
+        (ellipsoid(), {"midline": np.nan}, "--midline"),
     ],
 )
 def test_unusable_masks_are_refused_by_name(tmp_path, values, options, cause):

@@ -73,7 +73,7 @@ class Recipes:
                     "labels": [8, 47],
                 }
                 yield Recipe(
-                    variant, options | ({"midline": "labels"} if space in INDIVIDUAL_SPACES else {})
+                    variant, options | ({"midline": "mask"} if space in INDIVIDUAL_SPACES else {})
                 )
         for variant in self._in_form("volume"):
             if variant.space == templates.CEREBELLUM_SPACE:

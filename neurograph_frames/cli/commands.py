@@ -72,6 +72,7 @@ def smooth(args: Namespace) -> None:
             args.output,
             transforms=args.transforms,
             ignore_space=args.ignore_space,
+            missing_value=args.missing_value,
         )
     print(f"Results in {' and '.join(map(str, written))}")
 

@@ -10,9 +10,9 @@ from .console import run_command
 from .options import (
     add_execution,
     add_fibre_options,
+    add_midline,
     add_resources,
     add_settings,
-    number_or,
     positive_int,
 )
 
@@ -95,10 +95,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     smooth.add_argument("-o", "--output", required=True, metavar="OUT", help="the image to write")
     smooth.add_argument(
-        "--ignore-space",
-        action="store_true",
-        help="accept an image whose space label is not the graph's",
+        "--missing-value",
+        type=float,
+        metavar="X",
+        help="a value, such as 0, that marks missing data as NaN does",
     )
+    _add_ignore_space(smooth, "an image")
     add_resources(smooth)
 
     modes = _add(
@@ -152,12 +154,13 @@ def _add_on_images(commands: Any, name: str, text: str) -> argparse.ArgumentPars
     parser.add_argument(
         "images", nargs="+", metavar="IMAGE", help="volumes, surface files, CIFTI or matrices"
     )
+    _add_transforms(parser, "the images' space to the graph's")
+    return parser
+
+
+def _add_transforms(parser: argparse.ArgumentParser, route: str) -> None:
     for flag, inverse, text in (
-        (
-            "--transform",
-            False,
-            "an ITK or FSL transform from the images' space to the graph's; repeat for a chain",
-        ),
+        ("--transform", False, f"an ITK or FSL transform from {route}; repeat for a chain"),
         ("--inverse-transform", True, "the same, for an affine that was saved the other way round"),
     ):
         parser.add_argument(
@@ -169,7 +172,14 @@ def _add_on_images(commands: Any, name: str, text: str) -> argparse.ArgumentPars
             metavar="FILE",
             help=text,
         )
-    return parser
+
+
+def _add_ignore_space(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument(
+        "--ignore-space",
+        action="store_true",
+        help=f"accept {what} whose space label is not the graph's",
+    )
 
 
 def _step(file: str, inverse: bool) -> tuple[str, bool]:
@@ -192,16 +202,9 @@ def _add_mask(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="take voxels above this (default: 0.5 for a probability map)",
     )
-    parser.add_argument(
-        "--midline",
-        type=number_or("labels"),
-        default=0.0,
-        metavar="X",
-        help=(
-            "world x between left and right, or 'labels' for the plane between two"
-            " --labels (default: 0)"
-        ),
-    )
+    add_midline(parser, "x = 0, unless such labels contradict it")
+    _add_transforms(parser, "the mask's space to the graph's")
+    _add_ignore_space(parser, "a mask")
     _add_laplacian(parser, _EDGE_LAPLACIANS)
 
 

@@ -38,12 +38,14 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="LABELS",
         help=(
-            "analyse the connectivity map of each parcel in a label image,"
+            "analyse the connectivity map of each parcel in a label image in the graph's space,"
             " or in one for each hemisphere"
         ),
     )
     group.add_argument(
-        "--reference-region", metavar="MASK", help="divide PET by its mean in this mask (SUVR)"
+        "--reference-region",
+        metavar="MASK",
+        help="divide PET by its mean in this mask, in the PET's space (SUVR)",
     )
     parser.add_argument(
         "--frame", metavar="FILE", help="apply this frame.json in place of designing one"
@@ -91,6 +93,19 @@ def add_execution(parser: argparse.ArgumentParser, default_work_dir: str) -> Non
     )
     group.add_argument(
         "--stop-on-first-crash", action="store_true", help="do not go on after a failure"
+    )
+
+
+def add_midline(parser: Any, automatic: str) -> None:
+    parser.add_argument(
+        "--midline",
+        type=number_or("auto", "mask"),
+        default="auto",
+        metavar="X",
+        help=(
+            "the world x between left and right voxels; mask for the plane between FreeSurfer's"
+            f" labels, else through the mask's centre (default: auto, which is {automatic})"
+        ),
     )
 
 
@@ -147,8 +162,8 @@ def megabytes(text: str) -> float:
     return float(found[1]) * {"G": 2**10, "T": 2**20}.get(found[2], 1)
 
 
-def number_or(word: str) -> Any:
+def number_or(*words: str) -> Any:
     def number(text: str) -> float | str:
-        return text if text == word else float(text)
+        return text if text in words else float(text)
 
     return number

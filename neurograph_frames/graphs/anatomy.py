@@ -15,7 +15,7 @@ from ..io.volumes import Grid
 LEFT, RIGHT = 1, -1
 """The values of ``sides``. 0 marks the midline, or a vertex without a position."""
 
-_MIDLINE_MM = 0.01
+MIDLINE_MM = 0.01
 # Settles ties between equally near vertices in world space, not by storage order.
 _TIE_BREAK_MM = np.array([1e-3, 2.1e-3, 4.3e-3])
 
@@ -80,7 +80,7 @@ class VoxelAnatomy(Anatomy):
     @cached_property
     def sides(self) -> np.ndarray:
         rightward = self.positions @ self.midplane[:3] - self.midplane[3]
-        return np.select([rightward < -_MIDLINE_MM, rightward > _MIDLINE_MM], [LEFT, RIGHT], 0)
+        return np.select([rightward < -MIDLINE_MM, rightward > MIDLINE_MM], [LEFT, RIGHT], 0)
 
     @cached_property
     def mirror(self) -> np.ndarray:

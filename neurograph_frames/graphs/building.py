@@ -9,6 +9,7 @@ import numpy as np
 
 from ..io.files import PathLike, about
 from ..io.matrices import read_adjacency
+from ..io.opening import file_names
 from ..spectral.errors import held_warnings, warn
 from .anatomy import LEFT, RIGHT, VoxelAnatomy
 from .graph import Graph
@@ -43,7 +44,7 @@ def matrix_graph(
 
 
 def source_names(*sources: Any) -> list[str]:
-    return [os.path.basename(s) for s in sources if isinstance(s, str | os.PathLike)]
+    return [os.path.basename(name) for name in file_names(sources)]
 
 
 def _report_islands(graph: Graph) -> None:
@@ -62,5 +63,5 @@ def _report_imbalance(graph: Graph) -> None:
     if isinstance(graph.anatomy, VoxelAnatomy) and 0 < min(left, right) < 0.4 * (left + right):
         warn(
             f"The midline leaves {left:,} voxels on the left and {right:,} on the right. If the"
-            " mask is not in a template space, set --midline, or laterality will be wrong."
+            " mask is not in a template space, give --midline mask, or laterality will be wrong."
         )

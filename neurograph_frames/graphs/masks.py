@@ -14,11 +14,15 @@ from ..io.transforms import Step, pull_points
 from ..io.volumes import Grid
 from ..spectral.errors import InputError, warn
 from ..spectral.limits import MAX_VERTICES, check_limit
-from .anatomy import VoxelAnatomy, bisecting_plane
+from .anatomy import VoxelAnatomy
 from .interpolation import grid_coordinates
+from .midline import find_midplane
 
 CEREBELLUM_LABELS = (8, 47)
 WHITE_MATTER_LABELS = (2, 41, 77, 251, 252, 253, 254, 255)
+"""FreeSurfer's. The first of each is the left label, and the second the right."""
+
+_STRUCTURES = CEREBELLUM_LABELS, WHITE_MATTER_LABELS
 
 
 def mask_anatomy(
@@ -57,13 +61,12 @@ def mask_anatomy(
             return inside
 
         anatomy = VoxelAnatomy(grid, voxels_of(labels))
-        if midline != "labels":
-            return replace(anatomy, midplane=(1.0, 0.0, 0.0, float(midline)))
-        if labels is None or len(labels) != 2:
-            raise InputError("a midline from labels needs exactly two labels, one for each side.")
-        halves = [grid.to_world(grid.voxels(voxels_of([label]))) for label in labels]
-        halves.sort(key=lambda points: points[:, 0].mean())
-        return replace(anatomy, midplane=bisecting_plane(*halves))
+        pair = next((p[:2] for p in _STRUCTURES if set(p[:2]) <= set(labels or ())), None)
+        halves = None
+        if pair and midline in ("auto", "mask") and _freesurfer_labels(values):
+            left, right = (grid.to_world(grid.voxels(voxels_of([label]))) for label in pair)
+            halves = left, right
+        return replace(anatomy, midplane=find_midplane(midline, anatomy.positions, halves))
 
 
 def open_grid(source: Any) -> Grid:
@@ -93,9 +96,7 @@ def _mask_values(mask: Any) -> tuple[str, Grid, np.ndarray]:
 def _freesurfer_labels(values: np.ndarray) -> set[float]:
     """The labels present, if they are FreeSurfer's; an atlas numbered from 1 has its own."""
     present = set(np.unique(values.round(2)).tolist())
-    is_coded = any(
-        present >= set(labels[:2]) for labels in (CEREBELLUM_LABELS, WHITE_MATTER_LABELS)
-    )
+    is_coded = any(present >= set(labels[:2]) for labels in _STRUCTURES)
     return (
         present
         if is_coded and 1 not in present and all(label % 1 == 0 for label in present)
@@ -116,6 +117,11 @@ def _membership(
         if absent := [label for label in labels if label not in present]:
             raise InputError(f"it has no voxel with label {absent}. Check its lookup table.")
         return np.isin(whole, labels).astype(float), 0.5
+    if threshold is not None and 0 < threshold < 1 and values.max() >= 100:
+        warn(
+            f"The mask's values reach {values.max():g}, so a threshold of {threshold:g} takes"
+            " nearly all that is above 0. Give it in the mask's own units."
+        )
     if is_whole and threshold is not None:
         return (whole > threshold).astype(float), 0.5
     if is_whole:

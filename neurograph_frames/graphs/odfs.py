@@ -48,7 +48,13 @@ def harmonic_odfs(image: Image, grid: Grid, elements: np.ndarray, basis: str) ->
             f"{image.name}: its {image.n_volumes} volumes fit no even harmonic order (6, 15, 28,"
             " 45, 66, …). For peak directions use --peaks, and for raw diffusion data --dwi."
         )
-    return Odfs(image.gather(elements).T, basis, np.eye(3) if basis == "mrtrix" else _axes(grid))
+    coefficients = image.gather(elements).T
+    if (coefficients[:, 0] < 0).mean() > 0.25:
+        raise InputError(
+            f"{image.name}: its first volume, an ODF's mean, is often negative. If it holds peak"
+            " directions, use --peaks."
+        )
+    return Odfs(coefficients, basis, np.eye(3) if basis == "mrtrix" else _axes(grid))
 
 
 def peak_odfs(image: Image, elements: np.ndarray) -> Odfs:
@@ -56,6 +62,10 @@ def peak_odfs(image: Image, elements: np.ndarray) -> Odfs:
     if image.n_volumes % 3:
         raise InputError(
             f"{image.name}: it has {image.n_volumes} volumes. Peaks take 3 each (x, y, z)."
+        )
+    if _ORDERS.get(image.n_volumes, 0) >= _FITTED_ORDER:
+        raise InputError(
+            f"{image.name}: its {image.n_volumes} volumes look like harmonics, not peaks. Use --odf."
         )
     peaks = np.nan_to_num(image.gather(elements), posinf=0, neginf=0).reshape(-1, 3, len(elements))
     coefficients = np.zeros((len(elements), (_FITTED_ORDER + 1) * (_FITTED_ORDER + 2) // 2))

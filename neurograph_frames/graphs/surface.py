@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..io.names import HEMISPHERE_WORDS
+from ..io.names import HEMISPHERE_WORDS, space_label
 from ..io.surfaces import Mesh, Vertices, read_mesh
 from ..io.templates import fsaverage5_mask, surface_files
 from ..io.vertex_masks import read_vertex_mask
@@ -45,6 +45,8 @@ def surface_graph(
     if (template is None) == (left is None and right is None):
         raise InputError("Give either surfaces (--left, --right) or a template.")
     if template is not None:
+        if left_pial is not None or right_pial is not None:
+            raise InputError("A template has its own pial surfaces. Leave yours out.")
         for side, (_, mask, _) in given.items():
             surface, own_mask, pial = surface_files(template, side)
             given[side] = surface, own_mask if mask is None else mask, pial
@@ -58,7 +60,7 @@ def surface_graph(
         "kind": "cortex",
         "sources": source_names(*given["L"], *given["R"]),
         "template": template,
-        "space": template and "MNI",
+        "space": "MNI" if template else _own_space(left, right),
         "area_mm2": [round(area) for area in areas],
         "reference_area": reference_area,
     }
@@ -69,10 +71,21 @@ def surface_graph(
     return Graph.on_anatomy(anatomy, edges, laplacian, details)
 
 
+def _own_space(*surfaces: Any) -> str | None:
+    """A participant's surfaces lie in their anatomy, even where the label names a template mesh."""
+    for name in source_names(*surfaces):
+        if name.startswith("sub-"):
+            label = space_label(name)
+            return "T1w" if label is None or label.startswith("fs") else label
+    return None
+
+
 def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
     with_pial = {pial is not None for _, _, pial in given.values()}
     if len(with_pial) > 1:
         raise InputError("Give a pial surface for both hemispheres or for neither.")
+    if len({mask is None for _, mask, _ in given.values()}) > 1:
+        raise InputError("Give a mask for both hemispheres or for neither.")
     counts: dict[str, int] = {}
     points, depths, faces, inside = [], [], [], []
     for side, (surface, mask, pial) in given.items():

@@ -19,7 +19,7 @@ from .graph import Graph
 from .masks import WHITE_MATTER_LABELS, mask_anatomy
 from .neighbors import half_offsets, neighbor_pairs, one_way_matrix
 from .odfs import Odfs, gqi_odfs, harmonic_odfs, peak_odfs
-from .voxel import voxel_space
+from .voxel import check_same_space, voxel_space
 
 STRONG_WEIGHT = 1e-3
 
@@ -47,7 +47,8 @@ def odf_graph(
     beta: float = 50.0,
     split_hemispheres: bool = False,
     laplacian: str = "normalized",
-    midline: float | str = 0.0,
+    midline: float | str = "auto",
+    ignore_space: bool = False,
 ) -> Graph:
     """A graph of the voxels in ``mask``, on the diffusion image's grid, weighted by their ODFs.
 
@@ -61,6 +62,8 @@ def odf_graph(
         raise InputError("Give exactly one of --odf, --peaks, or --dwi with --bval and --bvec.")
     if not (alpha == "auto" or 0 < float(alpha) < 1) or not beta > 0:
         raise InputError("alpha must be auto or lie between 0 and 1, and beta must be positive.")
+    if not (transforms or ignore_space):
+        check_same_space(mask, sources[0])
     offsets = half_offsets(neighbors, (26, 98))
     image, grid = open_volume(sources[0])
     anatomy = mask_anatomy(mask, labels, threshold, grid, transforms, midline, WHITE_MATTER_LABELS)
@@ -88,6 +91,7 @@ def odf_graph(
         if dwi is None
         else "GQI",
         "neighbors": neighbors,
+        "midplane": list(anatomy.midplane),
         "alpha": chosen,
         "alpha_chosen_from_data": alpha == "auto",
         "beta": beta,

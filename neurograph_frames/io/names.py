@@ -21,6 +21,7 @@ _HEMISPHERE_MARKS = (
     r"(?:^|[_.-])(L|R|lh|rh)(?=[_.-]|$)",
     r"(?:^|\.)(LH|RH)(?=\.|$)",
 )
+_SAME_SPACE = {"ANAT": "T1W", "FSNATIVE": "T1W", "T1WNATIVE": "T1W"}
 _AFTER_HEMISPHERE = ("space", "cohort", "res", "den", "label", "desc")
 
 
@@ -31,12 +32,19 @@ def split_extension(path: PathLike) -> tuple[str, str]:
     return (name[: found.start()], found.group().lower()) if found else (name, "")
 
 
-def split_hemisphere(stem: str) -> tuple[str, str | None]:
-    """A stem without its hemisphere mark, and ``L``, ``R`` or None."""
+def split_hemisphere(stem: str, stated: str | None = None) -> tuple[str, str | None]:
+    """A stem without its hemisphere mark, and ``L``, ``R`` or None.
+
+    Where equally sure marks disagree, as in "L_hand_rh", only ``stated`` can tell which is meant.
+    """
     for pattern in _HEMISPHERE_MARKS:
-        if found := re.search(pattern, stem):
-            rest = (stem[: found.start()] + stem[found.end() :]).strip("._-")
-            return rest or "surface", found.group(1)[0].upper()
+        marks = {found[1][0].upper(): found for found in re.finditer(pattern, stem)}
+        side = stated if len(marks) > 1 else next(iter(marks), None)
+        if side is not None:
+            rest = (stem[: marks[side].start()] + stem[marks[side].end() :]).strip("._-")
+            return rest or "surface", side
+        if marks:
+            break
     return stem, None
 
 
@@ -62,6 +70,15 @@ def space_label(path: PathLike) -> str | None:
     # A template's cut-out of the cerebellum, such as MNI152NLin6AsymC, is in the same space.
     label = entities.get("space") or entities.get("tpl")
     return label and re.sub(r"(?<=ym)C$", "", label)
+
+
+def spaces_differ(first: str | None, second: str | None) -> bool:
+    """Whether two labels are both known, and name different spaces."""
+    if not (first and second):
+        return False
+    one, other = (_SAME_SPACE.get(label.upper(), label.upper()) for label in (first, second))
+    # Plain "MNI", where the surface templates lie, goes with every version of that space.
+    return one != other and not ("MNI" in (one, other) and one[:3] == other[:3])
 
 
 def with_hemisphere(name: str, hemisphere: str) -> str:

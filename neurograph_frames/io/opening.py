@@ -80,6 +80,8 @@ def as_files(source: Any, base: Path) -> list[Path]:
     """A path as it is, or an image in memory written to ``base`` plus an extension."""
     if isinstance(source, str | os.PathLike):
         return [Path(source)]
+    if isinstance(source, list | tuple) and all(isinstance(s, str | os.PathLike) for s in source):
+        return [Path(item) for item in source]
     if isinstance(source, nib.Nifti1Image):
         source.__class__(
             source.dataobj, source.affine, source.header, dtype=np.float64
@@ -100,8 +102,10 @@ def pairing_stem(source: PathLike) -> tuple[str, bool]:
             return stem, False
         rest, hemisphere = split_hemisphere(stem)
         if hemisphere is None and ".gii" in extension:
-            word = HEMISPHERE_WORDS.get(gifti_hemisphere(load_gifti(path)) or "", "")
-            rest = "".join(stem.rsplit(word, 1)).strip("._-") if word else stem
+            stated = gifti_hemisphere(load_gifti(path))
+            rest, hemisphere = split_hemisphere(stem, stated)
+            if stated and hemisphere is None:
+                rest = "".join(stem.rsplit(HEMISPHERE_WORDS[stated], 1)).strip("._-")
         return rest or "surface", True
 
 
@@ -163,3 +167,11 @@ def _side(image: Image) -> str:
 
 def as_list(source: Any) -> list[Any]:
     return list(source) if isinstance(source, list | tuple) else [source]
+
+
+def file_names(source: Any) -> list[str]:
+    """The paths among one or more images, with those of nibabel images that were loaded."""
+    names = (
+        item.get_filename() if hasattr(item, "get_filename") else item for item in as_list(source)
+    )
+    return [os.fspath(name) for name in names if isinstance(name, str | os.PathLike)]

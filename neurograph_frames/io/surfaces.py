@@ -156,7 +156,7 @@ def on_hemisphere(image: Image, hemisphere: str | None = None) -> Image:
         side = _agreed_hemisphere("", None if own == _UNKNOWN else own, hemisphere)
         if side is None:
             raise InputError(
-                "nothing says which hemisphere it is. Put hemi-L or hemi-R in its name."
+                "nothing says clearly which hemisphere it is. Put hemi-L or hemi-R in its name."
             )
     return replace(image, canvas=Vertices({side: count}))
 

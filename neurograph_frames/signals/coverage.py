@@ -8,7 +8,7 @@ from scipy import sparse
 from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
 from ..io.image import Image
-from ..io.names import space_label
+from ..io.names import space_label, spaces_differ
 from ..io.volumes import Grid
 from ..spectral.errors import InputError, warn
 from ..spectral.resources import require_memory
@@ -18,12 +18,27 @@ ENOUGH_WEIGHT = 0.5
 
 BLOCK = 64
 
+_MANY_ZEROS = 0.01
+
 
 def compact(weights: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
     """The weights over just the elements that they use, and those elements."""
     needed, columns = np.unique(weights.indices, return_inverse=True)
     shape = weights.shape[0], len(needed)
     return sparse.csr_array((weights.data, columns, weights.indptr), shape), needed
+
+
+def is_marked(data: np.ndarray, missing_value: float) -> np.ndarray:
+    return np.asarray(np.isclose(data, missing_value, rtol=1e-7, atol=0))
+
+
+def report_zeros(stem: str, rows: np.ndarray) -> None:
+    share = 1 - rows.any(axis=0).mean()
+    if _MANY_ZEROS < share < 1:
+        warn(
+            f"{stem} is exactly 0 on {share:.0%} of the graph, which counts as data. If 0 marks"
+            " what was not measured, give --missing-value 0."
+        )
 
 
 def present_volumes(data: np.ndarray) -> np.ndarray:
@@ -84,14 +99,10 @@ def check_coverage(graph: Graph, covered: np.ndarray, least: float, stem: str) -
         warn(f"{stem} has a coverage of {figures}. The rest is treated as missing.")
 
 
-def check_space(graph: Graph, image: Image) -> None:
+def check_space(graph: Graph, image: Image, remedy: str = "give --transform") -> None:
     own, wanted = space_label(image.name), graph.details.get("space")
-    if not (isinstance(image.canvas, Grid) and own and wanted):
-        return
-    first, second = own.upper(), wanted.upper()
-    # Plain "MNI", where the surface templates lie, goes with every version of that space.
-    if first != second and not ("MNI" in (first, second) and first[:3] == second[:3]):
+    if isinstance(image.canvas, Grid) and spaces_differ(own, wanted):
         raise InputError(
             f"{Path(image.name).name} is in space {own} and the graph in {wanted}. Use data in the"
-            " graph's space, give --transform, or --ignore-space if the labels mean the same."
+            f" graph's space, {remedy}, or give --ignore-space if the labels mean the same."
         )

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,22 +13,21 @@ from ..graphs.masks import mask_anatomy
 from ..io.files import PathLike, about
 from ..io.image import Image
 from ..io.names import bids_suffix
-from ..io.opening import as_list, open_image
+from ..io.opening import as_list, file_names, open_image
 from ..io.transforms import Step
 from ..io.volumes import Grid
-from ..settings import Settings
+from ..settings import Settings, flag_name
 from ..spectral.errors import InputError, warn
-from ..spectral.resources import map_threads
 from . import coverage
 from .cleaning import make_cleaner
 from .reference import reference_uptake, reference_weights
 from .sampling import Sampler, make_sampler
 from .seeds import read_parcels, seed_maps
-from .signals import Signals
+from .signals import Signals, center_rows
 from .source import Source, read_sidecar
 from .timing import frame_weights, repetition_time, sidecar_numbers
 
-_MANY_ZEROS = 0.05
+_SERIES_SETTINGS = ("confound_columns", "high_pass", "low_pass", "fd_threshold", "dummy_scans")
 
 
 def read_signals(
@@ -36,18 +36,18 @@ def read_signals(
     settings: Settings | None = None,
     *,
     confounds: PathLike | None = None,
-    seeds: Sequence[PathLike] = (),
+    seeds: PathLike | Sequence[PathLike] = (),
     reference_region: PathLike | None = None,
     transforms: Sequence[Step] = (),
 ) -> Signals:
     """Read a path, nibabel image, ``SurfaceImage`` or pair of hemispheres onto a graph."""
-    files = [os.fspath(item) for item in as_list(image) if isinstance(item, str | os.PathLike)]
+    files = file_names(image)
     source = Source(
         files,
         stem=os.path.basename(files[0]) if files else "The image",
         metadata=read_sidecar(files[0]) if files else {},
         confounds=os.fspath(confounds) if confounds else None,
-        seeds=[os.fspath(file) for file in seeds],
+        seeds=[os.fspath(file) for file in as_list(seeds)],
         reference_region=os.fspath(reference_region) if reference_region else None,
         transforms=transforms,
     )
@@ -68,6 +68,7 @@ class SignalReader:
 
     def _read(self, source: Source, image: Image) -> Signals:
         kind = self._signal_type(source, image)
+        _report_unused(source, kind, self.settings)
         tr = repetition_time(self.settings.tr, source.metadata, image.tr)
         start = sidecar_numbers(source.metadata, "StartTime")
         details: dict[str, Any] = {
@@ -90,9 +91,9 @@ class SignalReader:
             }
         else:
             rows = rows[volumes]
-            _report_zeros(source.stem, rows)
+            coverage.report_zeros(source.stem, rows)
         if source.seeds:
-            parcels = read_parcels(self.graph, covered, source.seeds)
+            parcels = read_parcels(self.graph, covered, source.seeds, self.settings.ignore_space)
             rows, temporal_mean, volumes = (
                 seed_maps(rows, parcels),
                 None,
@@ -100,7 +101,7 @@ class SignalReader:
             )
             details |= {"signal_type": "seeds", "n_volumes": len(rows), "tr": None}
             details |= {"volume_names": parcels.names, "units": "Pearson's r"}
-        amounts = _center(self.graph.restrict(covered), rows)
+        amounts = center_rows(self.graph.restrict(covered), rows)
         details["coverage"] = coverage.coverage_shares(self.graph, covered)
         details["n_skipped"] = sum(not row.any() for row in rows)
         if details["n_skipped"]:
@@ -168,7 +169,7 @@ class SignalReader:
         # Maps may sit on an offset far above their detail, and are few enough for float64.
         data = image.gather(needed, settings.precision if kind == "timeseries" else np.float64)
         if settings.missing_value is not None:
-            data[np.isclose(data, settings.missing_value, rtol=1e-7, atol=0)] = np.nan
+            data[coverage.is_marked(data, settings.missing_value)] = np.nan
         if frames is not None:
             data = frames[None, frames > 0] @ data[frames > 0]
         volumes = coverage.present_volumes(data)
@@ -183,22 +184,17 @@ class SignalReader:
         return covered, rows, volumes
 
 
-def _center(graph: Graph, rows: np.ndarray) -> np.ndarray:
-    """Take band 0 out of ``rows``, in place, and return its amounts."""
-    step = coverage.BLOCK // 4
-
-    def center(start: int) -> np.ndarray:
-        rest, amounts = graph.remove_mean(rows[start : start + step].T)
-        rows[start : start + step] = rest.T
-        return amounts
-
-    return np.concatenate(map_threads(center, range(0, len(rows), step)), axis=2)
-
-
-def _report_zeros(stem: str, rows: np.ndarray) -> None:
-    share = 1 - rows.any(axis=0).mean()
-    if _MANY_ZEROS < share < 1:
-        warn(
-            f"{stem} is exactly 0 on {share:.0%} of the graph, which counts as data. If 0 marks"
-            " what was not measured, give --missing-value 0."
-        )
+def _report_unused(source: Source, kind: str, settings: Settings) -> None:
+    """A setting that does nothing often means that a file was not read as its user thinks."""
+    is_bold = bids_suffix(source.files[0] if source.files else "") == "bold"
+    unused = list(_SERIES_SETTINGS) if kind == "maps" else []
+    if not (is_bold or "FrameTimesStart" in source.metadata):
+        unused.append("pet_window")
+    if not (is_bold or source.reference_region):
+        unused.append("reference_labels")
+    for name in filter(partial(getattr, settings), unused):
+        needs = {
+            "pet_window": "FrameTimesStart and FrameDuration in its JSON sidecar",
+            "reference_labels": "--reference-region",
+        }.get(name, "a time series")
+        warn(f"{flag_name(name)} had no effect on {source.stem}: it needs {needs}.")

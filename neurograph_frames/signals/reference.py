@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..graphs.masks import mask_anatomy
 from ..io.image import Image
-from ..io.names import space_label
+from ..io.names import space_label, spaces_differ
 from ..io.surfaces import Vertices
 from ..io.volumes import Grid
 from ..spectral.errors import InputError, warn
@@ -20,8 +20,7 @@ def reference_weights(image: Image, region: str, labels: Sequence[int] | None) -
     """Samples the image at each voxel of the region, which is in the image's space."""
     if isinstance(image.canvas, Vertices):
         raise InputError("SUVR needs PET as a volume or CIFTI. Give that, or scale it beforehand.")
-    spaces = {space_label(region), space_label(image.name)} - {None}
-    if isinstance(image.canvas, Grid) and len(spaces) > 1:
+    if isinstance(image.canvas, Grid) and spaces_differ(*map(space_label, (region, image.name))):
         raise InputError(
             f"its space is not that of {Path(region).name}. Give a region in its space."
         )

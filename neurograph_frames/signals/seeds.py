@@ -15,6 +15,7 @@ from ..io.opening import open_image
 from ..io.tables import read_table
 from ..spectral.errors import InputError
 from ..spectral.limits import MAX_VOLUMES, check_limit
+from .coverage import check_space
 from .sampling import make_sampler
 
 _NOT_A_PARCEL = re.compile(r"medial.?wall|background|unknown|\?\?\?", re.IGNORECASE)
@@ -31,13 +32,17 @@ class Parcels:
     networks: list[str]
 
 
-def read_parcels(graph: Graph, covered: np.ndarray, files: Sequence[str]) -> Parcels:
+def read_parcels(
+    graph: Graph, covered: np.ndarray, files: Sequence[str], ignore_space: bool
+) -> Parcels:
     """The parcels that have a covered vertex, from one label image or one for each hemisphere."""
     membership = np.full(int(covered.sum()), -1)
     found: list[tuple[str, str, str]] = []
     for file in files:
         image = open_image(file)
         with about(file):
+            if not ignore_space:
+                check_space(graph, image, "resample the seeds to it")
             nearest = make_sampler(image.canvas, graph.anatomy).nearest[covered]
             values = np.where(nearest >= 0, np.nan_to_num(image.single_map())[nearest], 0)
             if not np.allclose(values, np.rint(values), rtol=0, atol=0.01):

@@ -13,15 +13,17 @@ from .._version import __version__
 from ..graphs.anatomy import VoxelAnatomy
 from ..graphs.graph import Graph
 from ..io.files import PathLike, about, refuse_overwriting
-from ..io.image import Volumes
-from ..io.names import HEMISPHERES, sidecar_path, split_extension, with_hemisphere
-from ..io.opening import as_list, open_image
+from ..io.image import Canvas, Volumes
+from ..io.names import HEMISPHERES, sidecar_path, split_extension, split_hemisphere, with_hemisphere
+from ..io.opening import file_names, open_image
+from ..io.surfaces import Vertices
 from ..io.text import write_json
 from ..io.transforms import Step
+from ..io.volumes import Grid
 from ..settings import Settings
-from ..spectral.errors import InputError
+from ..spectral.errors import InputError, warn
 from ..spectral.filtering import smooth
-from .coverage import ENOUGH_WEIGHT, check_coverage, check_space
+from .coverage import ENOUGH_WEIGHT, check_coverage, check_space, is_marked, report_zeros
 from .sampling import make_sampler
 from .source import read_sidecar
 from .timing import repetition_time
@@ -37,14 +39,15 @@ def smooth_image(
     *,
     transforms: Sequence[Step] = (),
     ignore_space: bool = False,
+    missing_value: float | None = None,
 ) -> list[Path]:
     """Smooth every volume with exp(−τλ) and write the result; returns the images written.
 
-    What lies outside the graph stays as it was. An image on another grid is first resampled to
-    the graph's.
+    What lies outside the graph stays as it was, and so does NaN or ``missing_value``, which
+    spreads nowhere. An image on another grid is first resampled to the graph's.
     """
     opened = open_image(image)
-    files = [item for item in as_list(image) if isinstance(item, str | Path)]
+    files = file_names(image)
     stem, extension = split_extension(output)
     base = Path(output).with_name(stem)
     _refuse_overwriting(base, files)
@@ -53,6 +56,8 @@ def smooth_image(
             check_space(graph, opened)
         sampler = make_sampler(opened.canvas, graph.anatomy, transforms)
         volumes: Iterator[np.ndarray] = chain.from_iterable(opened.read(slice(None)))
+        if missing_value is not None:
+            volumes = (np.where(is_marked(v, missing_value), np.nan, v) for v in volumes)
         canvas, elements = opened.canvas, sampler.nearest
         if not sampler.is_direct:
             canvas, elements = sampler.placement.canvas, sampler.placement.elements
@@ -61,18 +66,19 @@ def smooth_image(
                 everywhere = replace(everywhere, elements=np.arange(canvas.size))
             weights = make_sampler(opened.canvas, everywhere, transforms).weights
             volumes = (_resampled(v, weights, everywhere.elements, canvas.size) for v in volumes)
-        if extension and extension not in canvas.extensions:
-            raise InputError(
-                f"its result cannot be {extension}. End the name in {canvas.extensions[0]}."
-            )
         tr = repetition_time(None, read_sidecar(files[0]) if files else {}, opened.tr)
+        _check_name(canvas, stem, extension, bool(tr and opened.is_series))
         smoothed = _smoothed(graph, tau, volumes, elements, canvas.size, Path(opened.name).name)
+        if missing_value is not None:
+            smoothed = (np.where(np.isnan(v), missing_value, v) for v in smoothed)
         content = Volumes(smoothed, opened.n_volumes, opened.is_series, tr, opened.volume_names)
         written = canvas.write(base, content, extension or None)
-    description = {
+    if opened.n_volumes > 1 and not opened.is_series and isinstance(canvas, Grid | Vertices):
+        warn(f"{written[0].name} holds several maps. To analyze it, give --signal-type maps.")
+    description = (read_sidecar(files[0]) if files else {}) | {
         "Description": "Smoothed with the heat kernel of a graph.",
         "Sources": [Path(file).name for file in files],
-        "Settings": {"tau": tau, "graph": graph.describe()},
+        "Settings": {"tau": tau, "missing_value": missing_value, "graph": graph.describe()},
         "Version": __version__,
     }
     for path in written:
@@ -81,6 +87,18 @@ def smooth_image(
             description | ({"RepetitionTime": tr} if tr and opened.is_series else {}),
         )
     return written
+
+
+def _check_name(canvas: Canvas, stem: str, extension: str, is_timed: bool) -> None:
+    wrong = ".dscalar.nii" if is_timed else ".dtseries.nii"
+    endings = [ending for ending in canvas.extensions if ending != wrong]
+    if extension and extension not in endings:
+        raise InputError(f"its result cannot be {extension}. End the name in {endings[0]}.")
+    named = split_hemisphere(stem)[1]
+    if isinstance(canvas, Vertices) and named and set(canvas.counts) != {named}:
+        raise InputError(
+            f"its result cannot be named {stem}. Leave the hemisphere out of the name."
+        )
 
 
 def _smoothed(
@@ -98,6 +116,7 @@ def _smoothed(
         known = np.isfinite(values)
         if not checked:
             check_coverage(graph, np.asarray(known.any(axis=1)), Settings.min_coverage, name)
+            report_zeros(name, values.T)
             checked = True
         result = np.where(known, smooth(graph, values, tau), values)
         block[:, elements[inside]] = result[inside].T

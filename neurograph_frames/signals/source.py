@@ -1,6 +1,7 @@
 """One input of an analysis, with the files that go with it."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -15,6 +16,8 @@ from ..io.transforms import Step
 from ..spectral.errors import InputError
 
 SIDECAR_KEYS = ("RepetitionTime", "StartTime", "FrameTimesStart", "FrameDuration", "Units")
+
+_HEMISPHERE_FOLDER = re.compile(r"(hemi-)?[LR]|[lr]h|left|right")
 
 
 @dataclass(frozen=True)
@@ -87,17 +90,19 @@ def read_sidecar(file: PathLike) -> dict[str, Any]:
 
 
 def _paired(paths: list[Path]) -> list[tuple[str, list[Path]]]:
-    """Hemispheres pair by stem within a folder, or across folders if only two files share it."""
+    """Hemispheres pair by stem within a folder, or in folders named after them."""
+    groups: dict[tuple[str, Any], list[Path]] = {}
     stems = [pairing_stem(path) for path in paths]
     counts = Counter(stems)
-    groups: dict[tuple[str, Any], list[Path]] = {}
     for path, (stem, is_hemisphere) in zip(paths, stems, strict=True):
-        folder = None if counts[stem, True] <= 2 else path.parent
+        folder = path.parent.parts
+        if counts[stem, True] <= 2:
+            folder = tuple(part for part in folder if not _HEMISPHERE_FOLDER.fullmatch(part))
         groups.setdefault((stem, folder if is_hemisphere else path), []).append(path)
-    for (stem, folder), group in list(groups.items()):
+    for (stem, key), group in list(groups.items()):
         # Files of one name in two folders are two inputs, whatever their hemisphere.
-        if folder is None and len({path.name for path in group}) < len(group):
-            del groups[stem, folder]
+        if len({path.name for path in group}) < len(group):
+            del groups[stem, key]
             groups |= {(stem, path): [path] for path in group}
     return sorted(
         ((stem, group) for (stem, _), group in groups.items()), key=lambda g: paths.index(g[1][0])

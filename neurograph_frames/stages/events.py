@@ -57,10 +57,15 @@ def _curves(signals: Signals, energy: pd.DataFrame, settings: Settings) -> list[
                 ]
             )
     late = sum(int((starts > times[-1]).sum()) for starts in onsets.values())
-    if late or not tables:
+    name = Path(source.events).name
+    if late:
         warn(
-            f"{Path(source.events).name}: {late} onset(s) lie after the run's last volume at"
-            f" {times[-1]:g} s, and {len(onsets) - len(tables)} trial type(s) have no trial with a"
-            " baseline in the run. Onsets must be in seconds."
+            f"{name}: {late} onset(s) lie after the run's last volume at {times[-1]:g} s."
+            " Onsets must be in seconds."
+        )
+    if len(tables) < len(onsets) or not tables:
+        warn(
+            f"{name}: {len(onsets) - len(tables)} of its {len(onsets)} trial type(s) have no trial"
+            " with a baseline in the run."
         )
     return tables

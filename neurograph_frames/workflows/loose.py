@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from nibabel import GiftiImage
 from nipype.pipeline.engine import Node, Workflow
 
 from ..graphs.graph import Graph
@@ -12,12 +13,15 @@ from ..graphs.storage import save_graph
 from ..interfaces import PublishResults, WriteReport
 from ..io.files import PathLike, require_file
 from ..io.frames import load_frame
-from ..io.opening import as_files, as_list
+from ..io.names import HEMISPHERES, sidecar_path
+from ..io.opening import as_files, as_list, file_names
 from ..io.publishing import check_output_folder, publish, working_folder
 from ..io.records import load_record
+from ..io.surfaces import gifti_hemisphere
+from ..io.text import write_json
 from ..io.transforms import Step
 from ..settings import Settings
-from ..signals.source import Source, sources_from_files
+from ..signals.source import Source, read_sidecar, sources_from_files
 from ..spectral.errors import InputError, warn
 from ..spectral.resources import available_memory, thread_count
 from .analysis import init_analysis_wf, merge
@@ -40,14 +44,14 @@ def analyze(
 ) -> Path:
     """What ``ngf analyze`` does. Returns the output folder.
 
-    ``images`` are paths, nibabel images or nilearn surface images. Those in memory are named
-    ``image1``, ``image2``, … by their place in the list.
+    ``images`` are paths, nibabel images, nilearn surface images, or pairs of hemispheres. Those
+    in memory are named ``image1``, ``image2``, … by their place in the list.
     """
     with tempfile.TemporaryDirectory() as scratch:
         files = [
             file
-            for number, image in enumerate(as_list(images), 1)
-            for file in as_files(image, Path(scratch) / f"image{number}")
+            for number, image in enumerate(_pair_giftis(as_list(images)), 1)
+            for file in _stored(image, Path(scratch) / f"image{number}")
         ]
         sources = sources_from_files(
             files, as_list(confounds), as_list(events), as_list(seeds), reference_region, transforms
@@ -59,6 +63,20 @@ def analyze(
     for message in load_record(folder).warnings:
         warn(message)
     return folder
+
+
+def _pair_giftis(images: list[Any]) -> list[Any]:
+    """A left and a right GIfTI image alone are one input, as they are for ``read_signals``."""
+    sides = {gifti_hemisphere(image) for image in images if isinstance(image, GiftiImage)}
+    return [images] if len(images) == 2 and sides == set(HEMISPHERES) else images
+
+
+def _stored(image: Any, base: Path) -> list[Path]:
+    """The image as files. One that was loaded from a file keeps what that file's sidecar says."""
+    files, origins = as_files(image, base), file_names(image)
+    if origins and files[0].parent == base.parent:
+        write_json(sidecar_path(files[0]), read_sidecar(origins[0]))
+    return files
 
 
 def analyze_sources(

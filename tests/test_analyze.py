@@ -299,12 +299,26 @@ def test_smooth_leaves_the_outside_and_constants_alone(run, blob, blob_file, tmp
     )
 
 
+def test_smooth_spreads_no_missing_value_and_keeps_frame_times(run, blob_file, tmp_path):
+    values, times = np.full((*SHAPE, 2), 5.0), {"FrameTimesStart": [0, 9], "FrameDuration": [9, 9]}
+    values[:6] = 0
+    command = ["smooth", blob_file, save_volume(tmp_path / "in.nii", values, sidecar=times)]
+    command += ["--tau", 2, "-o", tmp_path / "out.nii"]
+    assert "--missing-value 0" in run(*command).err
+    run(*command, "--missing-value", 0)
+    assert np.allclose(nib.load(tmp_path / "out.nii").get_fdata(), values)
+    assert json.loads((tmp_path / "out.json").read_text()).items() >= times.items()
+
+
 def test_smooth_on_a_surface_and_on_cifti(run, data, fslr, tmp_path):
     graph, file = (
         ngf.save_graph(fslr, tmp_path / "g.npz"),
         next((data / "fmri").glob("*.dtseries.nii")),
     )
     run("smooth", graph, file, "--tau", 4, "-o", tmp_path / "s.dtseries.nii")
+    assert ".dtseries.nii" in run.fails(
+        "smooth", graph, file, "--tau", 4, "-o", tmp_path / "s.dscalar.nii"
+    )
     before, after = (nib.load(path).get_fdata() for path in (file, tmp_path / "s.dtseries.nii"))
     assert np.array_equal(before[:, 59412:], after[:, 59412:])
     assert after[:, :59412].std(axis=0).mean() < 0.8 * before[:, :59412].std(axis=0).mean()

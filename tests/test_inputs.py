@@ -28,6 +28,7 @@ from synthetic import (
 import neurograph_frames as ngf
 from neurograph_frames.io.image import Volumes
 from neurograph_frames.io.opening import open_one
+from neurograph_frames.signals.source import sources_from_files
 
 VALUES = np.rint(200 * smooth_volume(0)).clip(-100, 100) + 100
 TURN = nib.affines.from_matvec(nib.eulerangles.euler2mat(0.3, -0.2, 0.1), [4, -7, 3])
@@ -321,6 +322,77 @@ def test_hemispheres_pair_up_by_name_in_any_order(twins, tmp_path, pattern):
             nib.freesurfer.write_morph_data(file, row)
         files.insert(0, file)
     assert np.allclose(read(twins, files)[:, 0], values.ravel())
+
+
+def test_a_name_that_marks_both_sides_needs_the_file_s_own_word(twins, tmp_path):
+    values = np.random.default_rng(0).random((2, 200), np.float32)
+    with pytest.raises(ngf.InputError, match=r"L_hand_rh.*which hemisphere"):
+        ngf.read_signals(twins, save_gifti(tmp_path / "bare/L_hand_rh.func.gii", values[1]))
+    files = [
+        save_gifti(tmp_path / f"L_hand_{mark}.func.gii", row, structure=structure)
+        for mark, structure, row in zip(
+            ("lh", "rh"), ("CortexLeft", "CortexRight"), values, strict=True
+        )
+    ]
+    (source,) = sources_from_files(files[::-1])
+    assert source.stem == "L_hand" and np.allclose(read(twins, source.files)[:, 0], values.ravel())
+
+
+@pytest.mark.parametrize(("folders", "count"), [(("sub-01", "sub-02"), 2), (("lh", "rh"), 1)])
+def test_hemispheres_of_two_people_are_not_paired(tmp_path, folders, count):
+    files = [
+        save_gifti(tmp_path / folder / f"{mark}.x.func.gii", np.zeros(9))
+        for folder, mark in zip(folders, ("lh", "rh"), strict=True)
+    ]
+    assert len(sources_from_files(files)) == count
+
+
+def test_template_data_are_refused_on_a_participant_s_own_surfaces(tmp_path):
+    graph = ngf.surface_graph(
+        *(
+            save_gifti(tmp_path / f"sub-1_hemi-{side}_space-fsLR_midthickness.surf.gii", *mesh)
+            for side, mesh in twin_spheres(200).items()
+        )
+    )
+    file = save_volume(tmp_path / "sub-1_space-MNI152NLin6Asym_stat.nii", smooth_volume(0))
+    with pytest.raises(ngf.InputError, match="the graph in T1w"):
+        ngf.read_signals(graph, file)
+
+
+def test_seeds_in_another_space_are_refused(tmp_path):
+    graph = ngf.voxel_graph(save_volume(tmp_path / "space-T1w_mask.nii", np.ones(SHAPE)))
+    series = save_volume(tmp_path / "space-anat_bold.nii", smooth_volume(0, 9))
+    seeds = save_volume(tmp_path / "tpl-MNI152NLin6Asym_dseg.nii", np.ones(SHAPE))
+    with pytest.raises(ngf.InputError, match=r"dseg.nii is in space MNI"):
+        ngf.read_signals(graph, series, seeds=seeds)
+
+
+@pytest.mark.parametrize(
+    "setting", [{"pet_window": (0, 60)}, {"reference_labels": [8]}, {"high_pass": 0.01}]
+)
+def test_a_setting_without_effect_draws_a_warning(blob, left_map, setting):
+    with pytest.warns(ngf.AnalysisWarning, match="had no effect on left"):
+        ngf.read_signals(blob, left_map, ngf.Settings(**setting))
+
+
+def test_a_loaded_image_keeps_its_sidecar(blob, tmp_path, no_figures):
+    times = {"FrameTimesStart": [0, 60], "FrameDuration": [60, 180]}
+    values = smooth_volume(0, 2)
+    image = nib.load(save_volume(tmp_path / "in/scan.nii", values, sidecar=times))
+    mean = (values @ [0.25, 0.75])[tuple(blob.voxels.T)]
+    assert np.allclose(read(blob, image)[:, 0], mean, atol=1e-6)
+    out = ngf.analyze(blob, image, tmp_path / "out", ngf.Settings(bands=2))
+    assert len(table(out / "energy.tsv")) == 2
+
+
+def test_a_pair_of_gifti_images_in_memory_is_one_input(twins, tmp_path, no_figures):
+    random = np.random.default_rng(0)
+    pair = [
+        nib.load(save_gifti(tmp_path / f"{n}.gii", gain * random.random(200), structure=structure))
+        for n, (structure, gain) in enumerate((("CortexRight", 1), ("CortexLeft", 3)))
+    ]
+    out = ngf.analyze(twins, pair, tmp_path / "out", ngf.Settings(bands=2))
+    assert table(out / "laterality.tsv")["li"].gt(0.5).tolist() == [True, True]
 
 
 def test_a_nilearn_surface_image_is_read(fsaverage5):

@@ -61,9 +61,7 @@ def test_left_is_drawn_on_the_left(request, graph):
 def test_the_demo_runs_and_its_reports_open_in_a_browser(tmp_path):
     assert main(["demo", str(tmp_path / "demo"), "--participants", "3"]) == 0
     results = tmp_path / "demo/cohort/results"
-    assert {file.name for file in results.glob("group/*x_laterality.tsv")} >= {
-        "cortex_laterality.tsv"
-    }
+    assert (results / "group/cortex_laterality.tsv").exists()
     for page, least in (
         (tmp_path / "demo/motor/results/report.html", 5),
         (results / "sub-01.html", 17),

@@ -118,6 +118,11 @@ def test_swapped_surfaces_are_refused(twins, tmp_path):
         ngf.surface_graph(*unnamed[::-1])
 
 
+def test_a_mask_for_one_hemisphere_alone_is_refused(twins):
+    with pytest.raises(ngf.InputError, match="both hemispheres"):
+        ngf.surface_graph(*twins, left_mask=np.ones(len(nib.load(twins[0]).darrays[0].data)))
+
+
 def test_a_restricted_mesh_keeps_a_non_negative_spectrum(twins):
     graph = ngf.surface_graph(*twins)
     part = graph.restrict(np.random.default_rng(0).random(graph.n_vertices) < 0.8)

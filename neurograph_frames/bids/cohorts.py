@@ -1,24 +1,20 @@
 """Gathers participants' finished analyses into cohorts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..io.names import join_entities
+from ..io.names import bids_suffix, join_entities
 from ..io.records import Record, load_record
-from ..settings import Settings, flag_name
 from ..spectral.errors import InputError
+from .agreement import check_alike
 from .derivative import record_files
 from .participant import INDIVIDUAL_SPACES
 from .planning import REPEAT_KEYS
 from .selection import Selection, in_space
 
-_GROUP_SETTINGS = (
-    *("bands", "design", "energy_fraction", "noise_floor", "merge_lowest", "merge_top"),
-    *("tolerance", "max_order", "random_seed", "event_window"),
-)
-_WITHOUT_EFFECT = ("maps", "write_timeseries", "exact", "design_volumes")
+_SPACE_KEYS = ("space", "cohort", "res", "den")
 
 
 @dataclass(frozen=True)
@@ -29,6 +25,7 @@ class Cohort:
     datatype: str
     entities: dict[str, str]
     records: list[Record] = field(default_factory=list)
+    """With only the inputs that were asked for, at their present paths."""
 
     @property
     def prefix(self) -> str:
@@ -45,46 +42,25 @@ class Cohort:
     def shares_space(self) -> bool:
         return self.entities.get("space", "T1w") not in INDIVIDUAL_SPACES
 
-    def settings(self, given: Settings) -> Settings:
-        """The participants' settings, with the frame's as ``given`` unless those are defaults."""
-        first, defaults = asdict(Settings(**self.records[0].settings)), asdict(Settings())
-        changed = {name: value for name, value in asdict(given).items() if value != defaults[name]}
-        for record in self.records:
-            own = asdict(Settings(**record.settings))
-            for name, value in (first | changed).items():
-                if value != own[name] and name not in (*_GROUP_SETTINGS, *_WITHOUT_EFFECT):
-                    raise InputError(
-                        f"{record.prefix}analysis.json was made with {flag_name(name)} {own[name]},"
-                        f" not {value}. Run the participant level again, alike for everyone."
-                    )
-        chosen = {name: value for name, value in changed.items() if name in _GROUP_SETTINGS}
-        return replace(Settings(**first), **chosen, maps="coefficients", write_timeseries=False)
-
 
 def find_cohorts(
     folder: Path,
     participants: Sequence[str] | None,
     kinds: Sequence[str] | None,
     selection: Selection,
+    roots: Mapping[str, Path],
 ) -> list[Cohort]:
     cohorts: dict[Any, Cohort] = {}
-    for record in map(load_record, record_files(folder)):
-        kind, entities = record.graph["kind"], record.context["entities"]
-        if (
-            (participants and entities["sub"] not in participants)
-            or (kinds and kind not in kinds)
-            or not selection.wants_entities(entities)
-            or (
-                selection.spaces
-                and not any(
-                    in_space(e, s)
-                    for s in selection.spaces
-                    for e in (entities, record.context["input_entities"])
-                )
-            )
-        ):
+    # Named sessions are part of a cohort's name, so that one's results do not replace another's.
+    sessions = {"ses": "+".join(sorted(set(selection.sessions)))} if selection.sessions else {}
+    for stored in map(load_record, record_files(folder)):
+        kind, entities = stored.graph["kind"], stored.context["entities"]
+        if (participants and entities["sub"] not in participants) or (kinds and kind not in kinds):
             continue
-        shared = {
+        record = replace(stored, inputs=_selected_inputs(stored, selection, roots))
+        if not record.inputs:
+            continue
+        shared = sessions | {
             key: value for key, value in entities.items() if key not in ("sub", "ses", *REPEAT_KEYS)
         }
         key = kind, record.folder.name, *sorted(shared.items())
@@ -97,7 +73,54 @@ def find_cohorts(
     return list(cohorts.values())
 
 
-def relocated_sources(record: Record, roots: Mapping[str, Path]) -> list[dict[str, Any]]:
+def cohort_warnings(
+    cohort: Cohort, cohorts: Sequence[Cohort], given: Mapping[str, Any]
+) -> list[str]:
+    """What may make its participants less than comparable. What surely does is refused."""
+    return check_alike(cohort.records, given) + _split_by_space(cohort, cohorts)
+
+
+def _split_by_space(cohort: Cohort, cohorts: Sequence[Cohort]) -> list[str]:
+    """A warning, if some who did the same scan have their results only in another space."""
+
+    def scan(other: Cohort) -> Any:
+        entities = {key: value for key, value in other.entities.items() if key not in _SPACE_KEYS}
+        return other.kind, other.datatype, entities
+
+    everyone = {label for c in cohorts if scan(c) == scan(cohort) for label in c.participants}
+    if elsewhere := sorted(everyone - set(cohort.participants)):
+        return [
+            f"This cohort lacks sub-{', sub-'.join(elsewhere)}, whose results are in another space."
+            " Run the participant level with one --space for everyone."
+        ]
+    return []
+
+
+def _selected_inputs(
+    record: Record, selection: Selection, roots: Mapping[str, Path]
+) -> list[dict[str, Any]]:
+    entities = record.context["entities"], record.context["input_entities"]
+    fods = {path.name for path in selection.filtered.get("fod", ())}
+    if (
+        not selection.wants_entities(entities[0])
+        or (
+            selection.spaces and not any(in_space(e, s) for s in selection.spaces for e in entities)
+        )
+        or (
+            record.graph["kind"] == "whitematter"
+            and "fod" in selection.filtered
+            and fods.isdisjoint(record.graph["sources"])
+        )
+    ):
+        return []
+    return [
+        item | {"source": source}
+        for item, source in zip(record.inputs, _relocated_sources(record, roots), strict=True)
+        if any(selection.passes(bids_suffix(file), file) for file in source["files"])
+    ]
+
+
+def _relocated_sources(record: Record, roots: Mapping[str, Path]) -> list[dict[str, Any]]:
     """A record's sources, with their paths following datasets that have moved or been remounted."""
     moves = [
         (Path(old), roots[name])

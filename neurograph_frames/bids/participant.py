@@ -55,19 +55,33 @@ class Participant:
             for owner in (label, None)
             for file in dataset.files.get(owner, [])
         ]
+        self._anatomies: dict[Dataset, set[str | None]] = {}
+        for file in self.files:
+            if file.suffix == "T1w" and file.entities.get("desc") == "preproc":
+                self._anatomies.setdefault(file.dataset, set()).add(file.entities.get("ses"))
+
+    @property
+    def has_anatomy_by_session(self) -> bool:
+        """Whether T1w names another space in each session."""
+        return len(set().union(*self._anatomies.values()) - {None}) > 1
 
     def runs(self, wanted: Callable[[BidsFile], bool]) -> list[list[Variant]]:
-        """Each BOLD or PET run, as the variants in which it was written."""
+        """Each BOLD or PET run, as the variants in which it was written.
+
+        Each of the two comes from one dataset, the first that has any.
+        """
+        origins: dict[str, Dataset] = {}
         runs: dict[Any, dict[Any, list[BidsFile]]] = {}
         for file in self.files:
-            if is_signal(file) and wanted(file):
+            if not (is_signal(file) and wanted(file)):
+                continue
+            if origins.setdefault(file.suffix, file.dataset) is file.dataset:
                 entities = file.entities.items()
                 run = (
                     file.suffix,
                     *((key, value) for key, value in entities if key not in _VARIANT_KEYS),
                 )
                 variant = (
-                    file.dataset,
                     file.extension,
                     *sorted(item for item in entities if item[0] != "hemi"),
                 )
@@ -78,6 +92,8 @@ class Participant:
         """Files that may serve a run, best first: its own, its session's, the participant's, and
         then another session's, as where the only anatomy was taken on the first visit.
         """
+
+        anatomy = self._anatomy_of(run)
 
         def rank(file: BidsFile) -> tuple[int, bool, int]:
             session = file.entities.get("ses")
@@ -90,7 +106,7 @@ class Participant:
 
         def serves(file: BidsFile) -> bool:
             if file.datatype in ("anat", "dwi"):
-                return True
+                return not self.has_anatomy_by_session or self._anatomy_of(file) == anatomy
             describing = [
                 key
                 for key in file.entities
@@ -135,6 +151,11 @@ class Participant:
                 if (value := lookup(content, key)) is not None:
                     values.setdefault(key, value)
         return values
+
+    def _anatomy_of(self, file: BidsFile) -> str | None:
+        """The session whose anatomical image a file's pipeline aligned it to."""
+        sessions = self._anatomies.get(file.dataset, set())
+        return next(iter(sessions)) if len(sessions) == 1 else file.entities.get("ses")
 
 
 def is_signal(file: BidsFile) -> bool:

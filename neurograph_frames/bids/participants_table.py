@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..io.files import PathLike
+from ..io.names import sidecar_path
 from ..io.tables import Table, read_table
+from ..io.text import lookup, read_json
 from ..spectral.errors import InputError, warn
 
 _MOST_LEVELS = 8
@@ -18,10 +20,7 @@ def read_design(
     table = read_table(path, required=("participant_id",))
     rows = _rows_by_label(table, labels)
     groups = _categories(table, group_by) if group_by else None
-    columns = {
-        name: table.numbers(name).tolist() if table.is_numeric(name) else _categories(table, name)
-        for name in covariates
-    }
+    columns = {name: _covariate(table, name) for name in covariates}
     design: dict[str, dict[str, Any]] = {}
     for label, row in rows.items():
         values = {name: column[row] for name, column in columns.items()}
@@ -77,6 +76,22 @@ def _rows_by_label(table: Table, labels: Sequence[str]) -> dict[str, int]:
         if exact or near:
             rows[label] = (exact + near)[0]
     return rows
+
+
+def _covariate(table: Table, name: str) -> list[Any]:
+    """Numbers, unless the table's sidecar lists the column's ``Levels``."""
+    sidecar = sidecar_path(table.path)
+    entry = lookup(read_json(sidecar), name) if sidecar.exists() else None
+    if not table.is_numeric(name) or (isinstance(entry, dict) and lookup(entry, "Levels")):
+        return _categories(table, name)
+    values: list[float] = table.numbers(name).tolist()
+    known = {value for value in values if not math.isnan(value)}
+    if len(known) > 2 and known <= set(range(_MOST_LEVELS + 1)):
+        warn(
+            f"The covariate {name} was taken as a quantity. If its numbers are codes, list them"
+            f" under Levels in {sidecar.name}."
+        )
+    return values
 
 
 def _categories(table: Table, name: str) -> list[Any]:

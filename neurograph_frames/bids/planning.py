@@ -18,6 +18,11 @@ GRAPH_KINDS = ("cerebellum", "cortex", "whitematter")
 REPEAT_KEYS = ("run", "dir")
 """Entities whose values are repeats of one measurement."""
 
+_BY_SESSION = (
+    " Its sessions have anatomical images of their own, so only files aligned to the run's were"
+    " considered."
+)
+
 
 @dataclass(frozen=True)
 class Extras:
@@ -84,7 +89,8 @@ def plan_participant(
             try:
                 recipe = Recipes(participant, variants, choices).best(kind)
             except InputError as error:
-                unfit.append(f"{kind}: {error}")
+                hint = _BY_SESSION if participant.has_anatomy_by_session else ""
+                unfit.append(f"{kind}: {error}{hint}")
                 continue
             try:
                 _add_run(analyses, kind, recipe, _source(participant, kind, recipe, extras))
@@ -123,6 +129,10 @@ def _add_run(analyses: dict[Any, Analysis], kind: str, recipe: Recipe, source: S
             " Choose one with --space or --bids-filter-file."
         )
     analysis.sources.append(source)
+    if recipe.variant.file.suffix == "bold" and source.confounds is None:
+        analysis.warnings.append(
+            f"No confounds table was found for {source.stem}, so none were regressed out."
+        )
 
 
 def _output_entities(recipe: Recipe) -> dict[str, str]:

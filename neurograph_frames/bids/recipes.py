@@ -25,6 +25,7 @@ class AnatomyChoices:
     cerebellum_labels: Sequence[int] | None = None
     fibres: dict[str, Any] = field(default_factory=dict)
     """Arguments of ``odf_graph``."""
+    midline: float | str = "auto"
     wanted_fod: Callable[[BidsFile], bool] = lambda _: True
 
 
@@ -62,7 +63,7 @@ class Recipes:
             yield from self._with_own_mask(self._choices.cerebellum_mask)
             return
         for variant in self._in_form("cifti"):
-            yield Recipe(variant, {"mask": str(variant.file.path)})
+            yield Recipe(variant, {"mask": str(variant.file.path)} | self._midline(None))
         for variant in self._in_form("volume"):
             space = self._spaces.space_of(variant.file)
             for mask, steps in self._reaching(space, _is_aseg):
@@ -72,14 +73,13 @@ class Recipes:
                     "transforms": steps,
                     "labels": [8, 47],
                 }
-                yield Recipe(
-                    variant, options | ({"midline": "mask"} if space in INDIVIDUAL_SPACES else {})
-                )
+                yield Recipe(variant, options | self._midline(space))
         for variant in self._in_form("volume"):
             if variant.space == templates.CEREBELLUM_SPACE:
                 yield Recipe(
                     variant,
-                    {"mask": str(templates.cerebellum_atlas()), "like": str(variant.file.path)},
+                    {"mask": str(templates.cerebellum_atlas()), "like": str(variant.file.path)}
+                    | self._midline(None),
                 )
 
     def _with_own_mask(self, mask: Path) -> Iterator[Recipe]:
@@ -95,13 +95,14 @@ class Recipes:
                 " Choose the mask's with --space."
             )
         for variant, space in usable:
-            if space == stated or (stated is None and space in spaces):
-                yield Recipe(variant, options | {"like": str(variant.file.path)})
+            if stated in (space, variant.space) or (stated is None and space in spaces):
+                like = {"like": str(variant.file.path)}
+                yield Recipe(variant, options | like | self._midline(space))
         for variant in self._in_form("volume"):
             if stated and (
                 steps := self._spaces.route(self._spaces.space_of(variant.file), stated)
             ):
-                yield Recipe(variant, options, steps, stated)
+                yield Recipe(variant, options | self._midline(stated), steps, stated)
 
     def _cortex(self) -> Iterator[Recipe]:
         for variant in (*self._in_form("cifti"), *self._in_form("surface")):
@@ -185,7 +186,8 @@ class Recipes:
                 "mask": masks[0][0],
                 "transforms": masks[0][1],
                 "odf": str(fod.path),
-            } | self._choices.fibres
+            }
+            options |= self._choices.fibres | self._midline(target)
             yield Recipe(variant, options, steps, fod.entities.get("space", "T1w"), warnings)
 
     def _fod(self) -> BidsFile:
@@ -208,6 +210,12 @@ class Recipes:
                 ' with -d, or choose under "fod" in --bids-filter-file.'
             )
         return found[0]
+
+    def _midline(self, space: str | None) -> dict[str, Any]:
+        """In a space of the participant's own, x = 0 is wherever the scanner's centre was."""
+        is_off_centre = space in INDIVIDUAL_SPACES and space != "ACPC"
+        chosen = self._choices.midline
+        return {"midline": "mask" if chosen == "auto" and is_off_centre else chosen}
 
     def _in_form(self, form: str) -> list[Variant]:
         return [variant for variant in self._variants if variant.form == form]

@@ -22,15 +22,17 @@ class Selection:
     """Labels, perhaps with modifiers as in ``MNI152NLin2009cAsym:res-2``."""
     filtered: Mapping[str, set[Path]] = field(default_factory=dict)
     """For each key of the filter file, the files that it lets through."""
-    names_desc: Sequence[str] = ()
-    """The keys of the filter file that choose a ``desc`` themselves."""
+    named: Mapping[str, set[str]] = field(default_factory=dict)
+    """For each key of the filter file, the entities that it chooses by."""
 
     def wants(self, file: BidsFile) -> bool:
-        plain = file.entities.get("desc") in (None, "preproc") and "echo" not in file.entities
+        """Single echoes, and another ``desc`` than ``preproc``, only if a filter asks for them."""
+        named = self.named.get(file.suffix, set())
         return (
             self.wants_entities(file.entities)
-            and self.passes(file.suffix, file)
-            and (plain or file.suffix in self.names_desc)
+            and self.passes(file.suffix, file.path)
+            and ("desc" in named or file.entities.get("desc") in (None, "preproc"))
+            and ("echo" in named or "echo" not in file.entities)
         )
 
     def wants_entities(self, entities: Mapping[str, str]) -> bool:
@@ -39,8 +41,8 @@ class Selection:
             for key, labels in (("ses", self.sessions), ("task", self.tasks))
         )
 
-    def passes(self, key: str, file: BidsFile) -> bool:
-        return key not in self.filtered or file.path in self.filtered[key]
+    def passes(self, key: str, path: PathLike) -> bool:
+        return key not in self.filtered or Path(path) in self.filtered[key]
 
     def by_space(self, variants: list[Variant]) -> list[list[Variant]]:
         """The variants to choose among: all of them, or those of each space that was named."""
@@ -58,8 +60,8 @@ def in_space(entities: Mapping[str, str], space: str) -> bool:
 
 def read_filters(
     path: PathLike, datasets: Sequence[Dataset]
-) -> tuple[dict[str, set[Path]], list[str]]:
-    """``Selection.filtered`` and ``Selection.names_desc`` from a filter file like fMRIPrep's."""
+) -> tuple[dict[str, set[Path]], dict[str, set[str]]]:
+    """``Selection.filtered`` and ``Selection.named`` from a filter file like fMRIPrep's."""
     content = {key.strip().lower(): query for key, query in read_json(path).items()}
     with about(path):
         for key, query in content.items():
@@ -75,4 +77,6 @@ def read_filters(
             key: {file for dataset in datasets for file in dataset.matching(query)}
             for key, query in queries.items()
         }
-    return filtered, [key for key, query in queries.items() if "desc" in map(str.lower, query)]
+    return filtered, {
+        key: {name.strip().lower() for name in query} for key, query in queries.items()
+    }

@@ -50,7 +50,10 @@ class Spaces:
         unlabelled = {"func": NATIVE_SPACES["bold"], "pet": NATIVE_SPACES["pet"]}.get(
             file.datatype, "T1w"
         )
-        return self._name(file.entities.get("space", unlabelled), file)
+        space = self._name(file.entities.get("space", unlabelled), file)
+        # Transforms write a template's cohort into its label.
+        with_cohort = f"{space}+{file.entities.get('cohort')}"
+        return with_cohort if self.knows(with_cohort) else space
 
     def knows(self, space: str) -> bool:
         return space in self._links or any(space in ends for ends in self._links.values())

@@ -6,16 +6,21 @@ from operator import methodcaller
 
 from .._version import __version__
 from .console import run_command
-from .options import add_execution, add_fibre_options, add_settings, positive_int
+from .options import add_execution, add_fibre_options, add_midline, add_settings, positive_int
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = build_parser().parse_args(argv)
+    parser = build_parser()
+    args = parser.parse_args(argv)
+    # The group level must tell an option that was typed at its default from one left out.
+    typed = parser.parse_args(argv, argparse.Namespace(**dict.fromkeys(vars(args))))
+    args.given = {name: value for name, value in vars(typed).items() if value is not None}
 
     def run() -> int:
-        from .levels import run_level
+        from .group_level import GroupLevel
+        from .participant_level import ParticipantLevel
 
-        return run_level(args)
+        return (GroupLevel if args.analysis_level == "group" else ParticipantLevel)(args).run()
 
     return run_command(run)
 
@@ -113,6 +118,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="N",
         help="the labels to take from that image",
     )
+    add_midline(graphs, "mask in a participant's own spaces, else x = 0")
     add_fibre_options(graphs)
 
     group = parser.add_argument_group("group level")
@@ -120,7 +126,11 @@ def build_parser() -> argparse.ArgumentParser:
         "--group-by", metavar="COLUMN", help="compare the groups in this column of participants.tsv"
     )
     group.add_argument(
-        "--covariates", nargs="+", default=[], metavar="COLUMN", help="adjust for these columns"
+        "--covariates",
+        nargs="+",
+        default=[],
+        metavar="COLUMN",
+        help="adjust for these columns; numeric codes need Levels in participants.json",
     )
     group.add_argument(
         "--participants-file", metavar="TSV", help="in place of the datasets' participants.tsv"

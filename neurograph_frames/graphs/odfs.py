@@ -65,7 +65,7 @@ def peak_odfs(image: Image, elements: np.ndarray) -> Odfs:
         )
     if _ORDERS.get(image.n_volumes, 0) >= _FITTED_ORDER:
         raise InputError(
-            f"{image.name}: its {image.n_volumes} volumes look like harmonics, not peaks. Use --odf."
+            f"{image.name}: its {image.n_volumes} volumes look like harmonics. Use --odf."
         )
     peaks = np.nan_to_num(image.gather(elements), posinf=0, neginf=0).reshape(-1, 3, len(elements))
     coefficients = np.zeros((len(elements), (_FITTED_ORDER + 1) * (_FITTED_ORDER + 2) // 2))

@@ -40,6 +40,8 @@ def voxel_graph(
     """
     if not (transforms or ignore_space):
         check_same_space(mask, like)
+    if transforms and like is None:
+        raise InputError("A transform needs a grid to bring the mask to. Give --like.")
     offsets = half_offsets(neighbors, (6, 18, 26))
     grid = None if like is None else open_grid(like)
     anatomy = mask_anatomy(mask, labels, threshold, grid, transforms, midline, CEREBELLUM_LABELS)

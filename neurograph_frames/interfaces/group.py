@@ -101,14 +101,14 @@ class AnalyseCohort(Stage):
 
 class _JoinTablesInputs(StageInputs):
     in_files = InputMultiObject(File(exists=True), mandatory=True)
-    kind = traits.Str(mandatory=True, hash_files=False)
 
 
 class JoinTables(Stage):
     input_spec, output_spec = _JoinTablesInputs, ResultOutputs
 
     def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
-        return {"out_files": join_tables(self.inputs.in_files, self.inputs.kind, folder)}
+        records = [file for file in self.inputs.in_files if file.endswith(COHORT_RECORD_NAME)]
+        return {"out_files": join_tables(records, folder)}
 
 
 class WriteGroupReport(Stage):

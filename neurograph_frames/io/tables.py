@@ -21,8 +21,9 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | 
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None})
 _FORMULA_START = r"^(?=[=+@-])"
-ENTITY_COLUMNS = (
+_ENTITY_COLUMNS = (
     "datatype",
+    "ses",
     "task",
     "acq",
     "ce",
@@ -44,7 +45,7 @@ _TEXT_COLUMNS = (
     "contrast",
     "participant_id",
     "group",
-    *ENTITY_COLUMNS,
+    *_ENTITY_COLUMNS,
 )
 
 

@@ -12,7 +12,6 @@ from ..io.energies import load_energy
 from ..io.files import PathLike
 from ..io.frames import load_frame
 from ..io.records import Record, load_record
-from ..io.tables import ENTITY_COLUMNS, read_tsv
 from ..spectral.energy import Energy
 from ..spectral.errors import held_warnings
 from .analysis import GRAPH_TITLES, add_band_images, add_frame, condensed, frame_facts
@@ -40,22 +39,15 @@ def _section(record: Record) -> Section:
         condensed(record.warnings, []),
         cohort_methods_text(record),
     )
-    indices, tests = _own_rows(record, "indices.tsv"), _own_rows(record, "laterality.tsv")
+    indices, tests = record.table("indices.tsv"), record.table("laterality.tsv")
     if indices is not None and tests is not None and indices["li"].notna().any():
         section.add_heading("Laterality")
         section.add_figure(
             plot_group_laterality(indices),
             "Each participant's LI, with the mean ± one standard error.",
         )
-        found = tests[tests["p_fwe"] < 0.05]
-        section.add_table(
-            found,
-            "Significant after correction over bands"
-            if len(found)
-            else "Nothing is significant after correction over bands",
-        )
-        section.add_table(tests, "All tests", folded=True)
-    if (networks := _own_rows(record, "networks.tsv")) is not None:
+        _add_tests(section, tests)
+    if (networks := record.table("networks.tsv")) is not None:
         section.add_figure(
             plot_networks(networks),
             "Seed maps with significant laterality, by network: the mean over participants.",
@@ -85,7 +77,7 @@ def _section(record: Record) -> Section:
                 add_images(stem, "tstat", f"Contrast '{name}': t.")
                 caption = f"Contrast '{name}': −log10 of the corrected p, where p < 0.05."
                 add_images(stem, "logp", caption, limit=3, least=-math.log10(0.05))
-    if (curves := _own_rows(record, "eventlocked.tsv")) is not None:
+    if (curves := record.table("eventlocked.tsv")) is not None:
         section.add_heading("Energy around events")
         section.add_figure(
             plot_event_locked(curves),
@@ -94,17 +86,14 @@ def _section(record: Record) -> Section:
     return section
 
 
-def _own_rows(record: Record, name: str) -> pd.DataFrame | None:
-    """A cohort's part of a table that all cohorts on its kind of graph share."""
-    file = f"{record.graph['kind']}_{name}"
-    if file not in record.files:
-        return None
-    table, entities = read_tsv(record.folder / file), record.context["entities"]
-    keys = [key for key in table if key in entities or key in ENTITY_COLUMNS]
-    own = (table[keys].fillna("").astype(str) == [entities.get(key, "") for key in keys]).all(
-        axis=1
-    )
-    return table[own].drop(columns=keys)
+def _add_tests(section: Section, tests: pd.DataFrame) -> None:
+    found = tests[tests["p_fwe"] < 0.05]
+    if tests.empty:
+        section.add_table(tests, "Nothing was tested; see the warnings")
+        return
+    verdict = "Significant" if len(found) else "Nothing is significant"
+    section.add_table(found, f"{verdict} after correction over bands")
+    section.add_table(tests, "All tests", folded=True)
 
 
 def _plot_participants(warps: pd.DataFrame, cohort: Energy) -> Figure:

@@ -1,14 +1,9 @@
 """A methods paragraph that states the settings an analysis really used."""
 
-from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
-from ..io.files import write_text
-from ..io.records import Record, load_record
+from ..io.records import Record
 from ..io.text import read_json
-from ..spectral.errors import InputError
 
 REFERENCES = {
     "Behjat et al.": (
@@ -33,6 +28,7 @@ REFERENCES = {
     ),
 }
 
+_AT_ZERO = [1, 0, 0, 0]
 _DESIGNS = {
     "equal-energy": (
         "Meyer-type kernels warped until the bands held equal shares of the signals' energy"
@@ -62,10 +58,17 @@ def methods_text(record: Record) -> str:
             "Each band's laterality index was (L − R) / (L + R), where L and R are the sides'"
             " mean squared coefficients."
         )
+        if record.graph.get("midplane", _AT_ZERO) != _AT_ZERO:
+            sentences.append("The sides were parted at the anatomy's own midline, not at x = 0.")
+        if any(item["details"]["coverage"]["all"] < 1 for item in record.inputs):
+            sentences.append("For this, the mirror image of any missing data was left out too.")
         if table["p"].notna().any():
+            second = (
+                ", and against one with its spatial variogram" if "alpha" in record.graph else ""
+            )
             sentences.append(
                 "Single maps were tested against a stationary Gaussian null with the map's own"
-                " spectrum, with Holm's adjustment over bands."
+                f" spectrum{second}, with Holm's adjustment over bands."
             )
     if record.prefix + "eventlocked.tsv" in record.files:
         before, after = record.settings["event_window"]
@@ -78,57 +81,39 @@ def methods_text(record: Record) -> str:
 
 def cohort_methods_text(record: Record) -> str:
     frame, context = read_json(record.path("frame.json")), record.context
-    covariates = (
-        f", adjusted for {', '.join(context['covariates'])}," if context["covariates"] else ""
-    )
-    between = (
-        f" and between the groups in '{context['group_by']}' (permutations)"
-        if context["group_by"]
-        else ""
-    )
+    sessions = f" of session(s) {', '.join(context['sessions'])}" if context["sessions"] else ""
     sentences = [
         f"The stored moments of {context['n_participants']} participants were pooled with"
         f" equal weights (neurograph_frames {record.version}; Behjat et al.).",
         frame_sentence(frame, record.settings),
         "Everyone's signals were decomposed with this frame,"
-        " and repeated runs and sessions were averaged.",
-        f"Laterality indices{covariates} were tested against zero (sign flips){between}"
-        f" with nilearn (Abraham et al., 2014; {context['permutations']:,} draws,"
-        f" seed {record.settings['random_seed']}), two-sided,"
-        " with family-wise error over bands controlled by the maximum statistic.",
+        f" and each participant's runs{sessions} were averaged.",
     ]
+    if not context["contrasts"]:
+        return " ".join([*sentences, "No statistical test was made."])
+    tests = []
+    if any(" - " not in name for name in context["contrasts"]):
+        tests.append("against zero (sign flips)")
+    if differences := [name for name in context["contrasts"] if " - " in name]:
+        tests.append(
+            f"between groups ({context['group_by']}: {', '.join(differences)}; permutations)"
+        )
+    covariates = [
+        f"{name} ({'categorical' if isinstance(value, str) else 'linear'})"
+        for name, value in next(iter(context["design"].values()))["covariates"].items()
+    ]
+    adjusted = f", adjusted for {', '.join(covariates)}," if covariates else ""
+    sentences.append(
+        f"The laterality indices of {context['n_tested']} participants{adjusted} were tested"
+        f" {' and '.join(tests)} with nilearn (Abraham et al., 2014;"
+        f" {context['permutations']:,} draws, seed {record.settings['random_seed']}), two-sided,"
+        " with family-wise error over bands controlled by the maximum statistic."
+    )
     if context["shares_space"]:
         sentences.append(
             "Laterality images were tested in the same way, over vertices and bands together."
         )
     return " ".join(sentences)
-
-
-def write_citation(path: Path, record_files: Sequence[Path]) -> None:
-    """One paragraph for each kind of analysis, taken from its first participant."""
-    paragraphs: dict[str, str] = {}
-    for file in record_files:
-        # A job that shares the folder may be replacing its results just now.
-        with suppress(InputError):
-            record = load_record(file)
-            level = "group" if "contrasts" in record.context else "participant"
-            title = f"{record.graph['kind']}, {record.context['shared_title']}, {level} level"
-            if title not in paragraphs:
-                paragraphs[title] = _paragraph(record, level)
-    body = "".join(f"## {title}\n\n{text}\n\n" for title, text in paragraphs.items())
-    write_text(
-        path,
-        f"# Methods\n\n{body}## References\n\n"
-        + "".join(f"- {item}\n" for item in references_in(body)),
-    )
-
-
-def _paragraph(record: Record, level: str) -> str:
-    if level == "group":
-        return cohort_methods_text(record)
-    label = record.context["entities"]["sub"]
-    note = f"Sizes and orders are those of sub-{label}; each report has its own."
-    return f"{methods_text(record)}\n\n{note}"
 
 
 def frame_sentence(frame: dict[str, Any], settings: dict[str, Any]) -> str:

@@ -13,7 +13,6 @@ from ..io.archive import load_archive
 from ..io.files import PathLike
 from ..io.publishing import link_or_copy
 from ..io.records import COHORT_RECORD_NAME, Record, load_record, save_record
-from ..io.tables import read_tsv, write_tsv
 from ..settings import Settings
 from ..signals.sampling import Placement
 from ..spectral.errors import held_warnings, warn
@@ -24,7 +23,7 @@ from .people import event_curves, index_table, load_people, network_table
 from .results import gather
 from .sidecars import write_table
 
-_JOINED_TABLES = {
+_TABLES = {
     "laterality.tsv": "Permutation tests of LI, by contrast and band.",
     "indices.tsv": "Each participant's laterality under the cohort's frame, averaged over runs.",
     "eventlocked.tsv": (
@@ -45,7 +44,7 @@ def analyse_cohort(
     prefix: str,
     folder: Path,
 ) -> list[Path]:
-    """Returns the cohort's results, its record first, and its rows for ``join_tables``.
+    """Returns the cohort's results, its record first.
 
     ``context`` holds the ``design`` (each tested participant's group and covariates),
     ``permutations``, ``shares_space``, ``sources`` and earlier ``warnings``.
@@ -76,12 +75,12 @@ def analyse_cohort(
             "eventlocked.tsv": event_curves(people),
             "networks.tsv": network_table(people),
         }
-        parts = [
-            write_tsv(work / name, table.assign(**context["entities"]))
+        files = [
+            file
             for name, table in tables.items()
             if table is not None
+            for file in write_table(work / (prefix + name), table, _TABLES[name], [])
         ]
-        files = []
         if context["shares_space"]:
             placement = Placement.from_state(load_archive(summary_files[0], "summary")["placement"])
             images = GroupImages(graph.anatomy, placement, work, prefix)
@@ -101,7 +100,7 @@ def analyse_cohort(
     ]
     stems = {contrast.name: labelled(prefix, "contrast", contrast.name) for contrast in contrasts}
     warnings = list(dict.fromkeys([*context["warnings"], *messages]))
-    kept = context | {"contrasts": stems, "n_participants": len(people)}
+    kept = context | {"contrasts": stems, "n_participants": len(people), "n_tested": len(tested)}
     record = Record(
         folder,
         prefix,
@@ -110,25 +109,25 @@ def analyse_cohort(
         graph.describe(),
         [],
         warnings,
-        [
-            *(path.name for path in results),
-            *(f"{graph.details['kind']}_{path.name}" for path in parts),
-        ],
+        [path.name for path in results],
         kept,
     )
-    return [save_record(record, COHORT_RECORD_NAME), *results, *parts]
+    return [save_record(record, COHORT_RECORD_NAME), *results]
 
 
-def join_tables(files: Sequence[PathLike], kind: str, folder: Path) -> list[Path]:
-    """The results of one graph's cohorts, with their rows joined in tables named ``KIND_…``."""
-    paths = [Path(file) for file in files]
-    results = [path for path in paths if path.name not in _JOINED_TABLES]
-    records = [load_record(path) for path in paths if path.name.endswith(COHORT_RECORD_NAME)]
+def join_tables(record_files: Sequence[PathLike], folder: Path) -> list[Path]:
+    """The rows of one graph's cohorts, told apart by their entities, in tables named ``KIND_…``."""
+    records, results = [load_record(file) for file in record_files], []
     sources = [name for record in records for name in record.context["sources"]]
     settings = {record.prefix.rstrip("_"): record.settings for record in records}
-    for name, description in _JOINED_TABLES.items():
-        if parts := [read_tsv(path) for path in paths if path.name == name]:
-            path = folder / "unpublished" / f"{kind}_{name}"
+    for name, description in _TABLES.items():
+        parts = [
+            table.assign(**record.context["entities"])
+            for record in records
+            if (table := record.table(name)) is not None
+        ]
+        if parts:
+            path = folder / "unpublished" / f"{records[0].graph['kind']}_{name}"
             results += gather(
                 write_table(path, pd.concat(parts), description, []), folder, sources, settings
             )

@@ -91,7 +91,7 @@ class SpatialNull:
 
 
 def _pairs_by_lag(anatomy: VoxelAnatomy) -> list[tuple[np.ndarray, np.ndarray]]:
-    pairs = []
+    pairs: list[tuple[np.ndarray, np.ndarray]] = []
     for lag in _LAGS:
         shifted = np.vstack([anatomy.voxels + lag * step for step in np.eye(3, dtype=int)])
         ends = anatomy.vertices_at(anatomy.canvas.elements(shifted))

@@ -7,9 +7,10 @@ from typing import Any
 
 from nipype.pipeline.engine import Node, Workflow
 
-from ..bids.cohorts import Cohort, relocated_sources
+from ..bids.agreement import cohort_settings
+from ..bids.cohorts import Cohort, cohort_warnings
 from ..interfaces import PublishResults
-from ..interfaces.group import AnalyseCohort, ApplyCohortFrame, DesignCohortFrame, JoinTables
+from ..interfaces.group import AnalyseCohort, ApplyCohortFrame, DesignCohortFrame
 from ..io.files import require_file
 from ..settings import Settings
 from .analysis import merge
@@ -18,24 +19,25 @@ from .participant import memory_estimate, node_name, title_of
 
 def init_group_wf(
     cohorts: Sequence[Cohort],
-    settings: Settings,
+    given: Mapping[str, Any],
     output: Path,
-    datasets: Mapping[str, Path],
     frame: Path | None,
     model: dict[str, Any],
 ) -> Workflow:
-    """``model`` has the keys design, group_by, covariates, permutations and warnings."""
+    """``given`` are the options on the command line.
+
+    ``model`` has the keys design, group_by, covariates, permutations and warnings.
+    """
     workflow = Workflow("group")
-    for kind in dict.fromkeys(cohort.kind for cohort in cohorts):
-        tests = [
-            _add_cohort(workflow, c, c.settings(settings), output, datasets, frame, model)
-            for c in cohorts
-            if c.kind == kind
-        ]
-        join = Node(JoinTables(kind=kind), f"join_{kind}")
-        merge(workflow, [(test, "out_files") for test in tests], join, "in_files")
-        publish = Node(PublishResults(out_dir=str(output / "group"), owner=kind), f"publish_{kind}")
-        workflow.connect(join, "out_files", publish, "in_files")
+    for cohort in cohorts:
+        settings = cohort_settings(cohort.records, given)
+        warnings = model["warnings"] + cohort_warnings(cohort, cohorts, given)
+        test = _add_cohort(
+            workflow, cohort, settings, output, frame, model | {"warnings": warnings}
+        )
+        publish = PublishResults(out_dir=str(output / "group"), owner=cohort.prefix.rstrip("_"))
+        name = node_name(f"publish_{cohort.prefix}")
+        workflow.connect(test, "out_files", Node(publish, name), "in_files")
     return workflow
 
 
@@ -44,7 +46,6 @@ def _add_cohort(
     cohort: Cohort,
     settings: Settings,
     output: Path,
-    datasets: Mapping[str, Path],
     frame: Path | None,
     model: dict[str, Any],
 ) -> Node:
@@ -62,7 +63,7 @@ def _add_cohort(
         design.inputs.frame_file = str(frame)
     applied = []
     for record, graph in zip(records, graphs, strict=True):
-        sources = relocated_sources(record, datasets)
+        sources = [item["source"] for item in record.inputs]
         apply = ApplyCohortFrame(graph_file=graph, sources=sources, settings=asdict(settings))
         memory = memory_estimate([file for source in sources for file in source["files"]])
         applied.append(
@@ -72,6 +73,7 @@ def _add_cohort(
     context = model | {
         "shared_title": title_of(cohort.entities, cohort.datatype),
         "entities": {"datatype": cohort.datatype} | cohort.entities,
+        "sessions": sorted({r.context["entities"].get("ses") for r in records} - {None}),
         "shares_space": cohort.shares_space,
         "sources": [
             f"bids::{record.path('analysis.json').relative_to(output).as_posix()}"

@@ -5,9 +5,11 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from nipype.pipeline.engine import Node, Workflow
 
+from ..bids.agreement import options_in_effect
 from ..bids.planning import Analysis
 from ..interfaces import BuildGraph, PublishResults
 from ..io.names import join_entities
@@ -25,6 +27,7 @@ def init_participant_wf(
     output: Path,
     datasets: Mapping[str, Path],
     frame: Path | None,
+    options: Mapping[str, Any],
 ) -> Workflow:
     """Every analysis of one participant. Analyses with the same anatomy share its graph."""
     workflow = Workflow(participant_node_name(label))
@@ -55,6 +58,7 @@ def init_participant_wf(
             "entities": analysis.entities,
             "input_entities": analysis.input_entities,
             "datasets": {name: str(root) for name, root in datasets.items()},
+            "options": options_in_effect(options, analysis.kind, analysis.datatype),
             "warnings": analysis.warnings,
         }
         publish = PublishResults(

@@ -1,4 +1,4 @@
-"""Draws the BIDS App's reports from what has been published."""
+"""Draws the BIDS App's reports, and joins its tables, from what has been published."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,6 +7,7 @@ from nipype.pipeline.engine import Node, Workflow
 
 from ..interfaces import PublishResults
 from ..interfaces.base import Stage
+from ..interfaces.group import JoinTables
 from ..io.records import load_record
 from .participant import node_name
 
@@ -20,9 +21,7 @@ def add_report(
     output: Path,
 ) -> None:
     """``name``.html, which is drawn again only if a result or a failure has changed."""
-    records = [load_record(file) for file in record_files]
-    results = [record.folder / file for record in records for file in record.files]
-    files = [str(file) for file in (*record_files, *results) if file.exists()]
+    files = _with_results(record_files)
     title = "Group results" if name == "group" else name
     report = Node(
         writer(in_files=files, name=f"{name}.html", title=title, failures=list(failures)),
@@ -31,3 +30,20 @@ def add_report(
     )
     publish = Node(PublishResults(out_dir=str(output), owner=name), node_name(f"publish_{name}"))
     workflow.connect(report, "out_file", publish, "in_files")
+
+
+def add_joined_tables(workflow: Workflow, record_files: Sequence[Path], output: Path) -> None:
+    """For each kind of graph, tables with the rows of all its cohorts, from any run."""
+    by_kind: dict[str, list[Path]] = {}
+    for file in record_files:
+        by_kind.setdefault(load_record(file).graph["kind"], []).append(file)
+    for kind, files in by_kind.items():
+        join = Node(JoinTables(in_files=_with_results(files)), f"join_{kind}")
+        publish = Node(PublishResults(out_dir=str(output / "group"), owner=kind), f"publish_{kind}")
+        workflow.connect(join, "out_files", publish, "in_files")
+
+
+def _with_results(record_files: Sequence[Path]) -> list[str]:
+    records = [load_record(file) for file in record_files]
+    results = [record.folder / file for record in records for file in record.files]
+    return [str(file) for file in (*record_files, *results) if file.exists()]

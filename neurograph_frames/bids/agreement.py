@@ -1,0 +1,106 @@
+"""Checks that a cohort's participants were analysed alike, and as the group level was told."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+from ..io.records import RECORD_NAME, Record
+from ..settings import Settings, flag_name
+from ..spectral.errors import InputError
+
+_GROUP_SETTINGS = (
+    *("bands", "design", "energy_fraction", "noise_floor", "merge_lowest", "merge_top"),
+    *("tolerance", "max_order", "random_seed", "event_window"),
+)
+_WITHOUT_EFFECT = ("maps", "write_timeseries")
+_FILE_OPTIONS = ("seeds", "events", "confounds", "reference_region", "cerebellum_mask")
+_OPTIONS = {
+    "func": ("seeds", "events", "confounds"),
+    "pet": ("reference_region",),
+    "cerebellum": ("cerebellum_mask", "cerebellum_labels", "midline"),
+    "whitematter": ("neighbors", "alpha", "split_hemispheres", "midline"),
+}
+
+
+def options_in_effect(values: Mapping[str, Any], kind: str, datatype: str) -> dict[str, Any]:
+    """The App's options, other than ``Settings``, that bear on an analysis. Files go by name."""
+    names = [name for key in (kind, datatype) for name in _OPTIONS.get(key, ()) if name in values]
+    return {
+        name: _file_names(values[name]) if name in _FILE_OPTIONS else values[name] for name in names
+    }
+
+
+def cohort_settings(records: Sequence[Record], given: Mapping[str, Any]) -> Settings:
+    """The participants' settings, with those of the frame as ``given`` on the command line."""
+    first = Settings(**records[0].settings)
+    wanted = replace(first, **{name: given[name] for name in asdict(first) if name in given})
+    for record in records:
+        for name, value in asdict(Settings(**record.settings)).items():
+            if name not in (*_GROUP_SETTINGS, *_WITHOUT_EFFECT):
+                _require_same(record, flag_name(name), value, getattr(wanted, name))
+    return replace(wanted, maps="coefficients", write_timeseries=False)
+
+
+def check_alike(records: Sequence[Record], given: Mapping[str, Any]) -> list[str]:
+    """Refuses what changes the measure. Returns warnings about what may be meant."""
+    first = records[0]
+    for record in records:
+        own = record.context["options"]
+        _require_same(record, "inputs of desc", _description(record), _description(first))
+        for name, value in options_in_effect(
+            given, record.graph["kind"], record.folder.name
+        ).items():
+            _require_same(record, flag_name(name), own[name], value)
+        for name, value in first.context["options"].items():
+            # Files may be each participant's own, but seed maps and SUVR are other signals.
+            if name not in _FILE_OPTIONS or (
+                name in ("seeds", "reference_region") and bool(value) != bool(own[name])
+            ):
+                _require_same(record, flag_name(name), own[name], value)
+    messages = []
+    traits = [_traits(record) for record in records]
+    for name, value in traits[0].items():
+        for record, own in zip(records, traits, strict=True):
+            if own[name] != value:
+                messages.append(
+                    f"Participants differ in their {name}: sub-{first.context['entities']['sub']}"
+                    f" has {value}, and sub-{record.context['entities']['sub']} has {own[name]}."
+                )
+                break
+    return messages
+
+
+def _traits(record: Record) -> dict[str, str]:
+    options = record.context["options"]
+    files = {
+        # A CIFTI file is its own mask, and names its run.
+        "anatomy": [name for name in record.graph["sources"] if "_bold." not in name],
+        "seeds": options.get("seeds"),
+        "reference region": options.get("reference_region"),
+    }
+    cleaned = all(item["source"].get("confounds") for item in record.inputs)
+    return {
+        trait: re.sub(r"(sub|ses|run|acq)-[^_.]+_", "", ", ".join(names or ["no file"]))
+        for trait, names in files.items()
+    } | {"confounds": "a table for every run" if cleaned else "a run without a table"}
+
+
+def _description(record: Record) -> str:
+    return str(record.context["input_entities"].get("desc", "preproc"))
+
+
+def _file_names(value: str | Sequence[str] | None) -> list[str]:
+    return sorted(map(os.path.basename, [value] if isinstance(value, str) else value or ()))
+
+
+def _require_same(record: Record, what: str, own: Any, wanted: Any) -> None:
+    def shown(value: Any) -> str:
+        return " ".join(map(str, value if isinstance(value, list | tuple) else [value])) or "None"
+
+    if own != wanted:
+        raise InputError(
+            f"{record.prefix}{RECORD_NAME} was made with {what} {shown(own)}, not {shown(wanted)}."
+            " Run the participant level again, alike for everyone."
+        )

@@ -1,0 +1,138 @@
+"""Runs the BIDS App's participant level: plan, compute, report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from nipype.pipeline.engine import Workflow
+
+from ..bids.datasets import participants_in
+from ..bids.derivative import (
+    describe_derivative,
+    record_files,
+)
+from ..bids.participant import Participant
+from ..bids.planning import Analysis, Extras, Plan, plan_participant
+from ..bids.recipes import AnatomyChoices
+from ..interfaces import WriteReport
+from ..io.files import require_file
+from ..io.records import load_record
+from ..spectral.errors import InputError
+from ..workflows.participant import init_participant_wf, participant_node_name
+from .console import print_error, print_warning
+from .level import Level
+
+
+class ParticipantLevel(Level):
+    def run(self) -> int:
+        labels = list(dict.fromkeys(self.args.participant_label)) or participants_in(
+            Path(self.args.bids_dir)
+        )
+        labels = labels or sorted(
+            {label for root in self.roots.values() for label in participants_in(root)}
+        )
+        known = {label for root in self.roots.values() for label in participants_in(root)}
+        if not labels or set(labels) - known:
+            wanted = (
+                f"sub-{', sub-'.join(sorted(set(labels) - known))}" if labels else "participant"
+            )
+            raise InputError(
+                f"{self.args.bids_dir}: it has no {wanted}. Found:"
+                f" {', '.join(sorted(known)[:20]) or 'no sub-* folder'}."
+                " Give the output folder of fMRIPrep or PETPrep."
+            )
+        plans = (
+            {label: Plan() for label in labels} if self.args.reports_only else self._plan(labels)
+        )
+        if self.args.dry_run:
+            for plan in plans.values():
+                for analysis in plan.analyses:
+                    _show(analysis)
+        failed = any(plan.failures for plan in plans.values())
+        idle = not any(plan.analyses for plan in plans.values())
+        if self.args.dry_run or (
+            failed and (self.args.stop_on_first_crash or (idle and not self.output.exists()))
+        ):
+            return int(failed)
+        if self.args.reports_only and not any(record_files(self.output, label) for label in labels):
+            raise InputError(
+                f"{self.output}: there are no results to draw. Leave out --reports-only."
+            )
+        describe_derivative(self.output, self.datasets)
+        if not idle:
+            self._compute(plans)
+        reports = Workflow("reports")
+        for label, plan in plans.items():
+            records = record_files(self.output, label)
+            self.add_report(reports, WriteReport, f"sub-{label}", records, plan.failures)
+        failures = [message for plan in plans.values() for message in plan.failures]
+        return self.finish(reports, len(labels), failures, f"sub-{labels[0]}.html")
+
+    def _plan(self, labels: Sequence[str]) -> dict[str, Plan]:
+        args, selection = self.args, self.selection
+        choices = AnatomyChoices(
+            require_file(args.cerebellum_mask) if args.cerebellum_mask else None,
+            args.cerebellum_labels,
+            {name: getattr(args, name) for name in ("neighbors", "alpha", "split_hemispheres")},
+            args.midline,
+            lambda file: selection.passes("fod", file.path),
+        )
+        given = (args.reference_region, args.events, args.confounds)
+        extras = Extras(
+            [str(require_file(file)) for file in args.seeds],
+            *(file and str(require_file(file)) for file in given),
+        )
+        plans = {}
+        for label in labels:
+            kinds = args.graph and list(dict.fromkeys(args.graph))
+            plan = plans[label] = plan_participant(
+                Participant(label, self.datasets), kinds, selection, choices, extras
+            )
+            for message in plan.skipped:
+                print_warning(f"sub-{label}: skipped for {message}")
+            for message in plan.failures:
+                print_error(f"sub-{label}: {message}")
+        return plans
+
+    def _compute(self, plans: dict[str, Plan]) -> None:
+        workflow = Workflow("participants")
+        workflow.add_nodes(
+            [
+                init_participant_wf(
+                    label,
+                    plan.analyses,
+                    self.settings,
+                    self.output,
+                    self.roots,
+                    self.frame,
+                    vars(self.args),
+                )
+                for label, plan in plans.items()
+                if plan.analyses
+            ]
+        )
+        failures = self.execute(workflow, sum(len(plan.analyses) for plan in plans.values()))
+        for label, plan in plans.items():
+            for node, message in failures.items():
+                if participant_node_name(label) in node.split("."):
+                    plan.failures.append(message)
+                    print_error(f"sub-{label}: {message}")
+            if count := sum(
+                len(load_record(file).warnings) for file in record_files(self.output, label)
+            ):
+                print_warning(f"sub-{label}: see {count} warning(s) in the report.")
+
+
+def _show(analysis: Analysis) -> None:
+    print(f"{analysis.folder / analysis.prefix}*")
+    for name, value in analysis.graph_options.items():
+        if value:
+            print(f"  graph {name}: {value}")
+    for source in analysis.sources:
+        for name, value in source.as_dict().items():
+            if name not in ("stem", "uris", "metadata"):
+                print(
+                    f"  {name.replace('_', ' ')}:"
+                    f" {value if isinstance(value, str) else ', '.join(map(str, value))}"
+                )
+    for message in analysis.warnings:
+        print_warning(message)

@@ -12,8 +12,6 @@ from harness import DATA, markdown
 from scipy import ndimage
 
 import neurograph_frames as ngf
-from neurograph_frames.io.templates import fsaverage5_mask
-from neurograph_frames.io.vertex_masks import read_vertex_mask
 from neurograph_frames.spectral.chebyshev import expand
 from neurograph_frames.spectral.recurrence import apply_polynomials
 from neurograph_frames.stats.stationary import StationaryNull
@@ -63,18 +61,28 @@ def correlated(graph, noise):
     return mixed
 
 
-def slit_fsaverage5():
-    """The template, cut as its flat map is: the slits give it ragged edges."""
-    masks = {
-        f"{word}_mask": read_vertex_mask(fsaverage5_mask(side), side, 10242)
-        for side, word in (("L", "left"), ("R", "right"))
-    }
-    return ngf.surface_graph(template="fsaverage5", **masks)
-
-
 def rejected(graph, frame, maps):
     table = ngf.laterality(graph, frame, maps)
     return [f"{100 * share:.1f}" for share in (table["p"] < 0.05).groupby(table["band"]).mean()]
+
+
+def white_matter(random, count):
+    folder = DATA / "diffusion"
+    graph = ngf.odf_graph(
+        folder / "wholebrain_fa.nii.gz", peaks=folder / "wholebrain_peaks.nii.gz", threshold=0.25
+    )
+    kinds, rows = null_kinds(graph, 0.01, 4), []
+    for kind in "white", "smooth", "Gaussian-smoothed volume":
+        maps = kinds[kind](random.standard_normal((graph.n_vertices, count)))
+        energy = ngf.estimate_energy(graph, graph.remove_mean(maps[:, :64])[0])
+        frame = ngf.design_frame(energy, design="merged")
+        rows.append([kind, 0, *rejected(graph, frame, maps)])
+    rows.append([kind, 0.3, *rejected(graph, frame, maps[:, :256] * left_gain(graph, 0.3))])
+    return markdown(["maps", "planted LI", *(f"band {band}" for band in range(1, 6))], rows)
+
+
+def left_gain(graph, li):
+    return np.where(graph.sides == 1, np.sqrt((1 + li) / (1 - li)), 1)[:, None]
 
 
 def main():
@@ -83,7 +91,7 @@ def main():
     count = parser.parse_args().maps
     graphs = {
         "cerebellum": (ngf.voxel_graph(DATA / "cerebellum/tpl-SUIT_res-3_gmcmask.nii.gz"), 0.01, 8),
-        "cortex": (slit_fsaverage5(), 1e-3, 10),
+        "cortex": (ngf.surface_graph(template="fsaverage5"), 1e-3, 10),
     }
     random, errors, power = np.random.default_rng(2026), [], []
     for name, (graph, knee, tau) in graphs.items():
@@ -104,11 +112,12 @@ def main():
                 ],
             ]
             for li in (0.1, 0.3) if kind in ("1/f", "smooth") else ():
-                gain = np.where(graph.sides == 1, np.sqrt((1 + li) / (1 - li)), 1)[:, None]
+                gain = left_gain(graph, li)
                 power.append([name, kind, li, *rejected(graph, frame, make(noise[:, :256] * gain))])
     bands = [f"band {band}" for band in range(1, BANDS + 1)]
     print(markdown(["graph", "maps", "sides", *bands], errors))
-    print(markdown(["graph", "maps", "planted LI", *bands], power))
+    print(markdown(["graph", "maps", "planted LI", *bands], power), flush=True)
+    print(white_matter(random, count // 2))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,8 @@ from numba.extending import models, register_model
 # An intrinsic is called without its first parameter, which a type checker cannot know.
 intrinsic: Any = extending.intrinsic
 
+_CACHE_LINE = 64
+
 
 class Lanes(types.Type):
     """``width`` floats that are operated on together."""
@@ -62,6 +64,27 @@ def store(_typing: Any, block: Any, row: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(block, row, value), generate
+
+
+@intrinsic
+def prefetch(_typing: Any, block: Any, row: Any, width: Any) -> Any:
+    """Start bringing a row into cache. One beyond the block's end does no harm."""
+    lanes = Lanes(block.dtype, len(width))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = _row_pointer(context, builder, signature, args, lanes)
+        start, flag = builder.bitcast(start, cgutils.voidptr_t), ir.IntType(32)
+        function = cgutils.get_or_insert_function(
+            builder.module,
+            ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag]),
+            "llvm.prefetch.p0",
+        )
+        for offset in range(0, lanes.width * lanes.dtype.bitwidth // 8, _CACHE_LINE):
+            # The flags say: for reading, into the second level, as data.
+            builder.call(function, [builder.gep(start, [flag(offset)]), flag(0), flag(2), flag(1)])
+        return context.get_dummy_value()
+
+    return types.none(block, row, width), generate
 
 
 @intrinsic

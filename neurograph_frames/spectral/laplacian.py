@@ -160,11 +160,15 @@ def connected_components(adjacency: sparse.csr_array) -> np.ndarray:
 
 def is_rounding_error(remainder: np.ndarray, signals: np.ndarray) -> np.ndarray:
     """For each column, whether ``remainder`` is nothing but the rounding of ``signals``."""
-    floor = 2e-7 if signals.dtype == np.float32 else 1e-11
-    return largest_magnitude(remainder) <= floor * largest_magnitude(signals)
+    floor = rounding_floor(signals.dtype)
+    return _largest_magnitude(remainder) <= floor * _largest_magnitude(signals)
 
 
-def largest_magnitude(columns: np.ndarray) -> np.ndarray:
+def rounding_floor(dtype: np.dtype) -> float:
+    return 2e-7 if dtype == np.float32 else 1e-11
+
+
+def _largest_magnitude(columns: np.ndarray) -> np.ndarray:
     return np.maximum(columns.max(axis=0), -columns.min(axis=0).astype(float))
 
 

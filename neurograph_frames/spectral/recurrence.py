@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .errors import InputError
-from .laplacian import Laplacian, is_rounding_error, largest_magnitude
+from .laplacian import Laplacian, rounding_floor
 from .resources import (
     available_memory,
     check_cancelled,
@@ -19,13 +19,14 @@ from .resources import (
     thread_count,
 )
 from .sweep import CHUNK, sweep
+from .transfer import gather, scatter
 
 PRECISIONS = ("float32", "float64")
 
 _WIDTHS = (1, 4, 16, 32, 64)
 _ROW_BYTES = 256
 _WORKSPACE_BYTES = 2**28
-_MOMENT_TERMS_PER_PASS = 4
+_MOMENT_TERMS_PER_PASS = 8
 _FILTER_TERMS_PER_PASS = 8
 _SHORT_ORDER = 40
 """Below this order, mapping memory for many terms costs more than sharing passes saves."""
@@ -35,10 +36,10 @@ _SHORT_ORDER = 40
 class _Part:
     """2H on one part of a graph, with its vertices reordered so that neighbours lie close."""
 
-    vertices: np.ndarray
-    root_mass: np.ndarray
-    """A column, or a single 1 where vertices have no area."""
-    null_space: sparse.csr_array
+    layout: tuple[np.ndarray, np.ndarray, np.ndarray]
+    """The vertices in ascending order, their rows in a block, and the roots of their masses."""
+    components: np.ndarray
+    null_vector: np.ndarray
     matrix: tuple[np.ndarray, np.ndarray, np.ndarray]
     lag: int
 
@@ -58,15 +59,14 @@ def chebyshev_moments(
 
     def run(task: tuple[int, slice]) -> None:
         part, columns = parts[task[0]], task[1]
-        block, scale = _load(part, signals[:, columns], remove_null)
-        if not block.any():
+        ring, scale, zeroth = _load(part, signals[:, columns], 2, remove_null)
+        if not zeroth.any():
             return
-        zeroth = np.square(block.T, dtype=np.float64, order="C").sum(axis=1)
-        dots = _recur(part, block, np.zeros((0, n_terms + 1)))[0][:n_terms, :, : len(scale)]
+        dots = _recur(part, ring, np.zeros((0, n_terms + 1)))[0][:n_terms, :, : len(scale)]
         found = np.vstack([zeroth, (2 * dots - [dots[0, 0], zeroth]).reshape(2 * n_terms, -1)])
         moments[columns, task[0]] = (found * scale**2).T
 
-    map_threads(run, _tasks(parts, signals.shape[1], n_arrays=2))
+    map_threads(run, _tasks(parts, signals.shape[1], 2, _ROW_BYTES))
     return moments[..., :n_moments]
 
 
@@ -78,67 +78,68 @@ def apply_polynomials(
     shape = (len(coefficients), *signals.shape)
     require_memory(math.prod(shape) * np.dtype(precision).itemsize, f"A result of shape {shape}")
     result = np.zeros(shape, precision)
+    n_slots = 2 if coefficients.shape[1] <= _SHORT_ORDER else _FILTER_TERMS_PER_PASS
 
     def run(task: tuple[int, slice]) -> None:
         part, columns = parts[task[0]], task[1]
-        block, scale = _load(part, signals[:, columns], remove_null=False)
-        if not block.any():
-            return
-        restore = (scale / part.root_mass).astype(precision)
-        for target, band in zip(result, _recur(part, block, coefficients)[1], strict=True):
-            band[:, : len(scale)] *= restore
-            target[part.vertices, columns] = band[:, : len(scale)]
+        ring, scale, zeroth = _load(part, signals[:, columns], n_slots, remove_null=False)
+        if zeroth.any():
+            scatter(_recur(part, ring, coefficients)[1], scale, *part.layout, result, columns.start)
 
-    map_threads(run, _tasks(parts, signals.shape[1], _FILTER_TERMS_PER_PASS + len(coefficients)))
+    # With many arrays in a pass, only half rows keep the wavefront in cache.
+    row_bytes = _ROW_BYTES if n_slots == 2 else _ROW_BYTES // 2
+    map_threads(run, _tasks(parts, signals.shape[1], n_slots + len(coefficients), row_bytes))
     return result
 
 
 def _recur(
-    part: _Part, block: np.ndarray, coefficients: np.ndarray
+    part: _Part, ring: np.ndarray, coefficients: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The terms' inner products, (n_terms, 2, width), and the polynomials applied to the block."""
+    """The terms' inner products, (n_terms, 2, width), and the polynomials of ``ring[0]``."""
     n_bands, order = coefficients.shape[0], coefficients.shape[1] - 1
-    per_pass = _FILTER_TERMS_PER_PASS if n_bands else _MOMENT_TERMS_PER_PASS
-    if n_bands and order < _SHORT_ORDER:
-        per_pass = 2
-    width = _width_for(block.shape[1])
-    ring = _aligned_zeros((per_pass if n_bands else 2, len(block), width), block.dtype)
-    ring[0, :, : block.shape[1]] = block
-    bands = _aligned_zeros((n_bands, len(block), width), block.dtype)
-    np.multiply(coefficients[:, :1, None].astype(block.dtype), ring[0], out=bands)
+    n_slots, n_rows, width = ring.shape
+    per_pass = n_slots if n_bands else _MOMENT_TERMS_PER_PASS
+    bands = _aligned_zeros((n_bands, n_rows, width), ring.dtype)
+    np.multiply(coefficients[:, :1, None].astype(ring.dtype), ring[0], out=bands)
     dots = np.zeros((order, 2, width))
     for first in range(1, order + 1, per_pass):
         check_cancelled()
         terms = np.arange(first, min(first + per_pass, order + 1))
-        weights = np.zeros((n_bands, len(ring)), block.dtype)
-        weights[:, terms % len(ring)] = coefficients[:, terms]
+        weights = np.zeros((n_bands, n_slots), ring.dtype)
+        weights[:, terms % n_slots] = coefficients[:, terms]
         found = dots[first - 1 : terms[-1]]
         sweep(*part.matrix, part.lag, ring, first, found, weights, bands, (0,) * width)
-    # No value of the block exceeds 1, and no term of a sound recurrence is longer than the block.
-    if not (dots[-1, 1] <= 2 * len(block)).all():
+    # The first term's mean square is at most 1, and no term of a sound recurrence is longer.
+    if not (dots[-1, 1] <= 2 * n_rows).all():
         raise InputError("The recurrence diverged: lmax is too low. Build the graph again.")
     return dots, bands
 
 
-def _load(part: _Part, signals: np.ndarray, remove_null: bool) -> tuple[np.ndarray, np.ndarray]:
-    """A block in the working precision, and the powers of two that brought it into range."""
-    block = given = signals[part.vertices]
-    if remove_null or given.dtype.kind != "f" or len(part.root_mass) > 1:
-        block = given * part.root_mass
+def _load(
+    part: _Part, signals: np.ndarray, n_slots: int, remove_null: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A ring that starts with the signals, the powers of two taken from them, and their energy."""
+    if signals.dtype not in (np.float32, np.float64):
+        signals = signals.astype(float)
+    shape = n_slots, len(part.components), _width_for(signals.shape[1])
+    ring = _aligned_zeros(shape, part.matrix[2].dtype)
+    scale, zeroth, given, left = gather(
+        signals, *part.layout, part.components, part.null_vector * remove_null, ring[0]
+    )
     if remove_null:
-        block -= part.null_space @ (part.null_space.T @ block)
-        block[:, is_rounding_error(block, given)] = 0
-    scale = np.ldexp(1.0, np.frexp(largest_magnitude(block))[1])
-    scaled = np.empty(block.shape, part.matrix[2].dtype)
-    return np.divide(block, scale, out=scaled), scale
+        empty = np.flatnonzero(left <= rounding_floor(signals.dtype) * given)
+        ring[0][:, empty], zeroth[empty] = 0, 0
+    return ring, scale, zeroth
 
 
-def _tasks(parts: list[_Part], n_signals: int, n_arrays: int) -> list[tuple[int, slice]]:
+def _tasks(
+    parts: list[_Part], n_signals: int, n_arrays: int, row_bytes: int
+) -> list[tuple[int, slice]]:
     """Blocks as wide as memory allows, but narrow enough to give every thread one."""
     itemsize = parts[0].matrix[2].itemsize
-    column_bytes = n_arrays * itemsize * max(len(part.vertices) for part in parts)
+    column_bytes = n_arrays * itemsize * max(len(part.components) for part in parts)
     budget = min(_WORKSPACE_BYTES, available_memory() // (4 * thread_count()))
-    widest = min(_ROW_BYTES // itemsize, max(budget // column_bytes, 1))
+    widest = min(row_bytes // itemsize, max(budget // column_bytes, 1))
     fair_share = math.ceil(n_signals / math.ceil(thread_count() / len(parts)))
     width = min(_width_for(min(fair_share, _WIDTHS[-1])), max(w for w in _WIDTHS if w <= widest))
     return [
@@ -189,10 +190,12 @@ def _extract_part(graph: Laplacian, doubled: sparse.csr_array, vertices: np.ndar
     row_chunks = (
         np.repeat(np.arange(len(vertices), dtype=np.int32), np.diff(matrix.indptr)) // CHUNK
     )
+    places = np.argsort(vertices)
+    ascending = vertices[places].astype(np.intp)
     return _Part(
-        vertices=vertices,
-        root_mass=np.sqrt(graph.mass[vertices if graph.kind == "beltrami" else [0]])[:, None],
-        null_space=graph.null_space[vertices],
+        layout=(ascending, places, np.sqrt(graph.mass[ascending])),
+        components=graph.components[ascending],
+        null_vector=graph.null_space.data[ascending],
         matrix=(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data),
         lag=int(np.abs(row_chunks - matrix.indices // CHUNK).max(initial=1)),
     )

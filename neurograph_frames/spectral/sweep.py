@@ -1,37 +1,16 @@
 """The compiled inner loop: several terms of the Chebyshev recurrence in one pass over memory."""
 
-import os
-import tempfile
-from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
-from typing import Any
-
-import numba
 import numpy as np
 from numba import uint64
 
-from .lanes import fma, load, splat, store
+from .compiling import compiled
+from .lanes import fma, load, prefetch, splat, store
 
 CHUNK = 64
 """Rows per step of the wavefront, and per partial sum in the signals' own precision."""
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Cache beside the package or in HOME, else in a private temporary folder, else not at all."""
-    with suppress(RuntimeError):
-        return numba.njit(nogil=True, cache=True)(function)
-    with suppress(RuntimeError, OSError, AttributeError):
-        folder = Path(tempfile.gettempdir()) / f"neurograph-frames-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o077:
-            vars(numba.config)["CACHE_DIR"] = str(folder)
-            return numba.njit(nogil=True, cache=True)(function)
-    return numba.njit(nogil=True)(function)
-
-
-@_compiled
+@compiled
 def sweep(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -69,7 +48,12 @@ def sweep(
             older = uint64((term - 2) % n_slots * n)
             gain = splat(0.5 if term == 1 else 1.0, ring, width)
             cross, square = zero, zero
+            # While it computes, each step fetches one band's share of the next accumulation.
+            due = uint64(step * n + max(front - (n_terms - 1) * lag, 0) * CHUNK) - start
             for row in range(start, stop):
+                if step < len(bands):
+                    prefetch(bands, due + row, width)
+                prefetch(ring, last + row + uint64((lag + 1) * CHUNK), width)
                 total = zero
                 for entry in range(indptr[row], indptr[row + uint64(1)]):
                     neighbor = load(ring, last + indices[entry], width)

@@ -2,9 +2,15 @@
 
 import os
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
+
+from neurograph_frames import AnalysisWarning
+
+# Notes about the real inputs would bury the tables.
+warnings.simplefilter("ignore", AnalysisWarning)
 
 DATA = Path(os.environ.get("NGF_TEST_DATA", Path(__file__).parents[2] / "shared")) / "data"
 

@@ -20,10 +20,11 @@ def in_blocks(function, signals, width, threads):
 
 
 def best_blocking(function, signals, widths):
-    """The block width and thread count with the least time for each signal."""
+    """The block width and thread count that take least time over the same signals."""
     choices = [(width, threads) for width in widths for threads in (1, 2)]
-    trials = [lambda w=w, t=t: in_blocks(function, signals[:, : 2 * w], w, t) for w, t in choices]
-    return choices[np.argmin(medians(*trials, repeats=3) / [width for width, _ in choices])]
+    some = signals[:, : 2 * max(widths)]
+    trials = [lambda w=w, t=t: in_blocks(function, some, w, t) for w, t in choices]
+    return choices[np.argmin(medians(*trials, repeats=3))]
 
 
 def pygsp_filter(graph, kernels, count):

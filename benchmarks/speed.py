@@ -7,6 +7,7 @@ Graphs are real. Signals are simulated. Graphs are loaded and prepared outside t
 
 import sys
 from bisect import bisect_left
+from functools import cache
 
 import nibabel as nib
 import numpy as np
@@ -135,7 +136,9 @@ def decomposition():
     bank = peers.pygsp_filter(graph, frame, 7)
     coefficients = peers.pygsp_coefficients(bank, order)
     blocking = peers.best_blocking(
-        lambda block: peers.pygsp_apply(bank, coefficients[:, :20], block), signals, (1, 4, 16)
+        lambda block: peers.pygsp_apply(bank, coefficients[:, :60], block),
+        signals,
+        (1, 2, 4, 8, 16),
     )
 
     def theirs():
@@ -148,7 +151,7 @@ def decomposition():
         )
 
     assert relative_error(ngf.decompose(graph, frame, signals)[..., :32], theirs()) < 1e-3
-    own, pygsp = medians(lambda: ngf.decompose(graph, frame, signals), theirs, repeats=3)
+    own, pygsp = medians(lambda: ngf.decompose(graph, frame, signals), theirs, repeats=5)
     return [
         row(
             "Decomposition in 7 bands, 128 signals",
@@ -172,10 +175,15 @@ def smoothing():
     def heat(order, block):
         return peers.pygsp_apply(bank, peers.pygsp_coefficients(bank, order), block)[0]
 
+    @cache
+    def reach(order):
+        """Outside the timing, as ours is: both keep it from one call to the next."""
+        return heat(order, np.ones((graph.n_vertices, 1)))
+
     def theirs(order, columns, blocking):
         return np.hstack(
-            peers.in_blocks(lambda block: heat(order, block), columns, *blocking)
-        ) / heat(order, np.ones((graph.n_vertices, 1)))
+            peers.in_blocks(lambda block: heat(order, block) / reach(order), columns, *blocking)
+        )
 
     truth = theirs(40, signals[:, :4], (4, 1))
     error = relative_error(ngf.smooth(graph, signals[:, :4], tau), truth)
@@ -183,9 +191,9 @@ def smoothing():
     order = least(
         range(3, 40), lambda k: relative_error(theirs(k, signals[:, :4], (4, 1)), truth) <= error
     )
-    blocking = peers.best_blocking(lambda block: heat(order, block), signals, (4, 16, 64))
+    blocking = peers.best_blocking(lambda block: heat(order, block), signals, (8, 16, 32, 64))
     own, pygsp = medians(
-        lambda: ngf.smooth(graph, signals, tau), lambda: theirs(order, signals, blocking)
+        lambda: ngf.smooth(graph, signals, tau), lambda: theirs(order, signals, blocking), repeats=9
     )
     return [
         row(
@@ -251,7 +259,7 @@ def threads():
             ngf.estimate_energy(graph, signals, n_moments=300)
             ngf.decompose(graph, frame, signals)
 
-    two, one = medians(lambda: on(2), lambda: on(1))
+    two, one = medians(lambda: on(2), lambda: on(1), repeats=15)
     single, block = medians(
         *(lambda n=n: ngf.estimate_energy(graph, signals[:, :n], n_moments=1000) for n in (1, 128))
     )

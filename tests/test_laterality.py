@@ -101,6 +101,19 @@ def test_a_hole_makes_neither_fine_energy_nor_laterality(run, blob_file, tmp_pat
     assert np.isnan(nib.load(tmp_path / "out/holed_desc-band01_map.nii.gz").get_fdata()[4, 5, 3])
 
 
+@pytest.mark.parametrize(("n_missing", "bound"), [(1, 0.01), (60, 1e-4)])
+def test_a_hole_in_a_symmetric_series_makes_no_laterality(run, tmp_path, n_missing, bound):
+    half = smooth_volume(1, 12)
+    values = half + half[::-1]
+    values[:5].reshape(-1, 12)[200 : 200 + n_missing] = 0
+    graph = ngf.voxel_graph(nib.Nifti1Image(np.ones(values.shape[:3]), AFFINE))
+    file, out = save_volume(tmp_path / "in/run.nii", values), tmp_path / "out"
+    run("analyze", ngf.save_graph(graph, tmp_path / "g.npz"), file, "--bands", 3, "-o", out)
+    assert table(out / "laterality.tsv")["li"].abs().max() < bound
+    image = nib.load(out / "run_desc-band01_laterality.nii.gz").get_fdata()
+    assert np.isnan(image).sum() == 2 * n_missing
+
+
 def test_the_function_agrees_with_the_table_where_data_are_missing(run, blob, blob_file, tmp_path):
     values = smooth_volume(2)
     values[:5, :, :4] = np.nan

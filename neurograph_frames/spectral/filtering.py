@@ -93,7 +93,7 @@ def smooth(
         graph.check_signals(signals, allow_missing=True),
         _heat_coefficients(tau, graph.lmax),
     )
-    whole_reach = apply_polynomials(graph, heat, np.ones((graph.n_vertices, 1)), precision)[0]
+    whole_reach = _whole_reach(graph, tau, precision)
     result = np.empty(given.shape, precision)
 
     def smooth_block(start: int) -> None:
@@ -115,10 +115,9 @@ def smooth(
         faint = own.any(axis=1)
         total[faint] += own[faint] * deviations[faint]
         total /= reach + own
-        total += level
-        result[:, start : start + _BLOCK] = (
-            total if known is None else np.where(known, total, np.nan)
-        )
+        if known is not None:
+            total[~known] = np.nan
+        np.add(total, level, out=result[:, start : start + _BLOCK])
 
     map_threads(smooth_block, range(0, given.shape[1], _BLOCK))
     return result
@@ -154,6 +153,15 @@ def _fitted(
 ) -> Polynomials:
     kernels = frame.squared if additive else frame
     return fit_polynomials(kernels, lmax, tolerance, max_order, tight=not additive)
+
+
+@lru_cache(maxsize=1)
+def _whole_reach(graph: Laplacian, tau: float, precision: str) -> np.ndarray:
+    """Kept, since a long run is smoothed a few volumes at a time."""
+    ones = np.ones((graph.n_vertices, 1))
+    return np.asarray(
+        apply_polynomials(graph, _heat_coefficients(tau, graph.lmax), ones, precision)[0]
+    )
 
 
 @lru_cache(maxsize=4)

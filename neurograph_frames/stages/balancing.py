@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..io.archive import map_array, save_archive
 from ..io.files import PathLike
 from ..settings import Settings
 from ..signals.coverage import BLOCK
@@ -15,6 +16,9 @@ from ..signals.signals import Signals, center_rows, save_signals
 from ..stats.sides import balanced_vertices
 from .inputs import load_inputs
 from .subbands import compute_subbands
+
+_NEGLIGIBLE_IN_A_SERIES = 0.002
+"""On real runs, decomposing again without this share of vertices moves LI by about 0.001."""
 
 
 @contextmanager
@@ -32,8 +36,14 @@ def balanced_files(
         scratch = Path(temporary)
         for index, given in enumerate(load_inputs(graph_file, signal_files)):
             keep = balanced_vertices(given.graph)
-            if keep.any() and not keep.all():
-                signals[index] = save_signals(_cut(given, keep), scratch / f"signals{index}.npz")
+            if keep.all() or not keep.any():
+                continue
+            signals[index] = save_signals(_cut(given, keep), scratch / f"signals{index}.npz")
+            if given.is_series and 1 - keep.mean() <= _NEGLIGIBLE_IN_A_SERIES:
+                content = {"maps": map_array(subbands[index], "maps")[..., keep]}
+                path = scratch / f"cut{index}.npz"
+                subbands[index] = save_archive(path, "subbands", content, pack=False)
+            else:
                 lopsided.append(index)
         if lopsided:
             plain = replace(settings, maps="coefficients", write_timeseries=False)

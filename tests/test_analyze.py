@@ -301,12 +301,12 @@ def test_smooth_leaves_the_outside_and_constants_alone(run, blob, blob_file, tmp
 
 def test_smooth_spreads_no_missing_value_and_keeps_frame_times(run, blob_file, tmp_path):
     values, times = np.full((*SHAPE, 2), 5.0), {"FrameTimesStart": [0, 9], "FrameDuration": [9, 9]}
-    values[:6] = 0
+    values[:6], values[9, 5, 4], values[-1, -1] = 0, np.nan, np.nan
     command = ["smooth", blob_file, save_volume(tmp_path / "in.nii", values, sidecar=times)]
     command += ["--tau", 2, "-o", tmp_path / "out.nii"]
     assert "--missing-value 0" in run(*command).err
     run(*command, "--missing-value", 0)
-    assert np.allclose(nib.load(tmp_path / "out.nii").get_fdata(), values)
+    assert np.allclose(nib.load(tmp_path / "out.nii").get_fdata(), values, equal_nan=True)
     assert json.loads((tmp_path / "out.json").read_text()).items() >= times.items()
 
 

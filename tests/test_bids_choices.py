@@ -27,6 +27,27 @@ def test_a_session_with_its_own_anatomy_borrows_no_other_s(app, tmp_path):
     assert "anatomical images of their own" in app.fails(*command)
 
 
+def test_each_session_keeps_its_fod_beside_a_dataset_with_other_anatomy(app, tmp_path):
+    root, prep, recon, pet = (
+        describe(tmp_path / name, name) for name in ("fmriprep", "qsiprep", "qsirecon", "petprep")
+    )
+    for dataset, session in (root, "a"), (prep, "a"), (pet, "c"):
+        save_volume(
+            dataset / f"sub-1/ses-{session}/anat/sub-1_ses-{session}_desc-preproc_T1w.nii", ASEG
+        )
+    save_volume(prep / "sub-1/ses-a/anat/sub-1_ses-a_space-ACPC_desc-aseg_dseg.nii", ASEG)
+    save_volume(prep / "sub-1/ses-a/dwi/sub-1_ses-a_space-ACPC_desc-preproc_dwi.nii", ASEG)
+    (prep / "sub-1/ses-a/anat/sub-1_ses-a_from-anat_to-ACPC_xfm.txt").write_text(
+        itk_text(np.eye(4))
+    )
+    add_run(root, "sub-1_ses-b_task-x", space="T1w")
+    for session in "ab":
+        name = f"sub-1_ses-{session}_space-ACPC_param-fod_label-WM_dwimap.nii"
+        save_volume(recon / f"sub-1/ses-{session}/dwi" / name, ASEG)
+    command = [root, tmp_path / "out", "participant", "--dry-run", "--graph", "whitematter"]
+    assert "ses-b_space-ACPC_param-fod" in app(*command, "-d", prep, recon, pet).out
+
+
 def test_a_further_dataset_does_not_replace_the_main_one_s_runs(app, tmp_path):
     root, other = small_cohort(tmp_path, 1), describe(tmp_path / "older", "fMRIPrep")
     add_run(other, "sub-01_task-tap_run-01", space="MNI152NLin6Asym")

@@ -347,6 +347,23 @@ def test_hemispheres_of_two_people_are_not_paired(tmp_path, folders, count):
     assert len(sources_from_files(files)) == count
 
 
+@pytest.mark.parametrize(
+    "pattern", ["{who}/{s}h_L_hand.func.gii", "{who}/{S}H/{s}h.x.gii", "{who}/{s}h/x.func.gii"]
+)
+def test_each_person_s_hemispheres_find_each_other(tmp_path, pattern):
+    files = [
+        save_gifti(
+            tmp_path / pattern.format(who=who, S=side[0], s=side[0].lower()),
+            np.zeros(9),
+            structure=f"Cortex{side}",
+        )
+        for side in ("Left", "Right")
+        for who in "ab"
+    ]
+    pairs = [source.files for source in sources_from_files(files)]
+    assert pairs == [list(map(str, files[::2])), list(map(str, files[1::2]))]
+
+
 def test_template_data_are_refused_on_a_participant_s_own_surfaces(tmp_path):
     graph = ngf.surface_graph(
         *(

@@ -114,6 +114,16 @@ def test_a_hole_in_a_symmetric_series_makes_no_laterality(run, tmp_path, n_missi
     assert np.isnan(image).sum() == 2 * n_missing
 
 
+def test_scattered_holes_draw_a_warning(run, tmp_path):
+    graph, random = spheres(tmp_path, twin_spheres()), np.random.default_rng(0)
+    values = np.where(random.random((2, 600)) < 0.1, np.nan, random.random((2, 600)))
+    files = [
+        save_gifti(tmp_path / f"in/{s}h.x.gii", row) for s, row in zip("lr", values, strict=True)
+    ]
+    command = ["analyze", ngf.save_graph(graph, tmp_path / "g.npz"), *files, "--bands", 2]
+    assert "separate holes" in run(*command, "-o", tmp_path / "out").err
+
+
 def test_the_function_agrees_with_the_table_where_data_are_missing(run, blob, blob_file, tmp_path):
     values = smooth_volume(2)
     values[:5, :, :4] = np.nan

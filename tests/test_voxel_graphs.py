@@ -1,3 +1,5 @@
+import warnings
+
 import nibabel as nib
 import numpy as np
 import pytest
@@ -72,6 +74,20 @@ def test_an_off_centre_mask_without_labels_is_parted_at_its_centre_on_request(bl
         ngf.voxel_graph(file)
     with pytest.warns(ngf.AnalysisWarning, match="x = 7.0 mm"):
         assert np.array_equal(ngf.voxel_graph(file, midline="mask").sides, blob.sides)
+
+
+def test_the_midline_comes_from_whole_labels_whatever_is_chosen_or_in_view(data):
+    atlas = data / "cerebellum/Atlas_ROIs.2.nii.gz"
+    roll = nib.affines.from_matvec(nib.eulerangles.euler2mat(y=0.17), [0, 0, 0])
+    slab = nib.Nifti1Image(
+        np.zeros((70, 60, 20)), roll @ nib.affines.from_matvec(2 * np.eye(3), [-70, -110, -28])
+    )
+    whole = ngf.voxel_graph(atlas, midline="mask").anatomy.midplane
+    assert whole[0] > 0.99 and abs(whole[3]) < 2
+    for options in {"like": slab}, {"labels": [8]}:
+        with warnings.catch_warnings(action="ignore"):
+            graph = ngf.voxel_graph(atlas, midline="mask", **options)
+        assert graph.anatomy.midplane == pytest.approx(whole, abs=1e-6)
 
 
 def test_a_template_atlas_is_parted_at_zero(mni_cerebellum):

@@ -155,6 +155,10 @@ class Participant:
     def _anatomy_of(self, file: BidsFile) -> str | None:
         """The session whose anatomical image a file's pipeline aligned it to."""
         sessions = self._anatomies.get(file.dataset, set())
+        if not sessions and file.datatype == "dwi":
+            # QSIRecon writes no anatomy, and works in QSIPrep's.
+            diffusion = {other.dataset for other in self.files if other.datatype == "dwi"}
+            sessions = sessions.union(*(self._anatomies.get(d, ()) for d in diffusion))
         return next(iter(sessions)) if len(sessions) == 1 else file.entities.get("ses")
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from ..io.cifti import Greyordinates
@@ -61,10 +62,12 @@ def mask_anatomy(
             return inside
 
         anatomy = VoxelAnatomy(grid, voxels_of(labels))
-        pair = next((p[:2] for p in _STRUCTURES if set(p[:2]) <= set(labels or ())), None)
         halves = None
-        if pair and midline in ("auto", "mask") and _freesurfer_labels(values):
-            left, right = (grid.to_world(grid.voxels(voxels_of([label]))) for label in pair)
+        if midline in ("auto", "mask") and (pair := _side_labels(values, labels or ())):
+            carry = _affine_onto(anatomy, own_grid, transforms)
+            # The whole of each label, since the grid may cut more off one than off the other.
+            places = (np.flatnonzero(np.rint(values) == label) for label in pair)
+            left, right = (apply_affine(carry, own_grid.voxels(place)) for place in places)
             halves = left, right
         return replace(anatomy, midplane=find_midplane(midline, anatomy.positions, halves))
 
@@ -102,6 +105,21 @@ def _freesurfer_labels(values: np.ndarray) -> set[float]:
         if is_coded and 1 not in present and all(label % 1 == 0 for label in present)
         else set()
     )
+
+
+def _side_labels(values: np.ndarray, chosen: Sequence[int]) -> Sequence[int] | None:
+    """FreeSurfer's left and right label, of the chosen structure if it has them."""
+    present = _freesurfer_labels(values)
+    pairs = [labels[:2] for labels in _STRUCTURES if present >= set(labels[:2])]
+    return min(pairs, key=set(chosen).isdisjoint, default=None)
+
+
+def _affine_onto(anatomy: VoxelAnatomy, own: Grid, transforms: Sequence[Step]) -> np.ndarray:
+    """From the mask's voxels to the graph's world: of a warp, the nearest affine."""
+    points = np.vstack([anatomy.positions, anatomy.positions[0] + np.eye(3)])
+    pulled = own.to_voxels(pull_points(points, transforms, own, anatomy.canvas))
+    fit = np.linalg.lstsq(np.column_stack([pulled, np.ones(len(points))]), points)[0]
+    return np.vstack([fit.T, [0, 0, 0, 1]])
 
 
 def _membership(

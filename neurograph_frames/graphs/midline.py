@@ -34,8 +34,9 @@ def find_midplane(
             return _at_x(0)
         centre = positions[:, 0].mean()
         warn(
-            f"Left and right were parted at the mask's centre, x = {centre:.1f} mm, which ignores"
-            " any turn of the head. An aseg gives a better midline."
+            f"Left and right were parted at the mask's centre, x = {centre:.1f} mm. That holds"
+            " only if it covers both sides alike and the head is straight. An aseg gives a better"
+            " midline."
         )
         return _at_x(centre)
     if midline == "auto":

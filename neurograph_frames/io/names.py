@@ -38,7 +38,8 @@ def split_hemisphere(stem: str, stated: str | None = None) -> tuple[str, str | N
     Where equally sure marks disagree, as in "L_hand_rh", only ``stated`` can tell which is meant.
     """
     for pattern in _HEMISPHERE_MARKS:
-        marks = {found[1][0].upper(): found for found in re.finditer(pattern, stem)}
+        by_length = sorted(re.finditer(pattern, stem), key=lambda found: len(found[1]))
+        marks = {found[1][0].upper(): found for found in by_length}
         side = stated if len(marks) > 1 else next(iter(marks), None)
         if side is not None:
             rest = (stem[: marks[side].start()] + stem[marks[side].end() :]).strip("._-")
@@ -76,7 +77,8 @@ def spaces_differ(first: str | None, second: str | None) -> bool:
     """Whether two labels are both known, and name different spaces."""
     if not (first and second):
         return False
-    one, other = (_SAME_SPACE.get(label.upper(), label.upper()) for label in (first, second))
+    templates = (label.upper().partition("+")[0] for label in (first, second))
+    one, other = (_SAME_SPACE.get(label, label) for label in templates)
     # Plain "MNI", where the surface templates lie, goes with every version of that space.
     return one != other and not ("MNI" in (one, other) and one[:3] == other[:3])
 

@@ -94,19 +94,19 @@ def as_files(source: Any, base: Path) -> list[Path]:
     )
 
 
-def pairing_stem(source: PathLike) -> tuple[str, bool]:
-    """A file's stem, and whether it holds one hemisphere, whose mark is then left out."""
+def pairing_stem(source: PathLike) -> tuple[str, str | None]:
+    """A file's stem without any hemisphere mark, and its hemisphere if it is known to hold one."""
     stem, extension = split_extension(source)
     with reading(source, "an image") as path:
         if not _holds_vertices(path, extension):
-            return stem, False
+            return stem, None
         rest, hemisphere = split_hemisphere(stem)
         if hemisphere is None and ".gii" in extension:
-            stated = gifti_hemisphere(load_gifti(path))
-            rest, hemisphere = split_hemisphere(stem, stated)
-            if stated and hemisphere is None:
-                rest = "".join(stem.rsplit(HEMISPHERE_WORDS[stated], 1)).strip("._-")
-        return rest or "surface", True
+            hemisphere = gifti_hemisphere(load_gifti(path))
+            rest, marked = split_hemisphere(stem, hemisphere)
+            if hemisphere and not marked:
+                rest = "".join(stem.rsplit(HEMISPHERE_WORDS[hemisphere], 1)).strip("._-")
+        return rest or "surface", hemisphere
 
 
 def _holds_vertices(path: Path, extension: str) -> bool:

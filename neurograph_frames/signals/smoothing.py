@@ -56,8 +56,6 @@ def smooth_image(
             check_space(graph, opened)
         sampler = make_sampler(opened.canvas, graph.anatomy, transforms)
         volumes: Iterator[np.ndarray] = chain.from_iterable(opened.read(slice(None)))
-        if missing_value is not None:
-            volumes = (np.where(is_marked(v, missing_value), np.nan, v) for v in volumes)
         canvas, elements = opened.canvas, sampler.nearest
         if not sampler.is_direct:
             canvas, elements = sampler.placement.canvas, sampler.placement.elements
@@ -65,12 +63,20 @@ def smooth_image(
             if isinstance(everywhere, VoxelAnatomy):
                 everywhere = replace(everywhere, elements=np.arange(canvas.size))
             weights = make_sampler(opened.canvas, everywhere, transforms).weights
-            volumes = (_resampled(v, weights, everywhere.elements, canvas.size) for v in volumes)
+            volumes = (
+                _resampled(
+                    np.where(_has_data(v, missing_value), v, np.nan),
+                    weights,
+                    everywhere.elements,
+                    canvas.size,
+                )
+                for v in volumes
+            )
         tr = repetition_time(None, read_sidecar(files[0]) if files else {}, opened.tr)
         _check_name(canvas, stem, extension, bool(tr and opened.is_series))
-        smoothed = _smoothed(graph, tau, volumes, elements, canvas.size, Path(opened.name).name)
-        if missing_value is not None:
-            smoothed = (np.where(np.isnan(v), missing_value, v) for v in smoothed)
+        smoothed = _smoothed(
+            graph, tau, volumes, elements, canvas.size, Path(opened.name).name, missing_value
+        )
         content = Volumes(smoothed, opened.n_volumes, opened.is_series, tr, opened.volume_names)
         written = canvas.write(base, content, extension or None)
     if opened.n_volumes > 1 and not opened.is_series and isinstance(canvas, Grid | Vertices):
@@ -108,19 +114,26 @@ def _smoothed(
     elements: np.ndarray,
     size: int,
     name: str,
+    missing_value: float | None,
 ) -> Iterator[np.ndarray]:
     inside, remaining, checked = elements >= 0, iter(volumes), False
     while some := list(islice(remaining, int(np.clip(_BLOCK_BYTES // (4 * size), 1, 128)))):
         block = np.array(some, np.float32)
         values = np.where(inside, block[:, elements], np.nan).T
-        known = np.isfinite(values)
+        known = _has_data(values, missing_value)
+        present = np.where(known, values, np.nan)
         if not checked:
             check_coverage(graph, np.asarray(known.any(axis=1)), Settings.min_coverage, name)
-            report_zeros(name, values.T)
+            report_zeros(name, present.T)
             checked = True
-        result = np.where(known, smooth(graph, values, tau), values)
+        result = np.where(known, smooth(graph, present, tau), values)
         block[:, elements[inside]] = result[inside].T
         yield from block
+
+
+def _has_data(values: np.ndarray, missing_value: float | None) -> np.ndarray:
+    finite: np.ndarray = np.isfinite(values)
+    return finite if missing_value is None else finite & ~is_marked(values, missing_value)
 
 
 def _resampled(

@@ -17,7 +17,7 @@ from ..spectral.errors import InputError
 
 SIDECAR_KEYS = ("RepetitionTime", "StartTime", "FrameTimesStart", "FrameDuration", "Units")
 
-_HEMISPHERE_FOLDER = re.compile(r"(hemi-)?[LR]|[lr]h|left|right")
+_HEMISPHERE_FOLDER = re.compile(r"(hemi-)?[LR]|[lr]h|left|right", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -91,22 +91,22 @@ def read_sidecar(file: PathLike) -> dict[str, Any]:
 
 def _paired(paths: list[Path]) -> list[tuple[str, list[Path]]]:
     """Hemispheres pair by stem within a folder, or in folders named after them."""
-    groups: dict[tuple[str, Any], list[Path]] = {}
-    stems = [pairing_stem(path) for path in paths]
-    counts = Counter(stems)
-    for path, (stem, is_hemisphere) in zip(paths, stems, strict=True):
-        folder = path.parent.parts
-        if counts[stem, True] <= 2:
-            folder = tuple(part for part in folder if not _HEMISPHERE_FOLDER.fullmatch(part))
-        groups.setdefault((stem, folder if is_hemisphere else path), []).append(path)
-    for (stem, key), group in list(groups.items()):
-        # Files of one name in two folders are two inputs, whatever their hemisphere.
-        if len({path.name for path in group}) < len(group):
-            del groups[stem, key]
-            groups |= {(stem, path): [path] for path in group}
-    return sorted(
-        ((stem, group) for (stem, _), group in groups.items()), key=lambda g: paths.index(g[1][0])
-    )
+    marks = {path: pairing_stem(path) for path in paths}
+    groups = {path: [path] for path in paths}
+    for folder_of in (lambda path: path.parent), _folder_without_hemisphere:
+        alone: dict[Any, list[Path]] = {}
+        for path, group in groups.items():
+            if len(group) == 1 and marks[path][1]:
+                alone.setdefault((marks[path][0], folder_of(path)), []).append(path)
+        for first, *others in alone.values():
+            # Too many for one pair are joined all the same, to be refused when they are opened.
+            if any(marks[other][1] != marks[first][1] for other in others):
+                groups[first] += [groups.pop(other)[0] for other in others]
+    return [(marks[path][0], group) for path, group in groups.items()]
+
+
+def _folder_without_hemisphere(path: Path) -> Path:
+    return Path(*(part for part in path.parent.parts if not _HEMISPHERE_FOLDER.fullmatch(part)))
 
 
 def _with_distinct_stems(sources: list[Source]) -> list[Source]:

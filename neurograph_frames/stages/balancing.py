@@ -13,10 +13,13 @@ from ..io.files import PathLike
 from ..settings import Settings
 from ..signals.coverage import BLOCK
 from ..signals.signals import Signals, center_rows, save_signals
+from ..spectral.errors import warn
+from ..spectral.laplacian import connected_components
 from ..stats.sides import balanced_vertices
 from .inputs import load_inputs
 from .subbands import compute_subbands
 
+_MANY_HOLES = 0.01
 _NEGLIGIBLE_IN_A_SERIES = 0.002
 """On real runs, decomposing again without this share of vertices moves LI by about 0.001."""
 
@@ -36,6 +39,7 @@ def balanced_files(
         scratch = Path(temporary)
         for index, given in enumerate(load_inputs(graph_file, signal_files)):
             keep = balanced_vertices(given.graph)
+            _report_scatter(given)
             if keep.all() or not keep.any():
                 continue
             signals[index] = save_signals(_cut(given, keep), scratch / f"signals{index}.npz")
@@ -52,6 +56,17 @@ def balanced_files(
             for index, file in zip(lopsided, redone, strict=True):
                 subbands[index] = file
         yield signals, subbands
+
+
+def _report_scatter(signals: Signals) -> None:
+    graph, missing = signals.whole_graph, ~signals.covered
+    if missing.any() and graph.sides.any():
+        holes = connected_components(graph.adjacency[missing][:, missing]).max() + 1
+        if holes > _MANY_HOLES * graph.n_vertices:
+            warn(
+                f"{signals.source.stem} has {holes:,} separate holes. So many bias its laterality"
+                " in fine bands, and its p-values. Use an unthresholded map, or fill them."
+            )
 
 
 def _cut(signals: Signals, keep: np.ndarray) -> Signals:

@@ -57,7 +57,7 @@ def _write_results(
         if sides is None:
             if first.whole_graph.sides.any():
                 stems = ", ".join(inputs[index].source.stem for index in group)
-                warn(f"There is no laterality for {stems}: the data lie on one side only.")
+                warn(f"There is no laterality for {stems}: too few places have data on both sides.")
             continue
         statistics = {
             index: side_statistics(inputs[index], sides, map_array(subband_files[index], "maps"))

@@ -22,7 +22,8 @@ def laterality(graph: Graph, frame: Frame, signals: ArrayLike, *, seed: int = 0)
     """Each map's laterality in each band, with the single-map test.
 
     ``signals`` has shape (n_vertices, n_maps), and loses its means first. What ``restrict`` or
-    missing data cut from one side is cut from the other too. The columns are those of
+    missing data cut from one side is cut from the other too; a saved graph forgets that cut.
+    The columns are those of
     ``laterality.tsv``; ``volume`` numbers the maps.
     """
     values, keep = graph.check_signals(signals), balanced_vertices(graph)

@@ -8,9 +8,7 @@ from nipype.pipeline.engine import Workflow
 
 from ..bids.cohorts import Cohort, cohort_warnings, find_cohorts
 from ..bids.datasets import participants_in
-from ..bids.derivative import (
-    recorded_failures,
-)
+from ..bids.derivative import recorded_failures
 from ..bids.participants_table import read_design
 from ..interfaces.group import WriteGroupReport
 from ..io.records import COHORT_RECORD_NAME, load_record

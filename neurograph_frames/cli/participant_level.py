@@ -6,10 +6,7 @@ from pathlib import Path
 from nipype.pipeline.engine import Workflow
 
 from ..bids.datasets import participants_in
-from ..bids.derivative import (
-    describe_derivative,
-    record_files,
-)
+from ..bids.derivative import describe_derivative, record_files
 from ..bids.participant import Participant
 from ..bids.planning import Analysis, Extras, Plan, plan_participant
 from ..bids.recipes import AnatomyChoices
@@ -24,13 +21,12 @@ from .level import Level
 
 class ParticipantLevel(Level):
     def run(self) -> int:
-        labels = list(dict.fromkeys(self.args.participant_label)) or participants_in(
-            Path(self.args.bids_dir)
-        )
-        labels = labels or sorted(
-            {label for root in self.roots.values() for label in participants_in(root)}
-        )
         known = {label for root in self.roots.values() for label in participants_in(root)}
+        labels = (
+            list(dict.fromkeys(self.args.participant_label))
+            or participants_in(Path(self.args.bids_dir))
+            or sorted(known)
+        )
         if not labels or set(labels) - known:
             wanted = (
                 f"sub-{', sub-'.join(sorted(set(labels) - known))}" if labels else "participant"

@@ -72,7 +72,8 @@ def smooth_image(
                 )
                 for v in volumes
             )
-        tr = repetition_time(None, read_sidecar(files[0]) if files else {}, opened.tr)
+        metadata = read_sidecar(files[0]) if files else {}
+        tr = repetition_time(None, metadata, opened.tr)
         _check_name(canvas, stem, extension, bool(tr and opened.is_series))
         smoothed = _smoothed(
             graph, tau, volumes, elements, canvas.size, Path(opened.name).name, missing_value
@@ -81,7 +82,7 @@ def smooth_image(
         written = canvas.write(base, content, extension or None)
     if opened.n_volumes > 1 and not opened.is_series and isinstance(canvas, Grid | Vertices):
         warn(f"{written[0].name} holds several maps. To analyze it, give --signal-type maps.")
-    description = (read_sidecar(files[0]) if files else {}) | {
+    description = metadata | {
         "Description": "Smoothed with the heat kernel of a graph.",
         "Sources": [Path(file).name for file in files],
         "Settings": {"tau": tau, "missing_value": missing_value, "graph": graph.describe()},

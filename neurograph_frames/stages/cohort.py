@@ -10,6 +10,7 @@ import pandas as pd
 from ..io.archive import map_array, save_archive
 from ..io.energies import load_energy, save_energy
 from ..io.files import PathLike
+from ..io.frames import load_frame
 from ..io.tables import read_tsv
 from ..settings import Settings
 from ..signals.signals import Signals
@@ -22,7 +23,7 @@ from .balancing import balanced_files
 from .events import lock_to_events
 from .frame import make_frame
 from .inputs import load_inputs, read_sources
-from .laterality import compute_laterality, side_statistics
+from .laterality import side_statistics, write_laterality
 from .sidecars import write_table
 from .subbands import compute_subbands
 
@@ -88,12 +89,12 @@ def summarize_analysis(
             for signals, file in zip(inputs, subband_files, strict=True)
         ]
         given = graph_file, signal_files, subband_files, frame_file, settings, scratch
-        with balanced_files(*given) as balanced:
+        with balanced_files(*given) as (files, subbands):
+            balanced = load_inputs(graph_file, files)
             if any(source.seeds for source in sources):
-                compute_laterality(graph_file, *balanced, frame_file, settings, "", scratch, False)
-            for run, signals, file in zip(
-                runs, load_inputs(graph_file, balanced[0]), balanced[1], strict=True
-            ):
+                frame = load_frame(frame_file)
+                write_laterality(balanced, subbands, frame, settings, "", scratch, False)
+            for run, signals, file in zip(runs, balanced, subbands, strict=True):
                 run |= _mean_laterality(signals, map_array(file, "maps"))
         tables = (scratch / name for name in ("eventlocked.tsv", "networks.tsv"))
         content = {

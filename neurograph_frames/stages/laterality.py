@@ -31,24 +31,24 @@ def compute_laterality(
     settings: Settings,
     prefix: str,
     folder: Path,
-    write_images: bool = True,
 ) -> list[Path]:
     """Returns the results, ``laterality.tsv`` first; none if no input has two sides."""
     given = graph_file, signal_files, subband_files, frame_file, settings, folder
     with balanced_files(*given) as (signals, subbands):
         inputs, frame = load_inputs(graph_file, signals), load_frame(frame_file)
-        return _write_results(inputs, subbands, frame, settings, prefix, folder, write_images)
+        return write_laterality(inputs, subbands, frame, settings, prefix, folder)
 
 
-def _write_results(
+def write_laterality(
     inputs: list[Signals],
     subband_files: Sequence[PathLike],
     frame: Frame,
     settings: Settings,
     prefix: str,
     folder: Path,
-    write_images: bool,
+    write_images: bool = True,
 ) -> list[Path]:
+    """``compute_laterality`` for inputs from ``balanced_files``."""
     tables: dict[int, pd.DataFrame] = {}
     images: list[Path] = []
     for group in by_coverage([signals.covered for signals in inputs]):

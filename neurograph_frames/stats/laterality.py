@@ -23,8 +23,7 @@ def laterality(graph: Graph, frame: Frame, signals: ArrayLike, *, seed: int = 0)
 
     ``signals`` has shape (n_vertices, n_maps), and loses its means first. What ``restrict`` or
     missing data cut from one side is cut from the other too; a saved graph forgets that cut.
-    The columns are those of
-    ``laterality.tsv``; ``volume`` numbers the maps.
+    The columns are those of ``laterality.tsv``; ``volume`` numbers the maps.
     """
     values, keep = graph.check_signals(signals), balanced_vertices(graph)
     if not keep.any() or (sides := compared_sides(graph := graph.restrict(keep))) is None:

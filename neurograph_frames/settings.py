@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from .spectral.errors import InputError
-from .spectral.limits import MAX_BANDS, MAX_ORDER
+from .errors import InputError
+from .limits import MAX_BANDS, MAX_ORDER
 
 Rule = tuple[Callable[[float], bool], str]
 

@@ -14,7 +14,7 @@ from bids_trees import small_cohort
 from synthetic import save_volume, smooth_volume
 
 import neurograph_frames
-from neurograph_frames.spectral import resources
+from neurograph_frames import resources
 
 KILL_AT_RENAME = """
 import os, pathlib, sys

@@ -10,7 +10,7 @@ from bids_trees import ASEG, SPACE, add_run, describe, small_cohort
 from synthetic import AFFINE, ellipsoid, itk_text, save_volume, smooth_volume, table
 
 from neurograph_frames.bids.participants_table import read_design
-from neurograph_frames.spectral.errors import AnalysisWarning
+from neurograph_frames.errors import AnalysisWarning
 
 CEREBELLUM = ["--graph", "cerebellum", "--bands", 2, "--tolerance", 0.01]
 GROUP = ["group", "--permutations", 20]

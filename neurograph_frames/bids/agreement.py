@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+from ..errors import InputError
 from ..io.records import RECORD_NAME, Record
 from ..settings import Settings, flag_name
-from ..spectral.errors import InputError
 
 _GROUP_SETTINGS = (
     *("bands", "design", "energy_fraction", "noise_floor", "merge_lowest", "merge_top"),

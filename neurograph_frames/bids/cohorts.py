@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..io.names import bids_suffix, join_entities
 from ..io.records import Record, load_record
-from ..spectral.errors import InputError
 from .agreement import check_alike
 from .derivative import record_files
 from .participant import INDIVIDUAL_SPACES

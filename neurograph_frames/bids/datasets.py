@@ -9,9 +9,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..io.names import bids_suffix, parse_entities, split_extension
 from ..io.text import lookup, read_json
-from ..spectral.errors import InputError
 
 DESCRIPTION = "dataset_description.json"
 OUR_NAME = "neurograph_frames"

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from .._version import __version__
+from ..errors import InputError
 from ..io.files import PathLike, write_text
 from ..io.publishing import check_output_folder
 from ..io.records import RECORD_NAME
 from ..io.text import read_text, write_json
-from ..spectral.errors import InputError
 from .datasets import DESCRIPTION, OUR_NAME, Dataset, is_ours, read_description
 
 _WITHOUT_BIDS_NAME = (

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ..errors import InputError, warn
 from ..io.files import PathLike
 from ..io.names import sidecar_path
 from ..io.tables import Table, read_table
 from ..io.text import lookup, read_json
-from ..spectral.errors import InputError, warn
 
 _MOST_LEVELS = 8
 

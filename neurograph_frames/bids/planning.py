@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..io.files import require_file
 from ..io.names import join_entities, space_label
 from ..io.text import read_text
 from ..signals.source import Source
-from ..spectral.errors import InputError
 from .participant import NATIVE_SPACES, Participant, Variant, is_signal
 from .recipes import AnatomyChoices, Recipe, Recipes
 from .selection import Selection

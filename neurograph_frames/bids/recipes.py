@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..io import templates
 from ..io.names import HEMISPHERE_WORDS, HEMISPHERES, space_label
 from ..io.transforms import Step
-from ..spectral.errors import InputError
 from .datasets import BidsFile
 from .participant import INDIVIDUAL_SPACES, Participant, Variant
 from .spaces import QSIPREP_T1W, Spaces

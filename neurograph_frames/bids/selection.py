@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..errors import InputError, warn
 from ..io.files import PathLike, about
 from ..io.text import read_json
-from ..spectral.errors import InputError, warn
 from .datasets import BidsFile, Dataset, same_label
 from .participant import Variant
 

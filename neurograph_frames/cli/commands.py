@@ -7,11 +7,11 @@ from pathlib import Path
 
 from rich.console import Console
 
+from ..errors import InputError
 from ..graphs.storage import load_graph, save_graph
 from ..io.files import refuse_overwriting
 from ..io.names import split_extension
-from ..spectral.errors import InputError
-from ..spectral.resources import available_cpus, limit_resources
+from ..resources import available_cpus, limit_resources
 from .console import print_warning
 from .options import execution_from, settings_from
 
@@ -105,13 +105,11 @@ def demo(args: Namespace) -> int:
 
 
 def fetch(_args: Namespace) -> None:
-    from ..io.templates import cerebellum_atlas, surface_files
+    from ..io.templates import fetch_templates
 
     with _busy("Fetching templates"):
-        atlas = cerebellum_atlas()
-        for hemisphere in "LR":
-            surface_files("fsLR", hemisphere)
-    print(f"Templates in {atlas.parents[1]}")
+        cache = fetch_templates()
+    print(f"Templates in {cache}")
 
 
 def _limited(args: Namespace) -> AbstractContextManager[None]:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from ..spectral.errors import AnalysisWarning, InputError, describe_error
+from ..errors import AnalysisWarning, InputError, describe_error
 
 _INTERRUPTED = 130
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ..demo.anatomy import motor_map, template_head
 from ..demo.cohort import write_cohort
+from ..errors import InputError
 from ..io.files import copy_file, write_text
 from ..io.image import Volumes
-from ..spectral.errors import InputError
 from . import app, ngf
 
 _MARKER = "ABOUT.txt"

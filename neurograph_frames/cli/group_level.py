@@ -10,10 +10,10 @@ from ..bids.cohorts import Cohort, cohort_warnings, find_cohorts
 from ..bids.datasets import participants_in
 from ..bids.derivative import recorded_failures
 from ..bids.participants_table import read_design
+from ..errors import InputError, held_warnings
 from ..interfaces.group import WriteGroupReport
 from ..io.records import COHORT_RECORD_NAME, load_record
 from ..reports.analysis import condensed
-from ..spectral.errors import InputError, held_warnings
 from ..workflows.group import init_group_wf
 from ..workflows.reporting import add_joined_tables
 from .console import print_error, print_warning

@@ -10,10 +10,10 @@ from ..bids.derivative import describe_derivative, record_files
 from ..bids.participant import Participant
 from ..bids.planning import Analysis, Extras, Plan, plan_participant
 from ..bids.recipes import AnatomyChoices
+from ..errors import InputError
 from ..interfaces import WriteReport
 from ..io.files import require_file
 from ..io.records import load_record
-from ..spectral.errors import InputError
 from ..workflows.participant import init_participant_wf, participant_node_name
 from .console import print_error, print_warning
 from .level import Level

@@ -7,10 +7,10 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
+from ..errors import held_warnings, warn
 from ..io.files import PathLike, about
 from ..io.matrices import read_adjacency
 from ..io.opening import file_names
-from ..spectral.errors import held_warnings, warn
 from .anatomy import LEFT, RIGHT, VoxelAnatomy
 from .graph import Graph
 

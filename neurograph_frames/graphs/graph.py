@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..spectral.errors import InputError
+from ..errors import InputError
 from ..spectral.laplacian import Laplacian
 from .anatomy import LEFT, RIGHT, Anatomy, SurfaceAnatomy, VoxelAnatomy
 from .mesh import beltrami_operator

@@ -8,13 +8,13 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
+from ..errors import InputError, warn
 from ..io.cifti import Greyordinates
 from ..io.files import about
 from ..io.opening import open_one, open_volume
 from ..io.transforms import Step, pull_points
 from ..io.volumes import Grid
-from ..spectral.errors import InputError, warn
-from ..spectral.limits import MAX_VERTICES, check_limit
+from ..limits import MAX_VERTICES, check_limit
 from .anatomy import VoxelAnatomy
 from .interpolation import grid_coordinates
 from .midline import find_midplane

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..spectral.errors import InputError, warn
+from ..errors import InputError, warn
 from .anatomy import MIDLINE_MM, bisecting_plane
 
 _CLEARLY_BETTER = 0.02

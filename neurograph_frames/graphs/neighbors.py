@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from ..spectral.errors import InputError
+from ..errors import InputError
 
 Pairs = tuple[np.ndarray, np.ndarray]
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import linalg, special
 
+from ..errors import InputError
 from ..io.files import PathLike
 from ..io.gradients import read_gradients
 from ..io.image import Image
 from ..io.volumes import Grid
-from ..spectral.errors import InputError
 
 BASES = ("mrtrix", "dipy", "descoteaux07")
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError, warn
 from ..io.names import HEMISPHERE_WORDS, space_label
 from ..io.surfaces import Mesh, Vertices, read_mesh
 from ..io.templates import fsaverage5_mask, surface_files
 from ..io.vertex_masks import read_vertex_mask
-from ..spectral.errors import InputError, warn
 from .anatomy import LEFT, RIGHT, SurfaceAnatomy
 from .building import graph_builder, source_names
 from .graph import Graph

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..io.names import space_label, spaces_differ
 from ..io.templates import CEREBELLUM_SPACE
 from ..io.transforms import Step
-from ..spectral.errors import InputError
 from .building import graph_builder, source_names
 from .graph import Graph
 from .masks import CEREBELLUM_LABELS, mask_anatomy, open_grid

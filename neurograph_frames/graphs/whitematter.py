@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse import csgraph
 
+from ..errors import InputError, warn
 from ..io.files import PathLike
 from ..io.opening import open_volume
 from ..io.transforms import Step
-from ..spectral.errors import InputError, warn
-from ..spectral.resources import require_memory
+from ..resources import require_memory
 from .anatomy import VoxelAnatomy
 from .building import graph_builder, source_names
 from .graph import Graph

@@ -9,10 +9,10 @@ from nipype.interfaces.base import BaseInterfaceInputSpec, SimpleInterface, Trai
 from threadpoolctl import threadpool_limits
 
 from .._version import __version__
+from ..errors import describe_error, held_warnings
 from ..io.files import write_text
+from ..resources import limit_resources
 from ..settings import Settings
-from ..spectral.errors import describe_error, held_warnings
-from ..spectral.resources import limit_resources
 
 ERROR_FILE = "error.txt"
 """Left in a failed node's folder, since Nipype's plugins pass on only a traceback."""

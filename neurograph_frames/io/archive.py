@@ -10,8 +10,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ..spectral.errors import InputError
-from ..spectral.resources import require_memory
+from ..errors import InputError
+from ..resources import require_memory
 from .files import MOST_COMPRESSION, PathLike, reading, writing
 
 FORMAT_VERSIONS = {

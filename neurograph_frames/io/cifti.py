@@ -10,7 +10,7 @@ import nibabel as nib
 import numpy as np
 from nibabel import cifti2
 
-from ..spectral.errors import InputError
+from ..errors import InputError
 from .files import check_claimed_size, open_unpacked, reading, writing
 from .image import Canvas, Image, Volumes, array_image, with_extension
 from .volumes import Grid, data_offset, read_values, scaled

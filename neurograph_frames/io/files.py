@@ -10,7 +10,7 @@ from typing import IO, cast
 
 from isal import igzip
 
-from ..spectral.errors import InputError
+from ..errors import InputError
 
 PathLike = str | os.PathLike[str]
 

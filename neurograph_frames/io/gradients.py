@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..spectral.errors import InputError
+from ..errors import InputError
 from .files import PathLike, reading
 from .text import read_text
 

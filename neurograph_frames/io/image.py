@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..spectral.errors import InputError
-from ..spectral.limits import MAX_VOLUMES, check_limit
-from ..spectral.resources import require_memory
+from ..errors import InputError
+from ..limits import MAX_VOLUMES, check_limit
+from ..resources import require_memory
 
 
 @dataclass(frozen=True)

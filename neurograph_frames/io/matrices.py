@@ -9,7 +9,7 @@ import numpy as np
 from scipy import io as matlab
 from scipy import sparse
 
-from ..spectral.errors import InputError, warn
+from ..errors import InputError, warn
 from .archive import archive_kind, read_array
 from .files import PathLike, reading, writing
 from .image import Canvas, Image, Volumes, array_image, with_extension

@@ -8,8 +8,8 @@ from typing import IO
 
 import numpy as np
 
-from ..spectral.errors import InputError
-from ..spectral.resources import require_memory
+from ..errors import InputError
+from ..resources import require_memory
 from .files import check_claimed_size, open_unpacked
 from .image import Image, array_image
 from .volumes import Grid, read_values

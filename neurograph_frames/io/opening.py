@@ -8,7 +8,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from ..spectral.errors import InputError
+from ..errors import InputError
 from .cifti import is_cifti, nibabel_cifti, stored_cifti
 from .files import PathLike, about, open_unpacked, reading
 from .image import Image, Volumes, array_image

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..spectral.errors import InputError
+from ..errors import InputError
 from .files import PARTIAL_PREFIX, PathLike, copy_file
 from .text import read_json, write_json
 

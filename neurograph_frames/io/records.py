@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..spectral.errors import InputError
+from ..errors import InputError
 from .archive import check_format, format_header
 from .files import PathLike, reading
 from .names import HEMISPHERES, band_name, split_extension, with_hemisphere

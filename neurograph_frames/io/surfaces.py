@@ -10,8 +10,8 @@ import nibabel as nib
 import numpy as np
 from nibabel import freesurfer, gifti
 
-from ..spectral.errors import InputError, warn
-from ..spectral.limits import MAX_VERTICES, check_limit
+from ..errors import InputError, warn
+from ..limits import MAX_VERTICES, check_limit
 from .files import PathLike, about, check_claimed_size, open_unpacked, reading, writing
 from .image import Canvas, Image, Volumes, array_image
 from .names import HEMISPHERE_WORDS, HEMISPHERES, split_extension, split_hemisphere, with_hemisphere

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..spectral.errors import InputError
+from ..errors import InputError
 from .files import PathLike, reading, write_text
 from .text import read_text
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_dir
 
-from ..spectral.errors import InputError
+from ..errors import InputError
 from .names import HEMISPHERE_WORDS, parse_entities, split_extension
 
 CEREBELLUM_SPACE = "MNI152NLin6Asym"
@@ -53,6 +53,14 @@ def surface_files(template: str, hemisphere: str) -> tuple[Path, Path | None, Pa
         )
     name = f"tpl-fsaverage_hemi-{hemisphere}_den-{_FSAVERAGE_DENSITIES[template]}_white.surf.gii"
     return templateflow_file(name), None, None
+
+
+def fetch_templates() -> Path:
+    """Fill TemplateFlow's cache, and return its folder."""
+    atlas = cerebellum_atlas()
+    for hemisphere in "LR":
+        surface_files("fsLR", hemisphere)
+    return atlas.parents[1]
 
 
 def templateflow_file(name: str) -> Path:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..spectral.errors import InputError, warn
+from ..errors import InputError, warn
 from .files import PathLike, reading, write_text
 
 _MARKS = (

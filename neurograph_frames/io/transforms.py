@@ -9,7 +9,7 @@ import nibabel as nib
 import numpy as np
 from scipy import ndimage
 
-from ..spectral.errors import InputError
+from ..errors import InputError
 from .files import reading
 from .names import split_extension
 from .text import read_text

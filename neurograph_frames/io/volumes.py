@@ -11,9 +11,9 @@ import nibabel as nib
 import numpy as np
 from isal import igzip
 
-from ..spectral.errors import InputError, warn
-from ..spectral.limits import MAX_GRID_VOXELS, check_limit
-from ..spectral.resources import require_memory
+from ..errors import InputError, warn
+from ..limits import MAX_GRID_VOXELS, check_limit
+from ..resources import require_memory
 from .files import check_claimed_size, open_unpacked, reading, writing
 from .image import Canvas, Image, Volumes, with_extension
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import held_warnings
 from ..graphs.graph import Graph
 from ..graphs.storage import load_graph
 from ..io.energies import load_energy
@@ -17,7 +18,6 @@ from ..io.records import Record, load_record
 from ..io.text import read_json
 from ..signals.written import read_written
 from ..spectral.energy import Energy
-from ..spectral.errors import held_warnings
 from ..spectral.frame import Frame
 from .brains import plot_graph, plot_maps
 from .methods import methods_text

@@ -10,9 +10,9 @@ from matplotlib.image import BboxImage
 from matplotlib.transforms import Bbox, TransformedBbox
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..graphs.anatomy import LEFT, RIGHT, SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
-from ..spectral.errors import InputError
 from ..spectral.filtering import impulses, smooth
 from .style import DIVERGING, panel, plain
 from .views import View, slice_view, surface_view

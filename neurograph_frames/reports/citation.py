@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..io.files import write_text
 from ..io.records import load_record
-from ..spectral.errors import InputError
 from .methods import cohort_methods_text, methods_text, references_in
 
 _Variant = tuple[str, list[str]]

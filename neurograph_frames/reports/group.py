@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..errors import held_warnings
 from ..graphs.storage import load_graph
 from ..io.energies import load_energy
 from ..io.files import PathLike
 from ..io.frames import load_frame
 from ..io.records import Record, load_record
 from ..spectral.energy import Energy
-from ..spectral.errors import held_warnings
 from .analysis import GRAPH_TITLES, add_band_images, add_frame, condensed, frame_facts
 from .methods import cohort_methods_text
 from .page import Section, write_page

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InputError, warn
+from ..resources import map_threads, require_memory
 from ..settings import Settings
-from ..spectral.errors import InputError, warn
-from ..spectral.resources import map_threads, require_memory
 from .confounds import read_confounds
 from .timing import require_tr
 

@@ -5,9 +5,9 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
+from ..errors import InputError
 from ..io.tables import Table, read_table
 from ..settings import Settings
-from ..spectral.errors import InputError
 
 _MOTION = ("transx", "transy", "transz", "rotx", "roty", "rotz")
 _OLD_NAMES = {"x": "transx", "y": "transy", "z": "transz"}

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from ..errors import InputError, warn
 from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
 from ..io.image import Image
 from ..io.names import space_label, spaces_differ
 from ..io.volumes import Grid
-from ..spectral.errors import InputError, warn
-from ..spectral.resources import require_memory
+from ..resources import require_memory
 
 ENOUGH_WEIGHT = 0.5
 """A vertex is covered when at least this share of what it is interpolated from has data."""

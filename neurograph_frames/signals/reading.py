@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..errors import InputError, warn
 from ..graphs.graph import Graph
 from ..graphs.masks import mask_anatomy
 from ..io.files import PathLike, about
@@ -17,7 +18,6 @@ from ..io.opening import as_list, file_names, open_image
 from ..io.transforms import Step
 from ..io.volumes import Grid
 from ..settings import Settings, flag_name
-from ..spectral.errors import InputError, warn
 from . import coverage
 from .cleaning import make_cleaner
 from .reference import reference_uptake, reference_weights

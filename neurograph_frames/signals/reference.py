@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from ..errors import InputError, warn
 from ..graphs.masks import mask_anatomy
 from ..io.image import Image
 from ..io.names import space_label, spaces_differ
 from ..io.surfaces import Vertices
 from ..io.volumes import Grid
-from ..spectral.errors import InputError, warn
 from .coverage import interpolate
 from .sampling import make_sampler
 

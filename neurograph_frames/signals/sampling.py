@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..errors import InputError
 from ..graphs.anatomy import LEFT, RIGHT, Anatomy, SurfaceAnatomy, VoxelAnatomy
 from ..graphs.interpolation import grid_coordinates, interpolation_matrix
 from ..io.cifti import Greyordinates
@@ -17,7 +18,6 @@ from ..io.names import HEMISPHERE_WORDS
 from ..io.surfaces import Vertices
 from ..io.transforms import Step, pull_points
 from ..io.volumes import Grid
-from ..spectral.errors import InputError
 
 _RIBBON_DEPTHS = np.linspace(-0.8, 0.8, 5)
 

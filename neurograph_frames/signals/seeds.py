@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import InputError
 from ..graphs.graph import Graph
 from ..io.files import about
 from ..io.names import sidecar_path
 from ..io.opening import open_image
 from ..io.tables import read_table
-from ..spectral.errors import InputError
-from ..spectral.limits import MAX_VOLUMES, check_limit
+from ..limits import MAX_VOLUMES, check_limit
 from .coverage import check_space
 from .sampling import make_sampler
 

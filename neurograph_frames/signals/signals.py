@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..graphs.graph import Graph
 from ..io.archive import load_archive, map_array, save_archive
 from ..io.files import PathLike
 from ..io.image import Volumes
-from ..spectral.errors import InputError
-from ..spectral.resources import map_threads
+from ..resources import map_threads
 from .sampling import Placement
 from .seeds import Parcels
 from .source import Source

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._version import __version__
+from ..errors import InputError, warn
 from ..graphs.anatomy import VoxelAnatomy
 from ..graphs.graph import Graph
 from ..io.files import PathLike, about, refuse_overwriting
@@ -21,7 +22,6 @@ from ..io.text import write_json
 from ..io.transforms import Step
 from ..io.volumes import Grid
 from ..settings import Settings
-from ..spectral.errors import InputError, warn
 from ..spectral.filtering import smooth
 from .coverage import ENOUGH_WEIGHT, check_coverage, check_space, is_marked, report_zeros
 from .sampling import make_sampler

@@ -8,12 +8,12 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..io.files import PathLike, require_file
 from ..io.names import sidecar_path
 from ..io.opening import pairing_stem
 from ..io.text import lookup, read_json
 from ..io.transforms import Step
-from ..spectral.errors import InputError
 
 SIDECAR_KEYS = ("RepetitionTime", "StartTime", "FrameTimesStart", "FrameDuration", "Units")
 

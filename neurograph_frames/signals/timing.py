@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..spectral.errors import InputError
+from ..errors import InputError
 
 _LONGEST_TR = 30.0
 

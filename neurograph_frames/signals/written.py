@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import InputError
 from ..graphs.graph import Graph
 from ..io.files import about
 from ..io.opening import open_image
-from ..spectral.errors import InputError
-from ..spectral.resources import require_memory
+from ..resources import require_memory
 from .sampling import Placement, make_sampler
 
 

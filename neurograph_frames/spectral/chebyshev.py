@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .errors import InputError
-from .limits import MAX_ORDER, check_limit
+from ..errors import InputError
+from ..limits import MAX_ORDER, check_limit
 
 Kernels = Callable[[np.ndarray], np.ndarray]
 """Maps n eigenvalues to an array of shape (n_kernels, n)."""

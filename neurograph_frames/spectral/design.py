@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..errors import InputError
+from ..limits import check_band_count
 from .energy import Energy, pool_energies
 from .equalizing import equal_energy_frame
-from .errors import InputError
 from .frame import Frame, bspline_frame, meyer_frame, sosks57
-from .limits import check_band_count
 from .warp import Warp
 
 _PUBLISHED_BANDS = 100

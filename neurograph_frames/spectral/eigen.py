@@ -4,10 +4,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import eigsh
 
-from .errors import InputError
+from ..errors import InputError
+from ..limits import MAX_EXACT_VERTICES, check_limit
+from ..resources import require_memory
 from .laplacian import Laplacian
-from .limits import MAX_EXACT_VERTICES, check_limit
-from .resources import require_memory
 
 
 def check_exact_size(graph: Laplacian) -> None:

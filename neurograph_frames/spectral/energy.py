@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from .chebyshev import Kernels, damped_cumulative, expand, from_angle, to_angle
-from .errors import InputError
 from .frame import Frame
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize
 
+from ..errors import warn
 from .chebyshev import from_angle, to_angle
 from .energy import Energy
-from .errors import warn
 from .estimation import MOMENTS_PER_BAND, MOST_MOMENTS
 from .frame import Frame, meyer_frame
 from .kernels import EQUAL_ENERGY_GAMMA

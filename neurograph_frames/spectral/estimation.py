@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
+from ..limits import MAX_ORDER, check_band_count, check_limit
 from .chebyshev import to_angle
 from .eigen import eigendecomposition
 from .energy import Energy, Spectra
-from .errors import InputError
 from .laplacian import Laplacian, is_rounding_error
-from .limits import MAX_ORDER, check_band_count, check_limit
 from .recurrence import chebyshev_moments
 
 MOMENTS_PER_BAND = 10.0

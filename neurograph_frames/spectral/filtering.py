@@ -5,13 +5,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError, warn
+from ..limits import MAX_ORDER
+from ..resources import map_threads
 from .chebyshev import Polynomials, fit_polynomials
-from .errors import InputError, warn
 from .frame import Frame
 from .laplacian import Laplacian
-from .limits import MAX_ORDER
 from .recurrence import apply_polynomials
-from .resources import map_threads
 
 DEFAULT_TOLERANCE = 1e-3
 DEFAULT_MAX_ORDER = 20_000

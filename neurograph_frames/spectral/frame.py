@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
+from ..limits import check_band_count
 from .chebyshev import from_angle
-from .errors import InputError
 from .kernels import PUBLISHED_GAMMA, bspline_kernels, meyer_kernels
-from .limits import check_band_count
 from .warp import Warp, multiresolution_warp
 
 

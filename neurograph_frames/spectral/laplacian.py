@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from .errors import InputError
-from .limits import MAX_VERTICES, check_limit
+from ..errors import InputError
+from ..limits import MAX_VERTICES, check_limit
 
 KINDS = ("normalized", "combinatorial", "beltrami")
 

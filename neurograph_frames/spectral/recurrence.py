@@ -9,15 +9,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .errors import InputError
-from .laplacian import Laplacian, rounding_floor
-from .resources import (
+from ..errors import InputError
+from ..resources import (
     available_memory,
     check_cancelled,
     map_threads,
     require_memory,
     thread_count,
 )
+from .laplacian import Laplacian, rounding_floor
 from .sweep import CHUNK, sweep
 from .transfer import gather, scatter
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from ..errors import InputError
 from .chebyshev import to_angle
-from .errors import InputError
 
 _INTERPOLATIONS = ("linear", "pchip", "pchip-angle")
 

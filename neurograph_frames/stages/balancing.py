@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import warn
 from ..io.archive import map_array, save_archive
 from ..io.files import PathLike
 from ..settings import Settings
 from ..signals.coverage import BLOCK
 from ..signals.signals import Signals, center_rows, save_signals
-from ..spectral.errors import warn
 from ..spectral.laplacian import connected_components
 from ..stats.sides import balanced_vertices
 from .inputs import load_inputs

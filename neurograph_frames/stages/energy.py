@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import InputError
 from ..io.energies import save_energy
 from ..io.files import PathLike
 from ..io.frames import load_frame
+from ..limits import MAX_BANDS
 from ..settings import Settings
 from ..signals.signals import Signals
 from ..spectral.energy import pool_energies
-from ..spectral.errors import InputError
 from ..spectral.estimation import estimate_energy
 from ..spectral.filtering import frame_polynomials
-from ..spectral.limits import MAX_BANDS
 from .inputs import batches, by_coverage, load_inputs
 
 _BATCH = 256

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..errors import warn
 from ..io.files import PathLike, about
 from ..io.tables import read_tsv
 from ..settings import Settings
 from ..signals.signals import Signals
 from ..signals.timing import require_tr
-from ..spectral.errors import warn
 from ..stats.events import event_locked, read_onsets
 from .inputs import load_inputs
 from .sidecars import write_table

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from .._version import __version__
+from ..errors import held_warnings, warn
 from ..io.archive import load_archive
 from ..io.files import PathLike
 from ..io.publishing import link_or_copy
 from ..io.records import COHORT_RECORD_NAME, Record, load_record, save_record
 from ..settings import Settings
 from ..signals.sampling import Placement
-from ..spectral.errors import held_warnings, warn
 from ..stats.group import band_tests, make_contrasts
 from .group_images import GroupImages, labelled
 from .inputs import shared_graph

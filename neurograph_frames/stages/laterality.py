@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..errors import warn
 from ..io.archive import map_array
 from ..io.files import PathLike
 from ..io.frames import load_frame
 from ..io.names import band_name
 from ..settings import Settings
 from ..signals.signals import Signals
-from ..spectral.errors import warn
 from ..spectral.filtering import frame_polynomials
 from ..spectral.frame import Frame
 from ..stats.laterality import laterality_image, laterality_table, network_shares, single_map_p

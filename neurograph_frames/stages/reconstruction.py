@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..graphs.graph import Graph
 from ..graphs.storage import load_graph
 from ..io.files import PathLike
@@ -13,12 +14,11 @@ from ..io.frames import load_frame
 from ..io.image import Volumes
 from ..io.publishing import check_output_folder, publish, working_folder
 from ..io.records import Record, load_record
+from ..resources import require_memory
 from ..signals.sampling import Placement
 from ..signals.written import read_written
-from ..spectral.errors import InputError
 from ..spectral.filtering import reconstruct
 from ..spectral.frame import Frame
-from ..spectral.resources import require_memory
 from .inputs import batches, by_coverage, split_batch
 from .sidecars import describe
 

@@ -12,12 +12,12 @@ from ..io.archive import save_archive
 from ..io.files import PathLike
 from ..io.frames import load_frame
 from ..io.names import band_name
+from ..resources import available_memory, map_threads
 from ..settings import Settings
 from ..signals.signals import Signals
 from ..spectral.filtering import frame_polynomials
 from ..spectral.frame import Frame
 from ..spectral.recurrence import apply_polynomials
-from ..spectral.resources import available_memory, map_threads
 from .inputs import batches, by_coverage, load_inputs, split_batch
 from .sidecars import describe, write_table
 

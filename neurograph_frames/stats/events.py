@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..errors import InputError, warn
 from ..io.files import PathLike
 from ..io.tables import read_table
-from ..spectral.errors import InputError, warn
 
 _UNNAMED = "event"
 

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ..spectral.errors import warn
+from ..errors import warn
 
 _FEWEST_PARTICIPANTS = 3
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..graphs.graph import Graph
 from ..spectral.chebyshev import Polynomials
-from ..spectral.errors import InputError
 from ..spectral.filtering import DEFAULT_MAX_ORDER, DEFAULT_TOLERANCE, decompose, frame_polynomials
 from ..spectral.frame import Frame
 from .sides import balanced_vertices, compared_sides

@@ -11,8 +11,8 @@ from scipy import fft, optimize, special
 
 from ..graphs.anatomy import LEFT, RIGHT, VoxelAnatomy
 from ..graphs.graph import Graph
+from ..resources import map_threads
 from ..spectral.recurrence import apply_polynomials
-from ..spectral.resources import map_threads
 
 _WIDTHS = (0.0, 0.7, 1.2, 2.0, 3.5, 7.0)
 """Standard deviations of the Gaussians, in voxels."""

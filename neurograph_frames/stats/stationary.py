@@ -5,11 +5,11 @@ from scipy import sparse, special
 
 from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
+from ..resources import map_threads
 from ..spectral.chebyshev import damped_cumulative, expand, from_angle
 from ..spectral.estimation import random_probes
 from ..spectral.frame import Frame
 from ..spectral.recurrence import apply_polynomials, chebyshev_moments
-from ..spectral.resources import map_threads
 from .sides import side_means, side_weights
 
 _PROBES = 32

@@ -8,6 +8,7 @@ from typing import Any
 from nibabel import GiftiImage
 from nipype.pipeline.engine import Node, Workflow
 
+from ..errors import InputError, warn
 from ..graphs.graph import Graph
 from ..graphs.storage import save_graph
 from ..interfaces import PublishResults, WriteReport
@@ -20,10 +21,9 @@ from ..io.records import load_record
 from ..io.surfaces import gifti_hemisphere
 from ..io.text import write_json
 from ..io.transforms import Step
+from ..resources import available_memory, thread_count
 from ..settings import Settings
 from ..signals.source import Source, read_sidecar, sources_from_files
-from ..spectral.errors import InputError, warn
-from ..spectral.resources import available_memory, thread_count
 from .analysis import init_analysis_wf, merge
 from .running import Execution, run_workflow
 

@@ -11,11 +11,11 @@ from nipype.pipeline.engine import Workflow
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from ..errors import InputError, describe_error
 from ..interfaces.base import ERROR_FILE, Stage
 from ..io.files import PathLike, reading
 from ..io.text import read_text
-from ..spectral.errors import InputError, describe_error
-from ..spectral.resources import available_cpus, available_memory
+from ..resources import available_cpus, available_memory
 from .pool import GuardedMultiProc, WorkerKilled, silence_nipype
 
 _LOCAL_PLUGINS = ("Linear", "MultiProc")

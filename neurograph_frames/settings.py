@@ -8,12 +8,16 @@ from typing import Any
 from .errors import InputError
 from .limits import MAX_BANDS, MAX_ORDER
 
-Rule = tuple[Callable[[float], bool], str]
+Rule = tuple[Callable[[Any], bool], str]
 
 _POSITIVE: Rule = (lambda x: 0 < x < math.inf, "above 0")
 _NOT_NEGATIVE: Rule = (lambda x: 0 <= x < math.inf, "0 or more")
 _SHARE: Rule = (lambda x: 0 < x < 1, "between 0 and 1")
 _SHARE_OR_ALL: Rule = (lambda x: 0 < x <= 1, "above 0 and at most 1")
+
+
+def number_or_auto(text: str) -> float | str:
+    return text if text == "auto" else float(text)
 
 
 def _setting(default: Any, text: str, rule: Rule | None = None, **flag: Any) -> Any:
@@ -85,11 +89,12 @@ class Settings:
         choices=("auto", "maps", "timeseries", "pet"),
     )
     variable: str | None = _setting(None, "the variable to read from .mat signals", type=str)
-    missing_value: float | None = _setting(
+    missing_value: float | str | None = _setting(
         None,
-        "a value, such as 0, that marks missing data as NaN does",
-        (math.isfinite, "finite"),
-        type=float,
+        "a value, such as 0, that marks missing data as NaN does; or auto for the zeros that join"
+        " the empty background of a map that is not thresholded",
+        (lambda x: x == "auto" if isinstance(x, str) else math.isfinite(x), "finite, or auto"),
+        type=number_or_auto,
     )
     min_coverage: float = _setting(
         0.25, "refuse an input that covers less of the graph", _SHARE_OR_ALL, type=float

@@ -13,7 +13,7 @@ from nibabel import cifti2
 from ..errors import InputError
 from .files import check_claimed_size, open_unpacked, reading, writing
 from .image import Canvas, Image, Volumes, array_image, with_extension
-from .volumes import Grid, data_offset, read_values, scaled
+from .volumes import Grid, data_offset, proxy_step, read_values, scaled, storage_step
 
 _CORTEX = {"L": "CIFTI_STRUCTURE_CORTEX_LEFT", "R": "CIFTI_STRUCTURE_CORTEX_RIGHT"}
 
@@ -135,12 +135,15 @@ def stored_cifti(path: Path, header: Any) -> Image:
         for start in range(0, n_volumes, 64):
             yield values[:, start : start + 64].T
 
+    details["step"] = storage_step(dtype, *header.get_slope_inter())
     return Image(str(path), canvas, n_volumes, read, **details)
 
 
 def nibabel_cifti(image: Any, name: str) -> Image:
     canvas, _, details = _describe(image.header)
-    return array_image(name, canvas, np.asarray(image.dataobj), **details)
+    return array_image(
+        name, canvas, np.asarray(image.dataobj), step=proxy_step(image.dataobj), **details
+    )
 
 
 def _describe(header: Any) -> tuple[Greyordinates, int, dict[str, Any]]:

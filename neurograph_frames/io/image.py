@@ -68,6 +68,8 @@ class Image:
     tr: float | None = None
     volume_names: Sequence[str] = ()
     label_names: dict[int, str] = field(default_factory=dict)
+    step: float = 0.0
+    """The spacing of integers stored with a scale factor, which moved each by up to half of it."""
 
     def __post_init__(self) -> None:
         check_limit(self.n_volumes, MAX_VOLUMES, "volumes", "Check the header, or split the run.")

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..resources import require_memory
 from .files import check_claimed_size, open_unpacked
 from .image import Image, array_image
-from .volumes import Grid, read_values
+from .volumes import Grid, read_values, storage_step
 
 _LONGEST_HEADER = 2**24
 
@@ -26,13 +26,15 @@ def read_mif(path: Path) -> Image:
         grid = Grid(tuple(shape[:3]), _affine(header))
         values = _stored_values(path, stream, header, math.prod(shape))
     values = _in_axis_order(values, shape, _listed(header, "layout"))
+    step = 0.0
     if "scaling" in header:
         offset, multiplier = (float(number) for number in _listed(header, "scaling"))
         if not np.isfinite([offset, multiplier]).all():
             raise ValueError("scaling is not finite")
+        step = storage_step(values.dtype, multiplier, offset)
         values = values * multiplier + offset
     volumes = values.T.reshape(-1, grid.size)
-    return array_image(str(path), grid, volumes, is_series=len(volumes) > 1)
+    return array_image(str(path), grid, volumes, is_series=len(volumes) > 1, step=step)
 
 
 def _header(stream: IO[bytes]) -> dict[str, list[str]]:

@@ -19,6 +19,7 @@ _HEMISPHERE_MARKS = (
     r"(?:^|_)hemi-([LR])(?=[_.]|$)",
     r"(?:^|\.)(L|R|lh|rh)(?=\.|$)",
     r"(?:^|[_.-])(L|R|lh|rh)(?=[_.-]|$)",
+    r"(?:^|[_.-])(lh|rh)(?=2fs|(?:_?to_?)?fs(?:average|LR|_LR))",
     r"(?:^|\.)(LH|RH)(?=\.|$)",
 )
 _SAME_SPACE = {"ANAT": "T1W", "FSNATIVE": "T1W", "T1WNATIVE": "T1W"}
@@ -42,8 +43,9 @@ def split_hemisphere(stem: str, stated: str | None = None) -> tuple[str, str | N
         marks = {found[1][0].upper(): found for found in by_length}
         side = stated if len(marks) > 1 else next(iter(marks), None)
         if side is not None:
-            rest = (stem[: marks[side].start()] + stem[marks[side].end() :]).strip("._-")
-            return rest or "surface", side
+            before, after = stem[: marks[side].start()], stem[marks[side].end() :]
+            joint = "_" if after[:1].isalnum() else ""
+            return (before + joint + after).strip("._-") or "surface", side
         if marks:
             break
     return stem, None

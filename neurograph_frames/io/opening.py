@@ -149,7 +149,9 @@ def _on_its_canvas(image: Image, header: Any) -> Image:
     if not is_surface_shaped(header):
         return image
     values = image.gather(dtype=np.result_type(header.get_data_dtype(), np.float32))
-    return vertex_values(image.name, values, is_series=image.is_series, tr=image.tr)
+    return vertex_values(
+        image.name, values, is_series=image.is_series, tr=image.tr, step=image.step
+    )
 
 
 def _nilearn_surface(surface: Any) -> Image:

@@ -174,7 +174,7 @@ def join_hemispheres(images: Mapping[str, Image]) -> Image:
         for blocks in zip(left.read(slice(None)), right.read(slice(None)), strict=True):
             yield np.hstack(blocks)[:, elements]
 
-    return replace(left, canvas=canvas, read=read)
+    return replace(left, canvas=canvas, read=read, step=max(left.step, right.step))
 
 
 def _gifti_mesh(image: Any, name: PathLike, hemisphere: str) -> Mesh:

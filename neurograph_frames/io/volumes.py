@@ -139,7 +139,8 @@ def stored_volume(path: Path, header: Any) -> Image:
             # The checksum of a gzipped file is tested only at its end.
             stream.read(2**20)
 
-    return Image(str(path), grid, n_volumes, read, **details)
+    step = storage_step(dtype, *header.get_slope_inter())
+    return Image(str(path), grid, n_volumes, read, step=step, **details)
 
 
 def nibabel_volume(image: Any, name: str) -> Image:
@@ -149,7 +150,7 @@ def nibabel_volume(image: Any, name: str) -> Image:
         for index in np.ndindex(*image.shape[3:]):
             yield np.asarray(image.dataobj[(..., *index)]).reshape(1, -1, order="F")[:, elements]
 
-    return Image(name, grid, n_volumes, read, **details)
+    return Image(name, grid, n_volumes, read, step=proxy_step(image.dataobj), **details)
 
 
 def data_offset(header: Any) -> int:
@@ -168,6 +169,17 @@ def scaled(values: np.ndarray, header: Any) -> np.ndarray:
     if slope is None or (slope, intercept) == (1, 0):
         return values
     return values * np.float64(slope) + (intercept or 0)
+
+
+def storage_step(dtype: np.dtype, slope: float | None, intercept: float | None) -> float:
+    if dtype.kind not in "iu" or slope is None or (slope == 1 and not intercept):
+        return 0.0
+    return abs(float(slope))
+
+
+def proxy_step(data: Any) -> float:
+    """The storage step behind a nibabel image's ``dataobj``."""
+    return storage_step(data.dtype, getattr(data, "slope", None), getattr(data, "inter", None))
 
 
 def _describe(

@@ -18,27 +18,12 @@ ENOUGH_WEIGHT = 0.5
 
 BLOCK = 64
 
-_MANY_ZEROS = 0.01
-
 
 def compact(weights: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
     """The weights over just the elements that they use, and those elements."""
     needed, columns = np.unique(weights.indices, return_inverse=True)
     shape = weights.shape[0], len(needed)
     return sparse.csr_array((weights.data, columns, weights.indptr), shape), needed
-
-
-def is_marked(data: np.ndarray, missing_value: float) -> np.ndarray:
-    return np.asarray(np.isclose(data, missing_value, rtol=1e-7, atol=0))
-
-
-def report_zeros(stem: str, rows: np.ndarray) -> None:
-    share = 1 - rows.any(axis=0).mean()
-    if _MANY_ZEROS < share < 1:
-        warn(
-            f"{stem} is exactly 0 on {share:.0%} of the graph, which counts as data. If 0 marks"
-            " what was not measured, give --missing-value 0."
-        )
 
 
 def present_volumes(data: np.ndarray) -> np.ndarray:

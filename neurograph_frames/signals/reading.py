@@ -1,8 +1,9 @@
 """From an image to ``Signals``: sampled, cleaned or averaged, and centred."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from ..io.names import bids_suffix
 from ..io.opening import as_list, file_names, open_image
 from ..io.transforms import Step
 from ..io.volumes import Grid
+from ..resources import require_memory
 from ..settings import Settings, flag_name
-from . import coverage
+from . import coverage, missing
 from .cleaning import make_cleaner
 from .reference import reference_uptake, reference_weights
 from .sampling import Sampler, make_sampler
@@ -91,7 +93,6 @@ class SignalReader:
             }
         else:
             rows = rows[volumes]
-            coverage.report_zeros(source.stem, rows)
         if source.seeds:
             parcels = read_parcels(self.graph, covered, source.seeds, self.settings.ignore_space)
             rows, temporal_mean, volumes = (
@@ -166,12 +167,14 @@ class SignalReader:
             if kind == "pet"
             else None
         )
-        # Maps may sit on an offset far above their detail, and are few enough for float64.
-        data = image.gather(needed, settings.precision if kind == "timeseries" else np.float64)
-        if settings.missing_value is not None:
-            data[coverage.is_marked(data, settings.missing_value)] = np.nan
-        if frames is not None:
-            data = frames[None, frames > 0] @ data[frames > 0]
+        background = None
+        if settings.missing_value == missing.AUTO and kind != "timeseries":
+            background = missing.Background(image, self.graph.anatomy, sampler, kind == "pet")
+            data = _without_background(image, needed, frames, background)
+        else:
+            data = self._gather(source, image, needed, kind)
+            if frames is not None:
+                data = frames[None, frames > 0] @ data[frames > 0]
         volumes = coverage.present_volumes(data)
         valid = coverage.elements_with_data(data, volumes, kind == "timeseries")
         if source.brain_mask and isinstance(image.canvas, Grid):
@@ -179,9 +182,37 @@ class SignalReader:
         n_vertices = self.graph.n_vertices
         covered, rows = coverage.interpolate(weights[:n_vertices], data, valid)
         coverage.check_coverage(self.graph, covered, settings.min_coverage, source.stem)
+        if kind != "timeseries":
+            missing.report_zeros(source.stem, rows[volumes], image.step, background)
         if source.reference_region:
             rows[volumes] /= reference_uptake(weights[n_vertices:], data[volumes], valid)[:, None]
         return covered, rows, volumes
+
+    def _gather(self, source: Source, image: Image, needed: np.ndarray, kind: str) -> np.ndarray:
+        # Maps may sit on an offset far above their detail, and are few enough for float64.
+        data = image.gather(needed, self.settings.precision if kind == "timeseries" else np.float64)
+        value = self.settings.missing_value
+        if not (value is None or isinstance(value, str)):
+            marked = missing.is_marked(data, value, image.step)
+            data[marked] = np.nan
+            if not marked.any():
+                missing.report_unmatched(source.stem, image, value)
+        return data
+
+
+def _without_background(
+    image: Image, needed: np.ndarray, frames: np.ndarray | None, background: missing.Background
+) -> np.ndarray:
+    """Each map, or the mean of PET's frames, at the needed elements. Its background is NaN."""
+    maps: Iterable[np.ndarray] = chain.from_iterable(image.read(slice(None)))
+    if frames is not None:
+        maps = [np.asarray(sum(w * frame for w, frame in zip(frames, maps, strict=True) if w))]
+    count = image.n_volumes if frames is None else 1
+    require_memory(8 * count * len(needed), f"Reading {image.name}")
+    data = np.empty((count, len(needed)))
+    for row, volume in zip(data, maps, strict=True):
+        row[:] = np.where(background.find(volume, needed)[needed], np.nan, volume[needed])
+    return data
 
 
 def _report_unused(source: Source, kind: str, settings: Settings) -> None:

@@ -14,8 +14,15 @@ from ..errors import InputError, warn
 from ..graphs.anatomy import VoxelAnatomy
 from ..graphs.graph import Graph
 from ..io.files import PathLike, about, refuse_overwriting
-from ..io.image import Canvas, Volumes
-from ..io.names import HEMISPHERES, sidecar_path, split_extension, split_hemisphere, with_hemisphere
+from ..io.image import Canvas, Image, Volumes
+from ..io.names import (
+    HEMISPHERES,
+    bids_suffix,
+    sidecar_path,
+    split_extension,
+    split_hemisphere,
+    with_hemisphere,
+)
 from ..io.opening import file_names, open_image
 from ..io.surfaces import Vertices
 from ..io.text import write_json
@@ -23,12 +30,16 @@ from ..io.transforms import Step
 from ..io.volumes import Grid
 from ..settings import Settings
 from ..spectral.filtering import smooth
-from .coverage import ENOUGH_WEIGHT, check_coverage, check_space, is_marked, report_zeros
+from .coverage import ENOUGH_WEIGHT, check_coverage, check_space
+from .missing import AUTO, Background, is_marked, report_unmatched, report_zeros
 from .sampling import make_sampler
 from .source import read_sidecar
 from .timing import repetition_time
 
 _BLOCK_BYTES = 2**27
+
+_Marked = tuple[np.ndarray, np.ndarray]
+"""A volume, and which of its elements have data."""
 
 
 def smooth_image(
@@ -39,13 +50,15 @@ def smooth_image(
     *,
     transforms: Sequence[Step] = (),
     ignore_space: bool = False,
-    missing_value: float | None = None,
+    missing_value: float | str | None = None,
 ) -> list[Path]:
     """Smooth every volume with exp(−τλ) and write the result; returns the images written.
 
     What lies outside the graph stays as it was, and so does NaN or ``missing_value``, which
-    spreads nowhere. An image on another grid is first resampled to the graph's.
+    spreads nowhere; "auto" stands for the zeros that join the image's empty background. An image
+    on another grid is first resampled to the graph's.
     """
+    missing_value = Settings(missing_value=missing_value).missing_value
     opened = open_image(image)
     files = file_names(image)
     stem, extension = split_extension(output)
@@ -55,7 +68,12 @@ def smooth_image(
         if not (transforms or ignore_space):
             check_space(graph, opened)
         sampler = make_sampler(opened.canvas, graph.anatomy, transforms)
-        volumes: Iterator[np.ndarray] = chain.from_iterable(opened.read(slice(None)))
+        background = None
+        if missing_value == AUTO:
+            background = Background(
+                opened, graph.anatomy, sampler, bids_suffix(opened.name) == "pet"
+            )
+        volumes = _marked(opened, np.unique(sampler.weights.indices), missing_value, background)
         canvas, elements = opened.canvas, sampler.nearest
         if not sampler.is_direct:
             canvas, elements = sampler.placement.canvas, sampler.placement.elements
@@ -63,21 +81,17 @@ def smooth_image(
             if isinstance(everywhere, VoxelAnatomy):
                 everywhere = replace(everywhere, elements=np.arange(canvas.size))
             weights = make_sampler(opened.canvas, everywhere, transforms).weights
-            volumes = (
+            resampled = (
                 _resampled(
-                    np.where(_has_data(v, missing_value), v, np.nan),
-                    weights,
-                    everywhere.elements,
-                    canvas.size,
+                    np.where(known, volume, np.nan), weights, everywhere.elements, canvas.size
                 )
-                for v in volumes
+                for volume, known in volumes
             )
+            volumes = ((volume, np.isfinite(volume)) for volume in resampled)
         metadata = read_sidecar(files[0]) if files else {}
         tr = repetition_time(None, metadata, opened.tr)
         _check_name(canvas, stem, extension, bool(tr and opened.is_series))
-        smoothed = _smoothed(
-            graph, tau, volumes, elements, canvas.size, Path(opened.name).name, missing_value
-        )
+        smoothed = _smoothed(graph, tau, volumes, elements, canvas.size, opened, background)
         content = Volumes(smoothed, opened.n_volumes, opened.is_series, tr, opened.volume_names)
         written = canvas.write(base, content, extension or None)
     if opened.n_volumes > 1 and not opened.is_series and isinstance(canvas, Grid | Vertices):
@@ -111,30 +125,42 @@ def _check_name(canvas: Canvas, stem: str, extension: str, is_timed: bool) -> No
 def _smoothed(
     graph: Graph,
     tau: float,
-    volumes: Iterable[np.ndarray],
+    volumes: Iterable[_Marked],
     elements: np.ndarray,
     size: int,
-    name: str,
-    missing_value: float | None,
+    image: Image,
+    background: Background | None,
 ) -> Iterator[np.ndarray]:
     inside, remaining, checked = elements >= 0, iter(volumes), False
     while some := list(islice(remaining, int(np.clip(_BLOCK_BYTES // (4 * size), 1, 128)))):
-        block = np.array(some, np.float32)
+        block = np.array([volume for volume, _ in some], np.float32)
         values = np.where(inside, block[:, elements], np.nan).T
-        known = _has_data(values, missing_value)
+        known = (inside & np.array([known[elements] for _, known in some])).T
         present = np.where(known, values, np.nan)
         if not checked:
+            name = Path(image.name).name
             check_coverage(graph, np.asarray(known.any(axis=1)), Settings.min_coverage, name)
-            report_zeros(name, present.T)
+            report_zeros(name, present.T, image.step, background)
             checked = True
         result = np.where(known, smooth(graph, present, tau), values)
         block[:, elements[inside]] = result[inside].T
         yield from block
 
 
-def _has_data(values: np.ndarray, missing_value: float | None) -> np.ndarray:
-    finite: np.ndarray = np.isfinite(values)
-    return finite if missing_value is None else finite & ~is_marked(values, missing_value)
+def _marked(
+    image: Image, needed: np.ndarray, value: float | str | None, background: Background | None
+) -> Iterator[_Marked]:
+    matched = False
+    for volume in chain.from_iterable(image.read(slice(None))):
+        known = np.isfinite(volume)
+        if background:
+            known &= ~background.find(volume, needed)
+        elif not (value is None or isinstance(value, str)):
+            marked = is_marked(volume, value, image.step)
+            known, matched = known & ~marked, matched or bool(marked.any())
+        yield volume, known
+    if not (matched or value is None or isinstance(value, str)):
+        report_unmatched(Path(image.name).name, image, value)
 
 
 def _resampled(

@@ -1,0 +1,139 @@
+"""Finds what an image stores as a number although it was not measured."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse import csgraph
+
+from ..errors import warn
+from ..graphs.anatomy import Anatomy, SurfaceAnatomy
+from ..graphs.mesh import edge_adjacency
+from ..io.cifti import Greyordinates
+from ..io.image import Image
+from ..io.volumes import Grid
+from .sampling import Sampler
+
+AUTO = "auto"
+
+_MANY_ZEROS = 0.01
+_SMALLEST_WALL = 0.01
+"""Of a hemisphere. A medial wall takes up about a tenth."""
+_WIDE_GAP = 0.2
+_SHARP_EDGE = 0.15
+
+
+def is_marked(data: np.ndarray, value: float, step: float = 0.0) -> np.ndarray:
+    """Equal to ``value``, as nearly as numbers that are stored in steps can be."""
+    return np.asarray(np.abs(data - value) <= max(0.5001 * step, 1e-7 * abs(value)))
+
+
+def looks_thresholded(values: np.ndarray, step: float = 0.0) -> bool:
+    """Whether a map's non-zero values were cut off some way from 0.
+
+    Thickness and uptake keep away from 0 too, but they have one sign and thin out towards their
+    lowest value, where a thresholded map's values crowd against it.
+    """
+    sizes = np.abs(values)
+    floor, low, median = np.quantile(sizes, [0, 0.05, 0.5])
+    if floor <= max(_WIDE_GAP * median, 1.5 * step):
+        return False
+    return bool(values.min() < 0 < values.max() or low - floor <= _SHARP_EDGE * (median - floor))
+
+
+class Background:
+    """The zeros of each map that join its empty background, for ``missing_value="auto"``."""
+
+    def __init__(
+        self, image: Image, anatomy: Anatomy, sampler: Sampler, is_measurement: bool = False
+    ) -> None:
+        """``is_measurement`` says that the image is no statistic, and so is not thresholded."""
+        self.image, self.anatomy, self.sampler = image, anatomy, sampler
+        self.is_measurement = is_measurement
+        self.was_thresholded = False
+
+    def find(self, volume: np.ndarray, needed: np.ndarray) -> np.ndarray:
+        """A mask over the image's elements. Nothing is sought if ``needed`` ones have no zero."""
+        nothing = np.zeros(len(volume), bool)
+        if not is_marked(volume[needed], 0, self.image.step).any():
+            return nothing
+        zeros = is_marked(volume, 0, self.image.step)
+        empty = zeros | ~np.isfinite(volume)
+        if empty.all():
+            return nothing
+        found = zeros & self._joined(empty, ~np.isfinite(volume))
+        if self.is_measurement or not found[needed].any():
+            return found
+        if looks_thresholded(volume[~empty], self.image.step):
+            self.was_thresholded = True
+            return nothing
+        return found
+
+    def _joined(self, empty: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+        canvas = self.image.canvas
+        if isinstance(canvas, Grid):
+            return _joined_to_border(empty, canvas)
+        joined = np.zeros(len(empty), bool)
+        if isinstance(self.anatomy, SurfaceAnatomy):
+            elements = self.sampler.nearest
+            has_value = elements >= 0
+            vertices, elements = self.anatomy.elements[has_value], elements[has_value]
+            blank, wall = np.ones((2, self.anatomy.canvas.size), bool)
+            blank[vertices], wall[vertices] = empty[elements], unknown[elements]
+            joined[elements] = self._joined_to_wall(blank, wall, self.anatomy)[vertices]
+        elif isinstance(canvas, Greyordinates):
+            inside = np.flatnonzero(canvas.voxels[:, 0] >= 0)
+            places = canvas.grid.elements(canvas.voxels[inside])
+            blank = np.ones(canvas.grid.size, bool)
+            blank[places] = empty[inside]
+            joined[inside] = _joined_to_border(blank, canvas.grid)[places]
+        return joined
+
+    def _joined_to_wall(
+        self, blank: np.ndarray, wall: np.ndarray, anatomy: SurfaceAnatomy
+    ) -> np.ndarray:
+        patches = np.full(len(blank), -1)
+        patches[blank] = csgraph.connected_components(self._edges[blank][:, blank], False)[1]
+        joined = np.isin(patches, patches[wall])
+        for span in map(anatomy.canvas.span, anatomy.canvas.counts):
+            # On a mesh whose medial wall was not cut away, it is the largest patch of zeros.
+            if blank[span].any() and not wall[span].any():
+                sizes = np.bincount(patches[span][blank[span]])
+                if sizes.max() >= _SMALLEST_WALL * len(blank[span]):
+                    joined |= patches == sizes.argmax()
+        return joined
+
+    @cached_property
+    def _edges(self) -> sparse.csr_array:
+        assert isinstance(self.anatomy, SurfaceAnatomy)
+        return edge_adjacency(self.anatomy.mesh.faces, self.anatomy.canvas.size)
+
+
+def _joined_to_border(empty: np.ndarray, grid: Grid) -> np.ndarray:
+    padded = np.pad(empty.reshape(grid.shape[::-1]), 1, constant_values=True)
+    patches = ndimage.label(padded)[0]
+    return np.asarray(patches[1:-1, 1:-1, 1:-1] == patches[0, 0, 0]).ravel()
+
+
+def report_zeros(stem: str, rows: np.ndarray, step: float, background: Background | None) -> None:
+    """Says so if many zeros count as data."""
+    if background and background.was_thresholded:
+        warn(
+            f"{stem} looks thresholded, so its zeros count as data, and the edges of its clusters"
+            " as fine detail. Give the unthresholded map; or, if 0 marks what was not measured,"
+            " give --missing-value 0."
+        )
+    elif _MANY_ZEROS < (share := is_marked(rows, 0, step).all(axis=0).mean()) < 1:
+        warn(
+            f"{stem} is exactly 0 on {share:.0%} of the graph, which counts as data. If 0 marks"
+            " what was not measured, give --missing-value 0."
+        )
+
+
+def report_unmatched(stem: str, image: Image, value: float) -> None:
+    """For a value that marks nothing on the graph: says so if the rest of the image lacks it."""
+    if not any(is_marked(block, value, image.step).any() for block in image.read(slice(None))):
+        warn(
+            f"--missing-value {value:g} matches nothing in {stem}. Check which value the image"
+            " has outside the brain."
+        )

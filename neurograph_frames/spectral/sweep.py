@@ -15,6 +15,9 @@ def sweep(
     indptr: np.ndarray,
     indices: np.ndarray,
     data: np.ndarray,
+    lane_indptr: np.ndarray,
+    lane_indices: np.ndarray,
+    lane_data: np.ndarray,
     lag: int,
     ring: np.ndarray,
     first: int,
@@ -25,7 +28,8 @@ def sweep(
 ) -> None:
     """Compute terms ``first``, ``first + 1``, … of tₖ = 2H·tₖ₋₁ − tₖ₋₂, one per row of ``dots``.
 
-    The CSR arrays hold 2H. Term k lives in ``ring[k % len(ring)]``, of shape (n, width).
+    The two sets of CSR arrays hold 2H: the rows that all lanes share, and those with a value for
+    each lane. Term k lives in ``ring[k % len(ring)]``, of shape (n, width).
     ``dots[i]`` receives ⟨tₖ, tₖ₋₁⟩ and ⟨tₖ, tₖ⟩. Each ``bands[j]`` gains Σ weights[j, s]·ring[s].
 
     No edge spans more than ``lag`` chunks, so each term can follow the last at that distance,
@@ -58,6 +62,9 @@ def sweep(
                 for entry in range(indptr[row], indptr[row + uint64(1)]):
                     neighbor = load(ring, last + indices[entry], width)
                     total = fma(splat(data[entry], ring, width), neighbor, total)
+                for entry in range(lane_indptr[row], lane_indptr[row + uint64(1)]):
+                    neighbor = load(ring, last + lane_indices[entry], width)
+                    total = fma(load(lane_data, entry, width), neighbor, total)
                 total = fma(gain, total, fma(minus, load(ring, older + row, width), zero))
                 store(ring, new + row, total)
                 cross = fma(total, load(ring, last + row, width), cross)

@@ -1,0 +1,116 @@
+"""Runs the compiled recurrence on blocks of signals, one block to a thread."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from ..resources import available_memory, check_cancelled, map_threads, thread_count
+from .laplacian import Laplacian, rounding_floor
+from .layout import Matrix, Part, aligned_zeros, parts_of
+from .plain import check_bounded, moments_from_products
+from .sweep import sweep
+from .transfer import gather, scatter
+
+_WIDTHS = (1, 4, 16, 32, 64)
+_ROW_BYTES = 256
+_WORKSPACE_BYTES = 2**28
+_MOMENT_TERMS_PER_PASS = 8
+_FILTER_TERMS_PER_PASS = 8
+_SHORT_ORDER = 40
+"""Below this order, mapping memory for many terms costs more than sharing passes saves."""
+
+
+def run_in_blocks(
+    graph: Laplacian,
+    lmax: float,
+    coefficients: np.ndarray,
+    signals: np.ndarray,
+    remove_null: bool,
+    precision: str,
+    changes: Sequence[sparse.coo_array] = (),
+) -> tuple[np.ndarray, np.ndarray]:
+    """``plain.run_plainly``, but quick. ``changes`` adds a matrix of its own to each signal's."""
+    parts = parts_of(graph, lmax, precision)
+    n_bands, n_terms = coefficients.shape
+    result = np.zeros((n_bands, *signals.shape), precision)
+    moments = np.zeros((signals.shape[1], len(parts), 2 * n_terms - 1))
+    n_slots = _FILTER_TERMS_PER_PASS if n_bands and n_terms > _SHORT_ORDER else 2
+
+    def run(task: tuple[int, slice]) -> None:
+        part, columns = parts[task[0]], task[1]
+        ring, scale, zeroth = _load(part, signals[:, columns], n_slots, remove_null)
+        if not zeroth.any():
+            return
+        matrix = part.matrix_with(changes[columns], ring.shape[2])
+        dots, bands = _recur(matrix, ring, coefficients)
+        moments[columns, task[0]] = moments_from_products(zeroth, dots[..., : len(scale)])
+        moments[columns, task[0]] *= scale[:, None] ** 2
+        if n_bands:
+            scatter(bands, scale, *part.layout, result, columns.start)
+
+    # With many arrays in a pass, only half rows keep the wavefront in cache.
+    row_bytes = _ROW_BYTES if n_slots == 2 and not changes else _ROW_BYTES // 2
+    map_threads(run, _tasks(parts, signals.shape[1], n_slots + n_bands, row_bytes))
+    return result, moments
+
+
+def _recur(
+    matrix: Matrix, ring: np.ndarray, coefficients: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The terms' inner products, (n_terms, 2, width), and the polynomials of ``ring[0]``."""
+    n_bands, order = coefficients.shape[0], coefficients.shape[1] - 1
+    n_slots, n_rows, width = ring.shape
+    per_pass = n_slots if n_bands else _MOMENT_TERMS_PER_PASS
+    bands = aligned_zeros((n_bands, n_rows, width), ring.dtype)
+    np.multiply(coefficients[:, :1, None].astype(ring.dtype), ring[0], out=bands)
+    dots = np.zeros((order, 2, width))
+    for first in range(1, order + 1, per_pass):
+        check_cancelled()
+        terms = np.arange(first, min(first + per_pass, order + 1))
+        weights = np.zeros((n_bands, n_slots), ring.dtype)
+        weights[:, terms % n_slots] = coefficients[:, terms]
+        found = dots[first - 1 : terms[-1]]
+        sweep(*matrix, ring, first, found, weights, bands, (0,) * width)
+    # The first term's mean square is at most 1, and no term of a sound recurrence is longer.
+    check_bounded(dots[-1, 1], n_rows)
+    return dots, bands
+
+
+def _load(
+    part: Part, signals: np.ndarray, n_slots: int, remove_null: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A ring that starts with the signals, the powers of two taken from them, and their energy."""
+    if signals.dtype not in (np.float32, np.float64):
+        signals = signals.astype(float)
+    shape = n_slots, len(part.components), _width_for(signals.shape[1])
+    ring = aligned_zeros(shape, part.matrix.dtype)
+    scale, zeroth, given, left = gather(
+        signals, *part.layout, part.components, part.null_vector * remove_null, ring[0]
+    )
+    if remove_null:
+        empty = np.flatnonzero(left <= rounding_floor(signals.dtype) * given)
+        ring[0][:, empty], zeroth[empty] = 0, 0
+    return ring, scale, zeroth
+
+
+def _tasks(
+    parts: list[Part], n_signals: int, n_arrays: int, row_bytes: int
+) -> list[tuple[int, slice]]:
+    """Blocks as wide as memory allows, but narrow enough to give every thread one."""
+    itemsize = parts[0].matrix.dtype.itemsize
+    column_bytes = n_arrays * itemsize * max(len(part.components) for part in parts)
+    budget = min(_WORKSPACE_BYTES, available_memory() // (4 * thread_count()))
+    widest = min(row_bytes // itemsize, max(budget // column_bytes, 1))
+    fair_share = math.ceil(n_signals / math.ceil(thread_count() / len(parts)))
+    width = min(_width_for(min(fair_share, _WIDTHS[-1])), max(w for w in _WIDTHS if w <= widest))
+    return [
+        (index, slice(start, start + width))
+        for start in range(0, n_signals, width)
+        for index in range(len(parts))
+    ]
+
+
+def _width_for(n_columns: int) -> int:
+    return min(width for width in _WIDTHS if width >= n_columns)

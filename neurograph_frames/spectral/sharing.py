@@ -1,0 +1,108 @@
+"""Lets signals with different holes share one pass of the recurrence.
+
+Each is filtered by the operator of its own part of the graph. Those operators differ from the
+whole graph's only in and beside the holes.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..resources import map_threads
+from .laplacian import Laplacian
+from .plain import doubled_operator, run_plainly
+from .recurrence import choose_runner
+
+_RUNG = 1.5
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Signals, shape (graph.n_vertices, n), on the graph of some of a whole graph's vertices."""
+
+    graph: Laplacian
+    inside: np.ndarray
+    """Marks those vertices in the whole graph."""
+    signals: np.ndarray
+
+
+@dataclass(frozen=True)
+class Filtered:
+    bands: np.ndarray
+    """(n_polynomials, n_vertices, n_signals), on the piece's own vertices."""
+    moments: np.ndarray
+    """(n_signals, n_parts, n_moments), on the interval from 0 to ``lmax``."""
+    lmax: float
+
+
+def filter_pieces(
+    whole: Laplacian,
+    pieces: Sequence[Piece],
+    polynomials: Callable[[float], np.ndarray],
+    precision: str,
+) -> list[Filtered]:
+    """``polynomials`` gives the coefficients for an interval from 0 to some lmax."""
+    graphs = list(dict.fromkeys(piece.graph for piece in pieces))
+    if len(graphs) == 1:
+        return run_together(whole, pieces, graphs[0].lmax, polynomials(graphs[0].lmax), precision)
+    # A few fixed intervals keep one odd graph from raising the order for all the others.
+    rungs = dict(zip(graphs, map_threads(lambda g: _rung(whole, g.lmax), graphs), strict=True))
+    results: dict[int, Filtered] = {}
+    for lmax in sorted(set(rungs.values())):
+        chosen = [index for index, piece in enumerate(pieces) if rungs[piece.graph] == lmax]
+        found = run_together(whole, [pieces[i] for i in chosen], lmax, polynomials(lmax), precision)
+        results |= zip(chosen, found, strict=True)
+    return [results[index] for index in range(len(pieces))]
+
+
+def run_together(
+    whole: Laplacian, pieces: Sequence[Piece], lmax: float, coefficients: np.ndarray, precision: str
+) -> list[Filtered]:
+    """One pass for all the pieces. ``lmax`` must bound the spectrum of each."""
+    ends = np.cumsum([piece.signals.shape[1] for piece in pieces])
+    spans = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+    run = choose_runner(coefficients, (whole.n_vertices, int(ends[-1])), precision)
+    if all(piece.graph is pieces[0].graph for piece in pieces):
+        signals = np.hstack([piece.signals for piece in pieces])
+        bands, moments = run(pieces[0].graph, lmax, coefficients, signals, False, precision)
+        return [Filtered(bands[..., span], moments[span], lmax) for span in spans]
+    if run is run_plainly:
+        return [run_together(whole, [piece], lmax, coefficients, precision)[0] for piece in pieces]
+
+    own = doubled_operator(whole, lmax, precision).astype(float)
+    distinct = list({piece.graph: piece for piece in pieces}.values())
+    found = map_threads(lambda piece: _change(own, piece, lmax, precision), distinct)
+    change_of = {piece.graph: change for piece, change in zip(distinct, found, strict=True)}
+    # The pass weighs vertices by the whole graph's areas, which are larger beside a hole.
+    gains = [np.sqrt(piece.graph.mass / whole.mass[piece.inside]) for piece in pieces]
+    rows = np.zeros((ends[-1], whole.n_vertices), precision)
+    for piece, span, gain in zip(pieces, spans, gains, strict=True):
+        rows[span, piece.inside] = piece.signals.T * gain
+    changes = [change_of[piece.graph] for piece in pieces for _ in range(piece.signals.shape[1])]
+    bands, moments = run(whole, lmax, coefficients, rows.T, False, precision, changes)
+
+    def own_part(index: int) -> Filtered:
+        taken = np.compress(pieces[index].inside, bands[..., spans[index]], axis=1)
+        taken /= gains[index].astype(precision)[:, None]
+        return Filtered(taken, moments[spans[index]], lmax)
+
+    return map_threads(own_part, range(len(pieces)))
+
+
+def _rung(whole: Laplacian, lmax: float) -> float:
+    steps = max(0, math.ceil(math.log(lmax / whole.lmax, _RUNG) - 1e-9))
+    bound = whole.lmax * _RUNG**steps
+    return min(bound, 2.0) if whole.kind == "normalized" else bound
+
+
+def _change(own: sparse.csr_array, piece: Piece, lmax: float, precision: str) -> sparse.coo_array:
+    """What turns the whole graph's 2H into the piece's. Its sum with ``own`` is exact."""
+    matrix = doubled_operator(piece.graph, lmax, precision)
+    counts = np.zeros(len(piece.inside) + 1, matrix.indptr.dtype)
+    counts[1:][piece.inside] = np.diff(matrix.indptr)
+    columns = np.flatnonzero(piece.inside).astype(counts.dtype)[matrix.indices]
+    spread = sparse.csr_array((matrix.data.astype(float), columns, np.cumsum(counts)), own.shape)
+    return (spread - own).tocoo()

@@ -1,4 +1,4 @@
-"""Orientation distributions from harmonics, peaks or raw DWI, all as spherical harmonics."""
+"""Orientation distributions from harmonics, peaks, fibres or raw DWI, as spherical harmonics."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ..errors import InputError
+from ..io.fib import Fib
 from ..io.files import PathLike
 from ..io.gradients import read_gradients
 from ..io.image import Image
@@ -68,14 +69,25 @@ def peak_odfs(image: Image, elements: np.ndarray) -> Odfs:
             f"{image.name}: its {image.n_volumes} volumes look like harmonics. Use --odf."
         )
     peaks = np.nan_to_num(image.gather(elements), posinf=0, neginf=0).reshape(-1, 3, len(elements))
-    coefficients = np.zeros((len(elements), (_FITTED_ORDER + 1) * (_FITTED_ORDER + 2) // 2))
-    for vectors in peaks.transpose(0, 2, 1):
+    return Odfs(_lobes(peaks.transpose(0, 2, 1)))
+
+
+def fib_odfs(fib: Fib, grid: Grid, elements: np.ndarray) -> Odfs:
+    """A narrow lobe along each of DSI Studio's fibres, as tall as its anisotropy."""
+    return Odfs(_lobes(fib.peaks(elements)), axes=_axes(grid))
+
+
+def _lobes(peaks: np.ndarray) -> np.ndarray:
+    """Harmonic coefficients for vectors of shape (n_peaks, n_voxels, 3)."""
+    n_voxels = peaks.shape[1]
+    coefficients = np.zeros((n_voxels, (_FITTED_ORDER + 1) * (_FITTED_ORDER + 2) // 2))
+    for vectors in peaks:
         lengths = np.linalg.norm(vectors, axis=1)
-        for present in np.array_split(np.flatnonzero(lengths), len(elements) // 2**15 + 1):
+        for present in np.array_split(np.flatnonzero(lengths), n_voxels // 2**15 + 1):
             harmonics, degree = real_harmonics(vectors[present], _FITTED_ORDER)
             taper = np.exp(-degree * (degree + 1) * np.radians(_PEAK_WIDTH_DEGREES) ** 2 / 2)
             coefficients[present] += lengths[present, None] * harmonics * taper
-    return Odfs(coefficients)
+    return coefficients
 
 
 def gqi_odfs(

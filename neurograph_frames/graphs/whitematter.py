@@ -9,16 +9,18 @@ from scipy import sparse, special
 from scipy.sparse import csgraph
 
 from ..errors import InputError, warn
+from ..io.fib import read_fib
 from ..io.files import PathLike
 from ..io.opening import open_volume
 from ..io.transforms import Step
 from ..resources import require_memory
 from .anatomy import VoxelAnatomy
 from .building import graph_builder, source_names
+from .fibres import anisotropic_voxels, fib_grid
 from .graph import Graph
 from .masks import WHITE_MATTER_LABELS, mask_anatomy
 from .neighbors import half_offsets, neighbor_pairs, one_way_matrix
-from .odfs import Odfs, gqi_odfs, harmonic_odfs, peak_odfs
+from .odfs import Odfs, fib_odfs, gqi_odfs, harmonic_odfs, peak_odfs
 from .voxel import check_same_space, voxel_space
 
 STRONG_WEIGHT = 1e-3
@@ -31,7 +33,7 @@ _SMALLEST_WEIGHT = 1e-280
 
 @graph_builder
 def odf_graph(
-    mask: Any,
+    mask: Any = None,
     odf: Any = None,
     *,
     basis: str = "mrtrix",
@@ -39,6 +41,8 @@ def odf_graph(
     dwi: Any = None,
     bval: PathLike | None = None,
     bvec: PathLike | None = None,
+    fib: PathLike | None = None,
+    like: Any = None,
     labels: Sequence[int] | None = None,
     threshold: float | None = None,
     transforms: Sequence[Step] = (),
@@ -50,32 +54,119 @@ def odf_graph(
     midline: float | str = "auto",
     ignore_space: bool = False,
 ) -> Graph:
-    """A graph of the voxels in ``mask``, on the diffusion image's grid, weighted by their ODFs.
+    """Build a graph of white-matter voxels whose edges are strong along the fibres.
 
-    Give one of ``odf`` (spherical harmonics in ``basis``), ``peaks``, or ``dwi`` with ``bval``
-    and ``bvec``. ``alpha`` and ``beta`` are the sigmoid's threshold and steepness; ``"auto"``
-    takes the highest α up to 0.9 that keeps the graph about as connected as its mask. The other
-    arguments are those of ``voxel_graph``.
+    Give one of ``odf``, ``peaks``, ``fib``, or ``dwi`` with ``bval`` and ``bvec``. The graph lies
+    on that file's grid.
+
+    Parameters
+    ----------
+    mask : path or nibabel image
+        A binary mask, a probability map or a label image. With ``fib`` it may be left out, and
+        the voxels whose anisotropy exceeds ``threshold`` are taken.
+    odf : path or nibabel image, optional
+        Even spherical harmonics, shape (x, y, z, n_coefficients).
+    basis : {"mrtrix", "dipy", "descoteaux07"}
+        The basis of ``odf``.
+    peaks : path or nibabel image, optional
+        Fibre directions in world axes, shape (x, y, z, 3 × n_peaks).
+    dwi : path or nibabel image, optional
+        Diffusion-weighted volumes, shape (x, y, z, n_volumes), to be fitted with GQI.
+    bval, bvec : path, optional
+        The gradients of ``dwi`` in FSL's format, with b in s/mm².
+    fib : path, optional
+        DSI Studio's ``.fib.gz``, ``.fib`` or ``.fz``.
+    like : path or nibabel image, optional
+        An image on the grid of ``fib``, which says where a file without a ``trans`` matrix lies.
+        A mask on that grid does as well.
+    labels : sequence of int, optional
+        The mask's labels to take. By default FreeSurfer's white matter.
+    threshold : float, optional
+        Voxels above this value are taken. The default is 0.5 for a probability map, and 0.6 of
+        Otsu's threshold for the anisotropy in ``fib``.
+    transforms : sequence of (path, bool)
+        Files that lead from the mask's space to the graph's, each with whether to invert it.
+    neighbors : {26, 98}
+        How many neighbours a voxel can have.
+    alpha : float or "auto"
+        The alignment, between 0 and 1, below which edges fade. ``"auto"`` takes the highest up
+        to 0.9 that keeps the graph about as connected as its mask.
+    beta : float
+        How steeply they fade.
+    split_hemispheres : bool
+        Leave out the edges between left and right.
+    laplacian : {"normalized", "combinatorial"}
+        The graph's operator.
+    midline : "auto", "mask" or float
+        The plane that parts left from right, as in ``voxel_graph``.
+    ignore_space : bool
+        Accept files whose names state different spaces.
+
+    Returns
+    -------
+    Graph
+        With weights between 0 and 1, ``voxels`` of shape (n_vertices, 3) and ``positions`` in
+        mm. ``details`` has the α that was used.
+
+    Examples
+    --------
+    Where all fibres run along x, the middle voxel's strongest edge does too.
+
+    >>> import nibabel as nib
+    >>> mask = nib.Nifti1Image(np.ones((5, 5, 5)), np.eye(4))
+    >>> peaks = nib.Nifti1Image(np.tile([1.0, 0, 0], (5, 5, 5, 1)), np.eye(4))
+    >>> graph = odf_graph(mask, peaks=peaks)
+    >>> strongest = graph.adjacency[[62]].toarray().argmax()
+    >>> abs(graph.voxels[strongest] - graph.voxels[62]).tolist()
+    [1, 0, 0]
     """
-    sources = [source for source in (odf, peaks, dwi) if source is not None]
+    sources = [source for source in (odf, peaks, dwi, fib) if source is not None]
     if len(sources) != 1 or {dwi is None} != {bval is None, bvec is None}:
-        raise InputError("Give exactly one of --odf, --peaks, or --dwi with --bval and --bvec.")
+        raise InputError(
+            "Give exactly one of --odf, --peaks, --fib, or --dwi with --bval and --bvec."
+        )
+    if mask is None and (fib is None or labels or transforms):
+        raise InputError("Give --mask. Only --fib works without, and with no labels or transform.")
+    if like is not None and fib is None:
+        raise InputError("--like goes only with --fib. Other files have a grid of their own.")
     if not (alpha == "auto" or 0 < float(alpha) < 1) or not beta > 0:
         raise InputError("alpha must be auto or lie between 0 and 1, and beta must be positive.")
+    if not ignore_space:
+        check_same_space(sources[0], like)
     if not (transforms or ignore_space):
         check_same_space(mask, sources[0])
+        check_same_space(mask, like)
     offsets = half_offsets(neighbors, (26, 98))
-    image, grid = open_volume(sources[0])
-    anatomy = mask_anatomy(mask, labels, threshold, grid, transforms, midline, WHITE_MATTER_LABELS)
-    require_memory(48 * neighbors * len(anatomy.elements), "Building this graph")
-    if bval is not None and bvec is not None:
-        odfs = gqi_odfs(image, grid, anatomy.elements, bval, bvec)
-    elif peaks is not None:
-        odfs = peak_odfs(image, anatomy.elements)
+    about_fib: dict[str, Any] = {}
+    if fib is None:
+        image, grid = open_volume(sources[0])
+        name = image.name
     else:
-        odfs = harmonic_odfs(image, grid, anatomy.elements, basis)
+        fibres = read_fib(fib)
+        grid, about_fib["placed_by"] = fib_grid(fibres, like, mask, bool(transforms))
+        name = fibres.name
+    if mask is None:
+        # Without a position, x = 0 means nothing.
+        midline = "mask" if midline == "auto" and about_fib["placed_by"] == "none" else midline
+        anatomy, about_fib["anisotropy_threshold"] = anisotropic_voxels(
+            fibres, grid, threshold, midline
+        )
+    else:
+        anatomy = mask_anatomy(
+            mask, labels, threshold, grid, transforms, midline, WHITE_MATTER_LABELS
+        )
+    require_memory(48 * neighbors * len(anatomy.elements), "Building this graph")
+    if fib is not None:
+        odfs, odf_source = fib_odfs(fibres, grid, anatomy.elements), "DSI Studio fibres"
+        del fibres
+    elif bval is not None and bvec is not None:
+        odfs, odf_source = gqi_odfs(image, grid, anatomy.elements, bval, bvec), "GQI"
+    elif peaks is not None:
+        odfs, odf_source = peak_odfs(image, anatomy.elements), "peaks"
+    else:
+        odfs, odf_source = harmonic_odfs(image, grid, anatomy.elements, basis), f"{basis} harmonics"
 
-    anatomy, weights = _alignment(anatomy, odfs, offsets, split_hemispheres, image.name)
+    anatomy, weights = _alignment(anatomy, odfs, offsets, split_hemispheres, name)
     del odfs
     chosen, connection = _choose_alpha(weights, alpha, beta)
     weights.data = edge_weights(weights.data, chosen, beta)
@@ -83,13 +174,9 @@ def odf_graph(
     details = {
         "kind": "whitematter",
         "sources": source_names(mask, *sources),
-        "space": voxel_space(*sources),
+        "space": voxel_space(like, *sources),
         "voxel_size": grid.voxel_sizes.round(3).tolist(),
-        "odf_source": f"{basis} harmonics"
-        if odf is not None
-        else "peaks"
-        if dwi is None
-        else "GQI",
+        "odf_source": odf_source,
         "neighbors": neighbors,
         "midplane": list(anatomy.midplane),
         "alpha": chosen,
@@ -98,7 +185,7 @@ def odf_graph(
         "connected_share": round(connection, 4),
         "split_hemispheres": split_hemispheres,
         "default_design": "merged",
-    }
+    } | about_fib
     return Graph.on_anatomy(anatomy, weights, laplacian, details)
 
 

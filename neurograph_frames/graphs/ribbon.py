@@ -98,12 +98,14 @@ def ribbon_graph(
     Two hollow balls stand for the hemispheres.
 
     >>> import nibabel as nib
-    >>> from nilearn.surface import InMemoryMesh
+    >>> from nibabel.gifti import GiftiDataArray, GiftiImage
     >>> from scipy.spatial import ConvexHull
     >>> rays = np.random.default_rng(0).normal(size=(500, 3))
     >>> rays /= np.linalg.norm(rays, axis=1, keepdims=True)
     >>> def ball(x, radius):
-    ...     return InMemoryMesh(radius * rays + [x, 0, 0], ConvexHull(rays).simplices)
+    ...     points = GiftiDataArray(np.float32(radius * rays + [x, 0, 0]), "pointset")
+    ...     faces = GiftiDataArray(ConvexHull(rays).simplices, "triangle")
+    ...     return GiftiImage(darrays=[points, faces])
     >>> x, y, z = np.mgrid[-20:21, -10:11, -10:11]
     >>> radius = np.sqrt((abs(x) - 10) ** 2 + y**2 + z**2)
     >>> affine = nib.affines.from_matvec(np.eye(3), [-20, -10, -10])

@@ -85,7 +85,7 @@ class Settings:
     )
     signal_type: str = _setting(
         "auto",
-        "what several volumes in one file are (default: judged by format and sidecar)",
+        "what several volumes in one file are (default: judged by header, sidecar and name)",
         choices=("auto", "maps", "timeseries", "pet"),
     )
     variable: str | None = _setting(None, "the variable to read from .mat signals", type=str)
@@ -130,7 +130,7 @@ class Settings:
     )
     pet_window: tuple[float, float] | None = _setting(
         None,
-        "start and end of the PET average, in seconds (default: all frames)",
+        "start and end of the PET average, in seconds after the injection (default: all frames)",
         _NOT_NEGATIVE,
         type=float,
         nargs=2,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..io.text import lookup, read_json
-from ..signals.source import SIDECAR_KEYS
+from ..signals.sidecar import SIDECAR_KEYS
 from .datasets import BidsFile, Dataset
 
 INDIVIDUAL_SPACES = ("T1w", "T2w", "anat", "ACPC", "fsnative", "boldref", "petref", "func", "run")

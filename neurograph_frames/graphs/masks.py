@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from ..errors import InputError, warn
-from ..io.cifti import Greyordinates
+from ..io.cifti import Greyordinates, mask_values
 from ..io.files import about
 from ..io.opening import open_one, open_volume
 from ..io.transforms import Step, pull_points
@@ -24,11 +25,13 @@ WHITE_MATTER_LABELS = (2, 41, 77, 251, 252, 253, 254, 255)
 """FreeSurfer's. The first of each is the left label, and the second the right."""
 
 _STRUCTURES = CEREBELLUM_LABELS, WHITE_MATTER_LABELS
+_LEAST_GRADES = 20
+_MOST_ALIKE = 0.4
 
 
 def mask_anatomy(
     mask: Any,
-    labels: Sequence[int] | None = None,
+    labels: Sequence[int] | np.ndarray | None = None,
     threshold: float | None = None,
     grid: Grid | None = None,
     transforms: Sequence[Step] = (),
@@ -39,9 +42,12 @@ def mask_anatomy(
 
     ``structure`` gives the labels to take from a FreeSurfer-coded image if none were chosen.
     """
-    name, own_grid, values = _mask_values(mask)
+    labels = [] if labels is None else list(np.ravel(labels).tolist())
+    name, own_grid, values = _mask_values(mask, bool(labels) or threshold is not None)
     grid = grid or own_grid
     with about(name):
+        if not labels and threshold is None:
+            threshold = _half_of_scale(name, values, own_grid)
         if not labels and threshold is None and (present := _freesurfer_labels(values)):
             labels = [label for label in structure if label in present]
             if not labels:
@@ -81,7 +87,7 @@ def open_grid(source: Any) -> Grid:
         )
 
 
-def _mask_values(mask: Any) -> tuple[str, Grid, np.ndarray]:
+def _mask_values(mask: Any, by_value: bool) -> tuple[str, Grid, np.ndarray]:
     image = open_one(mask)
     if isinstance(image.canvas, Grid):
         return image.name, image.canvas, np.nan_to_num(image.single_map(), posinf=0, neginf=0)
@@ -91,9 +97,39 @@ def _mask_values(mask: Any) -> tuple[str, Grid, np.ndarray]:
         )
     with about(image.name):
         grid = image.canvas.grid
+    canvas = image.canvas
+    stored = (
+        np.nan_to_num(image.single_map())
+        if by_value and image.n_volumes == 1
+        else mask_values(image)
+    )
+    is_labelled = by_value and bool(image.label_names)
+    inside = (
+        np.flatnonzero(canvas.voxels[:, 0] >= 0) if is_labelled else canvas.inside("CEREBELLUM")
+    )
     values = np.zeros(grid.size)
-    values[grid.elements(image.canvas.voxels[image.canvas.inside("CEREBELLUM")])] = 1
+    values[grid.elements(canvas.voxels[inside])] = 1 if stored is None else stored[inside]
     return image.name, grid, values
+
+
+def _half_of_scale(name: str, values: np.ndarray, grid: Grid) -> float | None:
+    """The threshold for probabilities in whole percent or in bytes; None for any other mask.
+
+    Labels are the same from one voxel to the next, and probabilities seldom are.
+    """
+    top = values.max()
+    scale = 100 if 50 < top <= 100 else 255 if 230 <= top <= 255 else None
+    if scale is None or (values % 1).any() or len(np.unique(values)) < _LEAST_GRADES:
+        return None
+    volume = np.where((values > 0) & (values < top), values, np.nan).reshape(grid.shape, order="F")
+    steps = np.concatenate([np.diff(volume, axis=axis).ravel() for axis in range(3)])
+    if np.sum(steps == 0) >= _MOST_ALIKE * np.isfinite(steps).sum():
+        return None
+    warn(
+        f"{Path(name).name} was read as probabilities from 0 to {scale}, and the voxels above"
+        f" {scale / 2:g} were taken. --threshold sets this."
+    )
+    return scale / 2
 
 
 def _freesurfer_labels(values: np.ndarray) -> set[float]:
@@ -146,7 +182,7 @@ def _membership(
         if len(present) > 1:
             warn(
                 f"The mask has {len(present)} different values, and all above 0 were taken."
-                " See --labels."
+                " See --labels and --threshold."
             )
         return (whole > 0).astype(float), 0.5
     if threshold is None and values.max() > 1.1:

@@ -100,6 +100,15 @@ class Greyordinates(Canvas):
         ).to_mapping(1)
 
 
+def mask_values(image: Image) -> np.ndarray | None:
+    """The values of a CIFTI file that holds labels or probabilities. None if it holds data."""
+    if image.n_volumes > 1:
+        return None
+    values = np.nan_to_num(image.single_map())
+    is_mask = values.min() >= 0 and (values.max() <= 1 or not (values % 1).any())
+    return values if is_mask else None
+
+
 def is_cifti(header: Any) -> bool:
     return _CIFTI_EXTENSION in header.extensions.get_codes()
 

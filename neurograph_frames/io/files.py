@@ -11,6 +11,7 @@ from typing import IO, cast
 from isal import igzip
 
 from ..errors import InputError
+from .foreign import foreign_format
 
 PathLike = str | os.PathLike[str]
 
@@ -56,7 +57,8 @@ def reading(path: PathLike, expected: str) -> Iterator[Path]:
             if not isinstance(error, _DAMAGE) and type(error).__module__ == "builtins":
                 raise
             raise InputError(
-                f"this file is truncated, damaged or not {expected} ({error}). Check that it is"
+                foreign_format(Path(path))
+                or f"this file is truncated, damaged or not {expected} ({error}). Check that it is"
                 " the right file, and copy or create it again."
             ) from error
 
@@ -64,6 +66,15 @@ def reading(path: PathLike, expected: str) -> Iterator[Path]:
 def require_file(path: PathLike) -> Path:
     with reading(path, "readable") as found:
         return Path(os.path.abspath(found))
+
+
+def has_content(path: PathLike) -> bool:
+    """False for a file that is absent, empty, or in a DataLad dataset and not fetched."""
+    try:
+        _with_content(Path(path))
+    except (InputError, OSError):
+        return False
+    return True
 
 
 def is_gzipped(path: Path) -> bool:

@@ -70,6 +70,9 @@ class Image:
     label_names: dict[int, str] = field(default_factory=dict)
     step: float = 0.0
     """The spacing of integers stored with a scale factor, which moved each by up to half of it."""
+    clue: str = ""
+    """What ``is_series`` rests on, in a format that can hold maps as well as a series."""
+    is_guess: bool = False
 
     def __post_init__(self) -> None:
         check_limit(self.n_volumes, MAX_VOLUMES, "volumes", "Check the header, or split the run.")
@@ -87,9 +90,20 @@ class Image:
         return values
 
     def single_map(self) -> np.ndarray:
+        """The values of a mask or label image, with zeros and whole numbers as they were meant."""
         if self.n_volumes != 1:
             raise InputError(f"{self.name}: it has {self.n_volumes} volumes. Give a single one.")
-        return np.asarray(self.gather()[0])
+        values = np.asarray(self.gather()[0])
+        if not self.step:
+            return values
+        whole = np.rint(values)
+        # The factor itself is rounded, which adds to the error of large labels.
+        was_whole = np.abs(values - whole) <= 0.5001 * self.step + 2e-7 * np.abs(values).max()
+        return (
+            whole
+            if self.step < 1 and was_whole.all()
+            else np.where(was_whole & (whole == 0), 0, values)
+        )
 
 
 def array_image(name: str, canvas: Canvas, values: np.ndarray, **details: Any) -> Image:

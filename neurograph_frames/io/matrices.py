@@ -13,6 +13,7 @@ from ..errors import InputError, warn
 from .archive import archive_kind, read_array
 from .files import PathLike, reading, writing
 from .image import Canvas, Image, Volumes, array_image, with_extension
+from .matlab import read_variables
 from .names import split_extension
 from .tables import read_table
 
@@ -75,10 +76,7 @@ def _matrices(path: Path, variable: str | None) -> dict[str, Any]:
     extension = split_extension(path)[1]
     found: dict[str, Any]
     if extension == ".mat":
-        try:
-            found = matlab.loadmat(path, spmatrix=False)
-        except NotImplementedError as error:
-            raise InputError("this is a MATLAB v7.3 file. Save it with -v7.") from error
+        found = read_variables(path)
     elif extension == ".npz":
         found = _npz_matrices(path)
     elif extension == ".npy":

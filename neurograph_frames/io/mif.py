@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..resources import require_memory
 from .files import check_claimed_size, open_unpacked
 from .image import Image, array_image
+from .time_axis import reading_of
 from .volumes import Grid, read_values, storage_step
 
 _LONGEST_HEADER = 2**24
@@ -34,7 +35,8 @@ def read_mif(path: Path) -> Image:
         step = storage_step(values.dtype, multiplier, offset)
         values = values * multiplier + offset
     volumes = values.T.reshape(-1, grid.size)
-    return array_image(str(path), grid, volumes, is_series=len(volumes) > 1, step=step)
+    details = reading_of(True, "it has several volumes", is_guess=True) if len(volumes) > 1 else {}
+    return array_image(str(path), grid, volumes, step=step, **details)
 
 
 def _header(stream: IO[bytes]) -> dict[str, list[str]]:

@@ -11,7 +11,7 @@ HEMISPHERE_WORDS = {"L": "left", "R": "right"}
 
 _EXTENSION = re.compile(
     r"((\.(func|shape|surf|label|time))?\.gii|(\.(dtseries|dscalar|dlabel))?\.nii"
-    r"|\.(mgz|mgh|mif|img|hdr|mat|npy|npz|tsv|csv|txt|json|annot|h5|mnc))(\.gz)?$",
+    r"|\.(mgz|mgh|mif|img|hdr|mat|npy|npz|tsv|csv|txt|json|annot|h5|mnc|head|brik(\.bz2)?))(\.gz)?$",
     re.IGNORECASE,
 )
 # From the surest to the least sure: in "tap_lh.R.func.gii" the hemisphere is R.
@@ -69,18 +69,34 @@ def join_entities(entities: Mapping[str, str]) -> str:
 
 
 def space_label(path: PathLike) -> str | None:
+    """A file's whole space, with a template's cohort after a ``+``, as transforms write it."""
     entities = parse_entities(path)
-    # A template's cut-out of the cerebellum, such as MNI152NLin6AsymC, is in the same space.
     label = entities.get("space") or entities.get("tpl")
-    return label and re.sub(r"(?<=ym)C$", "", label)
+    if label is None:
+        return "T1w" if _is_individual_volume(path) else None
+    # A template's cut-out of the cerebellum, such as MNI152NLin6AsymC, is in the same space.
+    label = re.sub(r"(?<=ym)C$", "", label)
+    return f"{label}+{entities['cohort']}" if "cohort" in entities else label
+
+
+def _is_individual_volume(path: PathLike) -> bool:
+    """Named as a pipeline names a participant's derivatives, unlike ``sub-01_con.nii``."""
+    entities = parse_entities(path)
+    return (
+        "sub" in entities
+        and split_extension(path)[1] in (".nii", ".nii.gz", ".mgz", ".mif", ".mif.gz")
+        and (bids_suffix(path) in ("mask", "dseg", "probseg") or entities.get("desc") == "preproc")
+    )
 
 
 def spaces_differ(first: str | None, second: str | None) -> bool:
     """Whether two labels are both known, and name different spaces."""
     if not (first and second):
         return False
-    templates = (label.upper().partition("+")[0] for label in (first, second))
-    one, other = (_SAME_SPACE.get(label, label) for label in templates)
+    (one, _, cohort), (other, _, other_cohort) = (s.upper().partition("+") for s in (first, second))
+    one, other = (_SAME_SPACE.get(label, label) for label in (one, other))
+    if cohort and other_cohort and cohort != other_cohort:
+        return True
     # Plain "MNI", where the surface templates lie, goes with every version of that space.
     return one != other and not ("MNI" in (one, other) and one[:3] == other[:3])
 

@@ -7,8 +7,10 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
+from nibabel.brikhead import AFNIImage
 
 from ..errors import InputError
+from .afni import AFNI_EXTENSIONS, afni_details, read_afni
 from .cifti import is_cifti, nibabel_cifti, stored_cifti
 from .files import PathLike, about, open_unpacked, reading
 from .image import Image, Volumes, array_image
@@ -26,6 +28,7 @@ from .surfaces import (
     on_hemisphere,
     vertex_values,
 )
+from .time_axis import reading_of
 from .volumes import (
     Grid,
     is_surface_shaped,
@@ -62,6 +65,9 @@ def open_one(source: Any, variable: str | None = None) -> Image:
             return gifti_values(source, name)
         if isinstance(source, nib.Cifti2Image):
             return nibabel_cifti(source, name)
+        if isinstance(source, AFNIImage):
+            image = replace(nibabel_volume(source, name), is_guess=False, clue="")
+            return replace(image, **afni_details(source.header.info, image.n_volumes))
         if isinstance(source, nib.spatialimages.SpatialImage):
             return _on_its_canvas(nibabel_volume(source, name), source.header)
     raise InputError(
@@ -88,10 +94,12 @@ def as_files(source: Any, base: Path) -> list[Path]:
         ).to_filename(f"{base}.nii")
         return [Path(f"{base}.nii")]
     image = open_image(source)
-    return image.canvas.write(
-        base,
-        Volumes(image.gather(), image.n_volumes, image.is_series, image.tr, image.volume_names),
-    )
+    is_series, extension = image.is_series, None
+    if isinstance(image.canvas, Vertices) and image.n_volumes > 1:
+        # What was known must be written down, and what was guessed must stay a guess.
+        is_series, extension = is_series and not image.is_guess, None if is_series else ".shape.gii"
+    volumes = Volumes(image.gather(), image.n_volumes, is_series, image.tr, image.volume_names)
+    return image.canvas.write(base, volumes, extension)
 
 
 def pairing_stem(source: PathLike) -> tuple[str, str | None]:
@@ -114,10 +122,10 @@ def _holds_vertices(path: Path, extension: str) -> bool:
         return True
     if extension.startswith(".mg"):
         with open_unpacked(path) as stream:
-            return np.frombuffer(stream.read(16), ">i4")[2:].tolist() == [1, 1]
+            return is_surface_shaped(np.frombuffer(stream.read(16), ">i4")[1:].tolist())
     if extension.startswith(".nii"):
         header = read_nifti_header(path)
-        return is_surface_shaped(header) and not is_cifti(header)
+        return is_surface_shaped(header.get_data_shape()) and not is_cifti(header)
     return not extension and is_morphometry(path)
 
 
@@ -130,6 +138,8 @@ def _open_file(path: Path, variable: str | None) -> Image:
         return _on_its_canvas(stored_volume(path, header), header)
     if ".gii" in extension:
         return gifti_values(load_gifti(path), str(path))
+    if extension in AFNI_EXTENSIONS:
+        return read_afni(path)
     if extension.startswith(".mif"):
         return read_mif(path)
     if extension in (*MATRIX_EXTENSIONS, ".npz"):
@@ -146,12 +156,11 @@ def _open_file(path: Path, variable: str | None) -> Image:
 
 
 def _on_its_canvas(image: Image, header: Any) -> Image:
-    if not is_surface_shaped(header):
+    if not is_surface_shaped(header.get_data_shape()):
         return image
     values = image.gather(dtype=np.result_type(header.get_data_dtype(), np.float32))
-    return vertex_values(
-        image.name, values, is_series=image.is_series, tr=image.tr, step=image.step
-    )
+    on_mesh = vertex_values(image.name, values)
+    return replace(image, canvas=on_mesh.canvas, read=on_mesh.read)
 
 
 def _nilearn_surface(surface: Any) -> Image:
@@ -159,7 +168,8 @@ def _nilearn_surface(surface: Any) -> Image:
     arrays = {side: data.reshape(len(data), -1) for side, data in parts.items() if data is not None}
     values = np.vstack(list(arrays.values())).T
     canvas = Vertices({side: len(data) for side, data in arrays.items()})
-    return array_image("the SurfaceImage", canvas, values, is_series=len(values) > 1)
+    details = reading_of(True, "it has several columns", is_guess=True) if len(values) > 1 else {}
+    return array_image("the SurfaceImage", canvas, values, **details)
 
 
 def _side(image: Image) -> str:

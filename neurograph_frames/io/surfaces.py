@@ -15,10 +15,11 @@ from ..limits import MAX_VERTICES, check_limit
 from .files import PathLike, about, check_claimed_size, open_unpacked, reading, writing
 from .image import Canvas, Image, Volumes, array_image
 from .names import HEMISPHERE_WORDS, HEMISPHERES, split_extension, split_hemisphere, with_hemisphere
+from .time_axis import TIME_SERIES, is_map_intent, reading_of
 
 _STRUCTURES = {"L": "CortexLeft", "R": "CortexRight"}
 _STRUCTURE_KEY = "AnatomicalStructurePrimary"
-_POINTSET, _TRIANGLE, _TIME_SERIES, _NODE_INDEX = 1008, 1009, 2001, 2002
+_POINTSET, _TRIANGLE, _NODE_INDEX = 1008, 1009, 2002
 _UNKNOWN = "?"
 
 
@@ -41,7 +42,7 @@ class Vertices(Canvas):
     def write(self, base: Path, volumes: Volumes, extension: str | None = None) -> list[Path]:
         values, paths = volumes.stacked(self.size), []
         names = volumes.names or [f"{base.name} {i}" for i in range(volumes.count)]
-        intent = _TIME_SERIES if volumes.is_series else 0
+        intent = TIME_SERIES if volumes.is_series else 0
         timing = {"TimeStep": f"{1000 * volumes.tr:g}"} if volumes.tr else {}
         for hemisphere in self.counts:
             arrays = [
@@ -116,11 +117,21 @@ def gifti_values(image: Any, name: str) -> Image:
         name,
         values,
         gifti_hemisphere(image),
-        is_series=len(values) > 1 and ".shape" not in name.lower(),
         # GIfTI gives the step no unit, and writers differ. No TR lies near 30 in either.
         tr=(step / 1000 if step > 30 else step) or None,
         label_names={key: str(text) for key, text in image.labeltable.get_labels_as_dict().items()},
+        **(_gifti_reading(name, intents, step) if len(values) > 1 else {}),
     )
+
+
+def _gifti_reading(name: str, intents: set[int], step: float) -> dict[str, Any]:
+    if ".shape" in Path(name).name.lower():
+        return {}
+    if TIME_SERIES in intents or step:
+        return reading_of(True, "its metadata call it a time series")
+    if all(map(is_map_intent, intents)):
+        return reading_of(False, "its arrays' intent is that of a map")
+    return reading_of(True, "it has several arrays, though no time step", is_guess=True)
 
 
 def freesurfer_values(path: Path) -> Image:

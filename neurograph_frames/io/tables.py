@@ -32,6 +32,8 @@ _ENTITY_COLUMNS = (
     "echo",
     "part",
     "pvc",
+    "stat",
+    "hash",
     "space",
     "cohort",
     "res",

@@ -4,16 +4,21 @@ import os
 from functools import cache
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 from platformdirs import user_cache_dir
 
 from ..errors import InputError
-from .names import HEMISPHERE_WORDS, parse_entities, split_extension
+from .names import HEMISPHERE_WORDS, bids_suffix, parse_entities, split_extension
 
 CEREBELLUM_SPACE = "MNI152NLin6Asym"
+CEREBELLUM_TEMPLATES = (CEREBELLUM_SPACE, "MNI152NLin2009cAsym")
 SURFACE_TEMPLATES = ("fsaverage5", "fsaverage6", "fsaverage", "fsLR")
 
 _FSAVERAGE_DENSITIES = {"fsaverage6": "41k", "fsaverage": "164k"}
+_ASEGS = dict(zip(CEREBELLUM_TEMPLATES, ("atlas-HCP", "seg-aseg"), strict=True))
+_LOBULES = {"SUIT": "tpl-SUIT_atlas-Diedrichsen2009_dseg"}
+_QUERY_NAMES = {"den": "density", "seg": "segmentation"}
 
 
 def nilearn_file(name: str) -> Path:
@@ -29,8 +34,33 @@ def fsaverage5_mask(hemisphere: str) -> Path:
     return fsaverage5_file("flat", hemisphere)
 
 
-def cerebellum_atlas() -> Path:
-    return templateflow_file(f"tpl-{CEREBELLUM_SPACE}_res-02_atlas-HCP_dseg.nii.gz")
+def cerebellum_atlas(space: str = CEREBELLUM_SPACE) -> Path:
+    """A FreeSurfer-coded label image in one of the ``CEREBELLUM_TEMPLATES``."""
+    if space not in _ASEGS:
+        raise InputError(f"Unknown template {space!r}. Choose from {', '.join(_ASEGS)}.")
+    return templateflow_file(f"tpl-{space}_res-02_{_ASEGS[space]}_dseg.nii.gz")
+
+
+def cerebellum_lobules(space: str) -> Path | None:
+    """The lobule atlas, with a ``.tsv`` of names beside it. TemplateFlow has it in SUIT alone."""
+    if space not in _LOBULES:
+        return None
+    templateflow_file(f"{_LOBULES[space]}.tsv")
+    return templateflow_file(f"{_LOBULES[space]}.nii.gz")
+
+
+def cortex_mask(template: str, hemisphere: str) -> Path:
+    """A file from which ``read_vertex_mask`` gets a template's cortex without the medial wall."""
+    if template == "fsaverage5":
+        return fsaverage5_mask(hemisphere)
+    if template == "fsLR":
+        return templateflow_file(
+            f"tpl-fsLR_hemi-{hemisphere}_den-32k_desc-nomedialwall_dparc.label.gii"
+        )
+    edition = "_desc-curated" if template == "fsaverage" else ""
+    return _fsaverage_file(
+        template, hemisphere, f"atlas-Desikan2006_seg-aparc{edition}_dseg.label.gii"
+    )
 
 
 def surface_files(template: str, hemisphere: str) -> tuple[Path, Path | None, Path | None]:
@@ -43,24 +73,31 @@ def surface_files(template: str, hemisphere: str) -> tuple[Path, Path | None, Pa
         )
     if template == "fsLR":
         surface = templateflow_file(f"tpl-fsLR_den-32k_hemi-{hemisphere}_midthickness.surf.gii")
-        mask = templateflow_file(
-            f"tpl-fsLR_hemi-{hemisphere}_den-32k_desc-nomedialwall_dparc.label.gii"
-        )
-        return surface, mask, None
+        return surface, cortex_mask(template, hemisphere), None
     if template not in _FSAVERAGE_DENSITIES:
         raise InputError(
             f"Unknown template {template!r}. Choose from {', '.join(SURFACE_TEMPLATES)}."
         )
-    name = f"tpl-fsaverage_hemi-{hemisphere}_den-{_FSAVERAGE_DENSITIES[template]}_white.surf.gii"
-    return templateflow_file(name), None, None
+    white, pial = (
+        _fsaverage_file(template, hemisphere, f"{k}.surf.gii") for k in ("white", "pial")
+    )
+    return white, cortex_mask(template, hemisphere), pial
+
+
+def _fsaverage_file(template: str, hemisphere: str, ending: str) -> Path:
+    density = _FSAVERAGE_DENSITIES[template]
+    return templateflow_file(f"tpl-fsaverage_hemi-{hemisphere}_den-{density}_{ending}")
 
 
 def fetch_templates() -> Path:
-    """Fill TemplateFlow's cache, and return its folder."""
-    atlas = cerebellum_atlas()
-    for hemisphere in "LR":
-        surface_files("fsLR", hemisphere)
-    return atlas.parents[1]
+    """Fill TemplateFlow's cache with every file that we can ask for, and return its folder."""
+    atlases = [cerebellum_atlas(space) for space in CEREBELLUM_TEMPLATES]
+    for space in _LOBULES:
+        cerebellum_lobules(space)
+    for template in SURFACE_TEMPLATES:
+        for hemisphere in HEMISPHERE_WORDS:
+            surface_files(template, hemisphere)
+    return atlases[0].parents[1]
 
 
 def templateflow_file(name: str) -> Path:
@@ -91,16 +128,15 @@ def _download(name: str) -> Path:
     # Importing TemplateFlow creates its cache, which a read-only HOME would not allow.
     from templateflow import api
 
+    return Path(api.get(parse_entities(name)["tpl"], raise_empty=True, **template_query(name)))
+
+
+def template_query(name: str) -> dict[str, Any]:
+    """The arguments under which TemplateFlow finds this file and no other."""
     entities = parse_entities(name)
-    stem, extension = split_extension(name)
-    return Path(
-        api.get(
-            entities["tpl"],
-            resolution=int(entities["res"]) if "res" in entities else None,
-            density=entities.get("den"),
-            **{key: entities.get(key) for key in ("hemi", "atlas", "desc")},
-            suffix=stem.rpartition("_")[2],
-            extension=extension,
-            raise_empty=True,
-        )
-    )
+    keys = ("den", "hemi", "atlas", "seg", "desc")
+    return {_QUERY_NAMES.get(key, key): entities.get(key) for key in keys} | {
+        "resolution": int(entities["res"]) if "res" in entities else None,
+        "suffix": bids_suffix(name),
+        "extension": split_extension(name)[1],
+    }

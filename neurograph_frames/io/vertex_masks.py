@@ -1,21 +1,27 @@
 """Which vertices of a hemisphere are cortex, from the many files that can say so."""
 
+import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from nibabel import freesurfer
 
-from .cifti import Greyordinates
+from ..errors import warn
+from .cifti import Greyordinates, mask_values
 from .files import about, reading
+from .image import Image
 from .matrices import Rows
 from .names import split_extension
 from .opening import open_one
 from .surfaces import gifti_triangles, load_gifti, on_hemisphere, vertex_values
 
+_NOT_CORTEX = re.compile(r"medial.?wall|unknown|corpus.?callosum|\?\?\?", re.IGNORECASE)
+
 
 def read_vertex_mask(source: Any, hemisphere: str, n_vertices: int) -> np.ndarray:
-    """Positive on the cortex. From values on the surface or in a column, a FreeSurfer label, the
-    vertices that a CIFTI file has, or those that a cut surface uses.
+    """Positive on the cortex. From values on the surface, in a column or in a CIFTI file, a
+    parcellation, a FreeSurfer label, or the vertices that CIFTI data or a cut surface use.
     """
     name = str(source)
     listed = None
@@ -30,9 +36,31 @@ def read_vertex_mask(source: Any, hemisphere: str, n_vertices: int) -> np.ndarra
     else:
         image = open_one(source)
         if isinstance(image.canvas, Greyordinates):
-            return image.canvas.cortex_elements().get(hemisphere, np.empty(0)) >= 0
+            return _cifti_mask(image, image.canvas, hemisphere)
         if not isinstance(image.canvas, Rows):
-            return on_hemisphere(image, hemisphere).single_map()
+            return _without_wall(on_hemisphere(image, hemisphere).single_map(), image)
         values = image.gather()
     with about(name):
         return on_hemisphere(vertex_values(name, values), hemisphere).single_map()
+
+
+def _cifti_mask(image: Image, canvas: Greyordinates, hemisphere: str) -> np.ndarray:
+    elements = canvas.cortex_elements().get(hemisphere, np.empty(0, int))
+    values = mask_values(image)
+    if values is None and image.n_volumes == 1 and (elements >= 0).all():
+        # A map such as thickness that lists the medial wall too has nothing there.
+        values = np.abs(np.nan_to_num(image.single_map()))
+    if values is None:
+        return elements >= 0
+    return _without_wall(np.where(elements >= 0, values[elements], 0), image)
+
+
+def _without_wall(values: np.ndarray, image: Image) -> np.ndarray:
+    """A parcellation may label the medial wall like any region. A mask's names are no guide."""
+    if not image.label_names or len(np.unique(values)) <= 2:
+        return values
+    wall = [label for label, name in image.label_names.items() if _NOT_CORTEX.search(name)]
+    values = np.where(np.isin(values, wall), 0, values)
+    if (values > 0).all():
+        warn(f"{Path(image.name).name} labels every vertex as cortex, so no medial wall was cut.")
+    return values

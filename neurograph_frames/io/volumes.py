@@ -1,7 +1,7 @@
 """Images on a voxel grid: NIfTI, MGH and Analyze."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,19 +10,22 @@ from typing import IO, Any
 import nibabel as nib
 import numpy as np
 from isal import igzip
+from nibabel.arrayproxy import ArrayProxy
 
 from ..errors import InputError, warn
 from ..limits import MAX_GRID_VOXELS, check_limit
 from ..resources import require_memory
 from .files import check_claimed_size, open_unpacked, reading, writing
 from .image import Canvas, Image, Volumes, with_extension
+from .time_axis import ESTIMATE, header_reading, header_tr
 
-_SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
 _GEOMETRY_FIELDS = (
     *("qform_code", "sform_code", "xyzt_units", "pixdim", "srow_x", "srow_y", "srow_z"),
     *("quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
 )
 _ALIGNED = 2
+_ICOSAHEDRA = (2562, 10242, 40962, 163842)
+_LONGER_THAN_A_SCAN = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +99,11 @@ class Grid(Canvas):
             header.set_qform(self.affine, code)
             header.set_sform(self.affine, code)
             header.set_xyzt_units("mm")
-        if volumes.tr is not None and not np.isclose(_repetition_time(header) or 0, volumes.tr):
+        if volumes.tr is not None and not np.isclose(header_tr(header) or 0, volumes.tr):
             header["pixdim"][4] = volumes.tr
             header["xyzt_units"] = header["xyzt_units"] & 7 | 8
+        if volumes.count > 1 and not volumes.is_series:
+            header["intent_code"] = ESTIMATE
         return header
 
 
@@ -147,10 +152,26 @@ def nibabel_volume(image: Any, name: str) -> Image:
     grid, n_volumes, details = _describe(name, image.shape, image.header, image.affine)
 
     def read(elements: np.ndarray | slice) -> Iterator[np.ndarray]:
+        data = image.dataobj
+        if type(data) is ArrayProxy and _is_streamable(data):
+            # A proxy unpacks its file from the start for each slice that is asked of it.
+            with reading(data.file_like, "an image") as path, open_unpacked(path) as stream:
+                stream.seek(data.offset)
+                for _ in range(n_volumes):
+                    values = read_values(stream, data.dtype, grid.size)[None, elements]
+                    yield _rescaled(values, data.slope, data.inter)
+            return
+        require_memory(8 * grid.size * n_volumes * nib.is_proxy(data), "Reading it")
+        data = np.asarray(data)
         for index in np.ndindex(*image.shape[3:]):
-            yield np.asarray(image.dataobj[(..., *index)]).reshape(1, -1, order="F")[:, elements]
+            yield data[(..., *index)].reshape(1, -1, order="F")[:, elements]
 
     return Image(name, grid, n_volumes, read, step=proxy_step(image.dataobj), **details)
+
+
+def _is_streamable(proxy: Any) -> bool:
+    name = proxy.file_like
+    return isinstance(name, str) and proxy.order == "F" and not name.endswith((".bz2", ".zst"))
 
 
 def data_offset(header: Any) -> int:
@@ -165,7 +186,10 @@ def read_values(stream: IO[bytes], dtype: np.dtype, count: int) -> np.ndarray:
 
 
 def scaled(values: np.ndarray, header: Any) -> np.ndarray:
-    slope, intercept = header.get_slope_inter()
+    return _rescaled(values, *header.get_slope_inter())
+
+
+def _rescaled(values: np.ndarray, slope: float | None, intercept: float | None) -> np.ndarray:
     if slope is None or (slope, intercept) == (1, 0):
         return values
     return values * np.float64(slope) + (intercept or 0)
@@ -198,15 +222,17 @@ def _describe(
     elif isinstance(header, nib.AnalyzeHeader):
         _warn_unverified(name, "is an Analyze file, which stores no orientation")
     grid = Grid((*shape, 1, 1)[:3], header.get_best_affine() if affine is None else affine, kept)
-    is_series = bool(extra) and extra[0] > 1
-    return grid, math.prod(extra), {"is_series": is_series, "tr": _repetition_time(header)}
+    details = header_reading(header) if extra and extra[0] > 1 else {}
+    return grid, math.prod(extra), details | {"tr": header_tr(header)}
 
 
 def _nifti_affine(name: str, header: Any) -> np.ndarray:
     header = header.copy()
     header["pixdim"][0] = -1 if header["pixdim"][0] < 0 else 1
     header["pixdim"][1:4] = np.abs(header["pixdim"][1:4])
-    if not (header["qform_code"] or header["sform_code"]) and not is_surface_shaped(header):
+    if not (header["qform_code"] or header["sform_code"]) and not is_surface_shaped(
+        header.get_data_shape()
+    ):
         _warn_unverified(name, "has neither a qform nor an sform")
     affine = np.asarray(header.get_best_affine())
     if header["qform_code"] and header["pixdim"][0] * np.linalg.det(affine) < 0:
@@ -216,20 +242,14 @@ def _nifti_affine(name: str, header: Any) -> np.ndarray:
     return affine
 
 
-def is_surface_shaped(header: Any) -> bool:
-    """FreeSurfer stores values on a mesh as a volume of n × 1 × 1."""
-    return tuple(header.get_data_shape()[1:3]) == (1, 1)
+def is_surface_shaped(shape: Sequence[int]) -> bool:
+    """FreeSurfer stores values on a mesh as a volume of n × 1 × 1, or folded, as n/k × 1 × k."""
+    if tuple(shape[:3]) == (42, 47, 83):
+        return True
+    if len(shape) < 3 or shape[1] != 1:
+        return False
+    return shape[2] == 1 or shape[0] * shape[2] in _ICOSAHEDRA or shape[0] > _LONGER_THAN_A_SCAN
 
 
 def _warn_unverified(name: str, cause: str) -> None:
     warn(f"Left and right are unverified: {Path(name).name} {cause}. Check a known landmark.")
-
-
-def _repetition_time(header: Any) -> float | None:
-    if isinstance(header, nib.Nifti1Header):
-        unit = nib.nifti1.unit_codes.label.get(int(header["xyzt_units"]) & 56)
-        seconds = float(str(header["pixdim"][4])) * _SECONDS.get(str(unit), 0)
-    else:
-        is_mgh = isinstance(header, nib.freesurfer.mghformat.MGHHeader)
-        seconds = float(header["tr"]) / 1000 if is_mgh else 0
-    return seconds if 0 < seconds < math.inf else None

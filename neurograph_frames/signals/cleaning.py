@@ -47,8 +47,8 @@ def make_cleaner(
     tr: float | None,
     settings: Settings,
 ) -> Cleaner:
-    confounds = read_confounds(confounds_file, n_volumes, settings)
-    kept = present[~confounds.censored[present]]
+    confounds = read_confounds(confounds_file, n_volumes, settings, present)
+    kept = np.flatnonzero(~confounds.censored)
     if len(kept) < 2:
         raise InputError(
             f"all but {len(kept)} of its {n_volumes} volumes are censored. Raise --fd-threshold,"
@@ -77,18 +77,21 @@ def _cleaning_matrix(
 ) -> np.ndarray:
     """nilearn's cleaning is linear, so cleaning one impulse for each volume gives all of it."""
     from nilearn import signal
+    from scipy.interpolate import CubicSpline
 
-    span = slice(kept[0], kept[-1] + 1)
-    length = span.stop - span.start
+    span = np.arange(kept[0], kept[-1] + 1)
+    length = len(span)
     require_memory(64 * length**2, "Cleaning this many volumes")
+    # A filter needs the gaps bridged, and nilearn's own bridging passes over some of them.
+    bridged = CubicSpline(kept, np.eye(len(kept)))(span) if len(kept) < length else np.eye(length)
     try:
         with warnings.catch_warnings(action="ignore"):
             matrix = signal.clean(
-                np.eye(length)[:, kept - kept[0]],
+                bridged.copy(),
                 detrend=False,
                 standardize=None,
                 sample_mask=kept - kept[0] if len(kept) < length else None,
-                confounds=regressors[span] if regressors.size else None,
+                confounds=bridged @ regressors[kept] if regressors.size else None,
                 high_pass=settings.high_pass,
                 low_pass=settings.low_pass,
                 t_r=tr,

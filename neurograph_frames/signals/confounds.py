@@ -22,8 +22,13 @@ class Confounds:
     censored: np.ndarray
 
 
-def read_confounds(path: str | None, n_volumes: int, settings: Settings) -> Confounds:
+def read_confounds(
+    path: str | None, n_volumes: int, settings: Settings, present: np.ndarray | None = None
+) -> Confounds:
+    """Volumes that are not among the ``present`` ones count as censored."""
     censored = np.arange(n_volumes) < settings.dummy_scans
+    if present is not None:
+        censored |= ~np.isin(np.arange(n_volumes), present)
     if path is None:
         if settings.fd_threshold or settings.confound_columns not in (None, ("none",)):
             raise InputError("--fd-threshold and --confound-columns need a confounds file.")
@@ -87,4 +92,6 @@ def _regressor(table: Table, name: str, censored: np.ndarray) -> np.ndarray:
             f" {table.lines[gaps[0] if len(gaps) else 0]}."
             " Fill it in, or choose other columns with --confound-columns."
         )
+    if (known & ~censored).any():
+        known &= ~censored
     return np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])

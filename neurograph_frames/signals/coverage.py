@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError, warn
-from ..graphs.anatomy import LEFT, RIGHT
+from ..graphs.anatomy import LEFT, RIGHT, VoxelAnatomy
 from ..graphs.graph import Graph
+from ..io.cifti import Greyordinates
 from ..io.image import Image
 from ..io.names import space_label, spaces_differ
 from ..io.volumes import Grid
@@ -84,9 +85,20 @@ def check_coverage(graph: Graph, covered: np.ndarray, least: float, stem: str) -
         warn(f"{stem} has a coverage of {figures}. The rest is treated as missing.")
 
 
+def other_space(image: Image, wanted: str | None) -> str | None:
+    """The space of an image's voxels, if it is known not to be the ``wanted`` one."""
+    if isinstance(image.canvas, Greyordinates):
+        # Its label names the surface. Its voxels are in a template, whichever that is.
+        is_standard = space_label(image.name) == "fsLR"
+        return "MNI" if is_standard and wanted in ("T1w", "anat", "ACPC") else None
+    own = space_label(image.name)
+    return own if isinstance(image.canvas, Grid) and spaces_differ(own, wanted) else None
+
+
 def check_space(graph: Graph, image: Image, remedy: str = "give --transform") -> None:
-    own, wanted = space_label(image.name), graph.details.get("space")
-    if isinstance(image.canvas, Grid) and spaces_differ(own, wanted):
+    wanted = graph.details.get("space")
+    by_position = isinstance(image.canvas, Grid) or isinstance(graph.anatomy, VoxelAnatomy)
+    if by_position and (own := other_space(image, wanted)):
         raise InputError(
             f"{Path(image.name).name} is in space {own} and the graph in {wanted}. Use data in the"
             f" graph's space, {remedy}, or give --ignore-space if the labels mean the same."

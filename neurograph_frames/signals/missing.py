@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
-from ..errors import warn
+from ..errors import InputError, warn
 from ..graphs.anatomy import Anatomy, SurfaceAnatomy
 from ..graphs.mesh import edge_adjacency
 from ..io.cifti import Greyordinates
@@ -26,6 +26,29 @@ _SHARP_EDGE = 0.15
 def is_marked(data: np.ndarray, value: float, step: float = 0.0) -> np.ndarray:
     """Equal to ``value``, as nearly as numbers that are stored in steps can be."""
     return np.asarray(np.abs(data - value) <= max(0.5001 * step, 1e-7 * abs(value)))
+
+
+def is_empty(volume: np.ndarray, step: float) -> bool:
+    """Whether a volume has nothing but zeros and NaN."""
+    # The first values settle it for nearly every volume of a long series.
+    return not any((np.abs(part) > 0.5001 * step).any() for part in (volume[:256], volume))
+
+
+def measured_volumes(stem: str, series: np.ndarray, step: float) -> np.ndarray:
+    """The volumes with data. AFNI, for one, keeps a censored volume as zeros."""
+    empty = np.array([is_empty(volume, step) for volume in series])
+    zeroed = [index for index in np.flatnonzero(empty) if np.isfinite(series[index]).any()]
+    if empty.all():
+        raise InputError(
+            "its coverage is 0% of the graph, where it is all 0 or missing. Check that it is in the"
+            " graph's space."
+        )
+    if zeroed:
+        warn(
+            f"{stem}: {len(zeroed)} volume(s) are 0 all over the graph and count as censored, the"
+            f" first being volume {zeroed[0]}."
+        )
+    return np.flatnonzero(~empty)
 
 
 def looks_thresholded(values: np.ndarray, step: float = 0.0) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError, warn
+from ..errors import warn
 from ..graphs.graph import Graph
 from ..graphs.masks import mask_anatomy
 from ..io.files import PathLike, about
@@ -21,15 +21,17 @@ from ..io.volumes import Grid
 from ..resources import require_memory
 from ..settings import Settings, flag_name
 from . import coverage, missing
-from .cleaning import make_cleaner
+from .cleaning import Cleaner, make_cleaner
+from .kinds import SERIES_SETTINGS, signal_type
+from .pet import frame_weights, mean_of_frames
 from .reference import reference_uptake, reference_weights
 from .sampling import Sampler, make_sampler
+from .scrubbing import on_acquisition_clock, scrubbing_of
 from .seeds import read_parcels, seed_maps
+from .sidecar import read_sidecar
 from .signals import Signals, center_rows
-from .source import Source, read_sidecar
-from .timing import frame_weights, repetition_time, sidecar_numbers
-
-_SERIES_SETTINGS = ("confound_columns", "high_pass", "low_pass", "fd_threshold", "dummy_scans")
+from .source import Source
+from .timing import repetition_time, start_time
 
 
 def read_signals(
@@ -52,6 +54,7 @@ def read_signals(
         seeds=[os.fspath(file) for file in as_list(seeds)],
         reference_region=os.fspath(reference_region) if reference_region else None,
         transforms=transforms,
+        **(scrubbing_of(files[0]) if files else {}),
     )
     return SignalReader(graph, settings or Settings()).read(source, image)
 
@@ -69,32 +72,38 @@ class SignalReader:
             return self._read(source, image)
 
     def _read(self, source: Source, image: Image) -> Signals:
-        kind = self._signal_type(source, image)
+        kind = signal_type(source, image, self.settings)
         _report_unused(source, kind, self.settings)
+        if kind == "timeseries" and (source.outliers or source.n_dropped):
+            image = on_acquisition_clock(image, source.outliers, source.n_dropped or 0)
         tr = repetition_time(self.settings.tr, source.metadata, image.tr)
-        start = sidecar_numbers(source.metadata, "StartTime")
         details: dict[str, Any] = {
             "signal_type": kind,
             "n_volumes": 1 if kind == "pet" else image.n_volumes,
             "tr": tr if kind == "timeseries" else None,
-            "start_time": 0.0 if start is None else float(start[0]),
+            "start_time": start_time(source.metadata),
             "volume_names": list(image.volume_names) if kind == "maps" else [],
             "units": "SUVR" if source.reference_region else source.metadata.get("Units"),
         }
         sampler = self._sampler(source, image)
-        covered, rows, volumes = self._sample(source, image, sampler, kind)
         temporal_mean = parcels = None
         if kind == "timeseries":
-            cleaner = make_cleaner(source.confounds, image.n_volumes, volumes, tr, self.settings)
+            covered, rows, cleaner = self._series(source, image, sampler, tr)
             (rows, temporal_mean), volumes = cleaner.apply(rows), cleaner.kept
             details |= {
                 "confounds": cleaner.regressors,
                 "n_censored": image.n_volumes - len(volumes),
             }
         else:
-            rows = rows[volumes]
+            covered, rows, volumes = self._maps(source, image, sampler, kind == "pet")
         if source.seeds:
-            parcels = read_parcels(self.graph, covered, source.seeds, self.settings.ignore_space)
+            parcels = read_parcels(
+                self.graph,
+                covered,
+                source.seeds,
+                self.settings.ignore_space,
+                source.seed_transforms,
+            )
             rows, temporal_mean, volumes = (
                 seed_maps(rows, parcels),
                 None,
@@ -123,25 +132,6 @@ class SignalReader:
             parcels,
         )
 
-    def _signal_type(self, source: Source, image: Image) -> str:
-        kind = self.settings.signal_type
-        if kind == "auto":
-            is_pet = bids_suffix(image.name) == "pet" or "FrameTimesStart" in source.metadata
-            kind = "pet" if is_pet else "timeseries" if image.is_series else "maps"
-        if kind != "timeseries" and (source.confounds or source.events or source.seeds):
-            raise InputError(
-                "confounds, events and seeds need a time series."
-                " If it is one, give --signal-type timeseries."
-            )
-        if kind == "timeseries" and source.reference_region:
-            raise InputError(
-                "a reference region needs PET or maps. If it is dynamic PET,"
-                " list FrameTimesStart and FrameDuration in its JSON sidecar."
-            )
-        if source.seeds and source.events:
-            raise InputError("seed maps have no time axis. Run --seeds and --events apart.")
-        return kind
-
     def _sampler(self, source: Source, image: Image) -> Sampler:
         if not (source.transforms or self.settings.ignore_space):
             coverage.check_space(self.graph, image)
@@ -153,45 +143,78 @@ class SignalReader:
             self._last_sampler = key, make_sampler(grid, self.graph.anatomy, source.transforms)
         return self._last_sampler[1]
 
-    def _sample(
-        self, source: Source, image: Image, sampler: Sampler, kind: str
+    def _series(
+        self, source: Source, image: Image, sampler: Sampler, tr: float | None
+    ) -> tuple[np.ndarray, np.ndarray, Cleaner]:
+        """The covered vertices, their values in every volume, and how to clean them."""
+        weights, needed = coverage.compact(sampler.weights)
+        data = self._gather(source, image, needed, self.settings.precision)
+        present = missing.measured_volumes(source.stem, data, image.step)
+        cleaner = make_cleaner(source.confounds, image.n_volumes, present, tr, self.settings)
+        valid = coverage.elements_with_data(data, cleaner.kept, is_series=True)
+        valid &= _in_brain(source, image, needed)
+        return *self._interpolate(source, weights, data, valid), cleaner
+
+    def _maps(
+        self, source: Source, image: Image, sampler: Sampler, is_pet: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The covered vertices, their values in every volume, and the volumes that have data."""
-        settings, weights = self.settings, sampler.weights
+        """The covered vertices, their values in the maps that have data, and those maps."""
+        settings, weights, n_vertices = self.settings, sampler.weights, self.graph.n_vertices
         if source.reference_region:
-            region = reference_weights(image, source.reference_region, settings.reference_labels)
+            region = reference_weights(
+                image,
+                source.reference_region,
+                settings.reference_labels,
+                source.reference_transforms,
+            )
             weights = sparse.vstack([weights, region], format="csr")
         weights, needed = coverage.compact(weights)
-        frames = (
-            frame_weights(source.metadata, image.n_volumes, settings.pet_window)
-            if kind == "pet"
-            else None
-        )
         background = None
-        if settings.missing_value == missing.AUTO and kind != "timeseries":
-            background = missing.Background(image, self.graph.anatomy, sampler, kind == "pet")
-            data = _without_background(image, needed, frames, background)
-        else:
-            data = self._gather(source, image, needed, kind)
-            if frames is not None:
-                data = frames[None, frames > 0] @ data[frames > 0]
+        if settings.missing_value == missing.AUTO or (
+            settings.missing_value is None and source.has_empty_background
+        ):
+            background = missing.Background(image, self.graph.anatomy, sampler, is_pet)
+        data = self._map_values(source, image, needed, is_pet, background)
         volumes = coverage.present_volumes(data)
-        valid = coverage.elements_with_data(data, volumes, kind == "timeseries")
-        if source.brain_mask and isinstance(image.canvas, Grid):
-            valid &= mask_anatomy(source.brain_mask, grid=image.canvas).vertices_at(needed) >= 0
-        n_vertices = self.graph.n_vertices
-        covered, rows = coverage.interpolate(weights[:n_vertices], data, valid)
-        coverage.check_coverage(self.graph, covered, settings.min_coverage, source.stem)
-        if kind != "timeseries":
-            missing.report_zeros(source.stem, rows[volumes], image.step, background)
+        valid = coverage.elements_with_data(data, volumes, is_series=False)
+        valid &= _in_brain(source, image, needed)
+        covered, rows = self._interpolate(source, weights[:n_vertices], data, valid)
+        rows = rows[volumes]
+        missing.report_zeros(source.stem, rows, image.step, background)
         if source.reference_region:
-            rows[volumes] /= reference_uptake(weights[n_vertices:], data[volumes], valid)[:, None]
+            rows /= reference_uptake(weights[n_vertices:], data[volumes], valid)[:, None]
         return covered, rows, volumes
 
-    def _gather(self, source: Source, image: Image, needed: np.ndarray, kind: str) -> np.ndarray:
+    def _map_values(
+        self,
+        source: Source,
+        image: Image,
+        needed: np.ndarray,
+        is_pet: bool,
+        background: missing.Background | None,
+    ) -> np.ndarray:
+        """Each map, or the mean of PET's frames, at the needed elements, with NaN for missing."""
         # Maps may sit on an offset far above their detail, and are few enough for float64.
-        data = image.gather(needed, self.settings.precision if kind == "timeseries" else np.float64)
-        value = self.settings.missing_value
+        maps: Iterable[np.ndarray] = (
+            chain.from_iterable(image.read(slice(None)))
+            if background
+            else self._gather(source, image, needed, np.float64)
+        )
+        count = image.n_volumes
+        if is_pet:
+            shares = frame_weights(source.stem, source.metadata, count, self.settings.pet_window)
+            if count > 1:
+                maps, count = [mean_of_frames(source.stem, maps, shares, image.step)], 1
+        if background is None:
+            return np.asarray(maps)
+        require_memory(8 * count * len(needed), f"Reading {image.name}")
+        data = np.empty((count, len(needed)))
+        for row, volume in zip(data, maps, strict=True):
+            row[:] = np.where(background.find(volume, needed)[needed], np.nan, volume[needed])
+        return data
+
+    def _gather(self, source: Source, image: Image, needed: np.ndarray, dtype: Any) -> np.ndarray:
+        data, value = image.gather(needed, dtype), self.settings.missing_value
         if not (value is None or isinstance(value, str)):
             marked = missing.is_marked(data, value, image.step)
             data[marked] = np.nan
@@ -199,26 +222,24 @@ class SignalReader:
                 missing.report_unmatched(source.stem, image, value)
         return data
 
+    def _interpolate(
+        self, source: Source, weights: sparse.csr_array, data: np.ndarray, valid: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        covered, rows = coverage.interpolate(weights, data, valid)
+        coverage.check_coverage(self.graph, covered, self.settings.min_coverage, source.stem)
+        return covered, rows
 
-def _without_background(
-    image: Image, needed: np.ndarray, frames: np.ndarray | None, background: missing.Background
-) -> np.ndarray:
-    """Each map, or the mean of PET's frames, at the needed elements. Its background is NaN."""
-    maps: Iterable[np.ndarray] = chain.from_iterable(image.read(slice(None)))
-    if frames is not None:
-        maps = [np.asarray(sum(w * frame for w, frame in zip(frames, maps, strict=True) if w))]
-    count = image.n_volumes if frames is None else 1
-    require_memory(8 * count * len(needed), f"Reading {image.name}")
-    data = np.empty((count, len(needed)))
-    for row, volume in zip(data, maps, strict=True):
-        row[:] = np.where(background.find(volume, needed)[needed], np.nan, volume[needed])
-    return data
+
+def _in_brain(source: Source, image: Image, needed: np.ndarray) -> np.ndarray:
+    if not (source.brain_mask and isinstance(image.canvas, Grid)):
+        return np.ones(len(needed), bool)
+    return mask_anatomy(source.brain_mask, grid=image.canvas).vertices_at(needed) >= 0
 
 
 def _report_unused(source: Source, kind: str, settings: Settings) -> None:
     """A setting that does nothing often means that a file was not read as its user thinks."""
     is_bold = bids_suffix(source.files[0] if source.files else "") == "bold"
-    unused = list(_SERIES_SETTINGS) if kind == "maps" else []
+    unused = list(SERIES_SETTINGS) if kind == "maps" else []
     if not (is_bold or "FrameTimesStart" in source.metadata):
         unused.append("pet_window")
     if not (is_bold or source.reference_region):

@@ -9,22 +9,25 @@ from scipy import sparse
 from ..errors import InputError, warn
 from ..graphs.masks import mask_anatomy
 from ..io.image import Image
-from ..io.names import space_label, spaces_differ
+from ..io.names import space_label
 from ..io.surfaces import Vertices
-from ..io.volumes import Grid
-from .coverage import interpolate
+from ..io.transforms import Step
+from .coverage import interpolate, other_space
 from .sampling import make_sampler
 
 
-def reference_weights(image: Image, region: str, labels: Sequence[int] | None) -> sparse.csr_array:
-    """Samples the image at each voxel of the region, which is in the image's space."""
+def reference_weights(
+    image: Image, region: str, labels: Sequence[int] | None, transforms: Sequence[Step] = ()
+) -> sparse.csr_array:
+    """Samples the image at each voxel of the region, to which any ``transforms`` lead from it."""
     if isinstance(image.canvas, Vertices):
         raise InputError("SUVR needs PET as a volume or CIFTI. Give that, or scale it beforehand.")
-    if isinstance(image.canvas, Grid) and spaces_differ(*map(space_label, (region, image.name))):
+    wanted = space_label(region)
+    if not transforms and (own := other_space(image, wanted)):
         raise InputError(
-            f"its space is not that of {Path(region).name}. Give a region in its space."
+            f"it is in space {own} and {Path(region).name} in {wanted}. Give a region in its space."
         )
-    return make_sampler(image.canvas, mask_anatomy(region, labels)).weights
+    return make_sampler(image.canvas, mask_anatomy(region, labels), transforms).weights
 
 
 def reference_uptake(weights: sparse.csr_array, data: np.ndarray, valid: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from ..io.files import about
 from ..io.names import sidecar_path
 from ..io.opening import open_image
 from ..io.tables import read_table
+from ..io.transforms import Step
 from ..limits import MAX_VOLUMES, check_limit
 from .coverage import check_space
 from .sampling import make_sampler
@@ -33,7 +34,11 @@ class Parcels:
 
 
 def read_parcels(
-    graph: Graph, covered: np.ndarray, files: Sequence[str], ignore_space: bool
+    graph: Graph,
+    covered: np.ndarray,
+    files: Sequence[str],
+    ignore_space: bool,
+    transforms: Sequence[Step] = (),
 ) -> Parcels:
     """The parcels that have a covered vertex, from one label image or one for each hemisphere."""
     membership = np.full(int(covered.sum()), -1)
@@ -41,9 +46,9 @@ def read_parcels(
     for file in files:
         image = open_image(file)
         with about(file):
-            if not ignore_space:
+            if not (ignore_space or transforms):
                 check_space(graph, image, "resample the seeds to it")
-            nearest = make_sampler(image.canvas, graph.anatomy).nearest[covered]
+            nearest = make_sampler(image.canvas, graph.anatomy, transforms).nearest[covered]
             values = np.where(nearest >= 0, np.nan_to_num(image.single_map())[nearest], 0)
             if not np.allclose(values, np.rint(values), rtol=0, atol=0.01):
                 raise InputError(

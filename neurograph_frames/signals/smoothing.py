@@ -17,7 +17,6 @@ from ..io.files import PathLike, about, refuse_overwriting
 from ..io.image import Canvas, Image, Volumes
 from ..io.names import (
     HEMISPHERES,
-    bids_suffix,
     sidecar_path,
     split_extension,
     split_hemisphere,
@@ -27,13 +26,13 @@ from ..io.opening import file_names, open_image
 from ..io.surfaces import Vertices
 from ..io.text import write_json
 from ..io.transforms import Step
-from ..io.volumes import Grid
 from ..settings import Settings
 from ..spectral.filtering import smooth
 from .coverage import ENOUGH_WEIGHT, check_coverage, check_space
+from .kinds import likely_type
 from .missing import AUTO, Background, is_marked, report_unmatched, report_zeros
 from .sampling import make_sampler
-from .source import read_sidecar
+from .sidecar import read_sidecar
 from .timing import repetition_time
 
 _BLOCK_BYTES = 2**27
@@ -68,11 +67,13 @@ def smooth_image(
         if not (transforms or ignore_space):
             check_space(graph, opened)
         sampler = make_sampler(opened.canvas, graph.anatomy, transforms)
+        metadata = read_sidecar(files[0]) if files else {}
+        kind = likely_type(opened, metadata)[0]
+        if kind != "pet":
+            opened = replace(opened, is_series=kind == "timeseries")
         background = None
         if missing_value == AUTO:
-            background = Background(
-                opened, graph.anatomy, sampler, bids_suffix(opened.name) == "pet"
-            )
+            background = Background(opened, graph.anatomy, sampler, kind == "pet")
         volumes = _marked(opened, np.unique(sampler.weights.indices), missing_value, background)
         canvas, elements = opened.canvas, sampler.nearest
         if not sampler.is_direct:
@@ -88,13 +89,12 @@ def smooth_image(
                 for volume, known in volumes
             )
             volumes = ((volume, np.isfinite(volume)) for volume in resampled)
-        metadata = read_sidecar(files[0]) if files else {}
         tr = repetition_time(None, metadata, opened.tr)
         _check_name(canvas, stem, extension, bool(tr and opened.is_series))
         smoothed = _smoothed(graph, tau, volumes, elements, canvas.size, opened, background)
         content = Volumes(smoothed, opened.n_volumes, opened.is_series, tr, opened.volume_names)
         written = canvas.write(base, content, extension or None)
-    if opened.n_volumes > 1 and not opened.is_series and isinstance(canvas, Grid | Vertices):
+    if opened.n_volumes > 1 and not opened.is_series and isinstance(canvas, Vertices):
         warn(f"{written[0].name} holds several maps. To analyze it, give --signal-type maps.")
     description = metadata | {
         "Description": "Smoothed with the heat kernel of a graph.",

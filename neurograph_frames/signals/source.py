@@ -1,23 +1,17 @@
 """One input of an analysis, with the files that go with it."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..io.files import PathLike, require_file
-from ..io.names import sidecar_path
-from ..io.opening import pairing_stem
-from ..io.text import lookup, read_json
 from ..io.transforms import Step
-
-SIDECAR_KEYS = ("RepetitionTime", "StartTime", "FrameTimesStart", "FrameDuration", "Units")
-
-_HEMISPHERE_FOLDER = re.compile(r"(hemi-)?[LR]|[lr]h|left|right", re.IGNORECASE)
+from .scrubbing import scrubbing_of
+from .sidecar import read_sidecar
+from .stems import distinct_names, paired
 
 
 @dataclass(frozen=True)
@@ -35,9 +29,20 @@ class Source:
     transforms: Sequence[Step] = ()
     uris: Sequence[str] = ()
     """How sidecars cite the files, where that is not by name."""
+    reference_transforms: Sequence[Step] = ()
+    """From the image to the reference region."""
+    seed_transforms: Sequence[Step] = ()
+    """From the seeds to the graph."""
+    outliers: str | None = None
+    """XCP-D's table of the volumes that it censored."""
+    n_dropped: int | None = None
+    """How many first volumes a pipeline removed, if that is known."""
+    has_empty_background: bool = False
+    """Whether the pipeline is known to write 0 where it has no estimate."""
 
     def as_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if value}
+        values = asdict(self).items()
+        return {k: v for k, v in values if v or (k == "n_dropped" and v is not None)}
 
     @property
     def citations(self) -> list[str]:
@@ -58,6 +63,7 @@ def sources_from_files(
         raise InputError("There is nothing to analyse. Give one or more images.")
     if repeated := [path for path, count in Counter(paths).items() if count > 1]:
         raise InputError(f"{repeated[0]}: it is given twice, and would count twice. Give it once.")
+    inputs = paired(paths)
     sources = [
         Source(
             files=[str(path) for path in group],
@@ -66,8 +72,10 @@ def sources_from_files(
             seeds=[str(require_file(file)) for file in seeds],
             reference_region=str(require_file(reference_region)) if reference_region else None,
             transforms=[(str(require_file(file)), inverse) for file, inverse in transforms],
+            uris=citations,
+            **scrubbing_of(group[0]),
         )
-        for stem, group in _paired(paths)
+        for (_, group), (stem, citations) in zip(inputs, distinct_names(inputs), strict=True)
     ]
     if len(events) == 1:
         events = list(events) * len(sources)
@@ -80,48 +88,4 @@ def sources_from_files(
         for index, table in enumerate(tables):
             changes: dict[str, Any] = {name: str(require_file(table))}
             sources[index] = replace(sources[index], **changes)
-    return _with_distinct_stems(sources)
-
-
-def read_sidecar(file: PathLike) -> dict[str, Any]:
-    sidecar = sidecar_path(file)
-    content = read_json(sidecar) if os.path.lexists(sidecar) else {}
-    return {key: value for key in SIDECAR_KEYS if (value := lookup(content, key)) is not None}
-
-
-def _paired(paths: list[Path]) -> list[tuple[str, list[Path]]]:
-    """Hemispheres pair by stem within a folder, or in folders named after them."""
-    marks = {path: pairing_stem(path) for path in paths}
-    groups = {path: [path] for path in paths}
-    for folder_of in (lambda path: path.parent), _folder_without_hemisphere:
-        alone: dict[Any, list[Path]] = {}
-        for path, group in groups.items():
-            if len(group) == 1 and marks[path][1]:
-                alone.setdefault((marks[path][0], folder_of(path)), []).append(path)
-        for first, *others in alone.values():
-            # Too many for one pair are joined all the same, to be refused when they are opened.
-            if any(marks[other][1] != marks[first][1] for other in others):
-                groups[first] += [groups.pop(other)[0] for other in others]
-    return [(marks[path][0], group) for path, group in groups.items()]
-
-
-def _folder_without_hemisphere(path: Path) -> Path:
-    return Path(*(part for part in path.parent.parts if not _HEMISPHERE_FOLDER.fullmatch(part)))
-
-
-def _with_distinct_stems(sources: list[Source]) -> list[Source]:
-    """A shared stem gains its folder's name, then a number. Some file systems ignore case."""
-    counts = Counter(source.stem.casefold() for source in sources)
-    taken = {stem for stem, count in counts.items() if count == 1}
-    distinct = []
-    for source in sources:
-        stem = source.stem
-        if counts[stem.casefold()] > 1:
-            stem = base = f"{Path(source.files[0]).parent.name}_{stem}"
-            number = 1
-            while stem.casefold() in taken:
-                number += 1
-                stem = f"{base}_{number}"
-            taken.add(stem.casefold())
-        distinct.append(replace(source, stem=stem))
-    return distinct
+    return sources

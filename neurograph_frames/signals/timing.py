@@ -1,4 +1,4 @@
-"""When volumes were taken: the repetition time, and PET's frames."""
+"""When volumes were taken: the repetition time, and other times in a sidecar."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,8 +15,18 @@ def repetition_time(
 ) -> float | None:
     """In seconds: as given, else the sidecar's, else the header's. None if implausible."""
     stated = sidecar_numbers(metadata, "RepetitionTime")
+    if stated is None and (times := sidecar_numbers(metadata, "VolumeTiming")) is not None:
+        # Volumes that were taken at listed times have a TR only if those are evenly spaced.
+        steps = np.diff(times)
+        header = float(steps.mean()) if len(steps) and np.ptp(steps) < 1e-2 else None
     found = header if stated is None else float(stated[0])
     return given or (found if found is not None and 0 < found <= _LONGEST_TR else None)
+
+
+def start_time(metadata: Mapping[str, Any]) -> float:
+    """When the first volume was taken, on the clock of the events."""
+    stated = (sidecar_numbers(metadata, key) for key in ("StartTime", "VolumeTiming"))
+    return next((float(times[0]) for times in stated if times is not None), 0.0)
 
 
 def require_tr(tr: float | None, purpose: str) -> float:
@@ -27,38 +37,6 @@ def require_tr(tr: float | None, purpose: str) -> float:
             " Give --tr, or RepetitionTime in the sidecar, in seconds."
         )
     return tr
-
-
-def frame_weights(
-    metadata: Mapping[str, Any], n_frames: int, window: tuple[float, float] | None
-) -> np.ndarray:
-    """Each PET frame's share of the duration-weighted mean over a window."""
-    starts, durations = (
-        sidecar_numbers(metadata, key) for key in ("FrameTimesStart", "FrameDuration")
-    )
-    if starts is None or durations is None:
-        if n_frames == 1:
-            return np.ones(1)
-        raise InputError("dynamic PET needs FrameTimesStart and FrameDuration in its JSON sidecar.")
-    if not len(starts) == len(durations) == n_frames:
-        raise InputError(
-            f"it has {n_frames} frame(s), but its sidecar lists {len(starts)} frame start times and"
-            f" {len(durations)} durations. Mend the sidecar."
-        )
-    ends = starts + durations
-    if (durations <= 0).any() or (ends[:-1] > starts[1:] + 1).any():
-        raise InputError(
-            "the frames in its sidecar overlap or are out of order. FrameDuration must hold each"
-            " frame's length in seconds, not its end."
-        )
-    first, last = window or (starts[0], ends[-1])
-    overlap = np.maximum(np.minimum(ends, last) - np.maximum(starts, first), 0)
-    if first < starts[0] - 1 or last > ends[-1] + 1 or not overlap.any():
-        raise InputError(
-            f"its frames span {starts[0]:g} to {ends[-1]:g} s, which does not hold the window"
-            f" {first:g} to {last:g} s. Give --pet-window in seconds."
-        )
-    return np.asarray(overlap / overlap.sum())
 
 
 def sidecar_numbers(metadata: Mapping[str, Any], key: str) -> np.ndarray | None:

@@ -17,6 +17,8 @@ from ..io.records import load_record
 from ..io.surfaces import Vertices
 from ..io.text import read_json
 from ..io.volumes import Grid
+from ..signals.kinds import likely_type
+from ..signals.sidecar import read_sidecar
 
 
 def describe_file(path: PathLike) -> dict[str, Any]:
@@ -57,12 +59,15 @@ def _analysis(path: PathLike) -> dict[str, Any]:
 
 def _image(path: PathLike) -> dict[str, Any]:
     image = open_one(path)
+    kind, doubt = likely_type(image, read_sidecar(path))
     facts: dict[str, Any] = {
-        "file": "time series" if image.is_series else "maps",
+        "file": {"timeseries": "time series", "pet": "PET"}.get(kind, kind),
         "volumes": int(image.n_volumes),
         "values_per_volume": image.canvas.size,
-        "tr_in_header": image.tr if image.is_series else None,
+        "tr_in_header": image.tr if kind == "timeseries" else None,
     }
+    if doubt:
+        facts["guessed_because"] = doubt
     match image.canvas:
         case Grid() as grid:
             orientation = "".join(nib.aff2axcodes(grid.affine))

@@ -10,6 +10,7 @@ from ..errors import warn
 from ..io.files import PathLike, about
 from ..io.tables import read_tsv
 from ..settings import Settings
+from ..signals.scrubbing import is_denoised
 from ..signals.signals import Signals
 from ..signals.timing import require_tr
 from ..stats.events import event_locked, read_onsets
@@ -58,6 +59,11 @@ def _curves(signals: Signals, energy: pd.DataFrame, settings: Settings) -> list[
             )
     late = sum(int((starts > times[-1]).sum()) for starts in onsets.values())
     name = Path(source.events).name
+    if is_denoised(source.files[0]) and source.n_dropped is None:
+        warn(
+            f"{name}: its onsets fit {source.stem} only if the denoising dropped no first volumes,"
+            " and no desc-linc_qc table beside the run says how many it did."
+        )
     if late:
         warn(
             f"{name}: {late} onset(s) lie after the run's last volume at {times[-1]:g} s."

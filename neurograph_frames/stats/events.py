@@ -1,18 +1,24 @@
 """Band energy around the onsets of events."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ..errors import InputError, warn
-from ..io.files import PathLike
+from ..io.files import PathLike, reading
 from ..io.tables import read_table
+from ..io.text import read_text
 
 _UNNAMED = "event"
+_THREE_NUMBERS = re.compile(r"([\d.eE+-]+\s+){2}[\d.eE+-]+")
 
 
 def read_onsets(path: PathLike) -> dict[str, np.ndarray]:
-    """Each trial type's onsets, in seconds, from a BIDS events table."""
+    """Each trial type's onsets, in seconds, from a BIDS events table or FSL's three columns."""
+    if _THREE_NUMBERS.fullmatch(read_text(path).strip().partition("\n")[0].strip()):
+        return _fsl_onsets(path)
     table = read_table(path, required=("onset",))
     onsets = table.numbers("onset")
     column = next(
@@ -26,7 +32,34 @@ def read_onsets(path: PathLike) -> dict[str, np.ndarray]:
         raise InputError(f"{path}: it lists no onsets. Give this run's events, in seconds.")
     if not known.all():
         warn(f"{table.path.name}: {(~known).sum()} event(s) without an onset were left out.")
-    return {str(kind): onsets[known & (types == kind)] for kind in np.unique(types[known])}
+    kinds = np.unique(types[known]).tolist()
+    _report_lookalikes(table.path.name, kinds)
+    return {kind: onsets[known & (types == kind)] for kind in kinds}
+
+
+def _fsl_onsets(path: PathLike) -> dict[str, np.ndarray]:
+    """Onset, duration and weight of one trial type, which is named after the file."""
+    with reading(path, "FSL's three columns of numbers") as file:
+        onsets, _, weights = np.loadtxt(read_text(file).splitlines(), ndmin=2).T
+    happened = np.isfinite(onsets) & (weights != 0)
+    if not happened.any():
+        raise InputError(f"{path}: it lists no onsets. Give this run's events, in seconds.")
+    if len(np.unique(weights[happened])) > 1:
+        warn(f"{file.name}: its events differ in weight, but all count alike.")
+    return {file.stem: onsets[happened]}
+
+
+def _report_lookalikes(name: str, kinds: list[str]) -> None:
+    spellings: dict[str, list[str]] = {}
+    for kind in kinds:
+        # A sign or a decimal point is part of a number, and no mere punctuation.
+        plain = re.sub(r"(?![.+-]\d)[\W_]|(?<=[^\W\d])[.-]", "", kind.casefold())
+        spellings.setdefault(plain or kind, []).append(kind)
+    for alike in (alike for alike in spellings.values() if len(alike) > 1):
+        warn(
+            f"{name}: the trial types {' and '.join(map(repr, alike))} differ only by case or"
+            " punctuation, and were kept apart. Spell them alike if they are one."
+        )
 
 
 def event_locked(

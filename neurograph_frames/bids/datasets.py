@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..io.names import bids_suffix, parse_entities, split_extension
+from ..io.files import has_content
+from ..io.names import bids_suffix, parse_entities, sidecar_path, split_extension
 from ..io.text import lookup, read_json
 
 DESCRIPTION = "dataset_description.json"
@@ -27,6 +28,7 @@ _QUERY_NAMES = {
     "resolution": "res",
     "density": "den",
 }
+_UNKNOWN_TO_PYBIDS = ("pvc", "contrast", "stat", "node", "hash")
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,20 @@ class BidsFile:
 
     @property
     def datatype(self) -> str:
-        return self.path.parent.name
+        """nilearn and FitLins keep their maps in no folder of a datatype."""
+        return {"statmap": "func", "thickness": "anat"}.get(self.suffix, self.path.parent.name)
+
+    @property
+    def node(self) -> str | None:
+        """The step of a FitLins model that wrote it."""
+        top = self.path.relative_to(self.dataset.root).parts[0]
+        return top if top.startswith("node-") else None
+
+    @property
+    def is_unfetched(self) -> bool:
+        return not has_content(self.path) and (
+            not self.path.exists() or self.path.stat().st_size > 0
+        )
 
     @property
     def is_volume(self) -> bool:
@@ -69,8 +84,12 @@ class BidsFile:
 class Dataset:
     """One dataset, with only the wanted participants indexed."""
 
-    def __init__(self, name: str, root: Path, participants: Sequence[str] | None) -> None:
+    def __init__(
+        self, name: str, root: Path, participants: Sequence[str] | None, is_linked: bool = False
+    ) -> None:
+        """A dataset that ``is_linked`` was not named by the user, and gives no runs."""
         self.name, self.root, self._participants = name, root, participants
+        self.is_linked = is_linked
 
     @cached_property
     def files(self) -> dict[str | None, list[BidsFile]]:
@@ -86,16 +105,20 @@ class Dataset:
         from bids.layout import Query
 
         special = {None: Query.NONE, "*": Query.ANY}
-        known, arguments = self._layout.get_entities(), {}
+        known, arguments, own = self._layout.get_entities(), {}, {}
         for key, value in query.items():
             name = _QUERY_NAMES.get(key.strip().lower(), key.strip().lower())
-            if name not in known:
+            values = value if isinstance(value, list) else [value]
+            if name in _UNKNOWN_TO_PYBIDS:
+                own[name] = [None if item is None else str(item).strip().lower() for item in values]
+            elif name in known:
+                arguments[name] = [special.get(item, str(item).strip()) for item in values]
+            else:
                 raise InputError(
                     f"{key!r} is not an entity that PyBIDS can filter on. Check its spelling."
                 )
-            values = value if isinstance(value, list) else [value]
-            arguments[name] = [special.get(item, str(item).strip()) for item in values]
-        return set(map(Path, self._layout.get(return_type="file", **arguments)))
+        files = (BidsFile(Path(f), self) for f in self._layout.get(return_type="file", **arguments))
+        return {f.path for f in files if all(_has_label(f, *wanted) for wanted in own.items())}
 
     @cached_property
     def _layout(self) -> Any:
@@ -105,10 +128,11 @@ class Dataset:
         unwanted = [
             re.escape(item.name)
             for item in self.root.iterdir()
-            if item.is_dir() and item.name not in wanted
+            if item.is_dir() and item.name not in wanted and not item.name.startswith("node-")
         ]
         ignored = re.compile(
             rf"^/({'|'.join(['sourcedata', *unwanted])})(/|$)|/\.|/(figures|log)(/|$)"
+            rf"|^/node-[^/]*/(?!({'|'.join(map(re.escape, wanted))})(/|$))"
         )
         indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=[ignored])
         with warnings.catch_warnings(action="ignore"):
@@ -121,7 +145,7 @@ def find_datasets(
     root: Path, others: Sequence[str], participants: Sequence[str] | None
 ) -> list[Dataset]:
     """The main dataset, those given as ``NAME=PATH`` or ``PATH``, those nested in them as
-    QSIRecon's are, and the raw dataset if the main one shows where it is.
+    QSIRecon's are, and the preprocessed and raw datasets if the main one shows where they are.
     """
     given = [(_pipeline_name(root), root)]
     for item in others:
@@ -139,24 +163,31 @@ def find_datasets(
         ]
         for candidate in folder, *nested:
             found.setdefault(candidate, name if candidate == folder else candidate.name)
-    if raw := _raw_dataset(root.resolve()):
+    named, origin = set(found), _linked_dataset(root.resolve(), "preprocessed")
+    if origin:
+        found.setdefault(origin, _pipeline_name(origin))
+    if raw := _raw_dataset(root.resolve()) or (origin and _raw_dataset(origin)):
         found.setdefault(raw, "raw")
     names = list(found.values())
     return [
-        Dataset(name if names.index(name) == index else f"{name}{index}", folder, participants)
+        Dataset(
+            name if names.index(name) == index else f"{name}{index}",
+            folder,
+            participants,
+            folder == origin and folder not in named,
+        )
         for index, (folder, name) in enumerate(found.items())
         if not is_ours(read_description(folder))
     ]
 
 
 def participants_in(root: Path) -> list[str]:
-    return sorted(
-        folder.name.removeprefix("sub-") for folder in root.glob("sub-*") if folder.is_dir()
-    )
+    folders = (folder for place in ("", "node-*/") for folder in root.glob(f"{place}sub-*"))
+    return sorted({folder.name.removeprefix("sub-") for folder in folders if folder.is_dir()})
 
 
 def read_description(root: Path) -> dict[str, Any]:
-    return read_json(root / DESCRIPTION) if (root / DESCRIPTION).exists() else {}
+    return read_json(root / DESCRIPTION) if has_content(root / DESCRIPTION) else {}
 
 
 def is_ours(description: Mapping[str, Any]) -> bool:
@@ -165,9 +196,20 @@ def is_ours(description: Mapping[str, Any]) -> bool:
 
 def same_label(key: str, first: str, second: str | None) -> bool:
     """``run-1`` is ``run-01``."""
-    if key in ("run", "echo", "res") and second is not None:
+    if key in ("run", "echo", "res") and first and second is not None:
         return first.lstrip("0") == second.lstrip("0")
     return first == second
+
+
+def _has_label(file: BidsFile, key: str, wanted: list[str | None]) -> bool:
+    label = file.entities.get(key)
+    if key == "node" and file.node:
+        label = file.node.removeprefix("node-")
+    if key == "pvc" and label is None and file.suffix == "pet":
+        # PETPrep may name the method in the sidecar alone.
+        sidecar = sidecar_path(file.path)
+        label = lookup(read_json(sidecar), "PVCMethod") if os.path.lexists(sidecar) else None
+    return None in wanted if label is None else "*" in wanted or str(label).lower() in wanted
 
 
 def _generators(description: Mapping[str, Any]) -> list[str]:
@@ -181,13 +223,17 @@ def _pipeline_name(root: Path) -> str:
     return re.sub(r"[^a-z0-9]", "", name.lower()) or "preprocessed"
 
 
+def _linked_dataset(root: Path, name: str) -> Path | None:
+    link = lookup(lookup(read_description(root), "DatasetLinks") or {}, name)
+    folder = root / str(link).removeprefix("file://")
+    return folder.resolve() if link and os.path.lexists(folder / DESCRIPTION) else None
+
+
 def _raw_dataset(root: Path) -> Path | None:
-    link = lookup(lookup(read_description(root), "DatasetLinks") or {}, "raw")
-    candidates = [root / str(link).removeprefix("file://")] if link else []
-    candidates += [
+    candidates = [
         root / "sourcedata" / "raw",
         *(p.parent for p in (root, root.parent) if p.name == "derivatives"),
     ]
-    return next(
-        (folder.resolve() for folder in candidates if (folder / DESCRIPTION).exists()), None
+    return _linked_dataset(root, "raw") or next(
+        (folder.resolve() for folder in candidates if os.path.lexists(folder / DESCRIPTION)), None
     )

@@ -1,17 +1,22 @@
-"""One participant's files across all datasets, and the runs among them."""
+"""One participant's files across all datasets, and which of them go with a run."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..io.text import lookup, read_json
-from ..signals.sidecar import SIDECAR_KEYS
-from .datasets import BidsFile, Dataset
+from ..io.text import read_json
+from ..signals.sidecar import ACQUISITION_KEYS, sidecar_values
+from .datasets import BidsFile, Dataset, same_label
 
+UNNAMED_SPACE = "unnamed"
 INDIVIDUAL_SPACES = ("T1w", "T2w", "anat", "ACPC", "fsnative", "boldref", "petref", "func", "run")
 NATIVE_SPACES = {"bold": "boldref", "pet": "petref"}
 
-_VARIANT_KEYS = ("hemi", "space", "cohort", "res", "den", "desc")
+VARIANT_KEYS = ("hemi", "space", "cohort", "res", "den", "desc")
+"""Entities that tell the forms of one run apart."""
+_DESCRIBING_KEYS = (*VARIANT_KEYS, "from", "to", "mode", "label", "seg")
+_DERIVED_KEYS = ("echo", "part", "pvc", "hash", "contrast", "stat")
+"""A file without one of these serves all its values."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,8 @@ class Variant:
 
     @property
     def space(self) -> str:
-        return self.entities.get("space") or NATIVE_SPACES[self.file.suffix]
+        unlabelled = NATIVE_SPACES | {"thickness": "fsnative", "statmap": UNNAMED_SPACE}
+        return self.entities.get("space") or unlabelled[self.file.suffix]
 
     def __str__(self) -> str:
         return f"{self.space} ({self.form})"
@@ -48,7 +54,7 @@ class Variant:
 
 class Participant:
     def __init__(self, label: str, datasets: Sequence[Dataset]) -> None:
-        self.label = label
+        self.label, self.datasets = label, datasets
         self.files = [
             file
             for dataset in datasets
@@ -65,35 +71,12 @@ class Participant:
         """Whether T1w names another space in each session."""
         return len(set().union(*self._anatomies.values()) - {None}) > 1
 
-    def runs(self, wanted: Callable[[BidsFile], bool]) -> list[list[Variant]]:
-        """Each BOLD or PET run, as the variants in which it was written.
-
-        Each of the two comes from one dataset, the first that has any.
-        """
-        origins: dict[str, Dataset] = {}
-        runs: dict[Any, dict[Any, list[BidsFile]]] = {}
-        for file in self.files:
-            if not (is_signal(file) and wanted(file)):
-                continue
-            if origins.setdefault(file.suffix, file.dataset) is file.dataset:
-                entities = file.entities.items()
-                run = (
-                    file.suffix,
-                    *((key, value) for key, value in entities if key not in _VARIANT_KEYS),
-                )
-                variant = (
-                    file.extension,
-                    *sorted(item for item in entities if item[0] != "hemi"),
-                )
-                runs.setdefault(run, {}).setdefault(variant, []).append(file)
-        return [[Variant(tuple(files)) for files in run.values()] for run in runs.values()]
-
     def companions(self, run: BidsFile, wanted: Callable[[BidsFile], bool]) -> list[BidsFile]:
         """Files that may serve a run, best first: its own, its session's, the participant's, and
         then another session's, as where the only anatomy was taken on the first visit.
         """
 
-        anatomy = self._anatomy_of(run)
+        anatomy = self.anatomy_session(run)
 
         def rank(file: BidsFile) -> tuple[int, bool, int]:
             session = file.entities.get("ses")
@@ -106,13 +89,8 @@ class Participant:
 
         def serves(file: BidsFile) -> bool:
             if file.datatype in ("anat", "dwi"):
-                return not self.has_anatomy_by_session or self._anatomy_of(file) == anatomy
-            describing = [
-                key
-                for key in file.entities
-                if key in (*_VARIANT_KEYS, "from", "to", "mode", "label", "seg")
-            ]
-            return file.datatype == run.datatype and file.applies_to(run, describing)
+                return not self.has_anatomy_by_session or self.anatomy_session(file) == anatomy
+            return file.datatype == run.datatype and same_acquisition(file, run)
 
         found = sorted((file for file in self.files if wanted(file) and serves(file)), key=rank)
         near = [file for file in found if rank(file)[0] < 2]
@@ -141,18 +119,31 @@ class Participant:
             ),
         )
 
+    def is_another_runs(self, file: BidsFile, run: BidsFile) -> bool:
+        """Whether a file that a run would inherit is named just as another acquisition is."""
+        return not same_acquisition(file, run) and any(
+            other.suffix == run.suffix
+            and other.extension != ".json"
+            and same_acquisition(file, other)
+            for other in self.files
+        )
+
     def metadata(self, run: BidsFile) -> dict[str, Any]:
-        """The sidecar values that we use. Of another dataset's, only the TR still holds."""
+        """The sidecar values that we use. Of another dataset's, only some still hold."""
         values: dict[str, Any] = {}
         sidecars = self.inherited(run, [run.suffix], ".json")
         for file in sorted(sidecars, key=lambda file: file.dataset is not run.dataset):
-            content = read_json(file.path)
-            for key in SIDECAR_KEYS if file.dataset is run.dataset else ["RepetitionTime"]:
-                if (value := lookup(content, key)) is not None:
-                    values.setdefault(key, value)
+            is_own = file.dataset is run.dataset
+            is_complete = run.suffix == "bold" and "RepetitionTime" in values
+            if is_own and self.is_another_runs(file, run):
+                continue
+            if (is_complete and not is_own) or (file.is_unfetched and (values or not is_own)):
+                continue
+            content = sidecar_values(read_json(file.path), run.suffix)
+            values = {k: v for k, v in content.items() if is_own or k in ACQUISITION_KEYS} | values
         return values
 
-    def _anatomy_of(self, file: BidsFile) -> str | None:
+    def anatomy_session(self, file: BidsFile) -> str | None:
         """The session whose anatomical image a file's pipeline aligned it to."""
         sessions = self._anatomies.get(file.dataset, set())
         if not sessions and file.datatype == "dwi":
@@ -162,10 +153,10 @@ class Participant:
         return next(iter(sessions)) if len(sessions) == 1 else file.entities.get("ses")
 
 
-def is_signal(file: BidsFile) -> bool:
-    """Preprocessed BOLD or PET. A raw image has neither a ``desc`` nor a ``space``."""
-    return (
-        file.suffix in NATIVE_SPACES
-        and (file.is_volume or file.extension in (".func.gii", ".dtseries.nii", ".dscalar.nii"))
-        and ("desc" in file.entities or "space" in file.entities)
+def same_acquisition(file: BidsFile, run: BidsFile) -> bool:
+    """Unlike inheritance, by which ``task-rest`` would also serve ``task-rest_acq-fast``."""
+    keys = {*file.entities, *(key for key in run.entities if key not in _DERIVED_KEYS)}
+    return all(
+        same_label(key, file.entities.get(key, ""), run.entities.get(key))
+        for key in keys.difference(_DESCRIBING_KEYS)
     )

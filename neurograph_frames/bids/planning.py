@@ -1,18 +1,19 @@
 """Decides which analyses a participant's files allow."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..io.files import require_file
-from ..io.names import join_entities, space_label
-from ..io.text import read_text
+from ..io.names import join_entities
 from ..signals.source import Source
-from .participant import NATIVE_SPACES, Participant, Variant, is_signal
+from .given import Extras
+from .participant import NATIVE_SPACES, Participant, Variant
 from .recipes import AnatomyChoices, Recipe, Recipes
+from .runs import find_runs, is_signal
 from .selection import Selection
+from .sources import RunFiles
 
 GRAPH_KINDS = ("cerebellum", "cortex", "whitematter")
 REPEAT_KEYS = ("run", "dir")
@@ -22,16 +23,6 @@ _BY_SESSION = (
     " Its sessions have anatomical images of their own, so only files aligned to the run's were"
     " considered."
 )
-
-
-@dataclass(frozen=True)
-class Extras:
-    """Files that the user gave for every run they apply to."""
-
-    seeds: Sequence[str] = ()
-    reference_region: str | None = None
-    events: str | None = None
-    confounds: str | None = None
 
 
 @dataclass(frozen=True)
@@ -73,19 +64,24 @@ def plan_participant(
     extras: Extras,
 ) -> Plan:
     """A graph that was asked for and fits no run is a failure. Without ``kinds``, all are tried."""
-    plan = Plan()
-    runs = [
-        group
-        for run in participant.runs(selection.wants)
-        for group in selection.by_space(_usable(run, extras))
-    ]
-    if not runs:
-        plan.failures.append(_nothing_found(participant))
+    plan, found = Plan(), find_runs(participant, selection)
+    if not found.chosen:
+        plan.failures.append(" ".join([_nothing_found(participant), *found.passed_over]))
         return plan
+    runs: list[list[Variant]] = []
+    for variants in found.chosen:
+        try:
+            runs.append(RunFiles(participant, variants[0].file, extras).usable(variants))
+        except InputError as error:
+            plan.failures.append(str(error))
     for kind in kinds or GRAPH_KINDS:
         analyses: dict[Any, Analysis] = {}
         unfit, broken = [], []
         for variants in runs:
+            if variants[0].file.suffix == "thickness" and kind != "cortex":
+                if kinds and "cortex" not in kinds:
+                    unfit.append(f"{kind}: thickness lies on the cortex. Give --graph cortex.")
+                continue
             try:
                 recipe = Recipes(participant, variants, choices).best(kind)
             except InputError as error:
@@ -93,7 +89,7 @@ def plan_participant(
                 unfit.append(f"{kind}: {error}{hint}")
                 continue
             try:
-                _add_run(analyses, kind, recipe, _source(participant, kind, recipe, extras))
+                _add_run(analyses, kind, recipe, RunFiles(participant, recipe.variant.file, extras))
             except InputError as error:
                 broken.append(f"{kind}: {error}")
         plan.analyses += analyses.values()
@@ -101,19 +97,13 @@ def plan_participant(
         (plan.failures if kinds and not analyses else plan.skipped).extend(dict.fromkeys(unfit))
     if not plan.analyses:
         plan.failures, plan.skipped = plan.failures + plan.skipped, []
+    plan.skipped += [f"every graph: {message}" for message in found.passed_over]
     return plan
 
 
-def _usable(variants: list[Variant], extras: Extras) -> list[Variant]:
-    """SUVR needs a volume, in the reference region's space."""
-    if not extras.reference_region or variants[0].file.suffix != "pet":
-        return variants
-    space = space_label(extras.reference_region)
-    return [v for v in variants if v.form != "surface" and space in (None, v.space)] or variants
-
-
-def _add_run(analyses: dict[Any, Analysis], kind: str, recipe: Recipe, source: Source) -> None:
+def _add_run(analyses: dict[Any, Analysis], kind: str, recipe: Recipe, files: RunFiles) -> None:
     entities, datatype = _output_entities(recipe), recipe.variant.file.datatype
+    source = files.source(recipe, f"{join_entities(entities)}_label-{kind}")
     # Each run's native space is its own, so those runs cannot share a graph.
     is_native = (recipe.space or recipe.variant.space) in NATIVE_SPACES.values()
     shared = {key: value for key, value in entities.items() if is_native or key not in REPEAT_KEYS}
@@ -129,10 +119,7 @@ def _add_run(analyses: dict[Any, Analysis], kind: str, recipe: Recipe, source: S
             " Choose one with --space or --bids-filter-file."
         )
     analysis.sources.append(source)
-    if recipe.variant.file.suffix == "bold" and source.confounds is None:
-        analysis.warnings.append(
-            f"No confounds table was found for {source.stem}, so none were regressed out."
-        )
+    analysis.warnings.extend(text for text in files.warnings if text not in analysis.warnings)
 
 
 def _output_entities(recipe: Recipe) -> dict[str, str]:
@@ -142,61 +129,21 @@ def _output_entities(recipe: Recipe) -> dict[str, str]:
     }
     if recipe.space in (None, recipe.variant.space) and recipe.options.get("odf") is None:
         return entities
-    return {k: v for k, v in entities.items() if k not in ("cohort", "res", "den")} | {
-        "space": str(recipe.space)
-    }
-
-
-def _source(participant: Participant, kind: str, recipe: Recipe, extras: Extras) -> Source:
-    run, variant = recipe.variant.file, recipe.variant
-    masks = participant.companions(
-        run,
-        lambda f: (
-            f.is_volume
-            and f.suffix == "mask"
-            and f.datatype == run.datatype
-            and f.entities.get("desc") == "brain"
-            and all(f.entities.get(key) == run.entities.get(key) for key in ("space", "res"))
-        ),
-    )
-    source = Source(
-        files=[str(require_file(file.path)) for file in variant.files],
-        stem=f"{join_entities(_output_entities(recipe))}_label-{kind}",
-        metadata=participant.metadata(run),
-        brain_mask=str(masks[0].path) if masks else None,
-        transforms=recipe.transforms,
-        uris=[file.uri for file in variant.files],
-    )
-    if run.suffix == "pet":
-        return replace(source, reference_region=extras.reference_region)
-    confounds = [
-        str(f.path)
-        for f in participant.inherited(run, ["timeseries", "regressors"], ".tsv", desc="confounds")
-    ]
-    # Resting runs often have an events file with a header alone.
-    events = [
-        str(f.path)
-        for f in participant.inherited(run, ["events"], ".tsv")[:1]
-        if len(read_text(f.path).strip().splitlines()) > 1
-    ]
-    return replace(
-        source,
-        confounds=extras.confounds or next(iter(confounds), None),
-        events=None if extras.seeds else extras.events or next(iter(events), None),
-        seeds=extras.seeds,
-    )
+    space, _, cohort = str(recipe.space).partition("+")
+    entities = {k: v for k, v in entities.items() if k not in ("cohort", "res", "den")}
+    return entities | {"space": space} | ({"cohort": cohort} if cohort else {})
 
 
 def _nothing_found(participant: Participant) -> str:
-    signals = [file for file in participant.files if is_signal(file)]
+    signals = [f for f in participant.files if is_signal(f) and f.suffix != "thickness"]
     if not signals:
         return (
             "No preprocessed BOLD or PET was found. Give the output folder of fMRIPrep or PETPrep,"
-            " run with --level full."
+            " run with --level full, or of XCP-D, a first-level model or sMRIPrep."
         )
     present = {
         key: sorted({f.entities[key] for f in signals if key in f.entities})
-        for key in ("ses", "task", "trc", "space", "desc")
+        for key in ("ses", "task", "trc", "space", "desc", "contrast")
     }
     listing = "; ".join(f"{key} {', '.join(values)}" for key, values in present.items() if values)
     return (

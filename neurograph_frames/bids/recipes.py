@@ -1,20 +1,30 @@
 """For each kind of graph: which form of a run to use, and which anatomy goes with it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..io import templates
-from ..io.names import HEMISPHERE_WORDS, HEMISPHERES, space_label
+from ..io.files import has_content
+from ..io.names import HEMISPHERE_WORDS, HEMISPHERES, parse_entities, space_label
 from ..io.transforms import Step
 from .datasets import BidsFile
-from .participant import INDIVIDUAL_SPACES, Participant, Variant
-from .spaces import QSIPREP_T1W, Spaces
+from .freesurfer import find_reconstruction
+from .given import own_version
+from .meshes import NATIVE_MESH, OwnSurfaces, mesh_name
+from .participant import INDIVIDUAL_SPACES, UNNAMED_SPACE, Participant, Variant
+from .spaces import QSIPREP_T1W, Spaces, route_length
 
-_PREFERRED_SPACES = (templates.CEREBELLUM_SPACE, "MNI152NLin2009cAsym")
-_FSAVERAGE_BY_DENSITY = {"10k": "fsaverage5", "41k": "fsaverage6"}
+_PREFERRED_SPACES = templates.CEREBELLUM_TEMPLATES
+_NO_WALL = (
+    "No cortex mask, FreeSurfer label or thickness was found for the participant's surfaces, so"
+    " their medial wall counts as cortex. Pass FreeSurfer's folder with -d."
+)
+
+_Reached = tuple[str, list[Step]]
+"""An image, and the transforms that bring it to some space."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,8 @@ class Recipe:
     space: str | None = None
     """Where the results lie, if not in the data's space."""
     warnings: Sequence[str] = ()
+    reached: str | None = None
+    """The space at the end of the transforms, as ``Spaces`` names it."""
 
 
 class Recipes:
@@ -50,112 +62,112 @@ class Recipes:
         self._participant, self._choices, self._run = participant, choices, variants[0].file
         self._variants = sorted(variants, key=_preference)
         self._spaces = Spaces(participant, self._run)
+        self._freesurfer = find_reconstruction(participant, self._run)
 
     def best(self, kind: str) -> Recipe:
         recipe: Recipe | None = next(getattr(self, f"_{kind}")(), None)
         if recipe is None:
             found = ", ".join(map(str, self._variants))
-            raise InputError(f"{self._run.path.name} was found in {found}. {_REMEDIES[kind]}")
-        return recipe
+            is_unnamed = self._variants[0].space == UNNAMED_SPACE
+            remedy = "Put its space in its name, as space-LABEL." if is_unnamed else _REMEDIES[kind]
+            raise InputError(f"{self._run.path.name} was found in {found}. {remedy}")
+        steps = [*recipe.transforms, *recipe.options.get("transforms", ())]
+        return replace(recipe, warnings=[*recipe.warnings, *self._spaces.doubts(steps)])
 
     def _cerebellum(self) -> Iterator[Recipe]:
-        if self._choices.cerebellum_mask is not None:
-            yield from self._with_own_mask(self._choices.cerebellum_mask)
+        if (given := self._choices.cerebellum_mask) is not None:
+            yield from self._with_own_mask(own_version(self._participant, self._run, given))
             return
         for variant in self._in_form("cifti"):
             yield Recipe(variant, {"mask": str(variant.file.path)} | self._midline(None))
         for variant in self._in_form("volume"):
             space = self._spaces.space_of(variant.file)
-            for mask, steps in self._reaching(space, _is_aseg):
-                options = {
-                    "mask": mask,
-                    "like": str(variant.file.path),
-                    "transforms": steps,
-                    "labels": [8, 47],
-                }
-                yield Recipe(variant, options | self._midline(space))
+            asegs = self._reaching(space, _is_aseg) + self.freesurfer_volume("aseg.mgz", space)
+            # PETPrep's segmentation has a label for the vermis, which the default labels include.
+            found = [(*aseg, [8, 47]) for aseg in asegs]
+            found += [(*gtm, []) for gtm in self._reaching(space, _is_gtm)]
+            for mask, steps, labels in sorted(found, key=lambda item: not has_content(item[0])):
+                options = {"mask": mask, "like": str(variant.file.path), "transforms": steps}
+                yield Recipe(variant, options | {"labels": labels or None} | self._midline(space))
         for variant in self._in_form("volume"):
-            if variant.space == templates.CEREBELLUM_SPACE:
-                yield Recipe(
-                    variant,
-                    {"mask": str(templates.cerebellum_atlas()), "like": str(variant.file.path)}
-                    | self._midline(None),
-                )
+            if variant.space in templates.CEREBELLUM_TEMPLATES:
+                yield self._with_template_mask(variant)
+
+    def freesurfer_volume(self, name: str, space: str) -> list[_Reached]:
+        """A file of FreeSurfer's ``mri`` folder, if it is there and can be brought to a space."""
+        recon, onward = self._freesurfer, self._spaces.route("T1w", space)
+        if recon and recon.to_t1w and onward is not None and (file := recon.file(f"mri/{name}")):
+            return [(str(file), [recon.to_t1w, *onward])]
+        return []
+
+    def _with_template_mask(self, variant: Variant) -> Recipe:
+        try:
+            atlas = templates.cerebellum_atlas(variant.space)
+        except InputError as error:
+            raise InputError(f"{error} {_REMEDIES['cerebellum']}") from error
+        options = {"mask": str(atlas), "like": str(variant.file.path), "labels": [8, 47]}
+        warning = (
+            f"No segmentation of the participant's own could be brought to {variant.space}, so the"
+            " template's cerebellum was used."
+        )
+        return Recipe(variant, options | self._midline(None), warnings=[warning])
 
     def _with_own_mask(self, mask: Path) -> Iterator[Recipe]:
         options = {"mask": str(mask), "labels": self._choices.cerebellum_labels}
         usable = [(v, self._spaces.space_of(v.file)) for v in self._in_form("volume")]
         usable += [(v, templates.CEREBELLUM_SPACE) for v in self._in_form("cifti")]
         spaces = {space for _, space in usable}
-        stated = space_label(mask)
+        stated = self._spaces.space_named(mask)
         if stated is None and len(spaces := spaces - set(INDIVIDUAL_SPACES) or spaces) > 1:
             raise InputError(
                 f"{mask.name} does not name its space, and the data come in"
                 f" {' and '.join(sorted(spaces))}."
                 " Choose the mask's with --space."
             )
+        # A participant's own mask goes to the data, as their aseg would.
+        is_own = stated is not None and not {"space", "tpl"} & parse_entities(mask).keys()
         for variant, space in usable:
+            like = {"like": str(variant.file.path)} | self._midline(space)
             if stated in (space, variant.space) or (stated is None and space in spaces):
-                like = {"like": str(variant.file.path)}
-                yield Recipe(variant, options | like | self._midline(space))
+                yield Recipe(variant, options | like)
+            elif is_own and (steps := self._spaces.route(str(stated), space)):
+                yield Recipe(variant, options | like | {"transforms": steps})
         for variant in self._in_form("volume"):
-            if stated and (
-                steps := self._spaces.route(self._spaces.space_of(variant.file), stated)
-            ):
-                yield Recipe(variant, options | self._midline(stated), steps, stated)
+            if stated and (steps := self._spaces.route_of(variant, stated)):
+                options |= self._midline(stated)
+                yield Recipe(variant, options, steps, space_label(mask), reached=stated)
 
     def _cortex(self) -> Iterator[Recipe]:
         for variant in (*self._in_form("cifti"), *self._in_form("surface")):
-            mesh = _mesh_name(variant.file)
-            if options := self._own_surfaces(mesh):
-                for side, word in HEMISPHERE_WORDS.items():
-                    if variant.form == "cifti":
-                        options[f"{word}_mask"] = str(variant.file.path)
-                    elif mesh == "fsaverage5":
-                        options.setdefault(f"{word}_mask", str(templates.fsaverage5_mask(side)))
-                yield Recipe(variant, options)
+            mesh = mesh_name(variant.file)
+            if own := self._on_own_surfaces(variant, mesh):
+                yield own
             elif mesh in templates.SURFACE_TEMPLATES:
                 for side in HEMISPHERES:
                     templates.surface_files(mesh, side)
                 yield Recipe(variant, {"template": mesh})
-        native = self._own_surfaces("fsnative")
-        routes = [
-            (v, self._spaces.route(self._spaces.space_of(v.file), "T1w"))
-            for v in self._in_form("volume")
-        ]
-        yield from (
-            Recipe(v, native, space="fsnative") for v, steps in routes if native and steps == []
-        )
-        yield from (
-            Recipe(v, {"template": "fsaverage5"}, space="fsaverage5")
-            for v, _ in routes
-            if v.space.startswith("MNI152")
-        )
-        yield from (Recipe(v, native, steps, "fsnative") for v, steps in routes if native and steps)
+        routes = [(v, self._spaces.route_of(v, "T1w")) for v in self._in_form("volume")]
+        for variant, steps in routes:
+            if steps == [] and (own := self._on_own_surfaces(variant, NATIVE_MESH)):
+                yield replace(own, space=NATIVE_MESH)
+        for variant, _ in routes:
+            if variant.space.startswith("MNI152"):
+                yield Recipe(variant, {"template": "fsaverage5"}, space="fsaverage5")
+        for variant, steps in routes:
+            if steps and (own := self._on_own_surfaces(variant, NATIVE_MESH)):
+                yield replace(own, transforms=steps, space=NATIVE_MESH, reached="T1w")
 
-    def _own_surfaces(self, mesh: str) -> dict[str, Any]:
-        """The participant's surfaces in a mesh: white and pial, else midthickness, else nothing."""
-        files = self._participant.companions(
-            self._run,
-            lambda f: ".gii" in f.extension and f.datatype == "anat" and _mesh_name(f) == mesh,
+    def _on_own_surfaces(self, variant: Variant, mesh: str) -> Recipe | None:
+        own = OwnSurfaces(self._participant, self._run, mesh, self._freesurfer)
+        if not (options := own.surfaces()):
+            return None
+        if variant.form == "cifti":
+            masks = {f"{word}_mask": str(variant.file.path) for word in HEMISPHERE_WORDS.values()}
+        else:
+            masks = own.masks()
+        return Recipe(
+            variant, options | masks | own.spheres(), warnings=[] if masks else [_NO_WALL]
         )
-        options: dict[str, Any] = {}
-        for side, word in HEMISPHERE_WORDS.items():
-            found = {
-                f.suffix: str(f.path)
-                for f in reversed(files)
-                if f.entities.get("hemi") == side and f.entities.get("desc") in (None, "cortex")
-            }
-            white = found.get("white") or found.get("smoothwm")
-            if white and "pial" in found:
-                options |= {word: white, f"{word}_pial": found["pial"]}
-            elif "midthickness" in found:
-                options[word] = found["midthickness"]
-            else:
-                return {}
-            if "mask" in found:
-                options[f"{word}_mask"] = found["mask"]
-        return options
 
     def _whitematter(self) -> Iterator[Recipe]:
         fod = self._fod()
@@ -170,12 +182,11 @@ class Recipes:
         masks = self._reaching(self._spaces.space_of(fod), _shows_white_matter) or self._reaching(
             target, _shows_white_matter
         )
-        routes = [
-            (v, self._spaces.route(self._spaces.space_of(v.file), target))
-            for v in self._in_form("volume")
-        ]
+        masks = masks or self.freesurfer_volume("aseg.mgz", target)
+        routes = [(v, self._spaces.route_of(v, target)) for v in self._in_form("volume")]
         for variant, steps in sorted(
-            ((v, steps) for v, steps in routes if steps is not None), key=lambda r: len(r[1])
+            ((v, steps) for v, steps in routes if steps is not None),
+            key=lambda r: route_length(r[1]),
         ):
             if not masks:
                 raise InputError(
@@ -188,7 +199,9 @@ class Recipes:
                 "odf": str(fod.path),
             }
             options |= self._choices.fibres | self._midline(target)
-            yield Recipe(variant, options, steps, fod.entities.get("space", "T1w"), warnings)
+            yield Recipe(
+                variant, options, steps, fod.entities.get("space", "T1w"), warnings, target
+            )
 
     def _fod(self) -> BidsFile:
         found = self._participant.companions(
@@ -220,9 +233,7 @@ class Recipes:
     def _in_form(self, form: str) -> list[Variant]:
         return [variant for variant in self._variants if variant.form == form]
 
-    def _reaching(
-        self, space: str, wanted: Callable[[BidsFile], bool]
-    ) -> list[tuple[str, list[Step]]]:
+    def _reaching(self, space: str, wanted: Callable[[BidsFile], bool]) -> list[_Reached]:
         """Images that can be brought to a space, with the transforms; the fewest first."""
         files = self._participant.companions(
             self._run, lambda file: file.is_volume and wanted(file)
@@ -232,14 +243,15 @@ class Recipes:
             for file in files
         ]
         return sorted(
-            ((path, steps) for path, steps in routes if steps is not None), key=lambda r: len(r[1])
+            ((path, steps) for path, steps in routes if steps is not None),
+            key=lambda r: (not has_content(r[0]), route_length(r[1])),
         )
 
 
 _REMEDIES = {
     "cerebellum": (
         "A cerebellum graph needs CIFTI (fMRIPrep's --cifti-output), an aseg (its FreeSurfer step),"
-        " --output-spaces MNI152NLin6Asym, or --cerebellum-mask in the data's space."
+        " --output-spaces MNI152NLin2009cAsym or MNI152NLin6Asym, or --cerebellum-mask."
     ),
     "cortex": (
         "A cortex graph needs CIFTI (fMRIPrep's --cifti-output), --output-spaces fsaverage5 or an"
@@ -262,7 +274,8 @@ def _preference(variant: Variant) -> tuple[Any, ...]:
         or entities.get("den") == "170k"
     )
     return (
-        space in INDIVIDUAL_SPACES,
+        entities.get("desc") == "denoised",
+        space in (*INDIVIDUAL_SPACES, UNNAMED_SPACE),
         "space" not in entities,
         rank,
         is_fine,
@@ -270,13 +283,8 @@ def _preference(variant: Variant) -> tuple[Any, ...]:
     )
 
 
-def _mesh_name(file: BidsFile) -> str:
-    space, density = file.entities.get("space", "fsnative"), file.entities.get("den")
-    if space == "fsLR" and density not in (None, "32k", "91k"):
-        return f"fsLR {'59k' if density == '170k' else density}"
-    if space == "fsaverage" and density not in (None, "164k"):
-        return _FSAVERAGE_BY_DENSITY.get(density or "", f"fsaverage {density}")
-    return "fsnative" if space in ("T1w", "anat") else space
+def _is_gtm(file: BidsFile) -> bool:
+    return file.suffix == "dseg" and "gtm" in (file.entities.get("seg"), file.entities.get("desc"))
 
 
 def _is_aseg(file: BidsFile) -> bool:

@@ -10,7 +10,7 @@ from ..io.text import read_json
 from .datasets import BidsFile, Dataset, same_label
 from .participant import Variant
 
-_FILTER_KEYS = ("bold", "pet", "fod")
+_FILTER_KEYS = ("bold", "pet", "statmap", "thickness", "fod")
 _UPSTREAM_KEYS = ("t1w", "t2w", "flair", "fmap", "sbref", "roi", "dwi")
 
 
@@ -26,14 +26,11 @@ class Selection:
     """For each key of the filter file, the entities that it chooses by."""
 
     def wants(self, file: BidsFile) -> bool:
-        """Single echoes, and another ``desc`` than ``preproc``, only if a filter asks for them."""
-        named = self.named.get(file.suffix, set())
-        return (
-            self.wants_entities(file.entities)
-            and self.passes(file.suffix, file.path)
-            and ("desc" in named or file.entities.get("desc") in (None, "preproc"))
-            and ("echo" in named or "echo" not in file.entities)
-        )
+        return self.wants_entities(file.entities) and self.passes(file.suffix, file.path)
+
+    def chooses_by(self, file: BidsFile, entity: str) -> bool:
+        """Whether the filter file names an entity, and so overrides our default for it."""
+        return entity in self.named.get(file.suffix, set())
 
     def wants_entities(self, entities: Mapping[str, str]) -> bool:
         return all(
@@ -46,12 +43,17 @@ class Selection:
 
     def by_space(self, variants: list[Variant]) -> list[list[Variant]]:
         """The variants to choose among: all of them, or those of each space that was named."""
-        groups = [[v for v in variants if in_space(v.entities, space)] for space in self.spaces]
+        groups = [
+            [v for v in variants if in_space({"space": v.space} | v.entities, space)]
+            for space in self.spaces
+        ]
         return [group for group in groups if group] if self.spaces else [variants]
 
 
 def in_space(entities: Mapping[str, str], space: str) -> bool:
     label, *modifiers = space.split(":")
+    label, _, cohort = label.partition("+")
+    modifiers += [f"cohort-{cohort}"] if cohort else []
     return entities.get("space") == label and all(
         same_label(key, value, entities.get(key))
         for key, _, value in (m.partition("-") for m in modifiers)
@@ -68,7 +70,7 @@ def read_filters(
             if key not in (*_FILTER_KEYS, *_UPSTREAM_KEYS) or not isinstance(query, dict):
                 raise InputError(
                     f"its entry {key!r} is not understood. Write it like"
-                    ' {"bold": {"run": 1}}, under bold, pet or fod.'
+                    ' {"bold": {"run": 1}}, under bold, pet, statmap, thickness or fod.'
                 )
         if unused := sorted(content.keys() - _FILTER_KEYS):
             warn(f"{Path(path).name}: the filters for {', '.join(unused)} have no use here.")

@@ -45,7 +45,8 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--reference-region",
         metavar="MASK",
-        help="divide PET by its mean in this mask, in the PET's space (SUVR)",
+        help="divide PET by its mean in this mask, in the PET's space (SUVR); the BIDS App also"
+        " takes the label of PETPrep's reference masks",
     )
     parser.add_argument(
         "--frame", metavar="FILE", help="apply this frame.json in place of designing one"

@@ -7,8 +7,9 @@ from nipype.pipeline.engine import Workflow
 
 from ..bids.datasets import participants_in
 from ..bids.derivative import describe_derivative, record_files
+from ..bids.given import Extras, is_region_label
 from ..bids.participant import Participant
-from ..bids.planning import Analysis, Extras, Plan, plan_participant
+from ..bids.planning import Analysis, Plan, plan_participant
 from ..bids.recipes import AnatomyChoices
 from ..errors import InputError
 from ..interfaces import WriteReport
@@ -72,10 +73,11 @@ class ParticipantLevel(Level):
             args.midline,
             lambda file: selection.passes("fod", file.path),
         )
-        given = (args.reference_region, args.events, args.confounds)
+        region = args.reference_region
         extras = Extras(
             [str(require_file(file)) for file in args.seeds],
-            *(file and str(require_file(file)) for file in given),
+            region and (region if is_region_label(region) else str(require_file(region))),
+            *(file and str(require_file(file)) for file in (args.events, args.confounds)),
         )
         plans = {}
         for label in labels:
@@ -126,9 +128,7 @@ def _show(analysis: Analysis) -> None:
     for source in analysis.sources:
         for name, value in source.as_dict().items():
             if name not in ("stem", "uris", "metadata"):
-                print(
-                    f"  {name.replace('_', ' ')}:"
-                    f" {value if isinstance(value, str) else ', '.join(map(str, value))}"
-                )
+                items = value if isinstance(value, list | tuple) else [value]
+                print(f"  {name.replace('_', ' ')}: {', '.join(map(str, items))}")
     for message in analysis.warnings:
         print_warning(message)

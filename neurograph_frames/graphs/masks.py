@@ -25,6 +25,8 @@ WHITE_MATTER_LABELS = (2, 41, 77, 251, 252, 253, 254, 255)
 """FreeSurfer's. The first of each is the left label, and the second the right."""
 
 _STRUCTURES = CEREBELLUM_LABELS, WHITE_MATTER_LABELS
+_VERMIS = 172
+"""PETSurfer's segmentation takes it out of the two halves of the cerebellum."""
 _LEAST_GRADES = 20
 _MOST_ALIKE = 0.4
 
@@ -49,7 +51,8 @@ def mask_anatomy(
         if not labels and threshold is None:
             threshold = _half_of_scale(name, values, own_grid)
         if not labels and threshold is None and (present := _freesurfer_labels(values)):
-            labels = [label for label in structure if label in present]
+            vermis = [_VERMIS] if structure is CEREBELLUM_LABELS else []
+            labels = [label for label in (*structure, *vermis) if label in present]
             if not labels:
                 raise InputError(
                     "it is a FreeSurfer-coded label image. Choose from it with --labels, or"

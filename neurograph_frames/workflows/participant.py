@@ -86,12 +86,12 @@ def node_name(text: str) -> str:
 
 
 def title_of(entities: Mapping[str, str], datatype: str) -> str:
-    return " ".join(
-        [
-            {"func": "BOLD", "pet": "PET"}.get(datatype, datatype),
-            *join_entities(entities).split("_"),
-        ]
-    ).strip()
+    names = {
+        "func": "Maps" if "contrast" in entities else "BOLD",
+        "pet": "PET",
+        "anat": "Thickness",
+    }
+    return " ".join([names.get(datatype, datatype), *join_entities(entities).split("_")]).strip()
 
 
 def memory_estimate(files: Sequence[str]) -> float:

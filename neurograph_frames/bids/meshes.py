@@ -1,0 +1,127 @@
+"""A participant's own surfaces, with their medial wall and their registration to a template."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..io import templates
+from ..io.files import has_content
+from ..io.names import HEMISPHERE_WORDS, HEMISPHERES
+from ..io.surfaces import read_mesh
+from .datasets import BidsFile
+from .freesurfer import Reconstruction
+from .participant import Participant
+
+NATIVE_MESH = "fsnative"
+
+_FSAVERAGE_BY_DENSITY = {"10k": "fsaverage5", "41k": "fsaverage6"}
+_SURFACES = ("white", "smoothwm", "pial", "midthickness")
+
+_Pair = Mapping[str, Path | None]
+"""A file for each hemisphere."""
+
+
+def mesh_name(file: BidsFile) -> str:
+    space, density = file.entities.get("space", NATIVE_MESH), file.entities.get("den")
+    if space == "fsLR" and density not in (None, "32k", "91k"):
+        return f"fsLR {'59k' if density == '170k' else density}"
+    if space == "fsaverage" and density not in (None, "164k"):
+        return _FSAVERAGE_BY_DENSITY.get(density or "", f"fsaverage {density}")
+    return NATIVE_MESH if space in ("T1w", "anat") else space
+
+
+class OwnSurfaces:
+    """Finds arguments of ``surface_graph`` in one mesh, all from one dataset."""
+
+    def __init__(
+        self, participant: Participant, run: BidsFile, mesh: str, recon: Reconstruction | None
+    ) -> None:
+        self._mesh, self._recon = mesh, recon
+        files = participant.companions(
+            run, lambda f: ".gii" in f.extension and f.datatype == "anat"
+        )
+        owners = (f.dataset for f in files if f.suffix in _SURFACES and mesh_name(f) == mesh)
+        owner = next(owners, None)
+        self._files = [file for file in files if file.dataset is owner]
+
+    def surfaces(self) -> dict[str, Any]:
+        """White and pial, else midthickness, else nothing."""
+        pial = self._pair("pial")
+        for inner in self._pair("white"), self._pair("smoothwm"):
+            if all(inner.values()) and all(pial.values()):
+                return _options(inner) | _options(pial, "_pial")
+        middle = self._pair("midthickness")
+        return _options(middle) if all(middle.values()) else {}
+
+    def masks(self) -> dict[str, Any]:
+        """What shows the cortex without its medial wall; nothing if no file does."""
+        found = self._at_hand(self._pair("mask", "cortex"), self._pair("mask"))
+        if self._mesh == NATIVE_MESH:
+            # Thickness is 0 on the medial wall.
+            found = found or self._at_hand(
+                "label/?h.cortex.label", self._pair("thickness"), "surf/?h.thickness"
+            )
+        if found:
+            return _options(found, "_mask")
+        if self._mesh in templates.SURFACE_TEMPLATES:
+            with suppress(InputError):
+                return _options(
+                    {s: templates.cortex_mask(self._mesh, s) for s in HEMISPHERES}, "_mask"
+                )
+        return {}
+
+    def spheres(self) -> dict[str, Any]:
+        """A native mesh's registration, which tells each vertex's mirror image."""
+        if self._mesh != NATIVE_MESH:
+            return {}
+        registrations: dict[str, list[_Pair | str]] = {
+            "fsaverage": [
+                self._pair("sphere", "reg", "fsaverage"),
+                self._pair("sphere", "reg"),
+                "surf/?h.sphere.reg",
+            ],
+            "fsLR": [self._pair("sphere", desc, "fsLR") for desc in ("reg", "msmsulc")],
+        }
+        for space, pairs in registrations.items():
+            if found := self._at_hand(*pairs):
+                return _options(found, "_sphere") | {"sphere_space": space}
+        return {}
+
+    def _pair(self, suffix: str, desc: str | None = None, mesh: str | None = None) -> _Pair:
+        found = {
+            file.entities.get("hemi"): file.path
+            for file in reversed(self._files)
+            if (file.suffix, file.entities.get("desc")) == (suffix, desc)
+            and mesh_name(file) == (mesh or self._mesh)
+        }
+        return {side: found.get(side) for side in HEMISPHERES}
+
+    def _at_hand(self, *choices: _Pair | str) -> _Pair | None:
+        """The first pair, or name in FreeSurfer's folder, that is there and was fetched."""
+        for choice in choices:
+            pair = self._freesurfer(choice) if isinstance(choice, str) else choice
+            is_there = all(file and has_content(file) for file in pair.values())
+            if is_there and (pair is choice or self._shares_vertices()):
+                return pair
+        return None
+
+    def _freesurfer(self, name: str) -> _Pair:
+        recon = self._recon
+        return {side: recon.file(name, side) if recon else None for side in HEMISPHERES}
+
+    def _shares_vertices(self) -> bool:
+        """Another reconstruction of the same head has other vertices, and a label does not say."""
+        for name in "surf/?h.white", "surf/?h.sphere.reg":
+            if (theirs := self._freesurfer(name)["L"]) and has_content(theirs):
+                return _left_count(str(theirs)) == _left_count(self.surfaces()["left"])
+        return False
+
+
+def _left_count(surface: str) -> int:
+    return len(read_mesh(surface, "L").coordinates)
+
+
+def _options(pair: _Pair, ending: str = "") -> dict[str, Any]:
+    return {f"{HEMISPHERE_WORDS[side]}{ending}": str(file) for side, file in pair.items()}

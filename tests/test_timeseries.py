@@ -6,11 +6,16 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from nilearn import signal
-from synthetic import SHAPE, at_vertices, ellipsoid, save_volume, smooth_volume, table
+from scipy.interpolate import CubicSpline
+from synthetic import AFFINE, SHAPE, at_vertices, ellipsoid, save_volume, smooth_volume, table
 
 import neurograph_frames as ngf
+from neurograph_frames.errors import held_warnings
 from neurograph_frames.signals.confounds import read_confounds
+from neurograph_frames.stats.events import read_onsets
 
 MOTION = [f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
 FRAMES = {"FrameTimesStart": [0, 60, 180], "FrameDuration": [60, 120, 300]}
@@ -302,3 +307,127 @@ def test_frame_times_that_do_not_fit_are_refused(blob, tmp_path, frames, sidecar
     pet = save_volume(tmp_path / "sub-1_pet.nii", np.ones((*SHAPE, frames)), sidecar=sidecar)
     with pytest.raises(ngf.InputError, match=cause):
         ngf.read_signals(blob, pet, ngf.Settings(pet_window=window))
+
+
+@given(st.sets(st.integers(0, 79), min_size=1, max_size=10), st.booleans())
+def test_no_censored_value_affects_the_result(blob, tmp_path_factory, some, is_filtered):
+    """Censoring is mirrored in time, where nilearn's own interpolation passes volumes over."""
+    folder, bad = tmp_path_factory.getbasetemp(), sorted(some | {79 - t for t in some})
+    filters = {"high_pass": 0.01, "low_pass": 0.1} if is_filtered else {}
+    results = []
+    for spike in 0, 50:
+        frame, values = confounds_table(80).iloc[:, :-1], smooth_volume(0, 80)
+        frame["framewise_displacement"] = np.isin(np.arange(80), bad) * 1.0
+        frame.loc[bad, MOTION] += spike
+        frame.loc[0, "csf"] = np.nan
+        frame.loc[[t for t in bad if t], "csf"] += spike
+        values[:4] = 3
+        values[..., bad] += spike * smooth_volume(1)[..., None]
+        values[7, 5, 4, bad] = np.nan if spike else 0
+        signals = ngf.read_signals(
+            blob,
+            nib.Nifti1Image(values, AFFINE),
+            ngf.Settings(fd_threshold=0.5, tr=2, **filters),
+            confounds=save_table(folder / "censored.tsv", frame),
+        )
+        results.append(signals.values)
+    assert np.array_equal(*results)
+
+
+def test_a_filter_bridges_censored_volumes_with_a_spline(blob, bold, tmp_path):
+    frame, bad = confounds_table(80).iloc[:, :-1], [20, 59]
+    frame["framewise_displacement"] = np.isin(np.arange(80), bad) * 1.0
+    settings = ngf.Settings(low_pass=0.1, fd_threshold=0.5, confound_columns="none")
+    signals = ngf.read_signals(
+        blob, bold, settings, confounds=save_table(tmp_path / "c.tsv", frame)
+    )
+    kept = np.setdiff1d(np.arange(80), bad)
+    bridged = CubicSpline(kept, at_vertices(blob, bold).T[kept])(np.arange(80))
+    expected = signal.butterworth(bridged, 0.5, low_pass=0.1)[kept]
+    assert np.allclose(cleaned(signals), expected - expected.mean(axis=0), atol=1e-4)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "i2"])
+def test_volumes_of_zeros_count_as_censored(blob, tmp_path, dtype):
+    values = smooth_volume(0, 20)
+    values[..., [4, 11]] = 0
+    nib.Nifti1Image(values, AFFINE, dtype=dtype).to_filename(tmp_path / "errts.nii")
+    with pytest.warns(ngf.AnalysisWarning, match="2 volume.* are 0"):
+        signals = ngf.read_signals(blob, tmp_path / "errts.nii")
+    assert signals.volumes.tolist() == [t for t in range(20) if t not in (4, 11)]
+
+
+def test_a_loose_scrubbed_run_keeps_its_volume_numbers(blob, tmp_path):
+    file = save_volume(
+        tmp_path / "sub-1_task-x_space-A_desc-denoised_bold.nii", smooth_volume(0, 4)
+    )
+    outliers = tmp_path / "sub-1_task-x_outliers.tsv"
+    outliers.write_text("framewise_displacement\n0\n1\n0\n0\n1\n0\n")
+    assert ngf.read_signals(blob, file).volumes.tolist() == [0, 2, 3, 5]
+    outliers.write_text("framewise_displacement\n0\n1\n0\n")
+    with pytest.raises(ngf.InputError, match="lists 3 and keeps 2"):
+        ngf.read_signals(blob, file)
+
+
+def test_fsl_s_three_columns_and_trial_types_that_look_alike(tmp_path):
+    (tmp_path / "left.txt").write_text("0 0 0\n10.5\t2  1\n30 2 1\n")
+    assert {k: v.tolist() for k, v in read_onsets(tmp_path / "left.txt").items()} == {
+        "left": [10.5, 30]
+    }
+    kinds = ["Go-left", "go_left", "gain 1.5", "gain 15", "-1", "1", "stop"]
+    events = pd.DataFrame({"onset": [*range(6), np.nan], "trial_type": kinds})
+    with held_warnings() as said:
+        assert len(read_onsets(save_table(tmp_path / "e.tsv", events))) == 6
+    assert len(said) == 2 and "without an onset" in said[0] and "'Go-left' and 'go_left'" in said[1]
+
+
+OLD_TABLE = {
+    "Labels": ["frameStart", "frameEnd"],
+    "Units": ["min", "min"],
+    "Values": [[0, 1], [1, 3], [3, 8]],
+}
+
+
+@pytest.mark.parametrize(
+    ("sidecar", "window", "weights", "warning"),
+    [
+        ({"Time": {"FrameTimes": OLD_TABLE}}, None, [60, 120, 300], None),
+        (
+            {"FrameTimesStart": [0, 60, 180], "FrameTimesEnd": [60, 180, 480]},
+            None,
+            [60, 120, 300],
+            None,
+        ),
+        (
+            {"Modality": "PT", "VolumeTiming": [0, 60, 120], "AcquisitionDuration": 60},
+            (30, 180),
+            [1, 2, 2],
+            None,
+        ),
+        (FRAMES | {"InjectionStart": -3000}, (3000, 3180), [60, 120, 0], "from the injection"),
+        (FRAMES | {"InjectionStart": 60}, (60, 240), [0, 60, 120], "from the injection"),
+        (FRAMES | {"InjectionStart": -3000}, (0, 180), [60, 120, 0], "3000 to 3180 s after"),
+        (FRAMES | {"ImageDecayCorrected": False}, None, [60, 120, 300], "not decay-corrected"),
+    ],
+)
+def test_pet_s_clock(blob, tmp_path, sidecar, window, weights, warning):
+    values = 5 + smooth_volume(0, 3)
+    pet = save_volume(tmp_path / "tau.nii", values, sidecar=sidecar)
+    with held_warnings() as said:
+        signals = ngf.read_signals(blob, pet, ngf.Settings(pet_window=window))
+    mean = np.average(values, axis=3, weights=weights)[tuple(blob.voxels.T)]
+    assert np.allclose((signals.values + signals.band0())[:, 0], mean)
+    assert warning in said[0] if warning else not said
+
+
+@pytest.mark.parametrize("missing_value", [None, "auto"])
+@pytest.mark.parametrize(("empty", "weights"), [(0, [60, 120, 300]), (1, [60, 0, 300])])
+def test_an_empty_frame_counts_only_before_the_tracer(
+    blob, tmp_path, empty, weights, missing_value
+):
+    values = 5 + smooth_volume(0, 3)
+    values[..., empty] = 0
+    pet = save_volume(tmp_path / "tau.nii", values, sidecar=FRAMES)
+    signals = ngf.read_signals(blob, pet, ngf.Settings(missing_value=missing_value))
+    mean = np.average(values, axis=3, weights=weights)[tuple(blob.voxels.T)]
+    assert np.allclose((signals.values + signals.band0())[:, 0], mean)

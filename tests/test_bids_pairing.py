@@ -1,0 +1,141 @@
+"""Each run gets its own files, and none is passed over without a word."""
+
+import json
+
+import numpy as np
+import pytest
+from bids_trees import ASEG, SPACE, add_run, describe, small_cohort
+from synthetic import itk_text, save_volume
+
+from neurograph_frames.bids.datasets import find_datasets
+from neurograph_frames.bids.participant import Participant
+from neurograph_frames.bids.planning import Extras, plan_participant
+from neurograph_frames.bids.recipes import AnatomyChoices
+from neurograph_frames.bids.selection import Selection, read_filters
+
+RUN = "sub-01_task-tap_run-01"
+
+
+@pytest.fixture
+def root(tmp_path):
+    return small_cohort(tmp_path, 1)
+
+
+def planned(root, *others, filters=None, spaces=(), **extras):
+    datasets, chosen = find_datasets(root, list(map(str, others)), None), ({}, {})
+    if filters:
+        (root.parent / "filters.json").write_text(json.dumps(filters))
+        chosen = read_filters(root.parent / "filters.json", datasets)
+    selection = Selection((), (), spaces, *chosen)
+    plan = plan_participant(
+        Participant("01", datasets), ["cerebellum"], selection, AnatomyChoices(), Extras(**extras)
+    )
+    sources = {s.stem.partition("_space")[0]: s for a in plan.analyses for s in a.sources}
+    warnings = [message for analysis in plan.analyses for message in analysis.warnings]
+    return sources, " ".join([*plan.failures, *plan.skipped, *warnings])
+
+
+def add_table(root, name):
+    path = root / "sub-01/func" / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("onset\n1\n")
+    return str(path)
+
+
+def unfetch(path):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.unlink(missing_ok=True)
+    path.symlink_to(".git/annex/objects/absent")
+
+
+def test_another_acquisition_lends_no_confounds_mask_or_sidecar(root):
+    other = add_run(root, f"{RUN}_acq-fast")
+    other.with_name(other.name.replace(".nii.gz", ".json")).unlink()
+    table = add_table(root, f"{RUN}_desc-confounds_timeseries.tsv")
+    add_table(root, f"{RUN}_events.tsv")
+    save_volume(root / f"sub-01/func/{RUN}_space-{SPACE}_desc-brain_mask.nii.gz", ASEG)
+    sources, said = planned(root)
+    own, fast = sources[RUN], sources[f"{RUN}_acq-fast"]
+    assert own.confounds == table and own.brain_mask and own.metadata
+    assert not (fast.confounds or fast.brain_mask or fast.metadata)
+    assert "No confounds table" in said and "from another run" in said
+
+
+def test_a_run_is_not_moved_by_another_run_s_transform(root):
+    save_volume(root / "sub-01/anat/sub-01_desc-aseg_dseg.nii.gz", ASEG)
+    for name in "sub-01_task-x", "sub-01_task-x_acq-fast":
+        save_volume(root / f"sub-01/func/{name}_desc-preproc_bold.nii.gz", ASEG)
+    (root / "sub-01/func/sub-01_task-x_from-boldref_to-T1w_xfm.txt").write_text(itk_text(np.eye(4)))
+    sources, said = planned(root)
+    assert set(sources) == {RUN, "sub-01_task-x_label-cerebellum"} and "acq-fast" in said
+
+
+def test_confounds_belong_to_one_stage_dataset_and_run(root, tmp_path):
+    older = describe(tmp_path / "older", "fMRIPrep")
+    foreign = add_table(older, f"{RUN}_desc-confounds_timeseries.tsv")
+    assert planned(root, older)[0][RUN].confounds is None
+    add_table(root, f"{RUN}_desc-confounds_timeseries.tsv")
+    save_volume(root / f"sub-01/func/{RUN}_space-{SPACE}_desc-smoothAROMAnonaggr_bold.nii.gz", ASEG)
+    sources, said = planned(root, filters={"bold": {"desc": "smoothAROMAnonaggr"}})
+    assert sources[RUN].confounds is None and "before the stage" in said
+    add_run(root, "sub-01_task-tap_run-02")
+    sources, said = planned(root, confounds=foreign)
+    assert list(sources) == [RUN] and "another run's" in said
+
+
+def test_every_run_is_used_or_named(root, tmp_path):
+    add_run(root, "sub-01_task-combined_echo-1")
+    table = add_table(root, "sub-01_task-combined_desc-confounds_timeseries.tsv")
+    for echo in 1, 2:
+        add_run(root, f"sub-01_task-single_echo-{echo}")
+    add_run(root, "sub-01_task-elsewhere", space="T1w")
+    save_volume(root / f"sub-01/func/sub-01_task-odd_space-{SPACE}_desc-mine_bold.nii.gz", ASEG)
+    add_run(describe(tmp_path / "older", "fMRIPrep"), "sub-01_task-old")
+    sources, said = planned(root, tmp_path / "older", spaces=[SPACE])
+    assert set(sources) == {RUN, "sub-01_task-combined_echo-1"}
+    assert sources["sub-01_task-combined_echo-1"].confounds == table
+    assert all(f"task-{task}_bold" in said for task in ("single", "elsewhere", "odd", "old"))
+
+
+def test_only_a_needed_file_must_be_fetched(root):
+    raw = describe(root / "sourcedata/raw", "scanner")
+    for name in (
+        "dataset_description.json",
+        f"sub-01/func/{RUN}_bold.json",
+        f"sub-01/func/{RUN}_events.tsv",
+    ):
+        unfetch(raw / name)
+    unfetch(root / f"sub-01/anat/sub-01_space-{SPACE}_desc-aparcaseg_dseg.nii.gz")
+    sources, said = planned(root)
+    assert sources[RUN].metadata == {"RepetitionTime": 2} and "no event-locked curves" in said
+    unfetch(next(root.glob("sub-01/func/*bold.json")))
+    sources, said = planned(root)
+    assert not sources and "datalad get" in said
+
+
+def test_two_cohorts_of_a_template_are_two_spaces(tmp_path):
+    root = describe(tmp_path / "fmriprep", "fMRIPrep")
+    add_run(root, RUN, space="MNIInfant_cohort-1")
+    aseg = save_volume(
+        root / "sub-01/anat/sub-01_space-MNIInfant_cohort-2_desc-aseg_dseg.nii", ASEG
+    )
+    assert not planned(root)[0]
+    aseg.rename(str(aseg).replace("cohort-2", "cohort-1"))
+    assert planned(root)[0]
+
+
+def test_pet_is_chosen_by_its_correction_and_keeps_the_raw_data_s_clock(root):
+    for name, sidecar in (
+        ("trc-a", None),
+        ("trc-a_pvc-GTM", None),
+        ("trc-b", {"PVCMethod": "GTM"}),
+    ):
+        path = root / f"sub-01/pet/sub-01_{name}_space-{SPACE}_desc-preproc_pet.nii.gz"
+        save_volume(path, ASEG, sidecar=sidecar)
+    raw = describe(root / "sourcedata/raw", "scanner")
+    stated = {"InjectionStart": -60, "Units": "Bq/mL"}
+    save_volume(raw / "sub-01/pet/sub-01_trc-a_pet.nii.gz", ASEG, sidecar=stated)
+    sources, _ = planned(root, filters={"pet": {"pvc": "gtm"}})
+    assert set(sources) == {RUN, "sub-01_trc-a_pvc-GTM", "sub-01_trc-b"}
+    assert sources["sub-01_trc-a_pvc-GTM"].metadata == {"InjectionStart": -60}
+    assert set(planned(root, filters={"pet": {"pvc": None}})[0]) == {RUN, "sub-01_trc-a"}

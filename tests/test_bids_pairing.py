@@ -139,3 +139,13 @@ def test_pet_is_chosen_by_its_correction_and_keeps_the_raw_data_s_clock(root):
     assert set(sources) == {RUN, "sub-01_trc-a_pvc-GTM", "sub-01_trc-b"}
     assert sources["sub-01_trc-a_pvc-GTM"].metadata == {"InjectionStart": -60}
     assert set(planned(root, filters={"pet": {"pvc": None}})[0]) == {RUN, "sub-01_trc-a"}
+
+
+def test_one_run_s_onsets_are_not_laid_on_a_concatenation(root, tmp_path):
+    denoised = describe(tmp_path / "xcpd", "xcp_d")
+    name = f"sub-01/func/sub-01_task-tap_space-{SPACE}_desc-denoised_bold.nii.gz"
+    save_volume(denoised / name, ASEG)
+    assert planned(denoised, root)[0]["sub-01_task-tap"].events
+    add_run(root, "sub-01_task-tap_run-02")
+    sources, said = planned(denoised, root)
+    assert sources["sub-01_task-tap"].events is None and "joins several runs" in said

@@ -138,7 +138,12 @@ class RunFiles:
                 )
             return given
         for table in self._participant.inherited(run, ["events"], ".tsv")[:1]:
-            if table.is_unfetched:
+            if self._is_concatenation():
+                self.warnings.append(
+                    f"{run.path.name} joins several runs, so the onsets of {table.path.name} do not"
+                    " fit it and were left out. Let XCP-D write each run."
+                )
+            elif table.is_unfetched:
                 self.warnings.append(
                     f"{table.path.name} has not been fetched, so there are no event-locked curves."
                     " Run `datalad get` on it."
@@ -152,6 +157,20 @@ class RunFiles:
                     )
                 return str(table.path)
         return None
+
+    def _is_concatenation(self) -> bool:
+        """Denoised, and named without the run that tells its preprocessed inputs apart."""
+        own = {
+            k: v for k, v in self._run.entities.items() if k in ("ses", "task", "acq", "dir", "run")
+        }
+        parts = {
+            (file.entities.get("dir"), file.entities.get("run", "").lstrip("0"))
+            for file in self._participant.files
+            if file.suffix == "bold"
+            and own.items() <= file.entities.items()
+            and {"dir", "run"} & (file.entities.keys() - own.keys())
+        }
+        return is_denoised(self._run.path) and "run" not in own and len(parts) > 1
 
     def _may_be_own(self, table: str) -> bool:
         """Whether a table's name leaves it open that it is this run's."""

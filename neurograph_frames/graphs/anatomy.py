@@ -109,6 +109,7 @@ class SurfaceAnatomy(Anatomy):
     half_thickness: np.ndarray | None = None
     """The vector from each mesh vertex to the pial surface, and from the white surface to it."""
     area_scale: tuple[float, ...] = (1.0, 1.0)
+    spheres: np.ndarray | None = None
 
     @cached_property
     def positions(self) -> np.ndarray:
@@ -144,6 +145,12 @@ class SurfaceAnatomy(Anatomy):
             ]
         return mirror
 
+    def hemispheres(self) -> tuple[Mesh, Mesh]:
+        """The whole left and right mesh, each numbered from 0."""
+        points, faces, split = self.mesh.coordinates, self.mesh.faces, self.canvas.counts["L"]
+        is_left = faces[:, 0] < split
+        return Mesh(points[:split], faces[is_left]), Mesh(points[split:], faces[~is_left] - split)
+
     def state(self) -> dict[str, Any]:
         return {
             "kind": "surface",
@@ -153,6 +160,7 @@ class SurfaceAnatomy(Anatomy):
             "faces": self.mesh.faces,
             "half_thickness": self.half_thickness,
             "area_scale": self.area_scale,
+            "spheres": self.spheres,
         }
 
 
@@ -171,7 +179,7 @@ def anatomy_from_state(state: dict[str, Any]) -> Anatomy:
     ):
         raise ValueError("unknown anatomy")
     scale = np.array(state["area_scale"], float).reshape(2)
-    return SurfaceAnatomy(canvas, elements, mesh, state["half_thickness"], tuple(scale.tolist()))
+    return SurfaceAnatomy(canvas, elements, mesh, state["half_thickness"], tuple(scale.tolist()), state.get("spheres"))
 
 
 def matching_vertices(anatomy: Anatomy, other: Anatomy) -> np.ndarray:

@@ -1,11 +1,13 @@
 """Graphs of the cortical surface."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, warn
+from ..errors import InputError, held_warnings, warn
+from ..io.files import about
 from ..io.names import HEMISPHERE_WORDS, space_label
 from ..io.surfaces import Mesh, Vertices, read_mesh
 from ..io.templates import fsaverage5_mask, surface_files
@@ -14,6 +16,7 @@ from .anatomy import LEFT, RIGHT, SurfaceAnatomy
 from .building import graph_builder, source_names
 from .graph import Graph
 from .mesh import beltrami_operator, edge_adjacency, is_degenerate, triangle_areas
+from .mirror import matching_spheres
 
 _SLIT_RINGS = 2
 
@@ -33,6 +36,10 @@ def surface_graph(
     template: str | None = None,
     laplacian: str = "beltrami",
     reference_area: float | None = None,
+    mirror_spheres: Sequence[Any] | None = None,
+    left_sphere: Any = None,
+    right_sphere: Any = None,
+    sphere_space: str = "fsaverage",
 ) -> Graph:
     """One component for each hemisphere given, or those of a ``template``.
 
@@ -51,6 +58,10 @@ def surface_graph(
             surface, own_mask, pial = surface_files(template, side)
             given[side] = surface, own_mask if mask is None else mask, pial
     anatomy = _joined({side: files for side, files in given.items() if files[0] is not None})
+    if left_sphere is not None:
+        mirror_spheres = left_sphere, right_sphere
+    if mirror_spheres is not None:
+        anatomy = _with_spheres(anatomy, mirror_spheres)
     areas = _hemisphere_areas(anatomy)
     if reference_area is not None:
         if laplacian != "beltrami" or not reference_area > 0:
@@ -58,7 +69,7 @@ def surface_graph(
         anatomy = replace(anatomy, area_scale=tuple(reference_area / (area or 1) for area in areas))
     details = {
         "kind": "cortex",
-        "sources": source_names(*given["L"], *given["R"]),
+        "sources": source_names(*given["L"], *given["R"], *(mirror_spheres or ())),
         "template": template,
         "space": "MNI" if template else _own_space(left, right),
         "area_mm2": [round(area) for area in areas],
@@ -69,6 +80,15 @@ def surface_graph(
         return Graph.on_anatomy(anatomy, weights, laplacian, details, mass)
     edges = edge_adjacency(anatomy.faces, len(anatomy.elements))
     return Graph.on_anatomy(anatomy, edges, laplacian, details)
+
+
+def _with_spheres(anatomy: SurfaceAnatomy, files: Sequence[Any]) -> SurfaceAnatomy:
+    if isinstance(files, str) or len(files) != 2 or len(anatomy.canvas.counts) != 2:
+        raise InputError("--mirror-spheres needs a left and a right sphere, and both surfaces.")
+    with held_warnings():  # A sphere is no anatomical surface, and is not meant to be.
+        spheres = read_mesh(files[0], "L"), read_mesh(files[1], "R")
+    with about(" and ".join(source_names(*files)) or "--mirror-spheres"):
+        return replace(anatomy, spheres=matching_spheres(*anatomy.hemispheres(), spheres))
 
 
 def _own_space(*surfaces: Any) -> str | None:

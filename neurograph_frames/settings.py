@@ -16,17 +16,88 @@ _SHARE: Rule = (lambda x: 0 < x < 1, "between 0 and 1")
 _SHARE_OR_ALL: Rule = (lambda x: 0 < x <= 1, "above 0 and at most 1")
 
 
-def number_or_auto(text: str) -> float | str:
-    return text if text == "auto" else float(text)
+def number_or_auto(text: str) -> float | str | None:
+    return None if text == "none" else text if text == "auto" else float(text)
 
 
 def _setting(default: Any, text: str, rule: Rule | None = None, **flag: Any) -> Any:
     return field(default=default, metadata={"help": text, "rule": rule, "flag": flag})
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Settings:
-    """The options of ``ngf analyze``, under the same names with underscores."""
+    """How images are read, and how their bands are designed: the options of ``ngf analyze``.
+
+    Parameters
+    ----------
+    bands : int, optional
+        Number of bands (default: 7, or 5 for the merged design).
+    design : {"equal-energy", "published", "merged", "spectrum", "uniform"}
+        How bands are placed (default: equal-energy, or merged on white matter).
+    band_edges : sequence of float, optional
+        Fix the bands by the wavelengths between them, in mm, in place of designing them.
+    energy_fraction : float
+        Share of energy that the bands divide; one more takes the rest.
+    noise_floor : float, optional
+        Subtract white noise fitted above this fraction of lmax.
+    merge_lowest : int
+        Merged design: SOSKS57 kernels in band 1.
+    merge_top : float
+        Merged design: energy in the last band.
+    design_volumes : int, optional
+        Design on this many random volumes of each time series (default: all).
+    exact : bool
+        Measure energy by eigendecomposition (small graphs only).
+    maps : {"coefficients", "additive"}
+        Coefficients keep the input's energy; additive maps sum to the input.
+    write_timeseries : bool
+        Write each band's whole series, besides its RMS.
+    tolerance : float
+        Largest error of the polynomial filters.
+    max_order : int
+        Cap on the polynomial order.
+    precision : {"float32", "float64"}
+        Arithmetic of the filters.
+    random_seed : int
+        Seed of all random draws.
+    signal_type : {"auto", "maps", "timeseries", "pet"}
+        What several volumes in one file are (default: judged by header, sidecar and name).
+    variable : str, optional
+        The variable to read from .mat signals.
+    missing_value : float or str, optional
+        A value, such as 0, that marks missing data as NaN does; or auto for the zeros that join the
+        empty background of a map that is not thresholded; or none (default: none, but auto in ngf
+        group).
+    min_coverage : float
+        Refuse an input that covers less of the graph.
+    ignore_space : bool
+        Accept an input whose space label is not the graph's.
+    tr : float, optional
+        Repetition time in seconds (default: sidecar, then header).
+    confound_columns : sequence of str, optional
+        Confounds to regress out, * as a wildcard, or none (default: motion, white matter, CSF and
+        cosines from an fMRIPrep table; all columns of any other).
+    high_pass : float, optional
+        High-pass cut-off in Hz.
+    low_pass : float, optional
+        Low-pass cut-off in Hz.
+    fd_threshold : float, optional
+        Censor volumes whose framewise displacement exceeds this, in mm.
+    dummy_scans : int
+        Censor this many first volumes, besides non-steady-state ones.
+    event_window : pair of float
+        Seconds of baseline before each onset, and of response after it.
+    pet_window : pair of float, optional
+        Start and end of the PET average, in seconds after the injection (default: all frames).
+    reference_labels : sequence of int, optional
+        Labels that make up the reference region, if it is a label image.
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> ngf.Settings(bands=5, missing_value="auto")
+    Settings(bands=5, missing_value='auto')
+    """
 
     bands: int | None = _setting(
         None,
@@ -38,6 +109,13 @@ class Settings:
         None,
         "how bands are placed (default: equal-energy, or merged on white matter)",
         choices=("equal-energy", "published", "merged", "spectrum", "uniform"),
+    )
+    band_edges: tuple[float, ...] | None = _setting(
+        None,
+        "fix the bands by the wavelengths between them, in mm, in place of designing them",
+        _POSITIVE,
+        type=float,
+        nargs="+",
     )
     energy_fraction: float = _setting(
         1.0,
@@ -92,7 +170,9 @@ class Settings:
     missing_value: float | str | None = _setting(
         None,
         "a value, such as 0, that marks missing data as NaN does; or auto for the zeros that join"
-        " the empty background of a map that is not thresholded",
+        " the empty background of a map that is not thresholded; or none (default: none,"
+        " but auto in"
+        " ngf group)",
         (lambda x: x == "auto" if isinstance(x, str) else math.isfinite(x), "finite, or auto"),
         type=number_or_auto,
     )
@@ -142,6 +222,12 @@ class Settings:
         nargs="+",
     )
 
+    def __repr__(self) -> str:
+        changed = (
+            f"{s.name}={v!r}" for s in fields(self) if (v := vars(self)[s.name]) != s.default
+        )
+        return f"Settings({', '.join(changed)})"
+
     def __post_init__(self) -> None:
         for setting in fields(self):
             value, flag = getattr(self, setting.name), setting.metadata["flag"]
@@ -154,6 +240,16 @@ class Settings:
                 object.__setattr__(self, setting.name, value)
             for item in value if "nargs" in flag else [value]:
                 _check(setting.name, item, flag, setting.metadata["rule"])
+        if self.band_edges and (
+            self.bands not in (None, len(self.band_edges) + 1)
+            or self.design
+            or self.noise_floor
+            or self.energy_fraction < 1
+        ):
+            raise InputError(
+                "--band-edges fixes the bands. Leave out --bands, --design,"
+                " --energy-fraction and --noise-floor."
+            )
         if self.high_pass and self.low_pass and self.high_pass >= self.low_pass:
             raise InputError("--high-pass must be below --low-pass.")
 

@@ -5,19 +5,19 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..io.image import Canvas
 from ..io.matrices import Rows
 from ..io.surfaces import Mesh, Vertices
 from ..io.volumes import Grid
+from .mirror import Mirror, Plane, no_mirror, paired_mirror, surface_mirror, voxel_mirror
 
 LEFT, RIGHT = 1, -1
 """The values of ``sides``. 0 marks the midline, or a vertex without a position."""
 
 MIDLINE_MM = 0.01
-# Settles ties between equally near vertices in world space, not by storage order.
-_TIE_BREAK_MM = np.array([1e-3, 2.1e-3, 4.3e-3])
+_LEAST_MIRRORED = 0.25
+"""A mask with less of its mirror image inside it is too lopsided for the two to be compared."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +39,22 @@ class Anatomy:
     def abstract(cls, n_vertices: int) -> "Anatomy":
         return Anatomy(Rows(n_vertices, ".npy"), np.arange(n_vertices))
 
+    @property
+    def positions(self) -> np.ndarray | None:
+        return None
+
     @cached_property
     def sides(self) -> np.ndarray:
         return np.zeros(len(self.elements), np.int8)
 
     @cached_property
-    def mirror(self) -> np.ndarray:
-        """Each vertex's counterpart on the other side, or −1."""
-        return np.full(len(self.elements), -1)
+    def mirror(self) -> Mirror:
+        return no_mirror(len(self.elements))
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """Each vertex's area in mm² or volume in mm³; 1 where it has neither."""
+        return np.ones(len(self.elements))
 
     def subset(self, keep: np.ndarray) -> Self:
         return replace(self, elements=self.elements[keep])
@@ -66,8 +74,9 @@ class VoxelAnatomy(Anatomy):
     """Vertices that are voxels, with the plane that parts left from right."""
 
     canvas: Grid
-    midplane: tuple[float, ...] = (1.0, 0.0, 0.0, 0.0)
-    """A unit normal pointing right, and the plane's distance from the origin along it."""
+    midplane: Plane = (1.0, 0.0, 0.0, 0.0)
+    is_folded: bool = False
+    """Whether the voxels follow one person's cortical folds, which a reflection does not match."""
 
     @cached_property
     def voxels(self) -> np.ndarray:
@@ -83,12 +92,14 @@ class VoxelAnatomy(Anatomy):
         return np.select([rightward < -MIDLINE_MM, rightward > MIDLINE_MM], [LEFT, RIGHT], 0)
 
     @cached_property
-    def mirror(self) -> np.ndarray:
-        reflected = reflect(self.positions, self.midplane) + _TIE_BREAK_MM
-        found = self.vertices_at(
-            self.canvas.elements(np.rint(self.canvas.to_voxels(reflected)).astype(int))
-        )
-        return np.where((found >= 0) & (self.sides[found] * self.sides == -1), found, -1)
+    def mirror(self) -> Mirror:
+        matrix = voxel_mirror(self.canvas, self.elements, self.midplane)
+        is_sound = not self.is_folded and matrix.sum() >= _LEAST_MIRRORED * len(self.elements)
+        return Mirror(matrix, "reflection in the midplane", bool(is_sound))
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.full(len(self.elements), abs(np.linalg.det(self.canvas.affine[:3, :3])))
 
     def state(self) -> dict[str, Any]:
         grid = self.canvas
@@ -97,6 +108,7 @@ class VoxelAnatomy(Anatomy):
             "elements": self.elements,
             "grid": {"shape": grid.shape, "affine": grid.affine, "header": grid.header},
             "midplane": self.midplane,
+            "is_folded": self.is_folded,
         }
 
 
@@ -110,6 +122,7 @@ class SurfaceAnatomy(Anatomy):
     """The vector from each mesh vertex to the pial surface, and from the white surface to it."""
     area_scale: tuple[float, ...] = (1.0, 1.0)
     spheres: np.ndarray | None = None
+    """Each mesh vertex as a unit vector, in one frame for both sides, if spheres were given."""
 
     @cached_property
     def positions(self) -> np.ndarray:
@@ -126,30 +139,23 @@ class SurfaceAnatomy(Anatomy):
         return np.where(self.elements < self.canvas.counts.get("L", 0), LEFT, RIGHT)
 
     @cached_property
-    def mirror(self) -> np.ndarray:
+    def mirror(self) -> Mirror:
         if len(np.unique(self.sides)) < 2:
-            return np.full(len(self.elements), -1)
-        left, right = (self.mesh.coordinates[self.canvas.span(side)] for side in "LR")
-        plane = bisecting_plane(*(self.positions[self.sides == s] for s in (LEFT, RIGHT)))
-        # In fsLR vertex i mirrors vertex i. In fsaverage the two lie centimetres apart.
-        if (
-            len(left) == len(right)
-            and np.median(np.linalg.norm(reflect(left, plane) - right, axis=1)) < 10
-        ):
-            return self.vertices_at((self.elements + len(left)) % self.canvas.size)
-        mirror = np.empty(len(self.elements), int)
-        for side in LEFT, RIGHT:
-            own, other = self.sides == side, np.flatnonzero(self.sides == -side)
-            mirror[own] = other[
-                KDTree(self.positions[other]).query(reflect(self.positions[own], plane))[1]
-            ]
-        return mirror
+            return no_mirror(len(self.elements))
+        return surface_mirror(self.hemisphere("L"), self.hemisphere("R"), self.spheres).among(
+            self.elements
+        )
 
-    def hemispheres(self) -> tuple[Mesh, Mesh]:
-        """The whole left and right mesh, each numbered from 0."""
-        points, faces, split = self.mesh.coordinates, self.mesh.faces, self.canvas.counts["L"]
-        is_left = faces[:, 0] < split
-        return Mesh(points[:split], faces[is_left]), Mesh(points[split:], faces[~is_left] - split)
+    @property
+    def sizes(self) -> np.ndarray:
+        thirds = np.repeat(triangle_areas(self.positions, self.faces) / 3, 3)
+        return np.bincount(self.faces.ravel(), thirds, len(self.elements))
+
+    def hemisphere(self, side: str) -> Mesh:
+        """The whole mesh of ``L`` or ``R``, numbered from 0."""
+        span, faces = self.canvas.span(side), self.mesh.faces
+        own = (faces[:, 0] >= span.start) & (faces[:, 0] < span.stop)
+        return Mesh(self.mesh.coordinates[span], faces[own] - span.start)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -164,13 +170,50 @@ class SurfaceAnatomy(Anatomy):
         }
 
 
+@dataclass(frozen=True, eq=False)
+class RegionAnatomy(Anatomy):
+    """Vertices that are named regions. The fields have an entry for each row of the canvas."""
+
+    names: list[str]
+    region_sides: np.ndarray
+    partners: np.ndarray
+    centres: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if {len(self.names), len(self.region_sides), len(self.partners)} != {self.canvas.size}:
+            raise ValueError("its regions do not fit its vertices")
+
+    @property
+    def positions(self) -> np.ndarray | None:
+        return None if self.centres is None else self.centres[self.elements]
+
+    @cached_property
+    def sides(self) -> np.ndarray:
+        return np.asarray(self.region_sides[self.elements])
+
+    @cached_property
+    def mirror(self) -> Mirror:
+        return paired_mirror(self.partners, "each region's partner").among(self.elements)
+
+    def state(self) -> dict[str, Any]:
+        own = {
+            name: getattr(self, name) for name in ("names", "region_sides", "partners", "centres")
+        }
+        return super().state() | own | {"kind": "regions"}
+
+
 def anatomy_from_state(state: dict[str, Any]) -> Anatomy:
     elements = state["elements"]
     if state["kind"] == "abstract":
         return Anatomy(Rows(int(state["size"]), ".npy"), elements)
+    if state["kind"] == "regions":
+        own = (state[name] for name in ("names", "region_sides", "partners", "centres"))
+        return RegionAnatomy(Rows(int(state["size"]), ".npy"), elements, *own)
     if state["kind"] == "voxels":
         midplane = np.array(state["midplane"], float).reshape(4)
-        return VoxelAnatomy(Grid(**state["grid"]), elements, tuple(midplane.tolist()))
+        is_folded = bool(state.get("is_folded"))
+        return VoxelAnatomy(Grid(**state["grid"]), elements, tuple(midplane.tolist()), is_folded)
     canvas, mesh = Vertices(state["counts"]), Mesh(state["coordinates"], state["faces"])
     if (
         state["kind"] != "surface"
@@ -178,8 +221,9 @@ def anatomy_from_state(state: dict[str, Any]) -> Anatomy:
         or not set(canvas.counts) <= set("LR")
     ):
         raise ValueError("unknown anatomy")
-    scale = np.array(state["area_scale"], float).reshape(2)
-    return SurfaceAnatomy(canvas, elements, mesh, state["half_thickness"], tuple(scale.tolist()), state.get("spheres"))
+    scale = tuple(np.array(state["area_scale"], float).reshape(2).tolist())
+    spheres = None if state.get("spheres") is None else state["spheres"].reshape(canvas.size, 3)
+    return SurfaceAnatomy(canvas, elements, mesh, state["half_thickness"], scale, spheres)
 
 
 def matching_vertices(anatomy: Anatomy, other: Anatomy) -> np.ndarray:
@@ -192,13 +236,6 @@ def matching_vertices(anatomy: Anatomy, other: Anatomy) -> np.ndarray:
     return other.vertices_at(anatomy.elements)
 
 
-def bisecting_plane(left: np.ndarray, right: np.ndarray) -> tuple[float, ...]:
-    """The plane halfway between the centres of two sets of points."""
-    start, end = left.mean(axis=0), right.mean(axis=0)
-    length = np.linalg.norm(end - start)
-    normal = (end - start) / length if length > 1 else np.array([1.0, 0, 0])
-    return (*normal.tolist(), float(normal @ (start + end) / 2))
-
-
-def reflect(points: np.ndarray, plane: tuple[float, ...]) -> np.ndarray:
-    return np.asarray(points - 2 * np.outer(points @ plane[:3] - plane[3], plane[:3]))
+def triangle_areas(coordinates: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    a, b, c = coordinates[faces.T]
+    return np.asarray(np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2)

@@ -8,8 +8,6 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from ..errors import held_warnings, warn
-from ..io.files import PathLike, about
-from ..io.matrices import read_adjacency
 from ..io.opening import file_names
 from .anatomy import LEFT, RIGHT, VoxelAnatomy
 from .graph import Graph
@@ -30,17 +28,6 @@ def graph_builder(build: Callable[Arguments, Graph]) -> Callable[Arguments, Grap
         return graph
 
     return build_and_check
-
-
-@graph_builder
-def matrix_graph(
-    matrix: PathLike, *, laplacian: str = "normalized", variable: str | None = None
-) -> Graph:
-    """A graph from an adjacency matrix in a ``.mat``, ``.npz``, ``.npy`` or text file."""
-    with about(matrix):
-        graph = Graph(read_adjacency(matrix, variable), laplacian)
-    graph.details["sources"] = source_names(matrix)
-    return graph
 
 
 def source_names(*sources: Any) -> list[str]:

@@ -1,7 +1,9 @@
 """A graph: an operator, the anatomy its vertices lie in, and a record of how it was built."""
 
+import hashlib
 from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,16 +15,41 @@ from .mesh import beltrami_operator
 
 
 class Graph(Laplacian):
-    """A graph from a symmetric, non-negative adjacency matrix, dense or sparse.
+    """Vertices joined by weighted edges. Its spectrum defines what coarse and fine mean.
 
-    ``laplacian`` is ``normalized`` or ``combinatorial``. Read ``adjacency``, ``laplacian``,
-    ``lmax``, ``n_vertices``, ``n_components``, ``mass``, ``sides`` and, where they apply,
-    ``voxels`` and ``positions``.
+    Brain graphs come from ``voxel_graph``, ``surface_graph``, ``odf_graph``, ``ribbon_graph``,
+    ``matrix_graph`` and ``load_graph``.
+
+    Parameters
+    ----------
+    adjacency : array of shape (n_vertices, n_vertices)
+        Symmetric weights of 0 or more, dense or sparse.
+    laplacian : {"normalized", "combinatorial"}
+        The operator whose eigenvalues measure how quickly a signal varies along the edges.
+
+    Attributes
+    ----------
+    n_vertices, n_components : int
+        The number of vertices, and of pieces that no edge joins.
+    adjacency, laplacian : sparse array of shape (n_vertices, n_vertices)
+        The weights, and the operator.
+    laplacian_kind : str
+        "normalized", "combinatorial" or, on a mesh, "beltrami". ``kind`` is the same.
+    lmax : float
+        An upper bound on the eigenvalues; in mm⁻² for "beltrami".
+    mass : array of shape (n_vertices,)
+        Each vertex's area in mm² for "beltrami", else 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import neurograph_frames as ngf
+    >>> ring = np.roll(np.eye(10), 1, axis=0)
+    >>> ngf.Graph(ring + ring.T)
+    <matrix Graph: 10 vertices, 10 edges>
     """
 
-    cut_from: tuple[Anatomy, np.ndarray]
-    """The anatomy before any ``restrict``, and which of its vertices this graph has."""
-    _restricted: "tuple[np.ndarray, Graph] | None"
+    _cut_from: "tuple[Graph, np.ndarray] | None" = None
 
     def __init__(self, adjacency: Any, laplacian: str = "normalized") -> None:
         super().__init__(adjacency, laplacian)
@@ -49,6 +76,11 @@ class Graph(Laplacian):
         )
 
     @property
+    def anatomy_kind(self) -> str:
+        """What it is a graph of, such as ``cortex`` or ``whitematter``."""
+        return str(self.details["kind"])
+
+    @property
     def n_edges(self) -> int:
         return int(self.adjacency.nnz + np.count_nonzero(self.adjacency.diagonal())) // 2
 
@@ -62,8 +94,8 @@ class Graph(Laplacian):
     @property
     def positions(self) -> np.ndarray:
         """World coordinates in mm, RAS+, shape (n_vertices, 3)."""
-        if not isinstance(self.anatomy, VoxelAnatomy | SurfaceAnatomy):
-            raise AttributeError("A graph from a matrix has no positions.")
+        if self.anatomy.positions is None:
+            raise AttributeError("This graph from a matrix has no positions.")
         return self.anatomy.positions
 
     @property
@@ -80,29 +112,65 @@ class Graph(Laplacian):
         return np.zeros(self.n_vertices, np.int8)
 
     def restrict(self, keep: ArrayLike) -> "Graph":
-        """The graph on the vertices where the boolean array ``keep`` is true."""
+        """Keep only some vertices, such as those that have data.
+
+        Parameters
+        ----------
+        keep : boolean array of shape (n_vertices,)
+            True for the vertices to keep.
+
+        Returns
+        -------
+        Graph
+        """
         mask = np.asarray(keep)
         if mask.dtype != bool or mask.shape != (self.n_vertices,) or not mask.any():
             raise InputError(f"keep must be {self.n_vertices} booleans, some of them true.")
         if mask.all():
             return self
-        # Inputs in a row mostly cover the same vertices, so the last result is kept.
-        if self._restricted is None or not np.array_equal(self._restricted[0], mask):
-            self._restricted = mask.copy(), self._subgraph(mask)
-        return self._restricted[1]
+        inside = self.inside.copy()
+        inside[self.inside] = mask
+        return self.whole._part(inside)
 
-    def _subgraph(self, mask: np.ndarray) -> "Graph":
-        anatomy = self.anatomy.subset(mask)
-        if self.kind == "beltrami" and isinstance(anatomy, SurfaceAnatomy):
-            # Cutting single cotangent edges could leave negative eigenvalues; triangles cannot.
-            adjacency, mass = beltrami_operator(anatomy)
-        else:
-            adjacency, mass = self.adjacency[mask][:, mask], None
-        subgraph = Graph.on_anatomy(anatomy, adjacency, self.kind, self.details, mass)
-        whole, covered = self.cut_from[0], self.cut_from[1].copy()
-        covered[covered.copy()] = mask
-        subgraph.cut_from = whole, covered
-        return subgraph
+    @property
+    def whole(self) -> "Graph":
+        """The graph before any ``restrict``."""
+        return self if self._cut_from is None else self._cut_from[0]
+
+    @property
+    def inside(self) -> np.ndarray:
+        """Marks this graph's vertices among those of ``whole``."""
+        return np.ones(self.n_vertices, bool) if self._cut_from is None else self._cut_from[1]
+
+    def _part(self, inside: np.ndarray) -> "Graph":
+        """Inputs often cover the same vertices, so a part that is still in use is shared."""
+        key = hashlib.sha256(np.packbits(inside).tobytes()).digest()
+        if (part := self._parts.get(key)) is None:
+            anatomy = self.anatomy.subset(inside)
+            if self.kind == "beltrami" and isinstance(anatomy, SurfaceAnatomy):
+                # Cutting single cotangent edges could leave negative eigenvalues; triangles cannot.
+                adjacency, mass = beltrami_operator(anatomy)
+            else:
+                adjacency, mass = self.adjacency[inside][:, inside], None
+            part = Graph.on_anatomy(anatomy, adjacency, self.kind, self.details, mass)
+            part._cut_from = self, inside
+            part._bounds, part._key = self._bounds, key
+            part = self._parts.setdefault(key, part)
+        self._latest_part = part
+        return part
+
+    @cached_property
+    def lmax(self) -> float:
+        """An upper bound on the eigenvalues, the same on every run."""
+        if self._key not in self._bounds:
+            self._bounds[self._key] = self._spectral_bound()
+        return self._bounds[self._key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_parts", "_latest_part")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _parts=WeakValueDictionary())
 
     def describe(self) -> dict[str, Any]:
         """The graph's size, and how it was built."""
@@ -116,6 +184,7 @@ class Graph(Laplacian):
             "components": self.n_components,
             "isolated_vertices": int((self.degree == 0).sum()),
             "lmax": self.lmax,
+            "mirror": self.anatomy.mirror.method if self.anatomy.mirror.is_sound else None,
         } | self.details
 
     def _place(self, anatomy: Anatomy, details: dict[str, Any]) -> None:
@@ -123,5 +192,6 @@ class Graph(Laplacian):
             raise ValueError("the anatomy and the adjacency matrix differ in size")
         self.anatomy = anatomy
         self.details = details
-        self.cut_from = anatomy, np.ones(self.n_vertices, bool)
-        self._restricted = None
+        self._parts: WeakValueDictionary[bytes, Graph] = WeakValueDictionary()
+        self._key, self._bounds = b"", dict[bytes, float]()
+        """The lmax of every part so far, which outlives the part."""

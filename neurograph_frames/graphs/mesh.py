@@ -3,17 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from .anatomy import LEFT, SurfaceAnatomy
+from .anatomy import LEFT, SurfaceAnatomy, triangle_areas
 
 _FLATTEST = 1e-4
 """A triangle is degenerate when its area is below this share of its longest edge squared."""
 
 _STIFFEST_IN_MEDIANS = 8
-
-
-def triangle_areas(coordinates: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    a, b, c = coordinates[faces.T]
-    return np.asarray(np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2)
 
 
 def is_degenerate(coordinates: np.ndarray, faces: np.ndarray) -> np.ndarray:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..errors import InputError, warn
-from .anatomy import MIDLINE_MM, bisecting_plane
+from .anatomy import MIDLINE_MM
+from .mirror import bisecting_plane
 
 _CLEARLY_BETTER = 0.02
 """The share of labelled voxels by which a plane must beat x = 0 to replace it unasked."""

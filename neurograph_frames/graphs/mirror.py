@@ -41,7 +41,9 @@ class Mirror:
         """The mirror image of maps (n_vertices, n) that hold NaN, from whatever is known."""
         known = np.isfinite(maps)
         reach = self.matrix @ known.astype(maps.dtype)
-        return np.asarray(self.matrix @ np.where(known, maps, 0) / np.where(reach > 0, reach, np.nan))
+        return np.asarray(
+            self.matrix @ np.where(known, maps, 0) / np.where(reach > 0, reach, np.nan)
+        )
 
     def nearest(self, maps: np.ndarray) -> np.ndarray:
         """The mirror image of maps that must not be blended, such as p-values."""
@@ -145,7 +147,9 @@ def _on_unit_sphere(sphere: Mesh, mesh: Mesh) -> np.ndarray:
     return unit_vectors(centred)
 
 
-def _between_spheres(left: Mesh, right: Mesh, one: np.ndarray, other: np.ndarray) -> sparse.csr_array:
+def _between_spheres(
+    left: Mesh, right: Mesh, one: np.ndarray, other: np.ndarray
+) -> sparse.csr_array:
     from_right = barycentric_matrix(Mesh(other, right.faces), one)
     from_left = barycentric_matrix(Mesh(one, left.faces), other)
     return sparse.block_array([[None, from_right], [from_left, None]], format="csr")

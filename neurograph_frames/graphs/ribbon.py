@@ -11,15 +11,16 @@ from scipy import optimize, special
 from ..errors import InputError, warn
 from ..io.files import about
 from ..io.names import spaces_differ
-from ..io.transforms import Step, pull_points
+from ..io.transforms import Step, as_steps, pull_points
 from ..io.volumes import Grid
 from ..resources import require_memory
-from .anatomy import LEFT, RIGHT, VoxelAnatomy, bisecting_plane
+from .anatomy import LEFT, RIGHT, VoxelAnatomy
 from .building import graph_builder, source_names
 from .cortex_shell import Shell, read_shell
 from .graph import Graph
 from .masks import mask_anatomy, open_grid
 from .midline import find_midplane
+from .mirror import bisecting_plane
 from .neighbors import Pairs, half_offsets, neighbor_pairs, one_way_matrix
 from .surface import _own_space
 from .voxel import check_same_space, voxel_space
@@ -48,6 +49,7 @@ def ribbon_graph(
     like: Any = None,
     voxel_size: float | None = None,
     transforms: Sequence[Step] = (),
+    mask_transforms: Sequence[Step] = (),
     neighbors: int = 26,
     laplacian: str = "normalized",
     midline: float | str = "mask",
@@ -76,6 +78,8 @@ def ribbon_graph(
     transforms : sequence of (path, bool)
         Files that lead from the space of the mask and surfaces to that of ``like``, each with
         whether to invert it.
+    mask_transforms : sequence, optional
+        From the mask's space to that of the surfaces, if the two differ.
     neighbors : {6, 18, 26}
         How many neighbours a voxel can have.
     laplacian : {"normalized", "combinatorial"}
@@ -95,6 +99,7 @@ def ribbon_graph(
 
     Examples
     --------
+    >>> import numpy as np
     Two hollow balls stand for the hemispheres.
 
     >>> import nibabel as nib
@@ -136,7 +141,8 @@ def ribbon_graph(
     grid = None if like is None else open_grid(like)
     if voxel_size is not None:
         grid = _cubic_grid(open_grid(mask), voxel_size)
-    anatomy = mask_anatomy(mask, labels, threshold, grid, transforms, structure=CORTEX_LABELS)
+    steps = [*as_steps(mask_transforms), *as_steps(transforms)]
+    anatomy = mask_anatomy(mask, labels, threshold, grid, steps, structure=CORTEX_LABELS)
     require_memory(48 * neighbors * len(anatomy.elements), "Building this graph")
     # The voxels go to the surfaces, since a warp can be followed in this direction only.
     points = anatomy.positions
@@ -144,7 +150,7 @@ def ribbon_graph(
         points = pull_points(points, transforms, open_grid(mask), anatomy.canvas)
     with about(next(iter(source_names(mask)), "the mask")):
         hemispheres = _hemispheres(points, shells)
-    anatomy = replace(anatomy, midplane=_midplane(anatomy, hemispheres, midline))
+    anatomy = replace(anatomy, midplane=_midplane(anatomy, hemispheres, midline), is_folded=True)
     beyond = _beyond_midline(anatomy, hemispheres)
     keep = (hemispheres != 0) & ~beyond
     anatomy = anatomy.subset(keep)
@@ -160,7 +166,7 @@ def ribbon_graph(
         if transforms
         else voxel_space(like, mask) or _own_space(*surfaces),
         "voxel_size": anatomy.canvas.voxel_sizes.round(3).tolist(),
-        "labels": labels and list(labels),
+        "labels": None if labels is None else [int(label) for label in labels],
         "threshold": threshold,
         "neighbors": neighbors,
         "midplane": list(anatomy.midplane),

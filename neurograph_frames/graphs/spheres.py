@@ -68,7 +68,7 @@ def through_fsaverage(right: np.ndarray) -> np.ndarray:
 
 
 def fsaverage_spheres(left: Mesh, right: Mesh) -> tuple[np.ndarray, np.ndarray] | None:
-    """Matching spheres for two meshes that are numbered as fsaverage is, at any of its densities."""
+    """Matching spheres for two meshes that are numbered as fsaverage is, at any density."""
     one = _at_density(fsaverage5_sphere("L").coordinates, left)
     other = _at_density(fsaverage5_right_on_left(), right)
     return None if one is None or other is None else (one, other)

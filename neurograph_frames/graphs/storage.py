@@ -13,7 +13,29 @@ from .graph import Graph
 
 
 def save_graph(graph: Graph, path: PathLike) -> Path:
-    """Write a graph, with its anatomy, as ``.npz``."""
+    """Save a graph with its anatomy, for ``load_graph`` and the commands.
+
+    Parameters
+    ----------
+    graph : Graph
+        What to save.
+    path : path
+        The file, ending in ``.npz``.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> ngf.save_graph(graph, folder / "graph.npz").name
+    'graph.npz'
+    """
     upper = sparse.triu(graph.adjacency, format="csr")
     content = {
         "laplacian": graph.kind,
@@ -27,7 +49,26 @@ def save_graph(graph: Graph, path: PathLike) -> Path:
 
 
 def load_graph(path: PathLike) -> Graph:
-    """Read a file written by ``save_graph`` or ``ngf graph``."""
+    """Load a graph that ``save_graph`` or ``ngf graph`` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : path
+        The ``.npz`` file.
+
+    Returns
+    -------
+    Graph
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> ngf.load_graph(ngf.save_graph(graph, folder / "graph.npz")).n_edges == graph.n_edges
+    True
+    """
     content = load_archive(path, "graph")
     with reading(path, "a graph file"):
         anatomy = anatomy_from_state(content["anatomy"])
@@ -46,3 +87,7 @@ def load_graph(path: PathLike) -> Graph:
         if not graph.diagonal.max() <= lmax < math.inf or not isinstance(details["kind"], str):
             raise ValueError("invalid description")
         return graph
+
+
+def as_graph(graph: Graph | PathLike) -> Graph:
+    return graph if isinstance(graph, Graph) else load_graph(graph)

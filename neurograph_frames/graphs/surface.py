@@ -7,21 +7,25 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, held_warnings, warn
-from ..io.files import about
 from ..io.names import HEMISPHERE_WORDS, space_label
+from ..io.opening import file_names
 from ..io.surfaces import Mesh, Vertices, read_mesh
 from ..io.templates import fsaverage5_mask, surface_files
 from ..io.vertex_masks import read_vertex_mask
-from .anatomy import LEFT, RIGHT, SurfaceAnatomy
+from .anatomy import LEFT, RIGHT, SurfaceAnatomy, triangle_areas
 from .building import graph_builder, source_names
 from .graph import Graph
-from .mesh import beltrami_operator, edge_adjacency, is_degenerate, triangle_areas
+from .mesh import beltrami_operator, edge_adjacency, is_degenerate
 from .mirror import matching_spheres
 
 _SLIT_RINGS = 2
 
 _Hemisphere = tuple[Any, Any, Any]
 """A surface, a mask or None, and a pial surface or None."""
+
+
+class UnfitSpheres(InputError):
+    """The graph could be built without them."""
 
 
 @graph_builder
@@ -37,17 +41,42 @@ def surface_graph(
     laplacian: str = "beltrami",
     reference_area: float | None = None,
     mirror_spheres: Sequence[Any] | None = None,
-    left_sphere: Any = None,
-    right_sphere: Any = None,
-    sphere_space: str = "fsaverage",
 ) -> Graph:
-    """One component for each hemisphere given, or those of a ``template``.
+    """Make a graph of the cortical surface, with one piece for each hemisphere.
 
-    Masks are non-zero on the cortex and cut away the medial wall. With pial surfaces, ``left``
-    and ``right`` are the white ones: the graph lies halfway, and volumes are sampled between the
-    two. ``laplacian`` is ``beltrami``, or ``normalized`` or ``combinatorial`` for the mesh's
-    edges. ``reference_area`` scales each hemisphere to that many mm².
+    Parameters
+    ----------
+    left, right : path, GiftiImage or nilearn mesh, optional
+        The midthickness surfaces, or the white ones if pial surfaces are given. A ``PolyMesh`` as
+        ``left`` gives both.
+    left_mask, right_mask : path, image or array of shape (n_mesh_vertices,), optional
+        Non-zero on the cortex, and zero on the medial wall, which is cut away.
+    left_pial, right_pial : path, GiftiImage or nilearn mesh, optional
+        The graph then lies halfway, and volumes are sampled between the white and pial surface.
+    template : {"fsaverage5", "fsaverage6", "fsaverage", "fsLR"}, optional
+        In place of surfaces. All but fsaverage5 come from TemplateFlow.
+    laplacian : {"beltrami", "normalized", "combinatorial"}
+        "beltrami" measures along the surface in mm; the others count the mesh's edges.
+    reference_area : float, optional
+        Scale each hemisphere to this area in mm², to compare brains of different size.
+    mirror_spheres : pair of paths or meshes, optional
+        The left and right sphere that tell each vertex's mirror image: FreeSurfer's
+        ``sphere.left_right``, or a person's spheres as registered to fsaverage or fsLR. Template
+        meshes need none; a native mesh without them gets the uncorrected laterality index.
+
+    Returns
+    -------
+    Graph
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> ngf.surface_graph(template="fsaverage5").n_components
+    2
     """
+    if isinstance(getattr(getattr(left, "mesh", left), "parts", None), dict):
+        parts = getattr(left, "mesh", left).parts
+        left, right = parts.get("left"), parts.get("right") if right is None else right
     given = {"L": (left, left_mask, left_pial), "R": (right, right_mask, right_pial)}
     if (template is None) == (left is None and right is None):
         raise InputError("Give either surfaces (--left, --right) or a template.")
@@ -58,8 +87,6 @@ def surface_graph(
             surface, own_mask, pial = surface_files(template, side)
             given[side] = surface, own_mask if mask is None else mask, pial
     anatomy = _joined({side: files for side, files in given.items() if files[0] is not None})
-    if left_sphere is not None:
-        mirror_spheres = left_sphere, right_sphere
     if mirror_spheres is not None:
         anatomy = _with_spheres(anatomy, mirror_spheres)
     areas = _hemisphere_areas(anatomy)
@@ -87,8 +114,14 @@ def _with_spheres(anatomy: SurfaceAnatomy, files: Sequence[Any]) -> SurfaceAnato
         raise InputError("--mirror-spheres needs a left and a right sphere, and both surfaces.")
     with held_warnings():  # A sphere is no anatomical surface, and is not meant to be.
         spheres = read_mesh(files[0], "L"), read_mesh(files[1], "R")
-    with about(" and ".join(source_names(*files)) or "--mirror-spheres"):
-        return replace(anatomy, spheres=matching_spheres(*anatomy.hemispheres(), spheres))
+    try:
+        return replace(
+            anatomy,
+            spheres=matching_spheres(anatomy.hemisphere("L"), anatomy.hemisphere("R"), spheres),
+        )
+    except InputError as error:
+        name = " and ".join(source_names(*files)) or "--mirror-spheres"
+        raise UnfitSpheres(f"{name}: {error.message}") from error
 
 
 def _own_space(*surfaces: Any) -> str | None:
@@ -117,7 +150,7 @@ def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
             )
         middle = Mesh(np.nan_to_num((white.coordinates + outer.coordinates) / 2), white.faces)
         cortex = _cortex_mask(mask, side, len(middle.coordinates))
-        if str(mask) == str(fsaverage5_mask(side)):
+        if file_names(mask) == file_names(fsaverage5_mask(side)):
             cortex = _without_slits(cortex, middle)
         sound, cortex = _repaired(middle, cortex, side)
         faces.append(sound + sum(counts.values()))
@@ -143,7 +176,10 @@ def _cortex_mask(mask: Any, side: str, n_vertices: int) -> np.ndarray:
     if isinstance(mask, np.ndarray):
         name, values = "the mask", mask
     else:
-        name, values = str(mask), read_vertex_mask(mask, side, n_vertices)
+        name, values = (
+            next(iter(file_names(mask)), "the mask"),
+            read_vertex_mask(mask, side, n_vertices),
+        )
     if values.shape != (n_vertices,) or not (values > 0).any():
         raise InputError(
             f"{name}: it has {values.size:,} values, {(values > 0).sum():,} of them in the cortex,"

@@ -110,6 +110,7 @@ def odf_graph(
 
     Examples
     --------
+    >>> import numpy as np
     Where all fibres run along x, the middle voxel's strongest edge does too.
 
     >>> import nibabel as nib
@@ -125,7 +126,7 @@ def odf_graph(
         raise InputError(
             "Give exactly one of --odf, --peaks, --fib, or --dwi with --bval and --bvec."
         )
-    if mask is None and (fib is None or labels or transforms):
+    if mask is None and (fib is None or labels is not None or transforms):
         raise InputError("Give --mask. Only --fib works without, and with no labels or transform.")
     if like is not None and fib is None:
         raise InputError("--like goes only with --fib. Other files have a grid of their own.")

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..limits import check_band_count
+from .chebyshev import from_angle, to_angle
 from .energy import Energy, pool_energies
 from .equalizing import equal_energy_frame
 from .frame import Frame, bspline_frame, meyer_frame, sosks57
+from .kernels import EQUAL_ENERGY_GAMMA
 from .warp import Warp
 
 _PUBLISHED_BANDS = 100
@@ -24,13 +26,38 @@ def design_frame(
     merge_lowest: int = 20,
     merge_top: float = 0.01,
 ) -> Frame:
-    """A Parseval frame of ``n_bands`` bands (default 7, or 5 for ``merged``).
+    """Design bands of spatial scale for some signals, by default so that each holds equal energy.
 
-    ``design`` is ``equal-energy``, ``published``, ``merged``, ``spectrum`` or ``uniform``. With
-    an ``energy_fraction`` below 1 the bands share that much and one more takes the rest.
-    ``noise_floor`` is the fraction of lmax above which the signals are taken to be white noise;
-    that noise is subtracted first. In ``merged``, band 1 is the ``merge_lowest`` first SOSKS57
-    kernels and the last band holds ``merge_top`` of the energy.
+    Parameters
+    ----------
+    energy : Energy
+        Where the signals' energy lies, from ``estimate_energy``.
+    n_bands : int, optional
+        By default 7, or 5 for the merged design.
+    design : {"equal-energy", "published", "merged", "spectrum", "uniform"}
+        "published" is the paper's recipe, and "merged" its frame for white matter. The last two
+        ignore the signals.
+    energy_fraction : float
+        Below 1, the bands divide this share of the energy and one more band takes the rest.
+    noise_floor : float, optional
+        Take the signals for white noise above this fraction of lmax, and subtract that first.
+    merge_lowest : int
+        For "merged": the number of SOSKS57 kernels in band 1.
+    merge_top : float
+        For "merged": the share of the energy in the last band.
+
+    Returns
+    -------
+    Frame
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> energy = ngf.estimate_energy(graph, values)
+    >>> energy.in_bands(ngf.design_frame(energy, n_bands=4)).round(2)
+    array([0.25, 0.25, 0.25, 0.25])
     """
     count = default_band_count(design) if n_bands is None else n_bands
     check_band_count(count)
@@ -44,7 +71,7 @@ def design_frame(
         targets = np.append(targets, 1 - energy_fraction)
 
     if design == "equal-energy":
-        frame = equal_energy_frame(ensemble, targets, has_residual=energy_fraction < 1)
+        frame = equal_energy_frame(ensemble, targets, energy_fraction < 1, energy.n_signals == 1)
     elif design == "published":
         frame = _published(ensemble, targets)
     elif design == "spectrum":
@@ -61,6 +88,16 @@ def design_frame(
     return replace(
         frame, design=design, laplacian=energy.laplacian, energy_fraction=energy_fraction
     )
+
+
+def frame_with_edges(edges: np.ndarray, lmax: float) -> Frame:
+    """Meyer-type kernels that cross at the given rising eigenvalues, all below ``lmax``."""
+    count, angles = len(edges) + 1, to_angle(edges, lmax)
+    # The last band may be far wider than its neighbour, whose tail must not follow it.
+    end = min(1.75 * angles[-1] - 0.75 * np.append(0, angles)[-2], (angles[-1] + np.pi) / 2)
+    levels = np.append(np.arange(1, count), count - 0.5) / count
+    warp = Warp.through(from_angle(np.append(angles, end), 1.0), levels, "pchip-angle")
+    return replace(meyer_frame(count, lmax, EQUAL_ENERGY_GAMMA), warp=warp)
 
 
 def default_band_count(design: str) -> int:

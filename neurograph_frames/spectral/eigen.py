@@ -33,10 +33,29 @@ def eigendecomposition(graph: Laplacian) -> tuple[np.ndarray, np.ndarray, np.nda
 
 
 def eigenmodes(graph: Laplacian, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest ``count`` modes of each hemisphere, or of the whole graph if its sides are joined.
+    """Compute the smoothest patterns that a graph has, for each hemisphere if the two are apart.
 
-    Returns eigenvalues, shape (n_parts, count), left first, and modes, shape (n_vertices, count),
-    each of unit energy on each part.
+    Parameters
+    ----------
+    graph : Graph
+        Any graph.
+    count : int
+        The number of modes.
+
+    Returns
+    -------
+    eigenvalues : array of shape (n_parts, count)
+        Rising, with the left hemisphere first; in mm⁻² on a mesh.
+    modes : array of shape (n_vertices, count)
+        Each has unit energy on each part.
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> eigenvalues, modes = ngf.eigenmodes(graph, 4)
+    >>> modes.shape == (graph.n_vertices, 4)
+    True
     """
     sizes = np.bincount(graph.parts)
     if not 0 < count < sizes.min():

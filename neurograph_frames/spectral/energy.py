@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,7 +41,28 @@ class Spectra:
 
 
 class Energy:
-    """The ensemble energy of unit-norm signals, from ``estimate_energy`` or ``pool_energies``."""
+    """How some signals' energy is spread from coarse to fine, from ``estimate_energy``.
+
+    Each signal counts alike, whatever its strength.
+
+    Attributes
+    ----------
+    lmax : float
+        The end of the spectrum.
+    n_signals, n_skipped : int
+        The signals that count, and those that were zero or constant.
+    laplacian_kind : str
+        The kind of operator that it was measured with. ``laplacian`` is the same.
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> energy = ngf.estimate_energy(graph, values)
+    >>> energy.per_signal(ngf.meyer_frame(3, graph.lmax)).shape
+    (3, 8)
+    """
 
     def __init__(
         self, spectra: Sequence[Spectra], laplacian: str, white_noise: Callable[[], "Energy"] | None
@@ -50,10 +71,19 @@ class Energy:
         self.laplacian = laplacian
         self._white_noise = white_noise
 
+    def __repr__(self) -> str:
+        basis = "exact" if self.n_moments is None else f"{self.n_moments:,} moments"
+        return f"<Energy of {self.n_signals:,} signal(s), {basis}>"
+
     @cached_property
     def white_noise(self) -> "Energy":
         """The energy of white noise on the same graphs: the distribution of their eigenvalues."""
         return self if self._white_noise is None else self._white_noise()
+
+    @property
+    def laplacian_kind(self) -> str:
+        """Which operator it was measured with."""
+        return self.laplacian
 
     @property
     def lmax(self) -> float:
@@ -125,7 +155,29 @@ _ONE = np.ones(1)
 
 
 def pool_energies(energies: Sequence[Energy], weights: ArrayLike | None = None) -> Energy:
-    """One ensemble from several, perhaps on different graphs. By default each counts alike."""
+    """Join the energies of several ensembles, such as participants, to design one frame for all.
+
+    Parameters
+    ----------
+    energies : sequence of Energy
+        They may come from different graphs with one kind of Laplacian.
+    weights : array of shape (n_energies,), optional
+        What each counts for; by default all alike.
+
+    Returns
+    -------
+    Energy
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> halves = [ngf.estimate_energy(graph, half) for half in np.hsplit(values, 2)]
+    >>> ngf.pool_energies(halves).n_signals
+    8
+    """
     kinds = {energy.laplacian for energy in energies}
     if len(kinds) != 1:
         raise InputError(
@@ -138,8 +190,8 @@ def pool_energies(energies: Sequence[Energy], weights: ArrayLike | None = None) 
         for energy, share in zip(energies, shares, strict=True)
         for member in energy.spectra
     ]
-    return Energy(
-        spectra,
-        kinds.pop(),
-        lambda: pool_energies([energy.white_noise for energy in energies], shares).collapsed(),
-    )
+    return Energy(spectra, kinds.pop(), partial(_pooled_noise, list(energies), shares))
+
+
+def _pooled_noise(energies: Sequence[Energy], shares: np.ndarray) -> Energy:
+    return pool_energies([energy.white_noise for energy in energies], shares).collapsed()

@@ -1,6 +1,7 @@
 """Estimates ensemble energy, from Chebyshev moments or from an eigendecomposition."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,7 @@ from .recurrence import chebyshev_moments
 MOMENTS_PER_BAND = 10.0
 """A band is resolved when its width, as an angle, times the number of moments reaches this."""
 
-_FEWEST_MOMENTS = 512
+FEWEST_MOMENTS = 512
 MOST_MOMENTS = 8192
 _PILOT_SIGNALS = 16
 _PROBES = 32
@@ -33,12 +34,38 @@ def estimate_energy(
     precision: str = "float32",
     seed: int = 0,
 ) -> Energy:
-    """The ensemble energy of ``signals``, shape (n_vertices, n_signals).
+    """Measure how signals' energy is spread from coarse to fine, to design bands for them.
 
-    Each signal loses its null-space part (unless ``remove_null`` is off) and counts with unit
-    norm; one with nothing left is skipped. Without ``n_moments``, moments are added until
-    ``resolve_bands`` bands of equal energy are resolved. ``exact`` uses a dense
-    eigendecomposition instead. ``seed`` fixes the probes behind ``Energy.white_noise``.
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the signals lie on.
+    signals : array of shape (n_vertices, n_signals)
+        Each counts alike, whatever its strength. A constant one is skipped.
+    exact : bool
+        Use a dense eigendecomposition, on a small graph, in place of Chebyshev moments.
+    n_moments : int, optional
+        The resolution. By default moments are added until it suffices for ``resolve_bands``.
+    resolve_bands : int
+        The number of equal-energy bands that must be told apart.
+    remove_null : bool
+        Leave out each signal's part at eigenvalue 0.
+    precision : {"float32", "float64"}
+        The arithmetic.
+    seed : int
+        Fixes the random probes behind ``Energy.white_noise``.
+
+    Returns
+    -------
+    Energy
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> ngf.estimate_energy(graph, values).n_signals
+    8
     """
     array = graph.check_signals(signals)
     check_band_count(resolve_bands)
@@ -48,7 +75,7 @@ def estimate_energy(
     def measure(columns: np.ndarray, count: int) -> Energy:
         moments = chebyshev_moments(graph, columns, count, remove_null, precision)
         spectra = Spectra(graph.lmax, moments, _unit_weights(moments[..., 0].sum(axis=1)))
-        return Energy([spectra], graph.kind, lambda: _white_noise(graph, precision, seed))
+        return Energy([spectra], graph.kind, partial(white_noise_energy, graph, precision, seed))
 
     if n_moments is not None:
         if n_moments < 2:
@@ -56,14 +83,24 @@ def estimate_energy(
         check_limit(n_moments, 2 * MAX_ORDER, "moments", "Ask for fewer.")
         return _not_empty(measure(array, n_moments))
 
-    count = _FEWEST_MOMENTS
-    stride = -(-array.shape[1] // _PILOT_SIGNALS)
-    for columns in [array[:, ::stride], array] if stride > 2 else [array]:
-        energy = measure(columns, count)
-        while count < MOST_MOMENTS and not _resolves(energy, count, resolve_bands):
-            count *= 2
-            energy = measure(columns, count)
-    return _not_empty(energy)
+    count = FEWEST_MOMENTS
+    if (stride := -(-array.shape[1] // _PILOT_SIGNALS)) > 2:
+        count = resolving(partial(measure, array[:, ::stride]), resolve_bands).n_moments or count
+    return _not_empty(resolving(partial(measure, array), resolve_bands, count))
+
+
+def resolving(
+    measure: Callable[[int], Energy], n_bands: int, count: int = FEWEST_MOMENTS
+) -> Energy:
+    """The energy from as many moments as it takes to resolve bands of equal energy."""
+    while (energy := measure(count)).n_signals and count < MOST_MOMENTS:
+        edges = to_angle(energy.quantiles(np.arange(1, n_bands) / n_bands), energy.lmax)
+        needed = MOMENTS_PER_BAND / max(np.diff([0, *edges, np.pi]).min(), 1e-9)
+        if needed <= count:
+            break
+        # Too few moments blur the bands wider, so this never overshoots.
+        count = min(1 << int(needed).bit_length(), MOST_MOMENTS)
+    return energy
 
 
 def random_probes(n_vertices: int, count: int, seed: int) -> np.ndarray:
@@ -72,18 +109,9 @@ def random_probes(n_vertices: int, count: int, seed: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=1)
-def _white_noise(graph: Laplacian, precision: str, seed: int) -> Energy:
+def white_noise_energy(graph: Laplacian, precision: str, seed: int) -> Energy:
     probes = random_probes(graph.n_vertices, _PROBES, seed) / np.sqrt(graph.mass)[:, None]
-    return estimate_energy(
-        graph, probes, n_moments=_FEWEST_MOMENTS, precision=precision
-    ).collapsed()
-
-
-def _resolves(energy: Energy, n_moments: int, n_bands: int) -> bool:
-    if not energy.n_signals:
-        return True
-    edges = to_angle(energy.quantiles(np.arange(1, n_bands) / n_bands), energy.lmax)
-    return bool(np.diff([0, *edges, np.pi]).min() * n_moments >= MOMENTS_PER_BAND)
+    return estimate_energy(graph, probes, n_moments=FEWEST_MOMENTS, precision=precision).collapsed()
 
 
 def _exact_energy(graph: Laplacian, signals: np.ndarray, remove_null: bool) -> Energy:
@@ -97,7 +125,7 @@ def _exact_energy(graph: Laplacian, signals: np.ndarray, remove_null: bool) -> E
     spectra = Spectra(graph.lmax, by_part, _unit_weights(energies.sum(axis=1)), eigenvalues)
     flat = (np.arange(graph.n_vertices) >= graph.n_components).astype(float)
     white = Spectra(graph.lmax, flat[None, None], np.array([1 / flat.sum()]), eigenvalues)
-    return _not_empty(Energy([spectra], graph.kind, lambda: Energy([white], graph.kind, None)))
+    return _not_empty(Energy([spectra], graph.kind, partial(Energy, [white], graph.kind, None)))
 
 
 def _unit_weights(energies: np.ndarray) -> np.ndarray:

@@ -30,10 +30,39 @@ def decompose(
     max_order: int = DEFAULT_MAX_ORDER,
     precision: str = "float32",
 ) -> np.ndarray:
-    """Band coefficients Kⱼ(L)f, shape (n_bands, n_vertices, n_signals). They keep f's energy.
+    """Split signals into bands of spatial scale.
 
-    With ``additive``, the maps Kⱼ²(L)f instead, which sum to f. The polynomial order is the
-    lowest that meets ``tolerance``.
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the signals lie on.
+    frame : Frame
+        The bands.
+    signals : array of shape (n_vertices, n_signals)
+        In the graph's vertex order, as from ``read_signals`` or ``from_masker``.
+    additive : bool
+        Return maps that sum to the signal. By default their squares sum to its energy.
+    tolerance : float
+        The largest error of the polynomial filters.
+    max_order : int
+        A cap on their order, and so on the time.
+    precision : {"float32", "float64"}
+        The arithmetic.
+
+    Returns
+    -------
+    array of shape (n_bands, n_vertices, n_signals)
+        Coarse to fine, in the signals' units.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> bands = ngf.decompose(graph, ngf.meyer_frame(3, graph.lmax), values, additive=True)
+    >>> np.allclose(bands.sum(axis=0), values, atol=0.01)
+    True
     """
     polynomials = frame_polynomials(graph, frame, tolerance, max_order, additive)
     return apply_polynomials(
@@ -50,7 +79,38 @@ def reconstruct(
     max_order: int = DEFAULT_MAX_ORDER,
     precision: str = "float32",
 ) -> np.ndarray:
-    """The signals Σ Kⱼ(L)cⱼ, shape (n_vertices, n_signals), from their band coefficients."""
+    """Put signals together again from their bands.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph that they were decomposed on.
+    frame : Frame
+        The bands that they were decomposed in.
+    bands : array of shape (n_bands, n_vertices, n_signals)
+        From ``decompose``, not additive. Set a band to 0 to filter it out.
+    tolerance : float
+        The largest error of the polynomial filters.
+    max_order : int
+        A cap on their order, and so on the time.
+    precision : {"float32", "float64"}
+        The arithmetic.
+
+    Returns
+    -------
+    array of shape (n_vertices, n_signals)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> frame = ngf.meyer_frame(3, graph.lmax)
+    >>> again = ngf.reconstruct(graph, frame, ngf.decompose(graph, frame, values))
+    >>> np.allclose(again, values, atol=0.01)
+    True
+    """
     array = np.asarray(bands)
     if array.ndim != 3 or len(array) != frame.n_bands:
         raise InputError(
@@ -67,7 +127,28 @@ def reconstruct(
 
 
 def atoms(graph: Laplacian, frame: Frame, vertices: ArrayLike) -> np.ndarray:
-    """Each kernel's response to an impulse at each vertex: (n_bands, n_vertices, len(vertices))."""
+    """Show what each band makes of a single bright vertex, and so how far it reaches.
+
+    Parameters
+    ----------
+    graph : Graph
+        Any graph.
+    frame : Frame
+        The bands.
+    vertices : array of int, of shape (n,)
+        The vertices to light up, from 0.
+
+    Returns
+    -------
+    array of shape (n_bands, n_vertices, n)
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> ngf.atoms(graph, ngf.meyer_frame(3, graph.lmax), [100]).shape == (3, graph.n_vertices, 1)
+    True
+    """
     return decompose(graph, frame, impulses(graph, vertices))
 
 
@@ -81,11 +162,33 @@ def impulses(graph: Laplacian, vertices: ArrayLike) -> np.ndarray:
 def smooth(
     graph: Laplacian, signals: ArrayLike, tau: float, *, precision: str = "float32"
 ) -> np.ndarray:
-    """Signals smoothed by the heat kernel exp(−τλ), shape (n_vertices, n_signals).
+    """Smooth signals by letting them spread along the edges, as heat would.
 
-    Each result is a weighted mean: it is divided by the kernel's response to the vertices that
-    have data. So a constant stays constant under any Laplacian, and NaN stays NaN and spreads
-    nowhere.
+    Each result is a weighted mean of the vertices that have data. So a constant stays constant, and
+    NaN stays NaN and spreads nowhere.
+
+    Parameters
+    ----------
+    graph : Graph
+        What to smooth along.
+    signals : array of shape (n_vertices, n_signals)
+        They may hold NaN.
+    tau : float
+        The time τ in the kernel exp(−τλ). On a cortex graph the FWHM is about 3.33·√τ mm.
+    precision : {"float32", "float64"}
+        The arithmetic.
+
+    Returns
+    -------
+    array of shape (n_vertices, n_signals)
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> bool(ngf.smooth(graph, values, tau=4).std() < values.std())
+    True
     """
     if not 0 < tau < np.inf:
         raise InputError(f"tau must be a positive number, not {tau}.")
@@ -126,12 +229,16 @@ def smooth(
 def frame_polynomials(
     graph: Laplacian, frame: Frame, tolerance: float, max_order: int, additive: bool = False
 ) -> Polynomials:
+    check_frame_fits(graph, frame)
+    return interval_polynomials(frame, graph.lmax, tolerance, max_order, additive)
+
+
+def check_frame_fits(graph: Laplacian, frame: Frame) -> None:
     if frame.laplacian not in (None, graph.kind):
         raise InputError(
             f"The frame was designed for a {frame.laplacian} Laplacian and the graph has a"
             f" {graph.kind} one, so their eigenvalues do not compare. Design a frame on this graph."
         )
-    return interval_polynomials(frame, graph.lmax, tolerance, max_order, additive)
 
 
 def interval_polynomials(

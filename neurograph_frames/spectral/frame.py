@@ -13,12 +13,33 @@ from .kernels import PUBLISHED_GAMMA, bspline_kernels, meyer_kernels
 from .warp import Warp, multiresolution_warp
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Frame:
-    """Kernels whose squares sum to one. ``frame(eigenvalues)`` has shape (n_bands, n).
+    """A set of bands that together lose nothing: the squares of their kernels sum to one.
 
-    Frames come from ``design_frame``, ``load_frame`` and the prototype functions. Past ``lmax``
-    the last kernel is 1, so a frame also applies to a graph whose spectrum reaches further.
+    A kernel says how much of each eigenvalue a band passes, and ``frame(eigenvalues)`` has shape
+    (n_bands, n). Frames come from ``design_frame``, ``wavelength_frame`` and ``load_frame``.
+
+    Attributes
+    ----------
+    n_bands : int
+        With the residual band that an energy fraction adds.
+    lmax : float
+        Past this eigenvalue the last kernel is 1, so a frame also fits a longer spectrum.
+    design : str
+        How the bands were placed.
+    kernel_parameter : float
+        γ of Meyer-type kernels, or the degree of B-splines. ``shape`` is the same.
+    laplacian_kind : str or None
+        The kind of operator that it was designed for. ``laplacian`` is the same.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import neurograph_frames as ngf
+    >>> frame = ngf.meyer_frame(4, lmax=2)
+    >>> np.square(frame([0.1, 0.7, 1.9])).sum(axis=0).round(6)
+    array([1., 1., 1.])
     """
 
     prototype: str
@@ -50,6 +71,9 @@ class Frame:
         ):
             raise InputError("Merged bands must start at kernel 0 and follow in order.")
 
+    def __repr__(self) -> str:
+        return f"<Frame: {self.n_bands} bands, {self.design}>"
+
     def __call__(self, eigenvalues: ArrayLike) -> np.ndarray:
         position = self.warped(eigenvalues) / self.lmax
         if self.prototype == "meyer":
@@ -64,6 +88,16 @@ class Frame:
     def n_bands(self) -> int:
         """The number of bands, counting the residual one that an energy fraction adds."""
         return self.n_kernels if self.merge_starts is None else len(self.merge_starts)
+
+    @property
+    def kernel_parameter(self) -> float:
+        """γ of Meyer-type kernels, or the degree of B-splines."""
+        return self.shape
+
+    @property
+    def laplacian_kind(self) -> str | None:
+        """Which operator it was designed for, if any."""
+        return self.laplacian
 
     def squared(self, eigenvalues: ArrayLike) -> np.ndarray:
         return self(eigenvalues) ** 2
@@ -81,19 +115,81 @@ class Frame:
 
 
 def meyer_frame(n_bands: int, lmax: float, gamma: float = PUBLISHED_GAMMA) -> Frame:
-    """Uniform Meyer-type kernels on [0, lmax]."""
+    """Make smooth bands of equal width, which ignore the signals.
+
+    Parameters
+    ----------
+    n_bands : int
+        The number of bands.
+    lmax : float
+        The end of the spectrum, such as ``graph.lmax``.
+    gamma : float
+        How far neighbouring bands overlap. The default is the paper's.
+
+    Returns
+    -------
+    Frame
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> ngf.meyer_frame(3, lmax=2, gamma=3).edges().round(2)
+    array([0.  , 0.67, 1.33, 2.  ])
+    """
     return Frame("meyer", n_bands, lmax, gamma)
 
 
 def bspline_frame(n_bands: int, lmax: float, degree: int = 3) -> Frame:
-    """Kernels whose squares are uniformly shifted B-splines on [0, lmax]."""
+    """Make many evenly spaced, overlapping bands, to see a spectrum in detail.
+
+    Parameters
+    ----------
+    n_bands : int
+        The number of bands.
+    lmax : float
+        The end of the spectrum, such as ``graph.lmax``.
+    degree : int
+        That of the B-splines which are the kernels' squares.
+
+    Returns
+    -------
+    Frame
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> ngf.bspline_frame(100, lmax=2).n_bands
+    100
+    """
     return Frame("bspline", n_bands, lmax, degree)
 
 
 def sosks57(
     n_bands: int = 57, n_lower: int = 20, pivot: float | None = None, lmax: float = 2.0
 ) -> Frame:
-    """Multiresolution kernels: ``n_lower`` narrow ones below ``pivot`` (default lmax / 20)."""
+    """Make the paper's bands for white matter, which are narrow at the coarse end and wide beyond.
+
+    Parameters
+    ----------
+    n_bands : int
+        The number of bands.
+    n_lower : int
+        How many of them lie below the pivot.
+    pivot : float, optional
+        The eigenvalue where narrow bands give way to wide ones; by default lmax / 20.
+    lmax : float
+        The end of the spectrum.
+
+    Returns
+    -------
+    Frame
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> ngf.sosks57().n_bands
+    57
+    """
     pivot = lmax / 20 if pivot is None else pivot
     if not (0 < n_lower < n_bands and 0 < pivot < lmax):
         raise InputError("n_lower must lie between 0 and n_bands, and pivot between 0 and lmax.")

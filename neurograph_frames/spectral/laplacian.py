@@ -35,10 +35,15 @@ class Laplacian:
         if (kind == "beltrami") != (mass is not None):
             raise InputError("The Laplace–Beltrami operator needs a mesh: use surface_graph.")
         self.kind = kind
-        self.adjacency = _checked_adjacency(adjacency, allow_negative=kind == "beltrami")
+        self.adjacency = _symmetric(checked_weights(adjacency, allow_negative=kind == "beltrami"))
         self.n_vertices: int = self.adjacency.shape[0]
         self.mass = np.ones(self.n_vertices) if mass is None else mass
         self._known_lmax = lmax
+
+    @property
+    def laplacian_kind(self) -> str:
+        """Which operator it has."""
+        return self.kind
 
     @cached_property
     def degree(self) -> np.ndarray:
@@ -77,6 +82,9 @@ class Laplacian:
     @cached_property
     def lmax(self) -> float:
         """An upper bound on the eigenvalues, the same on every run."""
+        return self._spectral_bound()
+
+    def _spectral_bound(self) -> float:
         if self._known_lmax is not None:
             return self._known_lmax
         top = self._largest_ritz_value() * _LANCZOS_MARGIN
@@ -172,7 +180,7 @@ def _largest_magnitude(columns: np.ndarray) -> np.ndarray:
     return np.maximum(columns.max(axis=0), -columns.min(axis=0).astype(float))
 
 
-def _checked_adjacency(adjacency: Any, allow_negative: bool) -> sparse.csr_array:
+def checked_weights(adjacency: Any, allow_negative: bool = False) -> sparse.csr_array:
     shape = np.shape(adjacency)
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"An adjacency matrix must be square, not of shape {shape}.")
@@ -188,7 +196,7 @@ def _checked_adjacency(adjacency: Any, allow_negative: bool) -> sparse.csr_array
         raise InputError("The adjacency matrix has negative weights. Threshold or rescale it.")
     if matrix.nnz == np.count_nonzero(matrix.diagonal()):
         raise InputError("The graph has no edges. Check the mask, threshold or matrix.")
-    return _symmetric(matrix)
+    return matrix
 
 
 def _symmetric(matrix: sparse.csr_array) -> sparse.csr_array:
@@ -198,6 +206,7 @@ def _symmetric(matrix: sparse.csr_array) -> sparse.csr_array:
         return matrix
     if abs(matrix - mirror).max() > 1e-6 * abs(matrix).max():
         raise InputError(
-            "The adjacency matrix is not symmetric. For an undirected graph, pass (A + A.T) / 2."
+            "The adjacency matrix is not symmetric. For an undirected graph, pass (A + A.T) / 2;"
+            " for a directed one, give --directed."
         )
     return (matrix + mirror) / 2

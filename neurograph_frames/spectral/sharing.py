@@ -5,18 +5,19 @@ whole graph's only in and beside the holes.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from ..resources import map_threads
+from ..resources import available_memory, map_threads
 from .laplacian import Laplacian
 from .plain import doubled_operator, run_plainly
 from .recurrence import choose_runner
 
 _RUNG = 1.5
+_BATCH_BYTES = 2**28
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,7 @@ def filter_pieces(
 ) -> list[Filtered]:
     """``polynomials`` gives the coefficients for an interval from 0 to some lmax."""
     graphs = list(dict.fromkeys(piece.graph for piece in pieces))
-    if len(graphs) == 1:
-        return run_together(whole, pieces, graphs[0].lmax, polynomials(graphs[0].lmax), precision)
-    # A few fixed intervals keep one odd graph from raising the order for all the others.
+    # A few fixed intervals let graphs share a pass, yet keep each result its own graph's alone.
     rungs = dict(zip(graphs, map_threads(lambda g: _rung(whole, g.lmax), graphs), strict=True))
     results: dict[int, Filtered] = {}
     for lmax in sorted(set(rungs.values())):
@@ -106,3 +105,31 @@ def _change(own: sparse.csr_array, piece: Piece, lmax: float, precision: str) ->
     columns = np.flatnonzero(piece.inside).astype(counts.dtype)[matrix.indices]
     spread = sparse.csr_array((matrix.data.astype(float), columns, np.cumsum(counts)), own.shape)
     return (spread - own).tocoo()
+
+
+Span = tuple[int, slice]
+"""The index of an input, and some of its columns."""
+
+
+def batches(counts: dict[int, int], width: int) -> Iterator[list[Span]]:
+    """Cut inputs with the given numbers of columns into batches of ``width`` columns."""
+    batch: list[Span] = []
+    room = width
+    for index, count in counts.items():
+        start = 0
+        while start < count:
+            stop = min(start + room, count)
+            batch.append((index, slice(start, stop)))
+            room, start = room - (stop - start), stop
+            if not room:
+                yield batch
+                batch, room = [], width
+    if batch:
+        yield batch
+
+
+def batch_width(graph: Laplacian, n_arrays: int, precision: str) -> int:
+    """How many signals fit in a batch, if each takes ``n_arrays`` of the graph's size."""
+    column_bytes = n_arrays * graph.n_vertices * np.dtype(precision).itemsize
+    fitting = max(1, min(_BATCH_BYTES, available_memory() // 6) // column_bytes)
+    return min(256, 1 << fitting.bit_length() - 1)

@@ -15,7 +15,7 @@ from ..resources import require_memory
 from .files import MOST_COMPRESSION, PathLike, reading, writing
 
 FORMAT_VERSIONS = {
-    "graph": 1,
+    "graph": 2,
     "frame": 1,
     "moments": 1,
     "analysis": 1,
@@ -27,6 +27,7 @@ FORMAT_VERSIONS = {
 _INDEX = "index.json"
 _ARRAY_KEY = "__array__"
 _LARGEST_TO_PACK = 2**23
+_LARGEST_UNMAPPED = 2**20
 
 
 def format_header(kind: str) -> dict[str, Any]:
@@ -111,6 +112,9 @@ def map_array(path: PathLike, key: str) -> np.ndarray:
         stream.seek(entry.header_offset + 26)
         stream.seek(sum(struct.unpack("<HH", stream.read(4))), 1)
         shape, dtype, _ = _array_header(stream)
+        # Each mapping holds a file open, and a cohort has more inputs than a process has files.
+        if 0 < (count := math.prod(shape)) * dtype.itemsize <= _LARGEST_UNMAPPED:
+            return np.fromfile(stream, dtype, count).reshape(shape)
         return np.memmap(file, dtype, "r", stream.tell(), shape)
 
 

@@ -1,14 +1,16 @@
-"""Dense CIFTI-2 files."""
+"""Dense and parcellated CIFTI-2 files."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import nibabel as nib
 import numpy as np
 from nibabel import cifti2
+from nibabel.cifti2.parse_cifti2 import Cifti2Parser
 
 from ..errors import InputError
 from .files import check_claimed_size, open_unpacked, reading, writing
@@ -17,15 +19,77 @@ from .volumes import Grid, data_offset, proxy_step, read_values, scaled, storage
 
 _CORTEX = {"L": "CIFTI_STRUCTURE_CORTEX_LEFT", "R": "CIFTI_STRUCTURE_CORTEX_RIGHT"}
 
+_PLACE_TYPES = ("CIFTI_INDEX_TYPE_BRAIN_MODELS", "CIFTI_INDEX_TYPE_PARCELS")
 _CIFTI_EXTENSION = 32
 _VALUES_PER_READ = 2**22
 
 
 @dataclass(frozen=True, eq=False)
-class Greyordinates(Canvas):
+class _CiftiCanvas(Canvas):
+    """``extensions`` and ``intents`` are those of maps, then of a series."""
+
+    intents: ClassVar[tuple[str, str]]
+
+    @property
+    @abstractmethod
+    def _places(self) -> Any: ...
+
+    def in_memory(self, volumes: Volumes) -> Any:
+        header = self._header(volumes, "map")
+        return nib.Cifti2Image(volumes.stacked(self.size), header)
+
+    def write(self, base: Path, volumes: Volumes, extension: str | None = None) -> list[Path]:
+        is_timed, header = bool(volumes.is_series and volumes.tr), nib.Nifti2Header()
+        header.set_intent(self.intents[is_timed])
+        xml = self._header(volumes, base.name).to_xml()
+        header.extensions.append(nib.nifti1.Nifti1Extension(_CIFTI_EXTENSION, xml))
+        values = volumes.stacked(self.size)[None, None, None, None]
+        image: Any = nib.Nifti2Image(values, None, header)
+        path = with_extension(base, self.extensions[is_timed])
+        with writing(path) as stream:
+            image.to_stream(stream)
+        return [path]
+
+    def _header(self, volumes: Volumes, name: str) -> Any:
+        # A series needs its step, and a missing one is never made up.
+        rows: Any = cifti2.ScalarAxis(
+            volumes.names or [f"{name} {i}" for i in range(volumes.count)]
+        )
+        if volumes.is_series and volumes.tr:
+            rows = cifti2.SeriesAxis(0, volumes.tr, volumes.count)
+        matrix = cifti2.Cifti2Matrix()
+        matrix.extend([rows.to_mapping(0), self._places])
+        return cifti2.Cifti2Header(matrix)
+
+
+@dataclass(frozen=True, eq=False)
+class CiftiParcels(_CiftiCanvas):
+    """Named parcels."""
+
+    extensions = (".pscalar.nii", ".ptseries.nii")
+    intents = ("ConnParcelScalr", "ConnParcelSries")
+
+    names: list[str]
+    xml: np.ndarray
+    """The bytes of a header that says where each parcel lies."""
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def _places(self) -> Any:
+        parser: Any = Cifti2Parser()
+        parser.parse(string=self.xml.tobytes())
+        return parser.header.get_index_map(1)
+
+
+@dataclass(frozen=True, eq=False)
+class Greyordinates(_CiftiCanvas):
     """Surface vertices and voxels, each in a named structure."""
 
     extensions = (".dscalar.nii", ".dtseries.nii")
+    intents = ("ConnDenseScalar", "ConnDenseSeries")
 
     structure_names: list[str]
     structures: np.ndarray
@@ -68,31 +132,8 @@ class Greyordinates(Canvas):
             voxels=self.voxels[elements],
         )
 
-    def write(self, base: Path, volumes: Volumes, extension: str | None = None) -> list[Path]:
-        # A series needs its step, and a missing one is never made up.
-        tr = volumes.tr if volumes.is_series else None
-        rows = (
-            cifti2.SeriesAxis(0, tr, volumes.count)
-            if tr
-            else cifti2.ScalarAxis(
-                volumes.names or [f"{base.name} {i}" for i in range(volumes.count)]
-            )
-        )
-        matrix = cifti2.Cifti2Matrix()
-        matrix.extend([rows.to_mapping(0), self._brain_models])
-        header = nib.Nifti2Header()
-        header.set_intent("ConnDenseSeries" if tr else "ConnDenseScalar")
-        xml = cifti2.Cifti2Header(matrix).to_xml()
-        header.extensions.append(nib.nifti1.Nifti1Extension(_CIFTI_EXTENSION, xml))
-        values = volumes.stacked(self.size)[None, None, None, None]
-        image: Any = nib.Nifti2Image(values, None, header)
-        path = with_extension(base, ".dtseries.nii" if tr else ".dscalar.nii")
-        with writing(path) as stream:
-            image.to_stream(stream)
-        return [path]
-
     @cached_property
-    def _brain_models(self) -> Any:
+    def _places(self) -> Any:
         """Made once, since Cifti2Image would take a second over it for every file."""
         names = np.array(self.structure_names)[self.structures]
         return cifti2.BrainModelAxis(
@@ -155,11 +196,11 @@ def nibabel_cifti(image: Any, name: str) -> Image:
     )
 
 
-def _describe(header: Any) -> tuple[Greyordinates, int, dict[str, Any]]:
+def _describe(header: Any) -> tuple[Canvas, int, dict[str, Any]]:
     rows, models = header.get_axis(0), header.get_index_map(1)
     details: dict[str, Any]
-    if models.indices_map_to_data_type != "CIFTI_INDEX_TYPE_BRAIN_MODELS":
-        raise InputError("this CIFTI file is parcellated. Give a dtseries or dscalar file.")
+    if models.indices_map_to_data_type not in _PLACE_TYPES:
+        raise InputError("its columns are no places in a brain. Give a dense or parcellated file.")
     if isinstance(rows, cifti2.SeriesAxis):
         seconds = float(rows.step or 0) if rows.unit == "SECOND" else 0
         details = {"is_series": len(rows) > 1, "tr": seconds if seconds > 0 else None}
@@ -169,6 +210,9 @@ def _describe(header: Any) -> tuple[Greyordinates, int, dict[str, Any]]:
         details = {"volume_names": [str(name) for name in rows.name]}
     else:
         raise InputError("this CIFTI file is a connectome. Give a dtseries or dscalar file.")
+    if models.indices_map_to_data_type == "CIFTI_INDEX_TYPE_PARCELS":
+        names = [str(parcel.name) for parcel in models.parcels]
+        return CiftiParcels(names, np.frombuffer(header.to_xml(), np.uint8)), len(rows), details
     return _greyordinates(models), len(rows), details
 
 

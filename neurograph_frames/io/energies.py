@@ -1,6 +1,7 @@
 """Moment files: an ensemble's energy, kept for each signal and part."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,30 @@ from .files import PathLike, reading
 
 
 def save_energy(energy: Energy, path: PathLike) -> Path:
-    """Write an ensemble's moments, with those of white noise on its graph, as ``.npz``."""
+    """Save an ensemble's energy, so that frames can be designed for it later.
+
+    Parameters
+    ----------
+    energy : Energy
+        What to save, with the energy of white noise on its graph.
+    path : path
+        The file, ending in ``.npz``.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> ngf.save_energy(ngf.estimate_energy(graph, values), folder / "moments.npz").name
+    'moments.npz'
+    """
     content = {
         "laplacian": energy.laplacian,
         "signals": _content(energy),
@@ -23,12 +47,33 @@ def save_energy(energy: Energy, path: PathLike) -> Path:
 
 
 def load_energy(path: PathLike) -> Energy:
-    """Read a moment file."""
+    """Load an ensemble's energy from ``save_energy``, or from an analysis's ``moments.npz``.
+
+    Parameters
+    ----------
+    path : path
+        The ``.npz`` file.
+
+    Returns
+    -------
+    Energy
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> file = ngf.save_energy(ngf.estimate_energy(graph, values), folder / "moments.npz")
+    >>> ngf.load_energy(file).n_signals
+    8
+    """
     content = load_archive(path, "moments")
     with reading(path, "a moments file"):
         kind = KINDS[KINDS.index(content["laplacian"])]
-        white = Energy(_spectra(content["white_noise"]), kind, None)
-        return Energy(_spectra(content["signals"]), kind, lambda: white)
+        white = partial(Energy, _spectra(content["white_noise"]), kind, None)
+        return Energy(_spectra(content["signals"]), kind, white)
 
 
 def _content(energy: Energy) -> list[dict[str, Any]]:

@@ -138,7 +138,7 @@ class Fib:
 
 def read_fib(source: PathLike) -> Fib:
     """Read the fibres, and pass over the ODFs and other maps that the file may hold."""
-    with reading(source, "a DSI Studio .fib file") as path:
+    with reading(source, "a DSI Studio .fib or .fz file") as path:
         matrices = read_matrices(path, _is_needed)
         _check_version(matrices)
         if lacking := [key for key in ("dimension", "voxel_size", "fa0") if key not in matrices]:

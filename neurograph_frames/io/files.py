@@ -3,7 +3,7 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
@@ -37,14 +37,19 @@ def about(name: PathLike) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith(f"{name}: "):
+        if error.message.startswith(f"{name}: "):
             raise
-        raise InputError(f"{name}: {error}") from error
+        raise InputError(f"{name}: {error.message}") from error
 
 
 @contextmanager
 def reading(path: PathLike, expected: str) -> Iterator[Path]:
     """Check that a file has content, and report a failure to parse it as an ``InputError``."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"Expected the path of {expected.replace('readable', 'a file')}, not"
+            f" {type(path).__name__}."
+        )
     with about(path):
         try:
             yield _with_content(Path(path))
@@ -57,7 +62,7 @@ def reading(path: PathLike, expected: str) -> Iterator[Path]:
             if not isinstance(error, _DAMAGE) and type(error).__module__ == "builtins":
                 raise
             raise InputError(
-                foreign_format(Path(path))
+                foreign_format(Path(path), expected)
                 or f"this file is truncated, damaged or not {expected} ({error}). Check that it is"
                 " the right file, and copy or create it again."
             ) from error
@@ -126,7 +131,7 @@ def copy_file(source: Path, target: Path) -> Path:
     return target
 
 
-def refuse_overwriting(output: PathLike, inputs: list[PathLike]) -> None:
+def refuse_overwriting(output: PathLike, inputs: Sequence[PathLike]) -> None:
     if os.path.exists(output) and any(
         os.path.exists(path) and os.path.samefile(output, path) for path in inputs
     ):

@@ -31,13 +31,13 @@ _FORMATS = (
 )
 
 
-def foreign_format(path: Path) -> str | None:
-    """What to say of a file that could not be parsed, if it is in such a format."""
+def foreign_format(path: Path, expected: str) -> str | None:
+    """What to say of a file that could not be parsed, if it is in such a format unexpectedly."""
     ending = Path(path.name.lower().removesuffix(".gz")).suffix[1:]
     if _is_dicom(path):
         ending = "dcm"
     for endings, name, remedy in _FORMATS:
-        if re.fullmatch(endings, ending):
+        if re.fullmatch(endings, ending) and f".{ending} " not in expected:
             return f"this file is in {name} format, which is not read here. {remedy}."
     return None
 

@@ -12,12 +12,51 @@ from .text import read_json, write_json
 
 
 def save_frame(frame: Frame, path: PathLike) -> Path:
-    """Write a frame as JSON, for ``load_frame`` or ``ngf analyze --frame``."""
+    """Save a frame's bands, for ``load_frame`` or the commands' ``--frame``.
+
+    Parameters
+    ----------
+    frame : Frame
+        What to save.
+    path : path
+        The file, ending in ``.json``.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import neurograph_frames as ngf
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> ngf.save_frame(ngf.meyer_frame(4, lmax=2), folder / "frame.json").name
+    'frame.json'
+    """
     return write_json(path, frame_content(frame))
 
 
 def load_frame(path: PathLike) -> Frame:
-    """Read a ``frame.json``."""
+    """Load the bands that ``save_frame`` or an analysis wrote.
+
+    Parameters
+    ----------
+    path : path
+        A ``frame.json``.
+
+    Returns
+    -------
+    Frame
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import neurograph_frames as ngf
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> ngf.load_frame(ngf.save_frame(ngf.meyer_frame(4, lmax=2), folder / "frame.json")).n_bands
+    4
+    """
     content = read_json(path)
     with reading(path, "a frame file"):
         check_format(content, "frame")
@@ -34,6 +73,10 @@ def load_frame(path: PathLike) -> Frame:
             laplacian=None if content["laplacian"] is None else str(content["laplacian"]),
             energy_fraction=float(content["energy_fraction"]),
         )
+
+
+def as_frame(frame: Frame | PathLike) -> Frame:
+    return frame if isinstance(frame, Frame) else load_frame(frame)
 
 
 def frame_content(frame: Frame) -> dict[str, Any]:

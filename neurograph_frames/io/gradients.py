@@ -1,13 +1,15 @@
 """FSL's ``.bval`` and ``.bvec`` files."""
 
+from typing import Any
+
 import numpy as np
 
 from ..errors import InputError
-from .files import PathLike, reading
+from .files import reading
 from .text import read_text
 
 
-def read_gradients(bval: PathLike, bvec: PathLike, n_volumes: int) -> tuple[np.ndarray, np.ndarray]:
+def read_gradients(bval: Any, bvec: Any, n_volumes: int) -> tuple[np.ndarray, np.ndarray]:
     """b-values (n,) and unit vectors (n, 3), whether the files list them as rows or as columns."""
     values, vectors = _numbers(bval).ravel(), np.nan_to_num(_numbers(bvec))
     if vectors.shape == (3, n_volumes):
@@ -24,7 +26,9 @@ def read_gradients(bval: PathLike, bvec: PathLike, n_volumes: int) -> tuple[np.n
     return values, vectors / np.where(lengths > 0, lengths, 1)
 
 
-def _numbers(path: PathLike) -> np.ndarray:
+def _numbers(path: Any) -> np.ndarray:
+    if isinstance(path, np.ndarray | list):
+        return np.atleast_2d(np.asarray(path, float))
     lines = read_text(path).splitlines()
     with reading(path, "a table of numbers"):
         return np.loadtxt(lines, ndmin=2)

@@ -47,6 +47,10 @@ class Canvas(ABC):
     def write(self, base: Path, volumes: Volumes, extension: str | None = None) -> list[Path]:
         """Write float32 to ``base`` plus the format's extension; one file for each hemisphere."""
 
+    @abstractmethod
+    def in_memory(self, volumes: Volumes) -> Any:
+        """The object that a library would load from the file that ``write`` makes."""
+
     def state(self) -> dict[str, Any]:
         return {"kind": type(self).__name__} | {f.name: getattr(self, f.name) for f in fields(self)}
 

@@ -33,6 +33,9 @@ class Rows(Canvas):
     def size(self) -> int:
         return self.count
 
+    def in_memory(self, volumes: Volumes) -> Any:
+        return volumes.stacked(self.count).T
+
     def write(self, base: Path, volumes: Volumes, extension: str | None = None) -> list[Path]:
         extension = extension or self.extension
         path, matrix = with_extension(base, extension), volumes.stacked(self.count).T

@@ -10,7 +10,7 @@ HEMISPHERES = ("L", "R")
 HEMISPHERE_WORDS = {"L": "left", "R": "right"}
 
 _EXTENSION = re.compile(
-    r"((\.(func|shape|surf|label|time))?\.gii|(\.(dtseries|dscalar|dlabel))?\.nii"
+    r"((\.(func|shape|surf|label|time))?\.gii|(\.(dtseries|dscalar|dlabel|ptseries|pscalar))?\.nii"
     r"|\.(mgz|mgh|mif|img|hdr|mat|npy|npz|tsv|csv|txt|json|annot|h5|mnc|head|brik(\.bz2)?))(\.gz)?$",
     re.IGNORECASE,
 )

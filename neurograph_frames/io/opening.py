@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import nibabel as nib
 import numpy as np
@@ -13,8 +13,8 @@ from ..errors import InputError
 from .afni import AFNI_EXTENSIONS, afni_details, read_afni
 from .cifti import is_cifti, nibabel_cifti, stored_cifti
 from .files import PathLike, about, open_unpacked, reading
-from .image import Image, Volumes, array_image
-from .matrices import MATRIX_EXTENSIONS, matrix_signals
+from .image import Image, array_image
+from .matrices import MATRIX_EXTENSIONS, Rows, matrix_signals
 from .mif import read_mif
 from .names import HEMISPHERE_WORDS, split_extension, split_hemisphere
 from .surfaces import (
@@ -39,11 +39,20 @@ from .volumes import (
 )
 
 
+class HemispherePair(NamedTuple):
+    """Two images whose sides are stated by their places, as in a table's columns."""
+
+    left: Any
+    right: Any
+
+
 def open_image(source: Any, variable: str | None = None) -> Image:
     """A path, a nibabel image, a nilearn ``SurfaceImage``, or a pair for the two hemispheres."""
     if hasattr(source, "data") and hasattr(source.data, "parts"):
         return _nilearn_surface(source)
     images = [open_one(item, variable) for item in as_list(source)]
+    if isinstance(source, HemispherePair):
+        images = list(map(on_hemisphere, images, HEMISPHERE_WORDS))
     if len(images) == 1 and not isinstance(images[0].canvas, Vertices):
         return images[0]
     sides = {_side(image): image for image in map(on_hemisphere, images)}
@@ -70,6 +79,8 @@ def open_one(source: Any, variable: str | None = None) -> Image:
             return replace(image, **afni_details(source.header.info, image.n_volumes))
         if isinstance(source, nib.spatialimages.SpatialImage):
             return _on_its_canvas(nibabel_volume(source, name), source.header)
+        if isinstance(source, np.ndarray) and source.ndim in (1, 2):
+            return array_image("the array", Rows(len(source), ".npy"), np.atleast_2d(source.T))
     raise InputError(
         f"Expected a path, a nibabel image or a SurfaceImage, not {type(source).__name__}."
     )
@@ -80,26 +91,6 @@ def open_volume(source: Any) -> tuple[Image, Grid]:
     if not isinstance(image.canvas, Grid):
         raise InputError(f"{image.name}: it is not a volume. Give a NIfTI, MGH or .mif image.")
     return image, image.canvas
-
-
-def as_files(source: Any, base: Path) -> list[Path]:
-    """A path as it is, or an image in memory written to ``base`` plus an extension."""
-    if isinstance(source, str | os.PathLike):
-        return [Path(source)]
-    if isinstance(source, list | tuple) and all(isinstance(s, str | os.PathLike) for s in source):
-        return [Path(item) for item in source]
-    if isinstance(source, nib.Nifti1Image):
-        source.__class__(
-            source.dataobj, source.affine, source.header, dtype=np.float64
-        ).to_filename(f"{base}.nii")
-        return [Path(f"{base}.nii")]
-    image = open_image(source)
-    is_series, extension = image.is_series, None
-    if isinstance(image.canvas, Vertices) and image.n_volumes > 1:
-        # What was known must be written down, and what was guessed must stay a guess.
-        is_series, extension = is_series and not image.is_guess, None if is_series else ".shape.gii"
-    volumes = Volumes(image.gather(), image.n_volumes, is_series, image.tr, image.volume_names)
-    return image.canvas.write(base, volumes, extension)
 
 
 def pairing_stem(source: PathLike) -> tuple[str, str | None]:

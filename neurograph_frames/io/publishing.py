@@ -54,11 +54,18 @@ def publish(files: Sequence[Path], folder: Path, owner: str) -> list[Path]:
     return [folder / file.name for file in files]
 
 
-def check_output_folder(output: PathLike, inputs: Sequence[PathLike]) -> Path:
-    """The folder as an absolute path, unless it is a file or an input lies in it."""
+def check_output_folder(
+    output: PathLike, inputs: Sequence[PathLike], owner: str | None = None
+) -> Path:
+    """The absolute folder, unless it is a file, or holds an input or a rival's results."""
     folder = Path(output).resolve()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{output}: this is a file. Give a folder for the results.")
+    rival = {"analysis": "group", "group": "analysis"}.get(owner or "")
+    if rival and (folder / f".ngf-{rival}.json").exists():
+        raise InputError(
+            f"{output}: it holds the results of another command. Choose another folder."
+        )
     for file in map(Path, inputs):
         if folder in (file.parent.resolve(), file.resolve().parent):
             raise InputError(

@@ -35,7 +35,11 @@ class Record:
         return self.folder / (self.prefix + name)
 
     def table(self, name: str) -> pd.DataFrame | None:
-        return read_tsv(self.path(name)) if self.prefix + name in self.files else None
+        return (
+            read_tsv(self.path(name), [self.context.get("within")])
+            if self.prefix + name in self.files
+            else None
+        )
 
     def images(self, stem: str, band: int, suffix: str) -> list[Path]:
         """A band's image, or its two hemispheres; empty if none was written."""
@@ -48,6 +52,13 @@ class Record:
         ]
 
 
+@dataclass(frozen=True)
+class RecordFiles:
+    record_file: Path
+    out_files: list[Path]
+    """Every result. The record comes first, so that it is published last."""
+
+
 def save_record(record: Record, name: str = RECORD_NAME) -> Path:
     content = {key: value for key, value in vars(record).items() if key != "folder"}
     return write_json(record.path(name), format_header("analysis") | content)
@@ -56,6 +67,8 @@ def save_record(record: Record, name: str = RECORD_NAME) -> Path:
 def load_record(path: PathLike) -> Record:
     """From the file, or from the folder of a loose-file analysis."""
     file = Path(path) / RECORD_NAME if Path(path).is_dir() else Path(path)
+    if not file.exists() and file.with_name(COHORT_RECORD_NAME).exists():
+        file = file.with_name(COHORT_RECORD_NAME)
     if not file.exists():
         raise InputError(
             f"{path}: no {RECORD_NAME} is there. Give the output folder of `ngf analyze`."

@@ -39,6 +39,12 @@ class Vertices(Canvas):
         start = self.counts.get("L", 0) if hemisphere == "R" else 0
         return slice(start, start + self.counts[hemisphere])
 
+    def in_memory(self, volumes: Volumes) -> Any:
+        """Each hemisphere's values, as a ``SurfaceImage`` wants them."""
+        values = volumes.stacked(self.size).T
+        values = values[:, 0] if volumes.count == 1 else values
+        return {HEMISPHERE_WORDS[side]: values[self.span(side)] for side in self.counts}
+
     def write(self, base: Path, volumes: Volumes, extension: str | None = None) -> list[Path]:
         values, paths = volumes.stacked(self.size), []
         names = volumes.names or [f"{base.name} {i}" for i in range(volumes.count)]
@@ -78,10 +84,17 @@ class Mesh:
 
 def read_mesh(source: Any, hemisphere: str) -> Mesh:
     """A mesh in scanner coordinates, from a path, a GiftiImage or a nilearn mesh."""
+    source = getattr(source, "mesh", source)
+    if isinstance(getattr(source, "parts", None), dict):
+        if HEMISPHERE_WORDS[hemisphere] not in source.parts:
+            raise InputError(f"The mesh has no {HEMISPHERE_WORDS[hemisphere]} hemisphere.")
+        source = source.parts[HEMISPHERE_WORDS[hemisphere]]
+    if isinstance(source, list | tuple) and len(source) == 2:
+        return Mesh(np.asarray(source[0], float), np.asarray(source[1]))
     if hasattr(source, "coordinates"):
         return Mesh(np.asarray(source.coordinates, float), np.asarray(source.faces))
     if isinstance(source, gifti.GiftiImage):
-        return _gifti_mesh(source, "the surface", hemisphere)
+        return _gifti_mesh(source, Path(source.get_filename() or "the surface").name, hemisphere)
     with reading(source, "a GIfTI or FreeSurfer surface") as path:
         if ".gii" in split_extension(path)[1]:
             return _gifti_mesh(load_gifti(path), path.name, hemisphere)

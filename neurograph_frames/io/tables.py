@@ -2,12 +2,14 @@
 
 import csv
 import io
+import os
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,6 +49,9 @@ _TEXT_COLUMNS = (
     "contrast",
     "participant_id",
     "group",
+    "region",
+    "flags",
+    "map_contrast",
     *_ENTITY_COLUMNS,
 )
 
@@ -137,6 +142,24 @@ def read_table(path: PathLike, required: Sequence[str] = ()) -> Table:
         return Table(file, columns, [line for line, _ in rows], separator)
 
 
+def as_table(source: Any, required: Sequence[str] = ()) -> Table:
+    """A file, or a DataFrame as if it were saved in the current folder."""
+    if not isinstance(source, pd.DataFrame):
+        return read_table(source, required)
+    if source.index.name is not None and source.index.name not in source:
+        source = source.reset_index()
+    columns = {column_key(str(name)): [_cell(value) for value in source[name]] for name in source}
+    if lacking := [name for name in required if name not in columns]:
+        raise InputError(f"The table has no column {lacking[0]}. Add it.")
+    return Table(Path("the table"), columns, list(range(len(source))), "\t")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str | os.PathLike) or pd.api.types.is_scalar(value):
+        return "" if pd.isna(value) else str(value).strip()
+    return type(value).__name__
+
+
 def column_key(name: str) -> str:
     return re.sub(r"[\s_]+", "_", name.strip().lower())
 
@@ -152,12 +175,12 @@ def write_tsv(path: PathLike, table: pd.DataFrame) -> Path:
     return write_text(path, text)
 
 
-def read_tsv(path: PathLike) -> pd.DataFrame:
-    """A table that ``write_tsv`` wrote."""
+def read_tsv(path: PathLike, text: Sequence[str | None] = ()) -> pd.DataFrame:
+    """A table that ``write_tsv`` wrote. ``text`` names further columns that hold no numbers."""
+    types = dict.fromkeys([*_TEXT_COLUMNS, *filter(None, text)], str)
     with reading(path, "one of our tables") as file:
-        types = dict.fromkeys(_TEXT_COLUMNS, str)
         table = pd.read_csv(file, sep="\t", dtype=types, na_values=["n/a"], keep_default_na=False)
-    for name in set(_TEXT_COLUMNS) & set(table):
+    for name in types.keys() & set(table):
         table[name] = table[name].str.replace(r"^'(?=[=+@-])", "", regex=True)
     return table
 

@@ -18,6 +18,8 @@ SURFACE_TEMPLATES = ("fsaverage5", "fsaverage6", "fsaverage", "fsLR")
 _FSAVERAGE_DENSITIES = {"fsaverage6": "41k", "fsaverage": "164k"}
 _ASEGS = dict(zip(CEREBELLUM_TEMPLATES, ("atlas-HCP", "seg-aseg"), strict=True))
 _LOBULES = {"SUIT": "tpl-SUIT_atlas-Diedrichsen2009_dseg"}
+_N_LOBULES = 28
+"""The atlas's later labels are the deep nuclei."""
 _QUERY_NAMES = {"den": "density", "seg": "segmentation"}
 
 
@@ -39,6 +41,13 @@ def cerebellum_atlas(space: str = CEREBELLUM_SPACE) -> Path:
     if space not in _ASEGS:
         raise InputError(f"Unknown template {space!r}. Choose from {', '.join(_ASEGS)}.")
     return templateflow_file(f"tpl-{space}_res-02_{_ASEGS[space]}_dseg.nii.gz")
+
+
+def cerebellar_cortex(template: str) -> tuple[Path, list[int]]:
+    """A template's label image, and the labels of its cerebellar cortex."""
+    if lobules := cerebellum_lobules(template):
+        return lobules, list(range(1, _N_LOBULES + 1))
+    return cerebellum_atlas(template), [8, 47]
 
 
 def cerebellum_lobules(space: str) -> Path | None:
@@ -111,7 +120,7 @@ def templateflow_file(name: str) -> Path:
     raise InputError(
         f"{name} is not in the template cache {home}, and could not be fetched: this machine may be"
         " offline. Run `ngf fetch` on one that is not, copy that folder here and point"
-        " TEMPLATEFLOW_HOME at it; or supply your own anatomy, such as --cerebellum-mask."
+        " TEMPLATEFLOW_HOME at it; or supply your own anatomy, such as a mask."
     )
 
 

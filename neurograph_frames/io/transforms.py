@@ -1,5 +1,6 @@
 """Chains of ITK and FSL transforms, applied to points."""
 
+import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -31,7 +32,7 @@ def pull_points(
     ``steps`` lead from the moving image to the reference, as when resampling one onto the other.
     """
     grids = (moving, reference) if len(steps) == 1 else (None, None)
-    for file, how in reversed(steps):
+    for file, how in reversed(as_steps(steps)):
         for piece in _directed_pieces(file, how, grids):
             if isinstance(piece, itk.Warp):
                 points = piece.move(points)
@@ -40,12 +41,27 @@ def pull_points(
     return points
 
 
+def as_steps(given: Any) -> list[tuple[Any, bool | str]]:
+    """From files, 4 × 4 matrices or nitransforms' affines, alone or paired with a direction."""
+    steps = []
+    for item in given if isinstance(given, list | tuple) else [given]:
+        source, how = item if isinstance(item, list | tuple) and len(item) == 2 else (item, False)
+        if not isinstance(source, str | os.PathLike):
+            source = np.asarray(getattr(source, "matrix", source))
+            if source.shape != (4, 4):
+                raise InputError("A transform must be a file or a 4 × 4 matrix. Save a warp first.")
+        steps.append((source, how))
+    return steps
+
+
 def is_linear(path: Path) -> bool:
     """Whether the name alone shows that the file holds no warp."""
     return split_extension(path)[1] not in (".h5", ".nii", ".nii.gz")
 
 
-def _directed_pieces(file: str, how: bool | str, grids: Sequence[Grid | None]) -> list[itk.Piece]:
+def _directed_pieces(file: Any, how: bool | str, grids: Sequence[Grid | None]) -> list[itk.Piece]:
+    if isinstance(file, np.ndarray):
+        return [np.linalg.inv(file) if how else file]
     if how in (LEVEL, TILT):
         tilt = _tilt(open_volume(file)[1])
         return [tilt if how == LEVEL else np.linalg.inv(tilt)]

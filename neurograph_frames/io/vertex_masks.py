@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nibabel import freesurfer
+from nibabel import GiftiImage, freesurfer
 
 from ..errors import warn
 from .cifti import Greyordinates, mask_values
 from .files import about, reading
 from .image import Image
 from .matrices import Rows
-from .names import split_extension
-from .opening import open_one
+from .names import HEMISPHERE_WORDS, split_extension
+from .opening import file_names, open_one
 from .surfaces import gifti_triangles, load_gifti, on_hemisphere, vertex_values
 
 _NOT_CORTEX = re.compile(r"medial.?wall|unknown|corpus.?callosum|\?\?\?", re.IGNORECASE)
@@ -23,9 +23,12 @@ def read_vertex_mask(source: Any, hemisphere: str, n_vertices: int) -> np.ndarra
     """Positive on the cortex. From values on the surface, in a column or in a CIFTI file, a
     parcellation, a FreeSurfer label, or the vertices that CIFTI data or a cut surface use.
     """
-    name = str(source)
-    listed = None
-    if name.lower().endswith(".label"):
+    name, listed = next(iter(file_names(source)), "the mask"), None
+    if hasattr(getattr(source, "data", None), "parts"):
+        return np.ravel(source.data.parts.get(HEMISPHERE_WORDS[hemisphere], ()))
+    if isinstance(source, GiftiImage):
+        listed = gifti_triangles(source)
+    elif name.lower().endswith(".label"):
         with reading(source, "a FreeSurfer label") as path:
             listed = freesurfer.read_label(path)
     elif ".gii" in split_extension(name)[1]:

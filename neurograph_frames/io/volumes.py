@@ -69,6 +69,12 @@ class Grid(Canvas):
     def voxels(self, elements: np.ndarray) -> np.ndarray:
         return np.column_stack(np.unravel_index(elements, self.shape, order="F")).astype(np.int32)
 
+    def in_memory(self, volumes: Volumes) -> Any:
+        header = self._nifti_header(volumes)
+        values = volumes.stacked(self.size).T.reshape(header.get_data_shape(), order="F")
+        kind = nib.Nifti2Image if isinstance(header, nib.Nifti2Header) else nib.Nifti1Image
+        return kind(values, header.get_best_affine(), header)
+
     def write(self, base: Path, volumes: Volumes, extension: str | None = None) -> list[Path]:
         path = with_extension(base, extension or ".nii.gz")
         header = self._nifti_header(volumes)

@@ -1,7 +1,6 @@
 """From an image to ``Signals``: sampled, cleaned or averaged, and centred."""
 
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -12,11 +11,9 @@ from scipy import sparse
 from ..errors import warn
 from ..graphs.graph import Graph
 from ..graphs.masks import mask_anatomy
-from ..io.files import PathLike, about
+from ..io.files import about
 from ..io.image import Image
 from ..io.names import bids_suffix
-from ..io.opening import as_list, file_names, open_image
-from ..io.transforms import Step
 from ..io.volumes import Grid
 from ..resources import require_memory
 from ..settings import Settings, flag_name
@@ -25,38 +22,12 @@ from .cleaning import Cleaner, make_cleaner
 from .kinds import SERIES_SETTINGS, signal_type
 from .pet import frame_weights, mean_of_frames
 from .reference import reference_uptake, reference_weights
-from .sampling import Sampler, make_sampler
-from .scrubbing import on_acquisition_clock, scrubbing_of
+from .sampling import Sampler, make_sampler, open_for
+from .scrubbing import on_acquisition_clock
 from .seeds import read_parcels, seed_maps
-from .sidecar import read_sidecar
 from .signals import Signals, center_rows
 from .source import Source
 from .timing import repetition_time, start_time
-
-
-def read_signals(
-    graph: Graph,
-    image: Any,
-    settings: Settings | None = None,
-    *,
-    confounds: PathLike | None = None,
-    seeds: PathLike | Sequence[PathLike] = (),
-    reference_region: PathLike | None = None,
-    transforms: Sequence[Step] = (),
-) -> Signals:
-    """Read a path, nibabel image, ``SurfaceImage`` or pair of hemispheres onto a graph."""
-    files = file_names(image)
-    source = Source(
-        files,
-        stem=os.path.basename(files[0]) if files else "The image",
-        metadata=read_sidecar(files[0]) if files else {},
-        confounds=os.fspath(confounds) if confounds else None,
-        seeds=[os.fspath(file) for file in as_list(seeds)],
-        reference_region=os.fspath(reference_region) if reference_region else None,
-        transforms=transforms,
-        **(scrubbing_of(files[0]) if files else {}),
-    )
-    return SignalReader(graph, settings or Settings()).read(source, image)
 
 
 class SignalReader:
@@ -67,7 +38,9 @@ class SignalReader:
         self._last_sampler: tuple[str, Sampler] | None = None
 
     def read(self, source: Source, given: Any = None) -> Signals:
-        image = open_image(source.files if given is None else given, self.settings.variable)
+        image = open_for(
+            self.graph.anatomy, source.files if given is None else given, self.settings.variable
+        )
         with about(image.name):
             return self._read(source, image)
 

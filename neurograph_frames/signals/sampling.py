@@ -1,24 +1,30 @@
 """How an image's elements map onto a graph's vertices, and where results are written back."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..errors import InputError
-from ..graphs.anatomy import LEFT, RIGHT, Anatomy, SurfaceAnatomy, VoxelAnatomy
+from ..graphs.anatomy import LEFT, RIGHT, Anatomy, RegionAnatomy, SurfaceAnatomy, VoxelAnatomy
 from ..graphs.interpolation import grid_coordinates, interpolation_matrix
-from ..io.cifti import Greyordinates
-from ..io.image import Canvas, Volumes
+from ..io.cifti import CiftiParcels, Greyordinates
+from ..io.image import Canvas, Image, Volumes
 from ..io.matrices import Rows
-from ..io.names import HEMISPHERE_WORDS
+from ..io.named_rows import NamedRows, named_signals
+from ..io.names import HEMISPHERE_WORDS, split_extension
+from ..io.opening import as_list, open_image
 from ..io.surfaces import Vertices
+from ..io.tables import as_table, column_key
 from ..io.transforms import Step, pull_points
 from ..io.volumes import Grid
 
+_TABLES = (".tsv", ".csv", ".txt")
 _RIBBON_DEPTHS = np.linspace(-0.8, 0.8, 5)
 
 
@@ -38,6 +44,14 @@ class Placement:
 
     def write(self, base: Path, covered: np.ndarray, volumes: Volumes) -> list[Path]:
         """Write values of the ``covered`` vertices. Other vertices get NaN, and the outside 0."""
+        return self.canvas.write(base, self._painted(covered, volumes))
+
+    def in_memory(self, anatomy: Anatomy, covered: np.ndarray, maps: Any) -> Any:
+        """What ``write`` would write of some maps, as an image."""
+        volumes = maps if isinstance(maps, Volumes) else Volumes(maps, len(maps))
+        return image_in_memory(self.canvas, anatomy, self._painted(covered, volumes))
+
+    def _painted(self, covered: np.ndarray, volumes: Volumes) -> Volumes:
         blank = np.zeros(self.canvas.size, np.float32)
         blank[self.elements[self.elements >= 0]] = np.nan
         targets = self.elements[covered]
@@ -47,7 +61,21 @@ class Placement:
             volume[targets] = values
             return volume
 
-        return self.canvas.write(base, replace(volumes, values=map(painted, volumes.values)))
+        return replace(volumes, values=map(painted, volumes.values))
+
+
+def image_in_memory(canvas: Canvas, anatomy: Anatomy, volumes: Volumes) -> Any:
+    """Values on a surface become an image only together with the graph's mesh."""
+    found = canvas.in_memory(volumes)
+    if not (isinstance(canvas, Vertices) and isinstance(anatomy, SurfaceAnatomy)):
+        return found
+    from nilearn.surface import InMemoryMesh, SurfaceImage
+
+    meshes = {HEMISPHERE_WORDS[side]: anatomy.hemisphere(side) for side in anatomy.canvas.counts}
+    shared = {
+        word: InMemoryMesh(m.coordinates, m.faces) for word, m in meshes.items() if word in found
+    }
+    return SurfaceImage(shared, {word: found[word] for word in shared})
 
 
 @dataclass(frozen=True)
@@ -76,6 +104,13 @@ def make_sampler(canvas: Canvas, anatomy: Anatomy, transforms: Sequence[Step] = 
     match canvas, anatomy:
         case Rows(), _:
             return _from_rows(canvas, anatomy)
+        case NamedRows(names=names) | CiftiParcels(names=names), RegionAnatomy():
+            return _by_name(canvas, names, anatomy)
+        case CiftiParcels(), _:
+            raise InputError(
+                "it is parcellated. Give a dtseries or dscalar file, or build a graph of its"
+                " parcels with `ngf graph matrix --regions`."
+            )
         case Grid(), VoxelAnatomy():
             return _volume_to_voxels(canvas, anatomy, transforms)
         case Grid(), SurfaceAnatomy():
@@ -99,6 +134,40 @@ def _from_rows(canvas: Rows, anatomy: Anatomy) -> Sampler:
             " vertex and one column for each signal."
         )
     return _direct(canvas, np.arange(count))
+
+
+def _by_name(canvas: Canvas, names: list[str], anatomy: RegionAnatomy) -> Sampler:
+    rows = {column_key(name): row for row, name in enumerate(names)}
+    if len(rows) < len(names):
+        raise InputError("it names a region twice. Give each region once.")
+    wanted = [anatomy.names[element] for element in anatomy.elements]
+    elements = np.array([rows.get(column_key(name), -1) for name in wanted])
+    if (elements < 0).all():
+        raise InputError(
+            f"its regions, such as {names[0]}, are none of the graph's, such as {wanted[0]}. Name"
+            " them as in the graph's table of regions."
+        )
+    return _direct(canvas, elements)
+
+
+def open_for(anatomy: Anatomy, source: Any, variable: str | None = None) -> Image:
+    """``open_image``, which also knows a table by the names of a network's regions."""
+    first, *others = as_list(source)
+    if isinstance(first, np.ndarray) and isinstance(anatomy, VoxelAnatomy | SurfaceAnatomy):
+        raise InputError(
+            "An array does not say where its values lie. Give an image, or use from_masker for the"
+            " array of a nilearn masker."
+        )
+    is_text = isinstance(first, str | os.PathLike) and split_extension(first)[1] in _TABLES
+    if (
+        isinstance(anatomy, RegionAnatomy)
+        and not others
+        and (is_text or isinstance(first, pd.DataFrame))
+    ):
+        table = as_table(first if is_text else first.rename_axis(first.index.name or "index"))
+        if found := named_signals(table, anatomy.names):
+            return found
+    return open_image(source, variable)
 
 
 def _volume_to_voxels(grid: Grid, anatomy: VoxelAnatomy, transforms: Sequence[Step]) -> Sampler:

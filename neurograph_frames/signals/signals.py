@@ -21,12 +21,31 @@ from .source import Source
 _ROWS_PER_STEP = 16
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Signals:
-    """An image's values on the part of a graph that it covers, with band 0 taken out.
+    """An image's values on the part of a graph that it covers, from ``read_signals``.
 
-    Pass ``signals.graph`` and ``signals.values`` to the array functions. ``covered`` marks those
-    vertices in the whole graph, and ``volumes`` numbers the columns as in the input.
+    Each map's mean has been set aside as band 0. Pass ``graph`` and ``values`` to the array
+    functions, and turn their results into images with ``to_image``.
+
+    Attributes
+    ----------
+    graph : Graph
+        The part of ``whole_graph`` where the image has data.
+    values : array of shape (graph.n_vertices, n_signals)
+        In the image's units, without their means.
+    covered : boolean array of shape (whole_graph.n_vertices,)
+        Marks the vertices of ``graph``.
+    volumes : array of shape (n_signals,)
+        Each column's volume in the input, from 0. Censored volumes are absent.
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> signals = ngf.read_signals(graph, images[0])
+    >>> signals.to_image(signals.values**2).shape == images[0].shape
+    True
     """
 
     whole_graph: Graph
@@ -40,6 +59,13 @@ class Signals:
     volumes: np.ndarray
     details: dict[str, Any]
     parcels: Parcels | None = None
+
+    def __repr__(self) -> str:
+        count, size = self.rows.shape
+        return (
+            f"<Signals: {count:,} of {self.source.stem} ({self.details['signal_type']}) on"
+            f" {size:,} vertices>"
+        )
 
     @property
     def graph(self) -> Graph:
@@ -60,11 +86,44 @@ class Signals:
         return maps if self.temporal_mean is None else maps + self.temporal_mean[:, None]
 
     def write(self, maps: ArrayLike, base: PathLike) -> list[Path]:
-        """Write maps (graph.n_vertices, n) in the input's format, to ``base`` plus an extension."""
-        array = np.asarray(maps)
-        if array.ndim != 2 or len(array) != self.covered.sum():
-            raise InputError(f"Maps must have shape ({self.covered.sum()}, n), not {array.shape}.")
+        """Write values on these vertices in the input's format.
+
+        Parameters
+        ----------
+        maps : array of shape (graph.n_vertices, n_maps)
+            What to write.
+        base : path
+            The file's name without its extension.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The file, or one for each hemisphere.
+        """
+        array = self.graph.check_signals(maps, allow_missing=True)
         return self.placement.write(Path(base), self.covered, Volumes(array.T, array.shape[1]))
+
+    def to_image(self, maps: ArrayLike | None = None) -> Any:
+        """Turn values on these vertices into an image of the input's kind.
+
+        Parameters
+        ----------
+        maps : array of shape (graph.n_vertices,) or (graph.n_vertices, n_maps), optional
+            By default the signals themselves, with their means put back.
+
+        Returns
+        -------
+        nibabel image or nilearn.surface.SurfaceImage
+            NaN where the input had no data, and 0 outside the graph.
+        """
+        array = self.values + self.band0() if maps is None else np.asarray(maps)
+        array = self.graph.check_signals(
+            array[:, None] if array.ndim == 1 else array, allow_missing=True
+        )
+        volumes = Volumes(
+            array.T, array.shape[1], self.is_series and array.shape[1] > 1, self.details["tr"]
+        )
+        return self.placement.in_memory(self.whole_graph.anatomy, self.covered, volumes)
 
     def write_per_signal(self, values: Iterable[np.ndarray], base: Path) -> list[Path]:
         """Write one map for each signal, at its place in the input. Censored volumes are NaN."""

@@ -13,6 +13,7 @@ from .._version import __version__
 from ..errors import InputError, warn
 from ..graphs.anatomy import VoxelAnatomy
 from ..graphs.graph import Graph
+from ..graphs.storage import as_graph
 from ..io.files import PathLike, about, refuse_overwriting
 from ..io.image import Canvas, Image, Volumes
 from ..io.names import (
@@ -22,16 +23,17 @@ from ..io.names import (
     split_hemisphere,
     with_hemisphere,
 )
-from ..io.opening import file_names, open_image
+from ..io.opening import file_names
 from ..io.surfaces import Vertices
 from ..io.text import write_json
-from ..io.transforms import Step
+from ..io.transforms import as_steps
 from ..settings import Settings
 from ..spectral.filtering import smooth
 from .coverage import ENOUGH_WEIGHT, check_coverage, check_space
+from .inputs import inputs_from
 from .kinds import likely_type
 from .missing import AUTO, Background, is_marked, report_unmatched, report_zeros
-from .sampling import make_sampler
+from .sampling import image_in_memory, make_sampler, open_for
 from .sidecar import read_sidecar
 from .timing import repetition_time
 
@@ -45,24 +47,68 @@ def smooth_image(
     graph: Graph,
     image: Any,
     tau: float,
-    output: PathLike,
+    output: PathLike | None = None,
     *,
-    transforms: Sequence[Step] = (),
+    transforms: Sequence[Any] = (),
     ignore_space: bool = False,
     missing_value: float | str | None = None,
-) -> list[Path]:
-    """Smooth every volume with exp(−τλ) and write the result; returns the images written.
+) -> Any:
+    """Smooth an image along a graph, so that nothing leaks across a sulcus or out of a tract.
 
-    What lies outside the graph stays as it was, and so does NaN or ``missing_value``, which
-    spreads nowhere; "auto" stands for the zeros that join the image's empty background. An image
-    on another grid is first resampled to the graph's.
+    What lies outside the graph stays as it was. An image on another grid is first resampled.
+
+    Parameters
+    ----------
+    graph : Graph or path
+        What to smooth along.
+    image : path, nibabel image, SurfaceImage, or a list of them
+        Every volume is smoothed.
+    tau : float
+        How long heat spreads. On a cortex graph the FWHM is about 3.33·√tau mm. On voxel graphs
+        tau counts steps along edges; try 1 to 8.
+    output : path, optional
+        Write the result here, in place of returning it.
+    transforms : sequence, optional
+        From the image's space to the graph's, as for ``read_signals``.
+    ignore_space : bool
+        Accept an image whose name states another space than the graph's.
+    missing_value : float or "auto", optional
+        What marks missing data beside NaN. Those stay in place, and spread nowhere.
+
+    Returns
+    -------
+    image or list
+        The smoothed image, or a list for a list. With ``output``, the paths that were written.
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> ngf.smooth_image(graph, images[0], tau=2).shape == images[0].shape
+    True
     """
     missing_value = Settings(missing_value=missing_value).missing_value
-    opened = open_image(image)
-    files = file_names(image)
-    stem, extension = split_extension(output)
-    base = Path(output).with_name(stem)
-    _refuse_overwriting(base, files)
+    graph, transforms, inputs = as_graph(graph), as_steps(transforms), inputs_from(image)
+    if len(inputs) > 1:
+        if output is not None:
+            raise InputError(
+                "One output takes one image, or one pair of hemispheres. Smooth each by itself."
+            )
+        options: dict[str, Any] = {
+            "transforms": transforms,
+            "ignore_space": ignore_space,
+            "missing_value": missing_value,
+        }
+        return [
+            smooth_image(
+                graph, item.source.files if item.image is None else item.image, tau, **options
+            )
+            for item in inputs
+        ]
+    opened, files = open_for(graph.anatomy, image), file_names(image)
+    stem, extension = split_extension(output or "")
+    if output is not None:
+        _refuse_overwriting(base := Path(output).with_name(stem), files)
     with about(opened.name):
         if not (transforms or ignore_space):
             check_space(graph, opened)
@@ -93,6 +139,8 @@ def smooth_image(
         _check_name(canvas, stem, extension, bool(tr and opened.is_series))
         smoothed = _smoothed(graph, tau, volumes, elements, canvas.size, opened, background)
         content = Volumes(smoothed, opened.n_volumes, opened.is_series, tr, opened.volume_names)
+        if output is None:
+            return image_in_memory(canvas, graph.anatomy, content)
         written = canvas.write(base, content, extension or None)
     if opened.n_volumes > 1 and not opened.is_series and isinstance(canvas, Vertices):
         warn(f"{written[0].name} holds several maps. To analyze it, give --signal-type maps.")
@@ -111,8 +159,8 @@ def smooth_image(
 
 
 def _check_name(canvas: Canvas, stem: str, extension: str, is_timed: bool) -> None:
-    wrong = ".dscalar.nii" if is_timed else ".dtseries.nii"
-    endings = [ending for ending in canvas.extensions if ending != wrong]
+    wrong = "scalar.nii" if is_timed else "tseries.nii"
+    endings = [ending for ending in canvas.extensions if not ending.endswith(wrong)]
     if extension and extension not in endings:
         raise InputError(f"its result cannot be {extension}. End the name in {endings[0]}.")
     named = split_hemisphere(stem)[1]

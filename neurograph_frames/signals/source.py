@@ -1,17 +1,14 @@
 """One input of an analysis, with the files that go with it."""
 
 import os
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ..errors import InputError
-from ..io.files import PathLike, require_file
+from ..io.files import PathLike
 from ..io.transforms import Step
 from .scrubbing import scrubbing_of
 from .sidecar import read_sidecar
-from .stems import distinct_names, paired
 
 
 @dataclass(frozen=True)
@@ -49,43 +46,9 @@ class Source:
         return list(self.uris or map(os.path.basename, self.files))
 
 
-def sources_from_files(
-    files: Sequence[PathLike],
-    confounds: Sequence[PathLike] = (),
-    events: Sequence[PathLike] = (),
-    seeds: Sequence[PathLike] = (),
-    reference_region: PathLike | None = None,
-    transforms: Sequence[Step] = (),
-) -> list[Source]:
-    """Pair hemispheres, read sidecars, and give each source a stem of its own."""
-    paths = [require_file(file) for file in files]
-    if not paths:
-        raise InputError("There is nothing to analyse. Give one or more images.")
-    if repeated := [path for path, count in Counter(paths).items() if count > 1]:
-        raise InputError(f"{repeated[0]}: it is given twice, and would count twice. Give it once.")
-    inputs = paired(paths)
-    sources = [
-        Source(
-            files=[str(path) for path in group],
-            stem=stem,
-            metadata=read_sidecar(group[0]),
-            seeds=[str(require_file(file)) for file in seeds],
-            reference_region=str(require_file(reference_region)) if reference_region else None,
-            transforms=[(str(require_file(file)), inverse) for file, inverse in transforms],
-            uris=citations,
-            **scrubbing_of(group[0]),
-        )
-        for (_, group), (stem, citations) in zip(inputs, distinct_names(inputs), strict=True)
-    ]
-    if len(events) == 1:
-        events = list(events) * len(sources)
-    for name, tables in ("confounds", confounds), ("events", events):
-        if tables and len(tables) != len(sources):
-            raise InputError(
-                f"There are {len(sources)} inputs and {len(tables)} {name} files. Give one for each"
-                " input, in the same order."
-            )
-        for index, table in enumerate(tables):
-            changes: dict[str, Any] = {name: str(require_file(table))}
-            sources[index] = replace(sources[index], **changes)
-    return sources
+def source_of(files: Sequence[PathLike], stem: str) -> Source:
+    """With what the files beside the first one say of it."""
+    names = [os.fspath(file) for file in files]
+    if not names or not os.path.exists(names[0]):
+        return Source(names, stem)
+    return Source(names, stem, read_sidecar(names[0]), **scrubbing_of(names[0]))

@@ -9,16 +9,15 @@ import numpy as np
 from ..errors import InputError
 from ..graphs.graph import Graph
 from ..io.files import about
-from ..io.opening import open_image
 from ..resources import require_memory
-from .sampling import Placement, make_sampler
+from .sampling import Placement, make_sampler, open_for
 
 
 def read_written(
     graph: Graph, files: Sequence[Path], n_volumes: int | None = None
 ) -> tuple[np.ndarray, Placement]:
     """The first volumes, or all, as (n_volumes, n_vertices) with NaN where data are missing."""
-    image = open_image(files)
+    image = open_for(graph.anatomy, files)
     with about(image.name):
         sampler = make_sampler(image.canvas, graph.anatomy)
         if not sampler.is_direct:

@@ -1,15 +1,19 @@
 """Band energy around the onsets of events."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ..errors import InputError, warn
-from ..io.files import PathLike, reading
+from ..io.files import PathLike, about, reading
 from ..io.tables import read_table
 from ..io.text import read_text
+from ..signals.scrubbing import is_denoised
+from ..signals.signals import Signals
+from ..signals.timing import require_tr
 
 _UNNAMED = "event"
 _THREE_NUMBERS = re.compile(r"([\d.eE+-]+\s+){2}[\d.eE+-]+")
@@ -99,3 +103,44 @@ def mean_with_uncertainty(samples: np.ma.MaskedArray) -> dict[str, np.ndarray]:
         "ci_low": mean - margin,
         "ci_high": mean + margin,
     }
+
+
+def event_tables(
+    signals: Signals, energy: np.ndarray, window: tuple[float, float]
+) -> list[pd.DataFrame]:
+    """A table for each trial type, from the energy of the kept volumes, (n_volumes, n_bands)."""
+    source, volumes = signals.source, np.arange(signals.details["n_volumes"])
+    assert source.events is not None
+    with about(source.files[0]):
+        times = (
+            signals.details["start_time"] + require_tr(signals.details["tr"], "--events") * volumes
+        )
+    by_volume = np.full((len(volumes), energy.shape[1]), np.nan)
+    by_volume[signals.volumes] = energy
+    onsets, tables = read_onsets(source.events), []
+    for trial_type, starts in onsets.items():
+        table = event_locked(by_volume, times, starts, window)
+        if table["n"].any():
+            tables.append(
+                table.assign(source=source.stem, trial_type=trial_type)[
+                    ["source", "trial_type", *table]
+                ]
+            )
+    late = sum(int((starts > times[-1]).sum()) for starts in onsets.values())
+    name = Path(source.events).name
+    if is_denoised(source.files[0]) and source.n_dropped is None:
+        warn(
+            f"{name}: its onsets fit {source.stem} only if the denoising dropped no first volumes,"
+            " and no desc-linc_qc table beside the run says how many it did."
+        )
+    if late:
+        warn(
+            f"{name}: {late} onset(s) lie after the run's last volume at {times[-1]:g} s."
+            " Onsets must be in seconds."
+        )
+    if len(tables) < len(onsets) or not tables:
+        warn(
+            f"{name}: {len(onsets) - len(tables)} of its {len(onsets)} trial type(s) have no trial"
+            " with a baseline in the run."
+        )
+    return tables

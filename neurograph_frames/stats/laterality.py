@@ -1,88 +1,130 @@
-"""Laterality indices and images of band coefficients. Positive is leftward."""
+"""Tables of laterality by band. Positive is leftward."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..graphs.graph import Graph
-from ..spectral.chebyshev import Polynomials
-from ..spectral.filtering import DEFAULT_MAX_ORDER, DEFAULT_TOLERANCE, decompose, frame_polynomials
+from ..settings import Settings
+from ..signals.signals import Signals
+from ..spectral.filtering import frame_polynomials
 from ..spectral.frame import Frame
-from .sides import balanced_vertices, compared_sides
-from .spatial import SpatialNull
-from .stationary import StationaryNull, band_statistics, holm
+from .comparison import Comparison, compare_sides
+from .sides import compared_graph, index, shape_index
+from .stationary import StationaryNull, holm
 
-_MAPS_PER_BLOCK = 128
+UNCORRECTED = (
+    "This anatomy has no sound mirror, so LI is uncorrected: it includes the anatomy's own"
+    " asymmetry, and there is no homotopy. A mesh gets a mirror from its registration spheres"
+    " (--mirror-spheres)."
+)
+
+
+@dataclass(frozen=True)
+class _Maps:
+    graph: Graph
+    rows: np.ndarray
+    mean_amounts: np.ndarray
+    is_series: bool = False
 
 
 def laterality(graph: Graph, frame: Frame, signals: ArrayLike, *, seed: int = 0) -> pd.DataFrame:
-    """Each map's laterality in each band, with the single-map test.
+    """Compare the left with the right side of each map, band by band.
 
-    ``signals`` has shape (n_vertices, n_maps), and loses its means first. What ``restrict`` or
-    missing data cut from one side is cut from the other too; a saved graph forgets that cut.
-    The columns are those of ``laterality.tsv``; ``volume`` numbers the maps.
+    Each side's data are measured on both sides' anatomy, so a symmetric map gives 0 on any graph.
+
+    Parameters
+    ----------
+    graph : Graph
+        A graph with two sides. What ``restrict`` cut from one is cut from the other too.
+    frame : Frame
+        The bands.
+    signals : array of shape (n_vertices, n_maps)
+        In the graph's vertex order. They lose their means first.
+    seed : int
+        Fixes the random probes of the single-map test.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each map (``volume``) and band, with the columns of ``laterality.tsv``. ``li``
+        runs from −1 (all energy on the right) to 1 (all on the left).
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> table = ngf.laterality(graph, ngf.wavelength_frame(graph, [30]), values)
+    >>> bool(table["li"].mean() > 0.3)
+    True
     """
-    values, keep = graph.check_signals(signals), balanced_vertices(graph)
-    if not keep.any() or (sides := compared_sides(graph := graph.restrict(keep))) is None:
+    centred, amounts = graph.remove_mean(signals)
+    if compared_graph(graph) is None:
         raise InputError("Laterality needs a graph with vertices on the left and on the right.")
-    centred = graph.remove_mean(values[keep])[0]
-    each = [
-        band_statistics(graph, sides, np.square(coefficients, dtype=float))
-        for start in range(0, centred.shape[1], _MAPS_PER_BLOCK)
-        for coefficients in decompose(
-            graph, frame, centred[:, start : start + _MAPS_PER_BLOCK]
-        ).transpose(2, 0, 1)
-    ]
-    statistics = np.stack(each, axis=2)
-    polynomials = frame_polynomials(graph, frame, DEFAULT_TOLERANCE, DEFAULT_MAX_ORDER)
-    p = single_map_p(graph, sides, frame, polynomials, list(centred.T), statistics, seed)
-    return laterality_table(statistics[0], p, np.arange(len(p)))
+    if not graph.whole.anatomy.mirror.is_sound:
+        warn(UNCORRECTED)
+    settings = Settings(random_seed=seed)
+    tester = Tester(graph.whole, frame, settings)
+    found = compare_sides([_Maps(graph, centred.T, amounts)], frame, settings)
+    return laterality_table([tester.columns(one) for one in found], np.arange(centred.shape[1]))
 
 
-def single_map_p(
-    graph: Graph,
-    sides: np.ndarray,
-    frame: Frame,
-    polynomials: Polynomials,
-    maps: Sequence[np.ndarray],
-    statistics: np.ndarray,
-    seed: int,
-) -> np.ndarray:
-    """(n_maps, n_bands), from ``band_statistics`` stacked as (2, 2 sides, n_maps, n_bands)."""
-    null = StationaryNull(graph, sides, frame, polynomials.order, seed)
-    blocks = (slice(i, i + _MAPS_PER_BLOCK) for i in range(0, len(maps), _MAPS_PER_BLOCK))
-    p = np.vstack([null.p_values(np.transpose(maps[b]), *statistics[:, :, b]) for b in blocks])
-    if SpatialNull.is_needed(graph):
-        in_space = SpatialNull(graph, sides, polynomials.coefficients, seed)
-        # Nothing says which null a map is nearer to, so it must depart from both.
-        p = np.maximum(p, in_space.p_values(maps, statistics[0]))
-    return p
+class Tester:
+    """Makes the columns of ``laterality.tsv``. Its null is built once, and only if needed."""
+
+    def __init__(self, whole: Graph, frame: Frame, settings: Settings) -> None:
+        self._whole, self._frame, self._settings = whole, frame, settings
+
+    def columns(self, comparison: Comparison) -> dict[str, np.ndarray]:
+        sides = comparison.sides
+        assert sides is not None
+        energies, n_bands = sides.whole_energies, self._frame.n_bands
+        # The volumes of a time series are not independent, so only maps are tested.
+        spectrum = comparison.spectrum
+        p = np.full(n_bands, np.nan) if spectrum is None else self._null.p_values(sides, *spectrum)
+        plain = comparison.uncorrected() if sides.is_corrected else sides
+        return {
+            "energy_left": energies[0],
+            "energy_right": energies[1],
+            "li": index(energies),
+            "li_shape": shape_index(energies),
+            "p": p,
+            "li_uncorrected": index(plain.whole_energies),
+            "homotopy": sides.homotopy(),
+            "corrected": np.full(n_bands, sides.is_corrected),
+        }
+
+    @cached_property
+    def _null(self) -> StationaryNull:
+        settings = self._settings
+        fit = frame_polynomials(self._whole, self._frame, settings.tolerance, settings.max_order)
+        return StationaryNull(self._whole, self._frame, fit.order, settings.random_seed)
 
 
-def laterality_table(energy: np.ndarray, p: np.ndarray, volumes: np.ndarray) -> pd.DataFrame:
-    """From each side's energy, (2, n_maps, n_bands), and p-values, (n_maps, n_bands)."""
-    row, band = np.indices(p.shape)
-    columns = {
-        "band": band + 1,
-        "energy_left": energy[0],
-        "energy_right": energy[1],
-        "li": _index(*energy),
-        "li_shape": _index(*_ratio(energy, energy.sum(axis=2, keepdims=True))),
-        "p": p,
-        "p_adjusted": holm(p),
-        "volume": volumes[row],
-    }
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+def laterality_table(maps: Sequence[dict[str, np.ndarray]], volumes: np.ndarray) -> pd.DataFrame:
+    """From ``Tester.columns`` of each map."""
+    columns = {name: np.array([one[name] for one in maps]) for name in maps[0]}
+    row, band = np.indices(columns["p"].shape)
+    later = {name: columns.pop(name) for name in ("li_uncorrected", "homotopy", "corrected")}
+    p = columns["p"]
+    ordered = {"band": band + 1, **columns, "p_adjusted": holm(p), "volume": volumes[row], **later}
+    return pd.DataFrame({name: values.ravel() for name, values in ordered.items()})
 
 
-def laterality_image(graph: Graph, power: np.ndarray, total: float) -> np.ndarray:
-    """(c² − mirrored c²) / (E_left + E_right); 0 without a mirror."""
-    whole, covered = graph.cut_from
-    mirror = np.append(np.where(covered, np.cumsum(covered) - 1, -1), -1)[whole.mirror[covered]]
-    return np.where(mirror >= 0, power - power[mirror], 0) / (total or 1)
+def source_table(signals: Signals, maps: Sequence[dict[str, np.ndarray]]) -> pd.DataFrame:
+    """One input's rows of ``laterality.tsv``."""
+    table = laterality_table(maps, np.array([np.nan]) if signals.is_series else signals.volumes)
+    table.insert(0, "source", signals.source.stem)
+    if signals.parcels is not None:
+        table["seed"] = np.array(signals.parcels.names)[table["volume"]]
+        table["network"] = np.array(signals.parcels.networks)[table["volume"]]
+    return table
 
 
 def network_shares(seeds: pd.DataFrame, alpha: float = 0.05) -> pd.DataFrame:
@@ -96,11 +138,3 @@ def network_shares(seeds: pd.DataFrame, alpha: float = 0.05) -> pd.DataFrame:
     groups = marked.groupby(["source", "network", "band"], sort=False)
     shares = groups[["share_significant", "share_left", "share_right"]].mean()
     return pd.concat([groups.size().rename("n_seeds"), shares], axis=1).reset_index()
-
-
-def _index(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return _ratio(left - right, left + right)
-
-
-def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    return np.asarray(numerator / np.where(denominator > 0, denominator, np.nan))

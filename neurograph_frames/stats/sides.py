@@ -1,43 +1,135 @@
-"""The two sets of vertices that laterality compares."""
+"""The two sides' energies: each side's data, measured on both sides' anatomy."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
+from ..spectral.filtering import smooth
 
 _FEWEST_VERTICES = 10
 
+_SMOOTHING = 0.5
+"""τλ at a band's centre. Squared coefficients ripple at its wavelength; this evens it out."""
+_LEAST_PART = 0.1
+"""A parcel that only spills over the midline has too little there to count as a second side."""
 
-def compared_sides(graph: Graph) -> np.ndarray | None:
-    """Each vertex's side, or None if one side has too few vertices or the graph is lopsided."""
-    sides = np.where(graph.degree != 0, graph.sides, 0)
-    return sides if _has_both(sides) and balanced_vertices(graph).all() else None
 
+@dataclass(frozen=True)
+class Sides:
+    """A map's bands beside those of its mirror image, on the vertices that have both.
 
-def balanced_vertices(graph: Graph) -> np.ndarray:
-    """What is left when the mirror image of all that ``restrict`` cut away is cut too.
-
-    Filters respond to a hole's edge, so only equal holes leave the sides comparable. If that
-    leaves one side too few vertices, nothing is left.
+    Arrays have shape (2, n_bands, n_vertices), the map first. For a time series they are means
+    over time. Without a sound mirror they hold the map alone, and the energies are uncorrected.
     """
-    whole, covered = graph.cut_from
-    keep = covered.copy()
-    # A nearest vertex need not be mutual, so one cut can call for another.
-    while not keep.all() and (lone := keep & (whole.mirror >= 0) & ~keep[whole.mirror]).any():
-        keep &= ~lone
-    return np.asarray(keep[covered] & _has_both(whole.sides[keep]))
+
+    graph: Graph
+    power: np.ndarray
+    coefficients: np.ndarray
+    product: np.ndarray | None
+    """The two coefficients multiplied, (n_bands, n_vertices)."""
+
+    @classmethod
+    def of_map(cls, graph: Graph, coefficients: np.ndarray) -> "Sides":
+        exact = coefficients.astype(float)
+        return cls(graph, exact**2, exact, exact[0] * exact[1] if len(exact) == 2 else None)
+
+    @property
+    def is_corrected(self) -> bool:
+        return self.product is not None
+
+    @cached_property
+    def whole_energies(self) -> np.ndarray:
+        return self.energies(None)
+
+    def energies(self, region: np.ndarray | None) -> np.ndarray:
+        """The left and the right data's mean squared coefficient, (2, n_bands).
+
+        A ``region`` is an array of vertices. Where it has one side alone, that side's anatomy
+        serves for both.
+        """
+        halves = side_weights(self.graph, region)
+        means = {side: self.power[..., own] @ weights for side, (own, weights) in halves.items()}
+        if self.is_corrected and means:
+            # On the right, the map holds the right data and its mirror image the left.
+            return np.asarray(np.mean([mean[::side] for side, mean in means.items()], axis=0))
+        if len(means) == 2:
+            return np.array([means[LEFT][0], means[RIGHT][0]])
+        return np.full((2, self.power.shape[1]), np.nan)
+
+    def homotopy(self, region: np.ndarray | None = None) -> np.ndarray:
+        """The correlation of the map's coefficients with its mirror image's, (n_bands,)."""
+        halves = side_weights(self.graph, region)
+        if self.product is None or not halves or (region is not None and len(region) < 6):
+            return np.full(self.power.shape[1], np.nan)
+
+        def mean(values: np.ndarray) -> np.ndarray:
+            return np.asarray(np.mean([values[..., own] @ w for own, w in halves.values()], axis=0))
+
+        levels = mean(self.coefficients)
+        spread = np.sqrt(np.maximum(mean(self.power) - levels**2, 0).prod(axis=0))
+        return np.asarray(np.clip(ratio(mean(self.product) - levels.prod(axis=0), spread), -1, 1))
+
+    def image(self) -> np.ndarray:
+        """(c² − mirrored c²) / (E_left + E_right) on the whole graph: (n_bands, n_whole)."""
+        inside, mirror = self.graph.inside, self.graph.whole.anatomy.mirror
+        own = np.full((len(inside), self.power.shape[1]), np.nan)
+        own[inside] = (self.power[0] - self.power[1] if self.is_corrected else self.power[0]).T
+        difference = own - mirror.of_known(own)
+        if self.is_corrected:
+            difference = np.where(np.isnan(difference), own, difference / 2)
+        total = self.whole_energies.sum(axis=0)
+        return np.asarray((difference / np.where(total > 0, total, 1)).T)
 
 
-def side_weights(graph: Graph, sides: np.ndarray) -> np.ndarray:
-    """Each vertex's size (its area, or 1) on its own side: (2, n_vertices), left first."""
-    return np.array([graph.mass * (sides == side) for side in (LEFT, RIGHT)])
+def compared_graph(graph: Graph) -> Graph | None:
+    """The part of a graph whose mirror image it has too; None if that leaves a side too little.
+
+    Filters respond to a hole's edge, so only equal holes leave the sides comparable.
+    """
+    whole = graph.whole
+    keep = whole.anatomy.mirror.compared(graph.inside)
+    # A small network has few vertices to begin with.
+    fewest = min(_FEWEST_VERTICES, max(2, int(np.count_nonzero(whole.sides)) // 4))
+    if _smaller_side(whole.sides[keep]) < fewest:
+        return None
+    part = whole.restrict(keep)
+    return part if _smaller_side(part.sides[part.degree != 0]) >= fewest else None
 
 
-def side_means(graph: Graph, sides: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Means over the last axis, weighted by size: (2, …), left first."""
-    weights = side_weights(graph, sides)
-    return np.moveaxis(values @ (weights / weights.sum(axis=1, keepdims=True)).T, -1, 0)
+def side_weights(
+    graph: Graph, region: np.ndarray | None = None
+) -> dict[int, tuple[np.ndarray | slice, np.ndarray]]:
+    """For each side that a region has: where to look, and weights by area that sum to 1."""
+    own = slice(None) if region is None else region
+    sizes = {
+        s: graph.mass[own] * (graph.sides[own] == s) * (graph.degree[own] != 0)
+        for s in (LEFT, RIGHT)
+    }
+    least = 0 if region is None else _LEAST_PART * sum(size.sum() for size in sizes.values())
+    return {side: (own, size / size.sum()) for side, size in sizes.items() if size.sum() > least}
 
 
-def _has_both(sides: np.ndarray) -> bool:
-    return bool(min((sides == LEFT).sum(), (sides == RIGHT).sum()) >= _FEWEST_VERTICES)
+def readable(graph: Graph, images: np.ndarray, centre: float) -> np.ndarray:
+    """Laterality images (n_vertices, n) of the band around an eigenvalue, smoothed to its scale."""
+    return smooth(graph, images, _SMOOTHING / max(centre, 1e-5 * graph.lmax))
+
+
+def index(energies: np.ndarray) -> np.ndarray:
+    """LI from the left and the right energy, along the first axis. Positive is leftward."""
+    return ratio(energies[0] - energies[1], energies[0] + energies[1])
+
+
+def shape_index(energies: np.ndarray) -> np.ndarray:
+    """LI after scaling each side to unit energy over its bands, the last axis."""
+    return index(ratio(energies, energies.sum(axis=-1, keepdims=True)))
+
+
+def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    return np.asarray(numerator / np.where(denominator > 0, denominator, np.nan))
+
+
+def _smaller_side(sides: np.ndarray) -> int:
+    return int(min((sides == LEFT).sum(), (sides == RIGHT).sum()))

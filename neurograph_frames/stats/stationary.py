@@ -1,120 +1,119 @@
-"""The single-map test of laterality, against a stationary Gaussian field of its spectrum."""
+"""The single-map test of laterality, against a stationary Gaussian field of the map's spectrum."""
 
 import numpy as np
 from scipy import sparse, special
 
-from ..graphs.anatomy import LEFT, RIGHT
+from ..graphs.anatomy import LEFT, RIGHT, VoxelAnatomy
 from ..graphs.graph import Graph
-from ..resources import map_threads
-from ..spectral.chebyshev import damped_cumulative, expand, from_angle
+from ..spectral.chebyshev import damped_cumulative, expand, from_angle, to_angle
 from ..spectral.estimation import random_probes
 from ..spectral.frame import Frame
 from ..spectral.recurrence import apply_polynomials, chebyshev_moments
-from .sides import side_means, side_weights
+from .sides import Sides, ratio, side_weights
 
-_PROBES = 32
+_PROBES = 16
 _FILTERED_PROBES = 16
 _FILTERED_PROBES_IF_APART = 4
+_LONGEST_PROBE = 512
+"""Terms. The density of modes is smooth, so probes need not resolve the narrowest band."""
 _LEAST_INDEPENDENCE = 0.4
 _SMALLEST_TESTED_SHARE = 1e-5
 """Below this share of a map's energy, a band holds the filters' leakage from other bands."""
 
 
 class StationaryNull:
-    """Under the null, E_left / E_right over its expected value is about F(ν_left, ν_right).
+    """Under the null, E_left / E_right is about F(ν, ν).
 
     With w = K²·S, S the map's energy per mode, a side has ν = (Σw)² / Σw² over its modes. Random
-    probes on each side give its density of modes, and the corrections to ν.
+    probes on the whole graph give the density of modes and the corrections to ν, for all maps.
     """
 
-    def __init__(
-        self, graph: Graph, sides: np.ndarray, frame: Frame, order: int, seed: int
-    ) -> None:
-        self._graph, self._sides, self._n_moments = graph, sides, max(order, 128)
-        on_side = [(sides == side)[:, None] for side in (LEFT, RIGHT)]
+    def __init__(self, graph: Graph, frame: Frame, order: int, seed: int) -> None:
+        self._graph, self._n_moments = graph, max(order, 128)
+        self._borders = from_angle(np.linspace(0, np.pi, 2 * self._n_moments + 1), graph.lmax)
+        self._squared_kernels = frame.squared((self._borders[1:] + self._borders[:-1]) / 2)
+        self._weights = np.array([weights for _, weights in side_weights(graph).values()])
         per_area = 1 / np.sqrt(graph.mass)[:, None]
         noise = random_probes(graph.n_vertices, _PROBES, seed)
-        # On an uneven mesh noise may be white per area or per vertex, and a map does not say which.
-        models = [noise * per_area, noise] if np.ptp(graph.mass) else [noise]
-        # The sides take a thread each, as one side's probes are a single block.
-        moments = [
-            map_threads(self._mean_moments, [model * side for side in on_side]) for model in models
-        ]
-        angles, self._modes = _density(np.array(moments))
-        self._squared_kernels = frame.squared(from_angle(angles, graph.lmax))
+        # Uncorrected energies depend on whether noise is white per area or per vertex.
+        is_uneven = np.ptp(graph.mass) and not graph.anatomy.mirror.is_sound
+        models = [noise * per_area, noise] if is_uneven else [noise * per_area]
+        self._modes = np.array([self._modes_by_side(probes) for probes in models])
+        self._windows = _windows(self._modes[0].sum(axis=0))
 
         count = _FILTERED_PROBES_IF_APART if graph.parts.any() else _FILTERED_PROBES
         noise = np.random.default_rng(seed).standard_normal((graph.n_vertices, count)) * per_area
-        covariances = expand(frame.squared, graph.lmax, order + 1)
-        left, right = map_threads(
-            lambda probes: apply_polynomials(graph, covariances, probes, "float32").swapaxes(1, 2),
-            [noise * side for side in on_side],
-        )
+        covariances = expand(frame.squared, graph.lmax, min(order, _LONGEST_PROBE) + 1)
+        bands = apply_polynomials(graph, covariances, self._on_each_side(noise), "float32")
+        left, right = np.split(bands.swapaxes(1, 2), 2, axis=1)
         self._independence = self._share_not_in_common(left**2, right**2)
         power = np.square(left + right)
         self._own_bunching = _bunching(
-            *(side_means(graph, sides, power**n).mean(axis=2) for n in (1, 2))
+            *(np.mean(power**n, axis=1) @ self._weights.T for n in (1, 2))
         )
 
-    def effective_modes(self, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """ν, shape (2, n_maps, n_bands), and each noise model's expected log(E_left / E_right)."""
-        moments = self._moments(signals)
-        energy = _density(moments / np.where(moments[:, :1] > 0, moments[:, :1], 1))[1]
-        sizes = side_weights(self._graph, self._sides).sum(axis=1)
-        sums, squares = np.stack(
-            [self._weight_sums(energy, modes) for modes in self._modes], axis=2
-        )
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return sums[:, 0] ** 2 / squares[:, 0], np.log(sums[0] / sums[1] * sizes[1] / sizes[0])
-
-    def p_values(self, signals: np.ndarray, energy: np.ndarray, bunching: np.ndarray) -> np.ndarray:
-        """Two-sided p, (n_maps, n_bands), from ``band_statistics`` of the signals' coefficients."""
-        modes, expected = self.effective_modes(signals)
+    def p_values(self, sides: Sides, moments: np.ndarray, lmax: float) -> np.ndarray:
+        """Two-sided p for each band of a map, whose moments lie on the interval to ``lmax``."""
+        graph, energy = sides.graph, sides.whole_energies
+        if not moments[0] > 0 or (_has_fibres(graph) and not sides.is_corrected):
+            return np.full(energy.shape[1], np.nan)
+        modes, expected = self.effective_modes(moments, lmax)
+        modes = modes * graph.mass.sum() / self._graph.mass.sum()
+        if sides.is_corrected:
+            modes, expected = np.array([modes.mean(axis=0)] * 2), 0 * expected
+        weights = np.array([weights for _, weights in side_weights(graph).values()])
+        bunching = _bunching(*(sides.power[0] ** n @ weights.T for n in (1, 2)))
         # Energy bunched alike on both sides, as along a mask's edge, varies more than a stationary
         # field's. A focus on one side alone is the effect sought, so the lesser bunching counts.
-        excess = np.fmax(np.fmin(*(bunching / self._own_bunching[:, None])), 1)
+        excess = np.fmax(np.fmin(*(bunching / self._own_bunching).T), 1)
         with np.errstate(invalid="ignore", divide="ignore"):
             nominal = (2 / modes).sum(axis=0)
             inflation = excess * self._independence + 1 / _PROBES + expected.var(axis=0) / nominal
             freedom = np.maximum(modes / inflation, 0.5)
-            ratio = energy[0] / energy[1] / np.exp(expected.mean(axis=0))
-            tails = special.fdtr(*freedom, ratio), special.fdtr(*freedom[::-1], 1 / ratio)
-        total = energy.sum(axis=0)
-        tested = total > _SMALLEST_TESTED_SHARE * total.sum(axis=1, keepdims=True)
+            quotient = energy[0] / energy[1] / np.exp(expected.mean(axis=0))
+            tails = special.fdtr(*freedom, quotient), special.fdtr(*freedom[::-1], 1 / quotient)
+        tested = energy.sum(axis=0) > _SMALLEST_TESTED_SHARE * energy.sum()
         return np.where(tested, np.minimum(2 * np.minimum(*tails), 1), np.nan)
 
-    def _weight_sums(self, energy: np.ndarray, modes: np.ndarray) -> np.ndarray:
-        """Σw and Σw² over each side's modes: (2, 2 sides, n_maps, n_bands)."""
-        windows = _windows(self._modes[0].sum(axis=0))
-        per_mode = energy @ windows / np.maximum(modes.sum(axis=0) @ windows, 1e-100)
-        spectrum = np.exp(np.log(np.clip(per_mode, 1e-100, 1e100)) @ windows.T)
-        return np.array(
-            [
-                spectrum**n @ (self._squared_kernels**n * modes[:, None]).swapaxes(1, 2)
-                for n in (1, 2)
-            ]
+    def effective_modes(self, moments: np.ndarray, lmax: float) -> tuple[np.ndarray, np.ndarray]:
+        """ν, shape (2, n_bands), and each noise model's uncorrected log(E_left / E_right)."""
+        energy = self._in_cells(moments[: self._n_moments] / moments[0], lmax)
+        sums, squares = np.stack(
+            [self._weight_sums(energy, modes) for modes in self._modes], axis=2
         )
+        sizes = [self._graph.mass[self._graph.sides == side].sum() for side in (LEFT, RIGHT)]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return sums[:, 0] ** 2 / squares[:, 0], np.log(sums[0] / sums[1] * sizes[1] / sizes[0])
 
-    def _mean_moments(self, probes: np.ndarray) -> np.ndarray:
-        return np.asarray(self._moments(probes).mean(axis=0))
+    def _weight_sums(self, energy: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        """Σw and Σw² over each side's modes: (2, 2 sides, n_bands)."""
+        per_mode = energy @ self._windows / np.maximum(modes.sum(axis=0) @ self._windows, 1e-100)
+        spectrum = np.exp(self._windows @ np.log(np.clip(per_mode, 1e-100, 1e100)))
+        return np.array([(spectrum**n * modes) @ self._squared_kernels.T**n for n in (1, 2)])
 
-    def _moments(self, signals: np.ndarray) -> np.ndarray:
-        return chebyshev_moments(self._graph, signals, self._n_moments, True, "float32").sum(axis=1)
+    def _modes_by_side(self, probes: np.ndarray) -> np.ndarray:
+        """The number of modes in each cell, (2 sides, n_cells)."""
+        graph, count = self._graph, min(self._n_moments, 2 * _LONGEST_PROBE)
+        if graph.parts.any():
+            means = chebyshev_moments(graph, probes, count, True, "float32").mean(axis=0)
+        else:
+            moments = chebyshev_moments(graph, self._on_each_side(probes), count, True, "float32")
+            means = moments.reshape(2, -1, count).mean(axis=1)
+        return np.array([self._in_cells(mean, graph.lmax) for mean in means])
+
+    def _on_each_side(self, probes: np.ndarray) -> np.ndarray:
+        return np.hstack([probes * (self._graph.sides == side)[:, None] for side in (LEFT, RIGHT)])
+
+    def _in_cells(self, moments: np.ndarray, lmax: float) -> np.ndarray:
+        below = np.interp(to_angle(self._borders, lmax), *damped_cumulative(moments))
+        return np.asarray(np.maximum(np.diff(below), 0))
 
     def _share_not_in_common(self, from_left: np.ndarray, from_right: np.ndarray) -> np.ndarray:
         """Atoms that cross the midline raise both sides together, so the difference varies less."""
-        left, right = side_weights(self._graph, self._sides)
+        left, right = self._weights
         kept = (from_left @ (left - right) + from_right @ (right - left)).sum(axis=1)
         total = ((from_left + from_right) @ (left + right)).sum(axis=1)
         return np.maximum(kept / np.where(total > 0, total, 1), _LEAST_INDEPENDENCE)
-
-
-def band_statistics(
-    graph: Graph, sides: np.ndarray, power: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each side's energy per unit size, and how bunched it is: 1 for an even Gaussian field."""
-    energy = side_means(graph, sides, power)
-    return energy, _bunching(energy, side_means(graph, sides, power**2))
 
 
 def holm(p: np.ndarray) -> np.ndarray:
@@ -125,14 +124,14 @@ def holm(p: np.ndarray) -> np.ndarray:
     return np.take_along_axis(np.minimum(stepped, 1), np.argsort(order, axis=1), axis=1)
 
 
+def _has_fibres(graph: Graph) -> bool:
+    """A smooth image's fine bands then hold the graph's irregularities, unequal on its sides."""
+    return isinstance(graph.anatomy, VoxelAnatomy) and bool(np.ptp(graph.adjacency.data))
+
+
 def _bunching(second: np.ndarray, fourth: np.ndarray) -> np.ndarray:
-    return np.asarray(fourth / np.where(second > 0, 3 * second**2, np.nan))
-
-
-def _density(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The centres of narrow cells of angle, and the energy in each."""
-    angles, cumulative = damped_cumulative(moments)
-    return angles[1::2], np.maximum(np.diff(cumulative[..., ::2]), 0)
+    """1 for an even Gaussian field."""
+    return ratio(fourth, 3 * second**2)
 
 
 def _windows(modes: np.ndarray) -> sparse.csr_array:

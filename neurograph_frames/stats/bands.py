@@ -1,0 +1,183 @@
+"""The frame that the settings ask for, and what is told of its bands."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._version import __version__
+from ..errors import InputError
+from ..graphs.graph import Graph
+from ..graphs.wavelengths import Wavelengths, wavelengths_of
+from ..io.frames import frame_content
+from ..io.sidecars import write_table
+from ..io.text import write_json
+from ..settings import Settings
+from ..spectral.design import design_frame, frame_with_edges
+from ..spectral.energy import Energy
+from ..spectral.filtering import interval_polynomials
+from ..spectral.frame import Frame
+
+DESIGN_SETTINGS = (
+    "bands",
+    "band_edges",
+    "design",
+    "energy_fraction",
+    "noise_floor",
+    "merge_lowest",
+    "merge_top",
+)
+_STEPS = 4096
+
+
+@dataclass(frozen=True)
+class FrameFiles:
+    frame_file: Path
+    bands_table: Path
+    out_files: list[Path]
+
+
+def wavelength_frame(graph: Graph, edges: ArrayLike) -> Frame:
+    """Make bands that part at given wavelengths, so that studies can share their scales.
+
+    Parameters
+    ----------
+    graph : Graph
+        A graph of voxels or a mesh.
+    edges : array of shape (n_bands − 1,)
+        The wavelengths between neighbouring bands, in mm, in any order.
+
+    Returns
+    -------
+    Frame
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> ngf.wavelength_frame(graph, [40, 20])
+    <Frame: 3 bands, wavelengths>
+    """
+    scale, lengths = wavelengths_of(graph), np.sort(np.asarray(edges, float).ravel())[::-1]
+    if scale is None:
+        raise InputError(
+            "--band-edges needs a graph of voxels or a mesh. Use --bands on a network."
+        )
+    eigenvalues = scale.eigenvalues(lengths)
+    if not len(lengths) or not (np.diff([0, *eigenvalues, graph.lmax]) > 0).all():
+        raise InputError(
+            f"--band-edges must differ from each other and exceed {scale.shortest:.1f} mm, the"
+            " shortest wavelength on this graph."
+        )
+    return replace(
+        frame_with_edges(eigenvalues, graph.lmax), design="wavelengths", laplacian=graph.kind
+    )
+
+
+def check_given_frame(frame: Frame, settings: Settings, name: str) -> None:
+    n_bands = frame.n_bands - (frame.energy_fraction < 1)
+    if (
+        settings.noise_floor
+        or settings.band_edges
+        or not (
+            settings.bands in (None, n_bands)
+            and settings.design in (None, frame.design)
+            and settings.energy_fraction in (1, frame.energy_fraction)
+        )
+    ):
+        raise InputError(
+            f"{name}: this frame is already designed ({n_bands} bands, {frame.design}). Leave out"
+            " --bands, --band-edges, --design, --energy-fraction and --noise-floor."
+        )
+
+
+def frame_for(graph: Graph | None, energy: Energy, settings: Settings) -> Frame:
+    if settings.band_edges:
+        if graph is None:
+            raise InputError("--band-edges needs the graph. Give graph_file.")
+        return wavelength_frame(graph, settings.band_edges)
+    details = graph.details if graph else {}
+    return design_frame(
+        energy,
+        settings.bands,
+        settings.design or details.get("default_design", "equal-energy"),
+        energy_fraction=settings.energy_fraction,
+        noise_floor=settings.noise_floor,
+        merge_lowest=settings.merge_lowest,
+        merge_top=settings.merge_top,
+    )
+
+
+def band_centres(frame: Frame, energy: Energy) -> np.ndarray:
+    """The eigenvalue in the middle of each band's energy."""
+    edges = frame.edges()
+    below = energy.cumulative(edges)
+    return np.clip(energy.quantiles((below[:-1] + below[1:]) / 2), edges[:-1], edges[1:])
+
+
+def _mean_eigenvalues(frame: Frame, energy: Energy) -> np.ndarray:
+    """Each band's Rayleigh quotient. A mesh's spectrum has too long a tail for a mean."""
+    edges, steps = frame.edges(), (np.arange(_STEPS) + 0.5) / _STEPS
+    eigenvalues = energy.quantiles(steps)
+    weights = frame.squared(eigenvalues)
+    total = weights.sum(axis=1)
+    means = np.where(
+        total > 1, weights @ eigenvalues / np.maximum(total, 1), band_centres(frame, energy)
+    )
+    return np.clip(means, edges[:-1], edges[1:])
+
+
+def band_table(graph: Graph | None, frame: Frame, energy: Energy) -> pd.DataFrame:
+    edges, shares = frame.edges(), energy.in_bands(frame)
+    band = np.arange(1, frame.n_bands + 1)
+    table = pd.DataFrame(
+        {"band": band, "lambda_low": edges[:-1], "lambda_high": edges[1:], "share": shares}
+    )
+    if frame.energy_fraction < 1:
+        table["is_residual"] = band == frame.n_bands
+    scale = wavelengths_of(graph) if graph else None
+    if scale is None and energy.laplacian == "beltrami":
+        scale = Wavelengths(2 * np.pi / np.sqrt(energy.lmax))
+    if scale is not None:
+        typical = band_centres if energy.laplacian == "beltrami" else _mean_eigenvalues
+        table["wavelength_mm"] = scale.of(typical(frame, energy))
+        table["wavelength_long_mm"] = scale.of(edges[:-1])
+        table["wavelength_short_mm"] = scale.of(edges[1:])
+    return table
+
+
+def write_frame(
+    graph: Graph | None,
+    frame: Frame,
+    energy: Energy,
+    settings: Settings,
+    base: Path,
+    prefix: str,
+    designed_here: bool,
+) -> FrameFiles:
+    """``frame.json``, ``bands.tsv`` and, for merged kernels, ``profile.tsv``, in ``base``."""
+    energy = energy.collapsed()
+    fit = interval_polynomials(frame, energy.lmax, settings.tolerance, settings.max_order)
+    bands = band_table(graph, frame, energy)
+    measured = {
+        "energy_shares": bands["share"].tolist(),
+        "order": fit.order,
+        "tightness_error": fit.tightness_error,
+        "kernel_error": fit.kernel_error,
+        "tolerance": settings.tolerance,
+        "n_moments": energy.n_moments,
+        "designed_here": designed_here,
+        "version": __version__,
+    }
+    frame_file = write_json(base / f"{prefix}frame.json", frame_content(frame) | measured)
+    bands_file = base / f"{prefix}bands.tsv"
+    files = write_table(bands_file, bands, "The frame's bands, coarse to fine.", [])
+    if frame.merge_starts is not None:
+        profile = band_table(graph, replace(frame, merge_starts=None), energy)
+        profile = profile.rename(columns={"band": "kernel"})
+        profile.insert(1, "band", np.searchsorted(frame.merge_starts, profile["kernel"]))
+        text = "The energy in each SOSKS57 kernel."
+        files += write_table(base / f"{prefix}profile.tsv", profile, text, [])
+    return FrameFiles(frame_file, bands_file, [frame_file, *files])

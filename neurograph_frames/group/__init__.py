@@ -1,0 +1,1 @@
+"""The group level: participants, measures, model and results. It knows nothing of BIDS."""

@@ -1,0 +1,57 @@
+"""What a cohort's record tells of its people and model, for reports and for joining tables."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ..io.records import Record
+
+
+@dataclass(frozen=True)
+class CohortFacts:
+    shared_title: str = ""
+    entities: dict[str, str] = field(default_factory=dict)
+    """What tells this cohort from others in the same folder."""
+    sessions: list[str] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)
+    shares_space: bool = True
+    designed_here: bool = True
+    group_by: str | None = None
+    predictors: list[str] = field(default_factory=list)
+    covariates: list[str] = field(default_factory=list)
+    within: str | None = None
+    permutations: int = 0
+    traits: dict[str, dict[str, Any]] = field(default_factory=dict)
+    contrasts: dict[str, str] = field(default_factory=dict)
+    """The start of the names of each contrast's images."""
+    questions: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Each contrast's ``kind`` and ``terms``, and whether its draws were ``exhaustive``."""
+    n_participants: int = 0
+    n_tested: int = 0
+    is_corrected: bool = False
+    is_series: bool = False
+
+    @classmethod
+    def of(cls, record: Record) -> "CohortFacts":
+        stored = (
+            _from_first_release(record.context) if "design" in record.context else record.context
+        )
+        return cls(**{item.name: stored[item.name] for item in fields(cls) if item.name in stored})
+
+
+def _from_first_release(context: dict[str, Any]) -> dict[str, Any]:
+    """Version 0.1 knew only means and groups, and kept each person's values under ``design``."""
+    people, group_by = context["design"], context["group_by"]
+    groups = sorted({row["group"] for row in people.values() if "group" in row})
+    questions = {f"{b} - {a}": ("groups", [b, a]) for a in groups for b in groups}
+    questions |= {f"mean {group}": ("mean", [group]) for group in groups} | {"mean": ("mean", [])}
+    return context | {
+        "traits": {
+            f"sub-{label}": row["covariates"] | ({group_by: row["group"]} if group_by else {})
+            for label, row in people.items()
+        },
+        "questions": {
+            name: {"kind": kind, "terms": terms, "exhaustive": False}
+            for name, (kind, terms) in questions.items()
+            if name in context["contrasts"]
+        },
+    }

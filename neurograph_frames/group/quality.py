@@ -1,0 +1,98 @@
+"""Names the inputs that stand out from their cohort. Nobody is dropped."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import warn
+from ..graphs.graph import Graph
+from .cohort import Cohort
+from .summaries import mean_of_known
+
+_LOW_COVERAGE = 0.8
+"""Of the cohort's median, on either side."""
+_FEWEST_TO_COMPARE = 6
+_FAR = 4.0
+"""Robust standard deviations from the median."""
+
+_FLAGS = {
+    "low coverage": "Low coverage",
+    "no laterality": (
+        "Left out of the tests of laterality, as too few places have data on both sides"
+    ),
+    "outlying strength": "Far stronger or weaker than the others, as if in other units",
+    "outlying spectrum": "An outlying spectrum, as from other smoothing or from noise",
+    "outlying pattern": "An outlying pattern, as from failed registration or a reversed contrast",
+    "mirrored pattern": "More like the cohort's mirror image than the cohort; check left and right",
+}
+
+
+def quality_table(cohort: Cohort, graph: Graph | None) -> pd.DataFrame:
+    """One row for each input. Each is compared with the others at its level."""
+    summaries, levels = cohort.summaries, np.array([level for _, level in cohort.cells])
+    shares = np.array([list(summary.coverage.values()) for summary in summaries], float)
+    energy = np.array([summary.measures["energy"][0] for summary in summaries])
+    logs = np.log(np.where(energy > 0, energy, np.nan))
+    flags = pd.DataFrame(False, range(len(summaries)), list(_FLAGS))
+    flags["low coverage"] = (shares < _LOW_COVERAGE * np.median(shares, axis=0)).any(axis=1)
+    flags["no laterality"] = [np.isnan(summary.measures["li"][0]).all() for summary in summaries]
+    distance, likeness, mirrored = np.full((3, len(summaries)), np.nan)
+    patterns = (
+        None if graph is None else sum(cohort.images("map", b) for b in range(cohort.n_bands))
+    )
+    for level in np.unique(levels):
+        rows = np.flatnonzero((levels == level) & np.isfinite(logs).all(axis=1))
+        if len(rows) < _FEWEST_TO_COMPARE:
+            continue
+        strength = logs[rows].mean(axis=1)
+        shape = logs[rows] - strength[:, None]
+        distance[rows] = np.sqrt(np.square(shape - np.median(shape, axis=0)).mean(axis=1))
+        flags.loc[rows, "outlying strength"] = _above(strength, 2.0) | _above(-strength, 2.0)
+        flags.loc[rows, "outlying spectrum"] = _above(distance[rows], 0.3)
+        if graph is not None:
+            likeness[rows], mirrored[rows] = _likeness(np.asarray(patterns)[rows], graph)
+            flags.loc[rows, "outlying pattern"] = _above(-likeness[rows], 0.1)
+            gain = mirrored[rows] - likeness[rows]
+            flags.loc[rows, "mirrored pattern"] = _above(gain, 0.02) & (gain > 0)
+    people = np.array([person for person, _ in cohort.cells])
+    for flag, text in _FLAGS.items():
+        if flags[flag].any():
+            kept = "" if flag == "no laterality" else " They stay in the tests."
+            warn(f"{text}: {', '.join(sorted(set(people[flags[flag]])))}.{kept}")
+    return pd.DataFrame(
+        {
+            "participant_id": people,
+            "source": [summary.source for summary in summaries],
+            "coverage": shares[:, 0],
+            "spectrum_distance": distance,
+            "pattern_r": likeness,
+            "mirrored_r": mirrored,
+            "flags": [", ".join(flags.columns[row]) or None for row in flags.to_numpy()],
+        }
+    ).sort_values(["participant_id", "source"], ignore_index=True)
+
+
+def _above(values: np.ndarray, least: float) -> np.ndarray:
+    """Far above the median, and by at least so much, since a uniform cohort has little spread."""
+    if not np.isfinite(values).any():
+        return np.zeros(len(values), bool)
+    excess = values - np.nanmedian(values)
+    return np.asarray(excess > max(_FAR * 1.4826 * np.nanmedian(np.abs(excess)), least))
+
+
+def _likeness(patterns: np.ndarray, graph: Graph) -> np.ndarray:
+    """Each pattern's correlation with the mean of the others, as it is and mirrored: (2, n)."""
+    patterns /= np.sqrt(np.nanmean(np.square(patterns), axis=1, keepdims=True))
+    total, count = np.nansum(patterns, axis=0), np.isfinite(patterns).sum(axis=0)
+    mirror, found = graph.anatomy.mirror, []
+    for own in patterns:
+        others = count - np.isfinite(own)
+        rest = (total - np.nan_to_num(own)) / np.where(others > 0, others, np.nan)
+        flipped = mirror.of_known(own[:, None])[:, 0] if mirror.is_sound else own * np.nan
+        found.append([_correlation(own, rest), _correlation(flipped, rest)])
+    return np.array(found).T
+
+
+def _correlation(one: np.ndarray, other: np.ndarray) -> float:
+    both = np.isfinite(one + other)
+    a, b = (values[both] - mean_of_known(values[both]) for values in (one, other))
+    return float(a @ b / (np.sqrt((a @ a) * (b @ b)) or np.nan))

@@ -9,6 +9,7 @@ from .analysis import (
     LockToEvents,
     ReadSignals,
 )
+from .group import GroupAnalysis
 from .results import CollectResults, PublishResults, WriteReport
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "ComputeSubbands",
     "DesignFrame",
     "EstimateEnergy",
+    "GroupAnalysis",
     "LockToEvents",
     "PublishResults",
     "ReadSignals",

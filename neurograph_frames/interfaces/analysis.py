@@ -1,23 +1,24 @@
 """Interfaces for the stages of an analysis."""
 
-import hashlib
 from pathlib import Path
 from typing import Any
 
 from nipype.interfaces.base import File, InputMultiObject, traits
 
+from ..graphs.kinds import GRAPH_KINDS
 from ..io.energies import load_energy
 from ..io.names import sidecar_path
 from ..settings import Settings
+from ..signals.inputs import sources_from_files
 from ..signals.seeds import label_table_path
-from ..signals.source import Source, sources_from_files
+from ..signals.source import Source
 from ..stages.energy import measure_energy
 from ..stages.events import lock_to_events
 from ..stages.frame import make_frame
-from ..stages.inputs import BUILDERS, build_graph, read_sources
+from ..stages.inputs import build_graph, read_sources
 from ..stages.laterality import compute_laterality
 from ..stages.subbands import compute_subbands
-from .base import Stage, StageInputs, StageOutputs, setting
+from .base import Stage, StageInputs, StageOutputs, settings_inputs
 
 
 class _GraphInputs(StageInputs):
@@ -26,11 +27,6 @@ class _GraphInputs(StageInputs):
 
 class SignalInputs(_GraphInputs):
     signal_files = InputMultiObject(File(exists=True), mandatory=True, desc="from ReadSignals")
-
-
-class _PolynomialInputs(StageInputs):
-    tolerance = setting("tolerance")
-    max_order = setting("max_order")
 
 
 class PrefixInputs(StageInputs):
@@ -42,14 +38,14 @@ class ResultOutputs(StageOutputs):
 
 
 class _BuildGraphInputs(StageInputs):
-    kind = traits.Enum(*BUILDERS, mandatory=True, desc="the kind of graph")
+    kind = traits.Enum(*GRAPH_KINDS, mandatory=True, desc="the kind of graph")
     in_file = File(exists=True, desc="the builder's first argument: a mask, left surface or matrix")
     options = traits.Dict(
         usedefault=True,
-        desc=(
-            "arguments of voxel_graph, surface_graph, odf_graph or matrix_graph,"
-            " paths as absolute strings"
-        ),
+        desc=("arguments of the builder, such as voxel_graph, paths as absolute strings"),
+    )
+    spheres_are_optional = traits.Bool(
+        False, usedefault=True, desc="go on with a warning if the mirror spheres do not fit"
     )
 
 
@@ -62,9 +58,10 @@ class BuildGraph(Stage):
 
     input_spec, output_spec = _BuildGraphInputs, _BuildGraphOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
+    def produce(self, settings: Settings, folder: Path) -> Any:
         first = [self.inputs.in_file] if self.inputs.in_file else []
-        return {"graph_file": build_graph(self.inputs.kind, first, self.inputs.options, folder)}
+        given = self.inputs
+        return build_graph(given.kind, first, given.options, given.spheres_are_optional, folder)
 
 
 class SourceInputs(_GraphInputs):
@@ -72,40 +69,27 @@ class SourceInputs(_GraphInputs):
         traits.Dict, usedefault=True, desc="prepared inputs; used by our own commands"
     )
 
-    def get_hashval(self, hash_method: str | None = None) -> tuple[Any, str]:
-        """Sidecars and label tables are found beside the inputs, where Nipype does not look."""
+    def unseen_files(self) -> list[Path]:
         given = self.get_traitsfree()
-        beside = [sidecar_path(file) for file in given.get("in_files", ())]
-        for holder in given, *self.sources:
-            beside += map(label_table_path, holder.get("seeds", ()))
-        values, digest = super().get_hashval(hash_method)
-        content = b"".join(file.read_bytes() for file in beside if file.is_file())
-        return values, hashlib.sha256(digest.encode() + content).hexdigest()[: len(digest)]
+        seeds = [file for holder in (given, *self.sources) for file in holder.get("seeds", ())]
+        return [*map(sidecar_path, given.get("in_files", ())), *map(label_table_path, seeds)]
 
 
-class _ReadSignalsInputs(SourceInputs):
-    in_files = InputMultiObject(File(exists=True), desc="images; hemispheres pair up by name")
+class CompanionInputs(StageInputs):
     confounds = InputMultiObject(File(exists=True), desc="a table for each of in_files")
     events = InputMultiObject(
         File(exists=True), desc="a table for each of in_files, or one for all"
     )
     seeds = InputMultiObject(File(exists=True), desc="a parcellation, for seed maps of in_files")
     reference_region = File(exists=True, desc="a mask, for SUVR of in_files")
-    confound_columns = setting("confound_columns")
-    dummy_scans = setting("dummy_scans")
-    exact = setting("exact")
-    fd_threshold = setting("fd_threshold")
-    high_pass = setting("high_pass")
-    ignore_space = setting("ignore_space")
-    low_pass = setting("low_pass")
-    min_coverage = setting("min_coverage")
-    missing_value = setting("missing_value")
-    pet_window = setting("pet_window")
-    precision = setting("precision")
-    reference_labels = setting("reference_labels")
-    signal_type = setting("signal_type")
-    tr = setting("tr")
-    variable = setting("variable")
+
+    def companions(self) -> dict[str, Any]:
+        lists = {name: getattr(self, name) or () for name in ("confounds", "events", "seeds")}
+        return lists | {"reference_region": self.reference_region or None}
+
+
+class _ReadSignalsInputs(SourceInputs, CompanionInputs, settings_inputs(read_sources)):  # type: ignore[misc]
+    in_files = InputMultiObject(File(exists=True), desc="images; hemispheres pair up by name")
 
 
 class _ReadSignalsOutputs(StageOutputs):
@@ -117,26 +101,16 @@ class ReadSignals(Stage):
 
     input_spec, output_spec = _ReadSignalsInputs, _ReadSignalsOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
+    def produce(self, settings: Settings, folder: Path) -> Any:
         given = self.inputs
         sources = [Source(**source) for source in given.sources] or sources_from_files(
-            given.in_files or (),
-            given.confounds or (),
-            given.events or (),
-            given.seeds or (),
-            given.reference_region,
+            given.in_files or (), **given.companions()
         )
-        return {"signal_files": read_sources(given.graph_file, sources, settings, folder)}
+        return read_sources(given.graph_file, sources, settings, folder)
 
 
-class _EstimateEnergyInputs(SignalInputs, _PolynomialInputs):
+class _EstimateEnergyInputs(SignalInputs, settings_inputs(measure_energy)):  # type: ignore[misc]
     frame_file = File(exists=True, desc="a frame that the moments must resolve")
-    bands = setting("bands")
-    design_volumes = setting("design_volumes")
-    energy_fraction = setting("energy_fraction")
-    exact = setting("exact")
-    precision = setting("precision")
-    random_seed = setting("random_seed")
 
 
 class _EstimateEnergyOutputs(StageOutputs):
@@ -148,25 +122,17 @@ class EstimateEnergy(Stage):
 
     input_spec, output_spec = _EstimateEnergyInputs, _EstimateEnergyOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
+    def produce(self, settings: Settings, folder: Path) -> Any:
         given = self.inputs
-        return {
-            "moments_file": measure_energy(
-                given.graph_file, given.signal_files, given.frame_file or None, settings, folder
-            )
-        }
+        return measure_energy(
+            given.graph_file, given.signal_files, given.frame_file or None, settings, folder
+        )
 
 
-class _DesignFrameInputs(_PolynomialInputs, PrefixInputs):
+class _DesignFrameInputs(PrefixInputs, settings_inputs(make_frame)):  # type: ignore[misc]
     moments_file = File(exists=True, mandatory=True, desc="from EstimateEnergy")
     graph_file = File(exists=True, desc="the graph, whose kind sets the default design")
     frame_file = File(exists=True, desc="a frame to measure, in place of designing one")
-    bands = setting("bands")
-    design = setting("design")
-    energy_fraction = setting("energy_fraction")
-    merge_lowest = setting("merge_lowest")
-    merge_top = setting("merge_top")
-    noise_floor = setting("noise_floor")
 
 
 class _DesignFrameOutputs(ResultOutputs):
@@ -179,9 +145,9 @@ class DesignFrame(Stage):
 
     input_spec, output_spec = _DesignFrameInputs, _DesignFrameOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
+    def produce(self, settings: Settings, folder: Path) -> Any:
         given = self.inputs
-        files = make_frame(
+        return make_frame(
             given.graph_file or None,
             load_energy(given.moments_file),
             given.frame_file or None,
@@ -189,20 +155,16 @@ class DesignFrame(Stage):
             given.prefix,
             folder,
         )
-        return {"frame_file": files[0], "bands_table": files[1], "out_files": files}
 
 
-class _FilterInputs(SignalInputs, _PolynomialInputs, PrefixInputs):
+class _FilterInputs(SignalInputs, PrefixInputs):
     frame_file = File(exists=True, mandatory=True, desc="from DesignFrame")
 
 
-class _ComputeSubbandsInputs(_FilterInputs):
+class _ComputeSubbandsInputs(_FilterInputs, settings_inputs(compute_subbands)):  # type: ignore[misc]
     write_images = traits.Bool(
         True, usedefault=True, desc="write the subband maps, not only their energy"
     )
-    maps = setting("maps")
-    precision = setting("precision")
-    write_timeseries = setting("write_timeseries")
 
 
 class _ComputeSubbandsOutputs(ResultOutputs):
@@ -215,9 +177,9 @@ class ComputeSubbands(Stage):
 
     input_spec, output_spec = _ComputeSubbandsInputs, _ComputeSubbandsOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
+    def produce(self, settings: Settings, folder: Path) -> Any:
         given = self.inputs
-        subbands, files = compute_subbands(
+        return compute_subbands(
             given.graph_file,
             given.signal_files,
             given.frame_file,
@@ -226,12 +188,10 @@ class ComputeSubbands(Stage):
             folder,
             given.write_images,
         )
-        return {"subband_files": subbands, "energy_table": files[0], "out_files": files}
 
 
-class _ComputeLateralityInputs(_FilterInputs):
+class _ComputeLateralityInputs(_FilterInputs, settings_inputs(compute_laterality)):  # type: ignore[misc]
     subband_files = InputMultiObject(File(exists=True), mandatory=True, desc="from ComputeSubbands")
-    random_seed = setting("random_seed")
 
 
 class _ComputeLateralityOutputs(ResultOutputs):
@@ -243,9 +203,9 @@ class ComputeLaterality(Stage):
 
     input_spec, output_spec = _ComputeLateralityInputs, _ComputeLateralityOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
+    def produce(self, settings: Settings, folder: Path) -> Any:
         given = self.inputs
-        files = compute_laterality(
+        return compute_laterality(
             given.graph_file,
             given.signal_files,
             given.subband_files,
@@ -254,12 +214,10 @@ class ComputeLaterality(Stage):
             given.prefix,
             folder,
         )
-        return {"out_files": files} | ({"laterality_table": files[0]} if files else {})
 
 
-class _LockToEventsInputs(SignalInputs, PrefixInputs):
+class _LockToEventsInputs(SignalInputs, PrefixInputs, settings_inputs(lock_to_events)):  # type: ignore[misc]
     energy_table = File(exists=True, mandatory=True, desc="from ComputeSubbands")
-    event_window = setting("event_window")
 
 
 class _LockToEventsOutputs(ResultOutputs):
@@ -271,9 +229,8 @@ class LockToEvents(Stage):
 
     input_spec, output_spec = _LockToEventsInputs, _LockToEventsOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
+    def produce(self, settings: Settings, folder: Path) -> Any:
         given = self.inputs
-        files = lock_to_events(
+        return lock_to_events(
             given.graph_file, given.signal_files, given.energy_table, settings, given.prefix, folder
         )
-        return {"out_files": files} | ({"event_table": files[0]} if files else {})

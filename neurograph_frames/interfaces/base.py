@@ -1,8 +1,11 @@
 """What our Nipype interfaces share: settings as inputs, resource limits and warnings."""
 
+import hashlib
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
+from types import new_class
 from typing import Any
 
 from nipype.interfaces.base import BaseInterfaceInputSpec, SimpleInterface, TraitedSpec, traits
@@ -13,18 +16,12 @@ from ..errors import describe_error, held_warnings
 from ..io.files import write_text
 from ..resources import limit_resources
 from ..settings import Settings
+from ..stages.declaring import DeclaredSettings, settings_of
 
 ERROR_FILE = "error.txt"
 """Left in a failed node's folder, since Nipype's plugins pass on only a traceback."""
 
 _SETTINGS = {setting.name: setting for setting in fields(Settings)}
-
-
-def setting(name: str) -> Any:
-    """An input that is one of the ``Settings``, which also checks its value."""
-    return traits.Any(
-        _SETTINGS[name].default, usedefault=True, desc=_SETTINGS[name].metadata["help"]
-    )
 
 
 class StageInputs(BaseInterfaceInputSpec):
@@ -33,6 +30,31 @@ class StageInputs(BaseInterfaceInputSpec):
     )
     num_threads = traits.Int(1, usedefault=True, nohash=True, desc="threads to use")
     memory_mb = traits.Float(nohash=True, desc="refuse work that needs more memory than this")
+
+    def unseen_files(self) -> list[Path]:
+        """Files that bear on the result without being inputs, such as sidecars."""
+        return []
+
+    def get_hashval(self, hash_method: str | None = None) -> tuple[Any, str]:
+        values, digest = super().get_hashval(hash_method)
+        found = [(file, file.stat()) for file in self.unseen_files() if file.is_file()]
+        stamps = [(str(file), status.st_size, status.st_mtime_ns) for file, status in found]
+        return values, hashlib.sha256(repr((digest, stamps)).encode()).hexdigest()[: len(digest)]
+
+
+def settings_inputs(stage: Callable[..., Any], **defaults: Any) -> Any:
+    """A base class with an input for each setting that a stage declares."""
+    inputs = {
+        name: traits.Any(
+            defaults.get(name, _SETTINGS[name].default),
+            usedefault=True,
+            desc=_SETTINGS[name].metadata["help"],
+        )
+        for name in settings_of(stage)
+    }
+    return new_class(
+        f"{stage.__name__}_settings", (StageInputs,), {}, lambda own: own.update(inputs)
+    )
 
 
 class StageOutputs(TraitedSpec):
@@ -50,14 +72,17 @@ class Stage(SimpleInterface):
             **{name: value for name, value in asdict(settings).items() if name in own}, **inputs
         )
 
-    def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
+    def produce(self, settings: Settings, folder: Path) -> Any:
+        """Returns a dataclass whose fields are the outputs."""
         raise NotImplementedError
 
     def _run_interface(self, runtime: Any) -> Any:
         folder, given = Path(runtime.cwd), self.inputs.get_traitsfree()
         try:
-            own = {name: value for name, value in given.items() if name in _SETTINGS}
-            settings = Settings(**given.get("settings", own))
+            if "settings" in given:
+                settings = Settings(**given["settings"])
+            else:
+                settings = DeclaredSettings.of(given, _SETTINGS.keys() & self.inputs.trait_names())
             # Threaded BLAS sums in another order, and results must not depend on the thread count.
             with (
                 limit_resources(self.inputs.num_threads, given.get("memory_mb")),
@@ -68,9 +93,9 @@ class Stage(SimpleInterface):
         except Exception as error:
             _leave_message(folder / ERROR_FILE, describe_error(error))
             raise
-        self._results = {name: _as_text(value) for name, value in outputs.items()} | {
-            "warnings": messages
-        }
+        produced = {name: value for name, value in vars(outputs).items() if value is not None}
+        self._results = {name: _as_text(value) for name, value in produced.items()}
+        self._results["warnings"] = messages
         return runtime
 
 

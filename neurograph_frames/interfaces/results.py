@@ -1,16 +1,27 @@
 """Interfaces that gather, draw and publish results."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import File, InputMultiObject, traits
+from nipype.interfaces.base import Directory, File, InputMultiObject, traits
 
 from ..io.publishing import publish
-from ..io.records import RECORD_NAME
+from ..io.records import COHORT_RECORD_NAME, RECORD_NAME
 from ..settings import Settings
 from ..stages.results import collect_results
 from .analysis import PrefixInputs, ResultOutputs, SignalInputs
 from .base import Stage, StageInputs, StageOutputs
+
+
+@dataclass(frozen=True)
+class _Report:
+    out_file: Path
+
+
+@dataclass(frozen=True)
+class _Published:
+    out_files: list[Path]
 
 
 class _CollectResultsInputs(SignalInputs, PrefixInputs):
@@ -38,9 +49,9 @@ class CollectResults(Stage):
 
     input_spec, output_spec = _CollectResultsInputs, RecordOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
+    def produce(self, settings: Settings, folder: Path) -> Any:
         given = self.inputs
-        files = collect_results(
+        return collect_results(
             given.graph_file,
             given.signal_files,
             given.moments_file,
@@ -51,7 +62,6 @@ class CollectResults(Stage):
             given.prefix,
             folder,
         )
-        return {"record_file": files[0], "out_files": files}
 
 
 class ReportInputs(StageInputs):
@@ -61,6 +71,7 @@ class ReportInputs(StageInputs):
     failures = traits.List(
         traits.Str, usedefault=True, hash_files=False, desc="what could not be analysed"
     )
+    flatmap = Directory(exists=True, desc="a folder with the surfaces of SUIT's flatmap")
 
 
 class ReportOutputs(StageOutputs):
@@ -68,21 +79,18 @@ class ReportOutputs(StageOutputs):
 
 
 class WriteReport(Stage):
-    """Draw the report from the ``out_files`` of ``CollectResults``."""
+    """Draw the report from the ``out_files`` of ``CollectResults`` or ``GroupAnalysis``."""
 
     input_spec, output_spec = ReportInputs, ReportOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
+    def produce(self, settings: Settings, folder: Path) -> Any:
         # Matplotlib is slow to import, and most of a cluster's jobs draw nothing.
-        from ..reports.analysis import write_analysis_report
+        from ..reports.writing import write_report
 
-        given = self.inputs
-        records = [file for file in given.in_files or () if file.endswith(RECORD_NAME)]
-        return {
-            "out_file": write_analysis_report(
-                records, folder / given.name, given.title, given.failures
-            )
-        }
+        given, names = self.inputs, (RECORD_NAME, COHORT_RECORD_NAME)
+        records = [file for file in given.in_files or () if file.endswith(names)]
+        path, flatmap = folder / given.name, given.flatmap or None
+        return _Report(write_report(records, path, given.title, given.failures, flatmap))
 
 
 class _PublishResultsInputs(StageInputs):
@@ -99,10 +107,7 @@ class PublishResults(Stage):
     input_spec, output_spec = _PublishResultsInputs, ResultOutputs
     _always_run = True
 
-    def produce(self, settings: Settings, folder: Path) -> dict[str, Any]:
+    def produce(self, settings: Settings, folder: Path) -> Any:
         given = self.inputs
-        return {
-            "out_files": publish(
-                [Path(file) for file in given.in_files], Path(given.out_dir), given.owner
-            )
-        }
+        files = [Path(file) for file in given.in_files]
+        return _Published(publish(files, Path(given.out_dir), given.owner))

@@ -7,9 +7,9 @@ import pandas as pd
 
 from ..graphs.graph import Graph
 from ..io.image import Volumes
+from ..io.sidecars import describe, write_table
 from ..signals.sampling import Placement
 from ..spectral.eigen import eigenmodes
-from .sidecars import describe, write_table
 
 
 def write_eigenmodes(graph: Graph, count: int, base: Path) -> list[Path]:

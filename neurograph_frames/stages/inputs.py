@@ -1,52 +1,72 @@
 """The stages that build a graph and read signals, and how later stages take those up."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..graphs.building import matrix_graph
 from ..graphs.graph import Graph
+from ..graphs.kinds import GRAPH_KINDS
 from ..graphs.storage import load_graph, save_graph
-from ..graphs.surface import surface_graph
-from ..graphs.voxel import voxel_graph
-from ..graphs.whitematter import odf_graph
+from ..graphs.surface import UnfitSpheres
 from ..io.files import PathLike, require_file
 from ..settings import Settings
 from ..signals.reading import SignalReader
 from ..signals.signals import Signals, load_signals, save_signals
 from ..signals.source import Source
 from ..spectral.eigen import check_exact_size
-
-BUILDERS: dict[str, Callable[..., Graph]] = {
-    "cerebellum": voxel_graph,
-    "cortex": surface_graph,
-    "whitematter": odf_graph,
-    "matrix": matrix_graph,
-}
-
-Piece = tuple[int, slice]
-"""The index of an input, and some of its columns."""
+from .declaring import uses
 
 
-def build_graph(kind: str, arguments: list[str], options: dict[str, Any], folder: Path) -> Path:
-    return save_graph(BUILDERS[kind](*arguments, **options), folder / "graph.npz")
+@dataclass(frozen=True)
+class GraphFiles:
+    graph_file: Path
 
 
+@dataclass(frozen=True)
+class SignalFiles:
+    signal_files: list[Path]
+
+
+@uses()
+def build_graph(
+    kind: str,
+    arguments: list[str],
+    options: dict[str, Any],
+    spheres_are_optional: bool,
+    folder: Path,
+) -> GraphFiles:
+    build = GRAPH_KINDS[kind].build
+    try:
+        graph = build(*arguments, **options)
+    except UnfitSpheres as error:
+        if not spheres_are_optional:
+            raise
+        graph = build(*arguments, **options | {"mirror_spheres": None})
+        graph.details["warnings"].append(f"The spheres were left out. {error.message}")
+    return GraphFiles(save_graph(graph, folder / "graph.npz"))
+
+
+@uses(
+    *("signal_type", "variable", "missing_value", "min_coverage", "ignore_space", "tr"),
+    *("confound_columns", "high_pass", "low_pass", "fd_threshold", "dummy_scans"),
+    *("pet_window", "reference_labels", "exact", "precision"),
+)
 def read_sources(
     graph_file: PathLike, sources: Sequence[Source], settings: Settings, folder: Path
-) -> list[Path]:
+) -> SignalFiles:
     graph = shared_graph(graph_file)
     if settings.exact:
         check_exact_size(graph)
     reader = SignalReader(graph, settings)
-    return [
-        save_signals(reader.read(source), folder / f"signals{number}.npz")
-        for number, source in enumerate(sources)
-    ]
+    return SignalFiles(
+        [
+            save_signals(reader.read(source), folder / f"signals{number}.npz")
+            for number, source in enumerate(sources)
+        ]
+    )
 
 
 def shared_graph(path: PathLike) -> Graph:
@@ -58,39 +78,6 @@ def shared_graph(path: PathLike) -> Graph:
 def load_inputs(graph_file: PathLike, signal_files: Sequence[PathLike]) -> list[Signals]:
     graph = shared_graph(graph_file)
     return [load_signals(file, graph) for file in signal_files]
-
-
-def by_coverage(covered: Sequence[np.ndarray]) -> list[list[int]]:
-    """The indices of inputs that cover the same vertices, and so can share a recurrence."""
-    groups: dict[bytes, list[int]] = {}
-    for index, mask in enumerate(covered):
-        groups.setdefault(np.packbits(mask).tobytes(), []).append(index)
-    return list(groups.values())
-
-
-def batches(counts: dict[int, int], width: int) -> Iterator[list[Piece]]:
-    """Cut inputs with the given numbers of columns into batches of ``width`` columns."""
-    batch: list[Piece] = []
-    room = width
-    for index, count in counts.items():
-        start = 0
-        while start < count:
-            stop = min(start + room, count)
-            batch.append((index, slice(start, stop)))
-            room, start = room - (stop - start), stop
-            if not room:
-                yield batch
-                batch, room = [], width
-    if batch:
-        yield batch
-
-
-def split_batch(
-    batch: list[Piece], array: np.ndarray, axis: int = -1
-) -> Iterator[tuple[Piece, np.ndarray]]:
-    """Hand each piece its own columns of a batch's result."""
-    ends = np.cumsum([columns.stop - columns.start for _, columns in batch])
-    return zip(batch, np.split(array, ends[:-1], axis), strict=True)
 
 
 @lru_cache(maxsize=1)

@@ -1,28 +1,39 @@
 """The stage that writes laterality tables and images."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..errors import warn
-from ..io.archive import map_array
 from ..io.files import PathLike
 from ..io.frames import load_frame
 from ..io.names import band_name
+from ..io.sidecars import describe, write_table
 from ..settings import Settings
 from ..signals.signals import Signals
-from ..spectral.filtering import frame_polynomials
-from ..spectral.frame import Frame
-from ..stats.laterality import laterality_image, laterality_table, network_shares, single_map_p
-from ..stats.sides import compared_sides
-from ..stats.stationary import band_statistics
-from .balancing import balanced_files
-from .inputs import by_coverage, load_inputs
-from .sidecars import describe, write_table
+from ..spectral.laplacian import connected_components
+from ..stats.comparison import Comparison, compare_sides
+from ..stats.laterality import UNCORRECTED, Tester, network_shares, source_table
+from .declaring import FILTER_SETTINGS, uses
+from .inputs import load_inputs
+from .subbands import load_subbands
+
+_MANY_HOLES = 0.01
 
 
+@dataclass(frozen=True)
+class LateralityFiles:
+    """Empty if no input has two sides."""
+
+    laterality_table: Path | None = None
+    out_files: list[Path] = field(default_factory=list)
+
+
+@uses(*FILTER_SETTINGS, "random_seed")
 def compute_laterality(
     graph_file: PathLike,
     signal_files: Sequence[PathLike],
@@ -31,111 +42,73 @@ def compute_laterality(
     settings: Settings,
     prefix: str,
     folder: Path,
-) -> list[Path]:
-    """Returns the results, ``laterality.tsv`` first; none if no input has two sides."""
-    given = graph_file, signal_files, subband_files, frame_file, settings, folder
-    with balanced_files(*given) as (signals, subbands):
-        inputs, frame = load_inputs(graph_file, signals), load_frame(frame_file)
-        return write_laterality(inputs, subbands, frame, settings, prefix, folder)
-
-
-def write_laterality(
-    inputs: list[Signals],
-    subband_files: Sequence[PathLike],
-    frame: Frame,
-    settings: Settings,
-    prefix: str,
-    folder: Path,
-    write_images: bool = True,
-) -> list[Path]:
-    """``compute_laterality`` for inputs from ``balanced_files``."""
-    tables: dict[int, pd.DataFrame] = {}
-    images: list[Path] = []
-    for group in by_coverage([signals.covered for signals in inputs]):
-        first = inputs[group[0]]
-        sides = compared_sides(first.graph)
-        if sides is None:
-            if first.whole_graph.sides.any():
-                stems = ", ".join(inputs[index].source.stem for index in group)
-                warn(f"There is no laterality for {stems}: too few places have data on both sides.")
+) -> LateralityFiles:
+    inputs, frame = load_inputs(graph_file, signal_files), load_frame(frame_file)
+    whole = inputs[0].whole_graph
+    if not whole.sides.any():
+        return LateralityFiles()
+    tester, tables, sources, images = Tester(whole, frame, settings), [], [], []
+    found = compare_sides(inputs, frame, settings, [load_subbands(file) for file in subband_files])
+    for index, comparisons in groupby(found, lambda comparison: comparison.input_index):
+        signals = inputs[index]
+        if (result := _measure(signals, comparisons, tester)) is None:
+            warn(
+                f"There is no laterality for {signals.source.stem}: too few places have data on"
+                " both sides."
+            )
             continue
-        statistics = {
-            index: side_statistics(inputs[index], sides, map_array(subband_files[index], "maps"))
-            for index in group
-        }
-        p_values = _p_values(inputs, statistics, sides, frame, settings)
-        for index, (energy, _) in statistics.items():
-            signals = inputs[index]
-            tables[index] = _table(signals, energy, p_values[index])
-            if write_images:
-                maps = map_array(subband_files[index], "maps")
-                images += _write_images(signals, maps, energy, folder)
-                images += _write_seed_images(signals, tables[index], folder)
+        _report_scatter(signals)
+        tables.append(result[0])
+        sources += signals.source.citations
+        images += _write_images(signals, result[1], folder)
+        images += _write_seed_images(signals, result[0], folder)
     if not tables:
-        return []
-    table = pd.concat([tables[index] for index in sorted(tables)])
-    sources = [name for index in sorted(tables) for name in inputs[index].source.citations]
-    written = write_table(folder / f"{prefix}laterality.tsv", table, "Laterality by band.", sources)
+        return LateralityFiles()
+    if not whole.anatomy.mirror.is_sound:
+        warn(UNCORRECTED)
+    table, path = pd.concat(tables), folder / f"{prefix}laterality.tsv"
+    written = write_table(path, table, "Laterality by band.", sources)
     if "seed" in table:
         text = "The share of seed maps with significant laterality."
         written += write_table(
             folder / f"{prefix}networks.tsv", network_shares(table), text, sources
         )
-    return written + images
+    return LateralityFiles(path, written + images)
 
 
-def side_statistics(signals: Signals, sides: np.ndarray, maps: np.ndarray) -> np.ndarray:
-    """Energy and bunching, (2, 2 sides, n_maps, n_bands), from (n_bands, n_maps, n_vertices)."""
-    graph = signals.graph
-    return np.stack(
-        [band_statistics(graph, sides, np.square(m, dtype=float)) for m in maps.swapaxes(0, 1)],
-        axis=2,
-    )
+def _measure(
+    signals: Signals, comparisons: Iterable[Comparison], tester: Tester
+) -> tuple[pd.DataFrame, list[np.ndarray]] | None:
+    """An input's rows, and each map's images on the vertices that it covers."""
+    columns, images, whole = [], [], signals.whole_graph
+    # The template's own lopsided parts are no missing data, and show as 0.
+    lacks_mirror = np.diff(whole.anatomy.mirror.matrix.indptr) == 0
+    for comparison in comparisons:
+        if comparison.sides is None:
+            return None
+        columns.append(tester.columns(comparison))
+        image = np.where(lacks_mirror, 0, comparison.sides.image())
+        images.append(image[:, signals.covered].astype(np.float32))
+    return source_table(signals, columns), images
 
 
-def _p_values(
-    inputs: list[Signals],
-    statistics: dict[int, np.ndarray],
-    sides: np.ndarray,
-    frame: Frame,
-    settings: Settings,
-) -> dict[int, np.ndarray]:
-    """The volumes of a time series are not independent, so only maps are tested."""
-    p_values = {index: np.full(values.shape[2:], np.nan) for index, values in statistics.items()}
-    if tested := [index for index in statistics if not inputs[index].is_series]:
-        graph = inputs[tested[0]].graph
-        polynomials = frame_polynomials(graph, frame, settings.tolerance, settings.max_order)
-        maps = [row for index in tested for row in inputs[index].rows]
-        found = np.concatenate([statistics[index] for index in tested], axis=2)
-        p = single_map_p(graph, sides, frame, polynomials, maps, found, settings.random_seed)
-        ends = np.cumsum([len(inputs[index].rows) for index in tested])
-        p_values |= zip(tested, np.split(p, ends[:-1]), strict=True)
-    return p_values
+def _report_scatter(signals: Signals) -> None:
+    graph, missing = signals.whole_graph, ~signals.covered
+    if missing.any():
+        holes = connected_components(graph.adjacency[missing][:, missing]).max() + 1
+        if holes > _MANY_HOLES * graph.n_vertices:
+            warn(
+                f"{signals.source.stem} has {holes:,} separate holes. So many bias its laterality"
+                " in fine bands, and its p-values. Use an unthresholded map, or fill them."
+            )
 
 
-def _table(signals: Signals, energy: np.ndarray, p: np.ndarray) -> pd.DataFrame:
-    table = laterality_table(
-        energy, p, np.array([np.nan]) if signals.is_series else signals.volumes
-    )
-    table.insert(0, "source", signals.source.stem)
-    if signals.parcels is not None:
-        table["seed"] = np.array(signals.parcels.names)[table["volume"]]
-        table["network"] = np.array(signals.parcels.networks)[table["volume"]]
-    return table
-
-
-def _write_images(
-    signals: Signals, maps: np.ndarray, energy: np.ndarray, folder: Path
-) -> list[Path]:
+def _write_images(signals: Signals, maps: list[np.ndarray], folder: Path) -> list[Path]:
     written = []
-    for band, (coefficients, totals) in enumerate(zip(maps, energy.sum(axis=0).T, strict=True), 1):
-        images = (
-            laterality_image(signals.graph, np.square(one, dtype=float), total)
-            for one, total in zip(coefficients, totals, strict=True)
-        )
+    for band, images in enumerate(zip(*maps, strict=True), 1):
         base = folder / band_name(signals.source.stem, band, "laterality")
         paths = (
-            signals.write(next(images)[:, None], base)
+            signals.write(images[0][:, None], base)
             if signals.is_series
             else signals.write_per_signal(images, base)
         )

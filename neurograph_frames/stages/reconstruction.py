@@ -14,13 +14,13 @@ from ..io.frames import load_frame
 from ..io.image import Volumes
 from ..io.publishing import check_output_folder, publish, working_folder
 from ..io.records import Record, load_record
+from ..io.sidecars import describe
 from ..resources import require_memory
 from ..signals.sampling import Placement
 from ..signals.written import read_written
 from ..spectral.filtering import reconstruct
 from ..spectral.frame import Frame
-from .inputs import batches, by_coverage, split_batch
-from .sidecars import describe
+from ..spectral.sharing import batches
 
 _BATCH = 64
 
@@ -41,6 +41,10 @@ class _Written:
 def reconstruct_images(results: PathLike, output: PathLike) -> list[Path]:
     """Rebuild each input of an analysis, on the graph's vertices, from its band images."""
     record = load_record(results)
+    if not record.inputs:
+        raise InputError(
+            f"{results}: a group keeps no one's bands. Give a folder of `ngf analyze`."
+        )
     folder = check_output_folder(output, [record.path("frame.json")])
     graph, frame = load_graph(record.path("graph.npz")), load_frame(record.path("frame.json"))
     files: list[Path] = []
@@ -82,19 +86,22 @@ def _add_bands(
     inputs: list[_Written], graph: Graph, frame: Frame, settings: dict[str, Any]
 ) -> None:
     options = {name: settings[name] for name in ("tolerance", "max_order", "precision")}
-    for group in by_coverage([one.covered for one in inputs]):
+    groups: dict[bytes, list[int]] = {}
+    for index, one in enumerate(inputs):
+        groups.setdefault(one.covered.tobytes(), []).append(index)
+    for group in groups.values():
         part = graph.restrict(inputs[group[0]].covered)
         for batch in batches({index: inputs[index].bands.shape[1] for index in group}, _BATCH):
-            block = np.hstack(
-                [inputs[index].bands[1:, volumes] for index, volumes in batch]
-            ).swapaxes(1, 2)
+            pieces = [inputs[index].bands[:, volumes] for index, volumes in batch]
+            block = np.hstack([piece[1:] for piece in pieces]).swapaxes(1, 2)
             total = (
                 block.sum(axis=0)
                 if settings["maps"] == "additive"
                 else reconstruct(part, frame, block, **options)
             )
-            for (index, volumes), values in split_batch(batch, total):
-                inputs[index].bands[0, volumes] += values.T
+            ends = np.cumsum([piece.shape[1] for piece in pieces])
+            for piece, values in zip(pieces, np.split(total.T, ends[:-1]), strict=True):
+                piece[0] += values
 
 
 def _write(one: _Written, record: Record, folder: Path) -> list[Path]:

@@ -8,8 +8,8 @@ from typing import Any
 from .._version import __version__
 from ..io.files import PathLike
 from ..io.publishing import link_or_copy
-from ..io.records import Record, save_record
-from ..io.text import read_json, write_json
+from ..io.records import Record, RecordFiles, save_record
+from ..io.sidecars import gather
 from ..settings import Settings
 from .inputs import load_inputs, shared_graph
 
@@ -24,8 +24,7 @@ def collect_results(
     settings: Settings,
     prefix: str,
     folder: Path,
-) -> list[Path]:
-    """Returns all the results, the record first. Sidecars gain the whole analysis's settings."""
+) -> RecordFiles:
     graph, inputs = shared_graph(graph_file), load_inputs(graph_file, signal_files)
     sources = [name for signals in inputs for name in signals.source.citations]
     results = [
@@ -48,18 +47,5 @@ def collect_results(
         files=[path.name for path in results],
         context=context,
     )
-    return [save_record(record), *results]
-
-
-def gather(
-    files: Sequence[PathLike], folder: Path, sources: list[str], settings: dict[str, Any]
-) -> list[Path]:
-    gathered = []
-    for file in map(Path, files):
-        content = read_json(file) if file.suffix == ".json" else {}
-        if "Sources" in content:
-            content |= {"Sources": content["Sources"] or sources, "Settings": settings}
-            gathered.append(write_json(folder / file.name, content))
-        else:
-            gathered.append(link_or_copy(file, folder / file.name))
-    return gathered
+    record_file = save_record(record)
+    return RecordFiles(record_file, [record_file, *results])

@@ -2,28 +2,39 @@
 
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..graphs.graph import Graph
-from ..io.archive import save_archive
+from ..io.archive import load_archive, map_array, save_archive
 from ..io.files import PathLike
 from ..io.frames import load_frame
 from ..io.names import band_name
-from ..resources import available_memory, map_threads
+from ..io.sidecars import describe, write_table
+from ..resources import map_threads
 from ..settings import Settings
 from ..signals.signals import Signals
-from ..spectral.filtering import frame_polynomials
+from ..spectral.filtering import check_frame_fits, interval_polynomials
 from ..spectral.frame import Frame
-from ..spectral.recurrence import apply_polynomials
-from .inputs import batches, by_coverage, load_inputs, split_batch
-from .sidecars import describe, write_table
+from ..spectral.sharing import Filtered, Piece, batch_width, batches, filter_pieces
+from .declaring import FILTER_SETTINGS, uses
+from .inputs import load_inputs
 
-_BATCH_BYTES = 2**28
+_MOST_INPUTS = 32
 
 
+@dataclass(frozen=True)
+class SubbandFiles:
+    subband_files: list[Path]
+    """Each input's coefficients, for later stages."""
+    energy_table: Path
+    out_files: list[Path]
+
+
+@uses(*FILTER_SETTINGS, "maps", "write_timeseries")
 def compute_subbands(
     graph_file: PathLike,
     signal_files: Sequence[PathLike],
@@ -32,49 +43,52 @@ def compute_subbands(
     prefix: str,
     folder: Path,
     write_images: bool = True,
-) -> tuple[list[Path], list[Path]]:
-    """Returns each input's coefficients for later stages, and the results, ``energy.tsv`` first."""
+) -> SubbandFiles:
     inputs, frame = load_inputs(graph_file, signal_files), load_frame(frame_file)
-    archives = [folder / f"subbands{index}.npz" for index in range(len(inputs))]
-    tables: dict[int, pd.DataFrame] = {}
-    images: list[Path] = []
-    for group in by_coverage([signals.covered for signals in inputs]):
-        graph = inputs[group[0]].graph
-        polynomials = _polynomials(graph, frame, settings)
-        column_bytes = len(polynomials) * graph.n_vertices * np.dtype(settings.precision).itemsize
-        fitting = max(1, min(_BATCH_BYTES, available_memory() // 6) // column_bytes)
-        counts = {index: len(inputs[index].rows) for index in group}
-        for batch in batches(counts, min(256, 1 << fitting.bit_length() - 1)):
-            rows = np.vstack([inputs[index].rows[columns] for index, columns in batch])
-            result = apply_polynomials(graph, polynomials, rows.T, settings.precision)
-            for (index, columns), bands in split_batch(batch, result):
-                if columns.start == 0:
-                    collector = _Collector(inputs[index], frame.n_bands, settings, folder)
-                collector.add(columns, bands)
-                if columns.stop == counts[index]:
-                    with collector.scratch:
-                        tables[index] = collector.energy_table()
-                        save_archive(
-                            archives[index],
-                            "subbands",
-                            {"maps": collector.coefficients()},
-                            pack=False,
-                        )
-                        images += collector.write_images() if write_images else []
-            del result, bands
-    table = pd.concat([tables[index] for index in range(len(inputs))])
+    archives, tables, images = [], [], []
+    for number, collector in enumerate(_decomposed(inputs, frame, settings, folder)):
+        with collector.scratch:
+            tables.append(collector.energy_table())
+            archives.append(collector.save(folder / f"subbands{number}.npz"))
+            images += collector.write_images() if write_images else []
     sources = [name for signals in inputs for name in signals.source.citations]
-    written = write_table(
-        folder / f"{prefix}energy.tsv", table, "Each volume's energy by band.", sources
-    )
-    return archives, written + images
+    path = folder / f"{prefix}energy.tsv"
+    written = write_table(path, pd.concat(tables), "Each volume's energy by band.", sources)
+    return SubbandFiles(archives, path, written + images)
 
 
-def _polynomials(graph: Graph, frame: Frame, settings: Settings) -> np.ndarray:
+def load_subbands(path: PathLike) -> Filtered:
+    """A time series has one map in each band, its RMS."""
+    content = load_archive(path, "subbands", deferred="maps")
+    return Filtered(map_array(path, "maps").swapaxes(1, 2), content["moments"], content["lmax"])
+
+
+def _decomposed(
+    inputs: list[Signals], frame: Frame, settings: Settings, folder: Path
+) -> Iterator["_Collector"]:
+    whole, polynomials = inputs[0].whole_graph, partial(_polynomials, frame, settings)
+    check_frame_fits(whole, frame)
+    n_layers = frame.n_bands * (2 if settings.maps == "additive" else 1)
+    for start in range(0, len(inputs), _MOST_INPUTS):
+        some = inputs[start : start + _MOST_INPUTS]
+        graphs = map_threads(lambda signals: signals.graph, some)
+        counts = {index: len(signals.rows) for index, signals in enumerate(some)}
+        for batch in batches(counts, batch_width(whole, n_layers, settings.precision)):
+            pieces = [Piece(graphs[i], some[i].covered, some[i].rows[span].T) for i, span in batch]
+            results = filter_pieces(whole, pieces, polynomials, settings.precision)
+            for index, columns in batch:
+                if columns.start == 0:
+                    collector = _Collector(some[index], frame.n_bands, settings, folder)
+                collector.add(columns, results.pop(0))
+                if columns.stop == counts[index]:
+                    yield collector
+
+
+def _polynomials(frame: Frame, settings: Settings, lmax: float) -> np.ndarray:
     """The kernels, then for additive maps their squares, so that one recurrence serves both."""
     fits = [
-        frame_polynomials(
-            graph, frame, settings.tolerance, settings.max_order, additive
+        interval_polynomials(
+            frame, lmax, settings.tolerance, settings.max_order, additive
         ).coefficients
         for additive in ([False, True] if settings.maps == "additive" else [False])
     ]
@@ -94,9 +108,11 @@ class _Collector:
         self.energy = np.empty((len(signals.rows), n_layers))
         self.squares = np.zeros((n_layers, signals.rows.shape[1]))
         self.scratch = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        self.spectra: list[tuple[np.ndarray, float]] = []
 
-    def add(self, columns: slice, bands: np.ndarray) -> None:
-        layers, mass = [self.signals.band0(columns), *bands], self.signals.graph.mass
+    def add(self, columns: slice, found: Filtered) -> None:
+        layers, mass = [self.signals.band0(columns), *found.bands], self.signals.graph.mass
+        self.spectra.append((found.moments[: 0 if self.signals.is_series else None], found.lmax))
 
         def measure(layer: int) -> None:
             squares = np.square(layers[layer], dtype=np.float64)
@@ -123,12 +139,16 @@ class _Collector:
             }
         )
 
-    def coefficients(self) -> np.ndarray:
-        """(n_bands, n_maps, n_vertices). A time series has one map, its RMS."""
+    def save(self, path: Path) -> Path:
+        """The coefficients, (n_bands, n_maps, n_vertices), and each map's moments."""
         if self.signals.is_series:
-            return self._rms()[1 : self.n_bands + 1, None].astype(np.float32)
-        shape = self.n_bands, *self.signals.rows.shape
-        return np.memmap(self.scratch, np.float32, "r", self._offset(1, 0), shape)
+            maps = self._rms()[1 : self.n_bands + 1, None].astype(np.float32)
+        else:
+            shape = self.n_bands, *self.signals.rows.shape
+            maps = np.memmap(self.scratch, np.float32, "r", self._offset(1, 0), shape)
+        moments, bounds = zip(*self.spectra, strict=True)
+        content = {"maps": maps, "moments": np.concatenate(moments), "lmax": bounds[0]}
+        return save_archive(path, "subbands", content, pack=False)
 
     def write_images(self) -> list[Path]:
         signals, written = self.signals, []

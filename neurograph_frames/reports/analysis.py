@@ -1,195 +1,271 @@
-"""The report of one or more analyses, drawn from their written results alone."""
+"""The report's section on one analysis: findings, the input beside its bands, then the evidence."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import held_warnings
-from ..graphs.graph import Graph
+from ..errors import InputError
+from ..graphs.anatomy import LEFT
+from ..graphs.kinds import GRAPH_KINDS
 from ..graphs.storage import load_graph
 from ..io.energies import load_energy
-from ..io.files import PathLike
 from ..io.frames import load_frame
-from ..io.records import Record, load_record
-from ..io.text import read_json
-from ..signals.written import read_written
-from ..spectral.energy import Energy
-from ..spectral.frame import Frame
-from .brains import plot_graph, plot_maps
+from ..io.records import Record
+from ..settings import Settings
+from ..signals.reading import SignalReader
+from ..signals.source import Source
+from ..stats.bands import band_centres
+from ..stats.sides import readable
+from .brains import plot_graph
+from .condensing import warnings_of
+from .findings import ALPHA
 from .methods import methods_text
-from .page import Section, write_page
-from .spectra import plot_energy, plot_kernels, plot_warps
+from .page import Section
+from .pictures import Painter
 from .statistics import plot_event_locked, plot_laterality, plot_networks
-from .style import band_colors, figure_of, panels
+from .wording import coordinates, p_phrase, span
 
-GRAPH_TITLES = {
-    "cerebellum": "Cerebellum",
-    "cortex": "Cortex",
-    "whitematter": "White matter",
-    "matrix": "Graph",
-}
-
-_MOST_INPUTS_DRAWN = 3
-_MOST_BANDS_DRAWN = 12
+_MOST_MAPS_DRAWN = 3
+_SINGLE_MAP_CAVEAT = (
+    "A single map's p compares it with a random field that is alike everywhere, which real noise is"
+    " not. In the finest band that makes p too small: real noise gives p < 0.05 there more often"
+    " than one time in ten. Claims about people in general need a cohort (ngf group)."
+)
 
 
-def write_analysis_report(
-    record_files: Sequence[PathLike], path: PathLike, title: str, failures: Sequence[str] = ()
-) -> Path:
-    # What reading the results would warn about is in the records already.
-    with held_warnings():
-        sections = [_section(load_record(file)) for file in record_files]
-    return write_page(path, title, sections, failures)
-
-
-def frame_facts(frame_file: Path) -> dict[str, str]:
-    frame = read_json(frame_file)
-    shares = frame["energy_shares"][: -1 if frame["energy_fraction"] < 1 else None]
-    return {
-        "Frame": f"{frame['n_bands']} bands, {frame['design']}",
-        "Energy per band": f"{min(shares):.1%} to {max(shares):.1%}",
-        "Polynomial order": f"{frame['order']:,}",
-        "Tightness error": f"{frame['tightness_error']:.1e}",
-    }
-
-
-def add_frame(section: Section, record: Record, frame: Frame, energy: Energy) -> None:
-    section.add_heading("Energy and frame")
-    spectrum, warps, kernels = panels(3)
-    plot_energy(energy, spectrum)
-    plot_warps(
-        {"this frame": frame, "cumulative energy": energy, "spectrum-adapted": energy.white_noise},
-        warps,
-    )
-    plot_kernels(frame, kernels)
-    section.add_figure(
-        figure_of(spectrum),
-        "The energy spectrum, the warp, and the kernels from coarse (blue) to fine (red).",
-    )
-    if (profile := record.table("profile.tsv")) is not None:
-        (ax,) = panels(1, size=(7.5, 2.6))
-        ax.bar(
-            profile["kernel"],
-            100 * profile["share"],
-            color=band_colors(frame.n_bands)[profile["band"] - 1],
-        )
-        ax.set(xlabel="SOSKS57 kernel", ylabel="share (%)")
-        section.add_figure(
-            figure_of(ax), "The energy profile, coloured by the band that each kernel joins."
-        )
-    if (bands := record.table("bands.tsv")) is not None:
-        section.add_table(bands, "Each band's edges and measured share")
-
-
-def add_band_images(
-    section: Section,
-    graph: Graph,
-    files: list[list[Path]],
-    caption: str,
-    limit: float | None = None,
-    least: float = -np.inf,
-) -> None:
-    """The first volume of each band's image, if there are any and the graph has an anatomy."""
-    if all(files) and hasattr(graph, "positions"):
-        maps = np.column_stack(
-            [read_written(graph, band, 1)[0][0] for band in files[:_MOST_BANDS_DRAWN]]
-        )
-        section.add_figure(
-            plot_maps(graph, np.where(maps >= least, maps, np.nan), limit=limit), caption
-        )
-
-
-def _section(record: Record) -> Section:
-    graph, frame = load_graph(record.path("graph.npz")), load_frame(record.path("frame.json"))
-    energy = load_energy(record.path("moments.npz"))
-    title = GRAPH_TITLES.get(record.graph["kind"], "Graph")
-    facts = {"Inputs": f"{len(record.inputs):,}", "Signals in the design": f"{energy.n_signals:,}"}
+def analysis_section(record: Record, flatmap: Path | None) -> Section:
+    graph, table = load_graph(record.path("graph.npz")), record.table("laterality.tsv")
+    title = GRAPH_KINDS[record.graph["kind"]].title
     section = Section(
         f"{title}: {record.context['title']}" if "title" in record.context else title,
-        facts | frame_facts(record.path("frame.json")),
-        condensed(record.warnings, [item["source"]["stem"] for item in record.inputs]),
+        warnings_of(record),
         methods_text(record),
     )
-    section.add_table(
-        _inputs_table(record), "Inputs and their coverage of the graph", len(record.inputs) > 8
-    )
-    add_frame(section, record, frame, energy)
-    drawn = record.inputs[:_MOST_INPUTS_DRAWN]
-
-    def add_images(suffix: str, what: str) -> None:
-        for item in drawn:
-            stem, details = item["source"]["stem"], item["details"]
-            which = {"timeseries": ", over the whole series"}.get(details["signal_type"], "")
-            if not which and details["n_volumes"] > 1 and suffix != "seedli":
-                which = f", first of {details['n_volumes']} maps"
-            files = [record.images(stem, band, suffix) for band in range(1, frame.n_bands + 1)]
-            add_band_images(
-                section,
-                graph,
-                files,
-                f"{what} of {stem}{which}.",
-                limit=1 if suffix == "seedli" else None,
-            )
-
-    if hasattr(graph, "positions"):
-        more = (
-            f" The first {len(drawn)} inputs are drawn; all are written."
-            if len(drawn) < len(record.inputs)
-            else ""
-        )
-        section.add_heading(
-            "Subband maps", "A time series is shown as its RMS. Grey is missing." + more
-        )
-        add_images("map", "Bands")
-    if (table := record.table("laterality.tsv")) is not None:
-        section.add_heading(
-            "Laterality",
-            "The single-map test assumes a stationary field. Time series are not tested. In the"
-            " images, a red place has more energy than its mirror image.",
-        )
-        section.add_figure(plot_laterality(table), "LI by band. A dot marks adjusted p < 0.05.")
-        section.add_table(table, "Laterality table", folded=True)
-        add_images("laterality", "Laterality images")
-        add_images("seedli", "LI on each parcel (red is leftward) for the seeds")
-    if (table := record.table("networks.tsv")) is not None:
-        section.add_figure(
-            plot_networks(table), "Seed maps with significant laterality, by network."
-        )
-    if (table := record.table("eventlocked.tsv")) is not None:
+    painter = Painter(record, graph, section, flatmap)
+    maps = _shown_maps(painter, table)
+    section.findings = list(_findings(record, table, maps))
+    if table is not None and table["p"].notna().any():
+        section.caveats.append(_SINGLE_MAP_CAVEAT)
+    if painter.can_draw:
+        _add_bands(painter, maps)
+    if table is not None:
+        _add_laterality(painter, table, maps)
+    if (curves := record.table("eventlocked.tsv")) is not None:
         section.add_heading("Energy around events")
+        caption = "Change from baseline, ± one standard error over trials."
+        section.add_figure(plot_event_locked(curves, bands=painter.scales.bands), caption)
+    with section.folded("Numerical checks: inputs, bands and graph"):
+        section.add_table(_inputs_table(record), "Inputs and their coverage of the graph")
+        painter.add_frame_checks()
+        section.add_text(_graph_summary(record.graph))
         section.add_figure(
-            plot_event_locked(table), "Change from baseline, ± one standard error over trials."
+            plot_graph(graph),
+            "Degrees, and how heat spreads from single vertices. In white matter it should stretch"
+            " along the tracts; if not, check the basis and the axes.",
         )
-    section.add_heading("Graph", _graph_summary(record.graph))
-    section.add_figure(
-        plot_graph(graph),
-        "Degrees, and heat-kernel atoms on the anatomy. In white matter atoms should stretch"
-        " along the tracts; if not, check the basis and the axes.",
-    )
     return section
 
 
-def condensed(warnings: Sequence[str], stems: Sequence[str]) -> list[str]:
-    """Of many warnings that differ only in the input and the figures, one stands for all."""
-    names = re.compile(
-        "|".join([*map(re.escape, sorted(stems, key=len, reverse=True)), r"[\d.,]+"])
-    )
-    alike: dict[str, list[str]] = {}
-    for message in warnings:
-        alike.setdefault(names.sub("", message), []).append(message)
-    return [
-        line
-        for group in alike.values()
-        for line in (
-            group
-            if len(group) <= 3
-            else [f"{group[0]} (And {len(group) - 1} like it, listed in analysis.json.)"]
+@dataclass
+class _Map:
+    """One map of an input, or one whole time series."""
+
+    painter: Painter
+    item: dict[str, Any]
+    volume: int
+    rows: pd.DataFrame | None
+    """Its part of the laterality table."""
+
+    @property
+    def stem(self) -> str:
+        return str(self.item["source"]["stem"])
+
+    @property
+    def name(self) -> str:
+        details = self.item["details"]
+        if details["signal_type"] == "timeseries" or details["n_volumes"] == 1:
+            return self.stem
+        names = details["volume_names"]
+        return f"{self.stem}, {names[self.volume] if names else f'volume {self.volume}'}"
+
+    @property
+    def leading_band(self) -> int:
+        """The surest difference between the sides, or else the largest."""
+        if self.rows is None or self.rows["li"].isna().all():
+            return 1
+        score = self.rows["li"].abs() + (self.rows["p_adjusted"] < ALPHA)
+        return int(self.rows["band"][score.idxmax()])
+
+    @cached_property
+    def laterality(self) -> np.ndarray | None:
+        record, graph = self.painter.record, self.painter.graph
+        images = self.painter.bands(self.stem, "laterality", self.volume)
+        if images is None or not self.painter.can_draw:
+            return None
+        energy = load_energy(record.path("moments.npz")).collapsed()
+        centres = band_centres(load_frame(record.path("frame.json")), energy)
+        return np.hstack(
+            [readable(graph, one[:, None], c) for one, c in zip(images.T, centres, strict=True)]
         )
+
+    def given(self) -> np.ndarray | None:
+        """The input on the graph, where it is cheap to have. Of a time series, its mean."""
+        kind, painter = self.item["details"]["signal_type"], self.painter
+        if kind == "timeseries":
+            means = painter.bands(self.stem, "map", first=0)
+            return None if means is None else means[:, 0]
+        with suppress(InputError, ValueError):
+            if kind != "seeds":
+                reader = SignalReader(painter.graph, Settings(**painter.record.settings))
+                signals = reader.read(Source(**self.item["source"]))
+                column = signals.volumes.tolist().index(self.volume)
+                values = np.full(painter.graph.n_vertices, np.nan)
+                values[signals.covered] = (
+                    signals.rows[column] + signals.band0(slice(column, column + 1))[:, 0]
+                )
+                return values
+        return None
+
+
+def _shown_maps(painter: Painter, table: pd.DataFrame | None) -> list[_Map]:
+    """All if they are few, else those whose sides differ most."""
+    items = {item["source"]["stem"]: item for item in painter.record.inputs}
+    if table is None:
+        return [_Map(painter, item, 0, None) for item in items.values()][:_MOST_MAPS_DRAWN]
+    keys = [table["source"], table["volume"].fillna(0).astype(int)]
+    maps = [
+        _Map(painter, items[s], volume, rows)
+        for (s, volume), rows in table.groupby(keys, sort=False)
     ]
+    if len(maps) > _MOST_MAPS_DRAWN:
+        strength = (
+            (table["li"].abs() * (1 + (table["p_adjusted"] < ALPHA)))
+            .groupby(keys, sort=False)
+            .mean()
+        )
+        maps = [
+            maps[number] for number in np.argsort(-strength.fillna(0).to_numpy(), kind="stable")
+        ]
+    return maps[:_MOST_MAPS_DRAWN]
+
+
+def _findings(
+    record: Record, table: pd.DataFrame | None, maps: list[_Map]
+) -> Iterator[tuple[str, list[str]]]:
+    if table is None:
+        count = len(record.inputs)
+        yield "", [f"{count:,} input(s) were split into bands. There are no two sides to compare."]
+        return
+    keys = [table["source"], table["volume"].fillna(0)]
+    if (count := table.groupby(keys).ngroups) > len(maps):
+        sentences = [
+            f"The {len(maps)} of the {count:,} whose sides differ most are described here."
+        ]
+        if table["p"].notna().any():
+            sure = table["p_adjusted"] < ALPHA
+            left, right = (
+                (sure & (sign * table["li"] > 0)).groupby(keys).any().sum() for sign in (1, -1)
+            )
+            sentences.insert(
+                0,
+                f"Of {count:,} maps, {left:,} are significantly leftward in some band, and"
+                f" {right:,} rightward.",
+            )
+        yield "All maps", sentences
+    for one in maps:
+        yield one.name, list(_about_map(one))
+
+
+def _about_map(one: _Map) -> Iterator[str]:
+    rows, scales = one.rows, one.painter.scales
+    if rows is None or rows["li"].isna().all():
+        yield "It is constant, and has no bands to compare."
+        return
+    sure, lead = rows[rows["p_adjusted"] < ALPHA], rows[rows["band"] == one.leading_band].iloc[0]
+    for sign, part in sure.groupby(np.sign(sure["li"])):
+        stronger, weaker = ("left", "right")[:: int(sign)]
+        yield (
+            f"The {stronger} side holds more energy than the {weaker} in"
+            f" {scales.phrase(part['band'])}:"
+            f" LI {span(part['li'])}, adjusted {p_phrase(part['p_adjusted'].tolist())}."
+        )
+    if sure.empty:
+        verdict = (
+            "No band differs significantly between the sides"
+            if rows["p"].notna().any()
+            else "The sides were not tested"
+        )
+        yield (
+            f"{verdict}. The largest LI is {span([lead['li']])}, in"
+            f" {scales.phrase([one.leading_band])}."
+        )
+    elif one.laterality is not None:
+        graph, side = one.painter.graph, LEFT * np.sign(lead["li"])
+        peak = np.where(
+            graph.sides == side, np.nan_to_num(one.laterality[:, one.leading_band - 1]), -np.inf
+        )
+        yield (
+            f"In band {one.leading_band} the excess peaks around"
+            f" {coordinates(graph.positions[peak.argmax()])}."
+        )
+    if "homotopy" in rows and rows["homotopy"].notna().any():
+        level = rows["homotopy"].median()
+        likeness = (
+            "mirror each other"
+            if level > 0.3
+            else "mirror each other with opposite sign"
+            if level < -0.3
+            else "have little in common"
+        )
+        yield f"The two sides' patterns {likeness}: homotopy {span(rows['homotopy'].dropna())}."
+
+
+def _add_bands(painter: Painter, maps: list[_Map]) -> None:
+    painter.section.add_heading("The input and its bands", "Each has a colour scale of its own.")
+    for number, one in enumerate(maps):
+        is_series = one.item["details"]["signal_type"] == "timeseries"
+        bands = painter.bands(one.stem, "map", one.volume)
+        what = ": its mean, and each band's RMS over time" if is_series else ""
+        painter.draw(bands, f"{one.name}{what}.", beside=one.given())
+        if number == 0 and bands is not None:
+            label = painter.scales.label(one.leading_band)
+            painter.offer_viewer(bands[:, one.leading_band - 1], f"{label} of {one.name}")
+
+
+def _add_laterality(painter: Painter, table: pd.DataFrame, maps: list[_Map]) -> None:
+    section, bands = painter.section, painter.scales.bands
+    section.add_heading(
+        "Left against right",
+        "LI runs from −1 (all energy on the right) to +1 (all on the left). Homotopy is the"
+        " correlation between a band and its mirror image.",
+    )
+    section.add_figure(
+        plot_laterality(table, bands=bands), "LI by band. A dot marks adjusted p < 0.05."
+    )
+    for one in maps:
+        caption = (
+            f"{one.name}: a red place has more energy than its mirror image. Smoothed to each"
+            " band's scale."
+        )
+        painter.draw(one.laterality, caption)
+    for stem in dict.fromkeys(one.stem for one in maps):
+        painter.draw(
+            painter.bands(stem, "seedli"),
+            f"{stem}: each seed map's LI on its parcel; red is leftward.",
+            limit=1,
+        )
+    if (networks := painter.record.table("networks.tsv")) is not None:
+        section.add_figure(
+            plot_networks(networks, bands=bands),
+            "Seed maps with significant laterality, by network.",
+        )
+    section.add_table(table, "Laterality table", folded=True)
 
 
 def _inputs_table(record: Record) -> pd.DataFrame:

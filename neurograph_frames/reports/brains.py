@@ -14,11 +14,13 @@ from ..errors import InputError
 from ..graphs.anatomy import LEFT, RIGHT, SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
 from ..spectral.filtering import impulses, smooth
+from .backdrop import lies_on_template
 from .style import DIVERGING, panel, plain
-from .views import View, slice_view, surface_view
+from .views import View, points_view, slice_view, surface_view
 
 _NO_DATA = 0.72
 _COLUMNS = 4
+_LETTER_BOX = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.8}
 _TITLE, _SCALE = 0.3, 0.3
 """Inches above and below each picture."""
 
@@ -31,26 +33,54 @@ def plot_maps(
     limit: float | None = None,
     through: ArrayLike | None = None,
 ) -> Figure:
-    """Maps of shape (n_vertices, n_maps), on slices or on the surface, with left on the left.
+    """Draw maps on slices or on the surface, with left on the left.
 
-    Each has its own colour scale unless ``limit`` is given. Slices pass ``through`` a point in
-    mm, by default where the maps are strongest. NaN is grey.
+    Parameters
+    ----------
+    graph : Graph
+        The anatomy that the maps lie on.
+    maps : array of shape (n_vertices, n_maps)
+        One picture is drawn for each column. NaN shows the anatomy, or grey.
+    titles : sequence of str, optional
+        By default "band 1", "band 2" and so on.
+    limit : float, optional
+        The end of one colour scale for all. By default each map has its own.
+    through : array of shape (3,), optional
+        A point in mm that slices pass through; by default where the maps are strongest.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> figure = ngf.plot_maps(graph, values[:, :2], ["first", "second"])
     """
     array = np.asarray(maps, float)
     if array.ndim != 2 or len(array) != graph.n_vertices:
         raise InputError(f"Maps must have shape ({graph.n_vertices}, n_maps), not {array.shape}.")
     if isinstance(graph.anatomy, VoxelAnatomy):
         point = _strongest_point(graph, array) if through is None else np.asarray(through, float)
-        view, where = (
-            slice_view(graph.anatomy, point),
-            f"axial z = {point[2]:.0f} mm above coronal y = {point[1]:.0f} mm",
-        )
+        view = slice_view(graph.anatomy, point, lies_on_template(graph))
     elif isinstance(graph.anatomy, SurfaceAnatomy):
-        view, where = surface_view(graph.anatomy), "lateral views above medial views"
+        view = surface_view(graph.anatomy)
+    elif graph.anatomy.positions is not None:
+        view = points_view(graph.positions)
     else:
-        raise InputError("A graph from a matrix has no anatomy to draw maps on.")
+        raise InputError(
+            "This graph has no positions to draw maps at. Give x, y and z in its regions."
+        )
+    return draw_maps(graph, view, array, titles, limit)
+
+
+def draw_maps(
+    graph: Graph, view: View, array: np.ndarray, titles: Sequence[str] | None, limit: float | None
+) -> Figure:
     count = array.shape[1]
-    columns = min(count, _COLUMNS if count != 5 else 5)
+    columns = min(count, {5: 5, 6: 3}.get(count, _COLUMNS))
     width = min(11.4 / columns, 3.4)
     height = min(0.94 * width * view.shade.shape[0] / view.shade.shape[1], 4.2) + _TITLE + _SCALE
     figure = Figure(figsize=(width * columns, height * -(-count // columns) + 0.2))
@@ -61,12 +91,30 @@ def plot_maps(
             column * width, figure.get_figheight() - (row + 1) * height, width, height
         )
         _paint(figure, cell, graph, view, values, limit, title)
-    figure.text(0.99, 0.005, where, ha="right", va="bottom", color="0.4", fontsize="small")
+    figure.text(0.99, 0.005, view.caption, ha="right", va="bottom", color="0.4", fontsize="small")
     return figure
 
 
 def plot_graph(graph: Graph) -> Figure:
-    """The degrees, and heat-kernel atoms on the anatomy. In white matter they follow the fibres."""
+    """Draw a graph's degrees, and how heat spreads on it from single vertices.
+
+    In white matter the heat should follow the fibres, which shows that their axes were read right.
+
+    Parameters
+    ----------
+    graph : Graph
+        What to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> figure = ngf.plot_graph(graph)
+    """
     anatomy, centres = graph.anatomy, np.array([], int)
     if isinstance(anatomy, VoxelAnatomy | SurfaceAnatomy):
         centres = _atom_centres(graph)
@@ -87,7 +135,9 @@ def plot_graph(graph: Graph) -> Figure:
     for index, atom in enumerate(smooth(graph, impulses(graph, centres), tau).T):
         place = graph.positions[centres[index]]
         if isinstance(anatomy, VoxelAnatomy):
-            view = slice_view(anatomy, place, 16 * anatomy.canvas.voxel_sizes.max())
+            view = slice_view(
+                anatomy, place, lies_on_template(graph), 16 * anatomy.canvas.voxel_sizes.max()
+            )
         elif isinstance(anatomy, SurfaceAnatomy):
             view = surface_view(anatomy)
         strength = np.sqrt(np.clip(atom / np.partition(atom, -3)[-3].clip(1e-12), 0, 1))
@@ -110,13 +160,17 @@ def _paint(
     known = values[np.isfinite(values)]
     sizes = np.abs(known[known != 0])
     top = limit or (np.percentile(sizes, 99.5) if len(sizes) else 1.0)
-    bottom, colors = (
-        (0.0, colormaps["YlOrRd"]) if (known >= 0).all() else (-top, colormaps[DIVERGING])
-    )
+    bottom, colors = -top, colormaps[DIVERGING]
+    if len(sizes) and (known >= 0).all():
+        # A map that sits on a baseline, as thickness does, would otherwise be all one colour.
+        bottom, colors = (
+            0.0 if limit else np.percentile(sizes, 0.5) * (sizes.min() < top),
+            colormaps["YlOrRd"],
+        )
     shown = np.where(view.vertices >= 0, values[view.vertices], np.nan)
-    pixels = np.where(
-        np.isnan(shown)[..., None], _NO_DATA, colors((shown - bottom) / (top - bottom))[..., :3]
-    )
+    behind = _NO_DATA if view.backdrop is None else view.backdrop[..., None]
+    levels = (shown - bottom) / ((top - bottom) or 1)
+    pixels = np.where(np.isnan(shown)[..., None], behind, colors(levels)[..., :3])
     room = Bbox.from_bounds(cell.x0, cell.y0 + _SCALE, cell.width, cell.height - _TITLE - _SCALE)
     picture = room.shrunk(0.94, 1).shrunk_to_aspect(len(shown) / shown.shape[1]).anchored("C", room)
     middle, inches = (cell.x0 + cell.x1) / 2, figure.dpi_scale_trans
@@ -134,7 +188,7 @@ def _paint(
     write(scale.x1 + 0.05, scale.y0 + 0.03, f"{top:.3g}", ha="left", fontsize="x-small")
     for letter, side, x in ("L", LEFT, picture.x0 + 0.05), ("R", RIGHT, picture.x1 - 0.05):
         if (graph.sides == side).any():
-            write(x, picture.y1 - 0.06, letter, ha="center", color="0.35")
+            write(x, picture.y1 - 0.06, letter, ha="center", color="0.2", bbox=_LETTER_BOX)
 
 
 def _strongest_point(graph: Graph, maps: np.ndarray) -> np.ndarray:

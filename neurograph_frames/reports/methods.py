@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ..graphs.kinds import GRAPH_KINDS
+from ..group.facts import CohortFacts
 from ..io.records import Record
 from ..io.text import read_json
 
@@ -22,6 +24,14 @@ REFERENCES = {
         "Gorgolewski et al. (2011). Nipype: a flexible, lightweight and extensible neuroimaging"
         " data processing framework in Python. Frontiers in Neuroinformatics."
     ),
+    "Freedman and Lane": (
+        "Freedman and Lane (1983). A nonstochastic interpretation of reported significance levels."
+        " Journal of Business and Economic Statistics."
+    ),
+    "Chung, 2005": (
+        "Chung (2005). Laplacians and the Cheeger inequality for directed graphs. Annals of"
+        " Combinatorics."
+    ),
     "Abraham et al.": (
         "Abraham et al. (2014). Machine learning for neuroimaging with scikit-learn."
         " Frontiers in Neuroinformatics."
@@ -37,6 +47,7 @@ _DESIGNS = {
     "merged": "merged multiresolution B-spline kernels, with edges set by the signals' energy",
     "spectrum": "Meyer-type kernels adapted to the graph's spectrum (Shuman et al., 2015)",
     "uniform": "uniform Meyer-type kernels",
+    "wavelengths": "Meyer-type kernels with edges at fixed wavelengths",
 }
 
 
@@ -47,6 +58,7 @@ def methods_text(record: Record) -> str:
         f" {record.version}, which runs on Nipype (Gorgolewski et al., 2011).",
         _graph(record.graph),
         *dict.fromkeys(s for item in record.inputs for s in _signals(item, record.settings)),
+        *_missing(record.settings),
         "Each map's mean in every connected component was set aside.",
         frame_sentence(frame, record.settings),
         f"The kernels were applied as Chebyshev polynomials of order {frame['order']}, in"
@@ -54,21 +66,11 @@ def methods_text(record: Record) -> str:
         f" {frame['tightness_error']:.1e}.",
     ]
     if (table := record.table("laterality.tsv")) is not None:
-        sentences.append(
-            "Each band's laterality index was (L − R) / (L + R), where L and R are the sides'"
-            " mean squared coefficients."
-        )
-        if record.graph.get("midplane", _AT_ZERO) != _AT_ZERO:
-            sentences.append("The sides were parted at the anatomy's own midline, not at x = 0.")
-        if any(item["details"]["coverage"]["all"] < 1 for item in record.inputs):
-            sentences.append("For this, the mirror image of any missing data was left out too.")
+        sentences.append(_laterality(record.graph))
         if table["p"].notna().any():
-            second = (
-                ", and against one with its spatial variogram" if "alpha" in record.graph else ""
-            )
             sentences.append(
                 "Single maps were tested against a stationary Gaussian null with the map's own"
-                f" spectrum{second}, with Holm's adjustment over bands."
+                " spectrum, with Holm's adjustment over bands."
             )
     if record.prefix + "eventlocked.tsv" in record.files:
         before, after = record.settings["event_window"]
@@ -80,40 +82,80 @@ def methods_text(record: Record) -> str:
 
 
 def cohort_methods_text(record: Record) -> str:
-    frame, context = read_json(record.path("frame.json")), record.context
-    sessions = f" of session(s) {', '.join(context['sessions'])}" if context["sessions"] else ""
+    frame, facts = read_json(record.path("frame.json")), CohortFacts.of(record)
+    sessions = f" of session(s) {', '.join(facts.sessions)}" if facts.sessions else ""
+    each = f" for each {facts.within}" if facts.within else ""
     sentences = [
-        f"The stored moments of {context['n_participants']} participants were pooled with"
-        f" equal weights (neurograph_frames {record.version}; Behjat et al.).",
+        f"The data of {facts.n_participants} participants were decomposed on a graph (Behjat et"
+        f" al.) with neurograph_frames {record.version}.",
+        _graph(record.graph),
+        *_missing(record.settings),
+        "Each map's mean in every connected component was set aside, and all participants' energy"
+        " was pooled with equal weights.",
         frame_sentence(frame, record.settings),
-        "Everyone's signals were decomposed with this frame,"
-        f" and each participant's runs{sessions} were averaged.",
+        _laterality(record.graph if facts.is_corrected else record.graph | {"mirror": None}),
+        f"Any repeats{sessions} were averaged within each participant{each}.",
     ]
-    if not context["contrasts"]:
-        return " ".join([*sentences, "No statistical test was made."])
-    tests = []
-    if any(" - " not in name for name in context["contrasts"]):
-        tests.append("against zero (sign flips)")
-    if differences := [name for name in context["contrasts"] if " - " in name]:
-        tests.append(
-            f"between groups ({context['group_by']}: {', '.join(differences)}; permutations)"
-        )
+    tests = _tests(facts, record) if facts.questions else ["No statistical test was made."]
+    return " ".join([*sentences, *tests])
+
+
+def _tests(facts: CohortFacts, record: Record) -> list[str]:
+    def named(*kinds: str) -> str:
+        return ", ".join(name for name, own in facts.questions.items() if own["kind"] in kinds)
+
+    questions = {
+        "against zero (sign flips)": named("mean"),
+        f"between groups ({facts.group_by}: {named('groups')}; permutations)": named("groups"),
+        f"against {named('predictor')} (permutations)": named("predictor"),
+        (
+            f"within participants ({facts.within}: {named('within')}; sign flips of the"
+            " differences)"
+        ): named("within"),
+        f"for the interactions {named('interaction')} (permutations)": named("interaction"),
+    }
+    one = next(iter(facts.traits.values()))
     covariates = [
-        f"{name} ({'categorical' if isinstance(value, str) else 'linear'})"
-        for name, value in next(iter(context["design"].values()))["covariates"].items()
+        f"{name} ({'categorical' if isinstance(one[name], str) else 'linear'})"
+        for name in facts.covariates
     ]
     adjusted = f", adjusted for {', '.join(covariates)}," if covariates else ""
-    sentences.append(
-        f"The laterality indices of {context['n_tested']} participants{adjusted} were tested"
-        f" {' and '.join(tests)} with nilearn (Abraham et al., 2014;"
-        f" {context['permutations']:,} draws, seed {record.settings['random_seed']}), two-sided,"
-        " with family-wise error over bands controlled by the maximum statistic."
+    exhaustive = [own["exhaustive"] for own in facts.questions.values()]
+    draws = f"{facts.permutations:,} draws, seed {record.settings['random_seed']}"
+    draws = (
+        "every possible draw"
+        if all(exhaustive)
+        else draws + ", or every possible one where fewer exist" * any(exhaustive)
     )
-    if context["shares_space"]:
+    has_measures = record.prefix + "tests.tsv" in record.files
+    sentences = [
+        f"The laterality indices of {facts.n_tested} participants{adjusted} were tested"
+        f" {' and '.join(text for text, present in questions.items() if present)} in a linear model"
+        f" (Freedman and Lane, 1983; {draws}), two-sided, with family-wise error over bands and any"
+        " regions controlled by the maximum statistic."
+    ]
+    if has_measures and named("groups", "predictor", "within"):
         sentences.append(
-            "Laterality images were tested in the same way, over vertices and bands together."
+            "The size of LI, homotopy (the correlation of a band with its mirror image, as Fisher's"
+            " z), log energy and each band's share of the energy were compared in the same"
+            " way, each"
+            " as a family of its own."
         )
-    return " ".join(sentences)
+    if has_measures and facts.shares_space:
+        sentences.append(
+            "Laterality images, smoothed to each band's scale, and the signed band maps were tested"
+            " by cluster mass over the graph's edges (clusters formed at two-sided p < 0.001 and"
+            " weighted by size; corrected over all bands), where at least three quarters of the"
+            " participants had data."
+        )
+    return sentences
+
+
+def _missing(settings: dict[str, Any]) -> list[str]:
+    value = settings["missing_value"]
+    if value == "auto":
+        return ["Zeros that joined an image's empty background were treated as missing."]
+    return [] if value is None else [f"Values of {value:g} were treated as missing."]
 
 
 def frame_sentence(frame: dict[str, Any], settings: dict[str, Any]) -> str:
@@ -144,36 +186,30 @@ def references_in(text: str) -> list[str]:
 
 
 def _graph(graph: dict[str, Any]) -> str:
-    size = f"{graph['vertices']:,}"
     operator = (
         "Laplace–Beltrami operator"
         if graph["laplacian"] == "beltrami"
         else f"{graph['laplacian']} Laplacian"
     )
-    if graph["kind"] == "cerebellum":
-        text = (
-            f"The graph joined each of {size} grey-matter voxels to its"
-            f" {graph['neighbors']} neighbours"
-        )
-    elif graph["kind"] == "cortex":
-        mesh = f"the {graph['template']} mesh" if graph["template"] else "a mesh"
-        text = f"The graph was {mesh} of {size} cortical vertices"
-        if graph["reference_area"]:
-            text += f", each hemisphere scaled to {graph['reference_area']:g} mm²"
-    elif graph["kind"] == "whitematter":
-        text = (
-            f"The graph joined each of {size} white-matter voxels to its {graph['neighbors']}"
-            " neighbours"
-            f"{' within a hemisphere' if graph['split_hemispheres'] else ''}, weighted by"
-            " orientation"
-            f" distributions from {graph['odf_source']} (Abramian et al., 2021; α ="
-            f" {graph['alpha']:g}"
-            f"{', chosen from the data' if graph['alpha_chosen_from_data'] else ''}, β ="
-            f" {graph['beta']:g})"
+    return f"{GRAPH_KINDS[graph['kind']].methods(graph)}, and its {operator} defined the spectrum."
+
+
+def _laterality(graph: dict[str, Any]) -> str:
+    text = (
+        "Each band's laterality index (LI) was (L − R) / (L + R), where L and R are the"
+        " mean squared"
+        " coefficients of the left and the right data"
+    )
+    if graph.get("mirror"):
+        text += (
+            ". To cancel the anatomy's own asymmetry, each side's data were measured on both sides'"
+            f" anatomy, wherever both sides had data; sides were matched by {graph['mirror']}."
         )
     else:
-        text = f"The graph was a given adjacency matrix of {size} vertices"
-    return f"{text}, and its {operator} defined the spectrum."
+        text += ", uncorrected for the anatomy's own asymmetry."
+    if graph.get("midplane", _AT_ZERO) != _AT_ZERO:
+        text += " The sides were parted at the anatomy's own midline, not at x = 0."
+    return text
 
 
 def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
@@ -190,6 +226,7 @@ def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         library = " with nilearn (Abraham et al., 2014)" if len(steps) > 1 else ""
         sentences.append(f"In time series, {' and '.join(steps)}{library}.")
         rules = ["those marked as not in steady state"] if source.get("confounds") else []
+        rules += ["those that XCP-D marked or removed"] if source.get("outliers") else []
         rules += [f"the first {settings['dummy_scans']}"] if settings["dummy_scans"] else []
         rules += (
             [f"those with a framewise displacement above {settings['fd_threshold']:g} mm"]
@@ -205,13 +242,15 @@ def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         )
     if details["signal_type"] == "pet":
         window = (
-            "from {:g} to {:g} s".format(*settings["pet_window"])
+            "from {:g} to {:g} s after the injection".format(*settings["pet_window"])
             if settings["pet_window"]
             else "over the whole scan"
         )
         sentences.append(
             f"Dynamic PET frames, if any, were averaged {window}, weighted by duration."
         )
+    if source.get("has_empty_background") and settings["missing_value"] is None:
+        sentences += _missing({"missing_value": "auto"})
     if source.get("reference_region"):
         sentences.append("Uptake was divided by its mean in a reference region (SUVR).")
     if source.get("transforms"):

@@ -3,7 +3,8 @@
 import base64
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,16 +22,34 @@ _MOST_ROWS = 200
 
 @dataclass
 class Section:
-    """One analysis: headline facts, warnings, then headings, figures and tables in order."""
+    """One analysis or cohort: findings, then headings, figures and tables in order."""
 
     title: str
-    facts: dict[str, str]
     warnings: Sequence[str]
     methods: str
-    blocks: list[dict[str, Any]] = field(default_factory=list)
+    findings: list[tuple[str, list[str]]] = field(default_factory=list)
+    """What each paragraph is about, and its sentences."""
+    caveats: list[str] = field(default_factory=list)
+    blocks: list[dict[str, Any]] = field(default_factory=lambda: [{"kind": "warnings"}])
+
+    def place_warnings(self) -> None:
+        """Move the warnings from before the first figure to here."""
+        self.blocks.append(self.blocks.pop(0))
 
     def add_heading(self, text: str, introduction: str = "") -> None:
         self.blocks.append({"kind": "heading", "text": text, "introduction": introduction})
+
+    def add_text(self, text: str) -> None:
+        self.blocks.append({"kind": "text", "text": text})
+
+    def add_viewer(self, page: str, caption: str) -> None:
+        self.blocks.append({"kind": "viewer", "page": page, "caption": caption})
+
+    @contextmanager
+    def folded(self, title: str) -> Iterator[None]:
+        self.blocks.append({"kind": "fold", "text": title})
+        yield
+        self.blocks.append({"kind": "unfold"})
 
     def add_figure(self, figure: Figure, caption: str) -> None:
         png = io.BytesIO()

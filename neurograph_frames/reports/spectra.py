@@ -3,19 +3,39 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..spectral.chebyshev import from_angle
 from ..spectral.energy import Energy
 from ..spectral.frame import Frame
-from .style import band_colors, figure_of, panel, plain
+from .style import band_colors, figure_of, legend_above, panel, panels, plain
 
 _LOG_AXIS_BELOW = 0.02
 
 
 def plot_energy(energy: Energy, ax: Axes | None = None) -> Figure:
-    """Where the signals' energy lies, beside where the graph's eigenvalues lie."""
+    """Draw where the signals' energy lies in the spectrum, beside where white noise's does.
+
+    Parameters
+    ----------
+    energy : Energy
+        From ``estimate_energy``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> figure = ngf.plot_energy(ngf.estimate_energy(graph, values))
+    """
     ax = panel(ax)
     edges = _eigenvalue_axis(ax, energy.lmax, float(energy.quantiles(0.15)), energy.laplacian, 41)
     for ensemble, label, color in (
@@ -25,12 +45,32 @@ def plot_energy(energy: Energy, ax: Axes | None = None) -> Figure:
         shares = np.diff([0, *ensemble.cumulative(edges[1:])])
         ax.stairs(100 * shares, edges, fill=True, alpha=0.55, color=color, label=label)
     ax.set_ylabel("share (%)")
-    ax.legend(frameon=False, fontsize="small")
+    legend_above(ax)
     return figure_of(ax)
 
 
 def plot_warps(warps: Mapping[str, Frame | Energy], ax: Axes | None = None) -> Figure:
-    """Each frame's warp, or each ensemble's cumulative energy, under its label."""
+    """Draw how frames stretch the spectrum, or the running total of ensembles' energy.
+
+    Parameters
+    ----------
+    warps : dict of Frame or Energy
+        One curve for each, under its label.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> energy = ngf.estimate_energy(graph, values)
+    >>> figure = ngf.plot_warps({"maps": energy, "white noise": energy.white_noise})
+    """
     ax = panel(ax)
     first = next(iter(warps.values()))
     low = first.edges()[1] if isinstance(first, Frame) else float(first.quantiles(0.15))
@@ -40,16 +80,30 @@ def plot_warps(warps: Mapping[str, Frame | Energy], ax: Axes | None = None) -> F
     for label, item in warps.items():
         curve = item.warped(grid) / item.lmax if isinstance(item, Frame) else item.cumulative(grid)
         ax.plot(grid, np.minimum(curve, 1), label=plain(label))
-    ax.set(ylabel="T(λ) / λmax", ylim=(0, 1.02))
-    ax.legend(
-        frameon=False,
-        fontsize="small",
-    )
+    ax.set(ylabel="share below λ", ylim=(0, 1.02))
+    legend_above(ax)
     return figure_of(ax)
 
 
 def plot_kernels(frame: Frame, ax: Axes | None = None) -> Figure:
-    """A frame's kernels, coarse (blue) to fine (red)."""
+    """Draw which part of the spectrum each band passes, from coarse (blue) to fine (red).
+
+    Parameters
+    ----------
+    frame : Frame
+        The bands.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> figure = ngf.plot_kernels(ngf.meyer_frame(4, lmax=2))
+    """
     ax = panel(ax)
     grid = _eigenvalue_axis(ax, frame.lmax, frame.edges()[1], frame.laplacian, 1500)
     for kernel, color in zip(frame(grid), band_colors(frame.n_bands), strict=True):
@@ -57,6 +111,24 @@ def plot_kernels(frame: Frame, ax: Axes | None = None) -> Figure:
         ax.plot(grid, kernel, color=color, lw=1.3)
     ax.set(ylabel="kernel", ylim=(0, 1.05))
     return figure_of(ax)
+
+
+def plot_people(warps: pd.DataFrame, cohort: Energy) -> Figure:
+    """From ``warps.tsv``."""
+    curves, distances = panels(2, size=(4.6, 3.2))
+    for number, (_, rows) in enumerate(warps.groupby("participant_id")):
+        label = None if number else "participants"
+        curves.plot(rows["eigenvalue"], rows["cumulative_energy"], color="0.7", lw=0.7, label=label)
+    plot_warps({"cohort": cohort, "white noise": cohort.white_noise}, curves)
+    each = warps.groupby("participant_id").first()
+    distances.scatter(each["warp_to_spectrum"], each["warp_to_cohort"], s=14)
+    distances.set(
+        xlabel="distance from white noise",
+        ylabel="distance from cohort",
+        xlim=(0, 1),
+        ylim=(0, None),
+    )
+    return figure_of(curves)
 
 
 def _eigenvalue_axis(

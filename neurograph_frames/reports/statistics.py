@@ -5,36 +5,72 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..errors import InputError
+from ..group.regions import WHOLE
+from .effects import draw_people
 from .style import (
     DIVERGING,
     LEFTWARD,
     LI_LABEL,
     RIGHTWARD,
+    band_axis,
     band_colors,
     figure_of,
+    legend_on_top,
     panel,
     panels,
     plain,
 )
+from .wording import Scales
 
 _MOST_LABELLED_ROWS = 60
 _MOST_PANELS = 12
 
 
-def plot_laterality(table: pd.DataFrame, ax: Axes | None = None) -> Figure:
-    """LI of each map and band, from a laterality table. A dot marks adjusted p < 0.05."""
-    first = table[table["band"] == 1]
-    li = table["li"].to_numpy().reshape(len(first), -1)
-    significant = (table["p_adjusted"] < 0.05).to_numpy().reshape(li.shape)
-    ax = panel(ax, (8.5, 1.2 + 0.24 * np.clip(len(li), 3, _MOST_LABELLED_ROWS)))
-    bands = np.arange(1, li.shape[1] + 1)
+def plot_laterality(
+    table: pd.DataFrame, ax: Axes | None = None, *, bands: pd.DataFrame | None = None
+) -> Figure:
+    """Draw each map's laterality index by band. A dot marks adjusted p < 0.05.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From ``laterality``, or ``laterality.tsv``, with its rows in any order.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    bands : pandas.DataFrame, optional
+        ``bands.tsv``, to label the bands with their wavelengths in mm.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> frame = ngf.wavelength_frame(graph, [30])
+    >>> figure = ngf.plot_laterality(ngf.laterality(graph, frame, values))
+    """
+    keys = [name for name in ("source", "volume") if name in table]
+    maps = table.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+    cells, numbers = (maps, table["band"].to_numpy() - 1), np.arange(1, table["band"].max() + 1)
+    if len(set(zip(*cells, strict=True))) < len(table):
+        raise InputError(
+            "The table has two rows for one map and band. Give each map its own source or volume."
+        )
+    li, p = np.full((2, maps.max() + 1, len(numbers)), np.nan)
+    li[cells], p[cells] = table["li"], table["p_adjusted"]
+    first, significant = table.iloc[np.unique(maps, return_index=True)[1]], p < 0.05
+    ax = panel(ax, (8.5, 1.4 + 0.24 * np.clip(len(li), 3, _MOST_LABELLED_ROWS)))
     image = ax.imshow(
         li,
         DIVERGING,
         vmin=-1,
         vmax=1,
         aspect="auto",
-        extent=(0.5, bands[-1] + 0.5, len(li) - 0.5, -0.5),
+        extent=(0.5, numbers[-1] + 0.5, len(li) - 0.5, -0.5),
     )
     rows, columns = np.nonzero(significant)
     ax.scatter(columns + 1, rows, s=9 if len(li) <= _MOST_LABELLED_ROWS else 3, color="black")
@@ -42,15 +78,34 @@ def plot_laterality(table: pd.DataFrame, ax: Axes | None = None) -> Figure:
     ax.set_yticks(
         shown, [plain(label) for label in _row_labels(first).iloc[shown]], fontsize="small"
     )
-    ax.set(xlabel="band (coarse to fine)", xticks=bands[:: -(-len(bands) // 20)])
-    figure_of(ax).colorbar(image, ax=ax, label=LI_LABEL, aspect=max(8, min(len(li), 40)))
+    band_axis(ax, numbers, Scales(bands))
+    figure_of(ax).colorbar(image, ax=ax, label="LI (+ left)", aspect=max(8, min(len(li), 40)))
     return figure_of(ax)
 
 
-def plot_networks(table: pd.DataFrame) -> Figure:
-    """The share of seed maps with significant laterality, by band, for each network."""
+def plot_networks(table: pd.DataFrame, *, bands: pd.DataFrame | None = None) -> Figure:
+    """Draw the share of each network's seed maps that are significantly lateral, by band.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        ``networks.tsv``.
+    bands : pandas.DataFrame, optional
+        ``bands.tsv``, to label the bands with their wavelengths in mm.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import neurograph_frames as ngf
+    >>> shares = {"share_left": [0.5, 0.2], "share_right": [0.0, 0.1]}
+    >>> figure = ngf.plot_networks(pd.DataFrame({"network": "Default", "band": [1, 2], **shares}))
+    """
     networks = list(table.groupby("network", sort=False))[: 2 * _MOST_PANELS]
-    axes = panels(len(networks), 4, (2.85, 2.4), sharey=True)
+    axes = panels(len(networks), 4, (2.85, 2.8), legend=True, sharey=True)
     for ax, (network, rows) in zip(axes, networks, strict=True):
         shares = 100 * rows.groupby("band")[["share_left", "share_right"]].mean()
         ax.bar(shares.index, shares["share_left"], color=LEFTWARD, label="leftward")
@@ -61,23 +116,45 @@ def plot_networks(table: pd.DataFrame) -> Figure:
             color=RIGHTWARD,
             label="rightward",
         )
-        ax.set(title=plain(network), xlabel="band", xticks=shares.index, ylim=(0, 100))
+        ax.set(title=plain(network), ylim=(0, 100))
+        band_axis(ax, shares.index.to_numpy(), Scales(bands), 4)
     axes[0].set_ylabel("seeds (%)")
-    axes[0].legend(fontsize="small", loc="upper left")
+    legend_on_top(axes[0])
     return figure_of(axes[0])
 
 
-def plot_event_locked(table: pd.DataFrame) -> Figure:
-    """Each band's change after onsets, with its standard error; a panel for each trial type."""
+def plot_event_locked(table: pd.DataFrame, *, bands: pd.DataFrame | None = None) -> Figure:
+    """Draw how each band's energy changes after events, with a panel for each trial type.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        ``eventlocked.tsv``.
+    bands : pandas.DataFrame, optional
+        ``bands.tsv``, to label the bands with their wavelengths in mm.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import neurograph_frames as ngf
+    >>> curve = {"lag": [0, 2, 4], "change": [0.0, 5.0, 2.0], "sem": 1.0}
+    >>> figure = ngf.plot_event_locked(pd.DataFrame({"trial_type": "tap", "band": 1, **curve}))
+    """
     several = "source" in table and table["source"].nunique() > 1
     curves = list(
         table.groupby(["source", "trial_type"] if several else ["trial_type"], sort=False)
     )[:_MOST_PANELS]
-    axes = panels(len(curves), size=(3.8, 3.2) if len(curves) > 2 else (5.6, 3.4), sharey=True)
+    axes = panels(
+        len(curves), size=(3.8, 3.6) if len(curves) > 2 else (5.6, 3.8), legend=True, sharey=True
+    )
     for ax, (names, rows) in zip(axes, curves, strict=True):
-        for (band, line), color in zip(
-            rows.groupby("band"), band_colors(rows["band"].max()), strict=True
-        ):
+        colors = band_colors(rows["band"].max())
+        for band, line in rows.sort_values("lag").groupby("band"):
+            color = colors[band - 1]
             ax.fill_between(
                 line["lag"],
                 line["change"] - line["sem"],
@@ -86,43 +163,58 @@ def plot_event_locked(table: pd.DataFrame) -> Figure:
                 alpha=0.18,
                 lw=0,
             )
-            ax.plot(line["lag"], line["change"], color=color, label=f"band {band}")
+            ax.plot(line["lag"], line["change"], color=color, label=Scales(bands).label(band))
         ax.axvline(0, color="0.6", lw=0.8)
         ax.set_title("\n".join(map(plain, names)), fontsize="medium")
         ax.set_xlabel("time from onset (s)")
     axes[0].set_ylabel("energy change (%)")
-    axes[0].legend(frameon=False, fontsize="small", loc="upper right")
+    legend_on_top(axes[0])
     return figure_of(axes[0])
 
 
-def plot_group_laterality(table: pd.DataFrame, ax: Axes | None = None) -> Figure:
-    """Each participant's LI by band, with the mean and its standard error for each ``group``."""
+def plot_group_laterality(
+    table: pd.DataFrame, ax: Axes | None = None, *, bands: pd.DataFrame | None = None
+) -> Figure:
+    """Draw each person's laterality index by band, with each group's mean and standard error.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        With the columns ``band`` and ``li``, and optionally ``group``; ``measures.tsv`` serves.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    bands : pandas.DataFrame, optional
+        ``bands.tsv``, to label the bands with their wavelengths in mm.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import neurograph_frames as ngf
+    >>> table = pd.DataFrame({"band": [1, 1, 2, 2], "li": [0.1, 0.3] * 2})
+    >>> figure = ngf.plot_group_laterality(table)
+    """
     ax = ax or panels(1, size=(7.5, 3.5))[0]
-    groups = list(table.groupby("group")) if "group" in table else [("all", table)]
-    width = 0.6 / len(groups)
-    for index, (name, rows) in enumerate(groups):
-        shift, color = (index - (len(groups) - 1) / 2) * width, f"C{index}"
-        jitter = np.random.default_rng(0).uniform(-width / 4, width / 4, len(rows))
-        ax.scatter(rows["band"] + shift + jitter, rows["li"], s=10, color=color, alpha=0.4, lw=0)
-        summary = rows.groupby("band")["li"].agg(["mean", "sem", "size"])
-        label = f"{plain(name)} (n = {summary['size'].max()})"
-        ax.errorbar(
-            summary.index + shift,
-            summary["mean"],
-            summary["sem"],
-            fmt="o",
-            color=color,
-            label=label,
-        )
+    rows = table[table["region"] == WHOLE] if "region" in table else table
+    draw_people(
+        ax,
+        rows.assign(value=rows["li"], colour=rows.get("group", "all")),
+        Scales(bands),
+        interval=False,
+    )
     ax.axhline(0, color="0.6", lw=0.8)
-    ax.set(xlabel="band (coarse to fine)", ylabel=LI_LABEL, xticks=np.unique(table["band"]))
-    ax.legend(frameon=False)
+    ax.set_ylabel(LI_LABEL)
     return figure_of(ax)
 
 
 def _row_labels(rows: pd.DataFrame) -> pd.Series:
     if "seed" in rows:
         return rows["seed"]
+    if "volume" not in rows:
+        return rows["source"]
     numbers = rows["volume"].astype("Int64").astype(str)
     if "source" not in rows:
         return numbers

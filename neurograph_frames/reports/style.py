@@ -7,12 +7,15 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .wording import Scales
+
 LEFTWARD, RIGHTWARD = "#b2182b", "#2166ac"
 DIVERGING = "RdBu_r"
 LI_LABEL = "LI  (+ left, − right)"
 
-_LEFT, _RIGHT, _BELOW, _ABOVE = 0.8, 0.1, 0.52, 0.42
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.8, 0.1, 0.68, 0.42
 """Inches around each panel."""
+_LEGEND = 0.25
 
 
 def panel(ax: Axes | None, size: tuple[float, float] = (5.0, 3.2)) -> Axes:
@@ -25,7 +28,11 @@ def panel(ax: Axes | None, size: tuple[float, float] = (5.0, 3.2)) -> Axes:
 
 
 def panels(
-    count: int, columns: int = 3, size: tuple[float, float] = (3.8, 3.1), **more: Any
+    count: int,
+    columns: int = 3,
+    size: tuple[float, float] = (3.8, 3.1),
+    legend: bool = False,
+    **more: Any,
 ) -> list[Axes]:
     """Axes in a grid with fixed margins; a layout engine would draw everything twice more."""
     columns = min(columns, count)
@@ -35,7 +42,7 @@ def panels(
         "left": _LEFT / width,
         "right": 1 - _RIGHT / width,
         "bottom": _BELOW / height,
-        "top": 1 - _ABOVE / height,
+        "top": 1 - (_ABOVE + _LEGEND * legend) / height,
         "wspace": (_LEFT + _RIGHT) / (size[0] - _LEFT - _RIGHT),
         "hspace": (_BELOW + _ABOVE) / (size[1] - _BELOW - _ABOVE),
     }
@@ -47,6 +54,39 @@ def panels(
     for spare in axes[count:]:
         spare.remove()
     return [panel(ax) for ax in axes[:count]]
+
+
+def legend_above(ax: Axes) -> None:
+    """Outside the panel, where it covers no data."""
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=3,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.1,
+        columnspacing=0.8,
+        handlelength=1.2,
+        handletextpad=0.3,
+    )
+
+
+def legend_on_top(ax: Axes) -> None:
+    """One panel's legend for the whole figure, above the panels' titles."""
+    figure_of(ax).legend(
+        *ax.get_legend_handles_labels(),
+        loc="upper center",
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+    )
+
+
+def band_axis(ax: Axes, bands: np.ndarray, scales: Scales, most: int = 10) -> None:
+    shown = bands[:: -(-len(bands) // most)]
+    ax.set_xticks(shown, scales.ticks(shown), fontsize="small")
+    ax.set_xlabel("band and wavelength" if scales.wavelength(1) else "band (coarse to fine)")
 
 
 def figure_of(ax: Axes) -> Figure:

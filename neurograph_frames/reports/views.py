@@ -5,12 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
 from ..graphs.mesh import edge_adjacency
+from .backdrop import template_at
 
 _PIXELS = 210
 _MARGIN = 6
+_CONTEXT_MM = 10
 
 
 @dataclass(frozen=True)
@@ -21,15 +24,20 @@ class View:
     """The vertex at each pixel, or −1."""
     shade: np.ndarray
     """Brightness from 0 to 1, or NaN for the background."""
+    caption: str
+    backdrop: np.ndarray | None = None
+    """The anatomy's grey level at each pixel, which shows wherever there is no value."""
 
 
-def slice_view(anatomy: VoxelAnatomy, through: np.ndarray, radius: float = np.inf) -> View:
+def slice_view(
+    anatomy: VoxelAnatomy, through: np.ndarray, on_template: bool, radius: float = np.inf
+) -> View:
     """An axial slice above a coronal one, through a point and out to ``radius`` mm from it."""
-    pad = anatomy.canvas.voxel_sizes.max()
+    pad = max(anatomy.canvas.voxel_sizes.max(), _CONTEXT_MM * on_template)
     low = np.maximum(anatomy.positions.min(axis=0) - pad, through - radius)
     high = np.minimum(anatomy.positions.max(axis=0) + pad, through + radius)
     step = (high - low).max() / _PIXELS
-    slices = []
+    slices, greys = [], []
     for vertical in 1, 2:
         across, up = np.meshgrid(
             np.arange(low[0], high[0], step), np.arange(high[vertical], low[vertical], -step)
@@ -42,14 +50,47 @@ def slice_view(anatomy: VoxelAnatomy, through: np.ndarray, radius: float = np.in
                 anatomy.vertices_at(anatomy.canvas.elements(voxels)), _MARGIN, constant_values=-1
             )
         )
+        if on_template:
+            greys.append(np.pad(template_at(points), _MARGIN))
     vertices = np.vstack(slices)
-    return View(vertices, np.where(vertices >= 0, 1.0, np.nan))
+    caption = f"axial z = {through[2]:.0f} mm above coronal y = {through[1]:.0f} mm"
+    if not on_template:
+        return View(vertices, np.where(vertices >= 0, 1.0, np.nan), caption)
+    grey = np.vstack(greys)
+    shade = np.where((vertices >= 0) | (grey > 0.2), 1.0, np.nan)
+    return View(vertices, shade, f"{caption}, over the MNI152 template", grey)
+
+
+def points_view(positions: np.ndarray) -> View:
+    """Regions as discs, seen from above."""
+    low, high = positions[:, :2].min(axis=0), positions[:, :2].max(axis=0)
+    extent = max((high - low).max(), 1e-6)
+    radius, step = extent / 30, extent / _PIXELS
+    across, up = np.meshgrid(
+        np.arange(low[0] - 2 * radius, high[0] + 2 * radius, step),
+        np.arange(high[1] + 4 * radius, low[1] - 2 * radius, -step),
+    )
+    distance, nearest = KDTree(positions[:, :2]).query(np.stack([across, up], axis=-1))
+    shade = np.select([distance < 0.8 * radius, distance < radius], [1.0, 0.6], np.nan)
+    return View(np.where(distance < radius, nearest, -1), shade, "seen from above")
+
+
+def flat_view(vertices: np.ndarray, flat: np.ndarray, faces: np.ndarray) -> View:
+    """A flat mesh, each of whose points shows one of a graph's ``vertices``."""
+    used = flat[np.unique(faces), :2]
+    points = (flat[:, :2] - used.min(axis=0)) * (_PIXELS - 1) / np.ptp(used, axis=0).max()
+    screen = np.column_stack([np.zeros(len(flat)), points])
+    seen = _rasterize(screen, faces, (_PIXELS + 1, _PIXELS + 1))[::-1]
+    seen = np.pad(seen[(seen >= 0).any(axis=1)], _MARGIN, constant_values=-1)
+    return View(
+        np.where(seen >= 0, vertices[seen], -1), np.where(seen >= 0, 1.0, np.nan), "SUIT flatmap"
+    )
 
 
 @lru_cache(maxsize=1)
 def surface_view(anatomy: SurfaceAnatomy) -> View:
     """Each hemisphere from the side, above it from the midline, with its folds opened a little."""
-    points, faces = _unfolded(anatomy.mesh.coordinates, anatomy.mesh.faces), anatomy.mesh.faces
+    points, faces = unfolded(anatomy.mesh.coordinates, anatomy.mesh.faces), anatomy.mesh.faces
     used = points[np.unique(faces)]
     low, extent = used.min(axis=0), np.ptp(used, axis=0)
     scale = (_PIXELS - 1) / extent[1:].max()
@@ -70,10 +111,11 @@ def surface_view(anatomy: SurfaceAnatomy) -> View:
     return View(
         anatomy.vertices_at(seen),
         np.where(seen >= 0, 0.55 + 0.45 * np.abs(normals[seen, 0]), np.nan),
+        "lateral views above medial views",
     )
 
 
-def _unfolded(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+def unfolded(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
     neighbors = edge_adjacency(faces, len(points))
     average = sparse.diags_array(1 / np.maximum(neighbors.sum(axis=1), 1)) @ neighbors
     for _ in range(min(len(points) // 600, 250)):

@@ -1,0 +1,124 @@
+"""Figures of a cohort's effects."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import special
+
+from ..group.facts import CohortFacts
+from ..group.measures import MEASURES
+from ..group.regions import WHOLE
+from .findings import ALPHA, in_reading_order
+from .style import DIVERGING, LI_LABEL, band_axis, figure_of, legend_above, panel, panels, plain
+from .wording import Scales
+
+_MOST_REGIONS = 30
+
+
+def plot_effects(
+    measures: pd.DataFrame, tests: pd.DataFrame, facts: CohortFacts, scales: Scales
+) -> Figure:
+    """LI, and beside it the other measure with the clearest effect, or else homotopy."""
+    rows, whole = measures[measures["region"] == WHOLE], tests[tests["region"] == WHOLE]
+    others = whole[(whole["measure"] != "li") & (whole["p_fwe"] < ALPHA)]
+    second = others.loc[others["t"].abs().idxmax()] if len(others) else None
+    first = next(iter(in_reading_order(facts)), "mean")
+    shown = [("li", first)]
+    if second is not None:
+        shown.append((second["measure"], second["contrast"]))
+    elif "homotopy" in rows and rows["homotopy"].notna().any():
+        shown.append(("homotopy", first))
+    axes = panels(len(shown), size=(5.7, 3.9), legend=True)
+    for ax, (measure, contrast) in zip(axes, shown, strict=True):
+        label, colours = _colouring(rows, facts, contrast)
+        values = (
+            np.log(rows[measure].where(rows[measure] > 0)) if measure == "energy" else rows[measure]
+        )
+        draw_people(ax, rows.assign(value=values, colour=colours), scales, label)
+        words = MEASURES[measure].words.removeprefix("the ")
+        ax.set_ylabel({"li": LI_LABEL, "energy": "log energy"}.get(measure, words))
+        own = whole[
+            (whole["measure"] == measure)
+            & (whole["contrast"] == contrast)
+            & (whole["p_fwe"] < ALPHA)
+        ]
+        ax.scatter(
+            own["band"],
+            [0.97] * len(own),
+            marker="*",
+            color="black",
+            transform=ax.get_xaxis_transform(),
+        )
+        if measure != "energy":
+            ax.axhline(0, color="0.6", lw=0.8, zorder=0)
+        ax.margins(y=0.1)
+    return figure_of(axes[0])
+
+
+def draw_people(
+    ax: Axes, rows: pd.DataFrame, scales: Scales, title: str = "", interval: bool = True
+) -> None:
+    """Each ``value`` by ``band``, with the mean and its interval or SEM by ``colour``."""
+    groups = list(rows.groupby("colour", observed=True))
+    width = 0.7 / max(len(groups), 1)
+    for index, (name, own) in enumerate(groups):
+        shift, color = (index - (len(groups) - 1) / 2) * width, f"C{index}"
+        jitter = np.random.default_rng(0).uniform(-width / 3, width / 3, len(own))
+        ax.scatter(own["band"] + shift + jitter, own["value"], s=10, color=color, alpha=0.35, lw=0)
+        summary = own.groupby("band")["value"].agg(["mean", "sem", "count"])
+        factor = special.stdtrit(np.maximum(summary["count"] - 1, 1), 0.975) if interval else 1
+        ax.errorbar(
+            summary.index + shift,
+            summary["mean"],
+            factor * summary["sem"],
+            fmt="o",
+            color=color,
+            mec="white",
+            label=f"{plain(f'{title} {name}'.strip(), 24)} (n = {summary['count'].max()})",
+        )
+    band_axis(ax, np.unique(rows["band"]), scales)
+    legend_above(ax)
+
+
+def plot_regions(tests: pd.DataFrame, found: pd.DataFrame, scales: Scales) -> Figure:
+    """t of the measure and contrast with the clearest regional effect, in its clearest regions."""
+    best = found.loc[found["t"].abs().idxmax()]
+    own = tests[(tests["measure"] == best["measure"]) & (tests["contrast"] == best["contrast"])]
+    t, p = (own.pivot(index="region", columns="band", values=name) for name in ("t", "p_fwe"))
+    clearest = set(t.abs().max(axis=1).nlargest(_MOST_REGIONS).index)
+    order = [region for region in own["region"].unique() if region in clearest]
+    t, p, limit = t.loc[order], p.loc[order], t.abs().max(axis=None)
+    ax = panel(None, (8.0, 1.6 + 0.24 * len(t)))
+    extent = 0.5, t.shape[1] + 0.5, len(t) - 0.5, -0.5
+    image = ax.imshow(t, DIVERGING, vmin=-limit, vmax=limit, aspect="auto", extent=extent)
+    rows, columns = np.nonzero(p.to_numpy() < ALPHA)
+    ax.scatter(columns + 1, rows, s=9, color="black")
+    ax.set_yticks(range(len(t)), [plain(name) for name in t.index], fontsize="small")
+    ax.set_title(plain(f"{best['measure']}, {best['contrast']}"))
+    band_axis(ax, t.columns.to_numpy(), scales)
+    figure_of(ax).colorbar(image, ax=ax, label="t")
+    return figure_of(ax)
+
+
+def _colouring(rows: pd.DataFrame, facts: CohortFacts, contrast: str) -> tuple[str, pd.Series]:
+    """What sets people apart in a contrast. A predictor is shown by thirds."""
+    kind = facts.questions.get(contrast, {}).get("kind")
+
+    def trait(name: str) -> pd.Series:
+        return rows["participant_id"].map(
+            {person: own[name] for person, own in facts.traits.items()}
+        )
+
+    if kind == "predictor" and trait(contrast).nunique() >= 3:
+        values, label = trait(contrast).astype(float), contrast
+        thirds = pd.qcut(values, 3, duplicates="drop")
+        ends = values.groupby(thirds, observed=False).agg(["min", "max"]).to_numpy()
+        colours = thirds.cat.rename_categories(
+            [f"{a:.3g}–{b:.3g}" + " " * n for n, (a, b) in enumerate(ends)]
+        )
+    elif facts.group_by and kind != "within":
+        colours, label = trait(facts.group_by), ""
+    else:
+        return "", rows[facts.within] if facts.within else pd.Series("all", rows.index)
+    return label, colours.astype(str) + ", " + rows[facts.within] if facts.within else colours

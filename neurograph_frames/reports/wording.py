@@ -1,0 +1,79 @@
+"""Bands, ranges and p-values in words."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Names a frame's bands, with their wavelengths where the graph has any."""
+
+    bands: pd.DataFrame | None = None
+    """``bands.tsv``."""
+
+    def wavelength(self, band: int) -> str:
+        """Such as ``34 mm``; ``< 6 mm`` for a band that is finer than any wave on the grid."""
+        if self.bands is None or "wavelength_mm" not in self.bands or band > len(self.bands):
+            return ""
+        own = self.bands.sort_values("band").iloc[:band]
+        if np.isfinite(middle := own["wavelength_mm"].iloc[-1]):
+            return f"{millimetres(middle)} mm"
+        known = own[["wavelength_mm", "wavelength_long_mm"]].min(axis=None)
+        return f"< {millimetres(known)} mm" if np.isfinite(known) else ""
+
+    def label(self, band: int) -> str:
+        return ", ".join(filter(None, [f"band {band}", self.wavelength(band)]))
+
+    def ticks(self, bands: Iterable[int]) -> list[str]:
+        return [f"{band}\n{self.wavelength(band)}".strip() for band in bands]
+
+    def phrase(self, bands: Iterable[int]) -> str:
+        """Such as ``bands 1–3 and 5 (wavelengths 140 mm to 45 mm and 20 mm)``."""
+        numbers = np.unique(list(bands))
+        runs = [
+            (run[0], run[-1]) for run in np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+        ]
+        named = listing([str(a) if a == b else f"{a}–{b}" for a, b in runs])
+        plural = "s" * (len(numbers) > 1)
+        if not self.wavelength(numbers[0]):
+            return f"band{plural} {named}"
+        lengths = [
+            self.wavelength(a)
+            if a == b
+            else f"{self.wavelength(a).removesuffix(' mm')} to {self.wavelength(b)}"
+            for a, b in runs
+        ]
+        return f"band{plural} {named} (wavelength{plural} {listing(lengths)})"
+
+
+def millimetres(value: float) -> str:
+    return f"{value:.0f}" if value >= 9.95 else f"{value:.1f}"
+
+
+def listing(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def span(values: Iterable[float], form: str = ".2f") -> str:
+    """From the weakest to the strongest."""
+    ordered = sorted(values, key=abs) if len({np.sign(v) for v in values}) == 1 else sorted(values)
+    ends = dict.fromkeys(format(value, form) for value in (ordered[0], ordered[-1]))
+    return " to ".join(ends).replace("-", "−")
+
+
+def p_phrase(values: Sequence[float]) -> str:
+    """A bound on several values is rounded up, so that it holds."""
+    worst = max(values)
+    if worst < 1e-4:
+        return "p < 0.0001"
+    step = 10.0 ** (np.floor(np.log10(worst)) - 1)
+    if len(values) == 1:
+        return f"p = {worst:.2g}"
+    return f"p ≤ {np.ceil(worst / step - 1e-6) * step:.2g}"
+
+
+def coordinates(point: Iterable[float]) -> str:
+    return "x, y, z = " + ", ".join(str(round(axis)) for axis in point).replace("-", "−") + " mm"

@@ -11,7 +11,15 @@ from ..io.records import RECORD_NAME, Record
 from ..settings import Settings, flag_name
 
 _GROUP_SETTINGS = (
-    *("bands", "design", "energy_fraction", "noise_floor", "merge_lowest", "merge_top"),
+    *(
+        "bands",
+        "band_edges",
+        "design",
+        "energy_fraction",
+        "noise_floor",
+        "merge_lowest",
+        "merge_top",
+    ),
     *("tolerance", "max_order", "random_seed", "event_window"),
 )
 _WITHOUT_EFFECT = ("maps", "write_timeseries")
@@ -20,6 +28,7 @@ _OPTIONS = {
     "func": ("seeds", "events", "confounds"),
     "pet": ("reference_region",),
     "cerebellum": ("cerebellum_mask", "cerebellum_labels", "midline"),
+    "ribbon": ("midline",),
     "whitematter": ("neighbors", "alpha", "split_hemispheres", "midline"),
 }
 
@@ -35,7 +44,15 @@ def options_in_effect(values: Mapping[str, Any], kind: str, datatype: str) -> di
 def cohort_settings(records: Sequence[Record], given: Mapping[str, Any]) -> Settings:
     """The participants' settings, with those of the frame as ``given`` on the command line."""
     first = Settings(**records[0].settings)
-    wanted = replace(first, **{name: given[name] for name in asdict(first) if name in given})
+    typed = {name: given[name] for name in asdict(first) if name in given}
+    if typed.keys() & {"bands", "band_edges", "design"} and (
+        first.band_edges or "band_edges" in typed
+    ):
+        # Fixed and designed bands exclude each other, and the group level's choice holds.
+        first = replace(
+            first, bands=None, band_edges=None, design=None, noise_floor=None, energy_fraction=1.0
+        )
+    wanted = replace(first, **typed)
     for record in records:
         for name, value in asdict(Settings(**record.settings)).items():
             if name not in (*_GROUP_SETTINGS, *_WITHOUT_EFFECT):

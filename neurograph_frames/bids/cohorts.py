@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..io.names import bids_suffix, join_entities
+from ..io.names import bids_suffix, join_entities, parse_entities
 from ..io.records import Record, load_record
 from .agreement import check_alike
 from .derivative import record_files
@@ -15,11 +15,12 @@ from .planning import REPEAT_KEYS
 from .selection import Selection, in_space
 
 _SPACE_KEYS = ("space", "cohort", "res", "den")
+_ENTITIES = {"session": "ses", "acquisition": "acq", "tracer": "trc", "direction": "dir"}
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """Analyses that differ only in participant, session and run."""
+    """Analyses that differ only in participant, session, run, and what ``--within`` names."""
 
     kind: str
     datatype: str
@@ -38,9 +39,33 @@ class Cohort:
         """The participant of each record."""
         return [record.context["entities"]["sub"] for record in self.records]
 
+    def cells(self, within: str | None) -> list[tuple[str, str]]:
+        """Each run's participant, and its value of the entity that is compared within people."""
+        cells = []
+        for label, record in zip(self.participants, self.records, strict=True):
+            for stem in (item["source"]["stem"] for item in record.inputs):
+                level = parse_entities(stem).get(entity_of(within)) if within else ""
+                if level is None:
+                    raise InputError(
+                        f"{stem} has no {within} in its name. Give --within an entity that every"
+                        " run has, such as ses or task, or narrow the runs with a filter."
+                    )
+                cells.append((f"sub-{label}", level))
+        if within and len({level for _, level in cells}) < 2:
+            raise InputError(
+                f"The runs of {self.prefix}* all have one {within}, so there is nothing to compare."
+                " Leave out --within, or choose other runs."
+            )
+        return cells
+
     @property
     def shares_space(self) -> bool:
         return self.entities.get("space", "T1w") not in INDIVIDUAL_SPACES
+
+
+def entity_of(within: str) -> str:
+    name = within.lower().removesuffix("_id")
+    return _ENTITIES.get(name, name)
 
 
 def find_cohorts(
@@ -49,7 +74,9 @@ def find_cohorts(
     kinds: Sequence[str] | None,
     selection: Selection,
     roots: Mapping[str, Path],
+    within: str | None = None,
 ) -> list[Cohort]:
+    varying = "sub", "ses", *REPEAT_KEYS, entity_of(within or "")
     cohorts: dict[Any, Cohort] = {}
     # Named sessions are part of a cohort's name, so that one's results do not replace another's.
     sessions = {"ses": "+".join(sorted(set(selection.sessions)))} if selection.sessions else {}
@@ -60,9 +87,7 @@ def find_cohorts(
         record = replace(stored, inputs=_selected_inputs(stored, selection, roots))
         if not record.inputs:
             continue
-        shared = sessions | {
-            key: value for key, value in entities.items() if key not in ("sub", "ses", *REPEAT_KEYS)
-        }
+        shared = sessions | {key: value for key, value in entities.items() if key not in varying}
         key = kind, record.folder.name, *sorted(shared.items())
         cohorts.setdefault(key, Cohort(kind, record.folder.name, shared)).records.append(record)
     if not cohorts:

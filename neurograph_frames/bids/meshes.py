@@ -76,18 +76,13 @@ class OwnSurfaces:
         """A native mesh's registration, which tells each vertex's mirror image."""
         if self._mesh != NATIVE_MESH:
             return {}
-        registrations: dict[str, list[_Pair | str]] = {
-            "fsaverage": [
-                self._pair("sphere", "reg", "fsaverage"),
-                self._pair("sphere", "reg"),
-                "surf/?h.sphere.reg",
-            ],
-            "fsLR": [self._pair("sphere", desc, "fsLR") for desc in ("reg", "msmsulc")],
-        }
-        for space, pairs in registrations.items():
-            if found := self._at_hand(*pairs):
-                return _options(found, "_sphere") | {"sphere_space": space}
-        return {}
+        found = self._at_hand(
+            self._pair("sphere", "reg", "fsaverage"),
+            self._pair("sphere", "reg"),
+            "surf/?h.sphere.reg",
+            *(self._pair("sphere", desc, "fsLR") for desc in ("reg", "msmsulc")),
+        )
+        return {"mirror_spheres": [str(found[side]) for side in HEMISPHERES]} if found else {}
 
     def _pair(self, suffix: str, desc: str | None = None, mesh: str | None = None) -> _Pair:
         found = {

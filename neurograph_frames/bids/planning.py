@@ -15,7 +15,7 @@ from .runs import find_runs, is_signal
 from .selection import Selection
 from .sources import RunFiles
 
-GRAPH_KINDS = ("cerebellum", "cortex", "whitematter")
+DEFAULT_KINDS = ("cerebellum", "cortex", "whitematter")
 REPEAT_KEYS = ("run", "dir")
 """Entities whose values are repeats of one measurement."""
 
@@ -73,8 +73,8 @@ def plan_participant(
         try:
             runs.append(RunFiles(participant, variants[0].file, extras).usable(variants))
         except InputError as error:
-            plan.failures.append(str(error))
-    for kind in kinds or GRAPH_KINDS:
+            plan.failures.append(error.message)
+    for kind in kinds or DEFAULT_KINDS:
         analyses: dict[Any, Analysis] = {}
         unfit, broken = [], []
         for variants in runs:
@@ -86,12 +86,12 @@ def plan_participant(
                 recipe = Recipes(participant, variants, choices).best(kind)
             except InputError as error:
                 hint = _BY_SESSION if participant.has_anatomy_by_session else ""
-                unfit.append(f"{kind}: {error}{hint}")
+                unfit.append(f"{kind}: {error.message}{hint}")
                 continue
             try:
                 _add_run(analyses, kind, recipe, RunFiles(participant, recipe.variant.file, extras))
             except InputError as error:
-                broken.append(f"{kind}: {error}")
+                broken.append(f"{kind}: {error.message}")
         plan.analyses += analyses.values()
         plan.failures += dict.fromkeys(broken)
         (plan.failures if kinds and not analyses else plan.skipped).extend(dict.fromkeys(unfit))

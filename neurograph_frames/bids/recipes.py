@@ -18,6 +18,7 @@ from .participant import INDIVIDUAL_SPACES, UNNAMED_SPACE, Participant, Variant
 from .spaces import QSIPREP_T1W, Spaces, route_length
 
 _PREFERRED_SPACES = templates.CEREBELLUM_TEMPLATES
+_RIBBON_MM = 2.0
 _NO_WALL = (
     "No cortex mask, FreeSurfer label or thickness was found for the participant's surfaces, so"
     " their medial wall counts as cortex. Pass FreeSurfer's folder with -d."
@@ -104,7 +105,7 @@ class Recipes:
         try:
             atlas = templates.cerebellum_atlas(variant.space)
         except InputError as error:
-            raise InputError(f"{error} {_REMEDIES['cerebellum']}") from error
+            raise InputError(f"{error.message} {_REMEDIES['cerebellum']}") from error
         options = {"mask": str(atlas), "like": str(variant.file.path), "labels": [8, 47]}
         warning = (
             f"No segmentation of the participant's own could be brought to {variant.space}, so the"
@@ -168,6 +169,27 @@ class Recipes:
         return Recipe(
             variant, options | masks | own.spheres(), warnings=[] if masks else [_NO_WALL]
         )
+
+    def _ribbon(self) -> Iterator[Recipe]:
+        surfaces = OwnSurfaces(
+            self._participant, self._run, NATIVE_MESH, self._freesurfer
+        ).surfaces()
+        if "left_pial" not in surfaces:
+            return
+        # The graph stays with the surfaces, since a warp would not keep a sulcus's banks apart.
+        masks = self._reaching("T1w", _is_ribbon) + self._reaching("T1w", _is_aseg)
+        masks = [mask for mask in masks if not mask[1]]
+        for name in "ribbon.mgz", "aseg.mgz":
+            masks += self.freesurfer_volume(name, "T1w")
+        routes = [(v, self._spaces.route_of(v, "T1w")) for v in self._in_form("volume")]
+        found = [(variant, steps) for variant, steps in routes if steps is not None]
+        for variant, steps in sorted(found, key=lambda r: route_length(r[1])) if masks else ():
+            options = {
+                "mask": masks[0][0],
+                "mask_transforms": masks[0][1],
+                "voxel_size": _RIBBON_MM,
+            } | surfaces
+            yield Recipe(variant, options | self._midline("T1w"), steps, "T1w", reached="T1w")
 
     def _whitematter(self) -> Iterator[Recipe]:
         fod = self._fod()
@@ -257,6 +279,10 @@ _REMEDIES = {
         "A cortex graph needs CIFTI (fMRIPrep's --cifti-output), --output-spaces fsaverage5 or an"
         " MNI152 space, or the participant's surfaces (its FreeSurfer step)."
     ),
+    "ribbon": (
+        "A ribbon graph needs the participant's white and pial surfaces and a ribbon or aseg"
+        " (fMRIPrep's FreeSurfer step), and a volume that can be brought to T1w."
+    ),
     "whitematter": (
         "No transform on disk leads from a volume of it to the FOD's space. Pass QSIPrep's output"
         " with -d, and run fMRIPrep with --output-spaces T1w."
@@ -285,6 +311,10 @@ def _preference(variant: Variant) -> tuple[Any, ...]:
 
 def _is_gtm(file: BidsFile) -> bool:
     return file.suffix == "dseg" and "gtm" in (file.entities.get("seg"), file.entities.get("desc"))
+
+
+def _is_ribbon(file: BidsFile) -> bool:
+    return file.suffix == "mask" and file.entities.get("desc") == "ribbon"
 
 
 def _is_aseg(file: BidsFile) -> bool:

@@ -6,7 +6,15 @@ from operator import methodcaller
 
 from .._version import __version__
 from .console import run_command
-from .options import add_execution, add_fibre_options, add_midline, add_settings, positive_int
+from .group_options import add_flatmap, add_model, model_from
+from .options import (
+    add_execution,
+    add_fibre_options,
+    add_midline,
+    add_settings,
+    execution_from,
+    settings_from,
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -17,10 +25,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     args.given = {name: value for name, value in vars(typed).items() if value is not None}
 
     def run() -> int:
-        from .group_level import GroupLevel
-        from .participant_level import ParticipantLevel
+        from ..workflows.app import AppOptions, run_group_level, run_participant_level
 
-        return (GroupLevel if args.analysis_level == "group" else ParticipantLevel)(args).run()
+        own = {name: getattr(args, name) for name in AppOptions.plain_names()}
+        options = AppOptions(settings_from(args), execution_from(args), model_from(args), **own)
+        return (run_group_level if args.analysis_level == "group" else run_participant_level)(
+            options
+        )
 
     return run_command(run)
 
@@ -29,7 +40,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="neurograph-frames",
         description=(
-            "Graph subbands and laterality from the outputs of fMRIPrep, PETPrep and QSIRecon."
+            "Graph subbands and laterality from the outputs of fMRIPrep, PETPrep, QSIRecon, XCP-D,"
+            " sMRIPrep and first-level models."
         ),
     )
     parser.add_argument(
@@ -73,7 +85,9 @@ def build_parser() -> argparse.ArgumentParser:
         help="analyse each of these spaces (default: the best one for each graph)",
     )
     inputs.add_argument(
-        "--bids-filter-file", metavar="FILE", help="JSON with PyBIDS filters under bold, pet or fod"
+        "--bids-filter-file",
+        metavar="FILE",
+        help="JSON with PyBIDS filters under bold, pet, fod, statmap or thickness",
     )
     inputs.add_argument(
         "-d",
@@ -103,8 +117,8 @@ def build_parser() -> argparse.ArgumentParser:
         "--graph",
         nargs="+",
         action="extend",
-        choices=("cerebellum", "cortex", "whitematter"),
-        help="the graphs to use (default: all that the data allow)",
+        choices=("cerebellum", "cortex", "whitematter", "ribbon"),
+        help="the graphs to use (default: all that the data allow, but for ribbon)",
     )
     graphs.add_argument(
         "--cerebellum-mask",
@@ -114,6 +128,7 @@ def build_parser() -> argparse.ArgumentParser:
     graphs.add_argument(
         "--cerebellum-labels",
         nargs="+",
+        action="extend",
         type=int,
         metavar="N",
         help="the labels to take from that image",
@@ -121,27 +136,12 @@ def build_parser() -> argparse.ArgumentParser:
     add_midline(graphs, "mask in a participant's own spaces, else x = 0")
     add_fibre_options(graphs)
 
-    group = parser.add_argument_group("group level")
-    group.add_argument(
-        "--group-by", metavar="COLUMN", help="compare the groups in this column of participants.tsv"
-    )
-    group.add_argument(
-        "--covariates",
-        nargs="+",
-        default=[],
-        metavar="COLUMN",
-        help="adjust for these columns; numeric codes need Levels in participants.json",
-    )
+    group = parser.add_argument_group("group level", "Columns are those of participants.tsv.")
+    add_model(group, "entity, such as ses or task")
     group.add_argument(
         "--participants-file", metavar="TSV", help="in place of the datasets' participants.tsv"
     )
-    group.add_argument(
-        "--permutations",
-        type=positive_int,
-        default=5000,
-        metavar="N",
-        help="random draws of each test (default: 5000)",
-    )
+    add_flatmap(parser)
     add_settings(parser)
     add_execution(parser, "OUT_work beside OUT, or else OUT/.work")
     return parser

@@ -1,23 +1,30 @@
 """What each ``ngf`` command does. Each imports only what it needs."""
 
 import json
+import shlex
 from argparse import Namespace
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 
-from ..errors import InputError
+from ..errors import InputError, print_warning
 from ..graphs.storage import load_graph, save_graph
 from ..io.files import refuse_overwriting
 from ..io.names import split_extension
+from ..io.opening import file_names
 from ..resources import available_cpus, limit_resources
-from .console import print_warning
+from .group_options import model_from
 from .options import execution_from, settings_from
+
+if TYPE_CHECKING:
+    from ..workflows.loose import Job
 
 
 def graph(args: Namespace) -> None:
-    from ..stages.inputs import BUILDERS
+    from ..graphs.kinds import GRAPH_KINDS
 
     options = {
         name: value
@@ -26,9 +33,11 @@ def graph(args: Namespace) -> None:
     }
     if split_extension(args.output)[1] != ".npz":
         raise InputError(f"{args.output}: a graph file's name ends in .npz.")
-    refuse_overwriting(args.output, [value for value in options.values() if isinstance(value, str)])
+    refuse_overwriting(
+        args.output, file_names([*options.values(), *(options.get("mirror_spheres") or ())])
+    )
     with _busy("Building the graph"):
-        built = BUILDERS[args.kind](**options)
+        built = GRAPH_KINDS[args.kind].build(**options)
         save_graph(built, args.output)
     alpha = f", alpha {built.details['alpha']:g}" if "alpha" in built.details else ""
     print(f"Graph in {args.output}: {built.n_vertices:,} vertices, {built.n_edges:,} edges{alpha}")
@@ -37,20 +46,26 @@ def graph(args: Namespace) -> None:
 def analyze(args: Namespace) -> None:
     settings = settings_from(args)
 
-    from ..io.records import load_record
-    from ..reports.analysis import condensed
-    from ..signals.source import sources_from_files
+    from ..signals.inputs import sources_from_files
     from ..workflows.loose import analyze_sources
 
-    sources = sources_from_files(
-        args.images, args.confounds, args.events, args.seeds, args.reference_region, args.transforms
-    )
-    folder = analyze_sources(
-        args.graph, sources, args.output, settings, args.frame, args.work_dir, execution_from(args)
-    )
-    for message in condensed(load_record(folder).warnings, [source.stem for source in sources]):
-        print_warning(message)
-    print(f"Results in {args.output}; open {Path(args.output) / 'report.html'}")
+    sources = sources_from_files(args.images, **_companions(args))
+    analyze_sources(args.graph, sources, settings, args.frame, _job(args))
+    _finish(args)
+
+
+def group(args: Namespace) -> None:
+    settings, model = settings_from(args), model_from(args)
+    if bool(args.images) == bool(args.table):
+        raise InputError("Give either images, one for each person, or --table.")
+
+    from ..reports.group import headline
+    from ..workflows.loose import analyze_cohort
+
+    files = _companions(args) | {"regions": args.regions}
+    given = {"table": args.table} if args.table else {"in_files": args.images}
+    folder = analyze_cohort(args.graph, given | files, model, settings, args.frame, _job(args))
+    _finish(args, headline(folder))
 
 
 def reconstruct(args: Namespace) -> None:
@@ -98,10 +113,22 @@ def info(args: Namespace) -> None:
             )
 
 
-def demo(args: Namespace) -> int:
-    from .demo import run_demo
+def demo(args: Namespace, run_ngf: Callable[[Sequence[str]], int]) -> int:
+    """Runs the commands that a user would, and shows each."""
+    from ..demo.script import write_demo
+    from . import app
 
-    return run_demo(Path(args.output), args.participants, args.inputs_only)
+    steps = write_demo(Path(args.output), args.participants)
+    if args.inputs_only:
+        print(f"Inputs in {args.output}")
+        return 0
+    for title, lines in steps.items():
+        print(f"# {title}")
+        for words in lines:
+            print(f"$ {shlex.join(words)}", flush=True)
+            if status := (run_ngf if words[0] == "ngf" else app.main)(words[1:]):
+                return status
+    return 0
 
 
 def fetch(_args: Namespace) -> None:
@@ -110,6 +137,28 @@ def fetch(_args: Namespace) -> None:
     with _busy("Fetching templates"):
         cache = fetch_templates()
     print(f"Templates in {cache}")
+
+
+def _companions(args: Namespace) -> dict[str, Any]:
+    names = "confounds", "events", "seeds", "reference_region", "transforms"
+    return {name: getattr(args, name) for name in names}
+
+
+def _job(args: Namespace) -> "Job":
+    from ..workflows.loose import Job
+
+    return Job(args.output, args.work_dir, execution_from(args), args.flatmap)
+
+
+def _finish(args: Namespace, findings: Sequence[str] = ()) -> None:
+    from ..io.records import load_record
+    from ..reports.condensing import warnings_of
+
+    for message in warnings_of(load_record(args.output)):
+        print_warning(message)
+    print(
+        *findings, f"Results in {args.output}; open {Path(args.output) / 'report.html'}", sep="\n"
+    )
 
 
 def _limited(args: Namespace) -> AbstractContextManager[None]:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from ..errors import AnalysisWarning, InputError, describe_error
+from ..errors import AnalysisWarning, InputError, describe_error, print_error, print_warning
 
 _INTERRUPTED = 130
 
@@ -25,14 +25,6 @@ def run_command(command: Callable[[], int | None]) -> int:
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             return _INTERRUPTED
-
-
-def print_error(message: str) -> None:
-    print(f"error: {message}", file=sys.stderr)
-
-
-def print_warning(message: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -16,6 +16,7 @@ _METAVARS = {
     "pet_window": ("START", "END"),
     "confound_columns": "COLUMN",
     "variable": "NAME",
+    "band_edges": "MM",
 }
 
 
@@ -29,12 +30,15 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         elif setting.default is not None and "default" not in text:
             shown = setting.default if isinstance(setting.default, tuple) else [setting.default]
             text += f" (default: {' '.join(map(str, shown))})"
+        if flag.get("nargs") == "+":
+            flag["action"] = "extend"
         if "type" in flag:
             flag["metavar"] = _METAVARS.get(setting.name, "N" if flag["type"] is int else "X")
         group.add_argument(flag_name(setting.name), default=setting.default, help=text, **flag)
     group.add_argument(
         "--seeds",
         nargs="+",
+        action="extend",
         default=[],
         metavar="LABELS",
         help=(

@@ -36,7 +36,9 @@ def init_participant_wf(
         name = node_name(f"{analysis.datatype}_{analysis.prefix}")
         recipe = repr((analysis.kind, analysis.graph_options))
         if recipe not in graphs:
-            build = BuildGraph(kind=analysis.kind, options=analysis.graph_options)
+            build = BuildGraph(
+                kind=analysis.kind, options=analysis.graph_options, spheres_are_optional=True
+            )
             graphs[recipe] = Node(
                 build, f"graph_{name}", mem_gb=2.0 if analysis.kind == "whitematter" else _BASE_GB
             )

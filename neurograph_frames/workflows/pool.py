@@ -1,12 +1,15 @@
 """Nipype's MultiProc, made to notice a worker that is killed."""
 
 import gc
+import logging
 import multiprocessing
 import os
 import signal
 import threading
+from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from nipype.pipeline.plugins import MultiProcPlugin
@@ -14,7 +17,7 @@ from nipype.pipeline.plugins import MultiProcPlugin
 _PRELOADED = [
     "neurograph_frames.workflows.pool",
     "neurograph_frames.interfaces.group",
-    "neurograph_frames.reports.group",
+    "neurograph_frames.reports.writing",
     "nilearn.signal",
 ]
 
@@ -58,11 +61,15 @@ class GuardedMultiProc(MultiProcPlugin):
             raise WorkerKilled from error
 
 
-def silence_nipype() -> None:
-    from nipype import logging
-
-    for name in "workflow", "interface", "utils":
-        logging.getLogger(f"nipype.{name}").setLevel("CRITICAL")
+@contextmanager
+def quiet_nipype() -> Iterator[None]:
+    """Our own messages say what happened. The caller's logging is left as it was."""
+    loggers = [logging.getLogger(f"nipype.{name}") for name in ("workflow", "interface", "utils")]
+    with ExitStack() as restoring:
+        for logger in loggers:
+            restoring.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        yield
 
 
 def _prepare_worker() -> None:
@@ -76,4 +83,4 @@ def _prepare_worker() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
-    silence_nipype()
+    logging.disable(logging.ERROR)

@@ -5,8 +5,7 @@ from pathlib import Path
 
 from nipype.pipeline.engine import Node, Workflow
 
-from ..interfaces import PublishResults
-from ..interfaces.base import Stage
+from ..interfaces import PublishResults, WriteReport
 from ..interfaces.group import JoinTables
 from ..io.records import load_record
 from .participant import node_name
@@ -14,20 +13,22 @@ from .participant import node_name
 
 def add_report(
     workflow: Workflow,
-    writer: type[Stage],
     name: str,
     record_files: Sequence[Path],
     failures: Sequence[str],
     output: Path,
+    flatmap: Path | None,
 ) -> None:
     """``name``.html, which is drawn again only if a result or a failure has changed."""
     files = _with_results(record_files)
     title = "Group results" if name == "group" else name
     report = Node(
-        writer(in_files=files, name=f"{name}.html", title=title, failures=list(failures)),
+        WriteReport(in_files=files, name=f"{name}.html", title=title, failures=list(failures)),
         node_name(f"report_{name}"),
         mem_gb=0.8,
     )
+    if flatmap is not None:
+        report.inputs.flatmap = str(flatmap)
     publish = Node(PublishResults(out_dir=str(output), owner=name), node_name(f"publish_{name}"))
     workflow.connect(report, "out_file", publish, "in_files")
 

@@ -16,7 +16,7 @@ from ..interfaces.base import ERROR_FILE, Stage
 from ..io.files import PathLike, reading
 from ..io.text import read_text
 from ..resources import available_cpus, available_memory
-from .pool import GuardedMultiProc, WorkerKilled, silence_nipype
+from .pool import GuardedMultiProc, WorkerKilled, quiet_nipype
 
 _LOCAL_PLUGINS = ("Linear", "MultiProc")
 _LEAST_JOB_MB = 2048
@@ -35,6 +35,7 @@ class Execution:
     progress: bool = False
 
 
+@quiet_nipype()
 def run_workflow(
     workflow: Workflow, work_dir: Path, crash_dir: Path, execution: Execution, n_branches: int = 1
 ) -> dict[str, str]:
@@ -42,7 +43,6 @@ def run_workflow(
 
     ``n_branches`` is how many nodes could run side by side; CPUs beyond that become threads.
     """
-    silence_nipype()
     workflow.base_dir = str(work_dir)
     workflow.config["execution"] |= {
         "crashdump_dir": str(crash_dir),

@@ -5,27 +5,29 @@ from pathlib import Path
 
 from nipype.pipeline.engine import Workflow
 
-from ..bids.datasets import participants_in
-from ..bids.derivative import describe_derivative, record_files
-from ..bids.given import Extras, is_region_label
-from ..bids.participant import Participant
-from ..bids.planning import Analysis, Plan, plan_participant
-from ..bids.recipes import AnatomyChoices
-from ..errors import InputError
-from ..interfaces import WriteReport
-from ..io.files import require_file
-from ..io.records import load_record
-from ..workflows.participant import init_participant_wf, participant_node_name
-from .console import print_error, print_warning
-from .level import Level
+from ...bids.datasets import participants_in
+from ...bids.derivative import describe_derivative, record_files
+from ...bids.given import Extras, is_region_label
+from ...bids.participant import Participant
+from ...bids.planning import Analysis, Plan, plan_participant
+from ...bids.recipes import AnatomyChoices
+from ...errors import InputError, print_error, print_warning
+from ...io.files import require_file
+from ...io.records import load_record
+from ..participant import init_participant_wf, participant_node_name
+from .level import AppOptions, Level
 
 
-class ParticipantLevel(Level):
+def run_participant_level(options: AppOptions) -> int:
+    return _ParticipantLevel(options).run()
+
+
+class _ParticipantLevel(Level):
     def run(self) -> int:
         known = {label for root in self.roots.values() for label in participants_in(root)}
         labels = (
-            list(dict.fromkeys(self.args.participant_label))
-            or participants_in(Path(self.args.bids_dir))
+            list(dict.fromkeys(self.options.participant_label))
+            or participants_in(Path(self.options.bids_dir))
             or sorted(known)
         )
         if not labels or set(labels) - known:
@@ -33,24 +35,26 @@ class ParticipantLevel(Level):
                 f"sub-{', sub-'.join(sorted(set(labels) - known))}" if labels else "participant"
             )
             raise InputError(
-                f"{self.args.bids_dir}: it has no {wanted}. Found:"
+                f"{self.options.bids_dir}: it has no {wanted}. Found:"
                 f" {', '.join(sorted(known)[:20]) or 'no sub-* folder'}."
                 " Give the output folder of fMRIPrep or PETPrep."
             )
         plans = (
-            {label: Plan() for label in labels} if self.args.reports_only else self._plan(labels)
+            {label: Plan() for label in labels} if self.options.reports_only else self._plan(labels)
         )
-        if self.args.dry_run:
+        if self.options.dry_run:
             for plan in plans.values():
                 for analysis in plan.analyses:
                     _show(analysis)
         failed = any(plan.failures for plan in plans.values())
         idle = not any(plan.analyses for plan in plans.values())
-        if self.args.dry_run or (
-            failed and (self.args.stop_on_first_crash or (idle and not self.output.exists()))
+        if self.options.dry_run or (
+            failed and (self.execution.stop_on_first_crash or (idle and not self.output.exists()))
         ):
             return int(failed)
-        if self.args.reports_only and not any(record_files(self.output, label) for label in labels):
+        if self.options.reports_only and not any(
+            record_files(self.output, label) for label in labels
+        ):
             raise InputError(
                 f"{self.output}: there are no results to draw. Leave out --reports-only."
             )
@@ -60,28 +64,28 @@ class ParticipantLevel(Level):
         reports = Workflow("reports")
         for label, plan in plans.items():
             records = record_files(self.output, label)
-            self.add_report(reports, WriteReport, f"sub-{label}", records, plan.failures)
+            self.add_report(reports, f"sub-{label}", records, plan.failures)
         failures = [message for plan in plans.values() for message in plan.failures]
         return self.finish(reports, len(labels), failures, f"sub-{labels[0]}.html")
 
     def _plan(self, labels: Sequence[str]) -> dict[str, Plan]:
-        args, selection = self.args, self.selection
+        options, selection = self.options, self.selection
         choices = AnatomyChoices(
-            require_file(args.cerebellum_mask) if args.cerebellum_mask else None,
-            args.cerebellum_labels,
-            {name: getattr(args, name) for name in ("neighbors", "alpha", "split_hemispheres")},
-            args.midline,
+            require_file(options.cerebellum_mask) if options.cerebellum_mask else None,
+            options.cerebellum_labels,
+            {name: getattr(options, name) for name in ("neighbors", "alpha", "split_hemispheres")},
+            options.midline,
             lambda file: selection.passes("fod", file.path),
         )
-        region = args.reference_region
+        region = options.reference_region
         extras = Extras(
-            [str(require_file(file)) for file in args.seeds],
+            [str(require_file(file)) for file in options.seeds],
             region and (region if is_region_label(region) else str(require_file(region))),
-            *(file and str(require_file(file)) for file in (args.events, args.confounds)),
+            *(file and str(require_file(file)) for file in (options.events, options.confounds)),
         )
         plans = {}
         for label in labels:
-            kinds = args.graph and list(dict.fromkeys(args.graph))
+            kinds = options.graph and list(dict.fromkeys(options.graph))
             plan = plans[label] = plan_participant(
                 Participant(label, self.datasets), kinds, selection, choices, extras
             )
@@ -102,7 +106,7 @@ class ParticipantLevel(Level):
                     self.output,
                     self.roots,
                     self.frame,
-                    vars(self.args),
+                    vars(self.options),
                 )
                 for label, plan in plans.items()
                 if plan.analyses

@@ -22,7 +22,7 @@ from ..io.tables import write_tsv
 from ..io.text import write_json
 from ..io.volumes import Grid
 from ..spectral.filtering import smooth
-from .anatomy import Head, template_head
+from .template import Head, template_head
 
 _TR = 2.0
 _N_VOLUMES = 64
@@ -62,6 +62,21 @@ def write_cohort(root: Path, n_participants: int, seed: int = 0) -> None:
         write_surface_pet(
             root / "petprep" / label, cortex, _uptake(cortex, group == "patient", random)
         )
+
+
+def write_uptake_maps(folder: Path, n_people: int = 24, seed: int = 1) -> None:
+    """A pair of hemispheres for each person, and ``files.tsv`` for ``ngf group``."""
+    random, cortex, rows = np.random.default_rng(seed), surface_graph(template="fsaverage5"), []
+    for number in range(1, n_people + 1):
+        label, group = f"sub-{number:02d}", "patient" if number % 2 else "control"
+        whole = np.full(cortex.anatomy.canvas.size, np.nan)
+        whole[cortex.anatomy.elements] = _uptake(cortex, group == "patient", random)
+        left, right = cortex.anatomy.canvas.write(
+            folder / f"{label}_simulated", Volumes([whole], 1)
+        )
+        rows.append((label, group, random.integers(60, 85), left.name, right.name))
+    columns = ["participant_id", "group", "age", "file_left", "file_right"]
+    write_tsv(folder / "files.tsv", pd.DataFrame(rows, columns=columns))
 
 
 def write_surface_pet(folder: Path, cortex: Graph, uptake: np.ndarray) -> None:

@@ -1,0 +1,59 @@
+"""The demo's inputs, and the commands that a user would run on them."""
+
+from pathlib import Path
+
+from ..errors import InputError
+from ..io.files import copy_file, write_text
+from ..io.image import Volumes
+from .simulated import write_cohort, write_uptake_maps
+from .template import motor_map, template_head
+
+_MARKER = "ABOUT.txt"
+_ABOUT = """\
+Made by `ngf demo`.
+
+motor/   A real contrast that nilearn ships: left against right button presses. The two hemispheres
+         respond alike with opposite signs, so homotopy is strongly negative. The mask is an
+         approximate cerebellum, drawn on the MNI grey-matter template.
+pet/     Simulated PET maps of 12 patients and 12 controls. The patients have a ripple with a
+         wavelength of about 16 mm in the left temporal lobe, around x, y, z = -55, -25, -12 mm.
+cohort/  Simulated BOLD, PET and fibre orientations on template anatomy, for the BIDS App.
+"""
+
+Script = dict[str, list[list[str]]]
+"""Commands under their headings."""
+
+
+def write_demo(folder: Path, n_participants: int) -> Script:
+    if folder.is_dir() and any(folder.iterdir()) and not (folder / _MARKER).exists():
+        raise InputError(f"{folder}: it holds other files. Give a new or empty folder.")
+    write_text(folder / _MARKER, _ABOUT)
+    head = template_head(3)
+    head.grid.write(folder / "motor/approximate_cerebellum_mask", Volumes([head.cerebellum], 1))
+    copy_file(motor_map(), folder / "motor/left_vs_right_hand.nii.gz")
+    lines = {
+        "A real motor map on the cortex": [
+            "ngf graph cortex --template fsaverage5 -o @cortex.npz",
+            "ngf analyze @cortex.npz @motor/left_vs_right_hand.nii.gz --bands 4"
+            " --missing-value auto -o @motor/results",
+        ]
+    }
+    if n_participants:
+        write_uptake_maps(folder / "pet/maps")
+        write_cohort(folder / "cohort", n_participants)
+        lines["Simulated patients against controls"] = [
+            "ngf group @cortex.npz --table @pet/maps/files.tsv --group-by group --bands 5"
+            " --permutations 1000 -o @pet/results"
+        ]
+        lines[f"The BIDS App on a simulated cohort of {n_participants}"] = [
+            "neurograph-frames @cohort/fmriprep @cohort/results participant"
+            " --graph cerebellum whitematter --bands 5 -d @cohort/raw @cohort/qsirecon",
+            "neurograph-frames @cohort/petprep @cohort/results participant --graph cortex"
+            " --bands 5",
+            "neurograph-frames @cohort/fmriprep @cohort/results group --group-by group"
+            " --permutations 1000 -d @cohort/raw",
+        ]
+    return {
+        title: [[str(folder / w[1:]) if w[0] == "@" else w for w in line.split()] for line in own]
+        for title, own in lines.items()
+    }

@@ -28,7 +28,27 @@ _worker = threading.local()
 
 @contextmanager
 def limit_resources(threads: int | None = None, memory_mb: float | None = None) -> Iterator[None]:
-    """Cap the threads and the memory used by the calls inside a ``with`` block."""
+    """Cap the threads and the memory used by the calls inside a ``with`` block.
+
+    Parameters
+    ----------
+    threads : int, optional
+        By default the job's CPUs. Results do not depend on it.
+    memory_mb : float, optional
+        Work that needs a larger array than this, in MB, is refused.
+
+    Yields
+    ------
+    None
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> values = ngf.read_signals(graph, images).values
+    >>> with ngf.limit_resources(threads=1):
+    ...     energy = ngf.estimate_energy(graph, values)
+    """
     thread_token = _threads.set(threads or _threads.get())
     memory_token = _memory.set(int(memory_mb * 2**20) if memory_mb else _memory.get())
     try:

@@ -54,12 +54,14 @@ def offline(monkeypatch, tmp_path):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes most of a small run's time. Reports have tests of their own."""
-    from neurograph_frames.reports import analysis, group, page
+    from neurograph_frames.reports import analysis, group, page, pictures
 
     monkeypatch.setattr(page.Section, "add_figure", lambda *_: None)
+    for name in "draw", "offer_viewer", "add_frame_checks":
+        monkeypatch.setattr(pictures.Painter, name, lambda *_, **__: None)
     for module in analysis, group:
         for name in vars(module):
-            if name.lstrip("_").startswith(("plot_", "add_frame", "add_band_images")):
+            if name.startswith("plot_"):
                 monkeypatch.setattr(module, name, lambda *_, **__: None)
 
 

@@ -19,8 +19,8 @@ from neurograph_frames import resources
 KILL_AT_RENAME = """
 import os, pathlib, sys
 from neurograph_frames.cli.ngf import main
-from neurograph_frames.reports import analysis
-analysis.write_analysis_report = lambda _, path, *rest: path.write_text("no figures") and path
+from neurograph_frames.reports import writing
+writing.write_report = lambda _, path, *rest, **more: path.write_text("no figures") and path
 rename = pathlib.Path.replace
 def replace(self, target):
     if str(target).endswith(sys.argv[1]):
@@ -167,7 +167,11 @@ def test_a_killed_worker_or_ctrl_c_ends_the_run(tmp_path, victim, status, messag
         "participant",
     ]
     with subprocess.Popen(
-        [*command, "--graph", "cerebellum", "--nprocs", "2"], stderr=subprocess.PIPE, text=True
+        [*command, "--graph", "cerebellum", "--nprocs", "2"],
+        stderr=subprocess.PIPE,
+        text=True,
+        # Under nohup or &, the tests inherit an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
             wait_for(lambda: list(tmp_path.rglob("graph.npz")))

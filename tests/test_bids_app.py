@@ -378,9 +378,7 @@ def test_one_failure_spares_the_others_and_a_rerun_redoes_only_what_changed(app,
     assert first and signals
     cut.write_bytes(whole)
     app(*command, "--participant-label", "01", "02")
-    assert {
-        file: stamp for file, stamp in stamps("**/sub-01*.*").items() if "publish" not in str(file)
-    }.items() <= first.items()
+    assert stamps("**/sub-01*.*") == first
     assert "truncated" not in (out / "sub-02.html").read_text()
     assert not (out / "logs/crash-sub-02.txt").exists()
     app(*command, "--participant-label", "01", "--bands", 3)

@@ -9,8 +9,9 @@ import pytest
 from bids_trees import ASEG, SPACE, add_run, describe, small_cohort
 from synthetic import AFFINE, ellipsoid, itk_text, save_volume, smooth_volume, table
 
-from neurograph_frames.bids.participants_table import read_design
+from neurograph_frames.bids.participants_table import participant_traits
 from neurograph_frames.errors import AnalysisWarning
+from neurograph_frames.group.model import Model
 
 CEREBELLUM = ["--graph", "cerebellum", "--bands", 2, "--tolerance", 0.01]
 GROUP = ["group", "--permutations", 20]
@@ -144,6 +145,6 @@ def test_numeric_codes_are_categories_if_the_sidecar_says_so(tmp_path):
     file = tmp_path / "participants.tsv"
     file.write_text("participant_id\tsite\nsub-a\t1\nsub-b\t2\nsub-c\t3\n")
     with pytest.warns(AnalysisWarning, match="site was taken as a quantity"):
-        assert read_design(file, "abc", None, ["site"])["b"]["covariates"] == {"site": 2.0}
+        assert participant_traits(file, "abc", Model(covariates=["site"]))["sub-b"] == {"site": 2.0}
     (tmp_path / "participants.json").write_text('{"site": {"Levels": {"1": "x", "2": "y"}}}')
-    assert read_design(file, "abc", None, ["site"])["b"]["covariates"] == {"site": "2"}
+    assert participant_traits(file, "abc", Model(covariates=["site"]))["sub-b"] == {"site": "2"}

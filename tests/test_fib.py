@@ -93,7 +93,7 @@ def test_an_image_places_a_file_that_has_no_position(tmp_path, given_as, stand_i
     graph = ngf.odf_graph(fib=path, **{given_as: image})
     assert_equals_world_peaks(graph, TILTED)
     assert graph.details["placed_by"] == given_as and unverified(graph)
-    with pytest.raises(ngf.InputError, match=r"a.fib.gz: it has 9 × 8 × 7 voxels.*--like"):
+    with pytest.raises(ngf.InputError, match=r"a.fib.gz: it has 9 × 8 × 7 voxels.*like"):
         ngf.odf_graph(fib=path, **{given_as: image.slicer[1:]})
 
 
@@ -115,7 +115,7 @@ def test_the_mask_is_the_file_s_anisotropy_unless_one_is_given(tmp_path):
     assert ngf.odf_graph(fib=path, threshold=0.8).n_vertices == (STRENGTH[0] > 0.8).sum()
     assert ngf.odf_graph(mask_image().slicer[4:], fib=path).n_vertices == INSIDE.T[4:].sum()
     for arguments, cause in [
-        ({"fib": path, "threshold": 2}, "Lower --threshold"),
+        ({"fib": path, "threshold": 2}, "Lower threshold"),
         ({"fib": path, "labels": [2]}, "Give --mask"),
         ({"peaks": mask_image()}, "Give --mask"),
         ({"fib": path, "peaks": mask_image()}, "exactly one"),

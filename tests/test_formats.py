@@ -126,7 +126,7 @@ def test_version_1_files_open_with_their_meaning():
 @pytest.mark.parametrize("name", ["voxels.npz", "moments.npz", "frame.json"])
 def test_a_newer_version_is_refused_clearly(tmp_path, name):
     def newer(_, content):
-        return content.replace(b'"format_version": 1', b'"format_version": 2')
+        return content.replace(b'"format_version": 1', b'"format_version": 99')
 
     (tmp_path / name).write_bytes(
         with_members(original(name), newer) if ".npz" in name else newer(name, original(name))

@@ -28,7 +28,7 @@ from synthetic import (
 import neurograph_frames as ngf
 from neurograph_frames.io.image import Volumes
 from neurograph_frames.io.opening import open_one
-from neurograph_frames.signals.source import sources_from_files
+from neurograph_frames.signals.inputs import sources_from_files
 
 VALUES = np.rint(200 * smooth_volume(0)).clip(-100, 100) + 100
 TURN = nib.affines.from_matvec(nib.eulerangles.euler2mat(0.3, -0.2, 0.1), [4, -7, 3])

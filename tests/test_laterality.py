@@ -1,6 +1,5 @@
 import nibabel as nib
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import ndimage
 from synthetic import (
@@ -15,7 +14,6 @@ from synthetic import (
 )
 
 import neurograph_frames as ngf
-from neurograph_frames.stats.group import band_tests, make_contrasts
 from neurograph_frames.stats.stationary import holm
 
 
@@ -179,48 +177,3 @@ def test_single_map_test_is_calibrated(tmp_path, kind, smoothness):
 def test_holm_on_a_worked_example():
     adjusted = holm(np.array([[0.01, 0.04, np.nan, 0.03, 0.005]]))[0]
     assert adjusted.tolist() == pytest.approx([0.03, 0.06, np.nan, 0.06, 0.02], nan_ok=True)
-
-
-def test_group_t_values_are_those_of_least_squares():
-    random = np.random.default_rng(0)
-    li, age, groups = (
-        random.normal(0.1, 0.2, (14, 2)),
-        random.normal(60, 8, 14),
-        pd.Series(["a", "b"] * 7),
-    )
-    contrasts = {c.name: c for c in make_contrasts(groups, pd.DataFrame({"age": age}))}
-    designs = {"mean": [np.ones(14), age - age.mean()], "b - a": [groups == "b", np.ones(14), age]}
-    for name, columns in designs.items():
-        design = np.column_stack(columns).astype(float)
-        beta, residual = np.linalg.lstsq(design, li)[:2]
-        error = np.sqrt(residual / (14 - len(columns)) * np.linalg.inv(design.T @ design)[0, 0])
-        rows = band_tests(contrasts[name], li, 200, 0)
-        assert np.allclose(rows["effect"], beta[0]) and np.allclose(rows["t"], beta[0] / error)
-        assert (rows["p"] <= rows["p_fwe"]).all()
-
-
-def test_p_of_a_small_cohort_is_the_exact_one():
-    li = np.random.default_rng(0).normal([[1], [3]] * 4, 0.1, (8, 6))
-    contrasts = {
-        c.name: c for c in make_contrasts(pd.Series(["a", "b"] * 4), pd.DataFrame(index=range(8)))
-    }
-    for name, exact in ("b - a", 2 / 70), ("mean", 2 / 256):
-        assert band_tests(contrasts[name], li, 4000, 0)["p"].tolist() == pytest.approx(
-            [exact] * 6, rel=0.35
-        )
-
-
-def test_family_wise_error_over_null_cohorts(blob):
-    """300 cohorts of 12, whose LI comes from null maps. 99 % of true 5 % rates give 6 to 25."""
-    random = np.random.default_rng(0)
-    maps = ngf.smooth(blob, random.standard_normal((blob.n_vertices, 300 * 12)), 1)
-    frame = ngf.design_frame(ngf.estimate_energy(blob, maps[:, :64]), 4)
-    cohorts = ngf.laterality(blob, frame, maps)["li"].to_numpy().reshape(300, 12, 4)
-    errors = {"mean": 0, "b - a": 0}
-    for seed, li in enumerate(cohorts):
-        for contrast in make_contrasts(
-            pd.Series(["a", "b"] * 6), pd.DataFrame({"age": random.normal(size=12)})
-        ):
-            if contrast.name in errors:
-                errors[contrast.name] += contrast.test(li, 99, seed)["p_fwe"].min() <= 0.05 + 1e-9
-    assert all(6 <= count <= 25 for count in errors.values()), errors

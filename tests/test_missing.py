@@ -9,8 +9,8 @@ from synthetic import AFFINE, at_vertices, ellipsoid, save_gifti, smooth_volume,
 
 import neurograph_frames as ngf
 from neurograph_frames.errors import held_warnings
+from neurograph_frames.signals.inputs import sources_from_files
 from neurograph_frames.signals.missing import looks_thresholded
-from neurograph_frames.signals.source import sources_from_files
 
 AUTO = ngf.Settings(missing_value="auto")
 

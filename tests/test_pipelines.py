@@ -14,6 +14,7 @@ from pipeline_trees import FOCI, MNI, TO_MNI
 from synthetic import save_gifti, table, twin_spheres
 
 import neurograph_frames as ngf
+from neurograph_frames.io.templates import fsaverage5_file
 
 QUICK = ["participant", "--bands", 2, "--tolerance", 0.02, "--maps", "additive"]
 
@@ -246,17 +247,41 @@ def test_the_best_registration_sphere_is_chosen(app, tmp_path):
     root = trees.fmriprep(tmp_path, 24.1, ["T1w"])
     command = [root, tmp_path / "out", *QUICK, "--graph", "cortex", "--dry-run"]
     assert "sphere" not in app(*command).out.replace(tmp_path.name, "")
-    for name, space in (
-        ("sub-01/anat/sub-01_hemi-{S}_space-fsLR_desc-msmsulc_sphere.surf.gii", "fsLR"),
-        ("sub-01/anat/sub-01_hemi-{S}_space-fsLR_desc-reg_sphere.surf.gii", "fsLR"),
-        ("sourcedata/freesurfer/sub-01/surf/{s}h.sphere.reg", "fsaverage"),
-        ("sub-01/anat/sub-01_hemi-{S}_desc-reg_sphere.surf.gii", "fsaverage"),
-        ("sub-01/anat/sub-01_hemi-{S}_space-fsaverage_desc-reg_sphere.surf.gii", "fsaverage"),
+    for name in (
+        ("sub-01/anat/sub-01_hemi-{S}_space-fsLR_desc-msmsulc_sphere.surf.gii"),
+        ("sub-01/anat/sub-01_hemi-{S}_space-fsLR_desc-reg_sphere.surf.gii"),
+        ("sourcedata/freesurfer/sub-01/surf/{s}h.sphere.reg"),
+        ("sub-01/anat/sub-01_hemi-{S}_desc-reg_sphere.surf.gii"),
+        ("sub-01/anat/sub-01_hemi-{S}_space-fsaverage_desc-reg_sphere.surf.gii"),
     ):
         for side, mesh in twin_spheres().items():
             save_gifti(tmp_path / "any.gii", *mesh).rename(
                 root / name.format(S=side, s=side.lower())
             )
         shown = app(*command).out
-        assert f"right_sphere: {root / name.format(S='R', s='r')}" in shown
-        assert f"sphere_space: {space}" in shown
+        assert str(root / name.format(S="R", s="r")) in shown.partition("mirror_spheres")[2]
+
+
+def test_a_native_mesh_is_mirrored_through_its_spheres(app, fsaverage5, tmp_path):
+    """fsaverage5 with a symmetric map, its vertices shuffled and its right half bent."""
+    root, random = describe(tmp_path / "smriprep", "sMRIPrep"), np.random.default_rng(0)
+    for number, side in enumerate("LR"):
+        points, faces = nib.load(fsaverage5_file("white", side)).agg_data()
+        order, stem = random.permutation(len(points)), root / f"sub-01/anat/sub-01_hemi-{side}"
+        is_cortex = np.isin(number * len(points) + order, fsaverage5.anatomy.elements)
+        points, faces = points[order], np.argsort(order)[faces]
+        bent = points + number * np.outer(12 * np.sin(points[:, 2] / 20), [0, 1, 0])
+        sphere = nib.load(fsaverage5_file("sphere", side)).agg_data()[0][order]
+        save_gifti(f"{stem}_midthickness.surf.gii", bent, faces)
+        save_gifti(f"{stem}_space-fsaverage_desc-reg_sphere.surf.gii", sphere, faces)
+        save_gifti(f"{stem}_thickness.shape.gii", is_cortex * (2.5 + np.sin(points[:, 1] / 12)))
+
+    def false_asymmetry(out):
+        app(root, out, *QUICK)
+        files = out.rglob("*hemi-L*_laterality.func.gii")
+        return np.nanstd(sum(nib.load(file).agg_data() for file in files))
+
+    registered = false_asymmetry(tmp_path / "with")
+    for file in list(root.rglob("*sphere*")):
+        file.unlink()
+    assert registered < 0.5 * false_asymmetry(tmp_path / "without")

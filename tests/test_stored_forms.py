@@ -25,7 +25,7 @@ from neurograph_frames.io.matrices import read_adjacency
 from neurograph_frames.io.names import space_label, spaces_differ
 from neurograph_frames.io.opening import open_one
 from neurograph_frames.io.vertex_masks import read_vertex_mask
-from neurograph_frames.signals.source import sources_from_files
+from neurograph_frames.signals.inputs import sources_from_files
 
 STACK = smooth_volume(0, 4)
 

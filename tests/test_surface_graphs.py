@@ -131,11 +131,7 @@ def test_a_restricted_mesh_keeps_a_non_negative_spectrum(twins):
 
 def test_mirror_vertices_lie_opposite(fsaverage5, fslr):
     for graph in fsaverage5, fslr:
-        mirror = graph.anatomy.mirror
-        gaps = np.linalg.norm(graph.positions[mirror] * [-1, 1, 1] - graph.positions, axis=1)
-        assert np.median(gaps[mirror >= 0]) < 5
-    paired = fslr.anatomy.mirror >= 0
-    numbers = fslr.anatomy.elements % 32492
-    assert paired.mean() > 0.99 and np.array_equal(
-        numbers[fslr.anatomy.mirror][paired], numbers[paired]
-    )
+        opposite = graph.anatomy.mirror.of_known(graph.positions)
+        assert np.nanmedian(np.linalg.norm(opposite * [-1, 1, 1] - graph.positions, axis=1)) < 5
+    numbers = fslr.anatomy.elements[:, None] % 32492.0
+    assert (fslr.anatomy.mirror.of_known(numbers) == numbers).mean() > 0.99

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neurograph_frames as ngf
-from neurograph_frames.bids.participants_table import read_design
+from neurograph_frames.bids.participants_table import participant_traits
+from neurograph_frames.group.model import Model
 from neurograph_frames.io.tables import read_table
 from neurograph_frames.signals.seeds import _label_table
 from neurograph_frames.signals.source import read_sidecar
@@ -94,10 +95,10 @@ def test_participants_match_however_their_labels_were_saved(tmp_path):
         "utf-16",
     )
     with pytest.warns(ngf.AnalysisWarning, match="sub-10"):
-        design = read_design(file, ["01", "02", "10"], "group", ["age"])
+        design = participant_traits(file, ["01", "02", "10"], Model("group", covariates=["age"]))
     assert design == {
-        "01": {"group": "patient", "covariates": {"age": 70.5}},
-        "02": {"group": "control", "covariates": {"age": 61}},
+        "sub-01": {"group": "patient", "age": 70.5},
+        "sub-02": {"group": "control", "age": 61},
     }
 
 
@@ -111,8 +112,10 @@ def test_participants_match_however_their_labels_were_saved(tmp_path):
 )
 def test_ambiguous_participants_are_refused(tmp_path, rows, cause):
     with pytest.raises(ngf.InputError, match=cause):
-        read_design(
-            written(tmp_path, f"participant_id\tgroup\tage\n{rows}"), ["01", "02"], "group", ["age"]
+        participant_traits(
+            written(tmp_path, f"participant_id\tgroup\tage\n{rows}"),
+            ["01", "02"],
+            Model("group", covariates=["age"]),
         )
 
 

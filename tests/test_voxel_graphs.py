@@ -70,7 +70,7 @@ def test_an_off_centre_brain_is_noticed_and_its_labels_find_the_midline(tmp_path
 def test_an_off_centre_mask_without_labels_is_parted_at_its_centre_on_request(blob, tmp_path):
     shifted = nib.affines.from_matvec(np.eye(3), [7, 0, 0]) @ AFFINE
     file = save_volume(tmp_path / "mask.nii", ellipsoid(), shifted)
-    with pytest.warns(ngf.AnalysisWarning, match="--midline mask"):
+    with pytest.warns(ngf.AnalysisWarning, match="midline='mask'"):
         ngf.voxel_graph(file)
     with pytest.warns(ngf.AnalysisWarning, match="x = 7.0 mm"):
         assert np.array_equal(ngf.voxel_graph(file, midline="mask").sides, blob.sides)
@@ -116,9 +116,9 @@ def test_a_probability_threshold_on_a_map_in_bytes_draws_a_warning(tmp_path):
     [
         (np.zeros(SHAPE), {}, "no voxel"),
         (ellipsoid() * 3, {"labels": [4]}, "no voxel with label"),
-        (ellipsoid() * 37.5, {}, "--threshold"),
+        (ellipsoid() * 37.5, {}, "Give threshold"),
         (np.ones((*SHAPE, 2)), {}, "2 volumes"),
-        (ellipsoid(), {"midline": np.nan}, "--midline"),
+        (ellipsoid(), {"midline": np.nan}, "midline must"),
     ],
 )
 def test_unusable_masks_are_refused_by_name(tmp_path, values, options, cause):

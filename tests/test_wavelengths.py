@@ -9,6 +9,7 @@ from synthetic import at_vertices, ellipsoid, random_adjacency, sphere
 
 import neurograph_frames as ngf
 from neurograph_frames.graphs.wavelengths import wavelengths_of
+from neurograph_frames.stats.bands import band_table
 
 OBLIQUE = nib.affines.from_matvec(nib.eulerangles.euler2mat(0.5, 0.3, -0.4) * [1, 2, 3])
 
@@ -92,9 +93,8 @@ def misplaced_waves(graph, frame, stated):
 def test_a_plane_wave_falls_in_the_band_of_its_wavelength(cerebellum, n_bands, request):
     graph, energy = cerebellum
     if n_bands == 7 and graph.details["voxel_size"][0] == 2:
-        reason = "the bands at 38 and 26 mm are narrower than a wave's spread in this mask"
+        reason = "the band at 26 mm is narrower than a wave's spread in this mask"
         request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
     frame = ngf.design_frame(energy, n_bands=n_bands)
-    below = energy.cumulative(frame.edges())
-    stated = wavelengths_of(graph).of(energy.quantiles((below[:-1] + below[1:]) / 2))
+    stated = band_table(graph, frame, energy)["wavelength_mm"].to_numpy()
     assert not misplaced_waves(graph, frame, stated)

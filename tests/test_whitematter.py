@@ -205,7 +205,7 @@ def test_hemispheres_can_be_split_and_voxels_without_an_odf_are_left_out():
 
 def test_harmonics_and_peaks_are_not_taken_for_each_other():
     mask, random = nib.Nifti1Image(np.ones((4, 4, 4)), np.eye(4)), np.random.default_rng(0)
-    with pytest.raises(ngf.InputError, match="Use --odf"):
+    with pytest.raises(ngf.InputError, match="Use odf"):
         ngf.odf_graph(mask, peaks=nib.Nifti1Image(random.random((4, 4, 4, 45)), np.eye(4)))
     with pytest.raises(ngf.InputError, match="use --peaks"):
         ngf.odf_graph(mask, nib.Nifti1Image(random.standard_normal((4, 4, 4, 15)), np.eye(4)))

@@ -1,6 +1,5 @@
 """DSI Studio's files. The small ones are simulated, and written by SciPy."""
 
-import doctest
 import gzip
 import io
 import struct
@@ -15,7 +14,6 @@ from scipy.io import loadmat, savemat
 from synthetic import sphere
 
 import neurograph_frames as ngf
-from neurograph_frames.graphs import whitematter
 
 SHAPE, SIZES = (9, 8, 7), np.array([2.0, 2.5, 3.0])
 LPS = nib.affines.from_matvec(np.diag(SIZES * [-1, -1, 1]), [7, 30, -11])
@@ -185,11 +183,6 @@ def test_a_changed_header_gives_a_graph_or_a_refusal(tmp_path_factory, changes):
         assert np.isfinite(ngf.odf_graph(fib=path).adjacency.data).all()
     except ngf.InputError as error:
         assert "changed.fib" in str(error)
-
-
-def test_the_docstring_s_example_runs():
-    result = doctest.testmod(whitematter)
-    assert result.attempted and not result.failed
 
 
 @pytest.fixture(scope="module")

@@ -285,3 +285,9 @@ def test_a_native_mesh_is_mirrored_through_its_spheres(app, fsaverage5, tmp_path
     for file in list(root.rglob("*sphere*")):
         file.unlink()
     assert registered < 0.5 * false_asymmetry(tmp_path / "without")
+
+
+def test_the_ribbon_graph_comes_from_the_participant_s_surfaces(app, tmp_path):
+    root, out = trees.fmriprep(tmp_path, 24.1, ["T1w"]), tmp_path / "out"
+    app(root, out, *QUICK, "--graph", "ribbon")
+    check_focus(out, "ribbon", "T1w")

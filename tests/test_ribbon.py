@@ -1,5 +1,3 @@
-import doctest
-
 import nibabel as nib
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ from scipy.sparse import csgraph
 from synthetic import itk_text, save_gifti, save_volume, sphere
 
 import neurograph_frames as ngf
-from neurograph_frames.graphs import ribbon
 from neurograph_frames.graphs.crossings import Barrier
 from neurograph_frames.graphs.ribbon import ribbon_graph
 from neurograph_frames.io.surfaces import Mesh
@@ -216,11 +213,6 @@ def test_unusable_surfaces_and_options_are_named(tmp_path):
             ribbon_graph(ribbon_labels(), **good | change)
     with pytest.warns(ngf.AnalysisWarning, match=r"Only 7\d% of the mask's"):
         ribbon_graph(ribbon_labels(), **balls((0, 1.2, 0)))
-
-
-def test_the_docstring_s_example_runs():
-    result = doctest.testmod(ribbon)
-    assert result.attempted and not result.failed
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from nilearn.surface import InMemoryMesh
 from scipy.spatial.transform import Rotation
-from synthetic import at_vertices, ellipsoid, random_adjacency, sphere
+from synthetic import at_vertices, ellipsoid, random_adjacency, save_volume, sphere, table
 
 import neurograph_frames as ngf
 from neurograph_frames.graphs.wavelengths import wavelengths_of
@@ -98,3 +98,22 @@ def test_a_plane_wave_falls_in_the_band_of_its_wavelength(cerebellum, n_bands, r
     frame = ngf.design_frame(energy, n_bands=n_bands)
     stated = band_table(graph, frame, energy)["wavelength_mm"].to_numpy()
     assert not misplaced_waves(graph, frame, stated)
+
+
+def test_bands_fixed_in_mm_part_there_on_any_grid(run, tmp_path):
+    for size in 2, 3:
+        affine = nib.affines.from_matvec(size * np.eye(3), [-29, -80, -60])
+        mask = save_volume(tmp_path / f"in/mask{size}.nii", np.ones([60 // size] * 3), affine)
+        y = size * np.indices([60 // size] * 3)[1]
+        wave = save_volume(tmp_path / f"in/wave{size}.nii", np.cos(2 * np.pi * y / 20), affine)
+        run("graph", "cerebellum", "--mask", mask, "-o", tmp_path / "g.npz")
+        run("analyze", tmp_path / "g.npz", wave, "--band-edges", 14, 30, "-o", tmp_path / "out")
+        bands = table(tmp_path / "out/bands.tsv")
+        assert bands["wavelength_short_mm"][:2].tolist() == pytest.approx([30, 14], rel=0.01)
+        assert bands["share"][1] > 0.8 and bands["wavelength_mm"][1] == pytest.approx(20, rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["Template_FBB_pos", "5HT2a_alt_hc19_savli"])
+def test_one_pet_map_gets_no_sliver_of_a_band(data, fsaverage5, name):
+    bands = ngf.SubbandTransformer(fsaverage5).fit([data / f"pet/{name}.nii.gz"]).bands_
+    assert (bands["wavelength_long_mm"] / bands["wavelength_short_mm"]).min() >= 1.1

@@ -207,5 +207,5 @@ def test_harmonics_and_peaks_are_not_taken_for_each_other():
     mask, random = nib.Nifti1Image(np.ones((4, 4, 4)), np.eye(4)), np.random.default_rng(0)
     with pytest.raises(ngf.InputError, match="Use odf"):
         ngf.odf_graph(mask, peaks=nib.Nifti1Image(random.random((4, 4, 4, 45)), np.eye(4)))
-    with pytest.raises(ngf.InputError, match="use --peaks"):
+    with pytest.raises(ngf.InputError, match="use peaks"):
         ngf.odf_graph(mask, nib.Nifti1Image(random.standard_normal((4, 4, 4, 15)), np.eye(4)))

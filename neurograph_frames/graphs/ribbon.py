@@ -99,9 +99,9 @@ def ribbon_graph(
 
     Examples
     --------
-    >>> import numpy as np
     Two hollow balls stand for the hemispheres.
 
+    >>> import neurograph_frames as ngf
     >>> import nibabel as nib
     >>> from nibabel.gifti import GiftiDataArray, GiftiImage
     >>> from scipy.spatial import ConvexHull
@@ -115,7 +115,7 @@ def ribbon_graph(
     >>> radius = np.sqrt((abs(x) - 10) ** 2 + y**2 + z**2)
     >>> affine = nib.affines.from_matvec(np.eye(3), [-20, -10, -10])
     >>> mask = nib.Nifti1Image(1.0 * (abs(radius - 7.5) < 1.5), affine)
-    >>> graph = ribbon_graph(
+    >>> graph = ngf.ribbon_graph(
     ...     mask, left=ball(-10, 6), left_pial=ball(-10, 9), right=ball(10, 6),
     ...     right_pial=ball(10, 9),
     ... )

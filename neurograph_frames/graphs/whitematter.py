@@ -110,13 +110,13 @@ def odf_graph(
 
     Examples
     --------
-    >>> import numpy as np
     Where all fibres run along x, the middle voxel's strongest edge does too.
 
+    >>> import neurograph_frames as ngf
     >>> import nibabel as nib
     >>> mask = nib.Nifti1Image(np.ones((5, 5, 5)), np.eye(4))
     >>> peaks = nib.Nifti1Image(np.tile([1.0, 0, 0], (5, 5, 5, 1)), np.eye(4))
-    >>> graph = odf_graph(mask, peaks=peaks)
+    >>> graph = ngf.odf_graph(mask, peaks=peaks)
     >>> strongest = graph.adjacency[[62]].toarray().argmax()
     >>> abs(graph.voxels[strongest] - graph.voxels[62]).tolist()
     [1, 0, 0]

@@ -1,0 +1,106 @@
+"""What 0.1.0 offered, and what it saved, keeps working."""
+
+import inspect
+import zipfile
+from functools import reduce
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pytest
+from bids_trees import small_cohort
+from synthetic import ellipsoid, smooth_volume, table
+
+import neurograph_frames as ngf
+from neurograph_frames import interfaces, workflows
+from neurograph_frames.cli import app as app_cli
+from neurograph_frames.cli import ngf as ngf_cli
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def released(*kinds):
+    lines = (line.split() for line in (FIXTURES / "released.txt").read_text().splitlines())
+    return [(kind, name, items) for kind, name, *items in lines if kind in kinds]
+
+
+def test_python_names_and_arguments():
+    for _, name, arguments in released("python"):
+        *owners, last = name.split(".")
+        owner = workflows if owners == ["workflows"] else reduce(getattr, owners, ngf)
+        if not arguments:
+            assert hasattr(owner, last) or last in owner.__dataclass_fields__, name
+            continue
+        now = inspect.signature(getattr(owner, last)).parameters
+        positional = [word.rstrip("=") for word in arguments if word[0] != "*"]
+        takes = [key for key, p in now.items() if p.kind == p.POSITIONAL_OR_KEYWORD]
+        assert takes[: len(positional)] == positional, name
+        assert {word.strip("*=") for word in arguments} <= now.keys(), name
+        required = {key for key, p in now.items() if p.default is p.empty}
+        assert required <= {word.lstrip("*") for word in arguments}, name
+
+
+def test_nipype_traits():
+    for kind, name, traits in released("inputs", "outputs"):
+        spec = getattr(getattr(interfaces, name), f"{kind[:-1]}_spec")()
+        assert set(traits) <= set(spec.editable_traits()), name
+
+
+def test_flags():
+    for _, name, flags in released("flags"):
+        program, *words = name.split("/")
+        parser = (ngf_cli if program == "ngf" else app_cli).build_parser()
+        for word in words:
+            parser = parser._subparsers._group_actions[0].choices[word]
+        assert set(flags) <= parser._option_string_actions.keys(), name
+
+
+@pytest.fixture
+def results(tmp_path):
+    """What 0.1.0 wrote for simulated data: the App's two levels, and `ngf analyze`."""
+    with zipfile.ZipFile(FIXTURES / "results1.zip") as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def test_the_group_level_runs_on_its_results_and_writes_its_files_and_columns(app, results):
+    root, out = small_cohort(results, 4), results / "out"
+    before = {
+        file.name: file.read_text() if file.suffix == ".tsv" else ""
+        for file in out.glob("group/[!.]*")
+    }
+    app(root, out, "group", "--reports-only")
+    assert "Cerebellum" in (out / "group.html").read_text()
+    app(root, out, "participant", "--reports-only")
+    old = table(out / "group/cerebellum_indices.tsv")
+    app(root, out, "group", "--permutations", 50)
+    for name, text in before.items():
+        assert (out / "group" / name).exists()
+        if text:
+            assert set(text.split("\n")[0].split("\t")) <= set(table(out / "group" / name))
+    # This mask is symmetric, so the correction changes nothing.
+    assert np.allclose(table(out / "group/cerebellum_indices.tsv")["li"], old["li"], atol=0.01)
+
+
+def test_its_analysis_folder_is_described_and_reconstructed(run, results):
+    assert "2" in run("info", results / "analysis/frame.json").out
+    run("reconstruct", results / "analysis", "-o", results / "again")
+    (file,) = (results / "again").glob("*.nii*")
+    assert np.allclose(nib.load(file).get_fdata(), smooth_volume(0) * ellipsoid(), atol=2e-3)
+
+
+def test_its_graphs_get_a_mirror():
+    for name in "voxels", "surface":
+        graph = ngf.load_graph(FIXTURES / f"version1/{name}.npz")
+        opposite = graph.anatomy.mirror.nearest(graph.sides * 1.0)
+        assert np.array_equal(opposite, -graph.sides)
+
+
+def test_version_2_graphs_open_with_their_meaning():
+    network = ngf.load_graph(FIXTURES / "version2/network.npz")
+    assert network.anatomy.names == ["a_L", "b_L", "b_R", "a_R"]
+    assert (network.anatomy.mirror.matrix @ np.arange(4)).tolist() == [3, 2, 1, 0]
+    mesh = ngf.load_graph(FIXTURES / "version2/spheres.npz")
+    assert mesh.anatomy.mirror.is_sound and mesh.sides.tolist() == [1] * 60 + [-1] * 80
+    opposite = mesh.anatomy.mirror.of_known(mesh.positions)
+    assert np.abs(opposite * [-1, 1, 1] - mesh.positions).max() < 3

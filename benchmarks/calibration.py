@@ -2,19 +2,19 @@
 
     python benchmarks/calibration.py [--maps 2000]
 
-Prints the tables of docs/laterality.md.
+Fills the tables of docs/laterality.md.
 """
 
 import argparse
 
 import numpy as np
-from harness import DATA, markdown
+from cohorts import graph_named
+from harness import DATA, fill, markdown, require
 from scipy import ndimage
 
 import neurograph_frames as ngf
 from neurograph_frames.spectral.chebyshev import expand
 from neurograph_frames.spectral.recurrence import apply_polynomials
-from neurograph_frames.stats.stationary import StationaryNull
 
 BANDS = 7
 CORRELATION = 0.6
@@ -33,7 +33,7 @@ def null_kinds(graph, knee, tau):
         "1/f": lambda noise: filtered(graph, lambda x: (x + knee) ** -0.5, noise * per_area),
         "smooth": lambda noise: filtered(graph, lambda x: np.exp(-tau * x), noise * per_area),
     }
-    if graph.kind == "beltrami":
+    if graph.laplacian_kind == "beltrami":
         return kinds | {"white per vertex": lambda noise: noise}
     return kinds | {"Gaussian-smoothed volume": lambda noise: blurred_volumes(graph, noise)}
 
@@ -50,15 +50,21 @@ def blurred_volumes(graph, noise):
 
 
 def correlated(graph, noise):
-    mirror = graph.anatomy.mirror
+    mirror = graph.anatomy.mirror.nearest(np.arange(graph.n_vertices, dtype=float))
     copies = np.flatnonzero((graph.sides == -1) & (mirror >= 0))
     # Each left vertex is copied once at most, or the right side would be smoother.
-    copies = copies[np.unique(mirror[copies], return_index=True)[1]]
-    mixed = noise.copy()
-    mixed[copies] = (
-        CORRELATION * noise[mirror[copies]] + np.sqrt(1 - CORRELATION**2) * noise[copies]
-    )
+    originals, first = np.unique(mirror[copies].astype(int), return_index=True)
+    mixed, copies = noise.copy(), copies[first]
+    mixed[copies] = CORRELATION * noise[originals] + np.sqrt(1 - CORRELATION**2) * noise[copies]
     return mixed
+
+
+def real_noise(graph, random, count):
+    """Contrasts that weigh the resting run's volumes by ±1 at random."""
+    run = ngf.read_signals(graph, sorted(DATA.glob("fmri/rest_fsaverage5.*")))
+    maps = run.values @ random.choice([-1.0, 1.0], (run.values.shape[1], count))
+    frame = ngf.design_frame(ngf.estimate_energy(run.graph, maps[:, :64]), BANDS)
+    return ["cortex", "real noise", "one person's", *rejected(run.graph, frame, maps)]
 
 
 def rejected(graph, frame, maps):
@@ -67,10 +73,7 @@ def rejected(graph, frame, maps):
 
 
 def white_matter(random, count):
-    folder = DATA / "diffusion"
-    graph = ngf.odf_graph(
-        folder / "wholebrain_fa.nii.gz", peaks=folder / "wholebrain_peaks.nii.gz", threshold=0.25
-    )
+    graph = graph_named("white matter")
     kinds, rows = null_kinds(graph, 0.01, 4), []
     for kind in "white", "smooth", "Gaussian-smoothed volume":
         maps = kinds[kind](random.standard_normal((graph.n_vertices, count)))
@@ -89,6 +92,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--maps", type=int, default=2000)
     count = parser.parse_args().maps
+    require("cerebellum", "fmri", "diffusion")
     graphs = {
         "cerebellum": (ngf.voxel_graph(DATA / "cerebellum/tpl-SUIT_res-3_gmcmask.nii.gz"), 0.01, 8),
         "cortex": (ngf.surface_graph(template="fsaverage5"), 1e-3, 10),
@@ -100,10 +104,8 @@ def main():
             maps = make(noise)
             sample = graph.remove_mean(maps[:, :64])[0]
             frame = ngf.design_frame(ngf.estimate_energy(graph, sample), BANDS)
-            modes = StationaryNull(graph, graph.sides, frame, 1000, 0).effective_modes(sample)[0]
             errors += [
-                [name, kind, "effective modes", *(f"{m:.0f}" for m in np.median(modes, (0, 1)))],
-                ["", "", "independent", *rejected(graph, frame, maps)],
+                [name, kind, "independent", *rejected(graph, frame, maps)],
                 [
                     "",
                     "",
@@ -115,9 +117,10 @@ def main():
                 gain = left_gain(graph, li)
                 power.append([name, kind, li, *rejected(graph, frame, make(noise[:, :256] * gain))])
     bands = [f"band {band}" for band in range(1, BANDS + 1)]
-    print(markdown(["graph", "maps", "sides", *bands], errors))
-    print(markdown(["graph", "maps", "planted LI", *bands], power), flush=True)
-    print(white_matter(random, count // 2))
+    errors.append(real_noise(graphs["cortex"][0], random, count // 2))
+    fill("single maps", markdown(["graph", "maps", "sides", *bands], errors))
+    fill("power", markdown(["graph", "maps", "planted LI", *bands], power))
+    fill("fibres", white_matter(random, count // 2))
 
 
 if __name__ == "__main__":

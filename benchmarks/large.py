@@ -6,18 +6,15 @@ The runs are simulated, on real anatomy. SCRATCH needs 4 GB.
 """
 
 import os
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
-from harness import DATA, markdown
+from harness import DATA, markdown, measured, reading_seconds, require, step_seconds
 from scipy import ndimage
 
 import neurograph_frames as ngf
-from neurograph_frames.io.files import open_unpacked
 from neurograph_frames.io.image import Volumes
 from neurograph_frames.io.opening import open_one
 
@@ -25,39 +22,11 @@ N_VOLUMES = 1200
 STEPS = ("signals", "energy", "frame", "subbands", "laterality", "report")
 
 
-def measured(*words):
-    """Seconds and peak GB of one ``ngf`` command."""
-    start = time.perf_counter()
-    # A small process stands between, or the child would inherit this process's own peak.
-    script = (
-        "import os, sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1],"
-        " sys.argv[1:]), 0)[2].ru_maxrss)"
-    )
-    command = [
-        sys.executable,
-        "-c",
-        script,
-        sys.executable,
-        "-m",
-        "neurograph_frames",
-        *map(str, words),
-    ]
-    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    assert len(lines) == 2, f"ngf {words[0]} failed"
-    return time.perf_counter() - start, int(lines[1]) / 2**20
-
-
 def analysed(label, graph, files, scratch, *options):
-    from nipype.pipeline.engine.utils import load_resultfile
-
-    start = time.perf_counter()
-    for file in files:
-        with open_unpacked(file) as stream:
-            while stream.read(2**22):
-                pass
-    floor = time.perf_counter() - start
+    floor = reading_seconds(files)
     work = scratch / f"work-{os.getpid()}"
     seconds, peak = measured(
+        "ngf",
         "analyze",
         ngf.save_graph(graph, scratch / "g.npz"),
         *files,
@@ -67,9 +36,8 @@ def analysed(label, graph, files, scratch, *options):
         "-o",
         scratch / "out",
     )
-    steps = [
-        load_resultfile(next(work.rglob(f"result_{step}.pklz"))).runtime.duration for step in STEPS
-    ]
+    spent = step_seconds(work)
+    steps = [spent[step] for step in STEPS]
     order = (scratch / "out/frame.json").read_text().split('"order": ')[1].split(",")[0]
     return [
         [
@@ -118,13 +86,6 @@ def cifti_run(scratch):
     return analysed("1,200 volumes, 91k CIFTI, cortex", graph, files, scratch)
 
 
-def native_map(scratch):
-    graph = ngf.surface_graph(*(DATA / f"cortex/native/wm_{side}h.gii" for side in "lr"))
-    signals = ngf.read_signals(graph, DATA / "fmri/spmMotor.nii.gz", ngf.Settings(min_coverage=0.1))
-    files = signals.write(signals.values, scratch / "map")
-    return analysed("One map, two 152k meshes", graph, files, scratch)
-
-
 def white_matter(scratch):
     """A solid block, which has the most edges that its voxels can have."""
     fod, rows = nib.load(DATA / "diffusion/crop_fod.nii.gz"), []
@@ -135,6 +96,7 @@ def white_matter(scratch):
             nib.Nifti1Image(np.ones(values.shape[:3], np.uint8), fod.affine), scratch / "mask.nii"
         )
         seconds, peak = measured(
+            "ngf",
             "graph",
             "whitematter",
             "--mask",
@@ -156,9 +118,10 @@ def white_matter(scratch):
 
 
 def main():
+    require("cerebellum", "cortex", "fmri", "diffusion", "odd_files")
     scratch = Path(sys.argv[1]).resolve()
     scratch.mkdir(parents=True, exist_ok=True)
-    known = {f.__name__: f for f in (volume_run, cifti_run, native_map, white_matter)}
+    known = {f.__name__: f for f in (volume_run, cifti_run, white_matter)}
     print(
         markdown(["job", "peak GB", "total s", "only reading", *STEPS, "the rest", "order"], []),
         end="",

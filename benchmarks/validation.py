@@ -1,0 +1,248 @@
+"""Measures the method on the real cohorts, and fills the tables of docs/validation.md.
+
+python benchmarks/validation.py [flips] [mirrors] [errors] [halves] [designs]
+
+All five parts take about half an hour on two cores.
+"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from cohorts import given_and_mirrored, graph_named, people
+from harness import fill, markdown, require
+from scipy import stats
+from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import GroupKFold, cross_val_predict
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import neurograph_frames as ngf
+from neurograph_frames.group.clusters import ClusterTest
+from neurograph_frames.group.model import Design
+from neurograph_frames.group.summaries import summarize
+from neurograph_frames.group.table_tests import permutation_test
+from neurograph_frames.stats.bands import band_centres
+from neurograph_frames.stats.ensemble import ensemble_energy
+from neurograph_frames.stats.sides import readable
+
+SETTINGS = ngf.Settings(bands=5, missing_value="auto")
+BANDS = [f"band {band}" for band in range(1, 6)]
+COHORTS, DRAWS = 1000, 500
+WHOLE_BRAIN = "fsaverage5", "fsLR", "cerebellum", "white matter"
+COVERED = {
+    "language": WHOLE_BRAIN,
+    "faces": WHOLE_BRAIN,
+    "verb generation": ("its own mask", "cerebellum"),
+    "finger sequences": ("its own mask", "cerebellum"),
+    "thickness": ("fsaverage5",),
+}
+KNOWN = {
+    ("language", "fsaverage5"): "left",
+    ("language", "cerebellum"): "right",
+    ("faces", "fsaverage5"): "right",
+    ("faces", "cerebellum"): "left",
+    ("verb generation", "its own mask"): "right",
+}
+TASKS = {"verb generation": "VerbGen", "finger sequences": "FingerSeq"}
+
+
+def rows_of(cohort):
+    if cohort in TASKS:
+        return people("cerebellum").query(f"task == '{TASKS[cohort]}'")
+    return people(cohort)
+
+
+def fitted(graph, images, features, **settings):
+    given = replace(SETTINGS, **settings)
+    return ngf.SubbandTransformer(graph, features=features, settings=given).fit(images)
+
+
+def by_person(table, values):
+    return pd.DataFrame(values).groupby(table["participant_id"].to_numpy()).mean().to_numpy()
+
+
+def mean_of(count):
+    return Design(np.ones(count), np.zeros((count, 0)))
+
+
+def at_random(random, given, mirrored):
+    return np.where(random.random((len(given), *[1] * (given.ndim - 1))) < 0.5, given, mirrored)
+
+
+def percent(p_values):
+    return f"{100 * np.mean(np.array(p_values) <= 0.05):.1f} %"
+
+
+def smallest_p(design, values, seed):
+    return np.nanmin(permutation_test(design, values, 999, seed)["p_fwe"])
+
+
+def t_values(values):
+    return stats.ttest_1samp(values, 0, nan_policy="omit").statistic
+
+
+def flips():
+    rates, known = [], []
+    for cohort, names in COVERED.items():
+        table = rows_of(cohort)
+        for name in names:
+            graph, random = graph_named(name), np.random.default_rng(0)
+            given, mirrored = given_and_mirrored(graph, table["file"])
+            bands = fitted(graph, given, ["li_uncorrected", "li"])
+            both = [by_person(table, bands.transform(each)) for each in (given, mirrored)]
+            found = [
+                [smallest_p(mean_of(len(li)), li, seed) for li in np.hsplit(drawn, 2)]
+                for seed in range(COHORTS)
+                for drawn in [at_random(random, *both)]
+            ]
+            rates.append([cohort, len(both[0]), name, *map(percent, np.transpose(found))])
+            if (cohort, name) in KNOWN:
+                li = both[0][:, len(BANDS) :]
+                test = permutation_test(mean_of(len(li)), li, 9999, 0)
+                marked = [
+                    f"{t:+.1f}{'*' * (p < 0.05)}".replace("*", r"\*")
+                    for t, p in zip(test["t"], test["p_fwe"].tolist(), strict=True)
+                ]
+                known.append([cohort, name, KNOWN[cohort, name], *marked])
+            print(rates[-1], flush=True)
+    fill("flips", markdown(["Cohort", "People", "Graph", "Uncorrected LI", "LI"], rates))
+    fill("known", markdown(["Cohort", "Graph", "Known side", *BANDS], known))
+
+
+def mirrors():
+    """The thickness cohort and its mirror image through FreeSurfer's spheres should cancel."""
+    given, mirrored = given_and_mirrored(graph_named("fsaverage5"), people("thickness")["file"])
+    frame, rows = fitted(graph_named("fsaverage5"), given, "li").frame_, []
+    for label, name in ("FreeSurfer's", "fsaverage5"), ("Ours", "fsaverage5, default mirror"):
+        bands = ngf.SubbandTransformer(graph_named(name), features="li", frame=frame).fit(given[:2])
+        one, other = (bands.transform(each).mean(axis=0) for each in (given, mirrored))
+        rows.append([label, "mean LI", *(f"{li:+.3f}" for li in one)])
+        rows.append(["", "plus its mirror image's", *(f"{li:+.3f}" for li in one + other)])
+    fill("mirrors", markdown(["Mirror", "", *BANDS], rows))
+
+
+def errors():
+    """Family-wise error of tables and of clusters, on the face maps under true nulls."""
+    graph = graph_named("cerebellum, 3 mm")
+    inputs = [
+        [ngf.read_signals(graph, image, SETTINGS) for image in each]
+        for each in given_and_mirrored(graph, people("faces")["file"])
+    ]
+    energy = ensemble_energy(inputs[0], SETTINGS)
+    frame, left = ngf.design_frame(energy, SETTINGS.bands), graph.sides == 1
+    centres = band_centres(frame, energy.collapsed())
+
+    def tested(signals):
+        """What the group level tests, each (n_people, n_bands, n_places)."""
+        found = list(summarize(signals, frame, SETTINGS, {"all": None}))
+        images = np.array([one.images["laterality"][:, left] for one in found])
+        for band, centre in enumerate(centres):
+            images[:, band] = readable(graph.restrict(left), images[:, band].T, centre).T
+        return {
+            "li": np.array([one.measures["li"].T for one in found]),
+            "energy": np.log([one.measures["energy"].T for one in found]),
+            "laterality": images,
+            "map": np.array([one.images["map"] for one in found]),
+        }
+
+    given, mirrored = map(tested, inputs)
+    count, rows = len(inputs[0]), []
+    for label, smaller, has_covariate in (
+        ("The mean, people mirrored at random", 0, False),
+        ("20 against 20, labels shuffled", 20, False),
+        ("10 against 30", 10, False),
+        ("10 against 30, with a covariate", 10, True),
+    ):
+        random, found = np.random.default_rng(0), {name: [] for name in given}
+        for seed in range(DRAWS):
+            group = random.permutation(np.arange(count) < smaller).astype(float)
+            covariate = (2 * group + random.standard_normal(count))[:, None][
+                :, : int(has_covariate)
+            ]
+            design = Design(group, covariate) if smaller else mean_of(count)
+            for name in given if smaller else ("li", "laterality"):
+                values = given[name] if smaller else at_random(random, given[name], mirrored[name])
+                if has_covariate:
+                    effect = covariate[:, :, None] * np.nanstd(values)
+                    values = values + effect.astype(values.dtype)
+                if name in ("li", "energy"):
+                    found[name].append(smallest_p(design, values[..., 0], seed))
+                else:
+                    inside = left if name == "laterality" else np.ones_like(left)
+                    found[name].append(smallest_cluster_p(graph, inside, design, values, seed))
+        rows.append([label, *(percent(p) if p else "" for p in found.values())])
+        print(rows[-1], flush=True)
+    header = ["Null", "Table: LI", "Table: energy", "Clusters: laterality", "Clusters: band maps"]
+    fill("errors", markdown(header, rows))
+
+
+def smallest_cluster_p(graph, inside, design, values, seed):
+    test, edges = ClusterTest(design, 199, seed), graph.adjacency[inside][:, inside]
+    for band in values.swapaxes(0, 1):
+        test.add_band(band, edges, graph.anatomy.sizes[inside])
+    return test.cluster_p().min(initial=1)
+
+
+def halves():
+    table, names, rows = people("cerebellum"), ["li", "homotopy", "energy", "fraction"], []
+    bands = fitted(graph_named("its own mask"), table["file"], names)
+    features = pd.DataFrame(
+        bands.transform(table["file"]), [table[c] for c in ("task", "half", "participant_id")]
+    )
+    for label, task in TASKS.items():
+        agreement = features.loc[task, 1].corrwith(features.loc[task, 2], method="spearman")
+        for name, r in zip(names, agreement.to_numpy().reshape(len(names), -1), strict=True):
+            rows.append([label, f"`{name}`", *(f"{value:.2f}" for value in r)])
+    fill("halves", markdown(["Task", "Measure", *BANDS], rows))
+
+
+def designs():
+    tasks, ages, rows = people("cerebellum"), people("thickness"), []
+    cerebellum, cortex = graph_named("its own mask"), graph_named("fsaverage5, default mirror")
+    language = [
+        ngf.read_signals(cortex, file, SETTINGS).to_image() for file in people("language")["file"]
+    ]
+    for design in "equal-energy", "spectrum", "uniform":
+        bands = fitted(cerebellum, tasks["file"], "fraction", design=design)
+        is_verb, folds = tasks["task"] == "VerbGen", GroupKFold(6)
+        score = cross_val_predict(
+            make_pipeline(StandardScaler(), LogisticRegression()),
+            np.log(bands.transform(tasks["file"])),
+            is_verb,
+            groups=tasks["participant_id"],
+            cv=folds,
+            method="decision_function",
+        )
+        thickness = fitted(cortex, ages["file"], "energy", design=design)
+        model = make_pipeline(StandardScaler(), RidgeCV())
+        age = cross_val_predict(
+            model, np.log(thickness.transform(ages["file"])), ages["age"], cv=10
+        )
+        li = fitted(cortex, language, "li", design=design).transform(language)
+        rows.append(
+            [
+                f"`{design}`",
+                f"{roc_auc_score(is_verb, score):.2f}",
+                f"{np.corrcoef(age, ages['age'])[0, 1]:.2f}",
+                f"{np.nanmax(t_values(li)):.1f}",
+                f"{100 * thickness.bands_['share'].max():.0f} %",
+            ]
+        )
+    header = [
+        "Design",
+        "Task (AUC)",
+        "Age (r)",
+        "Language (largest t)",
+        "Thickness in its fullest band",
+    ]
+    fill("designs", markdown(header, rows))
+
+
+if __name__ == "__main__":
+    require("cohorts", "cortex", "cerebellum", "diffusion")
+    parts = {part.__name__: part for part in (flips, mirrors, errors, halves, designs)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

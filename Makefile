@@ -25,9 +25,11 @@ generated: .venv/installed
 	$(BIN)/python containers/make_boutiques.py > containers/boutiques.json
 
 bench: .venv/installed-dev
+	$(BIN)/python benchmarks/jobs.py build/benchmarks
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/large.py build/benchmarks
+	$(BIN)/python benchmarks/ribbon.py
 
 test-install test-container test-slurm: .venv/installed-dev
 	$(BIN)/pytest -m system tests/system/$(subst -,_,$@).py

@@ -2,21 +2,49 @@ site_name: neurograph_frames
 theme: readthedocs
 exclude_docs: "*.py"
 markdown_extensions: [tables, fenced_code]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: {warn_missing_types: false}
+            docstring_section_style: list
+            filters: ["!^_", "!^(collapsed|parts|write_per_signal)$"]
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
 validation:
   anchors: warn
   omitted_files: warn
 nav:
-  - Home: index.md
-  - Tutorial: tutorial.md
-  - Settings and results: settings.md
-  - The BIDS App: bids-app.md
-  - Inputs: inputs.md
-  - Outputs: outputs.md
-  - The method: method.md
-  - Laterality: laterality.md
-  - Containers and clusters: clusters.md
-  - Performance: performance.md
-  - Limits: limits.md
-  - Commands: commands.md
-  - Python API: api.md
-  - Architecture: architecture.md
+  - The ideas: index.md
+  - Guides:
+      - Task contrasts: guides/contrasts.md
+      - PET: guides/pet.md
+      - Thickness: guides/thickness.md
+      - fMRIPrep runs: guides/fmriprep.md
+      - White matter: guides/whitematter.md
+      - Tutorial: tutorial.md
+      - In Python: python.md
+  - What is measured:
+      - Laterality: laterality.md
+      - Groups: groups.md
+      - Validation: validation.md
+      - Graphs: graphs.md
+      - The method: method.md
+  - Running it:
+      - Settings and results: settings.md
+      - Inputs: inputs.md
+      - Outputs: outputs.md
+      - The BIDS App: bids-app.md
+      - Containers and clusters: clusters.md
+      - Performance: performance.md
+      - Limits: limits.md
+  - Reference:
+      - Commands: commands.md
+      - Python API: api.md
+      - Architecture: architecture.md

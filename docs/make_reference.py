@@ -13,7 +13,7 @@ from neurograph_frames import interfaces, workflows
 from neurograph_frames.cli import app
 from neurograph_frames.cli import ngf as ngf_command
 
-INTERNAL = ("collapsed", "parts", "write_per_signal")
+PUBLIC = sorted(set(ngf.__all__) - {"__version__"}, key=str.lower)
 NOTICE = "<!-- Made by `make generated`. Edit the code's help texts and docstrings. -->\n"
 
 
@@ -56,33 +56,13 @@ def commands():
     )
 
 
-def signature(function):
-    parameters = [
-        p.replace(annotation=p.empty)
-        for p in inspect.signature(function).parameters.values()
-        if p.name != "self"
-    ]
-    return str(inspect.Signature(parameters))
-
-
 def prose(item):
     return re.sub(r"``", "`", inspect.getdoc(item) or "")
 
 
-def entry(name, item):
-    if not inspect.isclass(item):
-        return f"\n### `{name}`\n\n`{name}{signature(item)}`\n\n{prose(item)}\n"
-    text = f"\n### `{name}`\n\n{prose(item)}\n\n"
-    for member, value in vars(item).items():
-        if (
-            not member.startswith("_")
-            and member not in INTERNAL
-            and (inspect.isfunction(value) or hasattr(value, "__get__"))
-            and value.__doc__
-        ):
-            call = signature(value) if inspect.isfunction(value) else ""
-            text += f"- `{member}{call}`: {' '.join(prose(value).split())}\n"
-    return text.rstrip() + "\n"
+def entry(package, name):
+    """mkdocstrings puts the docstring in its place."""
+    return f"\n::: {package.__name__}.{name}\n"
 
 
 def interface(name):
@@ -97,14 +77,16 @@ def interface(name):
 def api():
     return "".join(
         [
-            "# Python API\n\nWhat is listed here stays supported. Anything else may change.\n\n##"
+            "# Python API\n\nWhat is listed here stays supported. Anything else may change."
+            " In the repository this page only lists the names: `make docs` builds it in"
+            " full, and `help(ngf.analyze)` shows one entry.\n\n##"
             " `neurograph_frames`\n",
-            *(entry(name, getattr(ngf, name)) for name in ngf.__all__[1:]),
+            *(entry(ngf, name) for name in PUBLIC),
             "\n## `neurograph_frames.interfaces`\n\nInputs that are named like a setting are that"
             " setting.\n",
             *map(interface, interfaces.__all__),
             "\n## `neurograph_frames.workflows`\n",
-            *(entry(name, getattr(workflows, name)) for name in workflows.__all__),
+            *(entry(workflows, name) for name in workflows.__all__),
         ]
     )
 

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import boutiques
 import pytest
+from matplotlib import pyplot
+from synthetic import table
 
 from neurograph_frames.cli import app, ngf
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PARSERS = {"ngf": ngf, "neurograph-frames": app}
 
 
@@ -26,17 +28,25 @@ def commands(text):
     return [words for words in lines if words and words[0] in PARSERS]
 
 
-def test_the_tutorial_and_the_readme_s_python_run(tmp_path, monkeypatch, no_figures):
+def test_the_tutorial_runs(tmp_path, monkeypatch, no_figures):
+    monkeypatch.chdir(tmp_path)
+    for _, text in blocks(ROOT / "docs/tutorial.md"):
+        for words in commands(text):
+            assert PARSERS[words[0]].main(words[1:]) == 0, words
+    clusters = table(tmp_path / "pet/clusters.tsv").query("contrast == 'patient - control'")
+    assert clusters["p_fwe"].min() < 0.05
+
+
+def test_the_python_examples_run_and_leave_no_file(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for language, text in blocks(ROOT / "docs/tutorial.md") + [
-        b for b in blocks(PAGES[0]) if b[0] == "python"
-    ]:
+    for language, text in blocks(PAGES[0]) + blocks(ROOT / "docs/python.md"):
         if language == "python":
             exec(text, names)
-        for words in commands(text) if language == "bash" else ():
-            assert PARSERS[words[0]].main(words[1:]) == 0, words
-    assert names["table"]["li"][0] > 0 and (tmp_path / "bands.png").exists()
+    pyplot.close("all")
+    assert names["accuracy"] > 0.9 and names["finest"].shape[-1] == 3
+    assert "The left side held more energy" in capsys.readouterr().out
+    assert not list(tmp_path.iterdir())
 
 
 def test_every_command_in_the_manual_parses():

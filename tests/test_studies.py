@@ -52,15 +52,16 @@ def test_cerebellum_on_real_maps(script, data, tmp_path):
 
 
 def test_cortical_asymmetry(script, tmp_path, no_figures):
-    li = script("study3_cortical_asymmetry", tmp_path).pivot_table("li", "band", "group")
-    assert (li["patient"] - li["control"]).iloc[-2:].max() > 0.15
-    assert len(list(tmp_path.glob("*.png"))) == 3
+    tests = script("study3_cortical_asymmetry", tmp_path)
+    li = tests.query("measure == 'li' and contrast == 'patient - control'")["effect"]
+    assert li.iloc[-2:].max() > 0.15
+    assert (tmp_path / "seed_networks.png").exists() and (tmp_path / "pet/report.html").exists()
 
 
 def test_white_matter(script, tmp_path, no_figures):
     curves = script("study4_white_matter", tmp_path)
     assert curves.loc[curves["change"].idxmax(), "lag"] == 6
-    assert len(list(tmp_path.glob("*.png"))) == 3
+    assert (tmp_path / "whitematter_frame.png").exists()
 
 
 def test_a_lab_s_own_workflow(script, left_map, tmp_path):

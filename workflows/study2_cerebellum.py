@@ -49,13 +49,7 @@ def main(argv=None):
         warps.plot(grid, energy.cumulative(grid), color="0.7", lw=0.6, zorder=0)
     ngf.plot_kernels(frame, kernels)
     figure.savefig(args.output / "cerebellum_warps.png")
-    centre = int(
-        np.linalg.norm(graph.positions - np.median(graph.positions, axis=0), axis=1).argmin()
-    )
-    atoms = ngf.atoms(graph, frame, [centre])[..., 0].T
-    ngf.plot_maps(graph, atoms, through=graph.positions[centre]).savefig(
-        args.output / "cerebellum_atoms.png"
-    )
+    ngf.plot_graph(graph).savefig(args.output / "cerebellum_atoms.png")
     return pooled
 
 

@@ -1,4 +1,7 @@
-"""Study 4: the energy profile of white-matter fMRI, and each band's energy after task onsets."""
+"""Study 4: the energy profile of white-matter fMRI, and each band's energy after task onsets.
+
+The curves and the graph's atoms are in results/report.html.
+"""
 
 import argparse
 from pathlib import Path
@@ -40,23 +43,20 @@ def main(argv=None):
     if not any(given):
         use_simulated(args)
 
-    transforms = [(args.transform, False)] if args.transform else []
+    transforms = [args.transform] if args.transform else []
     graph = ngf.odf_graph(args.mask, args.odf, transforms=transforms, split_hemispheres=True)
     results = ngf.analyze(
-        graph, args.bold, args.output / "results", events=[args.events], transforms=transforms
+        graph, args.bold, args.output / "results", events=args.events, transforms=transforms
     )
 
     figure = Figure(figsize=(12, 3.4), layout="constrained")
     fine, profile, merged = figure.subplots(1, 3)
     ngf.plot_kernels(ngf.sosks57(), fine)
-    profile.bar("kernel", "share", data=pd.read_csv(results / "profile.tsv", sep="\t"))
+    profile.bar("kernel", "share", data=pd.read_table(results / "profile.tsv"))
     profile.set(xlabel="SOSKS57 kernel", ylabel="share of energy")
     ngf.plot_kernels(ngf.load_frame(results / "frame.json"), merged)
     figure.savefig(args.output / "whitematter_frame.png")
-    curves = pd.read_csv(results / "eventlocked.tsv", sep="\t")
-    ngf.plot_event_locked(curves).savefig(args.output / "whitematter_events.png")
-    ngf.plot_graph(graph).savefig(args.output / "whitematter_atoms.png")
-    return curves
+    return pd.read_table(results / "eventlocked.tsv")
 
 
 if __name__ == "__main__":

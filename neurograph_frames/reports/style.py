@@ -80,6 +80,9 @@ def legend_on_top(ax: Axes) -> None:
         frameon=False,
         fontsize="small",
         borderaxespad=0,
+        columnspacing=0.8,
+        handlelength=1,
+        handletextpad=0.3,
     )
 
 

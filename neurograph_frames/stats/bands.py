@@ -130,7 +130,7 @@ def _mean_eigenvalues(frame: Frame, energy: Energy) -> np.ndarray:
 
 
 def band_table(graph: Graph | None, frame: Frame, energy: Energy) -> pd.DataFrame:
-    edges, shares = frame.edges(), energy.in_bands(frame)
+    edges, shares = frame.edges(), energy.in_bands(frame).clip(0)
     band = np.arange(1, frame.n_bands + 1)
     table = pd.DataFrame(
         {"band": band, "lambda_low": edges[:-1], "lambda_high": edges[1:], "share": shares}

@@ -1,0 +1,151 @@
+"""Draws the manual's figures from simulations and nilearn's data:  python docs/make_figures.py"""
+
+import tempfile
+import warnings
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from nilearn.datasets import load_fsaverage_data, load_sample_motor_activation_image
+from scipy.spatial import KDTree
+
+import neurograph_frames as ngf
+from neurograph_frames.cli.ngf import main
+
+CORTEX = ngf.surface_graph(template="fsaverage5")
+MOTOR = load_sample_motor_activation_image()
+
+
+def in_bands(image, title):
+    transformer = ngf.SubbandTransformer(CORTEX, 4, missing_value=None).fit([image])
+    rows = transformer.laterality(image).merge(transformer.bands_)
+    signals = ngf.read_signals(CORTEX, image)
+    maps = ngf.decompose(signals.graph, transformer.frame_, signals.values)[..., 0].T
+    return ngf.plot_maps(signals.graph, maps, [title.format(**r) for r in rows.to_dict("records")])
+
+
+def bands():
+    return in_bands(MOTOR, "band {band}, {wavelength_mm:.0f} mm: LI {li:+.2f}")
+
+
+def thickness():
+    return in_bands(
+        load_fsaverage_data(data_type="thickness"), "band {band}, {wavelength_mm:.0f} mm"
+    )
+
+
+def graph():
+    """A strip that is folded like a sulcus, with banks that are close but not joined."""
+    along = np.linspace(-1, 1, 2000)
+    curve = np.column_stack([along * (0.25 + 1.2 * along**4), -1.6 * np.exp(-((2 * along) ** 2))])
+    length = np.cumsum(np.linalg.norm(np.gradient(curve, axis=0), axis=1))
+    middle = curve[np.searchsorted(length, np.linspace(0, length[-1], 48))]
+    normal = np.gradient(middle, axis=0)[:, ::-1] * [1, -1]
+    points = np.vstack(
+        [middle + step * normal / np.hypot(*normal.T)[:, None] for step in (0, 0.1, 0.2)]
+    )
+    pairs = KDTree(np.indices((3, 48)).reshape(2, -1).T).query_pairs(1, output_type="ndarray")
+    adjacency = np.zeros((len(points),) * 2)
+    adjacency[tuple(pairs.T)] = 1
+    strip = ngf.Graph(adjacency + adjacency.T, "combinatorial")
+    modes = np.linalg.eigh(strip.laplacian.toarray())[1]
+    figure = Figure(figsize=(10, 2.1), layout="constrained")
+    titles = "vertices and edges", "a coarse mode", "a finer mode", "a still finer one"
+    for ax, title, number in zip(figure.subplots(1, 4), titles, (0, 1, 4, 12), strict=True):
+        ax.add_collection(LineCollection(points[pairs], color="0.6", lw=0.7, zorder=0))
+        colour = {"c": modes[:, number], "cmap": "RdBu_r"} if number else {"color": "0.2"}
+        ax.scatter(*points.T, s=12, **colour)
+        ax.set(title=title, aspect=1)
+        ax.axis("off")
+    return figure
+
+
+def equal_energy():
+    signals = ngf.read_signals(CORTEX, MOTOR)
+    energy = ngf.estimate_energy(signals.graph, signals.values)
+    figure = Figure(figsize=(8, 2.4), layout="constrained")
+    titles = {"uniform": "Equally wide bands", "equal-energy": "Bands of equal energy"}
+    for ax, design in zip(figure.subplots(1, 2, sharey=True), titles, strict=True):
+        shares = 100 * energy.in_bands(ngf.design_frame(energy, 4, design)).clip(0)
+        ax.bar_label(ax.bar(list("1234"), shares), fmt="%.1f %%")
+        ax.set(title=titles[design], xlabel="band", ylim=(0, 115))
+    figure.axes[0].set_ylabel("motor map's energy (%)")
+    return figure
+
+
+def mirror():
+    values = ngf.read_signals(CORTEX, load_fsaverage_data(data_type="thickness"))
+    whole = np.full((CORTEX.n_vertices, 1), np.nan)
+    whole[values.covered] = values.values
+    both = whole + CORTEX.anatomy.mirror.of_known(whole)
+    image = ngf.to_image(CORTEX, both[:, 0])
+    rows = ngf.SubbandTransformer(CORTEX, 5).fit([image]).laterality(image)
+    figure = Figure(figsize=(6, 2.6), layout="constrained")
+    ax = figure.subplots()
+    ax.axhline(0, color="0.8")
+    ax.plot("band", "li_uncorrected", "o--", data=rows, color="0.4", label="without the mirror")
+    ax.plot("band", "li", "o-", data=rows, label="with it")
+    ax.set(
+        title="A thickness map that was made symmetric",
+        xlabel="band",
+        ylabel="LI",
+        xticks=rows["band"],
+    )
+    ax.legend(frameon=False)
+    return figure
+
+
+def contrasts():
+    result = ngf.group_analysis(*ngf.simulate_cohort(16), bands=5)
+    return ngf.plot_group_laterality(result.measures, bands=result.bands)
+
+
+def atoms():
+    x, y, z = np.indices((41, 41, 3)) - np.array([20, 20, 1])[:, None, None, None]
+    ring, affine = np.abs(np.hypot(x, y) - 13) < 7, np.diag([2, 2, 2, 1])
+    peaks = nib.Nifti1Image(np.stack([-y, x, 0.0 * z], axis=-1), affine)
+    fibres = ngf.odf_graph(nib.Nifti1Image(ring * 1.0, affine), peaks=peaks, midline="mask")
+    seeds = KDTree(fibres.voxels).query([[33, 20, 1], [11, 29, 1], [16, 8, 1]])[1]
+    spread = ngf.smooth(fibres, np.isin(np.arange(fibres.n_vertices), seeds)[:, None] * 1.0, 6)
+    figure = Figure(figsize=(3, 3), layout="constrained")
+    ax = figure.subplots()
+    picture = np.where(ring, ngf.to_image(fibres, spread[:, 0]).get_fdata(), np.nan)[..., 1]
+    ax.imshow(np.sqrt(picture.clip(0)).T, origin="lower", cmap="magma")
+    ax.axis("off")
+    return figure
+
+
+def from_the_demo(folder):
+    main(["demo", str(folder), "--participants", "1", "--inputs-only"])
+    result = ngf.group_analysis(
+        CORTEX, folder / "pet/maps/files.tsv", group_by="group", bands=5, permutations=10
+    )
+    images = [result.image("patient - control", band, "map") for band in range(1, 6)]
+    t = np.array([np.hstack(list(i.data.parts.values()))[CORTEX.anatomy.elements] for i in images])
+    titles = [f"band {row.band}, {row.wavelength_mm:.0f} mm" for row in result.bands.itertuples()]
+    yield "pet", ngf.plot_maps(CORTEX, t.reshape(5, -1).T, titles, limit=10)
+    aseg, bold, events = (
+        min(folder.rglob(f"*{end}")) for end in ("aseg_dseg.nii.gz", "bold.nii.gz", "events.tsv")
+    )
+    results = ngf.analyze(
+        ngf.voxel_graph(aseg), bold, folder / "out", ngf.Settings(bands=4), events=events
+    )
+    yield (
+        "events",
+        ngf.plot_event_locked(
+            pd.read_table(results / "eventlocked.tsv"), bands=pd.read_table(results / "bands.tsv")
+        ),
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ngf.AnalysisWarning)
+    drawn = {
+        f.__name__: f() for f in (bands, thickness, graph, equal_energy, mirror, contrasts, atoms)
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, figure in [*drawn.items(), *from_the_demo(Path(scratch))]:
+            figure.savefig(Path(__file__).parent / f"figures/{name}.png", dpi=100)

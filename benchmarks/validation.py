@@ -191,7 +191,7 @@ def halves():
     bands = fitted(graph_named("its own mask"), table["file"], names)
     features = pd.DataFrame(
         bands.transform(table["file"]), [table[c] for c in ("task", "half", "participant_id")]
-    )
+    ).sort_index()
     for label, task in TASKS.items():
         agreement = features.loc[task, 1].corrwith(features.loc[task, 2], method="spearman")
         for name, r in zip(names, agreement.to_numpy().reshape(len(names), -1), strict=True):

@@ -9,12 +9,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from synthetic import random_adjacency
+from nilearn.surface import InMemoryMesh
+from synthetic import random_adjacency, twin_spheres
 
 import neurograph_frames as ngf
+from neurograph_frames.spectral import sharing
+from neurograph_frames.spectral.bank import FilterBank
 from neurograph_frames.spectral.blocks import run_in_blocks
-from neurograph_frames.spectral.filtering import interval_polynomials
 from neurograph_frames.spectral.plain import run_plainly
+from neurograph_frames.spectral.resolvent import run_by_solves
 from neurograph_frames.spectral.sharing import Piece, filter_pieces
 
 
@@ -50,7 +53,7 @@ def test_maps_with_different_holes_share_a_pass(request, name):
             return filter_pieces(
                 graph,
                 pieces,
-                lambda lmax: interval_polynomials(frame, lmax, 1e-5, 9999).coefficients,
+                FilterBank(frame, 1e-5, 9999),
                 "float32",
             )
 
@@ -59,6 +62,36 @@ def test_maps_with_different_holes_share_a_pass(request, name):
         assert np.abs(one.bands - alone).max() < 3e-4
         assert one.moments[..., 0].sum(axis=1) == pytest.approx(piece.graph.mass @ piece.signals**2)
         assert np.array_equal(one.bands, two.bands) and np.array_equal(one.moments, two.moments)
+
+
+def test_solves_agree_with_a_dense_eigendecomposition():
+    graph = ngf.surface_graph(*(InMemoryMesh(*mesh) for mesh in twin_spheres(400).values()))
+    frame = ngf.wavelength_frame(graph, [120, 70, 30])
+    signals = ngf.smooth(graph, np.random.default_rng(0).standard_normal((800, 2)), 10)
+    expansion = FilterBank(frame, 1e-4, 9999, with_squares=True).expansion(graph.lmax)
+    bands, moments = run_by_solves(graph, expansion, signals, graph.lmax, 64)
+    eigenvalues, modes = np.linalg.eigh(graph.laplacian.toarray())
+    root, kernels = np.sqrt(graph.mass)[:, None], frame(eigenvalues.clip(0))
+    weights = modes.T @ (signals * root)
+    exact = np.einsum("vm,bm,ms->bvs", modes / root, np.vstack([kernels, kernels**2]), weights)
+    assert np.abs(bands - exact).max() < 2e-4 * np.abs(signals).max()
+    total, mean = moments.sum(axis=1).T[:2]
+    assert total == pytest.approx(np.square(weights).sum(axis=0))
+    assert (total + mean) * graph.lmax / 2 == pytest.approx(eigenvalues @ weights**2, rel=0.01)
+
+
+def test_one_map_with_coarse_bands_goes_by_solves_and_equals_the_polynomials(
+    fsaverage5, monkeypatch
+):
+    frame = ngf.wavelength_frame(fsaverage5, [260, 220, 60])
+    noise = np.random.default_rng(0).standard_normal((fsaverage5.n_vertices, 1))
+    signals, used = ngf.smooth(fsaverage5, noise, 100), []
+    monkeypatch.setattr(sharing, "run_by_solves", lambda *a: used.append(a) or run_by_solves(*a))
+    solved = ngf.laterality(fsaverage5, frame, signals)[["li", "homotopy", "p"]]
+    monkeypatch.setattr(FilterBank, "expansion", lambda *_: None)
+    expected = ngf.laterality(fsaverage5, frame, signals)[["li", "homotopy", "p"]]
+    assert used and np.allclose(solved, expected, atol=0.01)
+    assert np.allclose(solved["li"], expected["li"], atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """A graph: an operator, the anatomy its vertices lie in, and a record of how it was built."""
 
 import hashlib
+from collections import deque
 from functools import cached_property
 from typing import Any
 from weakref import WeakValueDictionary
@@ -9,9 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..resources import available_memory
 from ..spectral.laplacian import Laplacian
 from .anatomy import LEFT, RIGHT, Anatomy, SurfaceAnatomy, VoxelAnatomy
-from .mesh import beltrami_operator
+from .mesh import Triangles
+
+_KEPT_BYTES, _BYTES_PER_ENTRY = 2**29, 16
 
 
 class Graph(Laplacian):
@@ -149,15 +153,27 @@ class Graph(Laplacian):
             anatomy = self.anatomy.subset(inside)
             if self.kind == "beltrami" and isinstance(anatomy, SurfaceAnatomy):
                 # Cutting single cotangent edges could leave negative eigenvalues; triangles cannot.
-                adjacency, mass = beltrami_operator(anatomy)
+                adjacency, mass = self._triangles.operator(inside)
             else:
                 adjacency, mass = self.adjacency[inside][:, inside], None
             part = Graph.on_anatomy(anatomy, adjacency, self.kind, self.details, mass)
             part._cut_from = self, inside
             part._bounds, part._key = self._bounds, key
             part = self._parts.setdefault(key, part)
-        self._latest_part = part
+        if part not in list(self._recent_parts):
+            self._recent_parts.append(part)
         return part
+
+    @cached_property
+    def _recent_parts(self) -> deque["Graph"]:
+        """Keeps parts alive from one stage to the next, as far as memory allows."""
+        size = _BYTES_PER_ENTRY * (self.adjacency.nnz + 4 * self.n_vertices)
+        return deque(maxlen=max(1, min(_KEPT_BYTES, available_memory() // 8) // size))
+
+    @cached_property
+    def _triangles(self) -> Triangles:
+        assert isinstance(self.anatomy, SurfaceAnatomy)
+        return Triangles(self.anatomy)
 
     @cached_property
     def lmax(self) -> float:
@@ -167,7 +183,7 @@ class Graph(Laplacian):
         return self._bounds[self._key]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_parts", "_latest_part")}
+        return {k: v for k, v in vars(self).items() if k not in ("_parts", "_recent_parts")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _parts=WeakValueDictionary())

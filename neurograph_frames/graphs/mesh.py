@@ -18,28 +18,44 @@ def is_degenerate(coordinates: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 
 def edge_adjacency(faces: np.ndarray, n_vertices: int) -> sparse.csr_array:
-    return _over_opposite_edges(faces, np.ones(faces.shape), n_vertices).sign()
+    ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
+    directed = sparse.csr_array((np.ones(faces.size), ends), shape=(n_vertices, n_vertices))
+    return (directed + directed.T).sign()
 
 
 def beltrami_operator(anatomy: SurfaceAnatomy) -> tuple[sparse.csr_array, np.ndarray]:
-    """Cotangent weights and lumped mass, the mass raised where slivers would inflate lmax."""
-    faces, n_vertices = anatomy.faces, len(anatomy.elements)
-    corners, areas = anatomy.positions[faces], triangle_areas(anatomy.positions, faces)
-    dots = ((np.roll(corners, 1, axis=1) - corners) * (np.roll(corners, 2, axis=1) - corners)).sum(
-        2
-    )
-    weights = _over_opposite_edges(faces, dots / (4 * areas[:, None]), n_vertices)
-    mass = np.bincount(faces.ravel(), np.repeat(areas / 3, 3), n_vertices)
-    mass = mass * np.where(anatomy.sides == LEFT, *anatomy.area_scale)
-    stiffness, used = weights.sum(axis=1), mass > 0
-    if used.any():
-        ceiling = _STIFFEST_IN_MEDIANS * np.median(stiffness[used] / mass[used])
-        mass = np.where(used, np.maximum(mass, stiffness / ceiling), np.median(mass[used]))
-    return weights, mass
+    return Triangles(anatomy).operator(np.ones(len(anatomy.elements), bool))
 
 
-def _over_opposite_edges(faces: np.ndarray, values: np.ndarray, size: int) -> sparse.csr_array:
-    """Each corner's value, summed onto the edge that faces it."""
-    ends = np.roll(faces, 1, axis=1).ravel(), np.roll(faces, 2, axis=1).ravel()
-    directed = sparse.csr_array((values.ravel(), ends), shape=(size, size))
-    return directed + directed.T
+class Triangles:
+    """What each triangle adds to the Laplace–Beltrami operator, for any part of a mesh."""
+
+    def __init__(self, anatomy: SurfaceAnatomy) -> None:
+        self._faces, size = anatomy.faces, len(anatomy.elements)
+        corners = anatomy.positions[self._faces]
+        self._areas = triangle_areas(anatomy.positions, self._faces)
+        dots = (np.roll(corners, 1, axis=1) - corners) * (np.roll(corners, 2, axis=1) - corners)
+        self._cotangents = dots.sum(axis=2) / (4 * self._areas[:, None])
+        self._scale = np.where(anatomy.sides == LEFT, *anatomy.area_scale)
+        one, other = (np.roll(self._faces, step, axis=1).astype(np.int64) for step in (1, 2))
+        keys = np.minimum(one, other) * size + np.maximum(one, other)
+        edges, self._edge_facing = np.unique(keys.ravel(), return_inverse=True)
+        upper = sparse.csr_array(
+            (np.arange(1, len(edges) + 1), np.divmod(edges, size)), (size, size)
+        )
+        self._edge_numbers = upper + upper.T
+
+    def operator(self, inside: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+        """Cotangent weights and lumped mass, the mass raised where slivers would inflate lmax."""
+        kept = inside[self._faces[:, 0]] & inside[self._faces[:, 1]] & inside[self._faces[:, 2]]
+        by_edge = np.bincount(self._edge_facing, (self._cotangents * kept[:, None]).ravel())
+        numbers = self._edge_numbers[inside][:, inside]
+        indices, starts = numbers.indices.astype(np.int32), numbers.indptr.astype(np.int32)
+        weights = sparse.csr_array((by_edge[numbers.data - 1], indices, starts), numbers.shape)
+        thirds = np.repeat(self._areas * kept / 3, 3)
+        mass = (np.bincount(self._faces.ravel(), thirds, len(inside)) * self._scale)[inside]
+        stiffness, used = weights.sum(axis=1), mass > 0
+        if used.any():
+            ceiling = _STIFFEST_IN_MEDIANS * np.median(stiffness[used] / mass[used])
+            mass = np.where(used, np.maximum(mass, stiffness / ceiling), np.median(mass[used]))
+        return weights, mass

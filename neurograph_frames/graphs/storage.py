@@ -1,5 +1,6 @@
 """Graph files."""
 
+import hashlib
 import math
 from pathlib import Path
 
@@ -7,9 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ..io.archive import load_archive, save_archive
-from ..io.files import PathLike, reading
+from ..io.files import PathLike, reading, require_file
 from .anatomy import anatomy_from_state
 from .graph import Graph
+
+_shared: dict[bytes, Graph] = {}
 
 
 def save_graph(graph: Graph, path: PathLike) -> Path:
@@ -91,3 +94,17 @@ def load_graph(path: PathLike) -> Graph:
 
 def as_graph(graph: Graph | PathLike) -> Graph:
     return graph if isinstance(graph, Graph) else load_graph(graph)
+
+
+def shared_graph(path: PathLike) -> Graph:
+    """Stages and participants in one process share a graph, and all that was derived from it."""
+    digest = file_digest(path)
+    if (graph := _shared.get(digest)) is None:
+        _shared.clear()
+        graph = _shared[digest] = load_graph(path)
+    return graph
+
+
+def file_digest(path: PathLike) -> bytes:
+    with require_file(path).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").digest()

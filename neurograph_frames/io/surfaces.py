@@ -52,7 +52,8 @@ class Vertices(Canvas):
         timing = {"TimeStep": f"{1000 * volumes.tr:g}"} if volumes.tr else {}
         for hemisphere in self.counts:
             arrays = [
-                gifti.GiftiDataArray(row, intent, meta={"Name": name} | timing)
+                # Packing would take most of the time, and save a tenth of the space.
+                gifti.GiftiDataArray(row, intent, encoding="B64BIN", meta={"Name": name} | timing)
                 for row, name in zip(values[:, self.span(hemisphere)], names, strict=True)
             ]
             meta = gifti.GiftiMetaData({_STRUCTURE_KEY: _STRUCTURES[hemisphere]})

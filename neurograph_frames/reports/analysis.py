@@ -13,10 +13,11 @@ import pandas as pd
 from ..errors import InputError
 from ..graphs.anatomy import LEFT
 from ..graphs.kinds import GRAPH_KINDS
-from ..graphs.storage import load_graph
+from ..graphs.storage import shared_graph
 from ..io.energies import load_energy
 from ..io.frames import load_frame
 from ..io.records import Record
+from ..resources import map_threads
 from ..settings import Settings
 from ..signals.reading import SignalReader
 from ..signals.source import Source
@@ -40,7 +41,7 @@ _SINGLE_MAP_CAVEAT = (
 
 
 def analysis_section(record: Record, flatmap: Path | None) -> Section:
-    graph, table = load_graph(record.path("graph.npz")), record.table("laterality.tsv")
+    graph, table = shared_graph(record.path("graph.npz")), record.table("laterality.tsv")
     title = GRAPH_KINDS[record.graph["kind"]].title
     section = Section(
         f"{title}: {record.context['title']}" if "title" in record.context else title,
@@ -110,9 +111,8 @@ class _Map:
             return None
         energy = load_energy(record.path("moments.npz")).collapsed()
         centres = band_centres(load_frame(record.path("frame.json")), energy)
-        return np.hstack(
-            [readable(graph, one[:, None], c) for one, c in zip(images.T, centres, strict=True)]
-        )
+        bands = range(len(centres))
+        return np.hstack(map_threads(lambda b: readable(graph, images[:, [b]], centres[b]), bands))
 
     def given(self) -> np.ndarray | None:
         """The input on the graph, where it is cheap to have. Of a time series, its mean."""

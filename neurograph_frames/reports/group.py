@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..graphs.kinds import GRAPH_KINDS
-from ..graphs.storage import load_graph
+from ..graphs.storage import shared_graph
 from ..group.facts import CohortFacts
 from ..group.regions import WHOLE
 from ..group.results import mean_map_stem
@@ -38,7 +38,7 @@ _FIRST_RELEASE = (
 
 
 def cohort_section(record: Record, flatmap: Path | None) -> Section:
-    graph, facts = load_graph(record.path("graph.npz")), CohortFacts.of(record)
+    graph, facts = shared_graph(record.path("graph.npz")), CohortFacts.of(record)
     title = GRAPH_KINDS[record.graph["kind"]].title
     section = Section(
         f"{title}: {facts.shared_title or f'{facts.n_participants} participants'}",
@@ -87,7 +87,7 @@ def cohort_section(record: Record, flatmap: Path | None) -> Section:
 def headline(folder: Path) -> list[str]:
     """The findings, for the terminal."""
     record = load_record(folder)
-    unit = size_unit(load_graph(record.path("graph.npz")))
+    unit = size_unit(shared_graph(record.path("graph.npz")))
     given = _tables(record)[1], record.table("clusters.tsv"), CohortFacts.of(record)
     found = cohort_findings(*given, Scales(record.table("bands.tsv")), unit)
     return [

@@ -48,6 +48,9 @@ def interpolate(
     """The covered vertices, and their values (n_volumes, n_covered) from valid elements alone."""
     reach = weights @ valid.astype(float)
     covered = reach >= ENOUGH_WEIGHT - 1e-9
+    if len(data) == 1:
+        means = (weights @ np.where(valid, data[0], 0))[covered] / reach[covered]
+        return covered, means[None].astype(data.dtype, copy=False)
     means = (
         sparse.diags_array(1 / reach[covered]) @ weights[covered] @ sparse.diags_array(valid * 1.0)
     )

@@ -120,7 +120,7 @@ class SignalReader:
         self, source: Source, image: Image, sampler: Sampler, tr: float | None
     ) -> tuple[np.ndarray, np.ndarray, Cleaner]:
         """The covered vertices, their values in every volume, and how to clean them."""
-        weights, needed = coverage.compact(sampler.weights)
+        weights, needed = sampler.compacted
         data = self._gather(source, image, needed, self.settings.precision)
         present = missing.measured_volumes(source.stem, data, image.step)
         cleaner = make_cleaner(source.confounds, image.n_volumes, present, tr, self.settings)
@@ -132,7 +132,8 @@ class SignalReader:
         self, source: Source, image: Image, sampler: Sampler, is_pet: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The covered vertices, their values in the maps that have data, and those maps."""
-        settings, weights, n_vertices = self.settings, sampler.weights, self.graph.n_vertices
+        settings, n_vertices = self.settings, self.graph.n_vertices
+        weights, needed = sampler.compacted
         if source.reference_region:
             region = reference_weights(
                 image,
@@ -140,8 +141,7 @@ class SignalReader:
                 settings.reference_labels,
                 source.reference_transforms,
             )
-            weights = sparse.vstack([weights, region], format="csr")
-        weights, needed = coverage.compact(weights)
+            weights, needed = coverage.compact(sparse.vstack([sampler.weights, region], "csr"))
         background = None
         if settings.missing_value == missing.AUTO or (
             settings.missing_value is None and source.has_empty_background
@@ -151,7 +151,8 @@ class SignalReader:
         volumes = coverage.present_volumes(data)
         valid = coverage.elements_with_data(data, volumes, is_series=False)
         valid &= _in_brain(source, image, needed)
-        covered, rows = self._interpolate(source, weights[:n_vertices], data, valid)
+        own = weights[:n_vertices] if source.reference_region else weights
+        covered, rows = self._interpolate(source, own, data, valid)
         rows = rows[volumes]
         missing.report_zeros(source.stem, rows, image.step, background)
         if source.reference_region:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from ..io.surfaces import Vertices
 from ..io.tables import as_table, column_key
 from ..io.transforms import Step, pull_points
 from ..io.volumes import Grid
+from .coverage import compact
 
 _TABLES = (".tsv", ".csv", ".txt")
 _RIBBON_DEPTHS = np.linspace(-0.8, 0.8, 5)
@@ -88,7 +90,11 @@ class Sampler:
     is_direct: bool
     """Whether each vertex simply is an element."""
 
-    @property
+    @cached_property
+    def compacted(self) -> tuple[sparse.csr_array, np.ndarray]:
+        return compact(self.weights)
+
+    @cached_property
     def nearest(self) -> np.ndarray:
         """The element that weighs most at each vertex, or −1."""
         rows = np.repeat(np.arange(self.weights.shape[0]), np.diff(self.weights.indptr))

@@ -98,8 +98,8 @@ def resolving(
         needed = MOMENTS_PER_BAND / max(np.diff([0, *edges, np.pi]).min(), 1e-9)
         if needed <= count:
             break
-        # Too few moments blur the bands wider, so this never overshoots.
-        count = min(1 << int(needed).bit_length(), MOST_MOMENTS)
+        # Too few moments blur the bands wider, and far too few by at least a factor of two.
+        count = min(1 << int(needed).bit_length() + (needed > 4 * count), MOST_MOMENTS)
     return energy
 
 

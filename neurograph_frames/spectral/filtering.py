@@ -196,23 +196,25 @@ def smooth(
         graph.check_signals(signals, allow_missing=True),
         _heat_coefficients(tau, graph.lmax),
     )
-    whole_reach = _whole_reach(graph, tau, precision)
     result = np.empty(given.shape, precision)
 
     def smooth_block(start: int) -> None:
-        values, reach, known = given[:, start : start + _BLOCK], whole_reach, None
-        if not np.isfinite(values).all():
-            known = np.isfinite(values)
-            uniform = (known == known[:, :1]).all()
-            reach = apply_polynomials(graph, heat, known[:, :1] if uniform else known, precision)[0]
-            values = np.where(known, values, 0)
+        values = given[:, start : start + _BLOCK]
+        known = None if np.isfinite(values).all() else np.isfinite(values)
+        values = values if known is None else np.where(known, values, 0)
         # Only deviations are filtered, so that the error does not scale with a baseline.
         count = len(values) if known is None else np.maximum(known.sum(axis=0), 1)
         level = (values.sum(axis=0, dtype=np.float64) / count).astype(
             np.result_type(values, precision)
         )
-        deviations = values - level if known is None else (values - level) * known
-        total = apply_polynomials(graph, heat, deviations, precision)[0]
+        if known is None:
+            deviations, reach = values - level, _whole_reach(graph, tau, precision)
+            total = apply_polynomials(graph, heat, deviations, precision)[0]
+        else:
+            deviations = (values - level) * known
+            masks = known[:, :1] if (known == known[:, :1]).all() else known
+            both = apply_polynomials(graph, heat, np.hstack([deviations, masks]), precision)[0]
+            total, reach = np.hsplit(both, [values.shape[1]])
         # Where almost no heat arrives the quotient would be rounding error: lean on the own value.
         own = np.maximum(_LEAST_REACH - reach, 0)
         faint = own.any(axis=1)
@@ -265,7 +267,9 @@ def _fitted(
 @lru_cache(maxsize=1)
 def _whole_reach(graph: Laplacian, tau: float, precision: str) -> np.ndarray:
     """Kept, since a long run is smoothed a few volumes at a time."""
-    ones = np.ones((graph.n_vertices, 1))
+    ones = np.ones((graph.n_vertices, 1), precision)
+    if graph.kind != "normalized":
+        return ones
     return np.asarray(
         apply_polynomials(graph, _heat_coefficients(tau, graph.lmax), ones, precision)[0]
     )

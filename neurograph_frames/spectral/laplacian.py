@@ -145,20 +145,24 @@ class Laplacian:
         return np.sqrt(self.mass)
 
     def _largest_ritz_value(self) -> float:
-        vector = np.random.default_rng(0).standard_normal(self.n_vertices)
+        # Three digits are wanted, so single precision will do. Tiny weights would be slow in it.
+        matrix, unit = self.laplacian, float(self.diagonal.max())
+        matrix.data = np.where(np.abs(matrix.data) > 1e-12 * unit, matrix.data / unit, 0).astype(
+            np.float32
+        )
+        vector = np.random.default_rng(0).standard_normal(self.n_vertices).astype(np.float32)
         vector /= np.linalg.norm(vector)
         previous = np.zeros_like(vector)
         alphas, betas = [], [0.0]
         for _ in range(min(_LANCZOS_STEPS, 2 * self.n_vertices)):
-            image = self.diagonal * vector
-            image -= self.adjacency @ (vector / self._root_weight) / self._root_weight
+            image = matrix @ vector
             alphas.append(float(image @ vector))
             image -= alphas[-1] * vector + betas[-1] * previous
             betas.append(float(np.linalg.norm(image)))
-            if betas[-1] <= 1e-12 * max(alphas):
+            if betas[-1] <= 1e-6 * max(alphas):
                 break
             previous, vector = vector, image / betas[-1]
-        return float(linalg.eigvalsh_tridiagonal(alphas, betas[1:-1])[-1])
+        return unit * float(linalg.eigvalsh_tridiagonal(alphas, betas[1:-1])[-1])
 
 
 def connected_components(adjacency: sparse.csr_array) -> np.ndarray:

@@ -5,19 +5,28 @@ whole graph's only in and beside the holes.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from ..resources import available_memory, map_threads
+from .bank import FilterBank
 from .laplacian import Laplacian
 from .plain import doubled_operator, run_plainly
 from .recurrence import choose_runner
+from .resolvent import run_by_solves
 
 _RUNG = 1.5
 _BATCH_BYTES = 2**28
+# Measured costs, in terms of the compiled recurrence on one signal.
+_LANES_PER_TERM, _TERMS_PER_SOLVE, _SOLVES_PER_FACTORIZATION, _FEWEST_SOLVES = 8, 12, 100, 32
+
+
+_known_changes: WeakKeyDictionary[Laplacian, dict[tuple[float, str], sparse.coo_array]]
+_known_changes = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -40,19 +49,18 @@ class Filtered:
 
 
 def filter_pieces(
-    whole: Laplacian,
-    pieces: Sequence[Piece],
-    polynomials: Callable[[float], np.ndarray],
-    precision: str,
+    whole: Laplacian, pieces: Sequence[Piece], bank: FilterBank, precision: str
 ) -> list[Filtered]:
-    """``polynomials`` gives the coefficients for an interval from 0 to some lmax."""
     graphs = list(dict.fromkeys(piece.graph for piece in pieces))
     # A few fixed intervals let graphs share a pass, yet keep each result its own graph's alone.
     rungs = dict(zip(graphs, map_threads(lambda g: _rung(whole, g.lmax), graphs), strict=True))
     results: dict[int, Filtered] = {}
     for lmax in sorted(set(rungs.values())):
         chosen = [index for index, piece in enumerate(pieces) if rungs[piece.graph] == lmax]
-        found = run_together(whole, [pieces[i] for i in chosen], lmax, polynomials(lmax), precision)
+        some = [pieces[index] for index in chosen]
+        found = _by_solves_if_cheaper(some, lmax, bank, precision) or run_together(
+            whole, some, lmax, bank.polynomials(lmax), precision
+        )
         results |= zip(chosen, found, strict=True)
     return [results[index] for index in range(len(pieces))]
 
@@ -71,10 +79,7 @@ def run_together(
     if run is run_plainly:
         return [run_together(whole, [piece], lmax, coefficients, precision)[0] for piece in pieces]
 
-    own = doubled_operator(whole, lmax, precision).astype(float)
-    distinct = list({piece.graph: piece for piece in pieces}.values())
-    found = map_threads(lambda piece: _change(own, piece, lmax, precision), distinct)
-    change_of = {piece.graph: change for piece, change in zip(distinct, found, strict=True)}
+    change_of = _changes(whole, pieces, lmax, precision)
     # The pass weighs vertices by the whole graph's areas, which are larger beside a hole.
     gains = [np.sqrt(piece.graph.mass / whole.mass[piece.inside]) for piece in pieces]
     rows = np.zeros((ends[-1], whole.n_vertices), precision)
@@ -91,10 +96,39 @@ def run_together(
     return map_threads(own_part, range(len(pieces)))
 
 
+def _by_solves_if_cheaper(
+    pieces: Sequence[Piece], lmax: float, bank: FilterBank, precision: str
+) -> list[Filtered]:
+    """Nothing, unless this is a mesh: other graphs have no sparse factors."""
+    order, count = bank.polynomials(lmax).shape[1] - 1, sum(p.signals.shape[1] for p in pieces)
+    n_solves = order * max(1, count / _LANES_PER_TERM) / _TERMS_PER_SOLVE
+    n_solves -= len(pieces) * _SOLVES_PER_FACTORIZATION
+    if pieces[0].graph.kind != "beltrami" or n_solves < count * _FEWEST_SOLVES:
+        return []
+    expansion = bank.expansion(lmax)
+    if expansion is None or n_solves < count * expansion.coefficients.shape[1]:
+        return []
+    found = (run_by_solves(p.graph, expansion, p.signals, lmax, 2 * order + 1) for p in pieces)
+    return [Filtered(bands.astype(precision), moments, lmax) for bands, moments in found]
+
+
 def _rung(whole: Laplacian, lmax: float) -> float:
     steps = max(0, math.ceil(math.log(lmax / whole.lmax, _RUNG) - 1e-9))
     bound = whole.lmax * _RUNG**steps
     return min(bound, 2.0) if whole.kind == "normalized" else bound
+
+
+def _changes(
+    whole: Laplacian, pieces: Sequence[Piece], lmax: float, precision: str
+) -> dict[Laplacian, sparse.coo_array]:
+    """Kept for as long as a piece's graph lives, since each stage needs them again."""
+    key = lmax, precision
+    if new := {p.graph: p for p in pieces if key not in _known_changes.setdefault(p.graph, {})}:
+        own = doubled_operator(whole, lmax, precision).astype(float)
+        found = map_threads(lambda piece: _change(own, piece, lmax, precision), list(new.values()))
+        for graph, change in zip(new, found, strict=True):
+            _known_changes[graph][key] = change
+    return {piece.graph: _known_changes[piece.graph][key] for piece in pieces}
 
 
 def _change(own: sparse.csr_array, piece: Piece, lmax: float, precision: str) -> sparse.coo_array:

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from ..graphs.storage import shared_graph
 from ..io.files import PathLike
 from ..io.frames import load_frame
 from ..settings import Settings
 from ..spectral.energy import Energy
 from ..stats.bands import DESIGN_SETTINGS, FrameFiles, frame_for, write_frame
 from .declaring import uses
-from .inputs import shared_graph
 
 
 @uses(*DESIGN_SETTINGS, "tolerance", "max_order")

@@ -11,7 +11,7 @@ import pandas as pd
 from ..errors import held_warnings
 from ..graphs.anatomy import anatomy_from_state
 from ..graphs.graph import Graph
-from ..graphs.storage import load_graph
+from ..graphs.storage import load_graph, shared_graph
 from ..group.cohort import Cell, level_table
 from ..group.facts import CohortFacts
 from ..group.from_files import analyse_files
@@ -36,7 +36,6 @@ from ..signals.inputs import Input, read_inputs
 from ..signals.source import Source
 from ..stats.bands import frame_for
 from .declaring import uses
-from .inputs import shared_graph
 
 _ENTITY_COLUMNS = {"contrast": "map_contrast"}
 """The contrast of a first-level map must not be mistaken for that of a group test."""

@@ -3,21 +3,23 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
-from ..graphs.graph import Graph
+from ..errors import warn
 from ..graphs.kinds import GRAPH_KINDS
-from ..graphs.storage import load_graph, save_graph
+from ..graphs.storage import file_digest, save_graph, shared_graph
 from ..graphs.surface import UnfitSpheres
-from ..io.files import PathLike, require_file
+from ..io.files import PathLike, copy_file
 from ..settings import Settings
 from ..signals.reading import SignalReader
 from ..signals.signals import Signals, load_signals, save_signals
 from ..signals.source import Source
 from ..spectral.eigen import check_exact_size
 from .declaring import uses
+
+_built: dict[str, tuple[Path, bytes]] = {}
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,16 @@ def build_graph(
     spheres_are_optional: bool,
     folder: Path,
 ) -> GraphFiles:
+    """Participants often share a graph, so one that this process has just built is copied."""
+    path, key = (
+        folder / "graph.npz",
+        repr(_stamped([kind, arguments, options, spheres_are_optional])),
+    )
+    earlier, digest = _built.get(key, (path, b""))
+    if earlier.is_file() and file_digest(earlier) == digest:
+        for message in shared_graph(copy_file(earlier, path)).details.get("warnings", []):
+            warn(message)
+        return GraphFiles(path)
     build = GRAPH_KINDS[kind].build
     try:
         graph = build(*arguments, **options)
@@ -46,7 +58,19 @@ def build_graph(
             raise
         graph = build(*arguments, **options | {"mirror_spheres": None})
         graph.details["warnings"].append(f"The spheres were left out. {error.message}")
-    return GraphFiles(save_graph(graph, folder / "graph.npz"))
+    _built[key] = path, file_digest(save_graph(graph, path))
+    return GraphFiles(path)
+
+
+def _stamped(value: Any) -> Any:
+    """Options, with the size and time of every file that they name."""
+    if isinstance(value, dict | list | tuple):
+        return [_stamped(item) for item in (value.items() if isinstance(value, dict) else value)]
+    if isinstance(value, str | os.PathLike) and os.path.isfile(value):
+        status = os.stat(value)
+        return os.path.abspath(value), status.st_size, status.st_ctime_ns
+    # What has no file, such as an image in memory, may have changed unseen.
+    return value if isinstance(value, str | int | float | None) else uuid4()
 
 
 @uses(
@@ -69,17 +93,6 @@ def read_sources(
     )
 
 
-def shared_graph(path: PathLike) -> Graph:
-    """Stages that run in one process share the graph, and all that was derived from it."""
-    status = require_file(path).stat()
-    return _cached_graph(os.path.abspath(path), status.st_mtime_ns, status.st_size)
-
-
 def load_inputs(graph_file: PathLike, signal_files: Sequence[PathLike]) -> list[Signals]:
     graph = shared_graph(graph_file)
     return [load_signals(file, graph) for file in signal_files]
-
-
-@lru_cache(maxsize=1)
-def _cached_graph(path: str, _modified: int, _size: int) -> Graph:
-    return load_graph(path)

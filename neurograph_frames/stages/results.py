@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
+from ..graphs.storage import shared_graph
 from ..io.files import PathLike
 from ..io.publishing import link_or_copy
 from ..io.records import Record, RecordFiles, save_record
 from ..io.sidecars import gather
 from ..settings import Settings
-from .inputs import load_inputs, shared_graph
+from .inputs import load_inputs
 
 
 def collect_results(

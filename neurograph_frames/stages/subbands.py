@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,8 @@ from ..io.sidecars import describe, write_table
 from ..resources import map_threads
 from ..settings import Settings
 from ..signals.signals import Signals
-from ..spectral.filtering import check_frame_fits, interval_polynomials
+from ..spectral.bank import FilterBank
+from ..spectral.filtering import check_frame_fits
 from ..spectral.frame import Frame
 from ..spectral.sharing import Filtered, Piece, batch_width, batches, filter_pieces
 from .declaring import FILTER_SETTINGS, uses
@@ -66,34 +66,23 @@ def load_subbands(path: PathLike) -> Filtered:
 def _decomposed(
     inputs: list[Signals], frame: Frame, settings: Settings, folder: Path
 ) -> Iterator["_Collector"]:
-    whole, polynomials = inputs[0].whole_graph, partial(_polynomials, frame, settings)
+    whole = inputs[0].whole_graph
+    bank = FilterBank(frame, settings.tolerance, settings.max_order, settings.maps == "additive")
     check_frame_fits(whole, frame)
-    n_layers = frame.n_bands * (2 if settings.maps == "additive" else 1)
+    n_layers = frame.n_bands * (1 + bank.with_squares)
     for start in range(0, len(inputs), _MOST_INPUTS):
         some = inputs[start : start + _MOST_INPUTS]
         graphs = map_threads(lambda signals: signals.graph, some)
         counts = {index: len(signals.rows) for index, signals in enumerate(some)}
         for batch in batches(counts, batch_width(whole, n_layers, settings.precision)):
             pieces = [Piece(graphs[i], some[i].covered, some[i].rows[span].T) for i, span in batch]
-            results = filter_pieces(whole, pieces, polynomials, settings.precision)
+            results = filter_pieces(whole, pieces, bank, settings.precision)
             for index, columns in batch:
                 if columns.start == 0:
                     collector = _Collector(some[index], frame.n_bands, settings, folder)
                 collector.add(columns, results.pop(0))
                 if columns.stop == counts[index]:
                     yield collector
-
-
-def _polynomials(frame: Frame, settings: Settings, lmax: float) -> np.ndarray:
-    """The kernels, then for additive maps their squares, so that one recurrence serves both."""
-    fits = [
-        interval_polynomials(
-            frame, lmax, settings.tolerance, settings.max_order, additive
-        ).coefficients
-        for additive in ([False, True] if settings.maps == "additive" else [False])
-    ]
-    length = max(fit.shape[1] for fit in fits)
-    return np.vstack([np.pad(fit, ((0, 0), (0, length - fit.shape[1]))) for fit in fits])
 
 
 class _Collector:

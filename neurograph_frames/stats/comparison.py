@@ -10,7 +10,8 @@ from scipy import sparse
 from ..graphs.graph import Graph
 from ..resources import map_threads
 from ..settings import Settings
-from ..spectral.filtering import check_frame_fits, interval_polynomials
+from ..spectral.bank import FilterBank
+from ..spectral.filtering import check_frame_fits
 from ..spectral.frame import Frame
 from ..spectral.sharing import Filtered, Piece, Span, batch_width, batches, filter_pieces
 from .sides import Sides, compared_graph
@@ -65,12 +66,7 @@ def compare_sides(
     """
     whole = inputs[0].graph.whole
     check_frame_fits(whole, frame)
-
-    def polynomials(lmax: float) -> np.ndarray:
-        return interval_polynomials(
-            frame, lmax, settings.tolerance, settings.max_order
-        ).coefficients
-
+    bank = FilterBank(frame, settings.tolerance, settings.max_order)
     width = max(1, batch_width(whole, 2 * frame.n_bands, settings.precision))
     for start in range(0, len(inputs), _MOST_INPUTS):
         indices = range(start, min(start + _MOST_INPUTS, len(inputs)))
@@ -80,9 +76,7 @@ def compare_sides(
         for batch in batches({n: job.n_columns for n, job in enumerate(jobs)}, width):
             wanted = map_threads(lambda span: jobs[span[0]].pieces(span), batch)  # noqa: B023
             pieces = [piece for each in wanted for piece in each.values()]
-            found = iter(
-                filter_pieces(whole, pieces, polynomials, settings.precision) if pieces else ()
-            )
+            found = iter(filter_pieces(whole, pieces, bank, settings.precision) if pieces else ())
             for (number, columns), names in zip(batch, wanted, strict=True):
                 yield from jobs[number].finish(columns, {name: next(found) for name in names})
 

@@ -1,5 +1,7 @@
 """The single-map test of laterality, against a stationary Gaussian field of the map's spectrum."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse, special
 
@@ -34,17 +36,16 @@ class StationaryNull:
         self._squared_kernels = frame.squared((self._borders[1:] + self._borders[:-1]) / 2)
         self._weights = np.array([weights for _, weights in side_weights(graph).values()])
         per_area = 1 / np.sqrt(graph.mass)[:, None]
-        noise = random_probes(graph.n_vertices, _PROBES, seed)
         # Uncorrected energies depend on whether noise is white per area or per vertex.
         is_uneven = np.ptp(graph.mass) and not graph.anatomy.mirror.is_sound
-        models = [noise * per_area, noise] if is_uneven else [noise * per_area]
-        self._modes = np.array([self._modes_by_side(probes) for probes in models])
+        models = (True, False) if is_uneven else (True,)
+        self._modes = np.array([self._modes_by_side(seed, by_area) for by_area in models])
         self._windows = _windows(self._modes[0].sum(axis=0))
 
         count = _FILTERED_PROBES_IF_APART if graph.parts.any() else _FILTERED_PROBES
         noise = np.random.default_rng(seed).standard_normal((graph.n_vertices, count)) * per_area
         covariances = expand(frame.squared, graph.lmax, min(order, _LONGEST_PROBE) + 1)
-        bands = apply_polynomials(graph, covariances, self._on_each_side(noise), "float32")
+        bands = apply_polynomials(graph, covariances, _on_each_side(graph, noise), "float32")
         left, right = np.split(bands.swapaxes(1, 2), 2, axis=1)
         self._independence = self._share_not_in_common(left**2, right**2)
         power = np.square(left + right)
@@ -91,18 +92,11 @@ class StationaryNull:
         spectrum = np.exp(self._windows @ np.log(np.clip(per_mode, 1e-100, 1e100)))
         return np.array([(spectrum**n * modes) @ self._squared_kernels.T**n for n in (1, 2)])
 
-    def _modes_by_side(self, probes: np.ndarray) -> np.ndarray:
+    def _modes_by_side(self, seed: int, per_area: bool) -> np.ndarray:
         """The number of modes in each cell, (2 sides, n_cells)."""
         graph, count = self._graph, min(self._n_moments, 2 * _LONGEST_PROBE)
-        if graph.parts.any():
-            means = chebyshev_moments(graph, probes, count, True, "float32").mean(axis=0)
-        else:
-            moments = chebyshev_moments(graph, self._on_each_side(probes), count, True, "float32")
-            means = moments.reshape(2, -1, count).mean(axis=1)
-        return np.array([self._in_cells(mean, graph.lmax) for mean in means])
-
-    def _on_each_side(self, probes: np.ndarray) -> np.ndarray:
-        return np.hstack([probes * (self._graph.sides == side)[:, None] for side in (LEFT, RIGHT)])
+        means = _probe_moments(graph, seed, per_area, 1 << (count - 1).bit_length())
+        return np.array([self._in_cells(mean[:count], graph.lmax) for mean in means])
 
     def _in_cells(self, moments: np.ndarray, lmax: float) -> np.ndarray:
         below = np.interp(to_angle(self._borders, lmax), *damped_cumulative(moments))
@@ -114,6 +108,21 @@ class StationaryNull:
         kept = (from_left @ (left - right) + from_right @ (right - left)).sum(axis=1)
         total = ((from_left + from_right) @ (left + right)).sum(axis=1)
         return np.maximum(kept / np.where(total > 0, total, 1), _LEAST_INDEPENDENCE)
+
+
+@lru_cache(maxsize=2)
+def _probe_moments(graph: Graph, seed: int, per_area: bool, count: int) -> np.ndarray:
+    """Each side's, which serve every frame on this graph."""
+    probes = random_probes(graph.n_vertices, _PROBES, seed)
+    probes = probes / np.sqrt(graph.mass)[:, None] if per_area else probes
+    if graph.parts.any():
+        return np.asarray(chebyshev_moments(graph, probes, count, True, "float32").mean(axis=0))
+    moments = chebyshev_moments(graph, _on_each_side(graph, probes), count, True, "float32")
+    return np.asarray(moments.reshape(2, -1, count).mean(axis=1))
+
+
+def _on_each_side(graph: Graph, probes: np.ndarray) -> np.ndarray:
+    return np.hstack([probes * (graph.sides == side)[:, None] for side in (LEFT, RIGHT)])
 
 
 def holm(p: np.ndarray) -> np.ndarray:

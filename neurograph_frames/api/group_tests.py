@@ -12,9 +12,9 @@ from ..graphs.graph import Graph
 from ..graphs.storage import as_graph
 from ..group.from_files import analyse_files
 from ..group.model import Model
+from ..group.outputs import CohortResult, write_cohort
 from ..group.participants import from_images, from_table, is_table
 from ..group.regions import region_files
-from ..group.results import CohortResult, write_cohort
 from ..io.files import PathLike
 from ..io.frames import as_frame
 from ..io.opening import as_list

@@ -22,9 +22,9 @@ from .cohort import level_table
 from .facts import CohortFacts
 from .inference import Study, analyse_cohort
 from .model import Contrast, Model, make_contrasts
+from .outputs import CohortResult
 from .participants import Participants
 from .regions import read_regions
-from .results import CohortResult
 from .summaries import summarize
 
 

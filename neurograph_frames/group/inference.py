@@ -19,10 +19,10 @@ from . import image_tests
 from .cohort import Cell, Cohort
 from .facts import CohortFacts
 from .model import Contrast, Model, Traits
+from .outputs import CohortResult
 from .over_people import AVERAGES
 from .permutation import Draws
 from .quality import quality_table
-from .results import CohortResult
 from .space import common_placement
 from .summaries import Summary, mean_of_known
 from .table_tests import table_of_tests

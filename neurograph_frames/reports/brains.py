@@ -83,7 +83,7 @@ def draw_maps(
     columns = min(count, {5: 5, 6: 3}.get(count, _COLUMNS))
     width = min(11.4 / columns, 3.4)
     height = min(0.94 * width * view.shade.shape[0] / view.shade.shape[1], 4.2) + _TITLE + _SCALE
-    figure = Figure(figsize=(width * columns, height * -(-count // columns) + 0.2))
+    figure = Figure(figsize=(width * columns, height * -(-count // columns) + 0.35))
     names = titles or [f"band {band}" for band in range(1, count + 1)]
     for index, (values, title) in enumerate(zip(array.T, names, strict=True)):
         row, column = divmod(index, columns)
@@ -91,7 +91,8 @@ def draw_maps(
             column * width, figure.get_figheight() - (row + 1) * height, width, height
         )
         _paint(figure, cell, graph, view, values, limit, title)
-    figure.text(0.99, 0.005, view.caption, ha="right", va="bottom", color="0.4", fontsize="small")
+    caption = view.caption.replace(", ", ",\n") if columns == 1 else view.caption
+    figure.text(0.99, 0.005, caption, ha="right", va="bottom", color="0.4", fontsize="small")
     return figure
 
 

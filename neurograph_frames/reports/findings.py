@@ -78,7 +78,12 @@ class _Question:
             if own.empty:
                 continue
             best = own.loc[own["mass"].idxmax()]
-            place = best["region"] if "region" in best else coordinates(best[["x", "y", "z"]])
+            # A laterality cluster is listed on the left, but is as much about its mirror image.
+            place = (
+                best["region"]
+                if "region" in best
+                else coordinates(best[["x", "y", "z"]], on_both_sides=image == "laterality")
+            )
             claim = self._claim("li" if image == "laterality" else "map", np.sign(best["peak_t"]))
             of = f"the strongest of {len(own)} clusters" if len(own) > 1 else "one cluster"
             yield _sentence(

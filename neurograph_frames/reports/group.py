@@ -9,8 +9,8 @@ import pandas as pd
 from ..graphs.kinds import GRAPH_KINDS
 from ..graphs.storage import shared_graph
 from ..group.facts import CohortFacts
+from ..group.outputs import mean_map_stem
 from ..group.regions import WHOLE
-from ..group.results import mean_map_stem
 from ..io.energies import load_energy
 from ..io.records import Record, load_record
 from .condensing import warnings_of
@@ -91,7 +91,12 @@ def headline(folder: Path) -> list[str]:
     given = _tables(record)[1], record.table("clusters.tsv"), CohortFacts.of(record)
     found = cohort_findings(*given, Scales(record.table("bands.tsv")), unit)
     return [
-        textwrap.fill(f"{name}: {' '.join(lines)}", 100, subsequent_indent="  ")
+        "\n".join(
+            [
+                f"{name}:",
+                *(textwrap.fill(f"- {line}", 100, subsequent_indent="  ") for line in lines),
+            ]
+        )
         for name, lines in found
     ]
 

@@ -75,5 +75,6 @@ def p_phrase(values: Sequence[float]) -> str:
     return f"p ≤ {np.ceil(worst / step - 1e-6) * step:.2g}"
 
 
-def coordinates(point: Iterable[float]) -> str:
-    return "x, y, z = " + ", ".join(str(round(axis)) for axis in point).replace("-", "−") + " mm"
+def coordinates(point: Iterable[float], on_both_sides: bool = False) -> str:
+    x, y, z = (round(axis) for axis in point)
+    return f"x, y, z = {f'±{abs(x)}' if on_both_sides else x}, {y}, {z} mm".replace("-", "−")

@@ -19,12 +19,12 @@ from ..resources import require_memory
 from ..settings import Settings, flag_name
 from . import coverage, missing
 from .cleaning import Cleaner, make_cleaner
-from .kinds import SERIES_SETTINGS, signal_type
 from .pet import frame_weights, mean_of_frames
 from .reference import reference_uptake, reference_weights
 from .sampling import Sampler, make_sampler, open_for
 from .scrubbing import on_acquisition_clock
 from .seeds import read_parcels, seed_maps
+from .signal_type import SERIES_SETTINGS, signal_type
 from .signals import Signals, center_rows
 from .source import Source
 from .timing import repetition_time, start_time

@@ -31,10 +31,10 @@ from ..settings import Settings
 from ..spectral.filtering import smooth
 from .coverage import ENOUGH_WEIGHT, check_coverage, check_space
 from .inputs import inputs_from
-from .kinds import likely_type
 from .missing import AUTO, Background, is_marked, report_unmatched, report_zeros
 from .sampling import image_in_memory, make_sampler, open_for
 from .sidecar import read_sidecar
+from .signal_type import likely_type
 from .timing import repetition_time
 
 _BLOCK_BYTES = 2**27

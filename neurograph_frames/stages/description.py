@@ -17,8 +17,8 @@ from ..io.records import load_record
 from ..io.surfaces import Vertices
 from ..io.text import read_json
 from ..io.volumes import Grid
-from ..signals.kinds import likely_type
 from ..signals.sidecar import read_sidecar
+from ..signals.signal_type import likely_type
 
 
 def describe_file(path: PathLike) -> dict[str, Any]:

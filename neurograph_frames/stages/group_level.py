@@ -17,10 +17,10 @@ from ..group.facts import CohortFacts
 from ..group.from_files import analyse_files
 from ..group.inference import Study, analyse_cohort
 from ..group.model import Model, Traits, make_contrasts
+from ..group.outputs import TABLES, CohortResult, write_cohort, write_cohort_table
 from ..group.participants import Participants
 from ..group.pooling import pool_people
 from ..group.regions import WHOLE, read_regions
-from ..group.results import TABLES, CohortResult, write_cohort, write_cohort_table
 from ..group.space import common_graph
 from ..group.summaries import Summary, summarize
 from ..io.archive import load_archive, save_archive

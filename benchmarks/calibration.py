@@ -1,6 +1,6 @@
 """False-positive rate and power of the single-map laterality test, on simulated maps.
 
-    python benchmarks/calibration.py [--maps 2000]
+    python benchmarks/calibration.py [--maps 1000]
 
 Fills the tables of docs/laterality.md.
 """
@@ -80,7 +80,7 @@ def white_matter(random, count):
         energy = ngf.estimate_energy(graph, graph.remove_mean(maps[:, :64])[0])
         frame = ngf.design_frame(energy, design="merged")
         rows.append([kind, 0, *rejected(graph, frame, maps)])
-    rows.append([kind, 0.3, *rejected(graph, frame, maps[:, :256] * left_gain(graph, 0.3))])
+    rows.append([kind, 0.3, *rejected(graph, frame, maps[:, :128] * left_gain(graph, 0.3))])
     return markdown(["maps", "planted LI", *(f"band {band}" for band in range(1, 6))], rows)
 
 
@@ -90,7 +90,7 @@ def left_gain(graph, li):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--maps", type=int, default=2000)
+    parser.add_argument("--maps", type=int, default=1000)
     count = parser.parse_args().maps
     require("cerebellum", "fmri", "diffusion")
     graphs = {
@@ -110,14 +110,15 @@ def main():
                     "",
                     "",
                     "correlated",
-                    *rejected(graph, frame, make(correlated(graph, noise[:, :1000]))),
+                    *rejected(graph, frame, make(correlated(graph, noise[:, : count // 2]))),
                 ],
             ]
+            print(*errors[-2:], sep="\n", flush=True)
             for li in (0.1, 0.3) if kind in ("1/f", "smooth") else ():
                 gain = left_gain(graph, li)
-                power.append([name, kind, li, *rejected(graph, frame, make(noise[:, :256] * gain))])
+                power.append([name, kind, li, *rejected(graph, frame, make(noise[:, :128] * gain))])
     bands = [f"band {band}" for band in range(1, BANDS + 1)]
-    errors.append(real_noise(graphs["cortex"][0], random, count // 2))
+    errors.append(real_noise(graphs["cortex"][0], random, count))
     fill("single maps", markdown(["graph", "maps", "sides", *bands], errors))
     fill("power", markdown(["graph", "maps", "planted LI", *bands], power))
     fill("fibres", white_matter(random, count // 2))

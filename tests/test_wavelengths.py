@@ -9,6 +9,7 @@ from synthetic import at_vertices, ellipsoid, random_adjacency, save_volume, sph
 
 import neurograph_frames as ngf
 from neurograph_frames.graphs.wavelengths import wavelengths_of
+from neurograph_frames.spectral.filtering import frame_polynomials
 from neurograph_frames.stats.bands import band_table
 
 OBLIQUE = nib.affines.from_matvec(nib.eulerangles.euler2mat(0.5, 0.3, -0.4) * [1, 2, 3])
@@ -113,7 +114,9 @@ def test_bands_fixed_in_mm_part_there_on_any_grid(run, tmp_path):
         assert bands["share"][1] > 0.8 and bands["wavelength_mm"][1] == pytest.approx(20, rel=0.1)
 
 
-@pytest.mark.parametrize("name", ["Template_FBB_pos", "5HT2a_alt_hc19_savli"])
+@pytest.mark.parametrize("name", ["Template_FBB_pos", "5HT1a_way_hc36_savli"])
 def test_one_pet_map_gets_no_sliver_of_a_band(data, fsaverage5, name):
-    bands = ngf.SubbandTransformer(fsaverage5).fit([data / f"pet/{name}.nii.gz"]).bands_
+    fitted = ngf.SubbandTransformer(fsaverage5, missing_value=None).fit(data / f"pet/{name}.nii.gz")
+    bands = fitted.bands_
+    assert frame_polynomials(fsaverage5, fitted.frame_, 1e-3, 20_000).order < 20_000
     assert (bands["wavelength_long_mm"] / bands["wavelength_short_mm"]).min() >= 1.1

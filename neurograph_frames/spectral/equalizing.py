@@ -23,6 +23,8 @@ _CONVERGED, _CLOSE, _ACCEPTABLE = 1e-4, 5e-3, 0.02
 _LEAST_WIDTH, _LEAST_WIDTH_OF_ONE = 0.03, 0.125
 """The logarithm of a band's longest wavelength over its shortest. One map's energy at a single
 eigenvalue is chance, which an ensemble averages out."""
+_LEAST_GAP_OF_ONE = 0.0022
+"""As an angle. Polynomials within the default cap on their order can follow no narrower band."""
 _WIDE_ENOUGH = 0.02
 """As an angle. Far up the spectrum a band this wide holds many eigenvalues, at any wavelength."""
 
@@ -34,6 +36,7 @@ def equal_energy_frame(
     prototype = meyer_frame(count, energy.lmax, EQUAL_ENERGY_GAMMA)
     # Narrower bands than this could not be measured, and would need a huge polynomial order.
     gap = 0.5 * min(MOMENTS_PER_BAND / (energy.n_moments or MOST_MOMENTS), np.pi / count)
+    gap = max(gap, _LEAST_GAP_OF_ONE * is_single)
     spread = _spreader(gap, _LEAST_WIDTH_OF_ONE if is_single else _LEAST_WIDTH, count)
 
     def frame_with(edges: np.ndarray) -> Frame:

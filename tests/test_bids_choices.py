@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import nibabel as nib
 import numpy as np
@@ -9,8 +10,10 @@ import pytest
 from bids_trees import ASEG, SPACE, add_run, describe, small_cohort
 from synthetic import AFFINE, ellipsoid, itk_text, save_volume, smooth_volume, table
 
+import neurograph_frames as ngf
 from neurograph_frames.bids.participants_table import participant_traits
 from neurograph_frames.errors import AnalysisWarning
+from neurograph_frames.graphs.kinds import GRAPH_KINDS
 from neurograph_frames.group.model import Model
 
 CEREBELLUM = ["--graph", "cerebellum", "--bands", 2, "--tolerance", 0.01]
@@ -148,3 +151,14 @@ def test_numeric_codes_are_categories_if_the_sidecar_says_so(tmp_path):
         assert participant_traits(file, "abc", Model(covariates=["site"]))["sub-b"] == {"site": 2.0}
     (tmp_path / "participants.json").write_text('{"site": {"Levels": {"1": "x", "2": "y"}}}')
     assert participant_traits(file, "abc", Model(covariates=["site"]))["sub-b"] == {"site": "2"}
+
+
+def test_a_shared_graph_is_built_once_until_its_mask_changes(app, tmp_path, monkeypatch):
+    kind, built = GRAPH_KINDS["cerebellum"], []
+    counting = replace(kind, build=lambda *a, **k: built.append(a) or kind.build(*a, **k))
+    monkeypatch.setitem(GRAPH_KINDS, "cerebellum", counting)
+    root, out, mask = small_cohort(tmp_path, 2), tmp_path / "out", tmp_path / "mask.nii"
+    for count, voxels in enumerate([ellipsoid(), ellipsoid() * (np.arange(9) > 2)], 1):
+        app(root, out, "participant", *CEREBELLUM, "--cerebellum-mask", save_volume(mask, voxels))
+        sizes = [ngf.load_graph(file).n_vertices for file in out.glob("sub-*/func/*graph.npz")]
+        assert len(built) == count and sizes == [voxels.sum()] * 2

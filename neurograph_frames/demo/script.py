@@ -13,7 +13,7 @@ _ABOUT = """\
 Made by `ngf demo`.
 
 motor/   A real contrast that nilearn ships: left against right button presses. The two hemispheres
-         respond alike with opposite signs, so homotopy is strongly negative. The mask is an
+         respond alike with opposite signs, so homotopy is negative. The mask is an
          approximate cerebellum, drawn on the MNI grey-matter template.
 pet/     Simulated PET maps of 12 patients and 12 controls. The patients have a ripple with a
          wavelength of about 16 mm in the left temporal lobe, around x, y, z = -55, -25, -12 mm.

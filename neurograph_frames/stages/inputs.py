@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from ..errors import warn
 from ..graphs.kinds import GRAPH_KINDS
+from ..graphs.masks import open_grid
 from ..graphs.storage import file_digest, save_graph, shared_graph
 from ..graphs.surface import UnfitSpheres
+from ..graphs.voxel import voxel_space
 from ..io.files import PathLike, copy_file
 from ..settings import Settings
 from ..signals.reading import SignalReader
@@ -41,15 +42,11 @@ def build_graph(
     folder: Path,
 ) -> GraphFiles:
     """Participants often share a graph, so one that this process has just built is copied."""
-    path, key = (
-        folder / "graph.npz",
-        repr(_stamped([kind, arguments, options, spheres_are_optional])),
-    )
+    path = folder / "graph.npz"
+    key = repr(_stamped([kind, arguments, options | _by_grid(options), spheres_are_optional]))
     earlier, digest = _built.get(key, (path, b""))
     if earlier.is_file() and file_digest(earlier) == digest:
-        for message in shared_graph(copy_file(earlier, path)).details.get("warnings", []):
-            warn(message)
-        return GraphFiles(path)
+        return GraphFiles(copy_file(earlier, path))
     build = GRAPH_KINDS[kind].build
     try:
         graph = build(*arguments, **options)
@@ -58,8 +55,19 @@ def build_graph(
             raise
         graph = build(*arguments, **options | {"mirror_spheres": None})
         graph.details["warnings"].append(f"The spheres were left out. {error.message}")
-    _built[key] = path, file_digest(save_graph(graph, path))
+    save_graph(graph, path)
+    # A warning may name one participant's file.
+    if not graph.details.get("warnings"):
+        _built[key] = path, file_digest(path)
     return GraphFiles(path)
+
+
+def _by_grid(options: dict[str, Any]) -> dict[str, Any]:
+    """Of each participant's own ``like`` image, only the grid and the space matter."""
+    if (like := options.get("like")) is None:
+        return {}
+    grid = open_grid(like)
+    return {"like": repr((grid.shape, grid.affine.tolist(), grid.header, voxel_space(like)))}
 
 
 def _stamped(value: Any) -> Any:

@@ -35,8 +35,9 @@ from .wording import coordinates, p_phrase, span
 _MOST_MAPS_DRAWN = 3
 _SINGLE_MAP_CAVEAT = (
     "A single map's p compares it with a random field that is alike everywhere, which real noise is"
-    " not. In the finest band that makes p too small: real noise gives p < 0.05 there more often"
-    " than one time in ten. Claims about people in general need a cohort (ngf group)."
+    " not. In the finer bands that makes p too small: real noise gives p < 0.05 there up to"
+    " one time"
+    " in four. Claims about people in general need a cohort (ngf group)."
 )
 
 

@@ -36,9 +36,8 @@ class StationaryNull:
         self._squared_kernels = frame.squared((self._borders[1:] + self._borders[:-1]) / 2)
         self._weights = np.array([weights for _, weights in side_weights(graph).values()])
         per_area = 1 / np.sqrt(graph.mass)[:, None]
-        # Uncorrected energies depend on whether noise is white per area or per vertex.
-        is_uneven = np.ptp(graph.mass) and not graph.anatomy.mirror.is_sound
-        models = (True, False) if is_uneven else (True,)
+        # The anatomy's part in LI depends on whether noise is white per area or per vertex.
+        models = (True, False) if np.ptp(graph.mass) else (True,)
         self._modes = np.array([self._modes_by_side(seed, by_area) for by_area in models])
         self._windows = _windows(self._modes[0].sum(axis=0))
 
@@ -60,9 +59,12 @@ class StationaryNull:
             return np.full(energy.shape[1], np.nan)
         modes, expected = self.effective_modes(moments, lmax)
         modes = modes * graph.mass.sum() / self._graph.mass.sum()
-        if sides.is_corrected:
-            modes, expected = np.array([modes.mean(axis=0)] * 2), 0 * expected
         weights = np.array([weights for _, weights in side_weights(graph).values()])
+        if sides.is_corrected:
+            # Interpolation blurs the mirror image, and what it loses cannot cancel the anatomy.
+            own, mirrored = sides.power @ weights.sum(axis=0)
+            uncancelled = np.fmax(ratio(own - mirrored, own + mirrored), 0)
+            modes, expected = np.array([modes.mean(axis=0)] * 2), uncancelled * expected
         bunching = _bunching(*(sides.power[0] ** n @ weights.T for n in (1, 2)))
         # Energy bunched alike on both sides, as along a mask's edge, varies more than a stationary
         # field's. A focus on one side alone is the effect sought, so the lesser bunching counts.

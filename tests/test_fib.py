@@ -114,10 +114,10 @@ def test_the_mask_is_the_file_s_anisotropy_unless_one_is_given(tmp_path):
     assert ngf.odf_graph(mask_image().slicer[4:], fib=path).n_vertices == INSIDE.T[4:].sum()
     for arguments, cause in [
         ({"fib": path, "threshold": 2}, "Lower threshold"),
-        ({"fib": path, "labels": [2]}, "Give --mask"),
-        ({"peaks": mask_image()}, "Give --mask"),
+        ({"fib": path, "labels": [2]}, "Give mask"),
+        ({"peaks": mask_image()}, "Give mask"),
         ({"fib": path, "peaks": mask_image()}, "exactly one"),
-        ({"mask": mask_image(), "peaks": mask_image(), "like": mask_image()}, "only with --fib"),
+        ({"mask": mask_image(), "peaks": mask_image(), "like": mask_image()}, "only with fib"),
     ]:
         with pytest.raises(ngf.InputError, match=cause):
             ngf.odf_graph(**arguments)

@@ -252,7 +252,7 @@ def test_a_field_of_view_that_cuts_the_graph_is_missing_data(blob, tmp_path):
         assert np.array_equal(
             ngf.read_signals(blob, image, settings).covered, blob.voxels[:, 2] >= 3
         )
-    with pytest.warns(ngf.AnalysisWarning, match="--missing-value 0"):
+    with pytest.warns(ngf.AnalysisWarning, match="missing_value=0"):
         ngf.read_signals(blob, nib.Nifti1Image(filled[..., 0], AFFINE))
 
 

@@ -31,7 +31,7 @@ def record(out, kind):
 def check_focus(out, kind, space):
     """The strongest result lies within a voxel of the focus. Returns the graph's MNI positions."""
     graph = ngf.load_graph(result(out, f"*label-{kind}_graph.npz"))
-    strength = 0
+    strength, focus = 0, FOCI[kind.replace("ribbon", "cortex")]
     for band in table(result(out, f"*label-{kind}_bands.tsv"))["band"]:
         files = sorted(out.rglob(f"*label-{kind}_desc-band0{band}_map.*ii*"))
         if kind == "cortex":
@@ -42,10 +42,10 @@ def check_focus(out, kind, space):
             voxels = np.rint(apply_affine(np.linalg.inv(image.affine), graph.positions))
             strength = strength + image.get_fdata()[tuple(voxels.astype(int).T)]
     positions = apply_affine(TO_MNI[space], graph.positions)
-    assert np.linalg.norm(positions[np.nanargmax(strength)] - FOCI[kind]) < 5
+    assert np.linalg.norm(positions[np.nanargmax(strength)] - focus) < 5
     indices = table(result(out, f"*label-{kind}_laterality.tsv"))["li"]
     # White matter's first band is little more than one left-right slope, as strong on either side.
-    assert (-np.sign(FOCI[kind][0]) * indices[int(kind == "whitematter") :] > 0.3).all()
+    assert (-np.sign(focus[0]) * indices[int(kind == "whitematter") :] > 0.3).all()
     return positions
 
 
@@ -289,5 +289,12 @@ def test_a_native_mesh_is_mirrored_through_its_spheres(app, fsaverage5, tmp_path
 
 def test_the_ribbon_graph_comes_from_the_participant_s_surfaces(app, tmp_path):
     root, out = trees.fmriprep(tmp_path, 24.1, ["T1w"]), tmp_path / "out"
+
+    def between_the_surfaces(points):
+        return np.abs(np.linalg.norm(np.abs(points) - [35, 0, 0], axis=-1) - 30) < 1.4
+
+    trees.write(
+        root / "sub-01/anat/sub-01_desc-ribbon_mask.nii.gz", "T1w", between_the_surfaces, size=1.5
+    )
     app(root, out, *QUICK, "--graph", "ribbon")
     check_focus(out, "ribbon", "T1w")

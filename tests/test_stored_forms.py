@@ -221,7 +221,7 @@ def test_labels_that_a_scale_factor_moved_are_found(tmp_path_factory, dtype, top
 def test_probabilities_in_whole_numbers_are_cut_at_one_half(scale):
     chance = ndimage.gaussian_filter(ellipsoid() * 1.0, 1)
     stored = np.rint(scale * chance / chance.max()).astype("u1")
-    with pytest.warns(ngf.AnalysisWarning, match="--threshold"):
+    with pytest.warns(ngf.AnalysisWarning, match="threshold sets this"):
         assert (
             ngf.voxel_graph(nib.Nifti1Image(stored, AFFINE)).n_vertices
             == (stored > scale / 2).sum()

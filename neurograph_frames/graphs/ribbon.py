@@ -101,6 +101,7 @@ def ribbon_graph(
     --------
     Two hollow balls stand for the hemispheres.
 
+    >>> import numpy as np
     >>> import neurograph_frames as ngf
     >>> import nibabel as nib
     >>> from nibabel.gifti import GiftiDataArray, GiftiImage

@@ -112,6 +112,7 @@ def odf_graph(
     --------
     Where all fibres run along x, the middle voxel's strongest edge does too.
 
+    >>> import numpy as np
     >>> import neurograph_frames as ngf
     >>> import nibabel as nib
     >>> mask = nib.Nifti1Image(np.ones((5, 5, 5)), np.eye(4))

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import sparse, special
+from scipy import fft, sparse, special
 
 from ..graphs.anatomy import LEFT, RIGHT, VoxelAnatomy
 from ..graphs.graph import Graph
@@ -19,6 +19,8 @@ _FILTERED_PROBES_IF_APART = 4
 _LONGEST_PROBE = 512
 """Terms. The density of modes is smooth, so probes need not resolve the narrowest band."""
 _LEAST_INDEPENDENCE = 0.4
+_UNEVEN_DEGREES = 1.5
+"""By this much a map's autocorrelation overstated ν in simulations with random fibres."""
 _SMALLEST_TESTED_SHARE = 1e-5
 """Below this share of a map's energy, a band holds the filters' leakage from other bands."""
 
@@ -72,7 +74,11 @@ class StationaryNull:
         with np.errstate(invalid="ignore", divide="ignore"):
             nominal = (2 / modes).sum(axis=0)
             inflation = excess * self._independence + 1 / _PROBES + expected.var(axis=0) / nominal
-            freedom = np.maximum(modes / inflation, 0.5)
+            freedom = modes / inflation
+            if _has_fibres(graph):
+                in_space = _modes_in_space(graph, sides.coefficients[0].sum(axis=0))
+                freedom = np.minimum(freedom, in_space / excess / _UNEVEN_DEGREES)
+            freedom = np.maximum(freedom, 0.5)
             quotient = energy[0] / energy[1] / np.exp(expected.mean(axis=0))
             tails = special.fdtr(*freedom, quotient), special.fdtr(*freedom[::-1], 1 / quotient)
         tested = energy.sum(axis=0) > _SMALLEST_TESTED_SHARE * energy.sum()
@@ -138,6 +144,19 @@ def holm(p: np.ndarray) -> np.ndarray:
 def _has_fibres(graph: Graph) -> bool:
     """A smooth image's fine bands then hold the graph's irregularities, unequal on its sides."""
     return isinstance(graph.anatomy, VoxelAnatomy) and bool(np.ptp(graph.adjacency.data))
+
+
+def _modes_in_space(graph: Graph, values: np.ndarray) -> float:
+    """A side's independent values, from the autocorrelation r of a map on its voxel grid.
+
+    Fibres spread a smooth image over many of the graph's modes, which then vary together.
+    Half of the measured Σr² is sampling noise, and each side has half of the voxels.
+    """
+    voxels = graph.voxels - graph.voxels.min(axis=0)
+    volume = np.zeros([fft.next_fast_len(size) for size in voxels.max(axis=0) + 1], np.float32)
+    volume[tuple(voxels.T)] = values / np.abs(values).max()
+    lagged = fft.irfftn(np.abs(fft.rfftn(volume)) ** 2, volume.shape)
+    return float(len(values) / np.square(lagged / lagged.flat[0]).sum())
 
 
 def _bunching(second: np.ndarray, fourth: np.ndarray) -> np.ndarray:

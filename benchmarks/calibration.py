@@ -8,7 +8,6 @@ Fills the tables of docs/laterality.md.
 import argparse
 
 import numpy as np
-from cohorts import graph_named
 from harness import DATA, fill, markdown, require
 from scipy import ndimage
 
@@ -73,13 +72,15 @@ def rejected(graph, frame, maps):
 
 
 def white_matter(random, count):
-    graph = graph_named("white matter")
+    fa, peaks = (DATA / f"diffusion/wholebrain_{name}.nii.gz" for name in ("fa", "peaks"))
+    graph = ngf.odf_graph(fa, peaks=peaks, threshold=0.4, neighbors=26)
     kinds, rows = null_kinds(graph, 0.01, 4), []
     for kind in "white", "smooth", "Gaussian-smoothed volume":
         maps = kinds[kind](random.standard_normal((graph.n_vertices, count)))
         energy = ngf.estimate_energy(graph, graph.remove_mean(maps[:, :64])[0])
         frame = ngf.design_frame(energy, design="merged")
         rows.append([kind, 0, *rejected(graph, frame, maps)])
+        print(rows[-1], flush=True)
     rows.append([kind, 0.3, *rejected(graph, frame, maps[:, :128] * left_gain(graph, 0.3))])
     return markdown(["maps", "planted LI", *(f"band {band}" for band in range(1, 6))], rows)
 
@@ -121,7 +122,7 @@ def main():
     errors.append(real_noise(graphs["cortex"][0], random, count))
     fill("single maps", markdown(["graph", "maps", "sides", *bands], errors))
     fill("power", markdown(["graph", "maps", "planted LI", *bands], power))
-    fill("fibres", white_matter(random, count // 2))
+    fill("fibres", white_matter(np.random.default_rng(1), count // 4))
 
 
 if __name__ == "__main__":

@@ -21,6 +21,8 @@ _LONGEST_PROBE = 512
 _LEAST_INDEPENDENCE = 0.4
 _UNEVEN_DEGREES = 1.5
 """By this much a map's autocorrelation overstated ν in simulations with random fibres."""
+_FIBRE_MARGIN = 2
+"""Without it, up to 14 % of smooth null maps were rejected on real fibres."""
 _SMALLEST_TESTED_SHARE = 1e-5
 """Below this share of a map's energy, a band holds the filters' leakage from other bands."""
 
@@ -77,7 +79,7 @@ class StationaryNull:
             freedom = modes / inflation
             if _has_fibres(graph):
                 in_space = _modes_in_space(graph, sides.coefficients[0].sum(axis=0))
-                freedom = np.minimum(freedom, in_space / excess / _UNEVEN_DEGREES)
+                freedom = np.minimum(freedom, in_space / excess / _UNEVEN_DEGREES) / _FIBRE_MARGIN
             freedom = np.maximum(freedom, 0.5)
             quotient = energy[0] / energy[1] / np.exp(expected.mean(axis=0))
             tails = special.fdtr(*freedom, quotient), special.fdtr(*freedom[::-1], 1 / quotient)

@@ -21,7 +21,7 @@ _LONGEST_PROBE = 512
 _LEAST_INDEPENDENCE = 0.4
 _UNEVEN_DEGREES = 1.5
 """By this much a map's autocorrelation overstated ν in simulations with random fibres."""
-_FIBRE_MARGIN = 2
+_FIBRE_MARGIN = 1.5
 """Without it, up to 14 % of smooth null maps were rejected on real fibres."""
 _SMALLEST_TESTED_SHARE = 1e-5
 """Below this share of a map's energy, a band holds the filters' leakage from other bands."""

@@ -2,7 +2,7 @@
 
 python benchmarks/validation.py [flips] [mirrors] [errors] [halves] [designs]
 
-All five parts take about half an hour on two cores.
+All five parts take about twenty minutes on two cores.
 """
 
 import sys

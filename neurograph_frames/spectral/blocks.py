@@ -13,7 +13,9 @@ from .plain import check_bounded, moments_from_products
 from .sweep import sweep
 from .transfer import gather, scatter
 
-_WIDTHS = (1, 4, 16, 32, 64)
+_ROWS_AT_ONCE = {1: 16, 4: 4, 16: 2, 32: 1, 64: 1}
+"""For each width of a block. A lone narrow row would leave the core waiting for its own sum."""
+_WIDTHS = tuple(_ROWS_AT_ONCE)
 _ROW_BYTES = 256
 _WORKSPACE_BYTES = 2**28
 _MOMENT_TERMS_PER_PASS = 8
@@ -65,14 +67,15 @@ def _recur(
     per_pass = n_slots if n_bands else _MOMENT_TERMS_PER_PASS
     bands = aligned_zeros((n_bands, n_rows, width), ring.dtype)
     np.multiply(coefficients[:, :1, None].astype(ring.dtype), ring[0], out=bands)
-    dots = np.zeros((order, 2, width))
+    dots, size = np.zeros((order, 2, width)), _ROWS_AT_ONCE[width]
+    grouped, sizes = matrix.in_groups(size), [(0,) * n for n in (width, size, width * size)]
     for first in range(1, order + 1, per_pass):
         check_cancelled()
         terms = np.arange(first, min(first + per_pass, order + 1))
         weights = np.zeros((n_bands, n_slots), ring.dtype)
         weights[:, terms % n_slots] = coefficients[:, terms]
         found = dots[first - 1 : terms[-1]]
-        sweep(*matrix, ring, first, found, weights, bands, (0,) * width)
+        sweep(*grouped, ring, first, found, weights, bands, *sizes)
     # The first term's mean square is at most 1, and no term of a sound recurrence is longer.
     check_bounded(dots[-1, 1], n_rows)
     return dots, bands
@@ -84,8 +87,9 @@ def _load(
     """A ring that starts with the signals, the powers of two taken from them, and their energy."""
     if signals.dtype not in (np.float32, np.float64):
         signals = signals.astype(float)
-    shape = n_slots, len(part.components), _width_for(signals.shape[1])
-    ring = aligned_zeros(shape, part.matrix.dtype)
+    width = _width_for(signals.shape[1])
+    n_rows = len(part.components) + -len(part.components) % _ROWS_AT_ONCE[width]
+    ring = aligned_zeros((n_slots, n_rows, width), part.matrix.dtype)
     scale, zeroth, given, left = gather(
         signals, *part.layout, part.components, part.null_vector * remove_null, ring[0]
     )

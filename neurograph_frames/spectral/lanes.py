@@ -4,9 +4,11 @@ A row of a block holds one vertex's value in each of several signals. Loading it
 vector keeps the accumulator in registers on any CPU, without relying on the auto-vectorizer.
 Every lane does the same arithmetic whatever the width, so results do not depend on blocking.
 
-Numba specializes on types, so the width travels as a tuple of that length.
+With few signals, one vector holds a group of consecutive rows, whose sums then need not wait for
+each other. Numba specializes on types, so widths and group sizes travel as tuples of that length.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -43,6 +45,22 @@ def _row_pointer(context: Any, builder: Any, signature: Any, args: Any, lanes: L
     return builder.bitcast(start, context.get_value_type(lanes).as_pointer())
 
 
+def _picked(builder: Any, first: Any, second: Any, places: Iterable[int]) -> Any:
+    """Elements of two equally long vectors, counting through both."""
+    chosen = list(places)
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(chosen)), chosen)
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _multiply_add(builder: Any, lanes: Lanes, a: Any, b: Any, c: Any) -> Any:
+    function = cgutils.get_or_insert_function(
+        builder.module,
+        ir.FunctionType(c.type, [c.type] * 3),
+        f"llvm.fmuladd.v{lanes.width}f{lanes.dtype.bitwidth}",
+    )
+    return builder.call(function, [a, b, c])
+
+
 @intrinsic
 def load(_typing: Any, block: Any, row: Any, width: Any) -> Any:
     """Row ``row`` of a C-contiguous block, counting through all its leading axes."""
@@ -53,6 +71,47 @@ def load(_typing: Any, block: Any, row: Any, width: Any) -> Any:
         return builder.load(pointer, align=4, typ=context.get_value_type(lanes))
 
     return lanes(block, row, width), generate
+
+
+@intrinsic
+def load_listed(
+    _typing: Any, block: Any, first: Any, lists: Any, entry: Any, width: Any, group: Any
+) -> Any:
+    """Rows ``first + lists[entry]`` of a block, side by side. Each list is as long as a group."""
+    one, size = Lanes(block.dtype, len(width)), len(group)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start, vector = (
+            _row_pointer(context, builder, signature, args, one),
+            context.get_value_type(one),
+        )
+        listed = context.make_array(lists)(context, builder, args[2]).data
+        number = context.cast(builder, args[3], entry, types.uint64)
+        listed = builder.gep(listed, [builder.mul(number, number.type(size))])
+        rows = [
+            builder.zext(builder.load(builder.gep(listed, [number.type(i)])), number.type)
+            for i in range(size)
+        ]
+        parts = [builder.load(builder.gep(start, [row]), align=4, typ=vector) for row in rows]
+        while len(parts) > 1:
+            both = range(2 * parts[0].type.count)
+            parts = [
+                _picked(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)
+            ]
+        return parts[0]
+
+    return Lanes(block.dtype, len(width) * size)(block, first, lists, entry, width, group), generate
+
+
+@intrinsic
+def spread(_typing: Any, values: Any, width: Any) -> Any:
+    """Each of a group's values, in every lane of its row."""
+    lanes = Lanes(values.dtype, values.width * len(width))
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return _picked(builder, args[0], args[0], (i // len(width) for i in range(lanes.width)))
+
+    return lanes(values, width), generate
 
 
 @intrinsic
@@ -106,13 +165,22 @@ def splat(_typing: Any, number: Any, block: Any, width: Any) -> Any:
 def fma(_typing: Any, a: Any, b: Any, c: Any) -> Any:
     """``a * b + c`` in every lane."""
 
-    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        vector = context.get_value_type(a)
-        function = cgutils.get_or_insert_function(
-            builder.module,
-            ir.FunctionType(vector, [vector] * 3),
-            f"llvm.fmuladd.v{a.width}f{a.dtype.bitwidth}",
-        )
-        return builder.call(function, args)
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return _multiply_add(builder, a, *args)
 
     return a(a, b, c), generate
+
+
+@intrinsic
+def fma_by_row(_typing: Any, a: Any, b: Any, total: Any) -> Any:
+    """``total``, one row wide, plus ``a * b`` of each row of a group in turn."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        result = args[2]
+        for start in range(0, a.width, total.width):
+            row = range(start, start + total.width)
+            left, right = (_picked(builder, factor, factor, row) for factor in args[:2])
+            result = _multiply_add(builder, total, left, right, result)
+        return result
+
+    return total(a, b, total), generate

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .laplacian import Laplacian
 from .plain import doubled_operator
-from .sweep import CHUNK
+from .sweep import CHUNK, interleave
 
 
 class Matrix(NamedTuple):
@@ -26,6 +26,13 @@ class Matrix(NamedTuple):
     lane_indices: np.ndarray
     lane_data: np.ndarray
     lag: int
+
+    def in_groups(self, size: int) -> "Matrix":
+        if size == 1:
+            return self
+        shared = interleave(self.indptr, self.indices, self.data, size)
+        by_lane = interleave(self.lane_indptr, self.lane_indices, self.lane_data, size)
+        return Matrix(*shared, *by_lane, self.lag)
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,7 @@ class Part:
         return Matrix(
             _starts(counts * ~is_changed),
             own.indices[kept].astype(np.uint32),
-            own.data[kept],
+            own.data[kept, None],
             _starts(np.bincount(rows, minlength=size)),
             columns.astype(np.uint32),
             by_lane,

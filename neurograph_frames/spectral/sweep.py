@@ -4,7 +4,7 @@ import numpy as np
 from numba import uint64
 
 from .compiling import compiled
-from .lanes import fma, load, prefetch, splat, store
+from .lanes import fma, fma_by_row, load, load_listed, prefetch, splat, spread, store
 
 CHUNK = 64
 """Rows per step of the wavefront, and per partial sum in the signals' own precision."""
@@ -25,50 +25,54 @@ def sweep(
     weights: np.ndarray,
     bands: np.ndarray,
     width: tuple[int, ...],
+    group: tuple[int, ...],
+    wide: tuple[int, ...],
 ) -> None:
     """Compute terms ``first``, ``first + 1``, … of tₖ = 2H·tₖ₋₁ − tₖ₋₂, one per row of ``dots``.
 
-    The two sets of CSR arrays hold 2H: the rows that all lanes share, and those with a value for
-    each lane. Term k lives in ``ring[k % len(ring)]``, of shape (n, width).
+    The two sets of arrays hold 2H, as ``interleave`` leaves it: the rows that all lanes share, and
+    those with a value for each lane. A ``group`` of rows, ``width`` lanes each, is ``wide`` lanes.
+    Term k lives in ``ring[k % len(ring)]``, of shape (n, width).
     ``dots[i]`` receives ⟨tₖ, tₖ₋₁⟩ and ⟨tₖ, tₖ⟩. Each ``bands[j]`` gains Σ weights[j, s]·ring[s].
 
     No edge spans more than ``lag`` chunks, so each term can follow the last at that distance,
     while the rows it needs are still in cache.
     """
-    n_slots, n = ring.shape[:2]
-    n_terms = len(dots)
-    n_chunks = (n + CHUNK - 1) // CHUNK
+    n_slots, n = len(ring), ring.shape[1] // len(group)
+    n_terms, per_chunk = len(dots), CHUNK // len(group)
+    n_chunks = (n + per_chunk - 1) // per_chunk
     partial = np.empty((2, len(width)), ring.dtype)
-    zero, minus = splat(0, ring, width), splat(-1, ring, width)
+    zero, minus = splat(0, ring, wide), splat(-1, ring, wide)
     for front in range(n_chunks + lag * (n_terms - 1)):
         for step in range(n_terms):
             chunk = front - step * lag
             if chunk < 0 or chunk >= n_chunks:
                 continue
-            start, stop = uint64(chunk * CHUNK), uint64(min(n, (chunk + 1) * CHUNK))
+            start, stop = uint64(chunk * per_chunk), uint64(min(n, (chunk + 1) * per_chunk))
             term = first + step
             new = uint64(term % n_slots * n)
             last = uint64((term - 1) % n_slots * n)
             older = uint64((term - 2) % n_slots * n)
-            gain = splat(0.5 if term == 1 else 1.0, ring, width)
-            cross, square = zero, zero
+            last_row = last * uint64(len(group))
+            gain = splat(0.5 if term == 1 else 1.0, ring, wide)
+            cross = square = splat(0, ring, width)
             # While it computes, each step fetches one band's share of the next accumulation.
-            due = uint64(step * n + max(front - (n_terms - 1) * lag, 0) * CHUNK) - start
-            for row in range(start, stop):
+            due = uint64(step * n + max(front - (n_terms - 1) * lag, 0) * per_chunk) - start
+            for rows in range(start, stop):
                 if step < len(bands):
-                    prefetch(bands, due + row, width)
-                prefetch(ring, last + row + uint64((lag + 1) * CHUNK), width)
+                    prefetch(bands, due + rows, wide)
+                prefetch(ring, last + rows + uint64((lag + 1) * per_chunk), wide)
                 total = zero
-                for entry in range(indptr[row], indptr[row + uint64(1)]):
-                    neighbor = load(ring, last + indices[entry], width)
-                    total = fma(splat(data[entry], ring, width), neighbor, total)
-                for entry in range(lane_indptr[row], lane_indptr[row + uint64(1)]):
-                    neighbor = load(ring, last + lane_indices[entry], width)
-                    total = fma(load(lane_data, entry, width), neighbor, total)
-                total = fma(gain, total, fma(minus, load(ring, older + row, width), zero))
-                store(ring, new + row, total)
-                cross = fma(total, load(ring, last + row, width), cross)
-                square = fma(total, total, square)
+                for entry in range(indptr[rows], indptr[rows + uint64(1)]):
+                    neighbors = load_listed(ring, last_row, indices, entry, width, group)
+                    total = fma(spread(load(data, entry, group), width), neighbors, total)
+                for entry in range(lane_indptr[rows], lane_indptr[rows + uint64(1)]):
+                    neighbors = load_listed(ring, last_row, lane_indices, entry, width, group)
+                    total = fma(load(lane_data, entry, wide), neighbors, total)
+                total = fma(gain, total, fma(minus, load(ring, older + rows, wide), zero))
+                store(ring, new + rows, total)
+                cross = fma_by_row(total, load(ring, last + rows, wide), cross)
+                square = fma_by_row(total, total, square)
             store(partial, 0, cross)
             store(partial, 1, square)
             for lane in range(len(width)):
@@ -76,10 +80,39 @@ def sweep(
                 dots[step, 1, lane] += partial[1, lane]
             if step < n_terms - 1:
                 continue
-            for row in range(start, stop):
+            for rows in range(start, stop):
                 for band in range(len(bands)):
-                    total = load(bands, uint64(band * n) + row, width)
+                    total = load(bands, uint64(band * n) + rows, wide)
                     for slot in range(n_slots):
-                        value = load(ring, uint64(slot * n) + row, width)
-                        total = fma(splat(weights[band, slot], ring, width), value, total)
-                    store(bands, uint64(band * n) + row, total)
+                        value = load(ring, uint64(slot * n) + rows, wide)
+                        total = fma(splat(weights[band, slot], ring, wide), value, total)
+                    store(bands, uint64(band * n) + rows, total)
+
+
+@compiled
+def interleave(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """CSR arrays whose entries serve ``size`` consecutive rows at once. ``data`` is (nnz, k).
+
+    Shorter rows are filled up with zeros, which leave their sums as they are.
+    """
+    n = len(indptr) - 1
+    starts = np.zeros((n + size - 1) // size + 1, np.uint32)
+    for number in range(len(starts) - 1):
+        longest = 0
+        for row in range(number * size, min(n, (number + 1) * size)):
+            longest = max(longest, np.int64(indptr[row + 1] - indptr[row]))
+        starts[number + 1] = starts[number] + longest
+    columns = np.empty(starts[-1] * size, np.uint32)
+    values = np.zeros((len(columns), data.shape[1]), data.dtype)
+    for row in range((len(starts) - 1) * size):
+        entry, end = np.int64(indptr[min(row, n)]), np.int64(indptr[min(row + 1, n)])
+        for place in range(
+            starts[row // size] * size + row % size, starts[row // size + 1] * size, size
+        ):
+            columns[place] = indices[entry] if entry < end else row
+            for lane in range(data.shape[1] if entry < end else 0):
+                values[place, lane] = data[entry, lane]
+            entry += 1
+    return starts, columns, values

@@ -2,16 +2,18 @@
 
 import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import TypeVar
 
 import psutil
+from threadpoolctl import ThreadpoolController
 
 from .errors import InputError
 
@@ -56,6 +58,19 @@ def limit_resources(threads: int | None = None, memory_mb: float | None = None) 
     finally:
         _threads.reset(thread_token)
         _memory.reset(memory_token)
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Threaded BLAS sums in another order, and results must not depend on the thread count."""
+    with _native_libraries(len(sys.modules)).limit(limits=1):
+        yield
+
+
+@lru_cache(maxsize=1)
+def _native_libraries(_n_modules: int) -> ThreadpoolController:
+    """Finding them is slow, and only an import can bring another."""
+    return ThreadpoolController()
 
 
 def available_cpus() -> int:

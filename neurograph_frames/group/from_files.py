@@ -7,10 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from ..errors import InputError, held_warnings, warn
 from ..graphs.graph import Graph
+from ..resources import serial_blas
 from ..settings import Settings
 from ..signals.inputs import Input, read_inputs
 from ..signals.signals import Signals
@@ -50,8 +49,7 @@ def analyse_files(
     folder: Path | None = None,
 ) -> CohortResult:
     """Scratch files go in ``folder``. The result holds every warning; none is raised."""
-    # Threaded BLAS sums in another order, and results must not depend on the thread count.
-    with tempfile.TemporaryDirectory(dir=folder) as scratch, threadpool_limits(1):
+    with tempfile.TemporaryDirectory(dir=folder) as scratch, serial_blas():
         with held_warnings() as messages:
             contrasts = checked_contrasts(graph, participants, model)
             regions = read_regions(graph, region_files, settings.ignore_space)

@@ -9,12 +9,11 @@ from types import new_class
 from typing import Any
 
 from nipype.interfaces.base import BaseInterfaceInputSpec, SimpleInterface, TraitedSpec, traits
-from threadpoolctl import threadpool_limits
 
 from .._version import __version__
 from ..errors import describe_error, held_warnings
 from ..io.files import write_text
-from ..resources import limit_resources
+from ..resources import limit_resources, serial_blas
 from ..settings import Settings
 from ..stages.declaring import DeclaredSettings, settings_of
 
@@ -83,10 +82,9 @@ class Stage(SimpleInterface):
                 settings = Settings(**given["settings"])
             else:
                 settings = DeclaredSettings.of(given, _SETTINGS.keys() & self.inputs.trait_names())
-            # Threaded BLAS sums in another order, and results must not depend on the thread count.
             with (
                 limit_resources(self.inputs.num_threads, given.get("memory_mb")),
-                threadpool_limits(1),
+                serial_blas(),
                 held_warnings() as messages,
             ):
                 outputs = self.produce(settings, folder)

@@ -1,4 +1,4 @@
-"""Nipype's MultiProc, made to notice a worker that is killed."""
+"""Nipype's MultiProc, made to notice at once a worker that is done or killed."""
 
 import gc
 import logging
@@ -7,7 +7,7 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -20,6 +20,7 @@ _PRELOADED = [
     "neurograph_frames.reports.writing",
     "nilearn.signal",
 ]
+_LONGEST_WAIT = 1.0
 
 
 class WorkerKilled(BaseException):
@@ -49,6 +50,17 @@ class GuardedMultiProc(MultiProcPlugin):
             for process in list((self.pool._processes or {}).values()):
                 process.kill()
             self.pool.shutdown(cancel_futures=True)
+
+    def _send_procs_to_workers(self, updatehash: bool = False, graph: Any = None) -> None:
+        """Then sleeps until a step ends. Polling would leave workers idle and keep a core busy."""
+        finished = self._n_finished()
+        super()._send_procs_to_workers(updatehash, graph)
+        # A step that was cached, or that ran here, may have made others ready.
+        if self._n_finished() == finished:
+            wait(self._task_obj.values(), _LONGEST_WAIT, FIRST_COMPLETED)
+
+    def _n_finished(self) -> int:
+        return int((self.proc_done & ~self.proc_pending).sum())
 
     def _async_callback(self, args: Future[Any]) -> None:
         """``_get_result`` asks the future itself, where its failure is not swallowed."""
@@ -84,3 +96,5 @@ def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
     logging.disable(logging.ERROR)
+    # The libraries' own objects never become garbage, and searching them takes a tenth of a second.
+    gc.freeze()

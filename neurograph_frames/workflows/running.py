@@ -108,7 +108,7 @@ def _choose_plugin(
         memory_mb = min(execution.mem_mb or float("inf"), available_memory() / 2**20)
         plugin = plugin or ("MultiProc" if n_branches > 1 and cpus >= 2 * threads else "Linear")
         arguments = {"memory_gb": memory_mb / 1024} | arguments | {"n_procs": cpus}
-        workflow.config["execution"]["poll_sleep_duration"] = 0.05
+        workflow.config["execution"]["poll_sleep_duration"] = 0
     else:
         threads, memory_mb = execution.omp_nthreads or 1, execution.mem_mb or 0
         # The batch plugins name jobs after this, and fail where it is unset, as in containers.

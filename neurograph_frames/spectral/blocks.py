@@ -45,7 +45,8 @@ def run_in_blocks(
         ring, scale, zeroth = _load(part, signals[:, columns], n_slots, remove_null)
         if not zeroth.any():
             return
-        matrix = part.matrix_with(changes[columns], ring.shape[2])
+        width = ring.shape[2]
+        matrix = part.matrix_with(changes[columns], width, _ROWS_AT_ONCE[width])
         dots, bands = _recur(matrix, ring, coefficients)
         moments[columns, task[0]] = moments_from_products(zeroth, dots[..., : len(scale)])
         moments[columns, task[0]] *= scale[:, None] ** 2
@@ -68,14 +69,14 @@ def _recur(
     bands = aligned_zeros((n_bands, n_rows, width), ring.dtype)
     np.multiply(coefficients[:, :1, None].astype(ring.dtype), ring[0], out=bands)
     dots, size = np.zeros((order, 2, width)), _ROWS_AT_ONCE[width]
-    grouped, sizes = matrix.in_groups(size), [(0,) * n for n in (width, size, width * size)]
+    sizes = [(0,) * n for n in (width, size, width * size)]
     for first in range(1, order + 1, per_pass):
         check_cancelled()
         terms = np.arange(first, min(first + per_pass, order + 1))
         weights = np.zeros((n_bands, n_slots), ring.dtype)
         weights[:, terms % n_slots] = coefficients[:, terms]
         found = dots[first - 1 : terms[-1]]
-        sweep(*grouped, ring, first, found, weights, bands, *sizes)
+        sweep(*matrix, ring, first, found, weights, bands, *sizes)
     # The first term's mean square is at most 1, and no term of a sound recurrence is longer.
     check_bounded(dots[-1, 1], n_rows)
     return dots, bands

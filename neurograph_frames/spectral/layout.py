@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -14,6 +14,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from .laplacian import Laplacian
 from .plain import doubled_operator
 from .sweep import CHUNK, interleave
+
+_MOST_BYTES_KEPT = 2**23
 
 
 class Matrix(NamedTuple):
@@ -28,11 +30,12 @@ class Matrix(NamedTuple):
     lag: int
 
     def in_groups(self, size: int) -> "Matrix":
+        """From plain CSR arrays."""
         if size == 1:
             return self
         shared = interleave(self.indptr, self.indices, self.data, size)
         by_lane = interleave(self.lane_indptr, self.lane_indices, self.lane_data, size)
-        return Matrix(*shared, *by_lane, self.lag)
+        return Matrix._make((*shared, *by_lane, self.lag))
 
 
 @dataclass(frozen=True)
@@ -47,8 +50,19 @@ class Part:
     null_vector: np.ndarray
     matrix: sparse.csr_array
     lag: int
+    _unchanged: dict[int, Matrix] = field(default_factory=dict)
 
-    def matrix_with(self, changes: Sequence[sparse.coo_array], width: int) -> Matrix:
+    def matrix_with(self, changes: Sequence[sparse.coo_array], width: int, group: int) -> Matrix:
+        """Many short runs would each spend as long on grouping the rows as on their terms."""
+        if changes:
+            return self._changed(changes, width).in_groups(group)
+        if (matrix := self._unchanged.get(group)) is None:
+            matrix = self._changed((), width).in_groups(group)
+            if matrix.data.nbytes <= _MOST_BYTES_KEPT:
+                self._unchanged[group] = matrix
+        return matrix
+
+    def _changed(self, changes: Sequence[sparse.coo_array], width: int) -> Matrix:
         """Only the rows that some lane changes, those in and beside holes, get values by lane."""
         size, own = self.matrix.shape[0], self.matrix
         keys, amounts = [], []

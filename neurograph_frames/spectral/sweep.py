@@ -102,7 +102,7 @@ def interleave(
     for number in range(len(starts) - 1):
         longest = 0
         for row in range(number * size, min(n, (number + 1) * size)):
-            longest = max(longest, np.int64(indptr[row + 1] - indptr[row]))
+            longest = max(longest, int(indptr[row + 1]) - int(indptr[row]))
         starts[number + 1] = starts[number] + longest
     columns = np.empty(starts[-1] * size, np.uint32)
     values = np.zeros((len(columns), data.shape[1]), data.dtype)

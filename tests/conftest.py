@@ -57,6 +57,7 @@ def no_figures(monkeypatch):
     from neurograph_frames.reports import analysis, group, page, pictures
 
     monkeypatch.setattr(page.Section, "add_figure", lambda *_: None)
+    monkeypatch.setattr(analysis, "_graph_picture", lambda *_: None)
     for name in "draw", "offer_viewer", "add_frame_checks":
         monkeypatch.setattr(pictures.Painter, name, lambda *_, **__: None)
     for module in analysis, group:

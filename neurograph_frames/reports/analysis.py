@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..graphs.anatomy import LEFT
+from ..graphs.graph import Graph
 from ..graphs.kinds import GRAPH_KINDS
 from ..graphs.storage import shared_graph
 from ..io.energies import load_energy
@@ -27,7 +28,7 @@ from .brains import plot_graph
 from .condensing import warnings_of
 from .findings import ALPHA
 from .methods import methods_text
-from .page import Section
+from .page import Picture, Section
 from .pictures import Painter
 from .statistics import plot_event_locked, plot_laterality, plot_networks
 from .wording import coordinates, p_phrase, span
@@ -67,11 +68,17 @@ def analysis_section(record: Record, flatmap: Path | None) -> Section:
         painter.add_frame_checks()
         section.add_text(_graph_summary(record.graph))
         section.add_figure(
-            plot_graph(graph),
+            _graph_picture(graph),
             "Degrees, and how heat spreads from single vertices. In white matter it should stretch"
             " along the tracts; if not, check the basis and the axes.",
         )
     return section
+
+
+@lru_cache(maxsize=1)
+def _graph_picture(graph: Graph) -> Picture:
+    """Participants often share a graph."""
+    return Picture.of(plot_graph(graph))
 
 
 @dataclass

@@ -18,7 +18,6 @@ from .backdrop import lies_on_template
 from .style import DIVERGING, panel, plain
 from .views import View, points_view, slice_view, surface_view
 
-_NO_DATA = 0.72
 _COLUMNS = 4
 _LETTER_BOX = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.8}
 _TITLE, _SCALE = 0.3, 0.3
@@ -168,20 +167,18 @@ def _paint(
             0.0 if limit else np.percentile(sizes, 0.5) * (sizes.min() < top),
             colormaps["YlOrRd"],
         )
-    shown = np.where(view.vertices >= 0, values[view.vertices], np.nan)
-    behind = _NO_DATA if view.backdrop is None else view.backdrop[..., None]
-    levels = (shown - bottom) / ((top - bottom) or 1)
-    pixels = np.where(np.isnan(shown)[..., None], behind, colors(levels)[..., :3])
+    pixels = view.coloured(
+        colors((values - bottom) / ((top - bottom) or 1), bytes=True), ~np.isnan(values)
+    )
     room = Bbox.from_bounds(cell.x0, cell.y0 + _SCALE, cell.width, cell.height - _TITLE - _SCALE)
-    picture = room.shrunk(0.94, 1).shrunk_to_aspect(len(shown) / shown.shape[1]).anchored("C", room)
+    picture = (
+        room.shrunk(0.94, 1).shrunk_to_aspect(len(pixels) / pixels.shape[1]).anchored("C", room)
+    )
     middle, inches = (cell.x0 + cell.x1) / 2, figure.dpi_scale_trans
     scale = Bbox.from_bounds(middle - 0.45, picture.y0 - 0.14, 0.9, 0.08)
-    for box, data in (
-        (picture, np.nan_to_num(pixels * view.shade[..., None] * 0.97, nan=1.0)),
-        (scale, colors(np.linspace(0, 1, 64))[None]),
-    ):
+    for box, data in (picture, pixels), (scale, colors(np.linspace(0, 1, 64), bytes=True)[None]):
         image = BboxImage(TransformedBbox(box, inches), interpolation="nearest")
-        image.set_data((255 * data).astype(np.uint8))
+        image.set_data(data)
         figure.add_artist(image)
     write = partial(figure.text, transform=inches, va="center")
     write(middle, picture.y1 + 0.14, plain(title), ha="center")

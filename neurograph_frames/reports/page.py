@@ -9,15 +9,41 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from .._version import __version__
 from ..io.files import PathLike, write_text
 from .methods import references_in
 
 _MOST_ROWS = 200
+_DPI = 110
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure once it is drawn."""
+
+    data: str
+    """A PNG file in base 64."""
+    width: int
+
+    @classmethod
+    def of(cls, figure: Figure) -> "Picture":
+        canvas, png = FigureCanvasAgg(figure), io.BytesIO()
+        figure.set_dpi(_DPI)
+        figure.set_facecolor("white")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            canvas.draw()
+        # Without the alpha channel that ``savefig`` keeps, packing takes a third less time.
+        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        pixels.save(png, "png", compress_level=3)
+        return cls(base64.b64encode(png.getvalue()).decode(), round(96 * figure.get_figwidth()))
 
 
 @dataclass
@@ -51,26 +77,9 @@ class Section:
         yield
         self.blocks.append({"kind": "unfold"})
 
-    def add_figure(self, figure: Figure, caption: str) -> None:
-        png = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(
-                png,
-                format="png",
-                dpi=110,
-                metadata={"Software": None},
-                pil_kwargs={"compress_level": 3},
-            )
-        data = base64.b64encode(png.getvalue()).decode()
-        self.blocks.append(
-            {
-                "kind": "figure",
-                "data": data,
-                "caption": caption,
-                "width": round(96 * figure.get_figwidth()),
-            }
-        )
+    def add_figure(self, figure: Figure | Picture, caption: str) -> None:
+        picture = Picture.of(figure) if isinstance(figure, Figure) else figure
+        self.blocks.append({"kind": "figure", "caption": caption} | vars(picture))
 
     def add_table(self, table: pd.DataFrame, caption: str, folded: bool = False) -> None:
         if len(table) > _MOST_ROWS:

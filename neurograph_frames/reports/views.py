@@ -1,7 +1,7 @@
 """Pictures of a graph's anatomy, as the vertex seen at each pixel. Colouring one is a lookup."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,7 @@ from .backdrop import template_at
 _PIXELS = 210
 _MARGIN = 6
 _CONTEXT_MM = 10
+_NO_DATA, _BRIGHTEST = 0.72, 0.97
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,19 @@ class View:
     caption: str
     backdrop: np.ndarray | None = None
     """The anatomy's grey level at each pixel, which shows wherever there is no value."""
+
+    def coloured(self, colours: np.ndarray, has_value: np.ndarray) -> np.ndarray:
+        """The picture in RGBA bytes, from those of each vertex."""
+        pixels, light = self._bare.copy(), _BRIGHTEST * self.shade
+        shown = (self.vertices >= 0) & has_value[self.vertices] & ~np.isnan(light)
+        pixels[shown, :3] = colours[self.vertices[shown], :3] * light[shown, None]
+        return pixels
+
+    @cached_property
+    def _bare(self) -> np.ndarray:
+        grey = _BRIGHTEST * self.shade * (_NO_DATA if self.backdrop is None else self.backdrop)
+        grey = np.nan_to_num(grey, nan=1.0)
+        return (255 * np.dstack([grey, grey, grey, np.ones_like(grey)])).astype(np.uint8)
 
 
 def slice_view(

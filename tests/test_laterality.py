@@ -14,6 +14,7 @@ from synthetic import (
 )
 
 import neurograph_frames as ngf
+from neurograph_frames.stats import stationary
 from neurograph_frames.stats.stationary import holm
 
 
@@ -172,6 +173,15 @@ def test_single_map_test_is_calibrated(tmp_path, kind, smoothness):
     )
     assert (rows["p"] < 0.05).groupby(rows["band"]).mean().between(0.02, 0.08).all()
     assert (rows["p_adjusted"] < 0.05).groupby(rows["volume"]).any().mean() <= 0.08
+
+
+def test_short_probes_move_p_less_than_another_seed_does(blob, monkeypatch):
+    maps = ngf.smooth(blob, np.random.default_rng(0).standard_normal((blob.n_vertices, 8)), 4)
+    frame = ngf.design_frame(ngf.estimate_energy(blob, maps), 5)
+    short = ngf.laterality(blob, frame, maps)["p"]
+    monkeypatch.setattr(stationary, "_PROBE_ERROR", 0)
+    full, reseeded = (ngf.laterality(blob, frame, maps, seed=seed)["p"] for seed in (0, 1))
+    assert 0 < (short - full).abs().max() < (reseeded - full).abs().max() / 2
 
 
 def test_holm_on_a_worked_example():

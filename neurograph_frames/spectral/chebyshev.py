@@ -44,6 +44,13 @@ def expand(kernels: Kernels, lmax: float, n_terms: int) -> np.ndarray:
     return _transform(kernels(_nodes(lmax, 4 * n_terms)))[:, :n_terms]
 
 
+def shortened(coefficients: np.ndarray, error: float) -> np.ndarray:
+    """Without the last terms, as many as hold at most this share of any kernel's norm."""
+    tails = np.cumsum(coefficients[:, ::-1] ** 2, axis=1)
+    needed = (tails > error**2 * tails[:, -1:]).any(axis=0)
+    return coefficients[:, : max(2, needed.sum())]
+
+
 def fit_polynomials(
     kernels: Kernels, lmax: float, tolerance: float, max_order: int, tight: bool = True
 ) -> Polynomials:

@@ -7,7 +7,7 @@ from scipy import fft, sparse, special
 
 from ..graphs.anatomy import LEFT, RIGHT, VoxelAnatomy
 from ..graphs.graph import Graph
-from ..spectral.chebyshev import damped_cumulative, expand, from_angle, to_angle
+from ..spectral.chebyshev import damped_cumulative, expand, from_angle, shortened, to_angle
 from ..spectral.estimation import random_probes
 from ..spectral.frame import Frame
 from ..spectral.recurrence import apply_polynomials, chebyshev_moments
@@ -18,6 +18,8 @@ _FILTERED_PROBES = 16
 _FILTERED_PROBES_IF_APART = 4
 _LONGEST_PROBE = 512
 """Terms. The density of modes is smooth, so probes need not resolve the narrowest band."""
+_PROBE_ERROR = 0.08
+"""Of a band's squared kernel. It moves the corrections less than another seed would."""
 _LEAST_INDEPENDENCE = 0.4
 _UNEVEN_DEGREES = 1.5
 """By this much a map's autocorrelation overstated ν in simulations with random fibres."""
@@ -48,6 +50,7 @@ class StationaryNull:
         count = _FILTERED_PROBES_IF_APART if graph.parts.any() else _FILTERED_PROBES
         noise = np.random.default_rng(seed).standard_normal((graph.n_vertices, count)) * per_area
         covariances = expand(frame.squared, graph.lmax, min(order, _LONGEST_PROBE) + 1)
+        covariances = shortened(covariances, _PROBE_ERROR)
         bands = apply_polynomials(graph, covariances, _on_each_side(graph, noise), "float32")
         left, right = np.split(bands.swapaxes(1, 2), 2, axis=1)
         self._independence = self._share_not_in_common(left**2, right**2)

@@ -9,19 +9,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from nilearn.surface import InMemoryMesh
-from synthetic import random_adjacency, twin_spheres
+from synthetic import random_adjacency
 
 import neurograph_frames as ngf
-from neurograph_frames.spectral import sharing
 from neurograph_frames.spectral.bank import FilterBank
 from neurograph_frames.spectral.blocks import run_in_blocks
 from neurograph_frames.spectral.plain import run_plainly
-from neurograph_frames.spectral.resolvent import run_by_solves
 from neurograph_frames.spectral.sharing import Piece, filter_pieces
 
 
-@given(st.integers(0, 999), st.sampled_from([1, 3, 20]), st.integers(2, 60), st.booleans())
+@given(st.integers(0, 999), st.sampled_from([1, 3, 9, 20]), st.integers(2, 60), st.booleans())
 def test_the_kernel_equals_the_plain_recurrence(seed, n_signals, n_terms, remove_null):
     random, graph = np.random.default_rng(seed), ngf.Graph(random_adjacency(seed, 150))
     given = graph.lmax, random.normal(size=(3, n_terms)), random.normal(size=(150, n_signals))
@@ -30,6 +27,17 @@ def test_the_kernel_equals_the_plain_recurrence(seed, n_signals, n_terms, remove
     )
     for found, wanted in zip(quick, plain, strict=True):
         assert np.allclose(found, wanted, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["blob", "fsaverage5"])
+def test_a_signal_s_bands_do_not_depend_on_how_many_run_beside_it(request, name):
+    graph, random = request.getfixturevalue(name), np.random.default_rng(0)
+    coefficients, signals = random.normal(size=(3, 50)), random.normal(size=(graph.n_vertices, 30))
+    alone, *together = (
+        run_in_blocks(graph, graph.lmax, coefficients, signals[:, :count], False, "float32")[0]
+        for count in (1, 3, 9, 30)
+    )
+    assert all(np.array_equal(alone[..., 0], bands[..., 0]) for bands in together)
 
 
 def with_holes(graph, count, seed):
@@ -62,36 +70,6 @@ def test_maps_with_different_holes_share_a_pass(request, name):
         assert np.abs(one.bands - alone).max() < 3e-4
         assert one.moments[..., 0].sum(axis=1) == pytest.approx(piece.graph.mass @ piece.signals**2)
         assert np.array_equal(one.bands, two.bands) and np.array_equal(one.moments, two.moments)
-
-
-def test_solves_agree_with_a_dense_eigendecomposition():
-    graph = ngf.surface_graph(*(InMemoryMesh(*mesh) for mesh in twin_spheres(400).values()))
-    frame = ngf.wavelength_frame(graph, [120, 70, 30])
-    signals = ngf.smooth(graph, np.random.default_rng(0).standard_normal((800, 2)), 10)
-    expansion = FilterBank(frame, 1e-4, 9999, with_squares=True).expansion(graph.lmax)
-    bands, moments = run_by_solves(graph, expansion, signals, graph.lmax, 64)
-    eigenvalues, modes = np.linalg.eigh(graph.laplacian.toarray())
-    root, kernels = np.sqrt(graph.mass)[:, None], frame(eigenvalues.clip(0))
-    weights = modes.T @ (signals * root)
-    exact = np.einsum("vm,bm,ms->bvs", modes / root, np.vstack([kernels, kernels**2]), weights)
-    assert np.abs(bands - exact).max() < 2e-4 * np.abs(signals).max()
-    total, mean = moments.sum(axis=1).T[:2]
-    assert total == pytest.approx(np.square(weights).sum(axis=0))
-    assert (total + mean) * graph.lmax / 2 == pytest.approx(eigenvalues @ weights**2, rel=0.01)
-
-
-def test_one_map_with_coarse_bands_goes_by_solves_and_equals_the_polynomials(
-    fsaverage5, monkeypatch
-):
-    frame = ngf.wavelength_frame(fsaverage5, [260, 220, 60])
-    noise = np.random.default_rng(0).standard_normal((fsaverage5.n_vertices, 1))
-    signals, used = ngf.smooth(fsaverage5, noise, 100), []
-    monkeypatch.setattr(sharing, "run_by_solves", lambda *a: used.append(a) or run_by_solves(*a))
-    solved = ngf.laterality(fsaverage5, frame, signals)[["li", "homotopy", "p"]]
-    monkeypatch.setattr(FilterBank, "expansion", lambda *_: None)
-    expected = ngf.laterality(fsaverage5, frame, signals)[["li", "homotopy", "p"]]
-    assert used and np.allclose(solved, expected, atol=0.01)
-    assert np.allclose(solved["li"], expected["li"], atol=1e-3)
 
 
 @pytest.mark.parametrize(

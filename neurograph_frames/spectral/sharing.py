@@ -17,12 +17,9 @@ from .bank import FilterBank
 from .laplacian import Laplacian
 from .plain import doubled_operator, run_plainly
 from .recurrence import choose_runner
-from .resolvent import run_by_solves
 
 _RUNG = 1.5
 _BATCH_BYTES = 2**28
-# Measured costs, in terms of the compiled recurrence on one signal.
-_LANES_PER_TERM, _TERMS_PER_SOLVE, _SOLVES_PER_FACTORIZATION, _FEWEST_SOLVES = 8, 12, 100, 32
 
 
 _known_changes: WeakKeyDictionary[Laplacian, dict[tuple[float, str], sparse.coo_array]]
@@ -58,9 +55,7 @@ def filter_pieces(
     for lmax in sorted(set(rungs.values())):
         chosen = [index for index, piece in enumerate(pieces) if rungs[piece.graph] == lmax]
         some = [pieces[index] for index in chosen]
-        found = _by_solves_if_cheaper(some, lmax, bank, precision) or run_together(
-            whole, some, lmax, bank.polynomials(lmax), precision
-        )
+        found = run_together(whole, some, lmax, bank.polynomials(lmax), precision)
         results |= zip(chosen, found, strict=True)
     return [results[index] for index in range(len(pieces))]
 
@@ -94,22 +89,6 @@ def run_together(
         return Filtered(taken, moments[spans[index]], lmax)
 
     return map_threads(own_part, range(len(pieces)))
-
-
-def _by_solves_if_cheaper(
-    pieces: Sequence[Piece], lmax: float, bank: FilterBank, precision: str
-) -> list[Filtered]:
-    """Nothing, unless this is a mesh: other graphs have no sparse factors."""
-    order, count = bank.polynomials(lmax).shape[1] - 1, sum(p.signals.shape[1] for p in pieces)
-    n_solves = order * max(1, count / _LANES_PER_TERM) / _TERMS_PER_SOLVE
-    n_solves -= len(pieces) * _SOLVES_PER_FACTORIZATION
-    if pieces[0].graph.kind != "beltrami" or n_solves < count * _FEWEST_SOLVES:
-        return []
-    expansion = bank.expansion(lmax)
-    if expansion is None or n_solves < count * expansion.coefficients.shape[1]:
-        return []
-    found = (run_by_solves(p.graph, expansion, p.signals, lmax, 2 * order + 1) for p in pieces)
-    return [Filtered(bands.astype(precision), moments, lmax) for bands, moments in found]
 
 
 def _rung(whole: Laplacian, lmax: float) -> float:

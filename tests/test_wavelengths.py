@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from synthetic import at_vertices, ellipsoid, random_adjacency, save_volume, sphere, table
 
 import neurograph_frames as ngf
+from neurograph_frames.graphs.plane_waves import waves_centred_on
 from neurograph_frames.graphs.wavelengths import wavelengths_of
 from neurograph_frames.spectral.filtering import frame_polynomials
 from neurograph_frames.stats.bands import band_table
@@ -91,14 +92,35 @@ def misplaced_waves(graph, frame, stated):
 
 
 @pytest.mark.parametrize("n_bands", [5, 6, 7])
-def test_a_plane_wave_falls_in_the_band_of_its_wavelength(cerebellum, n_bands, request):
+def test_a_plane_wave_falls_in_the_band_of_its_wavelength(cerebellum, n_bands):
     graph, energy = cerebellum
-    if n_bands == 7 and graph.details["voxel_size"][0] == 2:
-        reason = "the band at 26 mm is narrower than a wave's spread in this mask"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
     frame = ngf.design_frame(energy, n_bands=n_bands)
     stated = band_table(graph, frame, energy)["wavelength_mm"].to_numpy()
     assert not misplaced_waves(graph, frame, stated)
+
+
+@pytest.mark.parametrize("edges", [[45, 30, 22, 15, 10], [36, 26, 18, 12]])
+def test_it_does_so_in_bands_fixed_in_mm(cerebellum, edges):
+    graph, energy = cerebellum
+    frame = ngf.wavelength_frame(graph, edges)
+    stated = band_table(graph, frame, energy)["wavelength_mm"].to_numpy()
+    assert not misplaced_waves(graph, frame, stated)
+    assert (stated[:-1] > edges).all() and (stated[1:] < edges).all()
+
+
+def test_centring_a_wave_removes_most_of_its_offset_in_a_dense_eigendecomposition():
+    mask = np.random.default_rng(0).random((26, 16, 10)) > 0.6
+    graph = ngf.voxel_graph(nib.Nifti1Image(mask * 1.0, np.diag([2, 2, 2, 1])))
+    eigenvalues, modes = np.linalg.eigh(graph.laplacian.toarray())
+    scale = wavelengths_of(graph)
+
+    def median_of(mm):
+        energy = np.square(modes.T @ graph.remove_mean(plane_waves(graph, mm, 100))[0]).sum(axis=1)
+        return scale.of(np.interp(0.5, energy.cumsum() / energy.sum(), eigenvalues))
+
+    for mm in 16, 24:
+        centred = scale.of(waves_centred_on(graph, scale.eigenvalues(mm)))
+        assert abs(median_of(centred) - mm) < (median_of(mm) - mm) / 4
 
 
 def test_bands_fixed_in_mm_part_there_on_any_grid(run, tmp_path):

@@ -28,7 +28,7 @@ COLUMNS: dict[str, tuple[str, str | None]] = {
     "share": ("The band's measured share of the ensemble's energy.", None),
     "is_residual": ("Whether the band holds what lies beyond the energy fraction.", None),
     "wavelength_mm": (
-        "The wavelength at the centre of the band's energy; n/a if no wave is so fine.",
+        "The wavelength that is typical of the band's energy; n/a if no wave is so fine.",
         "mm",
     ),
     "wavelength_long_mm": ("The wavelength at the lower edge; n/a for the first band.", "mm"),

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._version import __version__
 from ..errors import InputError
+from ..graphs.anatomy import VoxelAnatomy
 from ..graphs.graph import Graph
+from ..graphs.plane_waves import waves_centred_on
 from ..graphs.wavelengths import Wavelengths, wavelengths_of
 from ..io.frames import frame_content
 from ..io.sidecars import write_table
@@ -30,6 +32,8 @@ DESIGN_SETTINGS = (
     "merge_top",
 )
 _STEPS = 4096
+_MARGIN = 0.1
+"""Of a band's width, on a log scale: its stated wavelength is not moved closer to an edge."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +133,18 @@ def _mean_eigenvalues(frame: Frame, energy: Energy) -> np.ndarray:
     return np.clip(means, edges[:-1], edges[1:])
 
 
+def _stated_eigenvalues(graph: Graph | None, frame: Frame, energy: Energy) -> np.ndarray:
+    """On voxels, a plane wave at a band's mean eigenvalue could fall in the next coarser band."""
+    if energy.laplacian == "beltrami":
+        return band_centres(frame, energy)
+    stated = _mean_eigenvalues(frame, energy)
+    if graph is not None and isinstance(graph.anatomy, VoxelAnatomy) and frame.n_bands > 2:
+        edges, inner = frame.edges()[1:-1], stated[1:-1]
+        highest = edges[:-1] ** _MARGIN * edges[1:] ** (1 - _MARGIN)
+        stated[1:-1] = np.maximum(inner, np.minimum(waves_centred_on(graph, inner), highest))
+    return stated
+
+
 def band_table(graph: Graph | None, frame: Frame, energy: Energy) -> pd.DataFrame:
     edges, shares = frame.edges(), energy.in_bands(frame).clip(0)
     band = np.arange(1, frame.n_bands + 1)
@@ -141,8 +157,7 @@ def band_table(graph: Graph | None, frame: Frame, energy: Energy) -> pd.DataFram
     if scale is None and energy.laplacian == "beltrami":
         scale = Wavelengths(2 * np.pi / np.sqrt(energy.lmax))
     if scale is not None:
-        typical = band_centres if energy.laplacian == "beltrami" else _mean_eigenvalues
-        table["wavelength_mm"] = scale.of(typical(frame, energy))
+        table["wavelength_mm"] = scale.of(_stated_eigenvalues(graph, frame, energy))
         table["wavelength_long_mm"] = scale.of(edges[:-1])
         table["wavelength_short_mm"] = scale.of(edges[1:])
     return table

@@ -2,10 +2,10 @@
 
 import doctest
 import inspect
-import logging
 import pickle
 
 import nibabel as nib
+import nipype
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,8 +101,9 @@ def test_a_loaded_image_is_checked_like_its_path(tmp_path):
 
 
 def test_analyze_takes_objects_and_leaves_logging_alone(blob, tmp_path, no_figures, monkeypatch):
-    names = ["nipype.workflow", "nipype.interface", "nipype.utils"]
-    before = [(log.level, [*log.handlers]) for log in map(logging.getLogger, names)]
+    # Through Nipype, whose own import sets their levels.
+    loggers = [nipype.logging.getLogger(f"nipype.{n}") for n in ("workflow", "interface", "utils")]
+    before = [(log.level, [*log.handlers]) for log in loggers]
     values, run, seen = smooth_volume(2), sharing.run_together, []
     values[:5, :, :4] = np.nan
     monkeypatch.setattr(
@@ -111,7 +112,7 @@ def test_analyze_takes_objects_and_leaves_logging_alone(blob, tmp_path, no_figur
     image, settings = nib.Nifti1Image(values, AFFINE), ngf.Settings(precision="float64")
     out = ngf.analyze(blob, image, tmp_path / "out", settings, frame=ngf.meyer_frame(3, 2))
     assert len(table(out / "laterality.tsv")) == 3 and set(seen) == {"float64"}
-    assert before == [(log.level, [*log.handlers]) for log in map(logging.getLogger, names)]
+    assert before == [(log.level, [*log.handlers]) for log in loggers]
 
 
 def test_results_pickle_and_have_short_reprs(blob, left_map):

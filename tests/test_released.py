@@ -1,4 +1,4 @@
-"""What 0.1.0 offered, and what it saved, keeps working."""
+"""What 0.1.0 and 0.2.0 offered, and what they saved, keeps working."""
 
 import inspect
 import zipfile
@@ -8,7 +8,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
-from bids_trees import small_cohort
+from bids_trees import SIDES, small_cohort
 from synthetic import ellipsoid, smooth_volume, table
 
 import neurograph_frames as ngf
@@ -20,7 +20,8 @@ FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def released(*kinds):
-    lines = (line.split() for line in (FIXTURES / "released.txt").read_text().splitlines())
+    lists = FIXTURES / "released.txt", FIXTURES / "version2/released.txt"
+    lines = (line.split() for file in lists for line in file.read_text().splitlines())
     return [(kind, name, items) for kind, name, *items in lines if kind in kinds]
 
 
@@ -36,7 +37,7 @@ def test_python_names_and_arguments():
         takes = [key for key, p in now.items() if p.kind == p.POSITIONAL_OR_KEYWORD]
         assert takes[: len(positional)] == positional, name
         assert {word.strip("*=") for word in arguments} <= now.keys(), name
-        required = {key for key, p in now.items() if p.default is p.empty}
+        required = {k for k, p in now.items() if p.default is p.empty and p.kind != p.VAR_KEYWORD}
         assert required <= {word.lstrip("*") for word in arguments}, name
 
 
@@ -55,10 +56,10 @@ def test_flags():
         assert set(flags) <= parser._option_string_actions.keys(), name
 
 
-@pytest.fixture
-def results(tmp_path):
-    """What 0.1.0 wrote for simulated data: the App's two levels, and `ngf analyze`."""
-    with zipfile.ZipFile(FIXTURES / "results1.zip") as archive:
+@pytest.fixture(params=["results1.zip", "version2/results.zip"])
+def results(request, tmp_path):
+    """What a release wrote for simulated data: the App's two levels, and the `ngf` commands."""
+    with zipfile.ZipFile(FIXTURES / request.param) as archive:
         archive.extractall(tmp_path)
     return tmp_path
 
@@ -86,7 +87,9 @@ def test_its_analysis_folder_is_described_and_reconstructed(run, results):
     assert "2" in run("info", results / "analysis/frame.json").out
     run("reconstruct", results / "analysis", "-o", results / "again")
     (file,) = (results / "again").glob("*.nii*")
-    assert np.allclose(nib.load(file).get_fdata(), smooth_volume(0) * ellipsoid(), atol=2e-3)
+    gain = np.where(SIDES < 0, 2, 1) if (results / "group").exists() else 1
+    given = smooth_volume(0) * ellipsoid() * gain
+    assert np.allclose(nib.load(file).get_fdata(), given, atol=2e-3)
 
 
 def test_its_graphs_get_a_mirror():

@@ -98,7 +98,8 @@ def test_a_killed_run_leaves_only_whole_files_and_a_rerun_finishes(
         left = contents(tmp_path / "out")
         assert left.pop("report.html") == b"no figures"
         assert left.items() < clean.items()
-    (tmp_path / "work/analyze/report/result_report.pklz").unlink(missing_ok=True)
+    for drawn in tmp_path.rglob("result_report.pklz"):
+        drawn.unlink()
     run(*command)
     assert contents(tmp_path / "out") == clean
 

@@ -374,7 +374,7 @@ def test_one_failure_spares_the_others_and_a_rerun_redoes_only_what_changed(app,
     def stamps(pattern):
         return {file: file.stat().st_mtime_ns for file in out.glob(pattern)}
 
-    first, signals = stamps("**/sub-01*.*"), stamps("../out_work/*/sub-01/*/signals/*.npz")
+    first, signals = stamps("**/sub-01*.*"), stamps("../out_work/**/sub-01/*/signals/*.npz")
     assert first and signals
     cut.write_bytes(whole)
     app(*command, "--participant-label", "01", "02")
@@ -382,7 +382,7 @@ def test_one_failure_spares_the_others_and_a_rerun_redoes_only_what_changed(app,
     assert "truncated" not in (out / "sub-02.html").read_text()
     assert not (out / "logs/crash-sub-02.txt").exists()
     app(*command, "--participant-label", "01", "--bands", 3)
-    assert stamps("../out_work/*/sub-01/*/signals/*.npz") == signals and list(
+    assert stamps("../out_work/**/sub-01/*/signals/*.npz") == signals and list(
         out.glob("sub-01/func/*band03*")
     )
 

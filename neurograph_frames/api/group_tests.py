@@ -18,8 +18,9 @@ from ..group.regions import region_files
 from ..io.files import PathLike
 from ..io.frames import as_frame
 from ..io.opening import as_list
-from ..io.publishing import check_output_folder, publish, working_folder
+from ..io.publishing import check_output_folder, publish
 from ..io.spilling import Spill
+from ..io.working import working_folder
 from ..reports.condensing import condensed
 from ..reports.findings import cohort_findings, size_unit
 from ..reports.wording import Scales

@@ -5,10 +5,9 @@ appears, so a run that is killed at any point can be finished by the next.
 """
 
 import hashlib
-import shutil
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
@@ -73,24 +72,6 @@ def check_output_folder(
                 " so that results and inputs cannot mix."
             )
     return folder
-
-
-@contextmanager
-def working_folder(output: Path, kept: PathLike | None) -> Iterator[Path]:
-    """``kept``, or a hidden folder beside the results that lasts as long as the run."""
-    work = output / ".ngf-work" if kept is None else Path(kept).resolve()
-    is_new = not output.exists()
-    if kept is None:
-        shutil.rmtree(work, ignore_errors=True)
-    work.mkdir(parents=True, exist_ok=True)
-    try:
-        yield work
-    finally:
-        if kept is None:
-            shutil.rmtree(work, ignore_errors=True)
-        if is_new:
-            with suppress(OSError):
-                output.rmdir()
 
 
 def link_or_copy(source: Path, target: Path) -> Path:

@@ -12,9 +12,10 @@ from ..graphs.storage import load_graph
 from ..io.files import PathLike
 from ..io.frames import load_frame
 from ..io.image import Volumes
-from ..io.publishing import check_output_folder, publish, working_folder
+from ..io.publishing import check_output_folder, publish
 from ..io.records import Record, load_record
 from ..io.sidecars import describe
+from ..io.working import working_folder
 from ..resources import require_memory
 from ..signals.sampling import Placement
 from ..signals.written import read_written

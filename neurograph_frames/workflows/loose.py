@@ -17,7 +17,8 @@ from ..group.regions import region_files
 from ..interfaces import GroupAnalysis, PublishResults, WriteReport
 from ..io.files import PathLike, require_file
 from ..io.frames import load_frame
-from ..io.publishing import check_output_folder, publish, working_folder
+from ..io.publishing import check_output_folder, publish
+from ..io.working import working_folder
 from ..reports.flatmap import find_flatmap
 from ..settings import Settings
 from ..signals.source import Source

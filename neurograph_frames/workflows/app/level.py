@@ -16,9 +16,11 @@ from ...bids.derivative import (
     recorded_failures,
 )
 from ...bids.selection import Selection, read_filters
-from ...errors import print_error
+from ...errors import InputError, print_error, print_warning
 from ...group.model import Model
+from ...io.publishing import publish
 from ...io.records import COHORT_RECORD_NAME
+from ...io.working import working_folder
 from ...reports.citation import write_citation
 from ...reports.flatmap import find_flatmap
 from ...settings import Settings
@@ -95,8 +97,19 @@ class Level:
         self.selection = Selection(options.session_label, options.task_id, options.space, *filters)
 
     def execute(self, workflow: Workflow, n_branches: int) -> dict[str, str]:
-        self.work.mkdir(parents=True, exist_ok=True)
-        return run_workflow(workflow, self.work, self.output / "logs", self.execution, n_branches)
+        with working_folder(self.output, self.work) as work:
+            failures = run_workflow(
+                workflow, work, self.output / "logs", self.execution, n_branches
+            )
+            if self.execution.write_graph:
+                self._show_graph(work / f"{workflow.name}.dot")
+        return failures
+
+    def _show_graph(self, file: Path) -> None:
+        try:
+            publish([file], self.work, file.name)
+        except InputError:
+            print_warning(f"{self.work / file.name} is not ours to replace. The graph is {file}.")
 
     def cohort_records(self) -> list[Path]:
         return sorted((self.output / "group").glob(f"*_{COHORT_RECORD_NAME}"))

@@ -1,0 +1,41 @@
+"""A working folder never costs its user a file, or a job its own results."""
+
+import pytest
+from bids_trees import small_cohort
+from synthetic import save_volume, smooth_volume
+
+import neurograph_frames as ngf
+from neurograph_frames.io.working import working_folder
+
+
+def test_inputs_in_folders_named_like_our_nodes_are_kept(run, blob_file, tmp_path):
+    folder = tmp_path / "group/cohort"
+    maps = [save_volume(folder / f"sub-{n}_con.nii.gz", smooth_volume(n)) for n in range(6)]
+    (folder / "notes.txt").write_text("mine")
+    before = {file: file.read_bytes() for file in folder.iterdir()}
+    run("group", blob_file, *maps, "--bands", 2, "-o", tmp_path / "out", "-w", tmp_path)
+    assert {file: file.read_bytes() for file in folder.iterdir()} == before
+
+
+def test_the_app_replaces_nothing_in_the_folder_it_is_given(app, tmp_path):
+    theirs = [tmp_path / "w/participants.dot", tmp_path / "w/reports/report_sub-01/notes.txt"]
+    for file in theirs:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text("mine")
+    options = "--graph", "cerebellum", "--bands", 2, "--write-graph", "-w", tmp_path / "w"
+    said = app(small_cohort(tmp_path, 1), tmp_path / "out", "participant", *options).err
+    assert [file.read_text() for file in theirs] == ["mine", "mine"] and "not ours" in said
+
+
+@pytest.mark.parametrize("kept", [None, "work"])
+def test_a_folder_without_our_mark_is_left_alone(tmp_path, kept):
+    places = tmp_path / "out", kept and tmp_path / kept
+    with working_folder(*places) as work:
+        pass
+    work.mkdir(parents=True, exist_ok=True)
+    for file in work.iterdir():
+        file.unlink()
+    (work / "notes.txt").write_text("mine")
+    with pytest.raises(ngf.InputError, match="not ours"), working_folder(*places):
+        pass
+    assert (work / "notes.txt").read_text() == "mine"

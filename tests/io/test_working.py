@@ -39,3 +39,32 @@ def test_a_folder_without_our_mark_is_left_alone(tmp_path, kept):
     with pytest.raises(ngf.InputError, match="not ours"), working_folder(*places):
         pass
     assert (work / "notes.txt").read_text() == "mine"
+
+
+def test_jobs_that_share_a_folder_work_apart(tmp_path):
+    with (
+        working_folder(tmp_path / "A", tmp_path / "work") as one,
+        working_folder(tmp_path / "B", tmp_path / "work") as other,
+    ):
+        assert one != other and one.parent == other.parent == tmp_path / "work"
+
+
+@pytest.mark.parametrize("kept", [None, "work"])
+def test_a_second_job_for_one_output_is_refused_while_the_first_runs(tmp_path, kept):
+    places = tmp_path / "out", kept and tmp_path / kept
+    with working_folder(*places) as work:
+        (work / "signals.npz").touch()
+        with pytest.raises(ngf.InputError, match="in use"), working_folder(*places):
+            pass
+        assert (work / "signals.npz").exists()
+    with working_folder(*places) as again:
+        assert again == work and (work / "signals.npz").exists() == bool(kept)
+
+
+def test_the_jobs_of_an_array_each_find_their_own_steps_again(tmp_path):
+    places = tmp_path / "out", tmp_path / "work"
+    with working_folder(*places, ["sub-1"]) as one, working_folder(*places, ["sub-2"]) as other:
+        assert one != other
+        (other / "sub-2").mkdir()
+    with working_folder(*places, ["sub-2"]) as again:
+        assert again == other

@@ -97,7 +97,8 @@ class Level:
         self.selection = Selection(options.session_label, options.task_id, options.space, *filters)
 
     def execute(self, workflow: Workflow, n_branches: int) -> dict[str, str]:
-        with working_folder(self.output, self.work) as work:
+        steps = [f"{workflow.name}/{name.split('.')[0]}" for name in workflow.list_node_names()]
+        with working_folder(self.output, self.work, sorted(set(steps))) as work:
             failures = run_workflow(
                 workflow, work, self.output / "logs", self.execution, n_branches
             )

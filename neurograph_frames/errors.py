@@ -4,7 +4,9 @@ import re
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import cast
 
 _FLAG = re.compile(
     r"`[^`]*`|(?<![^\s(])--([a-z][a-z-]*)(?: (-?\d+(?:\.\d+)?|auto|mask|maps|timeseries|pet)\b)?"
@@ -55,22 +57,55 @@ class AnalysisWarning(_Worded, UserWarning):
     """
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, AnalysisWarning, stacklevel=3)
+_held: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
+_muted: ContextVar[bool] = ContextVar("muted warnings", default=False)
+
+
+def warn(*messages: str) -> None:
+    """Add messages to the analysis that is running in this thread, or else show them."""
+    held = _held.get()
+    for message in messages:
+        if held is None:
+            warnings.warn(message, AnalysisWarning, stacklevel=3)
+        elif message not in held:
+            held.append(message)
 
 
 @contextmanager
 def held_warnings() -> Iterator[list[str]]:
-    """Hold back our warnings; once the block ends, the list has each message once."""
+    """Collect this thread's ``warn`` messages in a list, each once, in place of showing them."""
     messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AnalysisWarning)
+    token = _held.set(messages)
+    try:
         yield messages
-    for item in caught:
-        if not isinstance(item.message, AnalysisWarning):
-            warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
-        elif item.message.message not in messages:
-            messages.append(item.message.message)
+    finally:
+        _held.reset(token)
+
+
+class _WhileMuted(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return _muted.get() and category is not AnalysisWarning
+
+
+class _MutedWarning(Warning, metaclass=_WhileMuted):
+    """As a filter's category, it matches the libraries' warnings in a muted thread alone."""
+
+
+@contextmanager
+def muted_libraries() -> Iterator[None]:
+    """Ignore the libraries' warnings in this thread.
+
+    ``warnings.catch_warnings`` would silence other threads too, and can leave them so for good.
+    """
+    filters, rule = cast(list[object], warnings.filters), ("ignore", None, _MutedWarning, None, 0)
+    filters.insert(0, rule)
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
+        with suppress(ValueError):
+            filters.remove(rule)
 
 
 def describe_error(error: BaseException) -> str:

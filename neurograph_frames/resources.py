@@ -7,10 +7,10 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
-from functools import cache, lru_cache
+from contextvars import ContextVar, copy_context
+from functools import cache, lru_cache, wraps
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 import psutil
 from threadpoolctl import ThreadpoolController
@@ -19,13 +19,16 @@ from .errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _memory: ContextVar[int | None] = ContextVar("memory", default=None)
-_worker = threading.local()
+_stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
 
 
 @contextmanager
@@ -62,9 +65,17 @@ def limit_resources(threads: int | None = None, memory_mb: float | None = None) 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Threaded BLAS sums in another order, and results must not depend on the thread count."""
-    with _native_libraries(len(sys.modules)).limit(limits=1):
+    """Keep BLAS to one thread: it sums in another order with more, and results must not change.
+
+    The limit is the whole process's, so it lasts until the last thread has left.
+    """
+    with _blas_lock:
+        _blas_limits.append(_native_libraries(len(sys.modules)).limit(limits=1))
+    try:
         yield
+    finally:
+        with _blas_lock:
+            _blas_limits.pop().restore_original_limits()
 
 
 @lru_cache(maxsize=1)
@@ -112,24 +123,43 @@ def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     workers = min(thread_count(), len(items))
     if workers <= 1:
         return [function(item) for item in items]
-    stop, memory = threading.Event(), _memory.get()
-
-    def start_worker() -> None:
-        _worker.stop = stop
-        _threads.set(1)
-        _memory.set(memory)
-
-    with ThreadPoolExecutor(workers, initializer=start_worker) as pool:
+    stop, context = threading.Event(), copy_context()
+    context.run(_stop.set, stop)
+    context.run(_threads.set, 1)
+    with ThreadPoolExecutor(workers) as pool:
         try:
-            return list(pool.map(function, items))
+            # Each item gets the caller's limits, and its list of warnings.
+            return list(pool.map(lambda item: context.copy().run(function, item), items))
         finally:
             stop.set()
 
 
 def check_cancelled() -> None:
-    stop = getattr(_worker, "stop", None)
-    if stop is not None and stop.is_set():
+    if (stop := _stop.get()) is not None and stop.is_set():
         raise KeyboardInterrupt
+
+
+def cached_on_first(count: int = 1) -> Callable[[Function], Function]:
+    """Keep a function's latest results on its first argument, so that they are freed with it."""
+
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def cached(owner: object, *arguments: object) -> object:
+            caches = vars(owner).setdefault("_cached", _Unsaved())
+            known = caches.get(function, {})
+            if arguments not in known:
+                known = known | {arguments: function(owner, *arguments)}
+                caches[function] = dict(list(known.items())[-count:])
+            return known[arguments]
+
+        return cast(Function, cached)
+
+    return decorate
+
+
+class _Unsaved(dict[object, Any]):
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Unsaved, ()
 
 
 def _cgroup_values(controller: str, *names: str) -> Iterator[list[int]]:

@@ -2,14 +2,13 @@
 
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, muted_libraries
 from ..io.files import has_content
 from ..io.names import bids_suffix, parse_entities, sidecar_path, split_extension
 from ..io.text import lookup, read_json
@@ -135,7 +134,7 @@ class Dataset:
             rf"|^/node-[^/]*/(?!({'|'.join(map(re.escape, wanted))})(/|$))"
         )
         indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=[ignored])
-        with warnings.catch_warnings(action="ignore"):
+        with muted_libraries():
             return BIDSLayout(
                 self.root, validate=False, config=["bids", "derivatives"], indexer=indexer
             )

@@ -23,8 +23,7 @@ def graph_builder(build: Callable[Arguments, Graph]) -> Callable[Arguments, Grap
             _report_islands(graph)
             _report_imbalance(graph)
         graph.details["warnings"] = messages
-        for message in messages:
-            warn(message)
+        warn(*messages)
         return graph
 
     return build_and_check

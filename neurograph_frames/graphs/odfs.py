@@ -1,12 +1,11 @@
 """Orientation distributions from harmonics, peaks, fibres or raw DWI, as spherical harmonics."""
 
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import linalg, special
 
-from ..errors import InputError
+from ..errors import InputError, muted_libraries
 from ..io.fib import Fib
 from ..io.files import PathLike
 from ..io.gradients import read_gradients
@@ -130,7 +129,7 @@ def real_harmonics(
     polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
     function = shm.real_sh_tournier if basis == "mrtrix" else shm.real_sh_descoteaux
     # DIPY's models write its "legacy" basis, and warn about it.
-    with warnings.catch_warnings(action="ignore", category=PendingDeprecationWarning):
+    with muted_libraries():
         harmonics, _, degree = function(order, polar, azimuth, legacy=basis == "dipy")
     return harmonics, degree
 

@@ -4,11 +4,10 @@ A mask's edges give a wave a long tail of fine detail. So most of its energy lie
 Rayleigh quotient, which is the mean.
 """
 
-from functools import lru_cache
-
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ..resources import cached_on_first
 from ..spectral.chebyshev import damped_cumulative, from_angle
 from ..spectral.recurrence import chebyshev_moments
 from .graph import Graph
@@ -33,7 +32,7 @@ def waves_centred_on(graph: Graph, eigenvalues: np.ndarray) -> np.ndarray:
     return np.asarray(eigenvalues * factors)
 
 
-@lru_cache(maxsize=1)
+@cached_on_first()
 def _measured(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     """The rising median eigenvalues of a few waves, and their Rayleigh quotients."""
     scale = wavelengths_of(graph)

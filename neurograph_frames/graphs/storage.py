@@ -2,7 +2,9 @@
 
 import hashlib
 import math
+from contextvars import ContextVar
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +14,8 @@ from ..io.files import PathLike, reading, require_file
 from .anatomy import anatomy_from_state
 from .graph import Graph
 
-_shared: dict[bytes, Graph] = {}
+_loaded: WeakValueDictionary[bytes, Graph] = WeakValueDictionary()
+_kept: ContextVar[list[Graph] | None] = ContextVar("kept graph", default=None)
 
 
 def save_graph(graph: Graph, path: PathLike) -> Path:
@@ -97,12 +100,18 @@ def as_graph(graph: Graph | PathLike) -> Graph:
 
 
 def shared_graph(path: PathLike) -> Graph:
-    """Stages and participants in one process share a graph, and all that was derived from it."""
+    """Load a graph, unless this process holds it already, with all that was derived from it."""
     digest = file_digest(path)
-    if (graph := _shared.get(digest)) is None:
-        _shared.clear()
-        graph = _shared[digest] = load_graph(path)
+    if (graph := _loaded.get(digest)) is None:
+        graph = _loaded[digest] = load_graph(path)
+    if (kept := _kept.get()) is not None:
+        kept[:] = [graph]
     return graph
+
+
+def keep_graphs() -> None:
+    """Make ``shared_graph`` hold on to its latest graph, for as long as this context lasts."""
+    _kept.set([])
 
 
 def file_digest(path: PathLike) -> bytes:

@@ -1,6 +1,5 @@
 """Meshes, and values on their vertices: GIfTI and FreeSurfer formats."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +9,7 @@ import nibabel as nib
 import numpy as np
 from nibabel import freesurfer, gifti
 
-from ..errors import InputError, warn
+from ..errors import InputError, muted_libraries, warn
 from ..limits import MAX_VERTICES, check_limit
 from .files import PathLike, about, check_claimed_size, open_unpacked, reading, writing
 from .image import Canvas, Image, Volumes, array_image
@@ -100,7 +99,7 @@ def read_mesh(source: Any, hemisphere: str) -> Mesh:
         if ".gii" in split_extension(path)[1]:
             return _gifti_mesh(load_gifti(path), path.name, hemisphere)
         _agreed_hemisphere(path.name, None, hemisphere)
-        with warnings.catch_warnings(action="ignore"):
+        with muted_libraries():
             points, faces, volume = freesurfer.read_geometry(path, read_metadata=True)
         if volume.get("valid", "").startswith("1"):
             points = points + volume["cras"]

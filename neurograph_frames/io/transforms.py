@@ -1,7 +1,6 @@
 """Chains of ITK and FSL transforms, applied to points."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, muted_libraries
 from . import itk
 from .files import reading
 from .names import split_extension
@@ -67,7 +66,7 @@ def _directed_pieces(file: Any, how: bool | str, grids: Sequence[Grid | None]) -
         return [tilt if how == LEVEL else np.linalg.inv(tilt)]
     with (
         reading(file, "an ITK or FSL transform") as path,
-        warnings.catch_warnings(action="ignore"),
+        muted_libraries(),
     ):
         if not how:
             return _pieces(path, *grids)

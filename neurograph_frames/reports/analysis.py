@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..graphs.storage import shared_graph
 from ..io.energies import load_energy
 from ..io.frames import load_frame
 from ..io.records import Record
-from ..resources import map_threads
+from ..resources import cached_on_first, map_threads
 from ..settings import Settings
 from ..signals.reading import SignalReader
 from ..signals.source import Source
@@ -75,9 +75,9 @@ def analysis_section(record: Record, flatmap: Path | None) -> Section:
     return section
 
 
-@lru_cache(maxsize=1)
+@cached_on_first()
 def _graph_picture(graph: Graph) -> Picture:
-    """Participants often share a graph."""
+    """Draw the graph's degrees and atoms, once for all the participants who share it."""
     return Picture.of(plot_graph(graph))
 
 

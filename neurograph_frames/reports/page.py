@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -17,6 +16,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from .._version import __version__
+from ..errors import muted_libraries
 from ..io.files import PathLike, write_text
 from .methods import references_in
 
@@ -37,8 +37,8 @@ class Picture:
         canvas, png = FigureCanvasAgg(figure), io.BytesIO()
         figure.set_dpi(_DPI)
         figure.set_facecolor("white")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+        # A label may have letters that the font lacks.
+        with muted_libraries():
             canvas.draw()
         # Without the alpha channel that ``savefig`` keeps, packing takes a third less time.
         pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

@@ -1,11 +1,11 @@
 """One map in nilearn's interactive viewers, as a page that needs no network."""
 
 import re
-import warnings
 
 import nibabel as nib
 import numpy as np
 
+from ..errors import muted_libraries
 from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
 from .backdrop import lies_on_template, template_at
@@ -23,7 +23,7 @@ def viewer_page(graph: Graph, values: np.ndarray) -> str | None:
     if not shown.any():
         return None
     limit = float(np.percentile(np.abs(shown[shown != 0]), 99.5))
-    with warnings.catch_warnings(action="ignore"):
+    with muted_libraries():
         if isinstance(anatomy, VoxelAnatomy):
             page = _of_voxels(graph, anatomy, shown, limit)
         elif isinstance(anatomy, SurfaceAnatomy) and anatomy.canvas.size <= _MOST_MESH_VERTICES:

@@ -1,7 +1,7 @@
 """Pictures of a graph's anatomy, as the vertex seen at each pixel. Colouring one is a lookup."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
 from ..graphs.mesh import edge_adjacency
+from ..resources import cached_on_first
 from .backdrop import template_at
 
 _PIXELS = 210
@@ -101,7 +102,7 @@ def flat_view(vertices: np.ndarray, flat: np.ndarray, faces: np.ndarray) -> View
     )
 
 
-@lru_cache(maxsize=1)
+@cached_on_first()
 def surface_view(anatomy: SurfaceAnatomy) -> View:
     """Each hemisphere from the side, above it from the midline, with its folds opened a little."""
     points, faces = unfolded(anatomy.mesh.coordinates, anatomy.mesh.faces), anatomy.mesh.faces

@@ -1,11 +1,10 @@
 """Temporal cleaning of a time series: mean, confounds, filters and censoring."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, warn
+from ..errors import InputError, muted_libraries, warn
 from ..resources import map_threads, require_memory
 from ..settings import Settings
 from .confounds import read_confounds
@@ -85,7 +84,7 @@ def _cleaning_matrix(
     # A filter needs the gaps bridged, and nilearn's own bridging passes over some of them.
     bridged = CubicSpline(kept, np.eye(len(kept)))(span) if len(kept) < length else np.eye(length)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with muted_libraries():
             matrix = signal.clean(
                 bridged.copy(),
                 detrend=False,

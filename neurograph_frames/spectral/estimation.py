@@ -1,13 +1,14 @@
 """Estimates ensemble energy, from Chebyshev moments or from an eigendecomposition."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..limits import MAX_ORDER, check_band_count, check_limit
+from ..resources import cached_on_first
 from .chebyshev import to_angle
 from .eigen import eigendecomposition
 from .energy import Energy, Spectra
@@ -108,7 +109,7 @@ def random_probes(n_vertices: int, count: int, seed: int) -> np.ndarray:
     return np.random.default_rng(seed).integers(0, 2, (n_vertices, count), np.int8) * 2 - 1
 
 
-@lru_cache(maxsize=1)
+@cached_on_first()
 def white_noise_energy(graph: Laplacian, precision: str, seed: int) -> Energy:
     probes = random_probes(graph.n_vertices, _PROBES, seed) / np.sqrt(graph.mass)[:, None]
     return estimate_energy(graph, probes, n_moments=FEWEST_MOMENTS, precision=precision).collapsed()

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, warn
 from ..limits import MAX_ORDER
-from ..resources import map_threads
+from ..resources import cached_on_first, map_threads
 from .chebyshev import Polynomials, fit_polynomials
 from .frame import Frame
 from .laplacian import Laplacian
@@ -264,7 +264,7 @@ def _fitted(
     return fit_polynomials(kernels, lmax, tolerance, max_order, tight=not additive)
 
 
-@lru_cache(maxsize=1)
+@cached_on_first()
 def _whole_reach(graph: Laplacian, tau: float, precision: str) -> np.ndarray:
     """Kept, since a long run is smoothed a few volumes at a time."""
     ones = np.ones((graph.n_vertices, 1), precision)

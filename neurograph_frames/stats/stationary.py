@@ -1,12 +1,11 @@
 """The single-map test of laterality, against a stationary Gaussian field of the map's spectrum."""
 
-from functools import lru_cache
-
 import numpy as np
 from scipy import fft, sparse, special
 
 from ..graphs.anatomy import LEFT, RIGHT, VoxelAnatomy
 from ..graphs.graph import Graph
+from ..resources import cached_on_first
 from ..spectral.chebyshev import damped_cumulative, expand, from_angle, shortened, to_angle
 from ..spectral.estimation import random_probes
 from ..spectral.frame import Frame
@@ -123,7 +122,7 @@ class StationaryNull:
         return np.maximum(kept / np.where(total > 0, total, 1), _LEAST_INDEPENDENCE)
 
 
-@lru_cache(maxsize=2)
+@cached_on_first(2)
 def _probe_moments(graph: Graph, seed: int, per_area: bool, count: int) -> np.ndarray:
     """Each side's, which serve every frame on this graph."""
     probes = random_probes(graph.n_vertices, _PROBES, seed)

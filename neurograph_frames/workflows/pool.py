@@ -14,6 +14,8 @@ from typing import Any
 
 from nipype.pipeline.plugins import MultiProcPlugin
 
+from ..graphs.storage import keep_graphs
+
 _PRELOADED = [
     "neurograph_frames.workflows.pool",
     "neurograph_frames.interfaces.group",
@@ -96,5 +98,6 @@ def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
     logging.disable(logging.ERROR)
+    keep_graphs()
     # The libraries' own objects never become garbage, and searching them takes a tenth of a second.
     gc.freeze()

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ..errors import InputError, describe_error
+from ..graphs.storage import keep_graphs
 from ..interfaces.base import ERROR_FILE, Stage
 from ..io.files import PathLike, reading
 from ..io.text import read_text
@@ -78,9 +80,10 @@ def run_workflow(
 
         arguments["status_callback"] = on_status
         try:
-            workflow.run(
-                GuardedMultiProc(arguments) if plugin == "MultiProc" else plugin, arguments
-            )
+            runner = GuardedMultiProc(arguments) if plugin == "MultiProc" else plugin
+            context = copy_context()
+            context.run(keep_graphs)
+            context.run(workflow.run, runner, arguments)
         except WorkerKilled:
             raise InputError(
                 "A worker process was killed, most likely for lack of memory. Give the job more"

@@ -26,7 +26,7 @@ from neurograph_frames.group.summaries import summarize
 from neurograph_frames.group.table_tests import permutation_test
 from neurograph_frames.stats.bands import band_centres
 from neurograph_frames.stats.ensemble import ensemble_energy
-from neurograph_frames.stats.sides import readable
+from neurograph_frames.stats.sides import smooth_to_scale
 
 SETTINGS = ngf.Settings(bands=5, missing_value="auto")
 BANDS = [f"band {band}" for band in range(1, 6)]
@@ -140,7 +140,7 @@ def errors():
         found = list(summarize(signals, frame, SETTINGS, {"all": None}))
         images = np.array([one.images["laterality"][:, left] for one in found])
         for band, centre in enumerate(centres):
-            images[:, band] = readable(graph.restrict(left), images[:, band].T, centre).T
+            images[:, band] = smooth_to_scale(graph.restrict(left), images[:, band].T, centre).T
         return {
             "li": np.array([one.measures["li"].T for one in found]),
             "energy": np.log([one.measures["energy"].T for one in found]),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import InputError, warn
-from ..io.files import PathLike, about
+from ..io.files import PathLike, naming_file
 from ..io.text import read_json
 from .datasets import BidsFile, Dataset, same_label
 from .participant import Variant
@@ -65,7 +65,7 @@ def read_filters(
 ) -> tuple[dict[str, set[Path]], dict[str, set[str]]]:
     """``Selection.filtered`` and ``Selection.named`` from a filter file like fMRIPrep's."""
     content = {key.strip().lower(): query for key, query in read_json(path).items()}
-    with about(path):
+    with naming_file(path):
         for key, query in content.items():
             if key not in (*_FILTER_KEYS, *_UPSTREAM_KEYS) or not isinstance(query, dict):
                 raise InputError(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..io.files import about
+from ..io.files import naming_file
 from ..io.names import HEMISPHERE_WORDS
 from ..io.opening import file_names
 from ..io.surfaces import read_mesh
@@ -48,7 +48,7 @@ def read_shell(white: Any, pial: Any, hemisphere: str) -> Shell:
             )
         names.append(next(iter(file_names(source)), f"the {word} {kind} surface"))
         mesh = read_mesh(source, hemisphere)
-        with about(names[-1]):
+        with naming_file(names[-1]):
             if not is_closed(mesh):
                 raise InputError(
                     "this surface has holes, so it has no inside. Give the whole surface, with its"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..io.fib import Fib
-from ..io.files import about
+from ..io.files import naming_file
 from ..io.volumes import Grid
 from ..limits import MAX_VERTICES, check_limit
 from .anatomy import VoxelAnatomy
@@ -62,7 +62,7 @@ def anisotropic_voxels(
     if threshold is None:
         threshold = _SHARE_OF_OTSU * (float(otsu(values)) if np.ptp(values) else values.max())
     inside = np.flatnonzero(values > threshold)
-    with about(fib.name):
+    with naming_file(fib.name):
         if not len(inside):
             raise InputError(
                 f"no voxel's anisotropy exceeds {threshold:g}; the largest is {values.max():.3g}."

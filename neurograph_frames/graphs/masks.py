@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from ..errors import InputError, warn
 from ..io.cifti import Greyordinates, mask_values
-from ..io.files import about
+from ..io.files import naming_file
 from ..io.opening import open_one, open_volume
 from ..io.transforms import Step, pull_points
 from ..io.volumes import Grid
@@ -47,7 +47,7 @@ def mask_anatomy(
     labels = [] if labels is None else list(np.ravel(labels).tolist())
     name, own_grid, values = _mask_values(mask, bool(labels) or threshold is not None)
     grid = grid or own_grid
-    with about(name):
+    with naming_file(name):
         if not labels and threshold is None:
             threshold = _half_of_scale(name, values, own_grid)
         if not labels and threshold is None and (present := _freesurfer_labels(values)):
@@ -84,7 +84,7 @@ def mask_anatomy(
 def open_grid(source: Any) -> Grid:
     """The voxel grid of a volume or of a CIFTI file."""
     image = open_one(source)
-    with about(image.name):
+    with naming_file(image.name):
         return (
             image.canvas.grid if isinstance(image.canvas, Greyordinates) else open_volume(source)[1]
         )
@@ -98,7 +98,7 @@ def _mask_values(mask: Any, by_value: bool) -> tuple[str, Grid, np.ndarray]:
         raise InputError(
             f"{image.name}: it is not a volume. Give a NIfTI, MGH, .mif or CIFTI mask."
         )
-    with about(image.name):
+    with naming_file(image.name):
         grid = image.canvas.grid
     canvas = image.canvas
     stored = (

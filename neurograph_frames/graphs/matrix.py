@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
 from ..errors import InputError
-from ..io.files import about
+from ..io.files import naming_file
 from ..io.matrices import read_adjacency
 from ..spectral.laplacian import checked_weights
 from .anatomy import Anatomy
@@ -60,14 +60,14 @@ def matrix_graph(
     array([ 1,  1, -1, -1], dtype=int8)
     """
     is_file = isinstance(matrix, str | os.PathLike)
-    with about(matrix) if is_file else nullcontext():
+    with naming_file(matrix) if is_file else nullcontext():
         weights = checked_weights(read_adjacency(matrix, variable) if is_file else matrix)
         if directed:
             weights = _symmetrised_flow(weights)
     count = weights.shape[0]
     anatomy = Anatomy.abstract(count) if regions is None else read_regions(regions, count)
     details = {"kind": "matrix", "sources": source_names(matrix, regions), "directed": directed}
-    with about(matrix) if is_file else nullcontext():
+    with naming_file(matrix) if is_file else nullcontext():
         return Graph.on_anatomy(anatomy, weights, laplacian, details)
 
 

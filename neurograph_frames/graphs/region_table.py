@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
-from ..io.files import about
+from ..io.files import naming_file
 from ..io.matrices import Rows
 from ..io.tables import Table, as_table
 from .anatomy import LEFT, RIGHT, RegionAnatomy
@@ -21,7 +21,7 @@ _NEITHER = ("m", "mid", "midline", "b", "both", "bilateral", "none", "0", "")
 def read_regions(source: Any, n_vertices: int) -> RegionAnatomy:
     """One row for each row of the matrix. Sides and partners that it lacks come from the names."""
     table = as_table(source)
-    with about(table.path):
+    with naming_file(table.path):
         if len(table) != n_vertices:
             raise InputError(
                 f"it lists {len(table)} regions and the matrix has {n_vertices}. Give one row for"

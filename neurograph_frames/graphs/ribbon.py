@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..errors import InputError, warn
-from ..io.files import about
+from ..io.files import naming_file
 from ..io.names import spaces_differ
 from ..io.transforms import Step, as_steps, pull_points
 from ..io.volumes import Grid
@@ -149,7 +149,7 @@ def ribbon_graph(
     points = anatomy.positions
     if transforms:
         points = pull_points(points, transforms, open_grid(mask), anatomy.canvas)
-    with about(next(iter(source_names(mask)), "the mask")):
+    with naming_file(next(iter(source_names(mask)), "the mask")):
         hemispheres = _hemispheres(points, shells)
     anatomy = replace(anatomy, midplane=_midplane(anatomy, hemispheres, midline), is_folded=True)
     beyond = _beyond_midline(anatomy, hemispheres)

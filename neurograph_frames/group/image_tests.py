@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
-from ..stats.sides import readable
+from ..stats.sides import smooth_to_scale
 from .clusters import ClusterTest
 from .cohort import Cohort
 from .model import Contrast
@@ -52,7 +52,7 @@ def image_tests(
         for band, centre in enumerate(centres if chosen and inside.any() else ()):
             values = cohort.images(kind, band)[:, inside]
             if kind == "laterality" and adjacency.nnz and np.isfinite(values).any():
-                values = readable(graph.restrict(inside), values.T, centre).T
+                values = smooth_to_scale(graph.restrict(inside), values.T, centre).T
             values = cohort.by_cell(values)
             for contrast in chosen:
                 if (given := with_data(contrast, values)) is not None:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..stats.comparison import Comparison
-from ..stats.sides import Sides, index, ratio, shape_index
+from ..stats.sides import Sides, laterality_index, ratio, shape_index
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,14 @@ class Place:
 
 
 def li(place: Place) -> np.ndarray:
-    return index(place.side_energies)
+    return laterality_index(place.side_energies)
 
 
 def li_uncorrected(place: Place) -> np.ndarray:
     sides = place.comparison.sides
     if sides is None or not sides.is_corrected:
         return li(place)
-    return index(place.plain.energies(place.vertices_of(place.plain)))
+    return laterality_index(place.plain.energies(place.vertices_of(place.plain)))
 
 
 def abs_li(place: Place) -> np.ndarray:

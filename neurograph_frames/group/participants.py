@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, held_warnings
-from ..io.files import about, require_file
+from ..io.files import naming_file, require_file
 from ..io.names import parse_entities, split_extension
 from ..io.tables import Table, as_table, column_key
 from ..signals.inputs import Input, hemisphere_pair, inputs_from
@@ -122,7 +122,9 @@ def _inputs(table: Table, source: Any) -> list[Input]:
     first_lines: dict[Any, int] = {}
     images = []
     for line, cells in zip(table.lines, zip(*columns, strict=True), strict=True):
-        with about(f"{table.path}, {'row' if isinstance(source, pd.DataFrame) else 'line'} {line}"):
+        with naming_file(
+            f"{table.path}, {'row' if isinstance(source, pd.DataFrame) else 'line'} {line}"
+        ):
             found = [require_file(cell) if isinstance(cell, Path) else cell for cell in cells]
             for item in found:
                 key = os.path.realpath(item) if isinstance(item, Path) else id(item)

@@ -16,7 +16,7 @@ from nibabel import affines, orientations
 from ..errors import InputError, warn
 from ..limits import MAX_GRID_VOXELS, check_limit
 from ..resources import require_memory
-from .files import PathLike, about, reading
+from .files import PathLike, naming_file, reading
 from .matlab4 import read_matrices
 from .volumes import Grid
 
@@ -47,17 +47,17 @@ class Fib:
 
     def anisotropy(self) -> np.ndarray:
         """The strongest fibre's QA or FA in every voxel, with the first axis fastest."""
-        with about(self.name):
+        with naming_file(self.name):
             return self._strengths(0, slice(None))
 
     def peaks(self, elements: np.ndarray) -> np.ndarray:
         """Vectors along the voxel axes, as long as their anisotropy: (n_fibres, n_elements, 3)."""
-        with about(self.name):
+        with naming_file(self.name):
             return np.stack([self._vectors(fibre, elements) for fibre in range(self.n_fibres)])
 
     def grid(self, reference: Grid | None = None) -> Grid:
         """The file's grid. A ``reference`` of the same voxels, in any order, says where it lies."""
-        with about(self.name):
+        with naming_file(self.name):
             if reference is not None:
                 return self._placed_on(reference)
             if self.affine is not None:

@@ -32,7 +32,7 @@ _DAMAGE = (
 
 
 @contextmanager
-def about(name: PathLike) -> Iterator[None]:
+def naming_file(name: PathLike) -> Iterator[None]:
     """Put a file's name before any ``InputError`` raised inside."""
     try:
         yield
@@ -50,7 +50,7 @@ def reading(path: PathLike, expected: str) -> Iterator[Path]:
             f"Expected the path of {expected.replace('readable', 'a file')}, not"
             f" {type(path).__name__}."
         )
-    with about(path):
+    with naming_file(path):
         try:
             yield _with_content(Path(path))
         except InputError:

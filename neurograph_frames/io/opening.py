@@ -12,7 +12,7 @@ from nibabel.brikhead import AFNIImage
 from ..errors import InputError
 from .afni import AFNI_EXTENSIONS, afni_details, read_afni
 from .cifti import is_cifti, nibabel_cifti, stored_cifti
-from .files import PathLike, about, open_unpacked, reading
+from .files import PathLike, naming_file, open_unpacked, reading
 from .image import Image, array_image
 from .matrices import MATRIX_EXTENSIONS, Rows, matrix_signals
 from .mif import read_mif
@@ -69,7 +69,7 @@ def open_one(source: Any, variable: str | None = None) -> Image:
         with reading(source, "an image") as path:
             return _open_file(path, variable)
     name = (hasattr(source, "get_filename") and source.get_filename()) or "the image in memory"
-    with about(name):
+    with naming_file(name):
         if isinstance(source, nib.GiftiImage):
             return gifti_values(source, name)
         if isinstance(source, nib.Cifti2Image):

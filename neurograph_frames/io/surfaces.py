@@ -11,7 +11,7 @@ from nibabel import freesurfer, gifti
 
 from ..errors import InputError, muted_libraries, warn
 from ..limits import MAX_VERTICES, check_limit
-from .files import PathLike, about, check_claimed_size, open_unpacked, reading, writing
+from .files import PathLike, check_claimed_size, naming_file, open_unpacked, reading, writing
 from .image import Canvas, Image, Volumes, array_image
 from .names import HEMISPHERE_WORDS, HEMISPHERES, split_extension, split_hemisphere, with_hemisphere
 from .time_axis import TIME_SERIES, is_map_intent, reading_of
@@ -176,7 +176,7 @@ def on_hemisphere(image: Image, hemisphere: str | None = None) -> Image:
     if not isinstance(image.canvas, Vertices) or len(image.canvas.counts) != 1:
         raise InputError(f"{image.name}: it does not hold values on one hemisphere's vertices.")
     ((own, count),) = image.canvas.counts.items()
-    with about(image.name):
+    with naming_file(image.name):
         side = _agreed_hemisphere("", None if own == _UNKNOWN else own, hemisphere)
         if side is None:
             raise InputError(

@@ -9,7 +9,7 @@ from nibabel import GiftiImage, freesurfer
 
 from ..errors import warn
 from .cifti import Greyordinates, mask_values
-from .files import about, reading
+from .files import naming_file, reading
 from .image import Image
 from .matrices import Rows
 from .names import HEMISPHERE_WORDS, split_extension
@@ -43,7 +43,7 @@ def read_vertex_mask(source: Any, hemisphere: str, n_vertices: int) -> np.ndarra
         if not isinstance(image.canvas, Rows):
             return _without_wall(on_hemisphere(image, hemisphere).single_map(), image)
         values = image.gather()
-    with about(name):
+    with naming_file(name):
         return on_hemisphere(vertex_values(name, values), hemisphere).single_map()
 
 

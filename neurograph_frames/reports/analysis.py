@@ -23,7 +23,7 @@ from ..settings import Settings
 from ..signals.reading import SignalReader
 from ..signals.source import Source
 from ..stats.bands import band_centres
-from ..stats.sides import readable
+from ..stats.sides import smooth_to_scale
 from .brains import plot_graph
 from .condensing import warnings_of
 from .findings import ALPHA
@@ -120,7 +120,9 @@ class _Map:
         energy = load_energy(record.path("moments.npz")).collapsed()
         centres = band_centres(load_frame(record.path("frame.json")), energy)
         bands = range(len(centres))
-        return np.hstack(map_threads(lambda b: readable(graph, images[:, [b]], centres[b]), bands))
+        return np.hstack(
+            map_threads(lambda b: smooth_to_scale(graph, images[:, [b]], centres[b]), bands)
+        )
 
     def given(self) -> np.ndarray | None:
         """The input on the graph, where it is cheap to have. Of a time series, its mean."""

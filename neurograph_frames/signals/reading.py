@@ -11,7 +11,7 @@ from scipy import sparse
 from ..errors import warn
 from ..graphs.graph import Graph
 from ..graphs.masks import mask_anatomy
-from ..io.files import about
+from ..io.files import naming_file
 from ..io.image import Image
 from ..io.names import bids_suffix
 from ..io.volumes import Grid
@@ -41,7 +41,7 @@ class SignalReader:
         image = open_for(
             self.graph.anatomy, source.files if given is None else given, self.settings.variable
         )
-        with about(image.name):
+        with naming_file(image.name):
             return self._read(source, image)
 
     def _read(self, source: Source, image: Image) -> Signals:

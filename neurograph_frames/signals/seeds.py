@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..graphs.graph import Graph
-from ..io.files import about
+from ..io.files import naming_file
 from ..io.names import sidecar_path
 from ..io.opening import open_image
 from ..io.tables import read_table
@@ -45,7 +45,7 @@ def read_parcels(
     found: list[tuple[str, str, str]] = []
     for file in files:
         image = open_image(file)
-        with about(file):
+        with naming_file(file):
             if not (ignore_space or transforms):
                 check_space(graph, image, "resample the seeds to it")
             nearest = make_sampler(image.canvas, graph.anatomy, transforms).nearest[covered]

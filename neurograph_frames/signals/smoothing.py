@@ -14,7 +14,7 @@ from ..errors import InputError, warn
 from ..graphs.anatomy import VoxelAnatomy
 from ..graphs.graph import Graph
 from ..graphs.storage import as_graph
-from ..io.files import PathLike, about, refuse_overwriting
+from ..io.files import PathLike, naming_file, refuse_overwriting
 from ..io.image import Canvas, Image, Volumes
 from ..io.names import (
     HEMISPHERES,
@@ -109,7 +109,7 @@ def smooth_image(
     stem, extension = split_extension(output or "")
     if output is not None:
         _refuse_overwriting(base := Path(output).with_name(stem), files)
-    with about(opened.name):
+    with naming_file(opened.name):
         if not (transforms or ignore_space):
             check_space(graph, opened)
         sampler = make_sampler(opened.canvas, graph.anatomy, transforms)

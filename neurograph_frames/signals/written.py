@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..graphs.graph import Graph
-from ..io.files import about
+from ..io.files import naming_file
 from ..resources import require_memory
 from .sampling import Placement, make_sampler, open_for
 
@@ -18,7 +18,7 @@ def read_written(
 ) -> tuple[np.ndarray, Placement]:
     """The first volumes, or all, as (n_volumes, n_vertices) with NaN where data are missing."""
     image = open_for(graph.anatomy, files)
-    with about(image.name):
+    with naming_file(image.name):
         sampler = make_sampler(image.canvas, graph.anatomy)
         if not sampler.is_direct:
             raise InputError("it is no longer on the graph's grid. Run the analysis again.")

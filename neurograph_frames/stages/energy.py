@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..io.energies import save_energy
-from ..io.files import PathLike, about
+from ..io.files import PathLike, naming_file
 from ..io.frames import load_frame
 from ..settings import Settings
 from ..stats.ensemble import ensemble_energy
@@ -37,6 +37,6 @@ def measure_energy(
     """With ``frame_file``, the moments resolve that frame instead of one yet to be designed."""
     inputs = load_inputs(graph_file, signal_files)
     frame = None if frame_file is None else load_frame(frame_file)
-    with about(inputs[0].source.files[0]):
+    with naming_file(inputs[0].source.files[0]):
         energy = ensemble_energy(inputs, settings, frame)
     return EnergyFiles(save_energy(energy, folder / "moments.npz"))

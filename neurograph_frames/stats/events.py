@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ..errors import InputError, warn
-from ..io.files import PathLike, about, reading
+from ..io.files import PathLike, naming_file, reading
 from ..io.tables import read_table
 from ..io.text import read_text
 from ..signals.scrubbing import is_denoised
@@ -111,7 +111,7 @@ def event_tables(
     """A table for each trial type, from the energy of the kept volumes, (n_volumes, n_bands)."""
     source, volumes = signals.source, np.arange(signals.details["n_volumes"])
     assert source.events is not None
-    with about(source.files[0]):
+    with naming_file(source.files[0]):
         times = (
             signals.details["start_time"] + require_tr(signals.details["tr"], "--events") * volumes
         )

@@ -15,7 +15,7 @@ from ..signals.signals import Signals
 from ..spectral.filtering import frame_polynomials
 from ..spectral.frame import Frame
 from .comparison import Comparison, compare_sides
-from .sides import compared_graph, index, shape_index
+from .sides import compared_graph, laterality_index, shape_index
 from .stationary import StationaryNull, holm
 
 UNCORRECTED = (
@@ -92,10 +92,10 @@ class Tester:
         return {
             "energy_left": energies[0],
             "energy_right": energies[1],
-            "li": index(energies),
+            "li": laterality_index(energies),
             "li_shape": shape_index(energies),
             "p": p,
-            "li_uncorrected": index(plain.whole_energies),
+            "li_uncorrected": laterality_index(plain.whole_energies),
             "homotopy": sides.homotopy(),
             "corrected": np.full(n_bands, sides.is_corrected),
         }

@@ -112,19 +112,19 @@ def side_weights(
     return {side: (own, size / size.sum()) for side, size in sizes.items() if size.sum() > least}
 
 
-def readable(graph: Graph, images: np.ndarray, centre: float) -> np.ndarray:
-    """Laterality images (n_vertices, n) of the band around an eigenvalue, smoothed to its scale."""
+def smooth_to_scale(graph: Graph, images: np.ndarray, centre: float) -> np.ndarray:
+    """Smooth images (n_vertices, n) to the scale of the band around the eigenvalue ``centre``."""
     return smooth(graph, images, _SMOOTHING / max(centre, 1e-5 * graph.lmax))
 
 
-def index(energies: np.ndarray) -> np.ndarray:
+def laterality_index(energies: np.ndarray) -> np.ndarray:
     """LI from the left and the right energy, along the first axis. Positive is leftward."""
     return ratio(energies[0] - energies[1], energies[0] + energies[1])
 
 
 def shape_index(energies: np.ndarray) -> np.ndarray:
     """LI after scaling each side to unit energy over its bands, the last axis."""
-    return index(ratio(energies, energies.sum(axis=-1, keepdims=True)))
+    return laterality_index(ratio(energies, energies.sum(axis=-1, keepdims=True)))
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:

@@ -21,8 +21,8 @@ from sklearn.preprocessing import StandardScaler
 
 import neurograph_frames as ngf
 from neurograph_frames.group.clusters import ClusterTest
+from neurograph_frames.group.measuring import measure_inputs
 from neurograph_frames.group.model import Design
-from neurograph_frames.group.summaries import summarize
 from neurograph_frames.group.table_tests import permutation_test
 from neurograph_frames.stats.bands import band_centres
 from neurograph_frames.stats.ensemble import ensemble_energy
@@ -137,15 +137,15 @@ def errors():
 
     def tested(signals):
         """What the group level tests, each (n_people, n_bands, n_places)."""
-        found = list(summarize(signals, frame, SETTINGS, {"all": None}))
-        images = np.array([one.images["laterality"][:, left] for one in found])
+        found = measure_inputs(signals, frame, SETTINGS, {"all": None})
+        images = found.images[:, 1][..., left]
         for band, centre in enumerate(centres):
             images[:, band] = smooth_to_scale(graph.restrict(left), images[:, band].T, centre).T
         return {
-            "li": np.array([one.measures["li"].T for one in found]),
-            "energy": np.log([one.measures["energy"].T for one in found]),
+            "li": found.measures["li"].swapaxes(1, 2),
+            "energy": np.log(found.measures["energy"].swapaxes(1, 2)),
             "laterality": images,
-            "map": np.array([one.images["map"] for one in found]),
+            "map": found.images[:, 0],
         }
 
     given, mirrored = map(tested, inputs)

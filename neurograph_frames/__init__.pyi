@@ -1,12 +1,14 @@
 # The public names. Editors and mypy read this file, and __init__.py loads each on first use.
 
 from ._version import __version__ as __version__
-from .api.analysing import analyze as analyze
-from .api.group_tests import GroupResult as GroupResult
-from .api.group_tests import group_analysis as group_analysis
+from .api.analyses import analyze as analyze
+from .api.analyses import group_analysis as group_analysis
 from .api.images import from_masker as from_masker
 from .api.images import read_signals as read_signals
 from .api.images import to_image as to_image
+from .api.results import AnalysisResult as AnalysisResult
+from .api.results import GroupResult as GroupResult
+from .api.results import load_results as load_results
 from .api.transformer import SubbandTransformer as SubbandTransformer
 from .demo.example import simulate_cohort as simulate_cohort
 from .errors import AnalysisWarning as AnalysisWarning

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
+from dataclasses import dataclass
 from functools import cache, lru_cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -29,6 +30,24 @@ _memory: ContextVar[int | None] = ContextVar("memory", default=None)
 _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How a job runs, as opposed to what it computes."""
+
+    nprocs: int | None = None
+    omp_nthreads: int | None = None
+    mem_mb: float | None = None
+    work_dir: str | os.PathLike[str] | None = None
+    plugin_file: str | os.PathLike[str] | None = None
+    write_graph: bool = False
+    stop_on_first_crash: bool = False
+    progress: bool = False
+
+    @property
+    def needs_nipype(self) -> bool:
+        return bool(self.work_dir or self.plugin_file or self.write_graph)
 
 
 @contextmanager

@@ -1,12 +1,22 @@
-"""Every setting of an analysis, stated once. Flags and interface inputs are made from these."""
+"""Every setting of an analysis, stated, resolved and checked once for all the ways in."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any
 
-from .errors import InputError
+from .aliases import also_called, renamed
+from .errors import InputError, warn
 from .limits import MAX_BANDS, MAX_ORDER
+
+if TYPE_CHECKING:
+    from .spectral.frame import Frame
+
+DESIGN_SETTINGS = (
+    *("bands", "band_edges", "design", "energy_fraction", "noise_floor"),
+    *("merge_lowest", "merge_top"),
+)
+FILTER_SETTINGS = ("tolerance", "max_order", "precision")
 
 Rule = tuple[Callable[[Any], bool], str]
 
@@ -31,7 +41,7 @@ class Settings:
     Parameters
     ----------
     bands : int, optional
-        Number of bands (default: 7, or 5 for the merged design).
+        Number of bands (default: 7, or 5 for the merged design). ``n_bands`` is the same.
     design : {"equal-energy", "published", "merged", "spectrum", "uniform"}
         How bands are placed (default: equal-energy, or merged on white matter).
     band_edges : sequence of float, optional
@@ -170,9 +180,8 @@ class Settings:
     missing_value: float | str | None = _setting(
         None,
         "a value, such as 0, that marks missing data as NaN does; or auto for the zeros that join"
-        " the empty background of a map that is not thresholded; or none (default: none,"
-        " but auto in"
-        " ngf group)",
+        " the empty background of a map that is not thresholded; or none (default: none, but auto"
+        " in ngf group)",
         (lambda x: x == "auto" if isinstance(x, str) else math.isfinite(x), "finite, or auto"),
         type=number_or_auto,
     )
@@ -222,6 +231,11 @@ class Settings:
         nargs="+",
     )
 
+    @property
+    def n_bands(self) -> int | None:
+        """The same as ``bands``."""
+        return self.bands
+
     def __repr__(self) -> str:
         changed = (
             f"{s.name}={v!r}" for s in fields(self) if (v := vars(self)[s.name]) != s.default
@@ -252,6 +266,53 @@ class Settings:
             )
         if self.high_pass and self.low_pass and self.high_pass >= self.low_pass:
             raise InputError("--high-pass must be below --low-pass.")
+
+
+Settings.__init__ = also_called("n_bands", "bands")(Settings.__init__)  # type: ignore[method-assign]
+
+SETTING_NAMES = tuple(setting.name for setting in fields(Settings))
+
+
+def resolve_settings(
+    settings: Settings | None, options: Mapping[str, object], is_cohort: bool = False
+) -> Settings:
+    """Join ``settings`` with the options that a call names, which take precedence.
+
+    A cohort's empty background is missing, unless either of them says what is.
+    """
+    settings, named = settings or Settings(), renamed(dict(options), "n_bands", "bands")
+    if unknown := sorted(named.keys() - SETTING_NAMES):
+        raise TypeError(f"{unknown[0]} is neither an argument nor one of the Settings.")
+    if is_cohort and settings.missing_value is None:
+        named.setdefault("missing_value", "auto")
+    return replace(settings, **named)
+
+
+def check_given_frame(frame: "Frame | None", settings: Settings) -> None:
+    """Refuse settings that ask for other bands than those of a frame that was given."""
+    if frame is None:
+        return
+    n_bands = frame.n_bands - (frame.energy_fraction < 1)
+    if (
+        settings.noise_floor
+        or settings.band_edges
+        or settings.bands not in (None, n_bands)
+        or settings.design not in (None, frame.design)
+        or settings.energy_fraction not in (1, frame.energy_fraction)
+    ):
+        raise InputError(
+            f"this frame is already designed ({n_bands} bands, {frame.design}). Leave out"
+            " --bands, --band-edges, --design, --energy-fraction and --noise-floor."
+        )
+
+
+def report_unwritten(settings: Settings, *names: str) -> None:
+    """Warn of settings that shape an input's band images, where those are not written."""
+    if flags := [flag_name(n) for n in names if getattr(settings, n) != getattr(Settings, n)]:
+        warn(
+            f"{' and '.join(flags)} can have no effect here. `ngf analyze` writes each input's"
+            " bands."
+        )
 
 
 def flag_name(setting: str) -> str:

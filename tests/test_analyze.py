@@ -39,7 +39,8 @@ def test_hcp_task_maps_on_the_suit_mask(run, data, tmp_path):
         graph_file,
     )
     graph = ngf.load_graph(graph_file)
-    assert run("analyze", graph_file, *maps, "-o", out).out.count("\n") == 1
+    said = run("analyze", graph_file, *maps, "-o", out).out
+    assert said.startswith("Empty background:") and "(the most of 22 such inputs)" in said
     energy = np.array(
         [
             [
@@ -200,7 +201,8 @@ def test_a_saved_frame_and_graph_give_the_same_maps_for_new_images(
 def test_every_result_has_a_sidecar_and_the_contract_s_columns(run, blob_file, left_map, tmp_path):
     out = tmp_path / "out"
     run("analyze", blob_file, left_map, "--bands", 3, "--exact", "--design", "uniform", "-o", out)
-    assert list(table(out / "energy.tsv")) == ["source", "volume", "band", "energy", "fraction"]
+    columns = ["source", "volume", "band", "energy", "fraction", "mean_energy"]
+    assert list(table(out / "energy.tsv")) == columns
     assert list(table(out / "laterality.tsv"))[:8] == [
         "source",
         "band",

@@ -88,7 +88,7 @@ def test_a_killed_run_leaves_only_whole_files_and_a_rerun_finishes(
         "-o",
         tmp_path / "out",
     ]
-    run(*command[:-4], "-o", tmp_path / "clean")
+    run(*command[:-1], tmp_path / "clean")
     clean = contents(tmp_path / "clean")
     assert (
         subprocess.run([sys.executable, "-c", KILL_AT_RENAME, moment, *command]).returncode
@@ -104,7 +104,7 @@ def test_a_killed_run_leaves_only_whole_files_and_a_rerun_finishes(
     assert contents(tmp_path / "out") == clean
 
 
-@pytest.mark.parametrize("name", ["subbands0.npz", "out/energy.tsv"])
+@pytest.mark.parametrize("name", ["left_desc-band01_map.nii.gz", "out/energy.tsv"])
 def test_a_full_disk_is_named_and_a_rerun_finishes(
     run, blob_file, left_map, tmp_path, monkeypatch, name
 ):

@@ -34,7 +34,9 @@ def expected(prefix, stems, extension, tables=("bands", "energy", "laterality"))
     names = {
         f"{prefix}_{name}" for name in ("analysis.json", "frame.json", "graph.npz", "moments.npz")
     }
-    names |= {f"{prefix}_{name}{end}" for name in tables for end in (".tsv", ".json")}
+    names |= {
+        f"{prefix}_{name}{end}" for name in (*tables, "measures") for end in (".tsv", ".json")
+    }
     images = [
         "band00_map",
         *(f"band0{band}_{kind}" for band in (1, 2) for kind in ("map", "laterality")),

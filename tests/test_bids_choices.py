@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from dataclasses import replace
 
 import nibabel as nib
 import numpy as np
@@ -11,10 +10,10 @@ from bids_trees import ASEG, SPACE, add_run, describe, small_cohort
 from synthetic import AFFINE, ellipsoid, itk_text, save_volume, smooth_volume, table
 
 import neurograph_frames as ngf
-from neurograph_frames.bids.participants_table import participant_traits
+from neurograph_frames.bids.cohorts import participant_rows
 from neurograph_frames.errors import AnalysisWarning
-from neurograph_frames.graphs.kinds import GRAPH_KINDS
 from neurograph_frames.group.model import Model
+from neurograph_frames.group.study import read_traits
 
 CEREBELLUM = ["--graph", "cerebellum", "--bands", 2, "--tolerance", 0.01]
 GROUP = ["group", "--permutations", 20]
@@ -148,15 +147,18 @@ def test_numeric_codes_are_categories_if_the_sidecar_says_so(tmp_path):
     file = tmp_path / "participants.tsv"
     file.write_text("participant_id\tsite\nsub-a\t1\nsub-b\t2\nsub-c\t3\n")
     with pytest.warns(AnalysisWarning, match="site was taken as a quantity"):
-        assert participant_traits(file, "abc", Model(covariates=["site"]))["sub-b"] == {"site": 2.0}
+        assert read_traits(participant_rows(file, "abc"), Model(covariates=["site"]))["sub-b"] == {
+            "site": 2.0
+        }
     (tmp_path / "participants.json").write_text('{"site": {"Levels": {"1": "x", "2": "y"}}}')
-    assert participant_traits(file, "abc", Model(covariates=["site"]))["sub-b"] == {"site": "2"}
+    assert read_traits(participant_rows(file, "abc"), Model(covariates=["site"]))["sub-b"] == {
+        "site": "2"
+    }
 
 
 def test_a_shared_graph_is_built_once_until_its_mask_changes(app, tmp_path, monkeypatch):
-    kind, built = GRAPH_KINDS["cerebellum"], []
-    counting = replace(kind, build=lambda *a, **k: built.append(a) or kind.build(*a, **k))
-    monkeypatch.setitem(GRAPH_KINDS, "cerebellum", counting)
+    build, built = ngf.voxel_graph, []
+    monkeypatch.setattr(ngf, "voxel_graph", lambda *a, **k: built.append(a) or build(*a, **k))
     root, out, mask = small_cohort(tmp_path, 2), tmp_path / "out", tmp_path / "mask.nii"
     for count, voxels in enumerate([ellipsoid(), ellipsoid() * (np.arange(9) > 2)], 1):
         app(root, out, "participant", *CEREBELLUM, "--cerebellum-mask", save_volume(mask, voxels))

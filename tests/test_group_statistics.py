@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import ndimage, stats
 
 from neurograph_frames.group.clusters import ClusterTest
-from neurograph_frames.group.cohort import level_table
 from neurograph_frames.group.model import Design, Model, make_contrasts
+from neurograph_frames.group.study import level_table
 from neurograph_frames.group.table_tests import permutation_test
 
 

@@ -28,7 +28,7 @@ from synthetic import (
 import neurograph_frames as ngf
 from neurograph_frames.io.image import Volumes
 from neurograph_frames.io.opening import open_one
-from neurograph_frames.signals.inputs import sources_from_files
+from neurograph_frames.signals.inputs import sources_from
 
 VALUES = np.rint(200 * smooth_volume(0)).clip(-100, 100) + 100
 TURN = nib.affines.from_matvec(nib.eulerangles.euler2mat(0.3, -0.2, 0.1), [4, -7, 3])
@@ -334,7 +334,7 @@ def test_a_name_that_marks_both_sides_needs_the_file_s_own_word(twins, tmp_path)
             ("lh", "rh"), ("CortexLeft", "CortexRight"), values, strict=True
         )
     ]
-    (source,) = sources_from_files(files[::-1])
+    (source,) = sources_from(files[::-1])
     assert source.stem == "L_hand" and np.allclose(read(twins, source.files)[:, 0], values.ravel())
 
 
@@ -344,7 +344,7 @@ def test_hemispheres_of_two_people_are_not_paired(tmp_path, folders, count):
         save_gifti(tmp_path / folder / f"{mark}.x.func.gii", np.zeros(9))
         for folder, mark in zip(folders, ("lh", "rh"), strict=True)
     ]
-    assert len(sources_from_files(files)) == count
+    assert len(sources_from(files)) == count
 
 
 @pytest.mark.parametrize(
@@ -360,7 +360,7 @@ def test_each_person_s_hemispheres_find_each_other(tmp_path, pattern):
         for side in ("Left", "Right")
         for who in "ab"
     ]
-    pairs = [source.files for source in sources_from_files(files)]
+    pairs = [source.files for source in sources_from(files)]
     assert pairs == [list(map(str, files[::2])), list(map(str, files[1::2]))]
 
 

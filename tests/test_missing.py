@@ -9,7 +9,7 @@ from synthetic import AFFINE, at_vertices, ellipsoid, save_gifti, smooth_volume,
 
 import neurograph_frames as ngf
 from neurograph_frames.errors import held_warnings
-from neurograph_frames.signals.inputs import sources_from_files
+from neurograph_frames.signals.inputs import sources_from
 from neurograph_frames.signals.missing import looks_thresholded
 
 AUTO = ngf.Settings(missing_value="auto")
@@ -103,5 +103,5 @@ def test_hemispheres_resampled_to_a_template_pair_up(tmp_path):
     files = [tmp_path / f"32_{side}2fsaverage5_20.mgh" for side in ("rh", "lh")]
     for file in files:
         nib.MGHImage(np.ones((50, 1, 1), np.float32), np.eye(4)).to_filename(file)
-    (source,) = sources_from_files(files)
+    (source,) = sources_from(files)
     assert (source.stem, len(source.files)) == ("32_2fsaverage5_20", 2)

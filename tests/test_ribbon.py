@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from synthetic import itk_text, save_gifti, save_volume, sphere
 
 import neurograph_frames as ngf
-from neurograph_frames.graphs.crossings import Barrier
+from neurograph_frames.graphs.cortex_shell import Barrier
 from neurograph_frames.graphs.ribbon import ribbon_graph
 from neurograph_frames.io.surfaces import Mesh
 

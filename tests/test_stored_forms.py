@@ -25,7 +25,7 @@ from neurograph_frames.io.matrices import read_adjacency
 from neurograph_frames.io.names import space_label, spaces_differ
 from neurograph_frames.io.opening import open_one
 from neurograph_frames.io.vertex_masks import read_vertex_mask
-from neurograph_frames.signals.inputs import sources_from_files
+from neurograph_frames.signals.inputs import sources_from
 
 STACK = smooth_volume(0, 4)
 
@@ -119,7 +119,7 @@ def test_an_afni_bucket_of_mixed_types(blob, tmp_path, ending, pack):
             BRICK_LABS="go#0_Coef~go#0_Tstat",
         )
     )
-    (source,) = sources_from_files([brik, head])
+    (source,) = sources_from([brik, head])
     signals, _ = read(blob, source.files)
     assert (source.stem, signals.details["volume_names"]) == (
         "stats+tlrc",
@@ -147,7 +147,7 @@ def test_folded_overlays_are_unfolded(fsaverage5, tmp_path, extension):
     files = [tmp_path / f"{side}.sig{extension}" for side in ("lh", "rh")]
     for file, row in zip(files, values, strict=True):
         kind(row.reshape(1707, 1, 6, order="F"), np.eye(4)).to_filename(file)
-    (source,) = sources_from_files(files)
+    (source,) = sources_from(files)
     signals, _ = read(fsaverage5, source.files)
     assert np.allclose(
         (signals.values + signals.band0())[:, 0], values.ravel()[fsaverage5.anatomy.elements]
@@ -202,7 +202,7 @@ def test_a_format_that_is_not_read_is_named(blob, tmp_path, name, word):
 
 def test_inputs_of_one_name_are_told_apart_by_their_folders(tmp_path):
     names = [f"{who}.feat/stats/cope1.nii.gz" for who in ("s10", "s2")]
-    sources = sources_from_files([save_volume(tmp_path / name, STACK[..., 0]) for name in names])
+    sources = sources_from([save_volume(tmp_path / name, STACK[..., 0]) for name in names])
     assert [source.stem for source in sources] == ["s10_cope1", "s2_cope1"]
     assert [source.citations for source in sources] == [[name] for name in names]
 

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neurograph_frames as ngf
-from neurograph_frames.bids.participants_table import participant_traits
+from neurograph_frames.bids.cohorts import participant_rows
 from neurograph_frames.group.model import Model
+from neurograph_frames.group.study import read_traits
 from neurograph_frames.io.tables import read_table
 from neurograph_frames.signals.seeds import _label_table
 from neurograph_frames.signals.source import read_sidecar
@@ -95,7 +96,9 @@ def test_participants_match_however_their_labels_were_saved(tmp_path):
         "utf-16",
     )
     with pytest.warns(ngf.AnalysisWarning, match="sub-10"):
-        design = participant_traits(file, ["01", "02", "10"], Model("group", covariates=["age"]))
+        design = read_traits(
+            participant_rows(file, ["01", "02", "10"]), Model("group", covariates=["age"])
+        )
     assert design == {
         "sub-01": {"group": "patient", "age": 70.5},
         "sub-02": {"group": "control", "age": 61},
@@ -112,11 +115,8 @@ def test_participants_match_however_their_labels_were_saved(tmp_path):
 )
 def test_ambiguous_participants_are_refused(tmp_path, rows, cause):
     with pytest.raises(ngf.InputError, match=cause):
-        participant_traits(
-            written(tmp_path, f"participant_id\tgroup\tage\n{rows}"),
-            ["01", "02"],
-            Model("group", covariates=["age"]),
-        )
+        file = written(tmp_path, f"participant_id\tgroup\tage\n{rows}")
+        read_traits(participant_rows(file, ["01", "02"]), Model("group", covariates=["age"]))
 
 
 def test_label_tables_name_seeds_and_networks(tmp_path):

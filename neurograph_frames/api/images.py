@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, warn
 from ..graphs.graph import Graph
 from ..graphs.storage import as_graph
-from ..io.spilling import Spill
+from ..io.opening import ImageLike
+from ..io.tables import TableLike
+from ..io.transforms import TransformLike
 from ..settings import Settings
 from ..signals.coverage import coverage_shares
-from ..signals.inputs import inputs_from, with_companions
+from ..signals.inputs import sources_from, with_companions
 from ..signals.reading import SignalReader
 from ..signals.sampling import Placement
 from ..signals.signals import Signals, center_rows
@@ -21,13 +23,13 @@ from ..signals.signals import Signals, center_rows
 
 def read_signals(
     graph: Graph,
-    image: Any,
+    image: ImageLike,
     settings: Settings | None = None,
     *,
-    confounds: Any = None,
-    seeds: Any = (),
-    reference_region: Any = None,
-    transforms: Sequence[Any] = (),
+    confounds: TableLike | None = None,
+    seeds: ImageLike = (),
+    reference_region: "ImageLike | None" = None,
+    transforms: Sequence[TransformLike] = (),
 ) -> Signals:
     """Read an image's values at a graph's vertices, ready to be decomposed.
 
@@ -66,19 +68,13 @@ def read_signals(
     True
     """
     reader = SignalReader(as_graph(graph), settings or Settings())
-    with Spill() as spill:
-        inputs = with_companions(
-            inputs_from(image),
-            confounds=[] if confounds is None else [spill.table(confounds, "confounds")],
-            seeds=spill.each_image(seeds),
-            reference_region=spill.image(reference_region),
-            transforms=spill.transforms(transforms),
-        )
-        each = [reader.read(item.source, item.image) for item in inputs]
+    tables = [] if confounds is None else [confounds]
+    sources = with_companions(sources_from(image), tables, (), seeds, reference_region, transforms)
+    each = [reader.read(source) for source in sources]
     return each[0] if len(each) == 1 else _side_by_side(each)
 
 
-def to_image(graph: Graph, values: ArrayLike) -> Any:
+def to_image(graph: Graph, values: ArrayLike) -> ImageLike:
     """Turn values on a graph's vertices into an image that nibabel and nilearn know.
 
     Parameters

@@ -1,37 +1,33 @@
 """Subband features of images, for scikit-learn."""
 
-import tempfile
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ..errors import InputError, warn
 from ..graphs.graph import Graph
-from ..graphs.storage import as_graph
-from ..group.measures import MEASURES
-from ..group.regions import read_regions, region_files
-from ..group.summaries import measure
+from ..graphs.storage import as_whole_graph
+from ..group.regions import read_regions
 from ..io.files import PathLike
-from ..io.frames import as_frame
-from ..io.opening import as_list
-from ..io.spilling import Spill
-from ..settings import Settings
-from ..signals.inputs import inputs_from, read_inputs
+from ..io.opening import ImageLike, as_list
+from ..resources import serial_blas
+from ..settings import FILTER_SETTINGS, Settings, report_unwritten, resolve_settings
+from ..signals.inputs import sources_from
+from ..signals.reading import SignalReader, read_sources
 from ..signals.signals import Signals
 from ..spectral.filtering import decompose
 from ..spectral.frame import Frame
-from ..stats.bands import band_table, check_given_frame, frame_for
-from ..stats.comparison import compare_sides
+from ..stats.bands import band_table, frame_for
+from ..stats.decomposition import compare_sides
 from ..stats.ensemble import ensemble_energy
-from ..stats.laterality import UNCORRECTED, Tester, source_table
-
-_WITHOUT_MIRROR = {"energy", "fraction"}
+from ..stats.laterality import UNCORRECTED, LateralityColumns, source_table
+from ..stats.measures import MEASURES, measure_map
+from .jobs import given_frame
 
 
 class SubbandTransformer(TransformerMixin, BaseEstimator):
@@ -57,6 +53,8 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         What marks missing data, beside NaN. "auto" is the zeros that join the empty background.
     settings : Settings, optional
         Any further settings, such as the ``design`` or ``band_edges`` in mm.
+    bands : int, optional
+        The same as ``n_bands``.
 
     Attributes
     ----------
@@ -84,24 +82,26 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         n_bands: int | None = None,
         *,
         features: str | Sequence[str] = "energy",
-        regions: Any = None,
+        regions: "ImageLike | None" = None,
         frame: Frame | PathLike | None = None,
         missing_value: float | str | None = "auto",
         settings: Settings | None = None,
+        bands: int | None = None,
     ) -> None:
         self.graph, self.n_bands, self.features, self.regions = graph, n_bands, features, regions
         self.frame, self.missing_value, self.settings = frame, missing_value, settings
+        self.bands = bands
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: ImageLike, y: ArrayLike | None = None) -> Self:
         """Design the bands.
 
         Parameters
         ----------
-        X : list of images
-            Paths, nibabel images, SurfaceImages or pairs of hemispheres. A file may hold several
-            maps; a whole time series is one sample.
-        y : ignored
-            The bands never see the labels.
+        X : list of images, one stack of maps, or array of shape (n_samples, n_vertices)
+            Paths, nibabel images, SurfaceImages or pairs of hemispheres. Each map of an image is a
+            sample, and so is a whole time series.
+        y : array, optional
+            Only counted. The bands never see the labels.
 
         Returns
         -------
@@ -111,31 +111,29 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
             raise InputError(
                 f"features must be among {', '.join(MEASURES)}, not {self.features!r}."
             )
-        given = self.settings or Settings()
-        self.graph_ = as_graph(self.graph)
-        self.settings_ = replace(
-            given,
-            bands=given.bands if self.n_bands is None else self.n_bands,
-            missing_value=self.missing_value
-            if given.missing_value is None
-            else given.missing_value,
-        )
-        with Spill() as spill:
-            files = region_files(
-                self.graph_, spill.each_image(() if self.regions is None else self.regions)
+        named = {"bands": self.bands, "n_bands": self.n_bands}
+        options: dict[str, object] = {k: v for k, v in named.items() if v is not None}
+        options |= {} if self.missing_value == "auto" else {"missing_value": self.missing_value}
+        self.graph_ = as_whole_graph(self.graph)
+        self.settings_ = resolve_settings(self.settings, options, is_cohort=True)
+        report_unwritten(self.settings_, "write_timeseries")
+        regions = as_list(() if self.regions is None else self.regions)
+        self.regions_ = read_regions(self.graph_, regions, self.settings_.ignore_space)
+        frame, samples = given_frame(self.frame, self.settings_), self._samples(X)
+        if y is not None and (n_labels := len(np.asarray(y))) != len(samples):
+            raise InputError(
+                f"X holds {len(samples)} sample(s), and y {n_labels}. A time series is one sample;"
+                " if its volumes are separate maps, give --signal-type maps in the settings."
             )
-            self.regions_ = read_regions(self.graph_, files, given.ignore_space)
-        if (frame := None if self.frame is None else as_frame(self.frame)) is not None:
-            check_given_frame(frame, self.settings_, "frame")
-        with tempfile.TemporaryDirectory() as scratch:
-            inputs = self._read(X, scratch)
-            samples = [1 if signals.is_series else len(signals.rows) for signals in inputs]
-            energy = ensemble_energy(inputs, self.settings_, frame, samples)
+        if not (inputs := [signals for signals in samples if signals]):
+            raise InputError("No sample of X covers enough of the graph. Check their values.")
+        with serial_blas():
+            energy = ensemble_energy(inputs, self.settings_, frame, [1] * len(inputs))
         self.frame_ = frame or frame_for(self.graph_, energy, self.settings_)
         self.bands_ = band_table(self.graph_, self.frame_, energy.collapsed())
         return self
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: ImageLike) -> np.ndarray:
         """Measure each map.
 
         Parameters
@@ -145,22 +143,25 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
 
         Returns
         -------
-        array of shape (n_maps, n_features)
+        array of shape (n_samples, n_features)
             Ordered by measure, then region, then band. NaN where a map lacks the data.
         """
         check_is_fitted(self, "frame_")
         names = self._measures()
-        needs_mirror = not _WITHOUT_MIRROR.issuperset(names)
+        needs_mirror = any(MEASURES[name].needs_mirror for name in names)
         if needs_mirror:
             self._check_mirror()
-        with tempfile.TemporaryDirectory() as scratch:
-            found = compare_sides(
-                self._read(X, scratch), self.frame_, self.settings_, mirrored=needs_mirror
-            )
-            each = [measure(comparison, self.regions_, names) for comparison in found]
-        return np.array([np.concatenate([one[name].ravel() for name in names]) for one in each])
+        samples = self._samples(X)
+        rows = [row for row, signals in enumerate(samples) if signals]
+        features = np.full((len(samples), len(self.get_feature_names_out())), np.nan)
+        given = [signals for signals in samples if signals], self.frame_, self.settings_
+        with serial_blas():
+            for found in compare_sides(*given, mirrored=needs_mirror) if rows else ():
+                values = measure_map(found, self.regions_.values(), names)
+                features[rows[found.input_index]] = np.ravel([values[name] for name in names])
+        return features
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: object = None) -> np.ndarray:
         """Name the columns of ``transform``.
 
         Parameters
@@ -185,7 +186,7 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
             object,
         )
 
-    def decompose(self, image: Any) -> list[Any]:
+    def decompose(self, image: ImageLike) -> list[ImageLike]:
         """Split one image into its bands.
 
         Parameters
@@ -199,23 +200,15 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self, "frame_")
         settings = self.settings_
-        with tempfile.TemporaryDirectory() as scratch:
-            signals, *others = self._read(image, scratch)
-            if others:
-                raise InputError("decompose takes one image. Call it for each.")
-            options = {
-                name: getattr(settings, name) for name in ("tolerance", "max_order", "precision")
-            }
-            bands = decompose(
-                signals.graph,
-                self.frame_,
-                signals.values,
-                additive=settings.maps == "additive",
-                **options,
-            )
+        signals, *others = read_sources(self.graph_, sources_from(_images(image)), settings)
+        if others:
+            raise InputError("decompose takes one image. Call it for each.")
+        options = {name: getattr(settings, name) for name in FILTER_SETTINGS}
+        options["additive"] = settings.maps == "additive"
+        bands = decompose(signals.graph, self.frame_, signals.values, **options)
         return [signals.to_image(band) for band in bands]
 
-    def laterality(self, X: Any) -> pd.DataFrame:
+    def laterality(self, X: ImageLike) -> pd.DataFrame:
         """Compare each map's two sides, with the single-map test.
 
         Parameters
@@ -230,18 +223,14 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self, "frame_")
         self._check_mirror()
-        with tempfile.TemporaryDirectory() as scratch:
-            return pd.concat(self._tables(self._read(X, scratch)), ignore_index=True)
-
-    def _tables(self, inputs: list[Signals]) -> Iterator[pd.DataFrame]:
-        tester = Tester(self.graph_.whole, self.frame_, self.settings_)
-        columns: list[list[dict[str, np.ndarray]]] = [[] for _ in inputs]
-        for comparison in compare_sides(inputs, self.frame_, self.settings_):
-            if comparison.sides is None:
-                stem = inputs[comparison.input_index].source.stem
-                raise InputError(f"{stem}: too few places have data on both sides.")
-            columns[comparison.input_index].append(tester.columns(comparison))
-        return map(source_table, inputs, columns)
+        inputs, tables = [signals for signals in self._samples(X) if signals], []
+        columns = LateralityColumns(self.graph_, self.frame_, self.settings_)
+        for found in compare_sides(inputs, self.frame_, self.settings_) if inputs else ():
+            signals = inputs[found.input_index]
+            if found.sides is None:
+                raise InputError(f"{signals.source.stem}: too few places have data on both sides.")
+            tables.append(source_table(signals, [columns.of(found)]))
+        return pd.concat(tables or [pd.DataFrame()], ignore_index=True)
 
     def _measures(self) -> list[str]:
         return as_list(self.features)
@@ -252,13 +241,15 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         if not self.graph_.whole.anatomy.mirror.is_sound:
             warn(UNCORRECTED)
 
-    def _read(self, images: Any, scratch: str) -> list[Signals]:
-        if isinstance(images, pd.Series) or (
-            isinstance(images, np.ndarray) and images.dtype.kind in "OU"
-        ):
-            images = images.tolist()
-        elif isinstance(images, np.ndarray):
-            # scikit-learn has a row for each sample, and the array functions a column.
-            images = images.T
-        inputs = inputs_from(images, allow_repeats=True)
-        return list(read_inputs(self.graph_, inputs, self.settings_, Path(scratch)))
+    def _samples(self, images: ImageLike) -> list[Signals | None]:
+        """Read each sample by itself. As in nilearn, an image that is in no list is a stack."""
+        reader, given = SignalReader(self.graph_, self.settings_), _images(images)
+        sources, is_stack = sources_from(given, allow_repeats=True), not isinstance(given, list)
+        return [signals for source in sources for signals in reader.read_samples(source, is_stack)]
+
+
+def _images(given: ImageLike) -> ImageLike:
+    if isinstance(given, pd.Series) or (isinstance(given, np.ndarray) and given.dtype.kind in "OU"):
+        return given.tolist()
+    # scikit-learn has a row for each sample, and the array functions a column.
+    return given.T if isinstance(given, np.ndarray) else given

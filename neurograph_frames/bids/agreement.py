@@ -4,50 +4,55 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, warn
+from ..graphs.kinds import GRAPH_KINDS
+from ..io.frames import frame_content, load_frame
 from ..io.records import RECORD_NAME, Record
-from ..settings import Settings, flag_name
+from ..io.text import read_json
+from ..settings import DESIGN_SETTINGS, Settings, flag_name
 
-_GROUP_SETTINGS = (
-    *(
-        "bands",
-        "band_edges",
-        "design",
-        "energy_fraction",
-        "noise_floor",
-        "merge_lowest",
-        "merge_top",
-    ),
-    *("tolerance", "max_order", "random_seed", "event_window"),
-)
+_GROUP_SETTINGS = (*DESIGN_SETTINGS, "tolerance", "max_order", "random_seed", "event_window")
 _WITHOUT_EFFECT = ("maps", "write_timeseries")
 _FILE_OPTIONS = ("seeds", "events", "confounds", "reference_region", "cerebellum_mask")
-_OPTIONS = {
-    "func": ("seeds", "events", "confounds"),
-    "pet": ("reference_region",),
-    "cerebellum": ("cerebellum_mask", "cerebellum_labels", "midline"),
-    "ribbon": ("midline",),
-    "whitematter": ("neighbors", "alpha", "split_hemispheres", "midline"),
-}
+_OPTIONS = {"func": ("seeds", "events", "confounds"), "pet": ("reference_region",)}
 
 
 def options_in_effect(values: Mapping[str, Any], kind: str, datatype: str) -> dict[str, Any]:
     """The App's options, other than ``Settings``, that bear on an analysis. Files go by name."""
-    names = [name for key in (kind, datatype) for name in _OPTIONS.get(key, ()) if name in values]
+    names = [
+        n for n in (*GRAPH_KINDS[kind].app_options, *_OPTIONS.get(datatype, ())) if n in values
+    ]
     return {
         name: _file_names(values[name]) if name in _FILE_OPTIONS else values[name] for name in names
     }
 
 
-def cohort_settings(records: Sequence[Record], given: Mapping[str, Any]) -> Settings:
+def cohort_frame(records: Sequence[Record], given: Mapping[str, Any]) -> Path | None:
+    """Find the frame that every participant was given, unless other bands are asked for now."""
+    files = [record.path("frame.json") for record in records]
+    supplied = [file for file in files if not read_json(file)["designed_here"]]
+    if not supplied or given.keys() & DESIGN_SETTINGS:
+        return None
+    if supplied == files and len({repr(frame_content(load_frame(f))) for f in files}) == 1:
+        return files[0]
+    warn(
+        "The participants were not all given the same --frame, so the cohort's bands were designed"
+        " anew. Give --frame to the group level to choose them."
+    )
+    return None
+
+
+def cohort_settings(
+    records: Sequence[Record], given: Mapping[str, Any], has_frame: bool
+) -> Settings:
     """The participants' settings, with those of the frame as ``given`` on the command line."""
     first = Settings(**records[0].settings)
     typed = {name: given[name] for name in asdict(first) if name in given}
-    if typed.keys() & {"bands", "band_edges", "design"} and (
-        first.band_edges or "band_edges" in typed
-    ):
+    is_fixed = first.band_edges or "band_edges" in typed
+    if has_frame or (is_fixed and typed.keys() & {"bands", "band_edges", "design"}):
         # Fixed and designed bands exclude each other, and the group level's choice holds.
         first = replace(
             first, bands=None, band_edges=None, design=None, noise_floor=None, energy_fraction=1.0

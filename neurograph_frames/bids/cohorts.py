@@ -1,4 +1,4 @@
-"""Gathers participants' finished analyses into cohorts."""
+"""Gathers participants' finished analyses into cohorts, with their rows of participants.tsv."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,8 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..group.participants import People, people_table
+from ..io.files import PathLike
 from ..io.names import bids_suffix, join_entities, parse_entities
 from ..io.records import Record, load_record
+from ..io.tables import Table, column_key
 from .agreement import check_alike
 from .derivative import record_files
 from .participant import INDIVIDUAL_SPACES
@@ -39,8 +42,8 @@ class Cohort:
         """The participant of each record."""
         return [record.context["entities"]["sub"] for record in self.records]
 
-    def cells(self, within: str | None) -> list[tuple[str, str]]:
-        """Each run's participant, and its value of the entity that is compared within people."""
+    def runs(self, people: People, within: str | None) -> People:
+        """Give each run its participant's row, and the entity that is compared within people."""
         cells = []
         for label, record in zip(self.participants, self.records, strict=True):
             for stem in (item["source"]["stem"] for item in record.inputs):
@@ -56,7 +59,13 @@ class Cohort:
                 f"The runs of {self.prefix}* all have one {within}, so there is nothing to compare."
                 " Leave out --within, or choose other runs."
             )
-        return cells
+        rows = {person: row for row, person in enumerate(people.ids)}
+        own = people.subset([rows[person] for person, _ in cells])
+        columns = {"participant_id": own.ids}
+        columns |= {column_key(within): [level for _, level in cells]} if within else {}
+        runs = Table(Path("the runs"), columns, list(range(len(cells))), "\t")
+        tables = [replace(table, columns=table.columns | columns) for table in own.tables]
+        return People(own.ids, tables or [runs])
 
     @property
     def shares_space(self) -> bool:
@@ -132,7 +141,7 @@ def _selected_inputs(
             selection.spaces and not any(in_space(e, s) for s in selection.spaces for e in entities)
         )
         or (
-            record.graph["kind"] == "whitematter"
+            "odf_source" in record.graph
             and "fod" in selection.filtered
             and fods.isdisjoint(record.graph["sources"])
         )
@@ -169,3 +178,44 @@ def _relocated_sources(record: Record, roots: Mapping[str, Path]) -> list[dict[s
         return value
 
     return [{key: moved(value) for key, value in item["source"].items()} for item in record.inputs]
+
+
+def participant_rows(path: PathLike, labels: Sequence[str]) -> People:
+    """Find each participant's row. One who has none gets an empty row."""
+    table = people_table(path)
+    if not (found := _rows_by_label(table, labels)):
+        raise InputError(
+            f"{table.path}: it lists none of sub-{labels[0]}, …. Check its participant_id column."
+        )
+    rows = table.subset([found.get(label) for label in labels])
+    return People([f"sub-{label}" for label in labels], [rows])
+
+
+def _rows_by_label(table: Table, labels: Sequence[str]) -> dict[str, int]:
+    """Spreadsheets drop ``sub-`` and leading zeros, and people change case; an exact match wins."""
+
+    def loose(label: str) -> str:
+        return label.casefold().lstrip("0") if label.isdecimal() else label.casefold()
+
+    written = [
+        (cell or "")[4:] if (cell or "").lower().startswith("sub-") else cell or ""
+        for cell in table.text("participant_id")
+    ]
+    rows = {}
+    for label in labels:
+        exact = [row for row, cell in enumerate(written) if cell == label]
+        near = [
+            row
+            for row, cell in enumerate(written)
+            if cell and loose(cell) == loose(label) and cell not in labels
+        ]
+        rivals = [other for other in labels if loose(other) == loose(label)]
+        if len(exact + near) > 1 or (near and len(rivals) > 1):
+            lines = " and ".join(str(table.lines[row]) for row in exact + near)
+            raise InputError(
+                f"{table.path}: sub-{label} is ambiguous (line {lines})."
+                " Give each participant one row, named in full."
+            )
+        if exact or near:
+            rows[label] = (exact + near)[0]
+    return rows

@@ -12,30 +12,11 @@ from ..io.records import RECORD_NAME
 from ..io.text import read_text, write_json
 from .datasets import DESCRIPTION, OUR_NAME, Dataset, is_ours, read_description
 
+_SUFFIXES = "bands energy eventlocked laterality map measures networks profile seedli timeseries"
 _WITHOUT_BIDS_NAME = (
-    *(
-        "*.html",
-        "/group",
-        "/logs",
-        "*_analysis.json",
-        "*_frame.json",
-        "*_graph.npz",
-        "*_moments.npz",
-    ),
-    *(
-        f"*_{suffix}.*"
-        for suffix in (
-            "bands",
-            "energy",
-            "eventlocked",
-            "laterality",
-            "map",
-            "networks",
-            "profile",
-            "seedli",
-            "timeseries",
-        )
-    ),
+    *("*.html", "/group", "/logs"),
+    *("*_analysis.json", "*_frame.json", "*_graph.npz", "*_moments.npz"),
+    *(f"*_{suffix}.*" for suffix in _SUFFIXES.split()),
 )
 _README = """\
 Graph subband maps, band energies and laterality, made by neurograph_frames.

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..graphs.kinds import GRAPH_KINDS
 from ..io.names import join_entities
 from ..signals.source import Source
 from .given import Extras
@@ -15,7 +16,6 @@ from .runs import find_runs, is_signal
 from .selection import Selection
 from .sources import RunFiles
 
-DEFAULT_KINDS = ("cerebellum", "cortex", "whitematter")
 REPEAT_KEYS = ("run", "dir")
 """Entities whose values are repeats of one measurement."""
 
@@ -74,7 +74,7 @@ def plan_participant(
             runs.append(RunFiles(participant, variants[0].file, extras).usable(variants))
         except InputError as error:
             plan.failures.append(error.message)
-    for kind in kinds or DEFAULT_KINDS:
+    for kind in kinds or [name for name, k in GRAPH_KINDS.items() if k.recipe and k.is_default]:
         analyses: dict[Any, Analysis] = {}
         unfit, broken = [], []
         for variants in runs:
@@ -83,7 +83,7 @@ def plan_participant(
                     unfit.append(f"{kind}: thickness lies on the cortex. Give --graph cortex.")
                 continue
             try:
-                recipe = Recipes(participant, variants, choices).best(kind)
+                recipe = Recipes(participant, variants, choices).best(GRAPH_KINDS[kind])
             except InputError as error:
                 hint = _BY_SESSION if participant.has_anatomy_by_session else ""
                 unfit.append(f"{kind}: {error.message}{hint}")

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..graphs.kinds import GraphKind
 from ..io import templates
 from ..io.files import has_content
 from ..io.names import HEMISPHERE_WORDS, HEMISPHERES, parse_entities, space_label
 from ..io.transforms import Step
 from .datasets import BidsFile
-from .freesurfer import find_reconstruction
 from .given import own_version
-from .meshes import NATIVE_MESH, OwnSurfaces, mesh_name
+from .meshes import NATIVE_MESH, OwnSurfaces, find_reconstruction, mesh_name
 from .participant import INDIVIDUAL_SPACES, UNNAMED_SPACE, Participant, Variant
 from .spaces import QSIPREP_T1W, Spaces, route_length
 
@@ -55,7 +55,7 @@ class Recipe:
 
 
 class Recipes:
-    """Each kind's method yields the ways to analyse one run, best first."""
+    """Each recipe is a method that yields the ways to analyse one run, best first."""
 
     def __init__(
         self, participant: Participant, variants: Sequence[Variant], choices: AnatomyChoices
@@ -65,34 +65,37 @@ class Recipes:
         self._spaces = Spaces(participant, self._run)
         self._freesurfer = find_reconstruction(participant, self._run)
 
-    def best(self, kind: str) -> Recipe:
-        recipe: Recipe | None = next(getattr(self, f"_{kind}")(), None)
+    def best(self, kind: GraphKind) -> Recipe:
+        recipe: Recipe | None = next(getattr(self, f"_{kind.recipe}")(kind), None)
         if recipe is None:
             found = ", ".join(map(str, self._variants))
             is_unnamed = self._variants[0].space == UNNAMED_SPACE
-            remedy = "Put its space in its name, as space-LABEL." if is_unnamed else _REMEDIES[kind]
+            remedy = "Put its space in its name, as space-LABEL." if is_unnamed else kind.remedy
             raise InputError(f"{self._run.path.name} was found in {found}. {remedy}")
         steps = [*recipe.transforms, *recipe.options.get("transforms", ())]
         return replace(recipe, warnings=[*recipe.warnings, *self._spaces.doubts(steps)])
 
-    def _cerebellum(self) -> Iterator[Recipe]:
+    def _cerebellum(self, kind: GraphKind) -> Iterator[Recipe]:
         if (given := self._choices.cerebellum_mask) is not None:
             yield from self._with_own_mask(own_version(self._participant, self._run, given))
             return
         for variant in self._in_form("cifti"):
             yield Recipe(variant, {"mask": str(variant.file.path)} | self._midline(None))
+        yield from self._segmentation(kind, with_gtm=True)
+        for variant in self._in_form("volume"):
+            if variant.space in templates.CEREBELLUM_TEMPLATES:
+                yield self._with_template_mask(variant, kind)
+
+    def _segmentation(self, kind: GraphKind, with_gtm: bool = False) -> Iterator[Recipe]:
         for variant in self._in_form("volume"):
             space = self._spaces.space_of(variant.file)
             asegs = self._reaching(space, _is_aseg) + self.freesurfer_volume("aseg.mgz", space)
             # PETPrep's segmentation has a label for the vermis, which the default labels include.
-            found = [(*aseg, [8, 47]) for aseg in asegs]
-            found += [(*gtm, []) for gtm in self._reaching(space, _is_gtm)]
+            found = [(*aseg, list(kind.labels)) for aseg in asegs]
+            found += [(*gtm, []) for gtm in self._reaching(space, _is_gtm) if with_gtm]
             for mask, steps, labels in sorted(found, key=lambda item: not has_content(item[0])):
                 options = {"mask": mask, "like": str(variant.file.path), "transforms": steps}
                 yield Recipe(variant, options | {"labels": labels or None} | self._midline(space))
-        for variant in self._in_form("volume"):
-            if variant.space in templates.CEREBELLUM_TEMPLATES:
-                yield self._with_template_mask(variant)
 
     def freesurfer_volume(self, name: str, space: str) -> list[_Reached]:
         """A file of FreeSurfer's ``mri`` folder, if it is there and can be brought to a space."""
@@ -101,12 +104,12 @@ class Recipes:
             return [(str(file), [recon.to_t1w, *onward])]
         return []
 
-    def _with_template_mask(self, variant: Variant) -> Recipe:
+    def _with_template_mask(self, variant: Variant, kind: GraphKind) -> Recipe:
         try:
             atlas = templates.cerebellum_atlas(variant.space)
         except InputError as error:
-            raise InputError(f"{error.message} {_REMEDIES['cerebellum']}") from error
-        options = {"mask": str(atlas), "like": str(variant.file.path), "labels": [8, 47]}
+            raise InputError(f"{error.message} {kind.remedy}") from error
+        options = {"mask": str(atlas), "like": str(variant.file.path), "labels": list(kind.labels)}
         warning = (
             f"No segmentation of the participant's own could be brought to {variant.space}, so the"
             " template's cerebellum was used."
@@ -138,7 +141,7 @@ class Recipes:
                 options |= self._midline(stated)
                 yield Recipe(variant, options, steps, space_label(mask), reached=stated)
 
-    def _cortex(self) -> Iterator[Recipe]:
+    def _cortex(self, _: GraphKind) -> Iterator[Recipe]:
         for variant in (*self._in_form("cifti"), *self._in_form("surface")):
             mesh = mesh_name(variant.file)
             if own := self._on_own_surfaces(variant, mesh):
@@ -151,7 +154,7 @@ class Recipes:
         for variant, steps in routes:
             if steps == [] and (own := self._on_own_surfaces(variant, NATIVE_MESH)):
                 yield replace(own, space=NATIVE_MESH)
-        for variant, _ in routes:
+        for variant in self._in_form("volume"):
             if variant.space.startswith("MNI152"):
                 yield Recipe(variant, {"template": "fsaverage5"}, space="fsaverage5")
         for variant, steps in routes:
@@ -170,7 +173,7 @@ class Recipes:
             variant, options | masks | own.spheres(), warnings=[] if masks else [_NO_WALL]
         )
 
-    def _ribbon(self) -> Iterator[Recipe]:
+    def _ribbon(self, _: GraphKind) -> Iterator[Recipe]:
         surfaces = OwnSurfaces(
             self._participant, self._run, NATIVE_MESH, self._freesurfer
         ).surfaces()
@@ -191,7 +194,7 @@ class Recipes:
             } | surfaces
             yield Recipe(variant, options | self._midline("T1w"), steps, "T1w", reached="T1w")
 
-    def _whitematter(self) -> Iterator[Recipe]:
+    def _fibres(self, _: GraphKind) -> Iterator[Recipe]:
         fod = self._fod()
         target, warnings = self._spaces.space_of(fod), []
         if target == QSIPREP_T1W and not self._spaces.knows(target):
@@ -268,26 +271,6 @@ class Recipes:
             ((path, steps) for path, steps in routes if steps is not None),
             key=lambda r: (not has_content(r[0]), route_length(r[1])),
         )
-
-
-_REMEDIES = {
-    "cerebellum": (
-        "A cerebellum graph needs CIFTI (fMRIPrep's --cifti-output), an aseg (its FreeSurfer step),"
-        " --output-spaces MNI152NLin2009cAsym or MNI152NLin6Asym, or --cerebellum-mask."
-    ),
-    "cortex": (
-        "A cortex graph needs CIFTI (fMRIPrep's --cifti-output), --output-spaces fsaverage5 or an"
-        " MNI152 space, or the participant's surfaces (its FreeSurfer step)."
-    ),
-    "ribbon": (
-        "A ribbon graph needs the participant's white and pial surfaces and a ribbon or aseg"
-        " (fMRIPrep's FreeSurfer step), and a volume that can be brought to T1w."
-    ),
-    "whitematter": (
-        "No transform on disk leads from a volume of it to the FOD's space. Pass QSIPrep's output"
-        " with -d, and run fMRIPrep with --output-spaces T1w."
-    ),
-}
 
 
 def _preference(variant: Variant) -> tuple[Any, ...]:

@@ -2,30 +2,34 @@
 
 import json
 import shlex
+import textwrap
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 
 from ..errors import InputError, print_warning
+from ..graphs.kinds import build_graph
 from ..graphs.storage import load_graph, save_graph
 from ..io.files import refuse_overwriting
 from ..io.names import split_extension
 from ..io.opening import file_names
 from ..resources import available_cpus, limit_resources
-from .group_options import model_from
-from .options import execution_from, settings_from
+from ..settings import SETTING_NAMES, flag_name, resolve_settings
+from .options import execution_from, model_from, settings_from
 
 if TYPE_CHECKING:
-    from ..workflows.loose import Job
+    from ..api.jobs import Job
+    from ..core.results import Result
+
+_COMPANIONS = "confounds", "events", "seeds", "reference_region", "transforms"
 
 
 def graph(args: Namespace) -> None:
-    from ..graphs.kinds import GRAPH_KINDS
-
     options = {
         name: value
         for name, value in vars(args).items()
@@ -37,39 +41,65 @@ def graph(args: Namespace) -> None:
         args.output, file_names([*options.values(), *(options.get("mirror_spheres") or ())])
     )
     with _busy("Building the graph"):
-        built = GRAPH_KINDS[args.kind].build(**options)
+        built = build_graph(args.kind, **options)
         save_graph(built, args.output)
     alpha = f", alpha {built.details['alpha']:g}" if "alpha" in built.details else ""
     print(f"Graph in {args.output}: {built.n_vertices:,} vertices, {built.n_edges:,} edges{alpha}")
 
 
 def analyze(args: Namespace) -> None:
-    settings = settings_from(args)
+    from ..api.jobs import analysis_job
+    from ..signals.inputs import sources_from, with_companions
 
-    from ..signals.inputs import sources_from_files
-    from ..workflows.loose import analyze_sources
-
-    sources = sources_from_files(args.images, **_companions(args))
-    analyze_sources(args.graph, sources, settings, args.frame, _job(args))
-    _finish(args)
+    job, sources = _job(args), with_companions(sources_from(args.images), **_companions(args))
+    with _limited(args), nullcontext() if job.execution.needs_nipype else _busy("Analysing"):
+        result = analysis_job(job, sources)
+    _finish(args, result)
 
 
 def group(args: Namespace) -> None:
-    settings, model = settings_from(args), model_from(args)
-    if bool(args.images) == bool(args.table):
-        raise InputError("Give either images, one for each person, or --table.")
+    from ..api.jobs import cohort_job
 
-    from ..reports.group import headline
-    from ..workflows.loose import analyze_cohort
+    if args.results:
+        return _refit(args)
+    job, model = _job(args), model_from(args)
+    if not args.graph or bool(args.images) == bool(args.table):
+        raise InputError(
+            "Give a graph, and either images, one for each person, or --table. Or give --from."
+        )
+    with _limited(args), nullcontext() if job.execution.needs_nipype else _busy("Analysing"):
+        result = cohort_job(job, args.table or args.images, model, args.regions, _companions(args))
+    _finish(args, result)
 
-    files = _companions(args) | {"regions": args.regions}
-    given = {"table": args.table} if args.table else {"in_files": args.images}
-    folder = analyze_cohort(args.graph, given | files, model, settings, args.frame, _job(args))
-    _finish(args, headline(folder))
+
+def _refit(args: Namespace) -> None:
+    from ..api.jobs import publish_job
+    from ..core.group import refit_cohort
+    from ..core.results import SavedResult
+    from ..io.publishing import check_output_folder
+    from ..io.records import load_record
+
+    earlier, options = SavedResult(load_record(args.results)), vars(args)
+    seed, measured = options.pop("random_seed", None), earlier.settings
+    typed = resolve_settings(measured, {k: v for k, v in options.items() if k in SETTING_NAMES})
+    fixed = [flag_name(n) for n in SETTING_NAMES if getattr(typed, n) != getattr(measured, n)]
+    fixed += [name for name in ("graph", "images", "frame", *_COMPANIONS) if options[name]]
+    if fixed:
+        raise InputError(
+            f"--from keeps what was measured, and cannot take other {', '.join(fixed)}. Leave"
+            " that out, or run on the images again."
+        )
+    if execution_from(args).needs_nipype:
+        print_warning("--from runs as one step, without --work-dir, --use-plugin or --write-graph.")
+    folder = check_output_folder(args.output, [earlier.record.file], "group")
+    refit = partial(refit_cohort, earlier, model_from(args), args.table, args.regions, seed)
+    with _limited(args), _busy("Fitting the model"):
+        result = publish_job(refit, folder, args.flatmap, earlier.record.path("graph.npz"))
+    _finish(args, result)
 
 
 def reconstruct(args: Namespace) -> None:
-    from ..stages.reconstruction import reconstruct_images
+    from ..core.reconstruction import reconstruct_images
 
     with _limited(args), _busy("Reconstructing"):
         reconstruct_images(args.results, args.output)
@@ -93,7 +123,7 @@ def smooth(args: Namespace) -> None:
 
 
 def eigenmodes(args: Namespace) -> None:
-    from ..stages.eigenmodes import write_eigenmodes
+    from ..core.eigenmodes import write_eigenmodes
 
     with _busy("Solving for eigenmodes"):
         write_eigenmodes(
@@ -103,7 +133,7 @@ def eigenmodes(args: Namespace) -> None:
 
 
 def info(args: Namespace) -> None:
-    from ..stages.description import describe_file
+    from ..core.description import describe_file
 
     for name, value in describe_file(args.file).items():
         if value not in (None, [], {}):
@@ -140,25 +170,31 @@ def fetch(_args: Namespace) -> None:
 
 
 def _companions(args: Namespace) -> dict[str, Any]:
-    names = "confounds", "events", "seeds", "reference_region", "transforms"
-    return {name: getattr(args, name) for name in names}
+    return {name: getattr(args, name) for name in _COMPANIONS}
 
 
 def _job(args: Namespace) -> "Job":
-    from ..workflows.loose import Job
+    from ..api.jobs import Job
 
-    return Job(args.output, args.work_dir, execution_from(args), args.flatmap)
+    settings = settings_from(args, is_cohort=args.command == "group")
+    return Job(args.graph, settings, args.frame, args.output, execution_from(args), args.flatmap)
 
 
-def _finish(args: Namespace, findings: Sequence[str] = ()) -> None:
-    from ..io.records import load_record
-    from ..reports.condensing import warnings_of
+def _finish(args: Namespace, result: "Result") -> None:
+    from ..reports.analysis import about_background
+    from ..reports.findings import cohort_findings
+    from ..reports.wording import warnings_of
 
-    for message in warnings_of(load_record(args.output)):
+    for message in warnings_of(result):
         print_warning(message)
-    print(
-        *findings, f"Results in {args.output}; open {Path(args.output) / 'report.html'}", sep="\n"
-    )
+    record = result.record
+    for name, sentences in (
+        cohort_findings(result) if record.is_cohort else about_background(record)
+    ):
+        print(f"{name}:")
+        for sentence in sentences:
+            print(textwrap.fill(f"- {sentence}", 100, subsequent_indent="  "))
+    print(f"Results in {args.output}; open {Path(args.output) / 'report.html'}")
 
 
 def _limited(args: Namespace) -> AbstractContextManager[None]:

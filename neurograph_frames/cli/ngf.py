@@ -2,26 +2,20 @@
 
 import argparse
 from collections.abc import Sequence
-from typing import Any
 
 from .._version import __version__
-from ..settings import number_or_auto
+from ..graphs.kinds import GRAPH_KINDS, Flags, flag, list_flag, space_flag, switch, transform_flags
+from ..settings import SETTING_NAMES, number_or_auto
 from .console import run_command
-from .graph_options import add_graph_command
-from .group_options import add_flatmap, add_model
-from .options import (
-    add_execution,
-    add_resources,
-    add_settings,
-    positive_int,
-)
-from .parsing import add_command, add_ignore_space, add_transforms
+from .options import add_execution, add_flags, add_resources, add_settings, count_flag, model_flags
+
+Commands = argparse._SubParsersAction
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
 
-    def run() -> Any:
+    def run() -> int | None:
         from . import commands
 
         if args.command == "demo":
@@ -38,124 +32,96 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"neurograph-frames {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    add_graph_command(commands)
+    def add(name: str, text: str, flags: Flags, to: Commands = commands) -> argparse.ArgumentParser:
+        command = to.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
+        add_flags(command, flags)
+        return command
 
-    analyze = _add_on_images(
-        commands,
-        "analyze",
-        "design a frame for images, and write their subband maps, laterality and a report",
+    kinds = add("graph", "build a graph", {}).add_subparsers(
+        dest="kind", required=True, metavar="KIND"
     )
-    _add_analysis_options(analyze)
+    for name, kind in GRAPH_KINDS.items():
+        flags = kind.flags | _output("G.npz", "the graph file to write")
+        graph = add(name, kind.summary, flags, kinds)
+        if kind.one_of:
+            add_flags(graph.add_mutually_exclusive_group(required=True), kind.one_of)
 
-    group = _add_on_images(
-        commands, "group", "test a cohort that has one map, or several, for each person", "*"
-    )
-    group.add_argument(
-        "--table",
-        metavar="TSV",
-        help="in place of images: participant_id, and file or file_left and file_right, relative to"
-        " the table; rows may repeat a person",
-    )
-    add_model(group.add_argument_group("model"), "column of the table")
+    text = "design a frame for images, and write their subband maps, laterality and a report"
+    _add_analysis_options(add("analyze", text, _on_images("+")))
+
+    people = {
+        "--table": flag(
+            "TSV",
+            "in place of images: participant_id, and file or file_left and file_right, relative to"
+            " the table; rows may repeat a person",
+        ),
+        "--from": flag(
+            "RESULTS",
+            "in place of a graph and images: fit a new model to the people measured in this folder"
+            " of ngf group; --table may add columns, by participant_id",
+            dest="results",
+        ),
+    }
+    text = "test a cohort that has one map, or several, for each person"
+    group = add("group", text, _on_images("*") | people)
+    add_flags(group.add_argument_group("model"), model_flags("column of the table"))
     _add_analysis_options(group)
-    group.set_defaults(missing_value="auto")
+    for action in group._actions:
+        # --from needs no graph. With nargs="?", argparse would miss one that follows an option.
+        action.required &= action.dest not in ("graph", "images")
+        # And it must tell a setting that was typed from one that was left out.
+        action.default = argparse.SUPPRESS if action.dest in SETTING_NAMES else action.default
 
-    reconstruct = add_command(
-        commands, "reconstruct", "rebuild the inputs of an analysis from its subband maps"
-    )
-    reconstruct.add_argument(
-        "results", metavar="DIR", help="the output folder of analyze, or an analysis.json"
-    )
-    reconstruct.add_argument(
-        "-o", "--output", required=True, metavar="DIR2", help="the folder for the images"
-    )
-    add_resources(reconstruct)
+    flags = {"results": flag("DIR", "the output folder of analyze, or an analysis.json")}
+    flags |= _output("DIR2", "the folder for the images")
+    text = "rebuild the inputs of an analysis from its subband maps"
+    add_resources(add("reconstruct", text, flags))
 
-    smooth = _add_on_images(
-        commands,
-        "smooth",
-        "smooth one image, or one pair of hemispheres, with the graph's heat kernel",
-    )
-    smooth.add_argument(
-        "--tau",
-        type=float,
-        required=True,
-        metavar="T",
-        help="diffusion time; on a cortex graph FWHM is about 3.33·√T mm",
-    )
-    smooth.add_argument("-o", "--output", required=True, metavar="OUT", help="the image to write")
-    smooth.add_argument(
-        "--missing-value",
-        type=number_or_auto,
-        metavar="X",
-        help="a value, such as 0, that marks missing data as NaN does; or auto",
-    )
-    add_ignore_space(smooth, "an image")
-    add_resources(smooth)
+    tau = "diffusion time; on a cortex graph FWHM is about 3.33·√T mm"
+    missing = "a value, such as 0, that marks missing data as NaN does; or auto"
+    flags = _on_images("+") | {"--tau": flag("T", tau, type=float, required=True)}
+    flags |= _output("OUT", "the image to write") | space_flag("an image")
+    flags["--missing-value"] = flag("X", missing, type=number_or_auto)
+    text = "smooth one image, or one pair of hemispheres, with the graph's heat kernel"
+    add_resources(add("smooth", text, flags))
 
-    modes = add_command(
-        commands,
-        "eigenmodes",
-        "write a graph's lowest eigenmodes as an image, and their eigenvalues",
-    )
-    modes.add_argument("graph", metavar="G.npz", help="the graph")
-    modes.add_argument(
-        "-k",
-        "--count",
-        type=positive_int,
-        default=50,
-        metavar="K",
-        help="modes for each hemisphere (default: 50)",
-    )
-    modes.add_argument(
-        "-o", "--output", required=True, metavar="DIR", help="the folder for the results"
-    )
+    flags = {"graph": flag("G.npz", "the graph"), **_output()}
+    flags["-k --count"] = count_flag("modes for each hemisphere (default: 50)", 50)
+    add("eigenmodes", "write a graph's lowest eigenmodes as an image, and their eigenvalues", flags)
 
-    add_command(
-        commands, "info", "describe a graph, frame, moments file, output folder or image"
-    ).add_argument("file", metavar="FILE", help="what to describe")
-    demo = add_command(
-        commands,
-        "demo",
-        "analyse a real map, then a simulated cohort with ngf group and the BIDS App",
+    text = "describe a graph, frame, moments file, output folder or image"
+    add("info", text, {"file": flag("FILE", "what to describe")})
+
+    size = "size of the simulated cohort; 0 skips it (default: 8)"
+    flags = {
+        "output": flag("DIR", "the folder for inputs and results"),
+        "--participants": flag("N", size, type=int, choices=range(100), default=8),
+        "--inputs-only": switch("write the inputs, and analyse nothing"),
+    }
+    add(
+        "demo", "analyse a real map, then a simulated cohort with ngf group and the BIDS App", flags
     )
-    demo.add_argument("output", metavar="DIR", help="the folder for inputs and results")
-    demo.add_argument(
-        "--participants",
-        type=int,
-        choices=range(100),
-        default=8,
-        metavar="N",
-        help="size of the simulated cohort; 0 skips it (default: 8)",
-    )
-    demo.add_argument(
-        "--inputs-only", action="store_true", help="write the inputs, and analyse nothing"
-    )
-    add_command(commands, "fetch", "download every template that can be asked for, for use offline")
+    add("fetch", "download every template that can be asked for, for use offline", {})
     return parser
 
 
-def _add_on_images(
-    commands: Any, name: str, text: str, count: str = "+"
-) -> argparse.ArgumentParser:
-    parser = add_command(commands, name, text)
-    parser.add_argument("graph", metavar="G.npz", help="the graph, from `ngf graph`")
-    parser.add_argument(
-        "images", nargs=count, metavar="IMAGE", help="volumes, surface files, CIFTI or matrices"
-    )
-    add_transforms(parser, "the images' space to the graph's")
-    return parser
+def _output(metavar: str = "DIR", text: str = "the folder for the results") -> Flags:
+    return {"-o --output": flag(metavar, text, required=True)}
+
+
+def _on_images(count: str) -> Flags:
+    return {
+        "graph": flag("G.npz", "the graph, from `ngf graph`"),
+        "images": flag("IMAGE", "volumes, surface files, CIFTI or matrices", nargs=count),
+        **transform_flags("the images' space to the graph's"),
+    }
 
 
 def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o", "--output", required=True, metavar="DIR", help="the folder for the results"
-    )
-    for flag, text in (
-        ("--confounds", "a confounds table for each time series, in order"),
-        ("--events", "an events table for each time series, or one for all"),
-    ):
-        parser.add_argument(flag, nargs="+", action="extend", default=[], metavar="TSV", help=text)
-    add_flatmap(parser)
+    tables = {
+        "--confounds": list_flag("TSV", "a confounds table for each time series, in order"),
+        "--events": list_flag("TSV", "an events table for each time series, or one for all"),
+    }
+    add_flags(parser, _output() | tables)
     add_settings(parser)
-    add_execution(parser, "not kept")
+    add_execution(parser, "no Nipype, and nothing kept")

@@ -2,13 +2,19 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from ..settings import Settings, flag_name
+from ..graphs.kinds import Flags, flag, list_flag, switch
+from ..resources import Execution
+from ..settings import SETTING_NAMES, Settings, flag_name, resolve_settings
 
 if TYPE_CHECKING:
-    from ..workflows.running import Execution
+    from ..group.model import Model
+
+Options = argparse._ActionsContainer
+"""A parser, or a group of its arguments."""
 
 _SETTING_GROUPS = {"bands": "frame design", "maps": "decomposition", "signal_type": "signals"}
 _METAVARS = {
@@ -20,138 +26,114 @@ _METAVARS = {
 }
 
 
+def add_flags(parser: Options, flags: Flags) -> None:
+    for name, details in flags.items():
+        parser.add_argument(*name.split(), **details)
+
+
+def typed_arguments(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> dict[str, Any]:
+    """Parse only what was typed, so that a flag at its default differs from one left out."""
+    names = vars(parser.parse_args(argv))
+    typed = parser.parse_args(argv, argparse.Namespace(**dict.fromkeys(names)))
+    return {name: value for name, value in vars(typed).items() if value is not None}
+
+
 def add_settings(parser: argparse.ArgumentParser) -> None:
     for setting in fields(Settings):
         if setting.name in _SETTING_GROUPS:
             group = parser.add_argument_group(_SETTING_GROUPS[setting.name])
-        text, flag = setting.metadata["help"], dict(setting.metadata["flag"])
+        text, own = setting.metadata["help"], dict(setting.metadata["flag"])
         if isinstance(setting.default, bool):
-            flag["action"] = "store_true"
+            own["action"] = "store_true"
         elif setting.default is not None and "default" not in text:
             shown = setting.default if isinstance(setting.default, tuple) else [setting.default]
             text += f" (default: {' '.join(map(str, shown))})"
-        if flag.get("nargs") == "+":
-            flag["action"] = "extend"
-        if "type" in flag:
-            flag["metavar"] = _METAVARS.get(setting.name, "N" if flag["type"] is int else "X")
-        group.add_argument(flag_name(setting.name), default=setting.default, help=text, **flag)
-    group.add_argument(
-        "--seeds",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="LABELS",
-        help=(
-            "analyse the connectivity map of each parcel in a label image in the graph's space,"
-            " or in one for each hemisphere"
+        if own.get("nargs") == "+":
+            own["action"] = "extend"
+        if "type" in own:
+            own["metavar"] = _METAVARS.get(setting.name, "N" if own["type"] is int else "X")
+        flags = [flag_name(setting.name), *["--n-bands"] * (setting.name == "bands")]
+        group.add_argument(*flags, default=setting.default, help=text, **own)
+    seeds = (
+        "analyse the connectivity map of each parcel in a label image in the graph's space, or in"
+        " one for each hemisphere"
+    )
+    region = (
+        "divide PET by its mean in this mask, in the PET's space (SUVR); the BIDS App also takes"
+        " the label of PETPrep's reference masks"
+    )
+    add_flags(
+        group, {"--seeds": list_flag("LABELS", seeds), "--reference-region": flag("MASK", region)}
+    )
+    flatmap = "a folder with SUIT's FLAT, PIAL and WHITE surfaces, to draw the cerebellum on"
+    frame = "apply this frame.json in place of designing one"
+    add_flags(parser, {"--flatmap": flag("DIR", flatmap), "--frame": flag("FILE", frame)})
+
+
+def add_resources(parser: argparse.ArgumentParser) -> Options:
+    flags = {
+        "--nprocs --n-cpus": count_flag("CPUs to use in all (default: the job's)"),
+        "--omp-nthreads": count_flag(
+            "threads of each step (default: the CPUs, shared among the analyses)"
         ),
-    )
-    group.add_argument(
-        "--reference-region",
-        metavar="MASK",
-        help="divide PET by its mean in this mask, in the PET's space (SUVR); the BIDS App also"
-        " takes the label of PETPrep's reference masks",
-    )
-    parser.add_argument(
-        "--frame", metavar="FILE", help="apply this frame.json in place of designing one"
-    )
-
-
-def add_resources(parser: argparse.ArgumentParser) -> Any:
-    group = parser.add_argument_group("resources")
-    group.add_argument(
-        "--nprocs",
-        "--n-cpus",
-        type=positive_int,
-        metavar="N",
-        help="CPUs to use in all (default: the job's)",
-    )
-    group.add_argument(
-        "--omp-nthreads",
-        type=positive_int,
-        metavar="N",
-        help="threads of each step (default: the CPUs, shared among the analyses)",
-    )
-    group.add_argument(
-        "--mem",
-        "--mem-mb",
-        type=megabytes,
-        metavar="SIZE",
-        help="memory to use in all, in MB or as 8G (default: the job's)",
-    )
+        "--mem --mem-mb": flag(
+            "SIZE", "memory to use in all, in MB or as 8G (default: the job's)", type=megabytes
+        ),
+    }
+    add_flags(group := parser.add_argument_group("resources"), flags)
     return group
 
 
 def add_execution(parser: argparse.ArgumentParser, default_work_dir: str) -> None:
-    group = add_resources(parser)
-    group.add_argument(
-        "-w",
-        "--work-dir",
-        metavar="DIR",
-        help=f"keep intermediate results here, for quick reruns (default: {default_work_dir})",
+    work = (
+        f"keep Nipype's steps in a folder in here, for quick reruns (default: {default_work_dir})"
     )
-    group.add_argument(
-        "--use-plugin", metavar="FILE", help="a YAML file with a Nipype plugin and its plugin_args"
-    )
-    group.add_argument(
-        "--write-graph", action="store_true", help="write the workflow as a Graphviz .dot file"
-    )
-    group.add_argument(
-        "--stop-on-first-crash", action="store_true", help="do not go on after a failure"
-    )
+    flags = {
+        "-w --work-dir": flag("DIR", work),
+        "--use-plugin": flag("FILE", "a YAML file with a Nipype plugin and its plugin_args"),
+        "--write-graph": switch("write the workflow as a Graphviz .dot file"),
+        "--stop-on-first-crash": switch("do not go on after a failure"),
+    }
+    add_flags(add_resources(parser), flags)
 
 
-def add_midline(parser: Any, automatic: str) -> None:
-    parser.add_argument(
-        "--midline",
-        type=number_or("auto", "mask"),
-        default="auto",
-        metavar="X",
-        help=(
-            "the world x between left and right voxels; mask for the plane between FreeSurfer's"
-            f" labels, else through the mask's centre (default: auto, which is {automatic})"
+def model_flags(within: str) -> Flags:
+    return {
+        "--group-by": flag("COLUMN", "compare the groups in this column"),
+        "--predictors": list_flag("COLUMN", "test the slope on each of these columns of numbers"),
+        "--covariates": list_flag(
+            "COLUMN", "adjust for these columns; numeric codes need Levels in the table's JSON"
         ),
-    )
-
-
-def add_fibre_options(parser: Any) -> None:
-    parser.add_argument(
-        "--neighbors",
-        type=int,
-        choices=(26, 98),
-        default=98,
-        help="neighbours of a white-matter voxel (default: 98)",
-    )
-    parser.add_argument(
-        "--alpha",
-        type=number_or("auto"),
-        default="auto",
-        metavar="A",
-        help=(
-            "how well fibres must align for a strong edge: auto, or between 0 and 1 (default: auto)"
+        "--within": flag("NAME", f"compare each person's data across the values of this {within}"),
+        "--regions": list_flag(
+            "LABELS",
+            "also measure each region of a label image, or of one for each hemisphere; or lobules,"
+            " for those of a template cerebellum",
         ),
-    )
-    parser.add_argument(
-        "--split-hemispheres", action="store_true", help="cut the white-matter graph at the midline"
-    )
+        "--permutations": count_flag(
+            "draws of each test; a small cohort gets every possible one (default: 5000)", 5000
+        ),
+    }
 
 
-def settings_from(args: argparse.Namespace) -> Settings:
-    return Settings(**{setting.name: getattr(args, setting.name) for setting in fields(Settings)})
+def count_flag(text: str, default: int | None = None) -> dict[str, Any]:
+    return flag("N", text, type=positive_int, default=default)
 
 
-def execution_from(args: argparse.Namespace) -> "Execution":
-    from ..workflows.running import Execution
+def model_from(args: argparse.Namespace) -> "Model":
+    from ..group.model import Model
 
-    return Execution(
-        args.nprocs,
-        args.omp_nthreads,
-        args.mem,
-        args.use_plugin,
-        args.write_graph,
-        args.stop_on_first_crash,
-        progress=True,
-    )
+    return Model(args.group_by, args.predictors, args.covariates, args.within, args.permutations)
+
+
+def settings_from(args: argparse.Namespace, is_cohort: bool = False) -> Settings:
+    options = {name: value for name, value in vars(args).items() if name in SETTING_NAMES}
+    return resolve_settings(None, options, is_cohort)
+
+
+def execution_from(args: argparse.Namespace) -> Execution:
+    given = args.nprocs, args.omp_nthreads, args.mem, args.work_dir, args.use_plugin
+    return Execution(*given, args.write_graph, args.stop_on_first_crash, progress=True)
 
 
 def positive_int(text: str) -> int:
@@ -165,10 +147,3 @@ def megabytes(text: str) -> float:
     if not found or not float(found[1]):
         raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 4000, 4000M or 4G")
     return float(found[1]) * {"G": 2**10, "T": 2**20}.get(found[2], 1)
-
-
-def number_or(*words: str) -> Any:
-    def number(text: str) -> float | str:
-        return text if text in words else float(text)
-
-    return number

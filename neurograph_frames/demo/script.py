@@ -5,8 +5,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..io.files import copy_file, write_text
 from ..io.image import Volumes
-from .simulated import write_cohort, write_uptake_maps
-from .template import motor_map, template_head
+from .simulated import motor_map, template_head, write_cohort, write_uptake_maps
 
 _MARKER = "ABOUT.txt"
 _ABOUT = """\

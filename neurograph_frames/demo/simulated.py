@@ -4,8 +4,10 @@ Patients' PET has extra fine-scale uptake in the left temporal lobe. In the BOLD
 cerebellar and a white-matter spot respond to each tap. The fibres are invented.
 """
 
+from dataclasses import dataclass
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 import pandas as pd
 from scipy import ndimage
@@ -17,18 +19,49 @@ from ..graphs.surface import surface_graph
 from ..io.files import write_text
 from ..io.image import Volumes
 from ..io.names import HEMISPHERES
+from ..io.opening import open_volume
 from ..io.surfaces import Vertices
 from ..io.tables import write_tsv
+from ..io.templates import nilearn_file
 from ..io.text import write_json
 from ..io.volumes import Grid
 from ..spectral.filtering import smooth
-from .template import Head, template_head
 
 _TR = 2.0
 _N_VOLUMES = 64
 _ONSETS = np.arange(8.0, 110, 24)
 _ACPC_SHIFT = np.array([0.0, 10.0, -5.0])
 _TEMPORAL_LOBE = np.array([-55.0, -25.0, -12.0])
+
+
+@dataclass(frozen=True)
+class Head:
+    """Tissue probabilities on a grid that is symmetric about x = 0, one value for each voxel."""
+
+    grid: Grid
+    positions: np.ndarray
+    grey: np.ndarray
+    white: np.ndarray
+
+    @property
+    def brain(self) -> np.ndarray:
+        return np.asarray(self.grey + self.white > 0.3)
+
+    @property
+    def below_tentorium(self) -> np.ndarray:
+        """An ellipsoid under a sloping roof, behind the brainstem."""
+        x, y, z = self.positions.T
+        inside = (x / 58) ** 2 + ((y + 62) / 32) ** 2 + ((z + 36) / 32) ** 2 < 1
+        roof = -6 - 0.38 * np.abs(x) + 0.35 * np.minimum(y + 55, 0)
+        return np.asarray(inside & (z < roof) & ((y < -46) | (np.abs(x) > 16)))
+
+    @property
+    def cerebellum(self) -> np.ndarray:
+        return np.asarray(self.below_tentorium & (self.grey > 0.4))
+
+    @property
+    def cerebral_white(self) -> np.ndarray:
+        return np.asarray((self.white > 0.6) & ~self.below_tentorium & (self.positions[:, 2] > -12))
 
 
 def write_cohort(root: Path, n_participants: int, seed: int = 0) -> None:
@@ -148,3 +181,25 @@ def _write_fod(folder: Path, head: Head) -> None:
 
 def _spot(positions: np.ndarray, centre: np.ndarray, width: float) -> np.ndarray:
     return np.asarray(np.exp(-np.square(positions - centre).sum(axis=1) / (2 * width**2)))
+
+
+def motor_map() -> Path:
+    """A real contrast, left against right button presses (NeuroVault image 10426)."""
+    return nilearn_file("image_10426.nii.gz")
+
+
+def template_head(voxel_size: float) -> Head:
+    half = np.ceil(np.array([72, 90, 78]) / voxel_size).astype(int)
+    affine = nib.affines.from_matvec(np.eye(3) * voxel_size, [0, -18, 6] - half * voxel_size)
+    grid = Grid(tuple(2 * half + 1), affine)
+    positions = grid.to_world(grid.voxels(np.arange(grid.size)))
+
+    def tissue(name: str) -> np.ndarray:
+        image, fine = open_volume(
+            nilearn_file(f"mni_icbm152_{name}_tal_nlin_sym_09a_converted.nii.gz")
+        )
+        volume = image.gather(dtype=np.float32).reshape(fine.shape, order="F")
+        blurred = ndimage.uniform_filter(volume / volume.max(), int(voxel_size) | 1)
+        return np.asarray(ndimage.map_coordinates(blurred, fine.to_voxels(positions).T, order=1))
+
+    return Head(grid, positions, tissue("gm"), tissue("wm"))

@@ -1,4 +1,4 @@
-"""The space between one hemisphere's white and pial surface."""
+"""What lies between a hemisphere's white and pial surface, and which segments cross them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,10 +9,49 @@ from ..errors import InputError
 from ..io.files import naming_file
 from ..io.names import HEMISPHERE_WORDS
 from ..io.opening import file_names
-from ..io.surfaces import read_mesh
-from .crossings import Barrier, is_closed
+from ..io.surfaces import Mesh, read_mesh
+from ..spectral.compiling import compiled
 
 _PROBES = 2000
+
+# Moves points off the corners and sides of triangles, where a crossing would count twice or never.
+_NUDGE_MM = np.array([1.1e-7, 2.3e-7, 4.7e-7]) * np.sqrt([2, 3, 5])
+_MOST_CELLS_PER_TRIANGLE = 64
+
+
+class Barrier:
+    """A mesh whose triangles are sorted into cubic cells, so a segment meets only those near it."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.corners = np.ascontiguousarray(mesh.coordinates[mesh.faces], float)
+        # Quantiles, so that a stray vertex cannot inflate the cells. The outer cells are endless.
+        self._origin, far = np.quantile(self.corners[:, 0], [0.001, 0.999], axis=0)
+        self._width = max((far - self._origin).max(), 1e-3) / len(self.corners) ** (1 / 3)
+        self._shape = ((far - self._origin) / self._width).astype(np.int64) + 1
+        self._first = self._cells(self.corners.min(axis=1))
+        last = self._cells(self.corners.max(axis=1))
+        if (last - self._first + 1).prod(axis=1).mean() > _MOST_CELLS_PER_TRIANGLE:
+            raise InputError(
+                "its triangles stretch across the whole surface, so it is damaged. Create it again."
+            )
+        self._bounds, self._members = _sort_into_cells(self._first, last, self._shape)
+
+    def crossings(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """How many triangles each segment passes through. Both arguments have shape (n, 3)."""
+        starts, ends = (np.ascontiguousarray(points + _NUDGE_MM) for points in (starts, ends))
+        boxes = self._cells(np.minimum(starts, ends)), self._cells(np.maximum(starts, ends))
+        index = self._first, self._shape, self._bounds, self._members
+        return np.asarray(_count_crossings(starts, ends, *boxes, self.corners, *index))
+
+    def encloses(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point is inside a closed mesh. Where two folds overlap, it is not."""
+        outside = points.astype(float)
+        outside[:, 0] = np.maximum(outside[:, 0], self.corners[..., 0].max()) + 1
+        return np.asarray(self.crossings(points, outside) % 2 == 1)
+
+    def _cells(self, points: np.ndarray) -> np.ndarray:
+        cells = np.clip((points - self._origin) / self._width, 0, self._shape - 1)
+        return np.ascontiguousarray(cells, np.int64)
 
 
 @dataclass(frozen=True)
@@ -71,3 +110,92 @@ def read_shell(white: Any, pial: Any, hemisphere: str) -> Shell:
 def _share_inside(surface: Barrier, other: Barrier) -> float:
     probes = surface.corners[:: len(surface.corners) // _PROBES + 1].mean(axis=1)
     return float(other.encloses(probes).mean())
+
+
+def is_closed(mesh: Mesh) -> bool:
+    """Whether the mesh has no rim: every side belongs to an even number of triangles."""
+    one, other = mesh.faces.astype(np.int64), np.roll(mesh.faces, 1, axis=1).astype(np.int64)
+    sides = np.sort(np.minimum(one, other) * len(mesh.coordinates) + np.maximum(one, other), None)
+    return np.array_equal(sides[::2], sides[1::2])
+
+
+@compiled
+def _sort_into_cells(
+    first: np.ndarray, last: np.ndarray, shape: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The triangles of cell c are ``members[bounds[c] : bounds[c + 1]]``."""
+    bounds = np.zeros(shape[0] * shape[1] * shape[2] + 1, np.int64)
+    members = np.empty(0, np.int32)
+    for filling in (False, True):
+        for triangle in range(len(first)):
+            for x in range(first[triangle, 0], last[triangle, 0] + 1):
+                for y in range(first[triangle, 1], last[triangle, 1] + 1):
+                    for z in range(first[triangle, 2], last[triangle, 2] + 1):
+                        cell = (x * shape[1] + y) * shape[2] + z
+                        if filling:
+                            bounds[cell] -= 1
+                            members[bounds[cell]] = triangle
+                        else:
+                            bounds[cell] += 1
+        if not filling:
+            bounds = np.cumsum(bounds)
+            members = np.empty(bounds[-1], np.int32)
+    return bounds, members
+
+
+@compiled
+def _count_crossings(
+    starts: np.ndarray,
+    ends: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    corners: np.ndarray,
+    first: np.ndarray,
+    shape: np.ndarray,
+    bounds: np.ndarray,
+    members: np.ndarray,
+) -> np.ndarray:
+    counts = np.zeros(len(starts), np.int32)
+    for s in range(len(starts)):
+        for x in range(low[s, 0], high[s, 0] + 1):
+            for y in range(low[s, 1], high[s, 1] + 1):
+                for z in range(low[s, 2], high[s, 2] + 1):
+                    cell = (x * shape[1] + y) * shape[2] + z
+                    for place in range(bounds[cell], bounds[cell + 1]):
+                        t = members[place]
+                        # A triangle lies in several cells, and counts in the first that both share.
+                        if (
+                            x == max(first[t, 0], low[s, 0])
+                            and y == max(first[t, 1], low[s, 1])
+                            and z == max(first[t, 2], low[s, 2])
+                        ):
+                            counts[s] += _pierces(starts[s], ends[s], corners[t])
+    return counts
+
+
+_Vector = tuple[float, float, float]
+
+
+@compiled
+def _pierces(start: np.ndarray, end: np.ndarray, triangle: np.ndarray) -> bool:
+    """Whether the line passes each side the same way round, and reaches the triangle's plane."""
+    step = _minus(end, start)
+    a, b, c = _minus(triangle[0], start), _minus(triangle[1], start), _minus(triangle[2], start)
+    u, v, w = _volume(step, a, b), _volume(step, b, c), _volume(step, c, a)
+    if not ((u > 0 and v > 0 and w > 0) or (u < 0 and v < 0 and w < 0)):
+        return False
+    return bool(0 <= _volume(a, b, c) / (u + v + w) <= 1)
+
+
+@compiled
+def _minus(p: np.ndarray, q: np.ndarray) -> _Vector:
+    return p[0] - q[0], p[1] - q[1], p[2] - q[2]
+
+
+@compiled
+def _volume(p: _Vector, q: _Vector, r: _Vector) -> float:
+    return (
+        p[0] * (q[1] * r[2] - q[2] * r[1])
+        + p[1] * (q[2] * r[0] - q[0] * r[2])
+        + p[2] * (q[0] * r[1] - q[1] * r[0])
+    )

@@ -1,5 +1,6 @@
-"""The table that gives a network's vertices their names, sides, partners and positions."""
+"""A network's names, sides, partners and positions, from a table and from the names in it."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ from ..io.files import naming_file
 from ..io.matrices import Rows
 from ..io.tables import Table, as_table
 from .anatomy import LEFT, RIGHT, RegionAnatomy
-from .region_names import split_side
 
 _NAME = ("name", "region", "label")
 _SIDE = ("side", "hemisphere", "hemi")
 _PARTNER = ("mirror", "partner", "mirror_partner", "homologue")
 _SIDES = {"l": LEFT, "lh": LEFT, "left": LEFT, "r": RIGHT, "rh": RIGHT, "right": RIGHT}
 _NEITHER = ("m", "mid", "midline", "b", "both", "bilateral", "none", "0", "")
+
+_SIDE_MARK = re.compile(r"(?:^|[\s_.-])(left|right|lh|rh|l|r)(?=[\s_.-]|$)", re.IGNORECASE)
 
 
 def read_regions(source: Any, n_vertices: int) -> RegionAnatomy:
@@ -119,3 +121,12 @@ def _positions(table: Table, sides: np.ndarray) -> np.ndarray | None:
                 " the left, and check the sides."
             )
     return positions
+
+
+def split_side(name: str) -> tuple[str, int]:
+    """``Left_CrusI`` is ``CrusI`` on the left. A name that says nothing clear has side 0."""
+    marks = list(_SIDE_MARK.finditer(name))
+    if len(marks) != 1:
+        return name, 0
+    bare = (name[: marks[0].start()] + name[marks[0].end() :]).strip(" _.-")
+    return bare or "hemispheres", LEFT if marks[0][1][0] in "lL" else RIGHT

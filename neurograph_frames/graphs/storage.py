@@ -99,6 +99,16 @@ def as_graph(graph: Graph | PathLike) -> Graph:
     return graph if isinstance(graph, Graph) else load_graph(graph)
 
 
+def as_whole_graph(graph: Graph | PathLike) -> Graph:
+    """A graph that stands alone, as one from ``restrict`` does once it is saved and loaded."""
+    graph = as_graph(graph)
+    if graph.whole is graph:
+        return graph
+    mass = graph.mass if graph.kind == "beltrami" else None
+    given = graph.anatomy, graph.adjacency, graph.kind, graph.details
+    return Graph.on_anatomy(*given, mass, graph.lmax)
+
+
 def shared_graph(path: PathLike) -> Graph:
     """Load a graph, unless this process holds it already, with all that was derived from it."""
     digest = file_digest(path)

@@ -1,92 +1,94 @@
-"""A cohort's summaries, arranged by participant and by level of the factor within people."""
+"""A measured cohort, which any model can be fitted to, and its file."""
 
-import tempfile
+import json
 from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .measures import MEASURES
-from .summaries import Summary, mean_of_known
-
-Cell = tuple[str, str]
-"""A participant and a level, which is empty if there is no factor."""
-
-
-def level_table(cells: Sequence[Cell]) -> pd.DataFrame:
-    """Who (rows) has data at which level (columns). Sorted, so that no result depends on order."""
-    people, levels = (sorted(set(names)) for names in zip(*cells, strict=True))
-    present = set(cells)
-    return pd.DataFrame(
-        [[(p, level) in present for level in levels] for p in people], people, levels
-    )
+from ..graphs.graph import Graph
+from ..io.archive import load_archive, map_array, save_archive
+from ..io.files import PathLike, reading
+from ..io.scratch import Scratch
+from ..signals.sampling import Placement
+from ..signals.signals import Signals
+from ..signals.source import Source
+from .measuring import MeasuredInput, Measurements
+from .participants import People
 
 
-class Cohort(ExitStack):
-    """Repeats within a cell are averaged. Images wait on disk, and are read a band at a time."""
+@dataclass(frozen=True)
+class Cohort:
+    people: People
+    measurements: Measurements
+    placement: Placement | None
+    """Where its images are written; None if each person has a space of their own."""
+    maps: list[Signals]
+    """Each input as it was read. Time series and seed maps are too large to keep."""
+    warnings: list[str]
+    """Those that arose before any model."""
 
-    def __init__(self, cells: Sequence[Cell], scratch: Path | None) -> None:
-        super().__init__()
-        self.cells, self.levels = list(cells), level_table(cells)
-        self.summaries: list[Summary] = []
-        """One for each of ``cells``, without its images."""
-        self._file: IO[bytes] = self.enter_context(tempfile.TemporaryFile(dir=scratch))  # noqa: SIM115
-        self._shape: tuple[int, ...] = ()
+    def subset(self, rows: Sequence[int], people: People) -> "Cohort":
+        maps = [self.maps[row] for row in rows] if self.maps else []
+        return replace(self, people=people, measurements=self.measurements.subset(rows), maps=maps)
 
-    def add(self, summary: Summary) -> None:
-        if summary.images:
-            both = np.array([summary.images["map"], summary.images["laterality"]], np.float32)
-            self._file.write(both.data)
-            self._shape = both.shape
-        self.summaries.append(replace(summary, images={}))
 
-    @property
-    def regions(self) -> list[str]:
-        order = sorted(range(len(self.cells)), key=self.cells.__getitem__)
-        return list(dict.fromkeys(name for i in order for name in self.summaries[i].regions))
+def save_cohort(cohort: Cohort, path: Path) -> Path:
+    """Write ``cohort.npz``. Its graph, frame and settings are those of the results beside it."""
+    maps, counts = cohort.maps, [len(signals.rows) for signals in cohort.maps]
+    shape = sum(counts), cohort.measurements.images.shape[-1]
+    rows = Scratch().empty(shape, maps[0].rows.dtype if maps else np.float32)
+    for signals, own in zip(maps, _split(rows, counts), strict=True):
+        own[...] = np.nan
+        own[:, signals.covered] = signals.rows
+    described = [[s.mean_amounts.tolist(), s.volumes.tolist(), s.details] for s in maps]
+    content = measurements_state(cohort.measurements) | {
+        "people": _packed(cohort.people.state()),
+        "placement": cohort.placement and cohort.placement.state(),
+        "maps": rows,
+        "map_details": _packed(described),
+        "warnings": _packed(cohort.warnings),
+    }
+    return save_archive(path, "cohort", content, pack=False)
 
-    @property
-    def n_bands(self) -> int:
-        return int(self.summaries[0].measures["li"].shape[1])
 
-    def measure(self, name: str) -> np.ndarray:
-        """(n_people, n_levels, n_regions × n_bands)."""
-        row_of = {region: row for row, region in enumerate(self.regions)}
-        values = np.full((len(self.summaries), len(row_of), self.n_bands), np.nan)
-        for own, summary in zip(values, self.summaries, strict=True):
-            own[[row_of[region] for region in summary.regions]] = summary.measures[name]
-        return self.by_cell(values.reshape(len(values), -1))
+def load_cohort(path: PathLike, graph: Graph) -> Cohort:
+    """Open ``cohort.npz``, with its images mapped from disk."""
+    content = load_archive(path, "cohort", deferred="images")
+    with reading(path, "a cohort file"):
+        measurements, maps = measurements_from(content, path), []
+        placement = content["placement"] and Placement.from_state(content["placement"])
+        if measurements.images.shape[-1] != (graph.n_vertices if placement else 0):
+            raise ValueError("it does not fit the graph beside it")
+        described = _unpacked(content["map_details"])
+        stored = _split(content["maps"], [len(volumes) for _, volumes, _ in described])
+        for one, rows, kept in zip(measurements.inputs, stored, described, strict=False):
+            source, covered = Source([], one.stem, uris=one.citations), np.isfinite(rows[0])
+            values = rows[:, covered], np.array(kept[0]), None, np.array(kept[1]), kept[2]
+            maps.append(Signals(graph, source, covered, placement, *values))
+        people = People.from_state(_unpacked(content["people"]))
+        return Cohort(people, measurements, placement, maps, _unpacked(content["warnings"]))
 
-    def images(self, kind: str, band: int) -> np.ndarray:
-        """Each input's ``map`` or ``laterality`` in a band (from 0): (n_inputs, n_vertices)."""
-        _, n_bands, size = self._shape
-        values = np.empty((len(self.summaries), size), np.float32)
-        for number, row in enumerate(values):
-            self._file.seek(4 * size * ((2 * number + (kind == "laterality")) * n_bands + band))
-            row[:] = np.frombuffer(self._file.read(4 * size), np.float32)
-        return values
 
-    def by_cell(self, values: np.ndarray) -> np.ndarray:
-        """From (n_inputs, n) to (n_people, n_levels, n)."""
-        members: dict[Cell, list[int]] = {}
-        for number, cell in enumerate(self.cells):
-            members.setdefault(cell, []).append(number)
-        means = np.full((*self.levels.shape, values.shape[1]), np.nan, values.dtype)
-        for (person, level), rows in members.items():
-            place = self.levels.index.get_loc(person), self.levels.columns.get_loc(level)
-            means[place] = values[rows[0]] if len(rows) == 1 else mean_of_known(values[rows])
-        return means
+def measurements_state(measurements: Measurements) -> dict[str, Any]:
+    return vars(measurements) | {"inputs": _packed([vars(one) for one in measurements.inputs])}
 
-    def table(self, within: str | None) -> pd.DataFrame:
-        """``measures.tsv``."""
-        shape = *self.levels.shape, len(self.regions), self.n_bands
-        person, level, region, band = np.indices(shape).reshape(4, -1)
-        columns = {"participant_id": self.levels.index[person]}
-        columns |= {within: self.levels.columns[level]} if within else {}
-        columns |= {"region": np.array(self.regions)[region], "band": band + 1}
-        table = pd.DataFrame(columns | {name: self.measure(name).ravel() for name in MEASURES})
-        return table[self.levels.to_numpy()[person, level]].reset_index(drop=True)
+
+def measurements_from(content: dict[str, Any], path: PathLike) -> Measurements:
+    inputs = [MeasuredInput(**one) for one in _unpacked(content["inputs"])]
+    return Measurements(inputs, content["regions"], content["measures"], map_array(path, "images"))
+
+
+def _split(rows: np.ndarray, counts: list[int]) -> list[np.ndarray]:
+    return np.split(rows, np.cumsum(counts, dtype=int))[:-1]
+
+
+def _packed(values: object) -> np.ndarray:
+    """JSON as an array, since a large cohort's would outgrow an archive's index."""
+    return np.frombuffer(json.dumps(values, default=lambda value: value.item()).encode(), np.uint8)
+
+
+def _unpacked(array: np.ndarray) -> Any:
+    return json.loads(array.tobytes())

@@ -1,5 +1,6 @@
 """What a cohort's record tells of its people and model, for reports and for joining tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -16,8 +17,8 @@ class CohortFacts:
     shares_space: bool = True
     designed_here: bool = True
     group_by: str | None = None
-    predictors: list[str] = field(default_factory=list)
-    covariates: list[str] = field(default_factory=list)
+    predictors: Sequence[str] = field(default_factory=list)
+    covariates: Sequence[str] = field(default_factory=list)
     within: str | None = None
     permutations: int = 0
     traits: dict[str, dict[str, Any]] = field(default_factory=dict)

@@ -1,6 +1,6 @@
 """Where effects lie: tests of the laterality image and of the signed band maps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,8 @@ from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
 from ..stats.sides import smooth_to_scale
 from .clusters import ClusterTest
-from .cohort import Cohort
-from .model import Contrast
+from .measuring import Measurements
+from .study import Study
 from .table_tests import with_data
 
 COLUMNS = ["image", "contrast", "band", "x", "y", "z", "size", "mass", "peak_t", "p_fwe"]
@@ -32,15 +32,11 @@ class ImageTest:
 
 
 def image_tests(
-    cohort: Cohort,
-    graph: Graph,
-    contrasts: Sequence[Contrast],
-    centres: np.ndarray,
-    count: int,
-    seed: int,
+    measured: Measurements, study: Study, graph: Graph, centres: np.ndarray, seed: int
 ) -> Iterator[ImageTest]:
-    """``centres`` are the bands' middle eigenvalues."""
-    is_series = any(summary.is_series for summary in cohort.summaries)
+    """Test each contrast at every vertex. ``centres`` are the bands' middle eigenvalues."""
+    contrasts, count = study.contrasts, study.model.permutations
+    is_series = any(one.is_series for one in measured.inputs)
     # An RMS is positive everywhere, so its mean needs no test.
     signed = [contrast for contrast in contrasts if contrast.kind != "mean" or not is_series]
     for kind, chosen, inside in (
@@ -50,10 +46,10 @@ def image_tests(
         adjacency, sizes = graph.adjacency[inside][:, inside], graph.anatomy.sizes[inside]
         tests: dict[str, ClusterTest] = {}
         for band, centre in enumerate(centres if chosen and inside.any() else ()):
-            values = cohort.images(kind, band)[:, inside]
+            values = measured.band_images(kind, band)[:, inside]
             if kind == "laterality" and adjacency.nnz and np.isfinite(values).any():
                 values = smooth_to_scale(graph.restrict(inside), values.T, centre).T
-            values = cohort.by_cell(values)
+            values = study.by_cell(values)
             for contrast in chosen:
                 if (given := with_data(contrast, values)) is not None:
                     test = tests.get(contrast.name) or ClusterTest(given[0], count, seed)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,8 @@ from ..errors import InputError, warn
 
 _FEWEST_PARTICIPANTS = 3
 
-Traits = dict[str, dict[str, Any]]
+Trait = str | float | None
+Traits = dict[str, dict[str, Trait]]
 """For each participant who has them all, the model's columns: text for categories, else numbers."""
 
 
@@ -27,6 +27,9 @@ class Model:
     permutations: int = 5000
 
     def __post_init__(self) -> None:
+        for part in "predictors", "covariates":
+            given = getattr(self, part)
+            object.__setattr__(self, part, [given] if isinstance(given, str) else list(given))
         names = [name.lower() for name in (*self.between, self.within) if name]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"The column {repeated[0]} is named twice in the model. Name it once.")

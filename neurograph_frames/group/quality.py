@@ -5,8 +5,9 @@ import pandas as pd
 
 from ..errors import warn
 from ..graphs.graph import Graph
-from .cohort import Cohort
-from .summaries import mean_of_known
+from ..stats.sides import mean_of_known
+from .measuring import Measurements
+from .study import Study
 
 _LOW_COVERAGE = 0.8
 """Of the cohort's median, on either side."""
@@ -26,19 +27,17 @@ _FLAGS = {
 }
 
 
-def quality_table(cohort: Cohort, graph: Graph | None) -> pd.DataFrame:
-    """One row for each input. Each is compared with the others at its level."""
-    summaries, levels = cohort.summaries, np.array([level for _, level in cohort.cells])
-    shares = np.array([list(summary.coverage.values()) for summary in summaries], float)
-    energy = np.array([summary.measures["energy"][0] for summary in summaries])
+def quality_table(measured: Measurements, study: Study, graph: Graph | None) -> pd.DataFrame:
+    """Compare each input with the others at its level."""
+    inputs, levels = measured.inputs, np.array([level for _, level in study.cells])
+    shares = np.array([list(one.coverage.values()) for one in inputs], float)
+    energy = measured.measures["energy"][:, 0]
     logs = np.log(np.where(energy > 0, energy, np.nan))
-    flags = pd.DataFrame(False, range(len(summaries)), list(_FLAGS))
+    flags = pd.DataFrame(False, range(len(inputs)), list(_FLAGS))
     flags["low coverage"] = (shares < _LOW_COVERAGE * np.median(shares, axis=0)).any(axis=1)
-    flags["no laterality"] = [np.isnan(summary.measures["li"][0]).all() for summary in summaries]
-    distance, likeness, mirrored = np.full((3, len(summaries)), np.nan)
-    patterns = (
-        None if graph is None else sum(cohort.images("map", b) for b in range(cohort.n_bands))
-    )
+    flags["no laterality"] = np.isnan(measured.measures["li"][:, 0]).all(axis=1)
+    distance, likeness, mirrored = np.full((3, len(inputs)), np.nan)
+    patterns = sum(measured.band_images("map", band) for band in range(measured.n_bands))
     for level in np.unique(levels):
         rows = np.flatnonzero((levels == level) & np.isfinite(logs).all(axis=1))
         if len(rows) < _FEWEST_TO_COMPARE:
@@ -53,7 +52,7 @@ def quality_table(cohort: Cohort, graph: Graph | None) -> pd.DataFrame:
             flags.loc[rows, "outlying pattern"] = _above(-likeness[rows], 0.1)
             gain = mirrored[rows] - likeness[rows]
             flags.loc[rows, "mirrored pattern"] = _above(gain, 0.02) & (gain > 0)
-    people = np.array([person for person, _ in cohort.cells])
+    people = np.array([person for person, _ in study.cells])
     for flag, text in _FLAGS.items():
         if flags[flag].any():
             kept = "" if flag == "no laterality" else " They stay in the tests."
@@ -61,7 +60,7 @@ def quality_table(cohort: Cohort, graph: Graph | None) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "participant_id": people,
-            "source": [summary.source for summary in summaries],
+            "source": [one.stem for one in inputs],
             "coverage": shares[:, 0],
             "spectrum_distance": distance,
             "pattern_r": likeness,

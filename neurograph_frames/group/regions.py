@@ -2,17 +2,17 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..graphs.anatomy import RegionAnatomy
 from ..graphs.graph import Graph
-from ..graphs.region_names import split_side
-from ..io.tables import column_key, read_table
+from ..graphs.region_table import split_side
+from ..io.opening import ImageLike
+from ..io.tables import TableLike, as_table, column_key
 from ..io.templates import cerebellum_lobules
-from ..signals.seeds import Parcels, read_parcels
+from ..signals.seeds import Parcels, open_labels, read_parcels
 
 WHOLE = "all"
 
@@ -23,9 +23,10 @@ Regions = dict[str, np.ndarray | None]
 """Each region's vertices as a mask; None for the whole graph."""
 
 
-def region_files(graph: Graph, given: Sequence[str]) -> list[str]:
-    """The word ``lobules`` stands for TemplateFlow's atlas in the graph's space."""
-    if "lobules" not in given or os.path.exists("lobules"):
+def with_lobules(graph: Graph, given: Sequence[ImageLike]) -> list[ImageLike]:
+    """Replace the word ``lobules`` by TemplateFlow's atlas in the graph's space."""
+    is_word = [isinstance(item, str) and item == "lobules" for item in given]
+    if not any(is_word) or os.path.exists("lobules"):
         return list(given)
     if (atlas := cerebellum_lobules(space := graph.details.get("space") or "")) is None:
         raise InputError(
@@ -33,17 +34,21 @@ def region_files(graph: Graph, given: Sequence[str]) -> list[str]:
             f" {space or 'an unnamed one'}."
             " Give --regions a label image in the graph's space."
         )
-    return [str(atlas) if name == "lobules" else name for name in given]
+    return [atlas if word else item for word, item in zip(is_word, given, strict=True)]
 
 
-def read_regions(graph: Graph, files: Sequence[Any], ignore_space: bool) -> Regions:
-    """The whole graph, then the regions of any label images."""
+def read_regions(graph: Graph, given: Sequence[ImageLike], ignore_space: bool) -> Regions:
+    """List the whole graph, then the regions of any label images."""
     parts: dict[str, dict[str, np.ndarray]] = {}
-    for file in files:
-        if isinstance(graph.anatomy, RegionAnatomy):
-            parcels = _listed_parcels(graph.anatomy, file)
-        else:
-            parcels = read_parcels(graph, np.ones(graph.n_vertices, bool), [file], ignore_space)
+    if isinstance(anatomy := graph.anatomy, RegionAnatomy):
+        found = [_listed_parcels(anatomy, table) for table in given]
+    else:
+        images = open_labels(with_lobules(graph, given))
+        found = [
+            read_parcels(graph, np.ones(graph.n_vertices, bool), [image], ignore_space)
+            for image in images
+        ]
+    for parcels in found:
         for number, name in enumerate(parcels.names):
             named = parts.setdefault(split_side(name)[0], {})
             # Each hemisphere's file may use the same name.
@@ -58,16 +63,16 @@ def read_regions(graph: Graph, files: Sequence[Any], ignore_space: bool) -> Regi
     return regions
 
 
-def _listed_parcels(anatomy: RegionAnatomy, file: str) -> Parcels:
-    """From a table of names: by its column ``network``, or else each with its partner."""
-    table = read_table(file, required=("name",))
+def _listed_parcels(anatomy: RegionAnatomy, source: TableLike) -> Parcels:
+    """Read a table of names: by its column ``network``, or else each with its partner."""
+    table = as_table(source, required=("name",))
     rows = {column_key(name): row for row, name in enumerate(anatomy.names)}
     owners = table.text("network" if "network" in table else "name")
     names, membership = list(dict.fromkeys(filter(None, owners))), np.full(len(rows), -1)
     for line, name, owner in zip(table.lines, table.text("name"), owners, strict=True):
         if column_key(name or "") not in rows:
             raise InputError(
-                f"{file}: the graph has no region {name!r} (line {line}). Use its own names."
+                f"{table.path}: the graph has no region {name!r} (line {line}). Use its own names."
             )
         membership[rows[column_key(str(name))]] = names.index(owner) if owner else -1
     return Parcels(membership[anatomy.elements], names, names)

@@ -14,6 +14,7 @@ from ..graphs.mesh import beltrami_operator, edge_adjacency
 from ..graphs.neighbors import half_offsets, neighbor_pairs, one_way_matrix
 from ..io.image import Canvas
 from ..signals.sampling import Placement, make_sampler
+from .measuring import Measurements
 
 
 def fingerprint(state: Any) -> bytes:
@@ -55,8 +56,9 @@ def common_graph(load: Callable[[int], Graph], count: int) -> Graph:
     return _joined(everywhere.subset(common), base)
 
 
-def common_placement(graph: Graph, canvases: Sequence[Canvas], has_data: np.ndarray) -> Placement:
-    """On the inputs' most usual canvas, or on the graph's own if that one would lose data."""
+def common_placement(graph: Graph, canvases: Sequence[Canvas], measured: Measurements) -> Placement:
+    """Choose the inputs' most usual canvas, or the graph's own if that one would lose data."""
+    has_data = np.isfinite(measured.band_images("map", 0)).mean(axis=0) >= 0.5
     keys = {id(canvas): fingerprint(canvas.state()) for canvas in canvases}
     usual = canvases[most_usual([keys[id(canvas)] for canvas in canvases])]
     placement = make_sampler(usual, graph.anatomy).placement

@@ -1,37 +1,38 @@
 """Tests of the measures, by region and band."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from ..errors import warn
-from .cohort import Cohort
-from .measures import MEASURES
+from ..stats.measures import MEASURES
+from .measuring import Measurements
 from .model import Contrast, Design
 from .permutation import Draws, fit, lowered
+from .study import Study
 
-COLUMNS = [
-    "measure",
-    "contrast",
-    "region",
-    "band",
-    "n",
-    "effect",
-    "ci_low",
-    "ci_high",
-    "t",
-    "p",
-    "p_fwe",
-]
+COLUMNS = ["measure", "contrast", "region", "band", "n", "effect", "ci_low", "ci_high", "t"]
+COLUMNS += ["p", "p_fwe"]
 
 _DRAWS_AT_ONCE = 500
 
 
-def table_of_tests(
-    cohort: Cohort, contrasts: Sequence[Contrast], count: int, seed: int
-) -> pd.DataFrame:
-    tables = list(_tables(cohort, contrasts, count, seed))
+def table_of_measures(measured: Measurements, study: Study) -> pd.DataFrame:
+    """List each person's measures, averaged over repeats: ``measures.tsv``."""
+    levels, within = study.levels, study.model.within
+    shape = *levels.shape, len(measured.regions), measured.n_bands
+    person, level, region, band = np.indices(shape).reshape(4, -1)
+    columns = {"participant_id": levels.index[person]}
+    columns |= {within: levels.columns[level]} if within else {}
+    columns |= {"region": np.array(measured.regions)[region], "band": band + 1}
+    columns |= {name: _by_cell(measured, study, name).ravel() for name in measured.measures}
+    return pd.DataFrame(columns)[levels.to_numpy()[person, level]].reset_index(drop=True)
+
+
+def table_of_tests(measured: Measurements, study: Study, seed: int) -> pd.DataFrame:
+    """Test each measure in every contrast, region and band: ``tests.tsv``."""
+    tables = list(_tables(measured, study, seed))
     return (
         pd.concat(tables, ignore_index=True)[COLUMNS] if tables else pd.DataFrame(columns=COLUMNS)
     )
@@ -73,18 +74,20 @@ def with_data(contrast: Contrast, values: np.ndarray) -> tuple[Design, np.ndarra
     return design, response if rows.all() else response[rows]
 
 
-def _tables(
-    cohort: Cohort, contrasts: Sequence[Contrast], count: int, seed: int
-) -> Iterator[pd.DataFrame]:
-    region, band = np.indices((len(cohort.regions), cohort.n_bands)).reshape(2, -1)
-    places = {"region": np.array(cohort.regions)[region], "band": band + 1}
+def _by_cell(measured: Measurements, study: Study, name: str) -> np.ndarray:
+    return study.by_cell(measured.measures[name].reshape(len(measured.inputs), -1))
+
+
+def _tables(measured: Measurements, study: Study, seed: int) -> Iterator[pd.DataFrame]:
+    region, band = np.indices((len(measured.regions), measured.n_bands)).reshape(2, -1)
+    places = {"region": np.array(measured.regions)[region], "band": band + 1}
     for name, measure in MEASURES.items():
-        if measure.for_tests is None:
+        if measure.for_tests is None or name not in measured.measures:
             continue
-        values = measure.for_tests(cohort.measure(name))
-        for contrast in contrasts:
+        values = measure.for_tests(_by_cell(measured, study, name))
+        for contrast in study.contrasts:
             if (measure.is_signed or contrast.kind != "mean") and (
                 given := with_data(contrast, values)
             ):
-                labels = {"measure": name, "contrast": contrast.name}
-                yield pd.DataFrame(labels | places | permutation_test(*given, count, seed))
+                found = permutation_test(*given, study.model.permutations, seed)
+                yield pd.DataFrame({"measure": name, "contrast": contrast.name} | places | found)

@@ -1,32 +1,54 @@
-"""Interfaces for the stages of an analysis."""
+"""Interfaces for the steps of one analysis."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
-from nipype.interfaces.base import File, InputMultiObject, traits
+from nipype.interfaces.base import File, traits
 
-from ..graphs.kinds import GRAPH_KINDS
-from ..io.energies import load_energy
+from ..core.analysis import event_outputs, laterality_outputs, subband_outputs
+from ..core.results import Outputs
+from ..graphs.kinds import GRAPH_KINDS, build_graph
+from ..graphs.masks import open_grid
+from ..graphs.storage import file_digest, save_graph, shared_graph
+from ..graphs.surface import UnfitSpheres
+from ..graphs.voxel import voxel_space
+from ..io.archive import load_archive, map_array, save_archive
+from ..io.energies import load_energy, save_energy
+from ..io.files import copy_file
+from ..io.frames import load_frame
 from ..io.names import sidecar_path
-from ..settings import Settings
-from ..signals.inputs import sources_from_files
+from ..io.sidecars import describe
+from ..io.tables import read_tsv
+from ..io.text import write_json
+from ..settings import DESIGN_SETTINGS, FILTER_SETTINGS, Settings
+from ..signals.inputs import sources_from, with_companions
+from ..signals.reading import read_sources
 from ..signals.seeds import label_table_path
+from ..signals.signals import Signals, load_signals, save_signals
 from ..signals.source import Source
-from ..stages.energy import measure_energy
-from ..stages.events import lock_to_events
-from ..stages.frame import make_frame
-from ..stages.inputs import build_graph, read_sources
-from ..stages.laterality import compute_laterality
-from ..stages.subbands import compute_subbands
-from .base import Stage, StageInputs, StageOutputs, settings_inputs
+from ..spectral.sharing import Filtered
+from ..stats.bands import design_bands
+from ..stats.decomposition import decompose_inputs
+from ..stats.ensemble import ensemble_energy
+from .base import Produced, Stage, StageInputs, StageOutputs, file, files, settings_inputs
+
+_built: dict[str, tuple[Path, bytes]] = {}
+"""The graph files that this process has made. Participants often share a graph."""
 
 
-class _GraphInputs(StageInputs):
-    graph_file = File(exists=True, mandatory=True, desc="from BuildGraph or `ngf graph`")
+class GraphInputs(StageInputs):
+    graph_file = file("from BuildGraph or `ngf graph`", mandatory=True)
 
 
-class SignalInputs(_GraphInputs):
-    signal_files = InputMultiObject(File(exists=True), mandatory=True, desc="from ReadSignals")
+class SignalInputs(GraphInputs):
+    signal_files = files("from ReadSignals", mandatory=True)
+
+    def signals(self) -> list[Signals]:
+        graph = shared_graph(self.graph_file)
+        return [load_signals(path, graph) for path in self.signal_files]
 
 
 class PrefixInputs(StageInputs):
@@ -37,12 +59,21 @@ class ResultOutputs(StageOutputs):
     out_files = traits.List(File(exists=True), desc="every result, with its sidecar")
 
 
+class _Step(Stage):
+    def write(
+        self, outputs: Outputs, inputs: Sequence[Signals], folder: Path, **tables: str
+    ) -> Produced:
+        """Write a step's results. ``tables`` say which output names which of them."""
+        prefix, cited = self.inputs.prefix, [name for s in inputs for name in s.source.citations]
+        named = {k: folder / f"{prefix}{v}.tsv" for k, v in tables.items() if v in outputs.tables}
+        return {**named, "out_files": outputs.write(folder, prefix, cited, self.used)}
+
+
 class _BuildGraphInputs(StageInputs):
     kind = traits.Enum(*GRAPH_KINDS, mandatory=True, desc="the kind of graph")
-    in_file = File(exists=True, desc="the builder's first argument: a mask, left surface or matrix")
+    in_file = file("the builder's first argument: a mask, left surface or matrix")
     options = traits.Dict(
-        usedefault=True,
-        desc=("arguments of the builder, such as voxel_graph, paths as absolute strings"),
+        usedefault=True, desc="arguments of the builder, such as voxel_graph; paths are absolute"
     )
     spheres_are_optional = traits.Bool(
         False, usedefault=True, desc="go on with a warning if the mirror spheres do not fit"
@@ -50,7 +81,7 @@ class _BuildGraphInputs(StageInputs):
 
 
 class _BuildGraphOutputs(StageOutputs):
-    graph_file = File(exists=True, desc="the graph")
+    graph_file = file("the graph")
 
 
 class BuildGraph(Stage):
@@ -58,38 +89,79 @@ class BuildGraph(Stage):
 
     input_spec, output_spec = _BuildGraphInputs, _BuildGraphOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        first = [self.inputs.in_file] if self.inputs.in_file else []
-        given = self.inputs
-        return build_graph(given.kind, first, given.options, given.spheres_are_optional, folder)
+    def produce(self, given: _BuildGraphInputs, settings: Settings, folder: Path) -> Produced:
+        path, options = folder / "graph.npz", given.options
+        first = [given.kind, *filter(None, [given.in_file])]
+        key = repr(_stamped([first, options | _by_grid(options), given.spheres_are_optional]))
+        earlier, digest = _built.get(key, (path, b""))
+        if earlier.is_file() and file_digest(earlier) == digest:
+            return {"graph_file": copy_file(earlier, path)}
+        try:
+            graph = build_graph(*first, **options)
+        except UnfitSpheres as error:
+            if not given.spheres_are_optional:
+                raise
+            graph = build_graph(*first, **options | {"mirror_spheres": None})
+            graph.details["warnings"].append(f"The spheres were left out. {error.message}")
+        save_graph(graph, path)
+        # A warning may name one participant's file.
+        if not graph.details.get("warnings"):
+            _built[key] = path, file_digest(path)
+        return {"graph_file": path}
 
 
-class SourceInputs(_GraphInputs):
-    sources = traits.List(
-        traits.Dict, usedefault=True, desc="prepared inputs; used by our own commands"
-    )
+def _by_grid(options: dict[str, Any]) -> dict[str, Any]:
+    """Of each participant's own ``like`` image, only the grid and the space matter."""
+    if (like := options.get("like")) is None:
+        return {}
+    grid = open_grid(like)
+    return {"like": repr((grid.shape, grid.affine.tolist(), grid.header, voxel_space(like)))}
+
+
+def _stamped(value: object) -> object:
+    """Options, with the size and time of every file that they name."""
+    if isinstance(value, dict | list | tuple):
+        return [_stamped(item) for item in (value.items() if isinstance(value, dict) else value)]
+    if isinstance(value, str | os.PathLike) and os.path.isfile(value):
+        status = os.stat(value)
+        return os.path.abspath(value), status.st_size, status.st_ctime_ns
+    # What has no file, such as an image in memory, may have changed unseen.
+    return value if isinstance(value, str | int | float | None) else uuid4()
+
+
+class SourceInputs(GraphInputs):
+    sources = traits.List(traits.Dict, usedefault=True, desc="prepared inputs, from our commands")
+
+    def prepared(self) -> list[Source]:
+        return [Source(**source) for source in self.sources or ()]
 
     def unseen_files(self) -> list[Path]:
         given = self.get_traitsfree()
-        seeds = [file for holder in (given, *self.sources) for file in holder.get("seeds", ())]
+        seeds = [file for one in (given, *(self.sources or ())) for file in one.get("seeds", ())]
         return [*map(sidecar_path, given.get("in_files", ())), *map(label_table_path, seeds)]
 
 
 class CompanionInputs(StageInputs):
-    confounds = InputMultiObject(File(exists=True), desc="a table for each of in_files")
-    events = InputMultiObject(
-        File(exists=True), desc="a table for each of in_files, or one for all"
-    )
-    seeds = InputMultiObject(File(exists=True), desc="a parcellation, for seed maps of in_files")
-    reference_region = File(exists=True, desc="a mask, for SUVR of in_files")
+    confounds = files("a table for each of in_files")
+    events = files("a table for each of in_files, or one for all")
+    seeds = files("a parcellation, for seed maps of in_files")
+    reference_region = file("a mask, for SUVR of in_files")
+    transforms = traits.List(usedefault=True, desc="pairs of a file and whether to invert it")
 
-    def companions(self) -> dict[str, Any]:
-        lists = {name: getattr(self, name) or () for name in ("confounds", "events", "seeds")}
-        return lists | {"reference_region": self.reference_region or None}
+    def accompany(self, sources: Sequence[Source]) -> list[Source]:
+        names = "confounds", "events", "seeds", "reference_region", "transforms"
+        return with_companions(sources, **{n: v for n in names if (v := getattr(self, n))})
 
 
-class _ReadSignalsInputs(SourceInputs, CompanionInputs, settings_inputs(read_sources)):  # type: ignore[misc]
-    in_files = InputMultiObject(File(exists=True), desc="images; hemispheres pair up by name")
+_Reading: Any = settings_inputs(
+    *("signal_type", "variable", "missing_value", "min_coverage", "ignore_space", "tr"),
+    *("confound_columns", "high_pass", "low_pass", "fd_threshold", "dummy_scans"),
+    *("pet_window", "reference_labels", "exact", "precision"),
+)
+
+
+class _ReadSignalsInputs(SourceInputs, CompanionInputs, _Reading):
+    in_files = files("images; hemispheres pair up by name")
 
 
 class _ReadSignalsOutputs(StageOutputs):
@@ -101,20 +173,26 @@ class ReadSignals(Stage):
 
     input_spec, output_spec = _ReadSignalsInputs, _ReadSignalsOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        given = self.inputs
-        sources = [Source(**source) for source in given.sources] or sources_from_files(
-            given.in_files or (), **given.companions()
-        )
-        return read_sources(given.graph_file, sources, settings, folder)
+    def produce(self, given: _ReadSignalsInputs, settings: Settings, folder: Path) -> Produced:
+        sources = given.prepared() or given.accompany(sources_from(list(given.in_files or ())))
+        inputs = read_sources(shared_graph(given.graph_file), sources, settings)
+        paths = [save_signals(one, folder / f"signals{n}.npz") for n, one in enumerate(inputs)]
+        describe(paths[:1], "Signals on a graph.", [], Settings=self.used)
+        return {"signal_files": paths}
 
 
-class _EstimateEnergyInputs(SignalInputs, settings_inputs(measure_energy)):  # type: ignore[misc]
-    frame_file = File(exists=True, desc="a frame that the moments must resolve")
+_Estimating: Any = settings_inputs(
+    *FILTER_SETTINGS,
+    *("bands", "band_edges", "design_volumes", "energy_fraction", "exact", "random_seed"),
+)
+
+
+class _EstimateEnergyInputs(SignalInputs, _Estimating):
+    frame_file = file("a frame that the moments must resolve")
 
 
 class _EstimateEnergyOutputs(StageOutputs):
-    moments_file = File(exists=True, desc="for DesignFrame or load_energy")
+    moments_file = file("for DesignFrame or load_energy")
 
 
 class EstimateEnergy(Stage):
@@ -122,22 +200,24 @@ class EstimateEnergy(Stage):
 
     input_spec, output_spec = _EstimateEnergyInputs, _EstimateEnergyOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        given = self.inputs
-        return measure_energy(
-            given.graph_file, given.signal_files, given.frame_file or None, settings, folder
+    def produce(self, given: _EstimateEnergyInputs, settings: Settings, folder: Path) -> Produced:
+        frame = load_frame(given.frame_file) if given.frame_file else None
+        path = save_energy(
+            ensemble_energy(given.signals(), settings, frame), folder / "moments.npz"
         )
+        describe([path], "The signals' energy in the spectrum.", [], Settings=self.used)
+        return {"moments_file": path}
 
 
-class _DesignFrameInputs(PrefixInputs, settings_inputs(make_frame)):  # type: ignore[misc]
-    moments_file = File(exists=True, mandatory=True, desc="from EstimateEnergy")
-    graph_file = File(exists=True, desc="the graph, whose kind sets the default design")
-    frame_file = File(exists=True, desc="a frame to measure, in place of designing one")
+class _DesignFrameInputs(PrefixInputs, settings_inputs(*DESIGN_SETTINGS, "tolerance", "max_order")):  # type: ignore[misc]
+    moments_file = file("from EstimateEnergy", mandatory=True)
+    graph_file = file("the graph, whose kind sets the default design")
+    frame_file = file("a frame to measure, in place of designing one")
 
 
 class _DesignFrameOutputs(ResultOutputs):
-    frame_file = File(exists=True, desc="frame.json")
-    bands_table = File(exists=True, desc="bands.tsv")
+    frame_file = file("frame.json")
+    bands_table = file("bands.tsv")
 
 
 class DesignFrame(Stage):
@@ -145,23 +225,23 @@ class DesignFrame(Stage):
 
     input_spec, output_spec = _DesignFrameInputs, _DesignFrameOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        given = self.inputs
-        return make_frame(
-            given.graph_file or None,
-            load_energy(given.moments_file),
-            given.frame_file or None,
-            settings,
-            given.prefix,
-            folder,
-        )
+    def produce(self, given: _DesignFrameInputs, settings: Settings, folder: Path) -> Produced:
+        graph = shared_graph(given.graph_file) if given.graph_file else None
+        frame = load_frame(given.frame_file) if given.frame_file else None
+        bands = design_bands(graph, load_energy(given.moments_file), settings, frame)
+        path = write_json(folder / f"{given.prefix}frame.json", bands.facts)
+        tables = Outputs(bands.tables).write(folder, given.prefix, [], self.used)
+        return {"frame_file": path, "bands_table": tables[0], "out_files": [path, *tables]}
 
 
 class _FilterInputs(SignalInputs, PrefixInputs):
-    frame_file = File(exists=True, mandatory=True, desc="from DesignFrame")
+    frame_file = file("from DesignFrame", mandatory=True)
 
 
-class _ComputeSubbandsInputs(_FilterInputs, settings_inputs(compute_subbands)):  # type: ignore[misc]
+class _ComputeSubbandsInputs(
+    _FilterInputs,
+    settings_inputs(*FILTER_SETTINGS, "maps", "write_timeseries"),  # type: ignore[misc]
+):
     write_images = traits.Bool(
         True, usedefault=True, desc="write the subband maps, not only their energy"
     )
@@ -169,68 +249,67 @@ class _ComputeSubbandsInputs(_FilterInputs, settings_inputs(compute_subbands)): 
 
 class _ComputeSubbandsOutputs(ResultOutputs):
     subband_files = traits.List(File(exists=True), desc="working files, one for each input")
-    energy_table = File(exists=True, desc="energy.tsv")
+    energy_table = file("energy.tsv")
 
 
-class ComputeSubbands(Stage):
+class ComputeSubbands(_Step):
     """Decompose the signals, and write subband maps and band energies."""
 
     input_spec, output_spec = _ComputeSubbandsInputs, _ComputeSubbandsOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        given = self.inputs
-        return compute_subbands(
-            given.graph_file,
-            given.signal_files,
-            given.frame_file,
-            settings,
-            given.prefix,
-            folder,
-            given.write_images,
-        )
+    def produce(self, given: _ComputeSubbandsInputs, settings: Settings, folder: Path) -> Produced:
+        inputs = given.signals()
+        found = decompose_inputs(inputs, load_frame(given.frame_file), settings)
+        outputs = subband_outputs(inputs, found, settings)
+        outputs = outputs if given.write_images else Outputs(outputs.tables)
+        kept = [_save(one.coefficients, folder / f"subbands{n}.npz") for n, one in enumerate(found)]
+        return self.write(outputs, inputs, folder, energy_table="energy") | {"subband_files": kept}
 
 
-class _ComputeLateralityInputs(_FilterInputs, settings_inputs(compute_laterality)):  # type: ignore[misc]
-    subband_files = InputMultiObject(File(exists=True), mandatory=True, desc="from ComputeSubbands")
+def _save(found: Filtered, path: Path) -> Path:
+    content = {"maps": found.bands.swapaxes(1, 2), "moments": found.moments, "lmax": found.lmax}
+    return save_archive(path, "subbands", content, pack=False)
+
+
+def _load(path: str) -> Filtered:
+    content = load_archive(path, "subbands", deferred="maps")
+    return Filtered(map_array(path, "maps").swapaxes(1, 2), content["moments"], content["lmax"])
+
+
+class _ComputeLateralityInputs(_FilterInputs, settings_inputs(*FILTER_SETTINGS, "random_seed")):  # type: ignore[misc]
+    subband_files = files("from ComputeSubbands", mandatory=True)
 
 
 class _ComputeLateralityOutputs(ResultOutputs):
-    laterality_table = File(exists=True, desc="laterality.tsv, if the data have two sides")
+    laterality_table = file("laterality.tsv, if the data have two sides")
 
 
-class ComputeLaterality(Stage):
-    """Write laterality indices, p-values and images."""
+class ComputeLaterality(_Step):
+    """Write each map's measures, and its laterality indices, p-values and images."""
 
     input_spec, output_spec = _ComputeLateralityInputs, _ComputeLateralityOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        given = self.inputs
-        return compute_laterality(
-            given.graph_file,
-            given.signal_files,
-            given.subband_files,
-            given.frame_file,
-            settings,
-            given.prefix,
-            folder,
-        )
+    def produce(
+        self, given: _ComputeLateralityInputs, settings: Settings, folder: Path
+    ) -> Produced:
+        inputs, known = given.signals(), list(map(_load, given.subband_files))
+        outputs = laterality_outputs(inputs, known, load_frame(given.frame_file), settings)
+        return self.write(outputs, inputs, folder, laterality_table="laterality")
 
 
-class _LockToEventsInputs(SignalInputs, PrefixInputs, settings_inputs(lock_to_events)):  # type: ignore[misc]
-    energy_table = File(exists=True, mandatory=True, desc="from ComputeSubbands")
+class _LockToEventsInputs(SignalInputs, PrefixInputs, settings_inputs("event_window")):  # type: ignore[misc]
+    energy_table = file("from ComputeSubbands", mandatory=True)
 
 
 class _LockToEventsOutputs(ResultOutputs):
-    event_table = File(exists=True, desc="eventlocked.tsv, if any input has events")
+    event_table = file("eventlocked.tsv, if any input has events")
 
 
-class LockToEvents(Stage):
+class LockToEvents(_Step):
     """Average band energy around each trial type's onsets."""
 
     input_spec, output_spec = _LockToEventsInputs, _LockToEventsOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        given = self.inputs
-        return lock_to_events(
-            given.graph_file, given.signal_files, given.energy_table, settings, given.prefix, folder
-        )
+    def produce(self, given: _LockToEventsInputs, settings: Settings, folder: Path) -> Produced:
+        outputs = event_outputs(inputs := given.signals(), read_tsv(given.energy_table), settings)
+        return self.write(outputs, inputs, folder, event_table="eventlocked")

@@ -1,26 +1,48 @@
 """What our Nipype interfaces share: settings as inputs, resource limits and warnings."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
 from types import new_class
-from typing import Any
+from typing import Any, Self
 
-from nipype.interfaces.base import BaseInterfaceInputSpec, SimpleInterface, TraitedSpec, traits
+from nipype.interfaces.base import (
+    BaseInterfaceInputSpec,
+    Bunch,
+    File,
+    InputMultiObject,
+    SimpleInterface,
+    TraitedSpec,
+    traits,
+)
 
 from .._version import __version__
+from ..aliases import renamed
 from ..errors import describe_error, held_warnings
 from ..io.files import write_text
+from ..io.scratch import scratch_in
 from ..resources import limit_resources, serial_blas
-from ..settings import Settings
-from ..stages.declaring import DeclaredSettings, settings_of
+from ..settings import SETTING_NAMES, Settings
 
 ERROR_FILE = "error.txt"
 """Left in a failed node's folder, since Nipype's plugins pass on only a traceback."""
 
-_SETTINGS = {setting.name: setting for setting in fields(Settings)}
+Produced = dict[str, Path | list[Path] | None]
+"""A node's outputs by name."""
+
+
+def file(desc: str, **more: object) -> File:
+    return File(exists=True, desc=desc, **more)
+
+
+def files(desc: str, **more: object) -> InputMultiObject:
+    return InputMultiObject(File(exists=True), desc=desc, **more)
+
+
+def texts(desc: str) -> traits.List:
+    return traits.List(traits.Str, usedefault=True, hash_files=False, desc=desc)
 
 
 class StageInputs(BaseInterfaceInputSpec):
@@ -34,73 +56,83 @@ class StageInputs(BaseInterfaceInputSpec):
         """Files that bear on the result without being inputs, such as sidecars."""
         return []
 
-    def get_hashval(self, hash_method: str | None = None) -> tuple[Any, str]:
+    def get_hashval(self, hash_method: str | None = None) -> tuple[object, str]:
         values, digest = super().get_hashval(hash_method)
         found = [(file, file.stat()) for file in self.unseen_files() if file.is_file()]
         stamps = [(str(file), status.st_size, status.st_mtime_ns) for file, status in found]
         return values, hashlib.sha256(repr((digest, stamps)).encode()).hexdigest()[: len(digest)]
 
 
-def settings_inputs(stage: Callable[..., Any], **defaults: Any) -> Any:
-    """A base class with an input for each setting that a stage declares."""
+def settings_inputs(*names: str, **defaults: object) -> type:
+    """Make a base class with an input for each of the settings that a step reads."""
     inputs = {
-        name: traits.Any(
-            defaults.get(name, _SETTINGS[name].default),
-            usedefault=True,
-            desc=_SETTINGS[name].metadata["help"],
+        s.name: traits.Any(
+            defaults.get(s.name, s.default), usedefault=True, desc=s.metadata["help"]
         )
-        for name in settings_of(stage)
+        for s in fields(Settings)
+        if s.name in names
     }
-    return new_class(
-        f"{stage.__name__}_settings", (StageInputs,), {}, lambda own: own.update(inputs)
-    )
+    inputs |= {"n_bands": traits.Int(desc="the same as bands")} if "bands" in names else {}
+    return new_class("SettingsInputs", (StageInputs,), {}, lambda own: own.update(inputs))
 
 
 class StageOutputs(TraitedSpec):
     warnings = traits.List(traits.Str, desc="what deserves a look")
 
 
+class _DeclaredSettings(Settings):
+    """Settings of which a node has only some. Reading another would give a silent default."""
+
+    _hidden: Collection[str] = ()
+
+    def __getattribute__(self, name: str) -> object:
+        if name in object.__getattribute__(self, "_hidden"):
+            raise RuntimeError(f"a node reads the setting {name} without having it as an input")
+        return object.__getattribute__(self, name)
+
+
 class Stage(SimpleInterface):
-    """Runs one plain function. Subclasses say which, in ``produce``."""
+    """Runs one step of the core. Subclasses say which, in ``produce``."""
+
+    used: dict[str, object]
+    """While it runs, the values of those of its inputs that are settings."""
 
     @classmethod
-    def with_settings(cls, settings: Settings, **inputs: Any) -> "Stage":
-        """An instance that takes only the ``settings`` that concern it, and so reruns rarely."""
-        own = cls.input_spec().trait_names()
-        return cls(
-            **{name: value for name, value in asdict(settings).items() if name in own}, **inputs
-        )
+    def with_settings(cls, settings: Settings, **inputs: object) -> Self:
+        """Make an instance with only the ``settings`` that concern it, so that it reruns rarely.
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        """Returns a dataclass whose fields are the outputs."""
+        As in ``group_analysis``, settings without a missing value leave a cohort its own.
+        """
+        own = cls.input_spec().trait_names()
+        values = {k: v for k, v in asdict(settings).items() if k in own and v is not None}
+        return cls(**values | renamed(inputs, "n_bands", "bands"))
+
+    def produce(self, given: Any, settings: Settings, folder: Path) -> Produced:
+        """Do the step on the ``given`` inputs, and write into ``folder``."""
         raise NotImplementedError
 
-    def _run_interface(self, runtime: Any) -> Any:
-        folder, given = Path(runtime.cwd), self.inputs.get_traitsfree()
+    def _run_interface(self, runtime: Bunch) -> Bunch:
+        folder, given = Path(runtime.cwd), self.inputs
         try:
-            if "settings" in given:
-                settings = Settings(**given["settings"])
-            else:
-                settings = DeclaredSettings.of(given, _SETTINGS.keys() & self.inputs.trait_names())
+            values = renamed(given.get_traitsfree(), "n_bands", "bands")
+            self.used = {name: values[name] for name in SETTING_NAMES if name in values}
+            settings = _DeclaredSettings(**values.get("settings", self.used))
+            if "settings" not in values:
+                object.__setattr__(settings, "_hidden", {*SETTING_NAMES} - {*given.trait_names()})
             with (
-                limit_resources(self.inputs.num_threads, given.get("memory_mb")),
+                limit_resources(given.num_threads, values.get("memory_mb")),
                 serial_blas(),
+                scratch_in(folder),
                 held_warnings() as messages,
             ):
-                outputs = self.produce(settings, folder)
+                outputs = self.produce(given, settings, folder)
         except Exception as error:
-            _leave_message(folder / ERROR_FILE, describe_error(error))
+            with suppress(OSError):
+                write_text(folder / ERROR_FILE, describe_error(error))
             raise
-        produced = {name: value for name, value in vars(outputs).items() if value is not None}
-        self._results = {name: _as_text(value) for name, value in produced.items()}
-        self._results["warnings"] = messages
+        self._results = {
+            name: list(map(str, value)) if isinstance(value, list) else str(value)
+            for name, value in outputs.items()
+            if value is not None
+        } | {"warnings": messages}
         return runtime
-
-
-def _leave_message(path: Path, message: str) -> None:
-    with suppress(OSError):
-        write_text(path, message)
-
-
-def _as_text(value: Any) -> Any:
-    return [str(item) for item in value] if isinstance(value, list) else str(value)

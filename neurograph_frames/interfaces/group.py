@@ -1,81 +1,84 @@
-"""Interfaces for the group level: one for loose files, and the steps of the BIDS App's."""
+"""Interfaces for a cohort: one for loose files, and the steps of the BIDS App's group level."""
 
 from contextlib import suppress
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
 
-from nipype.interfaces.base import File, InputMultiObject, traits
+import pandas as pd
+from nipype.interfaces.base import traits
 
-from ..errors import InputError, held_warnings
+from ..core.group import Measured, analyze_cohort, fit_model
+from ..core.results import COHORT_TABLES, FRAME_TABLES, Outputs, Result, SavedResult
+from ..errors import InputError, held_warnings, warn
+from ..graphs.anatomy import Anatomy, anatomy_from_state
+from ..graphs.storage import load_graph, shared_graph
+from ..group.cohort import Cohort, measurements_from, measurements_state
 from ..group.facts import CohortFacts
+from ..group.measuring import Measurements, join_measurements, measure_inputs
 from ..group.model import Model
-from ..group.participants import Participants, from_images, from_table
+from ..group.participants import People, read_people
+from ..group.pooling import pool_people
+from ..group.regions import read_regions
+from ..group.space import common_graph, common_placement
+from ..io.archive import load_archive, save_archive
+from ..io.energies import load_energy, save_energy
+from ..io.frames import load_frame, save_frame
+from ..io.image import Canvas
 from ..io.names import sidecar_path
-from ..io.records import COHORT_RECORD_NAME
-from ..settings import Settings
-from ..signals.inputs import with_companions
+from ..io.records import COHORT_RECORD_NAME, load_record
+from ..io.tables import read_tsv, write_tsv
+from ..settings import SETTING_NAMES, Settings
+from ..signals.reading import read_sources
 from ..signals.seeds import label_table_path
 from ..signals.source import Source
-from ..stages import group_level
-from .analysis import CompanionInputs, PrefixInputs, ResultOutputs, SourceInputs
-from .base import Stage, StageInputs, StageOutputs, settings_inputs
+from ..stats.bands import frame_for, measure_bands
+from .analysis import CompanionInputs, GraphInputs, PrefixInputs, ResultOutputs, SourceInputs
+from .base import Produced, Stage, StageInputs, StageOutputs, file, files, settings_inputs, texts
 from .results import RecordOutputs
+
+_ENTITY_COLUMNS = {"contrast": "map_contrast"}
+"""The contrast of a first-level map must not be mistaken for that of a group test."""
+
+
+def _column(desc: str) -> traits.Either:
+    return traits.Either(None, traits.Str, usedefault=True, hash_files=False, desc=desc)
+
+
+def _written(result: Result, folder: Path) -> Produced:
+    warn(*result.record.warnings)
+    paths = result.write(folder)
+    return {"record_file": paths[0], "out_files": paths}
 
 
 class _RegionInputs(StageInputs):
-    regions = InputMultiObject(File(exists=True), desc="label images whose regions are measured")
+    regions = files("label images whose regions are measured")
 
 
 class _GroupAnalysisInputs(
+    GraphInputs,
     CompanionInputs,
     _RegionInputs,
-    settings_inputs(group_level.analyse_loose_cohort, missing_value="auto"),  # type: ignore[misc]
+    settings_inputs(*SETTING_NAMES, missing_value="auto"),  # type: ignore[misc]
 ):
-    graph_file = File(exists=True, mandatory=True, desc="from BuildGraph or `ngf graph`")
-    table = File(exists=True, xor=["in_files"], mandatory=True, desc="people and their files")
-    in_files = InputMultiObject(
-        File(exists=True), xor=["table"], mandatory=True, desc="a map for each person"
-    )
-    transforms = traits.List(usedefault=True, desc="pairs of a file and whether to invert it")
-    frame_file = File(exists=True, desc="a frame to use, in place of designing one")
-    group_by = traits.Either(
-        None, traits.Str, usedefault=True, hash_files=False, desc="the column of groups"
-    )
-    predictors = traits.List(
-        traits.Str, usedefault=True, hash_files=False, desc="columns whose slope is tested"
-    )
-    covariates = traits.List(
-        traits.Str, usedefault=True, hash_files=False, desc="columns to adjust for"
-    )
-    within = traits.Either(
-        None,
-        traits.Str,
-        usedefault=True,
-        hash_files=False,
-        desc="a column that varies within people",
-    )
+    table = file("people and their files", xor=["in_files"], mandatory=True)
+    in_files = files("a map for each person", xor=["table"], mandatory=True)
+    frame_file = file("a frame to use, in place of designing one")
+    group_by = _column("the column of groups")
+    predictors = texts("columns whose slope is tested")
+    covariates = texts("columns to adjust for")
+    within = _column("a column that varies within people")
     permutations = traits.Int(Model.permutations, usedefault=True, desc="draws of each test")
 
-    def model(self) -> Model:
-        return Model(
-            self.group_by, self.predictors, self.covariates, self.within, self.permutations
-        )
-
-    def participants(self) -> Participants:
-        found = (
-            from_table(self.table, self.model())
-            if self.table
-            else from_images(self.in_files, self.model())
-        )
-        inputs = with_companions(found.inputs, **self.companions(), transforms=self.transforms)
-        return Participants(inputs, found.cells, found.traits, found.warnings)
+    def cohort(self) -> tuple[list[Source], People]:
+        sources, people = read_people(self.table or list(self.in_files), bool(self.table))
+        return self.accompany(sources), people
 
     def unseen_files(self) -> list[Path]:
-        files = [self.table] if self.table else []
+        paths = [self.table] if self.table else []
         with suppress(InputError), held_warnings():
-            files += [file for item in self.participants().inputs for file in item.source.files]
+            paths += [path for source in self.cohort()[0] for path in source.files]
         labels = [*(self.regions or ()), *(self.seeds or ())]
-        return [*map(Path, files), *map(sidecar_path, files), *map(label_table_path, labels)]
+        return [*map(Path, paths), *map(sidecar_path, paths), *map(label_table_path, labels)]
 
 
 class GroupAnalysis(Stage):
@@ -83,116 +86,135 @@ class GroupAnalysis(Stage):
 
     input_spec, output_spec = _GroupAnalysisInputs, RecordOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        given = self.inputs
-        return group_level.analyse_loose_cohort(
-            given.graph_file,
-            given.participants(),
-            given.model(),
-            given.frame_file or None,
-            given.regions or (),
-            settings,
-            folder,
-        )
+    def produce(self, given: _GroupAnalysisInputs, settings: Settings, folder: Path) -> Produced:
+        model = Model(**{item.name: getattr(given, item.name) for item in fields(Model)})
+        frame = load_frame(given.frame_file) if given.frame_file else None
+        graph, regions = shared_graph(given.graph_file), given.regions or ()
+        result = analyze_cohort(graph, *given.cohort(), model, settings, frame, regions)
+        return _written(result, folder)
 
 
 class _CohortInputs(StageInputs):
     settings = traits.Dict(mandatory=True, desc="Settings, as a dictionary")
+    frame_file = file("the cohort's frame")
 
 
-class _DesignCohortFrameInputs(_CohortInputs):
-    graph_file = File(exists=True, mandatory=True, desc="a participant's graph")
-    moments_files = traits.List(File(exists=True), mandatory=True)
-    participants = traits.List(
-        traits.Str, mandatory=True, hash_files=False, desc="whose each file is"
-    )
-    frame_file = File(exists=True, desc="a frame to use, in place of designing one")
+class _DesignCohortFrameInputs(_CohortInputs, GraphInputs):
+    moments_files = files("each analysis's", mandatory=True)
+    participants = texts("whose each of them is")
 
 
 class _DesignCohortFrameOutputs(StageOutputs):
-    frame_file = File(exists=True)
-    moments_file = File(exists=True)
-    warps_table = File(exists=True)
+    frame_file = file("the one that was given, or else a new one")
+    moments_file = file("the cohort's energy")
+    warps_table = file("how each participant's energy compares with it")
 
 
 class DesignCohortFrame(Stage):
+    """Pool the energy that participants' analyses measured, and design a frame for it."""
+
     input_spec, output_spec = _DesignCohortFrameInputs, _DesignCohortFrameOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        given = self.inputs
-        return group_level.design_cohort_frame(
-            given.graph_file,
-            given.moments_files,
-            given.participants,
-            given.frame_file or None,
-            settings,
-            folder,
-        )
+    def produce(
+        self, given: _DesignCohortFrameInputs, settings: Settings, folder: Path
+    ) -> Produced:
+        energies = map(load_energy, given.moments_files)
+        energy, warps = pool_people(zip(given.participants, energies, strict=True))
+        frame = load_frame(given.frame_file) if given.frame_file else None
+        frame = frame or frame_for(shared_graph(given.graph_file), energy, settings)
+        return {
+            "frame_file": save_frame(frame, folder / "frame.json"),
+            "moments_file": save_energy(energy.collapsed(), folder / "moments.npz"),
+            "warps_table": write_tsv(folder / "warps.tsv", warps),
+        }
 
 
-class _ApplyCohortFrameInputs(_CohortInputs, SourceInputs, _RegionInputs):
-    frame_file = File(exists=True, mandatory=True)
-
+class _MeasureRunsInputs(_CohortInputs, SourceInputs, _RegionInputs):
     def unseen_files(self) -> list[Path]:
         return [*super().unseen_files(), *map(label_table_path, self.regions or ())]
 
 
-class _ApplyCohortFrameOutputs(StageOutputs):
-    summary_file = File(exists=True)
+class _MeasureRunsOutputs(StageOutputs):
+    measurements_file = file("for FitCohort")
 
 
-class ApplyCohortFrame(Stage):
-    input_spec, output_spec = _ApplyCohortFrameInputs, _ApplyCohortFrameOutputs
+class MeasureRuns(Stage):
+    """Measure one analysis's runs in the cohort's bands."""
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        given = self.inputs
-        sources = [Source(**source) for source in given.sources]
-        return group_level.summarize_analysis(
-            given.graph_file, sources, given.frame_file, given.regions or (), settings, folder
-        )
+    input_spec, output_spec = _MeasureRunsInputs, _MeasureRunsOutputs
+
+    def produce(self, given: _MeasureRunsInputs, settings: Settings, folder: Path) -> Produced:
+        graph, path = shared_graph(given.graph_file), folder / "measurements.npz"
+        regions = read_regions(graph, given.regions or (), settings.ignore_space)
+        inputs = read_sources(graph, given.prepared(), settings)
+        found = measure_inputs(inputs, load_frame(given.frame_file), settings, regions)
+        canvases = [signals.placement.canvas.state() for signals in inputs]
+        content = measurements_state(found) | {
+            "anatomy": graph.anatomy.state(),
+            "canvases": canvases,
+        }
+        return {"measurements_file": save_archive(path, "measurements", content, pack=False)}
 
 
-class _AnalyseCohortInputs(_CohortInputs, PrefixInputs):
-    graph_files = traits.List(File(exists=True), mandatory=True)
-    summary_files = traits.List(File(exists=True), mandatory=True)
-    frame_file = File(exists=True, mandatory=True)
-    moments_file = File(exists=True, mandatory=True)
-    warps_table = File(exists=True, mandatory=True)
-    cells = traits.List(mandatory=True, hash_files=False, desc="each run's participant and level")
-    people = traits.Dict(mandatory=True, hash_files=False, desc="each participant's traits")
+class _FitCohortInputs(_CohortInputs, PrefixInputs):
+    graph_files = files("each analysis's", mandatory=True)
+    measurements_files = files("each analysis's, from MeasureRuns", mandatory=True)
+    moments_file = file("from DesignCohortFrame", mandatory=True)
+    warps_table = file("from DesignCohortFrame", mandatory=True)
+    people = traits.Dict(mandatory=True, hash_files=False, desc="People, with a row for each run")
     model = traits.Dict(mandatory=True, hash_files=False, desc="a Model's fields")
     facts = traits.Dict(mandatory=True, hash_files=False, desc="a CohortFacts' fields")
-    known_warnings = traits.List(traits.Str, usedefault=True, hash_files=False)
-    warnings = traits.List(traits.Str, usedefault=True, hash_files=False)
+    known_warnings = texts("those from planning")
+    warnings = texts("those of the earlier steps")
 
 
-class AnalyseCohort(Stage):
-    input_spec, output_spec = _AnalyseCohortInputs, RecordOutputs
+class FitCohort(Stage):
+    """Join the participants' measurements, and fit a model to them."""
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        given = self.inputs
-        return group_level.analyse_summaries(
-            given.graph_files,
-            given.summary_files,
-            group_level.CohortFrameFiles(given.frame_file, given.moments_file, given.warps_table),
-            [(person, level) for person, level in given.cells],
-            given.people,
-            Model(**given.model),
-            CohortFacts(**given.facts),
-            [*given.known_warnings, *given.warnings],
-            settings,
-            given.prefix,
-            folder,
-        )
+    input_spec, output_spec = _FitCohortInputs, RecordOutputs
+
+    def produce(self, given: _FitCohortInputs, settings: Settings, folder: Path) -> Produced:
+        facts, people = CohortFacts(**given.facts), People.from_state(given.people)
+        count = len(given.graph_files) if facts.shares_space else 1
+        graph = common_graph(lambda number: load_graph(given.graph_files[number]), count)
+        canvases: list[Canvas] = []
+
+        def opened(path: str) -> tuple[Measurements, Anatomy]:
+            content = load_archive(path, "measurements", deferred="images")
+            canvases.extend(map(Canvas.from_state, content["canvases"]))
+            return measurements_from(content, path), anatomy_from_state(content["anatomy"])
+
+        common = graph.anatomy if facts.shares_space else None
+        found = join_measurements(map(opened, given.measurements_files), len(people.ids), common)
+        placement = common_placement(graph, canvases, found) if facts.shares_space else None
+        cohort = Cohort(people, found, placement, [], [*given.known_warnings, *given.warnings])
+        frame, energy = load_frame(given.frame_file), load_energy(given.moments_file)
+        bands = measure_bands(graph, frame, energy, settings, facts.designed_here)
+        bands = replace(bands, tables=bands.tables | {"warps": read_tsv(given.warps_table)})
+        measured = Measured(graph, bands, energy, settings, cohort, facts, given.prefix)
+        return _written(fit_model(measured, Model(**given.model), strict=False), folder)
 
 
 class _JoinTablesInputs(StageInputs):
-    in_files = InputMultiObject(File(exists=True), mandatory=True)
+    in_files = files("the results of one graph's cohorts", mandatory=True)
 
 
 class JoinTables(Stage):
+    """Join the rows of one graph's cohorts, told apart by their entities."""
+
     input_spec, output_spec = _JoinTablesInputs, ResultOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        records = [file for file in self.inputs.in_files if file.endswith(COHORT_RECORD_NAME)]
-        return group_level.join_tables(records, folder)
+    def produce(self, given: _JoinTablesInputs, settings: Settings, folder: Path) -> Produced:
+        records = [load_record(f) for f in given.in_files if f.endswith(COHORT_RECORD_NAME)]
+        parts: dict[str, list[pd.DataFrame]] = {}
+        for record in records:
+            entities = CohortFacts.of(record).entities.items()
+            columns = {_ENTITY_COLUMNS.get(key, key): value for key, value in entities}
+            for name in sorted(COHORT_TABLES.keys() - FRAME_TABLES):
+                if (table := SavedResult(record).table(name)) is not None:
+                    new = {key: value for key, value in columns.items() if key not in table}
+                    parts.setdefault(name, []).append(table.assign(**new))
+        joined = Outputs({name: pd.concat(tables) for name, tables in parts.items()})
+        prefix, cited = f"{records[0].graph['kind']}_", [n for r in records for n in r.sources]
+        used = {record.prefix.rstrip("_"): record.settings for record in records}
+        return {"out_files": joined.write(folder, prefix, cited, used, COHORT_TABLES)}

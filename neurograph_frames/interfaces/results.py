@@ -1,39 +1,28 @@
 """Interfaces that gather, draw and publish results."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
-from nipype.interfaces.base import Directory, File, InputMultiObject, traits
+from nipype.interfaces.base import Directory, File, traits
 
-from ..io.publishing import publish
-from ..io.records import COHORT_RECORD_NAME, RECORD_NAME
-from ..settings import Settings
-from ..stages.results import collect_results
+from ..core.analysis import analysis_record
+from ..core.results import SavedResult
+from ..errors import held_warnings, warn
+from ..io.names import sidecar_path
+from ..io.publishing import link_or_copy, publish
+from ..io.records import COHORT_RECORD_NAME, RECORD_NAME, load_record, save_record
+from ..io.text import read_json, write_json
+from ..settings import FILTER_SETTINGS, Settings
 from .analysis import PrefixInputs, ResultOutputs, SignalInputs
-from .base import Stage, StageInputs, StageOutputs
-
-
-@dataclass(frozen=True)
-class _Report:
-    out_file: Path
-
-
-@dataclass(frozen=True)
-class _Published:
-    out_files: list[Path]
+from .base import Produced, Stage, StageInputs, StageOutputs, file, files, texts
 
 
 class _CollectResultsInputs(SignalInputs, PrefixInputs):
-    moments_file = File(exists=True, mandatory=True, desc="from EstimateEnergy")
-    in_files = traits.List(
-        File(exists=True), mandatory=True, desc="the out_files of the other stages"
-    )
-    warnings = traits.List(
-        traits.Str, usedefault=True, hash_files=False, desc="those of the other stages"
-    )
+    moments_file = file("from EstimateEnergy", mandatory=True)
+    in_files = traits.List(File(exists=True), mandatory=True, desc="the other steps' out_files")
+    warnings = texts("those of the other steps")
     settings = traits.Dict(
-        usedefault=True, desc="the Settings that the stages were given, as a dictionary"
+        usedefault=True, desc="Settings, as a dictionary; those that the steps used come first"
     )
     context = traits.Dict(
         usedefault=True, hash_files=False, desc="JSON values to keep in the record"
@@ -41,60 +30,74 @@ class _CollectResultsInputs(SignalInputs, PrefixInputs):
 
 
 class RecordOutputs(ResultOutputs):
-    record_file = File(exists=True, desc="the record, which lists the other results")
+    record_file = file("the record, which lists the other results")
 
 
 class CollectResults(Stage):
-    """Gather an analysis in one folder, with the record that reports are drawn from."""
+    """Gather an analysis in one folder, with the record of what each step used."""
 
     input_spec, output_spec = _CollectResultsInputs, RecordOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        given = self.inputs
-        return collect_results(
-            given.graph_file,
-            given.signal_files,
-            given.moments_file,
-            given.in_files,
-            given.warnings,
-            given.context,
-            settings,
-            given.prefix,
-            folder,
-        )
+    def produce(self, given: _CollectResultsInputs, settings: Settings, folder: Path) -> Produced:
+        steps = map(sidecar_path, [*given.signal_files, given.moments_file, *given.in_files])
+        found = {path: read_json(path) for path in dict.fromkeys(steps) if path.exists()}
+        sidecars = {path: content for path, content in found.items() if "Sources" in content}
+        used = [content.get("Settings", {}) for content in sidecars.values()]
+        settings = replace(settings, **{k: v for step in used for k, v in step.items()})
+        with held_warnings() as messages:
+            warn(*given.context.get("warnings", []), *given.warnings)
+            for name in *FILTER_SETTINGS, "random_seed":
+                if len(values := {str(step[name]) for step in used if name in step}) > 1:
+                    warn(
+                        f"The steps used different values of {name}: {', '.join(sorted(values))}."
+                        " The record has the last step's, and each sidecar its own."
+                    )
+        context = given.context | {"run_by": "Nipype"}
+        record = analysis_record(given.signals(), settings, messages, context, given.prefix)
+        record = replace(record, folder=folder)
+        results = [
+            link_or_copy(Path(given.graph_file), record.path("graph.npz")),
+            link_or_copy(Path(given.moments_file), record.path("moments.npz")),
+        ]
+        for path in map(Path, given.in_files):
+            if own := sidecars.get(path):
+                whole = asdict(settings) | own.get("Settings", {})
+                own = own | {"Sources": own["Sources"] or record.sources, "Settings": whole}
+            target = folder / path.name
+            results.append(write_json(target, own) if own else link_or_copy(path, target))
+        warn(*record.warnings)
+        return {"record_file": save_record(record, results), "out_files": [record.file, *results]}
 
 
-class ReportInputs(StageInputs):
-    in_files = InputMultiObject(File(exists=True), desc="results, among them one or more records")
+class _WriteReportInputs(StageInputs):
+    in_files = files("results, among them one or more records")
     title = traits.Str("Subband analysis", usedefault=True, desc="the page's title")
     name = traits.Str("report.html", usedefault=True, desc="the file's name")
-    failures = traits.List(
-        traits.Str, usedefault=True, hash_files=False, desc="what could not be analysed"
-    )
+    failures = texts("what could not be analysed")
     flatmap = Directory(exists=True, desc="a folder with the surfaces of SUIT's flatmap")
 
 
-class ReportOutputs(StageOutputs):
-    out_file = File(exists=True, desc="a page that opens offline")
+class _WriteReportOutputs(StageOutputs):
+    out_file = file("a page that opens offline")
 
 
 class WriteReport(Stage):
     """Draw the report from the ``out_files`` of ``CollectResults`` or ``GroupAnalysis``."""
 
-    input_spec, output_spec = ReportInputs, ReportOutputs
+    input_spec, output_spec = _WriteReportInputs, _WriteReportOutputs
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
+    def produce(self, given: _WriteReportInputs, settings: Settings, folder: Path) -> Produced:
         # Matplotlib is slow to import, and most of a cluster's jobs draw nothing.
         from ..reports.writing import write_report
 
-        given, names = self.inputs, (RECORD_NAME, COHORT_RECORD_NAME)
-        records = [file for file in given.in_files or () if file.endswith(names)]
-        path, flatmap = folder / given.name, given.flatmap or None
-        return _Report(write_report(records, path, given.title, given.failures, flatmap))
+        names, path = (RECORD_NAME, COHORT_RECORD_NAME), folder / given.name
+        results = (SavedResult(load_record(f)) for f in given.in_files or () if f.endswith(names))
+        flatmap = given.flatmap or None
+        return {"out_file": write_report(results, path, given.title, given.failures, flatmap)}
 
 
 class _PublishResultsInputs(StageInputs):
-    in_files = InputMultiObject(File(exists=True), mandatory=True, desc="the files to publish")
+    in_files = files("the files to publish", mandatory=True)
     out_dir = traits.Str(mandatory=True, desc="an absolute path")
     owner = traits.Str(
         "analysis", usedefault=True, desc="earlier files of the same owner are replaced"
@@ -107,7 +110,6 @@ class PublishResults(Stage):
     input_spec, output_spec = _PublishResultsInputs, ResultOutputs
     _always_run = True
 
-    def produce(self, settings: Settings, folder: Path) -> Any:
-        given = self.inputs
-        files = [Path(file) for file in given.in_files]
-        return _Published(publish(files, Path(given.out_dir), given.owner))
+    def produce(self, given: _PublishResultsInputs, settings: Settings, folder: Path) -> Produced:
+        paths = list(map(Path, given.in_files))
+        return {"out_files": publish(paths, Path(given.out_dir), given.owner)}

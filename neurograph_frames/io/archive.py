@@ -19,9 +19,10 @@ FORMAT_VERSIONS = {
     "frame": 1,
     "moments": 1,
     "analysis": 1,
+    "cohort": 1,
     "signals": 1,
     "subbands": 1,
-    "summary": 1,
+    "measurements": 1,
 }
 
 _INDEX = "index.json"

@@ -17,7 +17,7 @@ from ..errors import InputError, warn
 from ..limits import MAX_GRID_VOXELS, check_limit
 from ..resources import require_memory
 from .files import PathLike, naming_file, reading
-from .matlab4 import read_matrices
+from .matlab import read_matrices
 from .volumes import Grid
 
 NEWEST_VERSION = 202504

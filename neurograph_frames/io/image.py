@@ -22,6 +22,8 @@ class Volumes:
     is_series: bool = False
     tr: float | None = None
     names: Sequence[str] = ()
+    present: Sequence[int] | None = None
+    """The volumes that ``values`` are, if the others are missing."""
 
     def stacked(self, n_elements: int) -> np.ndarray:
         require_memory(4 * self.count * n_elements, "Writing an image")

@@ -1,13 +1,15 @@
 """Opens signals of any supported format as an ``Image``."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import nibabel as nib
 import numpy as np
 from nibabel.brikhead import AFNIImage
+from nibabel.filebasedimages import FileBasedImage
 
 from ..errors import InputError
 from .afni import AFNI_EXTENSIONS, afni_details, read_afni
@@ -38,12 +40,23 @@ from .volumes import (
     stored_volume,
 )
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from nilearn.surface import SurfaceImage
+
+ImageLike: TypeAlias = (
+    "PathLike | FileBasedImage | SurfaceImage | np.ndarray | pd.DataFrame | Sequence[ImageLike]"
+)
+"""An image or its path; a pair of hemispheres; or, on a network, an array or a table."""
+
+IN_MEMORY = "the image in memory"
+
 
 class HemispherePair(NamedTuple):
     """Two images whose sides are stated by their places, as in a table's columns."""
 
-    left: Any
-    right: Any
+    left: ImageLike
+    right: ImageLike
 
 
 def open_image(source: Any, variable: str | None = None) -> Image:
@@ -68,7 +81,7 @@ def open_one(source: Any, variable: str | None = None) -> Image:
     if isinstance(source, str | os.PathLike):
         with reading(source, "an image") as path:
             return _open_file(path, variable)
-    name = (hasattr(source, "get_filename") and source.get_filename()) or "the image in memory"
+    name = name_of(source)
     with naming_file(name):
         if isinstance(source, nib.GiftiImage):
             return gifti_values(source, name)
@@ -170,6 +183,11 @@ def _side(image: Image) -> str:
 
 def as_list(source: Any) -> list[Any]:
     return list(source) if isinstance(source, list | tuple) else [source]
+
+
+def name_of(source: ImageLike) -> str:
+    """What messages call an image."""
+    return next(iter(file_names(source)), IN_MEMORY)
 
 
 def file_names(source: Any) -> list[str]:

@@ -17,8 +17,11 @@ from .text import read_json, write_json
 _ABANDONED_AFTER_SECONDS = 3600
 
 
-def publish(files: Sequence[Path], folder: Path, owner: str) -> list[Path]:
-    """Copy ``files`` into ``folder``, in place of all that ``owner`` put there before."""
+def publish(files: Sequence[Path], folder: Path, owner: str, move: bool = False) -> list[Path]:
+    """Put ``files`` into ``folder``, in place of all that ``owner`` put there before.
+
+    They are copied, unless ``move`` says that they lie on the same disk and are needed no more.
+    """
     manifest = folder / f".ngf-{owner}.json"
     before: dict[str, list[str]] = read_json(manifest) if manifest.exists() else {}
     before = {name: digests for name, digests in before.items() if Path(name).name == name}
@@ -47,7 +50,7 @@ def publish(files: Sequence[Path], folder: Path, owner: str) -> list[Path]:
             (folder / name).unlink()
     # The first file is the record of the rest, so it appears last.
     for file in reversed(changed):
-        copy_file(file, folder / file.name)
+        (Path.replace if move else copy_file)(file, folder / file.name)
     write_json(manifest, ours)
     _remove_abandoned(folder)
     return [folder / file.name for file in files]

@@ -1,16 +1,14 @@
-"""``analysis.json``: what an analysis read, what it was told, and what it wrote."""
+"""``analysis.json`` and ``cohort.json``: what a run read, was told, and wrote."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ..errors import InputError
 from .archive import check_format, format_header
 from .files import PathLike, reading
-from .names import HEMISPHERES, band_name, split_extension, with_hemisphere
-from .tables import read_tsv
 from .text import read_json, write_json
 
 RECORD_NAME = "analysis.json"
@@ -31,50 +29,52 @@ class Record:
     context: dict[str, Any]
     """What the caller wished to keep with the analysis."""
 
+    @property
+    def is_cohort(self) -> bool:
+        return not self.inputs
+
+    @property
+    def owner(self) -> str:
+        """Whose results these replace, when they are published."""
+        return "group" if self.is_cohort else "analysis"
+
+    @property
+    def file(self) -> Path:
+        return self.path(COHORT_RECORD_NAME if self.is_cohort else RECORD_NAME)
+
+    @property
+    def sources(self) -> list[str]:
+        """How sidecars cite all the inputs."""
+        sources = [item["source"] for item in self.inputs]
+        cited = [own.get("uris") or map(os.path.basename, own["files"]) for own in sources]
+        return [name for names in cited for name in names] or self.context.get("sources", [])
+
     def path(self, name: str) -> Path:
         return self.folder / (self.prefix + name)
 
-    def table(self, name: str) -> pd.DataFrame | None:
-        return (
-            read_tsv(self.path(name), [self.context.get("within")])
-            if self.prefix + name in self.files
-            else None
-        )
 
-    def images(self, stem: str, band: int, suffix: str) -> list[Path]:
-        """A band's image, or its two hemispheres; empty if none was written."""
-        base = band_name(stem, band, suffix)
-        stems = {base, *(with_hemisphere(base, side) for side in HEMISPHERES)}
-        return [
-            self.folder / name
-            for name in self.files
-            if not name.endswith(".json") and split_extension(name)[0] in stems
-        ]
-
-
-@dataclass(frozen=True)
-class RecordFiles:
-    record_file: Path
-    out_files: list[Path]
-    """Every result. The record comes first, so that it is published last."""
-
-
-def save_record(record: Record, name: str = RECORD_NAME) -> Path:
-    content = {key: value for key, value in vars(record).items() if key != "folder"}
-    return write_json(record.path(name), format_header("analysis") | content)
+def save_record(record: Record, files: Sequence[Path]) -> Path:
+    content = vars(record) | {"files": sorted(file.name for file in files)}
+    del content["folder"]
+    return write_json(record.file, format_header("analysis") | content)
 
 
 def load_record(path: PathLike) -> Record:
-    """From the file, or from the folder of a loose-file analysis."""
-    file = Path(path) / RECORD_NAME if Path(path).is_dir() else Path(path)
-    if not file.exists() and file.with_name(COHORT_RECORD_NAME).exists():
-        file = file.with_name(COHORT_RECORD_NAME)
+    """Read a record, or the only one in a folder of results or in the App's ``group``."""
+    file = Path(os.path.abspath(path))
+    if file.is_dir():
+        names = RECORD_NAME, *(start + COHORT_RECORD_NAME for start in ("", "*_", "group/*_"))
+        found = next(filter(None, (sorted(file.glob(name)) for name in names)), [])
+        if len(found) > 1:
+            raise InputError(f"{path}: it has {len(found)} cohorts. Name one, such as {found[0]}.")
+        file = found[0] if found else file / RECORD_NAME
     if not file.exists():
         raise InputError(
-            f"{path}: no {RECORD_NAME} is there. Give the output folder of `ngf analyze`."
+            f"{path}: no {RECORD_NAME} or {COHORT_RECORD_NAME} is there. Give the output folder of"
+            " `ngf analyze` or `ngf group`."
         )
     content = read_json(file)
     with reading(file, "an analysis record"):
         check_format(content, "analysis")
-        names = Record.__dataclass_fields__.keys() - {"folder"}
-        return Record(folder=file.parent, **{name: content[name] for name in names})
+        kept = Record.__dataclass_fields__.keys() - {"folder"}
+        return Record(folder=file.parent, **{name: content[name] for name in kept})

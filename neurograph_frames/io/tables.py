@@ -6,10 +6,10 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,36 +23,10 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | 
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None})
 _FORMULA_START = r"^(?=[=+@-])"
-_ENTITY_COLUMNS = (
-    "datatype",
-    "ses",
-    "task",
-    "acq",
-    "ce",
-    "trc",
-    "rec",
-    "echo",
-    "part",
-    "pvc",
-    "stat",
-    "hash",
-    "space",
-    "cohort",
-    "res",
-    "den",
-)
 _TEXT_COLUMNS = (
-    "source",
-    "trial_type",
-    "seed",
-    "network",
-    "contrast",
-    "participant_id",
-    "group",
-    "region",
-    "flags",
-    "map_contrast",
-    *_ENTITY_COLUMNS,
+    *("source", "trial_type", "seed", "network", "participant_id", "group", "region", "flags"),
+    *("contrast", "map_contrast", "datatype", "ses", "task", "acq", "ce", "trc", "rec", "echo"),
+    *("part", "pvc", "stat", "hash", "space", "cohort", "res", "den"),
 )
 
 
@@ -64,12 +38,23 @@ class Table:
     columns: dict[str, list[str]]
     lines: list[int]
     separator: str
+    coded: Sequence[str] = ()
+    """Columns whose numbers are known to stand for categories."""
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def __contains__(self, name: str) -> bool:
         return column_key(name) in self.columns
+
+    def subset(self, rows: Sequence[int | None]) -> "Table":
+        """Some rows in a new order, with an empty one for each None."""
+        columns = {
+            name: ["" if row is None else cells[row] for row in rows]
+            for name, cells in self.columns.items()
+        }
+        lines = [0 if row is None else self.lines[row] for row in rows]
+        return replace(self, columns=columns, lines=lines)
 
     def text(self, name: str) -> list[str | None]:
         """A column, with None where a value is missing."""
@@ -142,8 +127,13 @@ def read_table(path: PathLike, required: Sequence[str] = ()) -> Table:
         return Table(file, columns, [line for line, _ in rows], separator)
 
 
-def as_table(source: Any, required: Sequence[str] = ()) -> Table:
-    """A file, or a DataFrame as if it were saved in the current folder."""
+TableLike: TypeAlias = PathLike | pd.DataFrame
+
+
+def as_table(source: TableLike | Table, required: Sequence[str] = ()) -> Table:
+    """Read a file, or a DataFrame as if it were saved in the current folder."""
+    if isinstance(source, Table):
+        return source
     if not isinstance(source, pd.DataFrame):
         return read_table(source, required)
     if source.index.name is not None and source.index.name not in source:

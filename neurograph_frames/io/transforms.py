@@ -10,14 +10,15 @@ import numpy as np
 
 from ..errors import InputError, muted_libraries
 from . import itk
-from .files import reading
+from .files import PathLike, reading
 from .names import split_extension
 from .opening import open_volume
 from .text import read_text
 from .volumes import Grid
 
-Step = tuple[str, bool | str]
-"""A transform file, and whether to use its inverse; or an image, and ``LEVEL`` or ``TILT``."""
+Step = tuple[str | np.ndarray, bool | str]
+"""A transform file or matrix, and whether to invert it; or an image, and ``LEVEL`` or ``TILT``."""
+TransformLike = PathLike | np.ndarray | tuple[PathLike | np.ndarray, bool | str]
 
 LEVEL, TILT = "level", "tilt"
 """To and from the space that an image is in once QSIPrep has dropped its header's rotation."""

@@ -10,56 +10,50 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..core.results import Result
+from ..errors import InputError, held_warnings
 from ..graphs.anatomy import LEFT
 from ..graphs.graph import Graph
 from ..graphs.kinds import GRAPH_KINDS
-from ..graphs.storage import shared_graph
-from ..io.energies import load_energy
-from ..io.frames import load_frame
 from ..io.records import Record
 from ..resources import cached_on_first, map_threads
-from ..settings import Settings
-from ..signals.reading import SignalReader
+from ..signals.reading import read_sources
 from ..signals.source import Source
 from ..stats.bands import band_centres
 from ..stats.sides import smooth_to_scale
 from .brains import plot_graph
-from .condensing import warnings_of
 from .findings import ALPHA
 from .methods import methods_text
 from .page import Picture, Section
 from .pictures import Painter
 from .statistics import plot_event_locked, plot_laterality, plot_networks
-from .wording import coordinates, p_phrase, span
+from .wording import Scales, coordinates, p_phrase, span, warnings_of
 
 _MOST_MAPS_DRAWN = 3
 _SINGLE_MAP_CAVEAT = (
     "A single map's p compares it with a random field that is alike everywhere, which real noise is"
-    " not. In the finer bands that makes p too small: real noise gives p < 0.05 there up to"
-    " one time"
-    " in four. Claims about people in general need a cohort (ngf group)."
+    " not. In the finer bands that makes p too small: real noise gives p < 0.05 there up to one"
+    " time in four. Claims about people in general need a cohort (ngf group)."
 )
 
 
-def analysis_section(record: Record, flatmap: Path | None) -> Section:
-    graph, table = shared_graph(record.path("graph.npz")), record.table("laterality.tsv")
+def analysis_section(result: Result, flatmap: Path | None) -> Section:
+    record, table = result.record, result.table("laterality")
     title = GRAPH_KINDS[record.graph["kind"]].title
     section = Section(
         f"{title}: {record.context['title']}" if "title" in record.context else title,
-        warnings_of(record),
-        methods_text(record),
+        warnings_of(result),
+        methods_text(result),
     )
-    painter = Painter(record, graph, section, flatmap)
-    maps = _shown_maps(painter, table)
-    section.findings = list(_findings(record, table, maps))
+    painter, maps = Painter(result, section, flatmap), _shown_maps(result, table)
+    section.findings = [*_findings(record, table, maps), *about_background(record)]
     if table is not None and table["p"].notna().any():
         section.caveats.append(_SINGLE_MAP_CAVEAT)
     if painter.can_draw:
         _add_bands(painter, maps)
     if table is not None:
         _add_laterality(painter, table, maps)
-    if (curves := record.table("eventlocked.tsv")) is not None:
+    if (curves := result.table("eventlocked")) is not None:
         section.add_heading("Energy around events")
         caption = "Change from baseline, ± one standard error over trials."
         section.add_figure(plot_event_locked(curves, bands=painter.scales.bands), caption)
@@ -68,11 +62,18 @@ def analysis_section(record: Record, flatmap: Path | None) -> Section:
         painter.add_frame_checks()
         section.add_text(_graph_summary(record.graph))
         section.add_figure(
-            _graph_picture(graph),
+            _graph_picture(result.graph),
             "Degrees, and how heat spreads from single vertices. In white matter it should stretch"
             " along the tracts; if not, check the basis and the axes.",
         )
     return section
+
+
+def analysis_findings(result: Result) -> list[tuple[str, list[str]]]:
+    """Say what the report's first paragraphs say: what each is about, and its sentences."""
+    record, table = result.record, result.table("laterality")
+    with held_warnings():
+        return [*_findings(record, table, _shown_maps(result, table)), *about_background(record)]
 
 
 @cached_on_first()
@@ -85,7 +86,7 @@ def _graph_picture(graph: Graph) -> Picture:
 class _Map:
     """One map of an input, or one whole time series."""
 
-    painter: Painter
+    result: Result
     item: dict[str, Any]
     volume: int
     rows: pd.DataFrame | None
@@ -113,12 +114,11 @@ class _Map:
 
     @cached_property
     def laterality(self) -> np.ndarray | None:
-        record, graph = self.painter.record, self.painter.graph
-        images = self.painter.bands(self.stem, "laterality", self.volume)
-        if images is None or not self.painter.can_draw:
+        result, graph = self.result, self.result.graph
+        images = result.band_maps(self.stem, "laterality", self.volume)
+        if images is None or graph.anatomy.positions is None:
             return None
-        energy = load_energy(record.path("moments.npz")).collapsed()
-        centres = band_centres(load_frame(record.path("frame.json")), energy)
+        centres = band_centres(result.bands.frame, result.energy.collapsed())
         bands = range(len(centres))
         return np.hstack(
             map_threads(lambda b: smooth_to_scale(graph, images[:, [b]], centres[b]), bands)
@@ -126,31 +126,31 @@ class _Map:
 
     def given(self) -> np.ndarray | None:
         """The input on the graph, where it is cheap to have. Of a time series, its mean."""
-        kind, painter = self.item["details"]["signal_type"], self.painter
+        kind, result = self.item["details"]["signal_type"], self.result
         if kind == "timeseries":
-            means = painter.bands(self.stem, "map", first=0)
+            means = result.band_maps(self.stem, "map", first=0)
             return None if means is None else means[:, 0]
         with suppress(InputError, ValueError):
-            if kind != "seeds":
-                reader = SignalReader(painter.graph, Settings(**painter.record.settings))
-                signals = reader.read(Source(**self.item["source"]))
+            source = Source(**self.item["source"])
+            found = [signals for signals in result.signals if signals.source.stem == self.stem]
+            if kind != "seeds" and (found or source.is_on_disk):
+                (signals,) = found or read_sources(result.graph, [source], result.settings)
                 column = signals.volumes.tolist().index(self.volume)
-                values = np.full(painter.graph.n_vertices, np.nan)
-                values[signals.covered] = (
-                    signals.rows[column] + signals.band0(slice(column, column + 1))[:, 0]
-                )
+                values = np.full(result.graph.n_vertices, np.nan)
+                means = signals.band0(slice(column, column + 1))[:, 0]
+                values[signals.covered] = signals.rows[column] + means
                 return values
         return None
 
 
-def _shown_maps(painter: Painter, table: pd.DataFrame | None) -> list[_Map]:
-    """All if they are few, else those whose sides differ most."""
-    items = {item["source"]["stem"]: item for item in painter.record.inputs}
+def _shown_maps(result: Result, table: pd.DataFrame | None) -> list[_Map]:
+    """Choose all the maps if they are few, else those whose sides differ most."""
+    items = {item["source"]["stem"]: item for item in result.record.inputs}
     if table is None:
-        return [_Map(painter, item, 0, None) for item in items.values()][:_MOST_MAPS_DRAWN]
+        return [_Map(result, item, 0, None) for item in items.values()][:_MOST_MAPS_DRAWN]
     keys = [table["source"], table["volume"].fillna(0).astype(int)]
     maps = [
-        _Map(painter, items[s], volume, rows)
+        _Map(result, items[s], volume, rows)
         for (s, volume), rows in table.groupby(keys, sort=False)
     ]
     if len(maps) > _MOST_MAPS_DRAWN:
@@ -192,8 +192,21 @@ def _findings(
         yield one.name, list(_about_map(one))
 
 
+def about_background(record: Record) -> Iterator[tuple[str, list[str]]]:
+    shares = {i["source"]["stem"]: i["details"].get("background_as_data", 0) for i in record.inputs}
+    if count := sum(map(bool, shares.values())):
+        stem = max(shares, key=lambda stem: shares[stem])
+        others = f" (the most of {count} such inputs)" * (count > 1)
+        sentence = (
+            f"The empty background of {stem} fills {100 * shares[stem]:.2g} % of the graph{others},"
+            " and its zeros were counted as data. Their edge adds energy, and can pass for"
+            " laterality. To leave them out, as ngf group does, set the missing value to auto."
+        )
+        yield "Empty background", [sentence]
+
+
 def _about_map(one: _Map) -> Iterator[str]:
-    rows, scales = one.rows, one.painter.scales
+    rows, scales = one.rows, Scales(one.result.table("bands"))
     if rows is None or rows["li"].isna().all():
         yield "It is constant, and has no bands to compare."
         return
@@ -216,7 +229,7 @@ def _about_map(one: _Map) -> Iterator[str]:
             f" {scales.phrase([one.leading_band])}."
         )
     elif one.laterality is not None:
-        graph, side = one.painter.graph, LEFT * np.sign(lead["li"])
+        graph, side = one.result.graph, LEFT * np.sign(lead["li"])
         peak = np.where(
             graph.sides == side, np.nan_to_num(one.laterality[:, one.leading_band - 1]), -np.inf
         )
@@ -240,7 +253,7 @@ def _add_bands(painter: Painter, maps: list[_Map]) -> None:
     painter.section.add_heading("The input and its bands", "Each has a colour scale of its own.")
     for number, one in enumerate(maps):
         is_series = one.item["details"]["signal_type"] == "timeseries"
-        bands = painter.bands(one.stem, "map", one.volume)
+        bands = painter.result.band_maps(one.stem, "map", one.volume)
         what = ": its mean, and each band's RMS over time" if is_series else ""
         painter.draw(bands, f"{one.name}{what}.", beside=one.given())
         if number == 0 and bands is not None:
@@ -266,11 +279,11 @@ def _add_laterality(painter: Painter, table: pd.DataFrame, maps: list[_Map]) -> 
         painter.draw(one.laterality, caption)
     for stem in dict.fromkeys(one.stem for one in maps):
         painter.draw(
-            painter.bands(stem, "seedli"),
+            painter.result.band_maps(stem, "seedli"),
             f"{stem}: each seed map's LI on its parcel; red is leftward.",
             limit=1,
         )
-    if (networks := painter.record.table("networks.tsv")) is not None:
+    if (networks := painter.result.table("networks")) is not None:
         section.add_figure(
             plot_networks(networks, bands=bands),
             "Seed maps with significant laterality, by network.",

@@ -14,9 +14,8 @@ from ..errors import InputError
 from ..graphs.anatomy import LEFT, RIGHT, SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
 from ..spectral.filtering import impulses, smooth
-from .backdrop import lies_on_template
 from .style import DIVERGING, panel, plain
-from .views import View, points_view, slice_view, surface_view
+from .views import View, lies_on_template, points_view, slice_view, surface_view
 
 _COLUMNS = 4
 _LETTER_BOX = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.8}

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
+from ..core.results import SavedResult
 from ..errors import InputError
 from ..io.files import write_text
 from ..io.records import load_record
@@ -17,13 +17,13 @@ _Variant = tuple[str, list[str]]
 
 def write_citation(path: Path, record_files: Sequence[Path]) -> None:
     """One paragraph for each kind of analysis, or several if participants were treated unalike."""
-    kinds: dict[str, dict[Any, _Variant]] = {}
+    kinds: dict[str, dict[object, _Variant]] = {}
     for file in record_files:
         # A job that shares the folder may be replacing its results just now.
         with suppress(InputError):
-            record = load_record(file)
+            result = SavedResult(record := load_record(file))
             label = record.context["entities"].get("sub")
-            text = methods_text(record) if label else cohort_methods_text(record)
+            text = methods_text(result) if label else cohort_methods_text(result)
             level = "participant" if label else "group"
             title = f"{record.graph['kind']}, {record.context['shared_title']}, {level} level"
             wording = frozenset(re.findall("[A-Za-z]+", text)), repr(record.settings)

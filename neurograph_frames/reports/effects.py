@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from ..group.facts import CohortFacts
-from ..group.measures import MEASURES
 from ..group.regions import WHOLE
+from ..stats.measures import MEASURES
 from .findings import ALPHA, in_reading_order
 from .style import DIVERGING, LI_LABEL, band_axis, figure_of, legend_above, panel, panels, plain
 from .wording import Scales

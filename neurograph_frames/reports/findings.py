@@ -5,28 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ..core.results import Result
 from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
-from ..graphs.graph import Graph
 from ..group.facts import CohortFacts
-from ..group.measures import MEASURES
 from ..group.regions import WHOLE
+from ..stats.measures import MEASURES
 from .wording import Scales, coordinates, listing, p_phrase, span
 
 ALPHA = 0.05
 
 _MOST_REGIONS = 3
-_EFFECTS = {"homotopy": " in Fisher's z", "energy": " in log energy"}
+_SIZE_UNITS: dict[type, str] = {SurfaceAnatomy: "mm²", VoxelAnatomy: "mm³"}
 
 
-def cohort_findings(
-    tests: pd.DataFrame,
-    clusters: pd.DataFrame | None,
-    facts: CohortFacts,
-    scales: Scales,
-    unit: str,
-) -> list[tuple[str, list[str]]]:
-    """For each contrast its name and sentences, the comparisons that were asked for first."""
-    found = []
+def cohort_findings(result: Result) -> list[tuple[str, list[str]]]:
+    """Give each contrast's name and sentences, the comparisons that were asked for first."""
+    tests, clusters = cohort_tables(result)[1], result.table("clusters")
+    facts, scales = CohortFacts.of(result.record), Scales(result.table("bands"))
+    found, unit = [], _SIZE_UNITS.get(type(result.graph.anatomy), "region(s)")
     for name in in_reading_order(facts):
         rows = tests[(tests["contrast"] == name) & tests["t"].notna()]
         if rows.empty:
@@ -39,8 +35,14 @@ def cohort_findings(
     return found
 
 
-def size_unit(graph: Graph) -> str:
-    return {SurfaceAnatomy: "mm²", VoxelAnatomy: "mm³"}.get(type(graph.anatomy), "region(s)")
+def cohort_tables(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give the measures and the tests. Version 0.1 had those of whole-graph LI alone."""
+    measures, tests = result.table("measures"), result.table("tests")
+    if measures is None or tests is None:
+        measures, tests = result.table("indices"), result.table("laterality")
+        assert measures is not None and tests is not None
+        return measures.assign(region=WHOLE), tests.assign(measure="li", region=WHOLE)
+    return measures, tests
 
 
 def in_reading_order(facts: CohortFacts) -> list[str]:
@@ -95,6 +97,8 @@ class _Question:
         if self.kind == "mean":
             sides = ("left", "right")[:: int(sign)]
             scope = f"in {self.terms[0]}, " if self.terms else ""
+            if measure != "li":
+                return f"{scope}{MEASURES[measure].words} was {'above' if sign > 0 else 'below'} 0"
             return "{}the {} side held more energy than the {}".format(scope, *sides)
         words = MEASURES[measure].words if measure in MEASURES else "the band's signal"
         more = ("more leftward", "more rightward") if measure == "li" else ("higher", "lower")
@@ -106,8 +110,9 @@ class _Question:
         return f"{words} was {more[int(sign < 0)]} in {self.terms[0]} than in {self.terms[1]}"
 
     def _evidence(self, measure: str, rows: pd.DataFrame, count: int) -> str:
-        what = {"mean": "mean LI", "predictor": "slope"}.get(self.kind, "difference")
-        effect = f"{what} {span(rows['effect'], '.2g')}{_EFFECTS.get(measure, '')}"
+        mean, scale = f"mean {MEASURES[measure].words}", MEASURES[measure].scale
+        what = {"mean": mean, "predictor": "slope"}.get(self.kind, "difference")
+        effect = f"{what} {span(rows['effect'], '.2g')}{scale and f' in {scale}'}"
         if len(rows) == 1 and "ci_low" in rows:
             low, high = (span([rows[end].iloc[0]], ".2g") for end in ("ci_low", "ci_high"))
             effect += f" (95 % interval {low} to {high})"
@@ -130,7 +135,7 @@ class _Question:
 
     def _about_nothing(self, measures: list[str], rows: pd.DataFrame, count: int) -> str:
         least = f"smallest corrected {p_phrase([rows['p_fwe'].min()])}, n = {count}"
-        if self.kind == "mean":
+        if self.kind == "mean" and measures == ["li"]:
             scope = f"in {self.terms[0]}, " if self.terms else ""
             return _sentence(
                 f"{scope}no band differed significantly between the sides as wholes ({least})"

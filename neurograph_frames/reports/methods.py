@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from ..core.results import Result
 from ..graphs.kinds import GRAPH_KINDS
 from ..group.facts import CohortFacts
-from ..io.records import Record
-from ..io.text import read_json
+from ..stats.measures import MEASURES
+from .wording import listing
 
 REFERENCES = {
     "Behjat et al.": (
@@ -51,11 +52,12 @@ _DESIGNS = {
 }
 
 
-def methods_text(record: Record) -> str:
-    frame = read_json(record.path("frame.json"))
+def methods_text(result: Result) -> str:
+    record, frame = result.record, result.bands.facts
+    engine = ", run by Nipype (Gorgolewski et al., 2011)" * ("run_by" in record.context)
     sentences = [
         "Signals were decomposed on a graph (Behjat et al.) with neurograph_frames"
-        f" {record.version}, which runs on Nipype (Gorgolewski et al., 2011).",
+        f" {record.version}{engine}.",
         _graph(record.graph),
         *dict.fromkeys(s for item in record.inputs for s in _signals(item, record.settings)),
         *_missing(record.settings),
@@ -65,14 +67,14 @@ def methods_text(record: Record) -> str:
         f" {record.settings['precision']}, and the frame was tight to"
         f" {frame['tightness_error']:.1e}.",
     ]
-    if (table := record.table("laterality.tsv")) is not None:
+    if (table := result.table("laterality")) is not None:
         sentences.append(_laterality(record.graph))
         if table["p"].notna().any():
             sentences.append(
                 "Single maps were tested against a stationary Gaussian null with the map's own"
                 " spectrum, with Holm's adjustment over bands."
             )
-    if record.prefix + "eventlocked.tsv" in record.files:
+    if result.table("eventlocked") is not None:
         before, after = record.settings["event_window"]
         sentences.append(
             f"Band energy was averaged over the {after:g} s after each onset, as change from the"
@@ -81,8 +83,8 @@ def methods_text(record: Record) -> str:
     return " ".join(sentences)
 
 
-def cohort_methods_text(record: Record) -> str:
-    frame, facts = read_json(record.path("frame.json")), CohortFacts.of(record)
+def cohort_methods_text(result: Result) -> str:
+    record, frame, facts = result.record, result.bands.facts, CohortFacts.of(result.record)
     sessions = f" of session(s) {', '.join(facts.sessions)}" if facts.sessions else ""
     each = f" for each {facts.within}" if facts.within else ""
     sentences = [
@@ -96,11 +98,11 @@ def cohort_methods_text(record: Record) -> str:
         _laterality(record.graph if facts.is_corrected else record.graph | {"mirror": None}),
         f"Any repeats{sessions} were averaged within each participant{each}.",
     ]
-    tests = _tests(facts, record) if facts.questions else ["No statistical test was made."]
+    tests = _tests(facts, result) if facts.questions else ["No statistical test was made."]
     return " ".join([*sentences, *tests])
 
 
-def _tests(facts: CohortFacts, record: Record) -> list[str]:
+def _tests(facts: CohortFacts, result: Result) -> list[str]:
     def named(*kinds: str) -> str:
         return ", ".join(name for name, own in facts.questions.items() if own["kind"] in kinds)
 
@@ -121,27 +123,25 @@ def _tests(facts: CohortFacts, record: Record) -> list[str]:
     ]
     adjusted = f", adjusted for {', '.join(covariates)}," if covariates else ""
     exhaustive = [own["exhaustive"] for own in facts.questions.values()]
-    draws = f"{facts.permutations:,} draws, seed {record.settings['random_seed']}"
+    draws = f"{facts.permutations:,} draws, seed {result.record.settings['random_seed']}"
     draws = (
         "every possible draw"
         if all(exhaustive)
         else draws + ", or every possible one where fewer exist" * any(exhaustive)
     )
-    has_measures = record.prefix + "tests.tsv" in record.files
+    tests = result.table("tests")
     sentences = [
         f"The laterality indices of {facts.n_tested} participants{adjusted} were tested"
         f" {' and '.join(text for text, present in questions.items() if present)} in a linear model"
         f" (Freedman and Lane, 1983; {draws}), two-sided, with family-wise error over bands and any"
         " regions controlled by the maximum statistic."
     ]
-    if has_measures and named("groups", "predictor", "within"):
+    tested = [] if tests is None else [MEASURES[n] for n in tests["measure"].unique() if n != "li"]
+    if others := [f"{m.words} ({m.definition}{m.scale and f', as {m.scale}'})" for m in tested]:
         sentences.append(
-            "The size of LI, homotopy (the correlation of a band with its mirror image, as Fisher's"
-            " z), log energy and each band's share of the energy were compared in the same"
-            " way, each"
-            " as a family of its own."
+            f"In the same way, and each as a family of its own, we tested {listing(others)}."
         )
-    if has_measures and facts.shares_space:
+    if tests is not None and facts.shares_space:
         sentences.append(
             "Laterality images, smoothed to each band's scale, and the signed band maps were tested"
             " by cluster mass over the graph's edges (clusters formed at two-sided p < 0.001 and"
@@ -196,9 +196,8 @@ def _graph(graph: dict[str, Any]) -> str:
 
 def _laterality(graph: dict[str, Any]) -> str:
     text = (
-        "Each band's laterality index (LI) was (L − R) / (L + R), where L and R are the"
-        " mean squared"
-        " coefficients of the left and the right data"
+        "Each band's laterality index (LI) was (L − R) / (L + R), where L and R are the mean"
+        " squared coefficients of the left and the right data"
     )
     if graph.get("mirror"):
         text += (

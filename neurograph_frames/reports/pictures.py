@@ -5,12 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..graphs.graph import Graph
-from ..io.energies import load_energy
-from ..io.frames import load_frame
-from ..io.records import Record
-from ..io.text import read_json
-from ..signals.written import read_written
+from ..core.results import Result
 from .brains import draw_maps, plot_maps
 from .flatmap import flatmap_view
 from .page import Section
@@ -23,23 +18,13 @@ _MOST_BANDS_DRAWN = 11
 
 
 class Painter:
-    """Adds a record's images to a section. It adds nothing for a graph without positions."""
+    """Adds a result's images to a section. It adds nothing for a graph without positions."""
 
-    def __init__(
-        self, record: Record, graph: Graph, section: Section, flatmap: Path | None
-    ) -> None:
-        self.record, self.graph, self.section = record, graph, section
-        self.scales = Scales(record.table("bands.tsv"))
-        self.n_bands = read_json(record.path("frame.json"))["n_bands"]
-        self.can_draw = graph.anatomy.positions is not None
-        self._flat = flatmap_view(graph, flatmap)
-
-    def bands(self, stem: str, suffix: str, volume: int = 0, first: int = 1) -> np.ndarray | None:
-        """One volume of each band's image, (n_vertices, n_bands); None if they were not written."""
-        files = [self.record.images(stem, band, suffix) for band in range(first, self.n_bands + 1)]
-        if not all(files):
-            return None
-        return np.column_stack([read_written(self.graph, f, volume + 1)[0][-1] for f in files])
+    def __init__(self, result: Result, section: Section, flatmap: Path | None) -> None:
+        self.result, self.graph, self.section = result, result.graph, section
+        self.scales, self.n_bands = Scales(result.table("bands")), result.bands.frame.n_bands
+        self.can_draw = self.graph.anatomy.positions is not None
+        self._flat = flatmap_view(self.graph, flatmap)
 
     def draw(
         self,
@@ -69,18 +54,14 @@ class Painter:
             self.section.add_viewer(page, f"Explore {what}")
 
     def add_frame_checks(self) -> None:
-        record, section = self.record, self.section
-        frame, energy = (
-            load_frame(record.path("frame.json")),
-            load_energy(record.path("moments.npz")).collapsed(),
-        )
-        facts = read_json(record.path("frame.json"))
+        result, section = self.result, self.section
+        frame, facts, energy = result.bands.frame, result.bands.facts, result.energy.collapsed()
         shares = facts["energy_shares"][: -1 if facts["energy_fraction"] < 1 else None]
         section.add_text(
             f"The {facts['n_bands']} bands ({facts['design']} design) each hold"
-            f" {min(shares):.1%} to"
-            f" {max(shares):.1%} of the energy. The filters are polynomials of order"
-            f" {facts['order']:,}, and keep the energy to within {facts['tightness_error']:.1e}."
+            f" {min(shares):.1%} to {max(shares):.1%} of the energy. The filters are polynomials"
+            f" of order {facts['order']:,}, and keep the energy to within"
+            f" {facts['tightness_error']:.1e}."
         )
         spectrum, warps, kernels = panels(3)
         plot_energy(energy, spectrum)
@@ -91,7 +72,7 @@ class Painter:
             "The energy spectrum, its running total, and the kernels from coarse (blue) to"
             " fine (red).",
         )
-        if (profile := record.table("profile.tsv")) is not None:
+        if (profile := result.table("profile")) is not None:
             (ax,) = panels(1, size=(7.5, 2.6))
             colors = band_colors(frame.n_bands)[profile["band"] - 1]
             ax.bar(profile["kernel"], 100 * profile["share"], color=colors)
@@ -101,7 +82,7 @@ class Painter:
             )
         if self.scales.bands is not None:
             section.add_table(self.scales.bands, "Each band's edges and measured share")
-        if "alpha" in record.graph:
+        if "alpha" in result.record.graph:
             section.add_text(
                 "In white matter a wavelength is an average over fibres and directions."
             )

@@ -16,6 +16,8 @@ LI_LABEL = "LI  (+ left, − right)"
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.8, 0.1, 0.68, 0.42
 """Inches around each panel."""
 _LEGEND = 0.25
+_TIGHT_LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "borderaxespad": 0.05}
+_TIGHT_LEGEND |= {"columnspacing": 0.8, "handlelength": 1.1, "handletextpad": 0.3}
 
 
 def panel(ax: Axes | None, size: tuple[float, float] = (5.0, 3.2)) -> Axes:
@@ -58,32 +60,13 @@ def panels(
 
 def legend_above(ax: Axes) -> None:
     """Outside the panel, where it covers no data."""
-    ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=3,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0.1,
-        columnspacing=0.8,
-        handlelength=1.2,
-        handletextpad=0.3,
-    )
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, **_TIGHT_LEGEND)
 
 
 def legend_on_top(ax: Axes) -> None:
     """One panel's legend for the whole figure, above the panels' titles."""
-    figure_of(ax).legend(
-        *ax.get_legend_handles_labels(),
-        loc="upper center",
-        ncols=4,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0,
-        columnspacing=0.8,
-        handlelength=1,
-        handletextpad=0.3,
-    )
+    entries = ax.get_legend_handles_labels()
+    figure_of(ax).legend(*entries, loc="upper center", ncols=4, **_TIGHT_LEGEND)
 
 
 def band_axis(ax: Axes, bands: np.ndarray, scales: Scales, most: int = 10) -> None:

@@ -8,9 +8,8 @@ import numpy as np
 from ..errors import muted_libraries
 from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
-from .backdrop import lies_on_template, template_at
 from .style import DIVERGING
-from .views import unfolded
+from .views import lies_on_template, template_at, unfolded
 
 _MOST_MESH_VERTICES = 90_000
 """A native mesh would add tens of megabytes."""

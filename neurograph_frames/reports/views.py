@@ -1,21 +1,26 @@
 """Pictures of a graph's anatomy, as the vertex seen at each pixel. Colouring one is a lookup."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
+from ..graphs.graph import Graph
 from ..graphs.mesh import edge_adjacency
+from ..io.opening import open_volume
+from ..io.templates import nilearn_file
+from ..io.volumes import Grid
 from ..resources import cached_on_first
-from .backdrop import template_at
 
 _PIXELS = 210
 _MARGIN = 6
 _CONTEXT_MM = 10
 _NO_DATA, _BRIGHTEST = 0.72, 0.97
+
+_MOSTLY = 0.9
 
 
 @dataclass(frozen=True)
@@ -172,3 +177,28 @@ def _rasterize(screen: np.ndarray, faces: np.ndarray, shape: tuple[int, int]) ->
     picture = np.full(len(front), -1)
     picture[pixels[visible]] = np.concatenate(owners)[visible]
     return picture.reshape(shape)
+
+
+def lies_on_template(graph: Graph) -> bool:
+    """By its space label; without one, if it has the template's midline and lies in its brain."""
+    if not isinstance(graph.anatomy, VoxelAnatomy):
+        return False
+    if space := graph.details.get("space"):
+        return str(space).upper().startswith(("MNI152", "MNI305", "SUIT")) or space == "MNI"
+    if graph.anatomy.midplane != (1, 0, 0, 0) or graph.anatomy.is_folded:
+        return False
+    return bool((template_at(graph.positions) > 0).mean() > _MOSTLY)
+
+
+def template_at(points: np.ndarray) -> np.ndarray:
+    """Brightness from 0 to 1 at world points of shape (…, 3); 0 outside the brain."""
+    volume, grid = _template()
+    voxels = np.moveaxis(grid.to_voxels(points), -1, 0)
+    return np.asarray(ndimage.map_coordinates(volume, voxels, np.float32, order=1) / 255)
+
+
+@cache
+def _template() -> tuple[np.ndarray, Grid]:
+    image, grid = open_volume(nilearn_file("mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"))
+    values = image.gather(dtype=np.float32)[0]
+    return (values * (255 / values.max())).astype(np.uint8).reshape(grid.shape, order="F"), grid

@@ -1,10 +1,13 @@
-"""Bands, ranges and p-values in words."""
+"""Bands, ranges, p-values and warnings in words."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
+from ..core.results import Result
 
 
 @dataclass(frozen=True)
@@ -78,3 +81,21 @@ def p_phrase(values: Sequence[float]) -> str:
 def coordinates(point: Iterable[float], on_both_sides: bool = False) -> str:
     x, y, z = (round(axis) for axis in point)
     return f"x, y, z = {f'±{abs(x)}' if on_both_sides else x}, {y}, {z} mm".replace("-", "−")
+
+
+def warnings_of(result: Result) -> list[str]:
+    """List its warnings. Of many that differ only in the input and figures, one stands for all."""
+    record, stems = result.record, [item["source"]["stem"] for item in result.record.inputs]
+    if record.is_cohort and (quality := result.table("quality")) is not None:
+        stems = quality["source"].tolist()
+    names = re.compile(
+        "|".join([*map(re.escape, sorted(stems, key=len, reverse=True)), r"[\d.,]+"])
+    )
+    alike: dict[str, list[str]] = {}
+    for message in record.warnings:
+        alike.setdefault(names.sub("", message), []).append(message)
+    lines = []
+    for first, *others in alike.values():
+        many = f"{first} (And {len(others)} like it, listed in {record.file.name}.)"
+        lines += [first, *others] if len(others) < 3 else [many]
+    return lines

@@ -1,29 +1,49 @@
-"""Writes a report from the records of analyses or of cohorts."""
+"""Writes a report on results, and puts both into an output folder."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from ..core.results import Result
 from ..errors import held_warnings
 from ..io.files import PathLike
-from ..io.records import load_record
+from ..io.publishing import publish
 from .analysis import analysis_section
 from .flatmap import find_flatmap
 from .group import cohort_section
 from .page import write_page
 
+TITLES = {"analysis": "Subband analysis", "group": "Group results"}
+
+_drawing = threading.Lock()
+"""Matplotlib's fonts and settings are the whole process's."""
+
 
 def write_report(
-    record_files: Sequence[PathLike],
+    results: Iterable[Result],
     path: PathLike,
     title: str,
     failures: Sequence[str] = (),
     flatmap: PathLike | None = None,
 ) -> Path:
     folder = find_flatmap(flatmap)
-    # What reading the results would warn about is in the records already.
-    with held_warnings():
+    # What drawing the results would warn about is in their records already.
+    with _drawing, held_warnings():
         sections = [
-            (analysis_section if record.inputs else cohort_section)(record, folder)
-            for record in map(load_record, record_files)
+            (cohort_section if result.record.is_cohort else analysis_section)(result, folder)
+            for result in results
         ]
     return write_page(path, title, sections, failures)
+
+
+def publish_result(
+    result: Result,
+    work: Path,
+    output: Path,
+    flatmap: PathLike | None = None,
+    graph_file: PathLike | None = None,
+) -> None:
+    """Write a result and its report in a working folder, and then move them to ``output``."""
+    files, owner = result.write(work, graph_file), result.record.owner
+    report = write_report([result], work / "report.html", TITLES[owner], (), flatmap)
+    publish([*files, report], output, owner, move=True)

@@ -20,6 +20,10 @@ ENOUGH_WEIGHT = 0.5
 BLOCK = 64
 
 
+class TooLittleCoverage(InputError):
+    """Raised for an input with data on less of the graph than ``min_coverage``."""
+
+
 def compact(weights: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
     """The weights over just the elements that they use, and those elements."""
     needed, columns = np.unique(weights.indices, return_inverse=True)
@@ -80,7 +84,7 @@ def check_coverage(graph: Graph, covered: np.ndarray, least: float, stem: str) -
     )
     figures = f"{covered.mean():.1%} of the graph" + (f" ({sides})" if sides else "")
     if covered.mean() < least:
-        raise InputError(
+        raise TooLittleCoverage(
             f"its coverage is only {figures}; the rest is outside the image, NaN, or constant over"
             " time. Check that it is in the graph's space, or lower --min-coverage."
         )

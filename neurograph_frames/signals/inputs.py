@@ -1,41 +1,36 @@
-"""Lists of paths and images in memory, as named inputs, and the reading of many of them."""
+"""Turns paths and images in memory into sources: paired, named apart, and with companions."""
 
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from nibabel import GiftiImage, MGHImage
 
 from ..errors import InputError
-from ..graphs.graph import Graph
-from ..io.files import PathLike, require_file
+from ..io.afni import AFNI_EXTENSIONS
+from ..io.files import require_file
 from ..io.names import HEMISPHERE_WORDS, HEMISPHERES, split_extension, split_hemisphere
-from ..io.opening import HemispherePair, as_list, file_names, pairing_stem
+from ..io.opening import HemispherePair, ImageLike, as_list, file_names, pairing_stem
 from ..io.surfaces import gifti_hemisphere
-from ..io.transforms import Step
+from ..io.tables import Table, TableLike, as_table
+from ..io.transforms import TransformLike, as_steps
 from ..io.volumes import is_surface_shaped
-from ..settings import Settings
-from .reading import SignalReader
-from .signals import Signals, load_signals, save_signals
 from .source import Source, source_of
-from .stems import distinct_names, paired
 
-_LARGEST_KEPT = 2**23
-"""Bytes. Larger signals wait on disk."""
+Item = TypeVar("Item")
 
-
-@dataclass(frozen=True)
-class Input:
-    source: Source
-    image: Any = None
-    """What to open, if not simply the source's files."""
+_HEMISPHERE_FOLDER = re.compile(r"(hemi-)?[LR]|[lr]h|left|right", re.IGNORECASE)
+_SPLIT_FORMATS = AFNI_EXTENSIONS, (".hdr", ".img", ".hdr.gz", ".img.gz")
 
 
-def inputs_from(images: Any, pair: bool = True, allow_repeats: bool = False) -> list[Input]:
-    """Each item is a path, an image or a pair. With ``pair``, hemispheres find each other too.
+def sources_from(images: ImageLike, pair: bool = True, allow_repeats: bool = False) -> list[Source]:
+    """Name each path, image or pair. With ``pair``, hemispheres find each other too.
 
     Images in memory are named ``image1``, ``image2``, … by their place in the list.
     """
@@ -46,84 +41,77 @@ def inputs_from(images: Any, pair: bool = True, allow_repeats: bool = False) -> 
     every = [path for own in paths.values() for path in own]
     if len(set(every)) < len(every):
         if allow_repeats:
-            return [found for item in items for found in inputs_from([item])]
+            return [found for item in items for found in sources_from([item])]
         repeated = next(path for path in every if every.count(path) > 1)
         raise InputError(f"{repeated}: it is given twice, and would count twice. Give it once.")
     loose = {own[0]: n for n, own in paths.items() if pair and len(own) == 1}
     groups = {n: (pairing_stem(own[0])[0], own) for n, own in paths.items() if own[0] not in loose}
     groups |= {loose[own[0]]: (stem, own) for stem, own in paired(list(loose))}
     names = dict(zip(groups, distinct_names(list(groups.values())), strict=True))
-    inputs = []
+    sources = []
     for number, item in enumerate(items):
         if number in groups:
             source = replace(source_of(groups[number][1], names[number][0]), uris=names[number][1])
-            inputs.append(Input(source, item if isinstance(item, HemispherePair) else None))
+            is_pair = isinstance(item, HemispherePair)
+            sources.append(
+                replace(source, image=HemispherePair(*source.files)) if is_pair else source
+            )
         elif number not in paths:
-            inputs.append(Input(source_of(file_names(item), f"image{number + 1}"), item))
-    return inputs
+            sources.append(replace(source_of(file_names(item), f"image{number + 1}"), image=item))
+    return sources
 
 
 def with_companions(
-    inputs: Sequence[Input],
-    confounds: Sequence[PathLike] = (),
-    events: Sequence[PathLike] = (),
-    seeds: Sequence[PathLike] = (),
-    reference_region: PathLike | None = None,
-    transforms: Sequence[Step] = (),
-) -> list[Input]:
-    """Confounds and events go with the inputs in order, and the other files with all of them."""
-    shared = {
-        "seeds": [str(require_file(file)) for file in seeds],
-        "reference_region": str(require_file(reference_region)) if reference_region else None,
-        "transforms": [(str(require_file(file)), inverse) for file, inverse in transforms],
+    sources: Sequence[Source],
+    confounds: TableLike | Sequence[TableLike] = (),
+    events: TableLike | Sequence[TableLike] = (),
+    seeds: ImageLike = (),
+    reference_region: "ImageLike | None" = None,
+    transforms: Sequence[TransformLike] = (),
+) -> list[Source]:
+    """Add confounds and events to the sources in order, and the rest to all of them."""
+    shared: dict[str, Any] = {
+        "seeds": [_located(image) for image in as_list(seeds)],
+        "reference_region": _located(reference_region),
+        "transforms": [(_located(step), inverse) for step, inverse in as_steps(transforms)],
     }
-    changes: list[dict[str, Any]] = [shared.copy() for _ in inputs]
-    for name, tables in (
-        ("confounds", confounds),
-        ("events", list(events) * len(inputs) if len(events) == 1 else events),
-    ):
-        if tables and len(tables) != len(inputs):
+    changes = [shared.copy() for _ in sources]
+    for name, tables in ("confounds", as_list(confounds)), ("events", as_list(events)):
+        tables *= len(sources) if name == "events" and len(tables) == 1 else 1
+        if tables and len(tables) != len(sources):
             raise InputError(
-                f"There are {len(inputs)} inputs and {len(tables)} {name} files. Give one for each"
+                f"There are {len(sources)} inputs and {len(tables)} {name} files. Give one for each"
                 " input, in the same order."
             )
         for own, table in zip(changes, tables, strict=False):
-            own[name] = str(require_file(table))
-    return [
-        replace(item, source=replace(item.source, **own))
-        for item, own in zip(inputs, changes, strict=True)
-    ]
+            own[name] = _table(table, name)
+    return [replace(source, **own) for source, own in zip(sources, changes, strict=True)]
 
 
-def sources_from_files(files: Sequence[PathLike], **companions: Any) -> list[Source]:
-    return [item.source for item in with_companions(inputs_from(list(files)), **companions)]
-
-
-def hemisphere_pair(left: Any, right: Any) -> HemispherePair:
+def hemisphere_pair(left: ImageLike, right: ImageLike) -> HemispherePair:
     """Two images whose sides are stated, unless a file's name says otherwise."""
     for side, item in zip(HEMISPHERES, (left, right), strict=True):
-        if _paths(item) and (own := pairing_stem(item)[1]) not in (None, side):
+        if _paths(item) and (own := pairing_stem(str(item))[1]) not in (None, side):
             raise InputError(
-                f"left and right are swapped: {Path(item).name} is a {HEMISPHERE_WORDS[str(own)]}"
-                f" hemisphere, and stands as the {HEMISPHERE_WORDS[side]} one."
+                f"left and right are swapped: {Path(str(item)).name} is a"
+                f" {HEMISPHERE_WORDS[str(own)]} hemisphere, and stands as the"
+                f" {HEMISPHERE_WORDS[side]} one."
             )
     return HemispherePair(left, right)
 
 
-def read_inputs(
-    graph: Graph, inputs: Sequence[Input], settings: Settings, scratch: Path
-) -> Iterator[Signals]:
-    """Signals that are small enough for a whole cohort to be held at once."""
-    reader, last = SignalReader(graph, settings), None
-    for number, item in enumerate(inputs):
-        signals = reader.read(item.source, item.image)
-        signals = replace(signals, rows=signals.rows.astype(settings.precision, copy=False))
-        if signals.rows.nbytes > _LARGEST_KEPT:
-            signals = load_signals(save_signals(signals, scratch / f"signals{number}.npz"), graph)
-        if last is not None and np.array_equal(last, signals.placement.elements):
-            signals = replace(signals, placement=replace(signals.placement, elements=last))
-        last = signals.placement.elements
-        yield signals
+def _located(item: Item) -> Item | str:
+    """A path made absolute, or an object as it is."""
+    return str(require_file(item)) if isinstance(item, str | os.PathLike) else item
+
+
+def _table(table: TableLike, name: str) -> str | Table:
+    if isinstance(table, str | os.PathLike):
+        return str(require_file(table))
+    if not isinstance(table, pd.DataFrame | np.ndarray):
+        raise InputError(f"{name} must be a path or a DataFrame, not {type(table).__name__}.")
+    named = pd.DataFrame(table).rename(columns=lambda c: c if isinstance(c, str) else f"column_{c}")
+    return replace(as_table(named.reset_index(drop=True)), path=Path(f"the table of {name}"))
 
 
 def _paths(item: Any) -> list[Path]:
@@ -151,3 +139,71 @@ def _hemisphere_in_memory(image: Any) -> str | None:
     return stated or (
         split_hemisphere(split_extension(names[0])[0])[1] if names and is_surface else None
     )
+
+
+def paired(paths: list[Path]) -> list[tuple[str, list[Path]]]:
+    """Hemispheres pair by stem within a folder, or in folders named after them."""
+    paths = _one_of_each_image(paths)
+    marks = {path: pairing_stem(path) for path in paths}
+    groups = {path: [path] for path in paths}
+    for folder_of in (lambda path: path.parent), _folder_without_hemisphere:
+        alone: dict[Any, list[Path]] = {}
+        for path, group in groups.items():
+            if len(group) == 1 and marks[path][1]:
+                alone.setdefault((marks[path][0], folder_of(path)), []).append(path)
+        for first, *others in alone.values():
+            # Too many for one pair are joined all the same, to be refused when they are opened.
+            if any(marks[other][1] != marks[first][1] for other in others):
+                groups[first] += [groups.pop(other)[0] for other in others]
+    return [(marks[path][0], group) for path, group in groups.items()]
+
+
+def distinct_names(inputs: Sequence[tuple[str, list[Path]]]) -> list[tuple[str, list[str]]]:
+    """Each input's stem, and how to cite its files if their names do not tell it from another.
+
+    A shared stem gains the folders that differ, then a number. Some file systems ignore case.
+    """
+    sharing: dict[str, list[int]] = {}
+    for index, (stem, _) in enumerate(inputs):
+        sharing.setdefault(stem.casefold(), []).append(index)
+    taken = {stem for stem, indices in sharing.items() if len(indices) == 1}
+    names: list[tuple[str, list[str]]] = [(stem, []) for stem, _ in inputs]
+    for indices in (indices for indices in sharing.values() if len(indices) > 1):
+        firsts = [inputs[index][1][0] for index in indices]
+        root = os.path.commonpath([file.parent for index in indices for file in inputs[index][1]])
+        for index, folders in zip(indices, _telling_folders(firsts), strict=True):
+            stem = base = f"{folders}_{inputs[index][0]}"
+            number = 1
+            while stem.casefold() in taken:
+                number += 1
+                stem = f"{base}_{number}"
+            taken.add(stem.casefold())
+            names[index] = stem, [file.relative_to(root).as_posix() for file in inputs[index][1]]
+    return names
+
+
+def _telling_folders(files: list[Path]) -> list[str]:
+    """``s2`` for ``s2.feat/stats/cope1.nii.gz`` among other people's."""
+    if len({file.parent.name for file in files}) == len(files):
+        return [file.parent.name for file in files]
+    folders = [_folder_without_hemisphere(file).parts for file in files]
+    counts = Counter(part for parts in folders for part in set(parts))
+    return [
+        "_".join(re.sub(r"\.g?feat$", "", part) for part in parts[1:] if counts[part] < len(files))
+        or file.parent.name
+        for parts, file in zip(folders, files, strict=True)
+    ]
+
+
+def _one_of_each_image(paths: list[Path]) -> list[Path]:
+    """A wildcard finds both the header and the data of an image in two files."""
+    images: dict[Any, Path] = {}
+    for path in paths:
+        stem, extension = split_extension(path)
+        family = next((f for f in _SPLIT_FORMATS if extension in f), None)
+        images.setdefault((path.parent, stem, family) if family else path, path)
+    return list(images.values())
+
+
+def _folder_without_hemisphere(path: Path) -> Path:
+    return Path(*(part for part in path.parent.parts if not _HEMISPHERE_FOLDER.fullmatch(part)))

@@ -1,13 +1,23 @@
-"""From PET's frames to one map: the window, and the mean over it."""
+"""From PET's frames to one map: the mean over a window, and SUVR by a reference region."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..errors import InputError, warn
+from ..graphs.masks import mask_anatomy
+from ..io.image import Image
+from ..io.names import space_label
+from ..io.opening import ImageLike, name_of
+from ..io.surfaces import Vertices
+from ..io.transforms import Step
+from .coverage import interpolate, other_space
 from .missing import is_empty
-from .timing import sidecar_numbers
+from .sampling import make_sampler
+from .sidecar import sidecar_numbers
 
 _SLACK_SECONDS = 1
 
@@ -90,3 +100,31 @@ def mean_of_frames(
     if lost:
         warn(f"{stem}: {len(lost)} empty frame(s) were left out, the first being frame {lost[0]}.")
     return total / (1 - weights[lost].sum())
+
+
+def reference_weights(
+    image: Image, region: ImageLike, labels: Sequence[int] | None, transforms: Sequence[Step] = ()
+) -> sparse.csr_array:
+    """Samples the image at each voxel of the region, to which any ``transforms`` lead from it."""
+    if isinstance(image.canvas, Vertices):
+        raise InputError("SUVR needs PET as a volume or CIFTI. Give that, or scale it beforehand.")
+    wanted = space_label(name_of(region))
+    if not transforms and (own := other_space(image, wanted)):
+        raise InputError(
+            f"it is in space {own} and {Path(name_of(region)).name} in {wanted}. Give a"
+            " region in its space."
+        )
+    return make_sampler(image.canvas, mask_anatomy(region, labels), transforms).weights
+
+
+def reference_uptake(weights: sparse.csr_array, data: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """The region's mean in each map."""
+    covered, values = interpolate(weights, data, valid)
+    if covered.mean() < 0.5 or not (values.mean(axis=1) > 0).all():
+        raise InputError(
+            f"it covers {covered.mean():.0%} of the reference region, or has no positive uptake"
+            " there. Check that the region is in its space."
+        )
+    if covered.mean() < 0.9:
+        warn(f"Only {covered.mean():.0%} of the reference region has data.")
+    return np.asarray(values.mean(axis=1))

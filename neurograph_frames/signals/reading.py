@@ -1,33 +1,45 @@
 """From an image to ``Signals``: sampled, cleaned or averaged, and centred."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
-from ..errors import warn
+from ..errors import held_warnings, warn
 from ..graphs.graph import Graph
 from ..graphs.masks import mask_anatomy
 from ..io.files import naming_file
-from ..io.image import Image
+from ..io.image import Image, array_image
+from ..io.matrices import Rows
 from ..io.names import bids_suffix
+from ..io.scratch import Scratch
 from ..io.volumes import Grid
 from ..resources import require_memory
 from ..settings import Settings, flag_name
+from ..spectral.eigen import check_exact_size
 from . import coverage, missing
 from .cleaning import Cleaner, make_cleaner
-from .pet import frame_weights, mean_of_frames
-from .reference import reference_uptake, reference_weights
+from .pet import frame_weights, mean_of_frames, reference_uptake, reference_weights
 from .sampling import Sampler, make_sampler, open_for
 from .scrubbing import on_acquisition_clock
-from .seeds import read_parcels, seed_maps
+from .seeds import open_labels, read_parcels, seed_maps
+from .sidecar import repetition_time, start_time
 from .signal_type import SERIES_SETTINGS, signal_type
 from .signals import Signals, center_rows
 from .source import Source
-from .timing import repetition_time, start_time
+
+
+def read_sources(graph: Graph, sources: Sequence[Source], settings: Settings) -> list[Signals]:
+    """Read each source onto the graph."""
+    if settings.exact:
+        check_exact_size(graph)
+    reader = SignalReader(graph, settings)
+    return [reader.kept(reader.read(source)) for source in sources]
 
 
 class SignalReader:
@@ -36,16 +48,47 @@ class SignalReader:
     def __init__(self, graph: Graph, settings: Settings) -> None:
         self.graph, self.settings = graph, settings
         self._last_sampler: tuple[str, Sampler] | None = None
+        self._last_elements, self._scratch = np.empty(0), Scratch()
 
-    def read(self, source: Source, given: Any = None) -> Signals:
-        image = open_for(
-            self.graph.anatomy, source.files if given is None else given, self.settings.variable
-        )
+    def read(self, source: Source) -> Signals:
+        """Read an image. Several maps in it are read on the vertices that all of them cover."""
+        image = open_for(self.graph.anatomy, source.opened, self.settings.variable)
         with naming_file(image.name):
-            return self._read(source, image)
+            kind = signal_type(source, image, self.settings)
+            return self._read(source, image, kind, self._sampler(source, image))
 
-    def _read(self, source: Source, image: Image) -> Signals:
-        kind = signal_type(source, image, self.settings)
+    def read_samples(self, source: Source, is_stack: bool) -> Iterator[Signals | None]:
+        """Read each map of an image by itself, or a whole time series or PET scan as one.
+
+        A map of a stack or an array that covers too little gives None.
+        """
+        image = open_for(self.graph.anatomy, source.opened, self.settings.variable)
+        with naming_file(image.name):
+            kind = signal_type(source, image, self.settings, is_stack)
+            sampler = self._sampler(source, image)
+            if kind != "maps" or (image.n_volumes == 1 and not isinstance(image.canvas, Rows)):
+                yield self.kept(self._read(source, image, kind, sampler))
+                return
+            for volume, values in enumerate(chain.from_iterable(image.read(slice(None)))):
+                one = array_image(image.name, image.canvas, values[None], step=image.step)
+                named = replace(source, stem=f"{source.stem}, volume {volume},")
+                try:
+                    signals = self.kept(self._read(named, one, kind, sampler))
+                except coverage.TooLittleCoverage as error:
+                    warn(f"{named.stem} was not measured: {error.message}")
+                    yield None
+                else:
+                    yield replace(signals, source=source, volumes=np.array([volume]))
+
+    def kept(self, signals: Signals) -> Signals:
+        """The same signals, stored so that a whole cohort's can be held at once."""
+        if not np.array_equal(self._last_elements, signals.placement.elements):
+            self._last_elements = signals.placement.elements
+        placement = replace(signals.placement, elements=self._last_elements)
+        rows = self._scratch.keep(signals.rows, self.settings.precision)
+        return replace(signals, rows=rows, placement=placement)
+
+    def _read(self, source: Source, image: Image, kind: str, sampler: Sampler) -> Signals:
         _report_unused(source, kind, self.settings)
         if kind == "timeseries" and (source.outliers or source.n_dropped):
             image = on_acquisition_clock(image, source.outliers, source.n_dropped or 0)
@@ -56,9 +99,8 @@ class SignalReader:
             "tr": tr if kind == "timeseries" else None,
             "start_time": start_time(source.metadata),
             "volume_names": list(image.volume_names) if kind == "maps" else [],
-            "units": "SUVR" if source.reference_region else source.metadata.get("Units"),
+            "units": source.metadata.get("Units") if source.reference_region is None else "SUVR",
         }
-        sampler = self._sampler(source, image)
         temporal_mean = parcels = None
         if kind == "timeseries":
             covered, rows, cleaner = self._series(source, image, sampler, tr)
@@ -68,20 +110,13 @@ class SignalReader:
                 "n_censored": image.n_volumes - len(volumes),
             }
         else:
-            covered, rows, volumes = self._maps(source, image, sampler, kind == "pet")
+            covered, rows, volumes, empty = self._maps(source, image, sampler, kind == "pet")
+            details["background_as_data"] = empty
         if source.seeds:
-            parcels = read_parcels(
-                self.graph,
-                covered,
-                source.seeds,
-                self.settings.ignore_space,
-                source.seed_transforms,
-            )
-            rows, temporal_mean, volumes = (
-                seed_maps(rows, parcels),
-                None,
-                np.arange(len(parcels.names)),
-            )
+            labels, is_lenient = list(open_labels(source.seeds)), self.settings.ignore_space
+            parcels = read_parcels(self.graph, covered, labels, is_lenient, source.seed_transforms)
+            rows, temporal_mean = seed_maps(rows, parcels), None
+            volumes = np.arange(len(rows))
             details |= {"signal_type": "seeds", "n_volumes": len(rows), "tr": None}
             details |= {"volume_names": parcels.names, "units": "Pearson's r"}
         amounts = center_rows(self.graph.restrict(covered), rows)
@@ -92,18 +127,8 @@ class SignalReader:
                 f"{source.stem}: skipped {details['n_skipped']} signal(s) that are"
                 " zero or constant."
             )
-        return Signals(
-            self.graph,
-            source,
-            covered,
-            sampler.placement,
-            rows,
-            amounts,
-            temporal_mean,
-            volumes,
-            details,
-            parcels,
-        )
+        values = rows, amounts, temporal_mean, volumes, details, parcels
+        return Signals(self.graph, source, covered, sampler.placement, *values)
 
     def _sampler(self, source: Source, image: Image) -> Sampler:
         if not (source.transforms or self.settings.ignore_space):
@@ -130,11 +155,14 @@ class SignalReader:
 
     def _maps(
         self, source: Source, image: Image, sampler: Sampler, is_pet: bool
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The covered vertices, their values in the maps that have data, and those maps."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """The covered vertices, their values in the maps that have data, and those maps.
+
+        Last comes the share of the graph where an empty background counts as data.
+        """
         settings, n_vertices = self.settings, self.graph.n_vertices
         weights, needed = sampler.compacted
-        if source.reference_region:
+        if source.reference_region is not None:
             region = reference_weights(
                 image,
                 source.reference_region,
@@ -151,13 +179,20 @@ class SignalReader:
         volumes = coverage.present_volumes(data)
         valid = coverage.elements_with_data(data, volumes, is_series=False)
         valid &= _in_brain(source, image, needed)
-        own = weights[:n_vertices] if source.reference_region else weights
+        own = weights if source.reference_region is None else weights[:n_vertices]
         covered, rows = self._interpolate(source, own, data, valid)
         rows = rows[volumes]
         missing.report_zeros(source.stem, rows, image.step, background)
-        if source.reference_region:
+        if source.reference_region is not None:
             rows /= reference_uptake(weights[n_vertices:], data[volumes], valid)[:, None]
-        return covered, rows, volumes
+        empty = np.zeros(len(needed), bool)
+        has_zeros = missing.is_marked(data, 0, image.step).any()
+        if has_zeros and settings.missing_value is None and background is None:
+            with held_warnings():
+                sought = missing.Background(image, self.graph.anatomy, sampler, is_pet)
+                without = self._map_values(source, image, needed, is_pet, sought)
+            empty = valid & np.isnan(without[volumes]).any(axis=0)
+        return covered, rows, volumes, float((own @ empty > 0).mean())
 
     def _map_values(
         self,
@@ -187,7 +222,9 @@ class SignalReader:
             row[:] = np.where(background.find(volume, needed)[needed], np.nan, volume[needed])
         return data
 
-    def _gather(self, source: Source, image: Image, needed: np.ndarray, dtype: Any) -> np.ndarray:
+    def _gather(
+        self, source: Source, image: Image, needed: np.ndarray, dtype: DTypeLike
+    ) -> np.ndarray:
         data, value = image.gather(needed, dtype), self.settings.missing_value
         if not (value is None or isinstance(value, str)):
             marked = missing.is_marked(data, value, image.step)
@@ -212,11 +249,11 @@ def _in_brain(source: Source, image: Image, needed: np.ndarray) -> np.ndarray:
 
 def _report_unused(source: Source, kind: str, settings: Settings) -> None:
     """A setting that does nothing often means that a file was not read as its user thinks."""
-    is_bold = bids_suffix(source.files[0] if source.files else "") == "bold"
+    is_bold = bids_suffix(source.name) == "bold"
     unused = list(SERIES_SETTINGS) if kind == "maps" else []
     if not (is_bold or "FrameTimesStart" in source.metadata):
         unused.append("pet_window")
-    if not (is_bold or source.reference_region):
+    if not is_bold and source.reference_region is None:
         unused.append("reference_labels")
     for name in filter(partial(getattr, settings), unused):
         needs = {

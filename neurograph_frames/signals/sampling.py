@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,10 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..graphs.anatomy import LEFT, RIGHT, Anatomy, RegionAnatomy, SurfaceAnatomy, VoxelAnatomy
+from ..graphs.graph import Graph
 from ..graphs.interpolation import grid_coordinates, interpolation_matrix
 from ..io.cifti import CiftiParcels, Greyordinates
+from ..io.files import naming_file
 from ..io.image import Canvas, Image, Volumes
 from ..io.matrices import Rows
 from ..io.named_rows import NamedRows, named_signals
@@ -24,6 +27,7 @@ from ..io.surfaces import Vertices
 from ..io.tables import as_table, column_key
 from ..io.transforms import Step, pull_points
 from ..io.volumes import Grid
+from ..resources import require_memory
 from .coverage import compact
 
 _TABLES = (".tsv", ".csv", ".txt")
@@ -63,7 +67,9 @@ class Placement:
             volume[targets] = values
             return volume
 
-        return replace(volumes, values=map(painted, volumes.values))
+        given, present = iter(volumes.values), set(volumes.present or range(volumes.count))
+        values = (painted(next(given)) if n in present else blank for n in range(volumes.count))
+        return replace(volumes, values=values, present=None)
 
 
 def image_in_memory(canvas: Canvas, anatomy: Anatomy, volumes: Volumes) -> Any:
@@ -248,3 +254,20 @@ def _onto_own_greyordinates(canvas: Greyordinates, elements: np.ndarray) -> Samp
     shared = np.unique(elements[elements >= 0])
     positions = np.where(elements >= 0, np.searchsorted(shared, elements), -1)
     return replace(_direct(canvas, elements), placement=Placement(canvas.subset(shared), positions))
+
+
+def read_written(
+    graph: Graph, files: Sequence[Path], n_volumes: int | None = None
+) -> tuple[np.ndarray, Placement]:
+    """Read back the first volumes, or all, as (n_volumes, n_vertices) with NaN for missing."""
+    image = open_for(graph.anatomy, files)
+    with naming_file(image.name):
+        sampler = make_sampler(image.canvas, graph.anatomy)
+        if not sampler.is_direct:
+            raise InputError("it is no longer on the graph's grid. Run the analysis again.")
+        elements, count = sampler.nearest, min(n_volumes or image.n_volumes, image.n_volumes)
+        require_memory(4 * count * len(elements), "Reading it")
+        volumes = islice(chain.from_iterable(image.read(np.maximum(elements, 0))), count)
+        values = np.fromiter(volumes, np.dtype((np.float32, (len(elements),))), count)
+    values[:, elements < 0] = np.nan
+    return values, sampler.placement

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,8 +11,10 @@ import numpy as np
 from ..errors import InputError
 from ..graphs.graph import Graph
 from ..io.files import naming_file
+from ..io.image import Image, array_image
 from ..io.names import sidecar_path
-from ..io.opening import open_image
+from ..io.opening import ImageLike, open_image
+from ..io.surfaces import Vertices
 from ..io.tables import read_table
 from ..io.transforms import Step
 from ..limits import MAX_VOLUMES, check_limit
@@ -33,18 +35,30 @@ class Parcels:
     networks: list[str]
 
 
+def open_labels(sources: Sequence[ImageLike]) -> Iterator[Image]:
+    """Open label images. A SurfaceImage gives two, as each hemisphere numbers its own parcels."""
+    for image in map(open_image, sources):
+        canvas = image.canvas
+        if not isinstance(canvas, Vertices) or len(canvas.counts) == 1:
+            yield image
+            continue
+        for side, count in canvas.counts.items():
+            values = image.gather()[:, canvas.span(side)]
+            yield array_image(f"image_hemi-{side}", Vertices({side: count}), values)
+
+
 def read_parcels(
     graph: Graph,
     covered: np.ndarray,
-    files: Sequence[str],
+    images: Sequence[Image],
     ignore_space: bool,
     transforms: Sequence[Step] = (),
 ) -> Parcels:
     """The parcels that have a covered vertex, from one label image or one for each hemisphere."""
     membership = np.full(int(covered.sum()), -1)
     found: list[tuple[str, str, str]] = []
-    for file in files:
-        image = open_image(file)
+    for image in images:
+        file = image.name
         with naming_file(file):
             if not (ignore_space or transforms):
                 check_space(graph, image, "resample the seeds to it")
@@ -73,7 +87,7 @@ def read_parcels(
             )
     if not found:
         raise InputError(
-            f"{files[0]}: no parcel lies on the graph. Give labels in the graph's space."
+            f"{images[0].name}: no parcel lies on the graph. Give labels in the graph's space."
         )
     counts = Counter(name for name, _, _ in found)
     names = [name if counts[name] == 1 else f"{name} ({file})" for name, _, file in found]

@@ -1,4 +1,4 @@
-"""The sidecar values that we use, under today's BIDS names."""
+"""The sidecar values that we use, under today's BIDS names, and the times that they give."""
 
 import os
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..io.files import PathLike
 from ..io.names import bids_suffix, sidecar_path
 from ..io.text import lookup, read_json
@@ -24,6 +25,8 @@ _OLDER_NAMES = {
     "FrameDuration": ("FrameDurations",),
 }
 _SECONDS = {"s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60}
+
+_LONGEST_TR = 30.0
 
 
 def read_sidecar(file: PathLike) -> dict[str, Any]:
@@ -82,3 +85,45 @@ def _frame_table(content: Mapping[str, Any]) -> tuple[list[float], list[float]] 
     except (AttributeError, KeyError, TypeError, ValueError):
         return None
     return starts.tolist(), durations.tolist()
+
+
+def repetition_time(
+    given: float | None, metadata: Mapping[str, Any], header: float | None
+) -> float | None:
+    """In seconds: as given, else the sidecar's, else the header's. None if implausible."""
+    stated = sidecar_numbers(metadata, "RepetitionTime")
+    if stated is None and (times := sidecar_numbers(metadata, "VolumeTiming")) is not None:
+        # Volumes that were taken at listed times have a TR only if those are evenly spaced.
+        steps = np.diff(times)
+        header = float(steps.mean()) if len(steps) and np.ptp(steps) < 1e-2 else None
+    found = header if stated is None else float(stated[0])
+    return given or (found if found is not None and 0 < found <= _LONGEST_TR else None)
+
+
+def start_time(metadata: Mapping[str, Any]) -> float:
+    """When the first volume was taken, on the clock of the events."""
+    stated = (sidecar_numbers(metadata, key) for key in ("StartTime", "VolumeTiming"))
+    return next((float(times[0]) for times in stated if times is not None), 0.0)
+
+
+def require_tr(tr: float | None, purpose: str) -> float:
+    if tr is None:
+        raise InputError(
+            f"{purpose} needs the repetition time (TR),"
+            f" which is missing or above {_LONGEST_TR:g} s, as one in milliseconds would be."
+            " Give --tr, or RepetitionTime in the sidecar, in seconds."
+        )
+    return tr
+
+
+def sidecar_numbers(metadata: Mapping[str, Any], key: str) -> np.ndarray | None:
+    value = metadata.get(key)
+    if value is None or value == "n/a":
+        return None
+    try:
+        numbers = np.array([float(str(item)) for item in np.ravel(value)])
+    except ValueError:
+        numbers = np.array([])
+    if not len(numbers) or not np.isfinite(numbers).all():
+        raise InputError(f"{key} in its sidecar is {value!r}. Write it as seconds, like 2.5.")
+    return numbers

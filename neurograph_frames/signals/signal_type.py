@@ -19,13 +19,16 @@ _MAP_WORD = re.compile(
 _SERIES_WORD = re.compile(r"(?<![a-z])(bold|rest|fmri|func|errts|timeseries)(?![a-z])")
 
 
-def signal_type(source: Source, image: Image, settings: Settings) -> str:
-    """``pet``, ``timeseries`` or ``maps``. A guess is reported, and a contradiction refused."""
+def signal_type(source: Source, image: Image, settings: Settings, is_stack: bool = False) -> str:
+    """Say ``pet``, ``timeseries`` or ``maps``. A guess is reported, and a contradiction refused.
+
+    With ``is_stack``, volumes are maps where nothing but a guess would make them a time series.
+    """
     kind = settings.signal_type
-    needs_series = bool(source.confounds or source.events or source.seeds)
+    needs_series = bool(source.seeds) or (source.confounds, source.events) != (None, None)
     if kind == "auto":
         is_meant = needs_series or any(getattr(settings, n) for n in (*SERIES_SETTINGS, "tr"))
-        kind, doubt = likely_type(image, source.metadata, is_meant)
+        kind, doubt = likely_type(image, source.metadata, is_meant, is_stack)
         if doubt:
             warn(f"{source.stem} was read as {_READINGS[kind].format(doubt)}")
     if kind != "timeseries" and needs_series:
@@ -33,7 +36,7 @@ def signal_type(source: Source, image: Image, settings: Settings) -> str:
             "confounds, events and seeds need a time series."
             " If it is one, give --signal-type timeseries."
         )
-    if kind == "timeseries" and source.reference_region:
+    if kind == "timeseries" and source.reference_region is not None:
         raise InputError(
             "a reference region needs PET or maps. If it is dynamic PET,"
             " list FrameTimesStart and FrameDuration in its JSON sidecar."
@@ -53,7 +56,10 @@ _READINGS = {
 
 
 def likely_type(
-    image: Image, metadata: Mapping[str, Any], has_series_options: bool = False
+    image: Image,
+    metadata: Mapping[str, Any],
+    has_series_options: bool = False,
+    is_stack: bool = False,
 ) -> tuple[str, str | None]:
     """The type by the surest clue, and that clue if it leaves a doubt."""
     suffix = bids_suffix(image.name)
@@ -74,4 +80,6 @@ def likely_type(
         return "timeseries", None
     if word := _SERIES_WORD.search(name):
         return "timeseries", None if image.is_series else f"its name has {word[0]!r}"
+    if is_stack and image.is_guess:
+        return "maps", None
     return by_header, image.clue if image.is_guess else None

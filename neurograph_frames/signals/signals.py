@@ -1,4 +1,4 @@
-"""An input as signals on a graph, and its form on disk between stages."""
+"""An input as signals on a graph, and its form on disk between Nipype's nodes."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -127,13 +127,13 @@ class Signals:
 
     def write_per_signal(self, values: Iterable[np.ndarray], base: Path) -> list[Path]:
         """Write one map for each signal, at its place in the input. Censored volumes are NaN."""
-        remaining, kept, count = iter(values), set(self.volumes.tolist()), self.details["n_volumes"]
-        blank = np.full(self.covered.sum(), np.nan)
-        padded = (next(remaining) if volume in kept else blank for volume in range(count))
-        volumes = Volumes(
-            padded, count, self.is_series, self.details["tr"], self.details["volume_names"]
-        )
-        return self.placement.write(base, self.covered, volumes)
+        return self.placement.write(base, self.covered, in_input_order(self, values))
+
+
+def in_input_order(signals: Signals, values: Iterable[np.ndarray]) -> Volumes:
+    """One map for each signal, with the input's count of volumes, their timing and their names."""
+    count, tr, names = (signals.details[key] for key in ("n_volumes", "tr", "volume_names"))
+    return Volumes(values, count, signals.is_series, tr, names, signals.volumes.tolist())
 
 
 def center_rows(graph: Graph, rows: np.ndarray) -> np.ndarray:
@@ -148,6 +148,7 @@ def center_rows(graph: Graph, rows: np.ndarray) -> np.ndarray:
 
 
 def save_signals(signals: Signals, path: Path) -> Path:
+    """Write signals for a later node."""
     content = {f.name: getattr(signals, f.name) for f in fields(signals) if f.name != "whole_graph"}
     content |= {
         "source": signals.source.as_dict(),

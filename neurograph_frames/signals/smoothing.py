@@ -23,19 +23,18 @@ from ..io.names import (
     split_hemisphere,
     with_hemisphere,
 )
-from ..io.opening import file_names
+from ..io.opening import ImageLike, file_names
 from ..io.surfaces import Vertices
 from ..io.text import write_json
-from ..io.transforms import as_steps
+from ..io.transforms import TransformLike, as_steps
 from ..settings import Settings
 from ..spectral.filtering import smooth
 from .coverage import ENOUGH_WEIGHT, check_coverage, check_space
-from .inputs import inputs_from
+from .inputs import sources_from
 from .missing import AUTO, Background, is_marked, report_unmatched, report_zeros
 from .sampling import image_in_memory, make_sampler, open_for
-from .sidecar import read_sidecar
+from .sidecar import read_sidecar, repetition_time
 from .signal_type import likely_type
-from .timing import repetition_time
 
 _BLOCK_BYTES = 2**27
 
@@ -45,14 +44,14 @@ _Marked = tuple[np.ndarray, np.ndarray]
 
 def smooth_image(
     graph: Graph,
-    image: Any,
+    image: ImageLike,
     tau: float,
     output: PathLike | None = None,
     *,
-    transforms: Sequence[Any] = (),
+    transforms: Sequence[TransformLike] = (),
     ignore_space: bool = False,
     missing_value: float | str | None = None,
-) -> Any:
+) -> ImageLike:
     """Smooth an image along a graph, so that nothing leaks across a sulcus or out of a tract.
 
     What lies outside the graph stays as it was. An image on another grid is first resampled.
@@ -88,7 +87,7 @@ def smooth_image(
     True
     """
     missing_value = Settings(missing_value=missing_value).missing_value
-    graph, transforms, inputs = as_graph(graph), as_steps(transforms), inputs_from(image)
+    graph, transforms, inputs = as_graph(graph), as_steps(transforms), sources_from(image)
     if len(inputs) > 1:
         if output is not None:
             raise InputError(
@@ -99,12 +98,7 @@ def smooth_image(
             "ignore_space": ignore_space,
             "missing_value": missing_value,
         }
-        return [
-            smooth_image(
-                graph, item.source.files if item.image is None else item.image, tau, **options
-            )
-            for item in inputs
-        ]
+        return [smooth_image(graph, source.opened, tau, **options) for source in inputs]
     opened, files = open_for(graph.anatomy, image), file_names(image)
     stem, extension = split_extension(output or "")
     if output is not None:
@@ -223,7 +217,7 @@ def _resampled(
     return result
 
 
-def _refuse_overwriting(base: Path, inputs: list[Any]) -> None:
+def _refuse_overwriting(base: Path, inputs: list[str]) -> None:
     """Neither an image nor its sidecar may replace an input's."""
     stems = {base.name, *(with_hemisphere(base.name, side) for side in HEMISPHERES)}
     for file in map(Path, inputs):

@@ -1,28 +1,32 @@
-"""One input of an analysis, with the files that go with it."""
+"""One input of an analysis, with what goes with it."""
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..io.files import PathLike
+from ..io.opening import ImageLike
+from ..io.tables import Table
 from ..io.transforms import Step
 from .scrubbing import scrubbing_of
 from .sidecar import read_sidecar
 
+_IN_MEMORY = "in memory"
+
 
 @dataclass(frozen=True)
 class Source:
-    """Plain values only, so that Nipype can notice when any of the files changes."""
+    """One image or pair of hemispheres, and what goes with it. Each is a path or an object."""
 
     files: Sequence[str]
     stem: str
     metadata: dict[str, Any] = field(default_factory=dict)
-    confounds: str | None = None
-    events: str | None = None
+    confounds: str | Table | None = None
+    events: str | Table | None = None
     brain_mask: str | None = None
-    seeds: Sequence[str] = ()
-    reference_region: str | None = None
+    seeds: Sequence[ImageLike] = ()
+    reference_region: "ImageLike | None" = None
     transforms: Sequence[Step] = ()
     uris: Sequence[str] = ()
     """How sidecars cite the files, where that is not by name."""
@@ -37,9 +41,27 @@ class Source:
     has_empty_background: bool = False
     """Whether the pipeline is known to write 0 where it has no estimate."""
 
+    image: "ImageLike | None" = None
+    """What to open, if not simply the files."""
+
     def as_dict(self) -> dict[str, Any]:
-        values = asdict(self).items()
-        return {k: v for k, v in values if v or (k == "n_dropped" and v is not None)}
+        """Plain values, for records and for Nipype's cache. An object is only marked as such."""
+        values = {name: _plain(value) for name, value in vars(self).items()}
+        kept = "files", *["n_dropped"] * (self.n_dropped is not None)
+        return {name: value for name, value in values.items() if value or name in kept}
+
+    @property
+    def is_on_disk(self) -> bool:
+        return repr(_IN_MEMORY) not in repr(self.as_dict())
+
+    @property
+    def opened(self) -> ImageLike:
+        return self.files if self.image is None else self.image
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return self.files[0] if self.files else self.stem
 
     @property
     def citations(self) -> list[str]:
@@ -52,3 +74,9 @@ def source_of(files: Sequence[PathLike], stem: str) -> Source:
     if not names or not os.path.exists(names[0]):
         return Source(names, stem)
     return Source(names, stem, read_sidecar(names[0]), **scrubbing_of(names[0]))
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, str | int | dict | None) else _IN_MEMORY

@@ -4,18 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..aliases import also_called
 from ..errors import InputError
 from ..limits import check_band_count
 from .chebyshev import from_angle, to_angle
 from .energy import Energy, pool_energies
 from .equalizing import equal_energy_frame
 from .frame import Frame, bspline_frame, meyer_frame, sosks57
-from .kernels import EQUAL_ENERGY_GAMMA
-from .warp import Warp
+from .kernels import EQUAL_ENERGY_GAMMA, Warp
 
 _PUBLISHED_BANDS = 100
 
 
+@also_called("bands", "n_bands")
 def design_frame(
     energy: Energy,
     n_bands: int | None = None,

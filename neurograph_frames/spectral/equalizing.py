@@ -11,8 +11,7 @@ from .chebyshev import from_angle, to_angle
 from .energy import Energy
 from .estimation import MOMENTS_PER_BAND, MOST_MOMENTS
 from .frame import Frame, meyer_frame
-from .kernels import EQUAL_ENERGY_GAMMA
-from .warp import Warp
+from .kernels import EQUAL_ENERGY_GAMMA, Warp
 
 _MOST_STEPS = 100
 _PATIENCE = 8

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..aliases import also_called
 from ..errors import InputError
 from ..limits import check_band_count
 from .chebyshev import from_angle
-from .kernels import PUBLISHED_GAMMA, bspline_kernels, meyer_kernels
-from .warp import Warp, multiresolution_warp
+from .kernels import PUBLISHED_GAMMA, Warp, bspline_kernels, meyer_kernels, multiresolution_warp
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,6 +114,7 @@ class Frame:
         return np.array([0, *(np.interp(0.5, row, grid) for row in passed), self.lmax])
 
 
+@also_called("bands", "n_bands")
 def meyer_frame(n_bands: int, lmax: float, gamma: float = PUBLISHED_GAMMA) -> Frame:
     """Make smooth bands of equal width, which ignore the signals.
 
@@ -139,6 +140,7 @@ def meyer_frame(n_bands: int, lmax: float, gamma: float = PUBLISHED_GAMMA) -> Fr
     return Frame("meyer", n_bands, lmax, gamma)
 
 
+@also_called("bands", "n_bands")
 def bspline_frame(n_bands: int, lmax: float, degree: int = 3) -> Frame:
     """Make many evenly spaced, overlapping bands, to see a spectrum in detail.
 
@@ -164,6 +166,7 @@ def bspline_frame(n_bands: int, lmax: float, degree: int = 3) -> Frame:
     return Frame("bspline", n_bands, lmax, degree)
 
 
+@also_called("bands", "n_bands")
 def sosks57(
     n_bands: int = 57, n_lower: int = 20, pivot: float | None = None, lmax: float = 2.0
 ) -> Frame:

@@ -13,7 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from ..resources import available_memory, map_threads
-from .bank import FilterBank
+from .filtering import interval_polynomials
+from .frame import Frame
 from .laplacian import Laplacian
 from .plain import doubled_operator, run_plainly
 from .recurrence import choose_runner
@@ -24,6 +25,26 @@ _BATCH_BYTES = 2**28
 
 _known_changes: WeakKeyDictionary[Laplacian, dict[tuple[float, str], sparse.coo_array]]
 _known_changes = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class FilterBank:
+    """The kernels and then, if wanted, their squares, so that one recurrence serves both."""
+
+    frame: Frame
+    tolerance: float
+    max_order: int
+    with_squares: bool = False
+
+    def polynomials(self, lmax: float) -> np.ndarray:
+        fits = [
+            interval_polynomials(self.frame, lmax, self.tolerance, self.max_order, squared)
+            for squared in (False, True)[: 1 + self.with_squares]
+        ]
+        longest = max(fit.order for fit in fits)
+        return np.vstack(
+            [np.pad(fit.coefficients, ((0, 0), (0, longest - fit.order))) for fit in fits]
+        )
 
 
 @dataclass(frozen=True)
@@ -100,7 +121,7 @@ def _rung(whole: Laplacian, lmax: float) -> float:
 def _changes(
     whole: Laplacian, pieces: Sequence[Piece], lmax: float, precision: str
 ) -> dict[Laplacian, sparse.coo_array]:
-    """Kept for as long as a piece's graph lives, since each stage needs them again."""
+    """Kept for as long as a piece's graph lives, since each step needs them again."""
     key = lmax, precision
     if new := {p.graph: p for p in pieces if key not in _known_changes.setdefault(p.graph, {})}:
         own = doubled_operator(whole, lmax, precision).astype(float)

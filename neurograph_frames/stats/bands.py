@@ -1,7 +1,7 @@
 """The frame that the settings ask for, and what is told of its bands."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,33 +14,26 @@ from ..graphs.graph import Graph
 from ..graphs.plane_waves import waves_centred_on
 from ..graphs.wavelengths import Wavelengths, wavelengths_of
 from ..io.frames import frame_content
-from ..io.sidecars import write_table
-from ..io.text import write_json
-from ..settings import Settings
+from ..settings import Settings, check_given_frame
 from ..spectral.design import design_frame, frame_with_edges
 from ..spectral.energy import Energy
 from ..spectral.filtering import interval_polynomials
 from ..spectral.frame import Frame
 
-DESIGN_SETTINGS = (
-    "bands",
-    "band_edges",
-    "design",
-    "energy_fraction",
-    "noise_floor",
-    "merge_lowest",
-    "merge_top",
-)
 _STEPS = 4096
 _MARGIN = 0.1
 """Of a band's width, on a log scale: its stated wavelength is not moved closer to an edge."""
 
 
 @dataclass(frozen=True)
-class FrameFiles:
-    frame_file: Path
-    bands_table: Path
-    out_files: list[Path]
+class Bands:
+    """A frame, and what was measured of it on an ensemble's energy."""
+
+    frame: Frame
+    facts: dict[str, Any]
+    """The content of ``frame.json``."""
+    tables: dict[str, pd.DataFrame]
+    """``bands`` and, for merged kernels, ``profile``."""
 
 
 def wavelength_frame(graph: Graph, edges: ArrayLike) -> Frame:
@@ -78,23 +71,6 @@ def wavelength_frame(graph: Graph, edges: ArrayLike) -> Frame:
     return replace(
         frame_with_edges(eigenvalues, graph.lmax), design="wavelengths", laplacian=graph.kind
     )
-
-
-def check_given_frame(frame: Frame, settings: Settings, name: str) -> None:
-    n_bands = frame.n_bands - (frame.energy_fraction < 1)
-    if (
-        settings.noise_floor
-        or settings.band_edges
-        or not (
-            settings.bands in (None, n_bands)
-            and settings.design in (None, frame.design)
-            and settings.energy_fraction in (1, frame.energy_fraction)
-        )
-    ):
-        raise InputError(
-            f"{name}: this frame is already designed ({n_bands} bands, {frame.design}). Leave out"
-            " --bands, --band-edges, --design, --energy-fraction and --noise-floor."
-        )
 
 
 def frame_for(graph: Graph | None, energy: Energy, settings: Settings) -> Frame:
@@ -163,16 +139,19 @@ def band_table(graph: Graph | None, frame: Frame, energy: Energy) -> pd.DataFram
     return table
 
 
-def write_frame(
-    graph: Graph | None,
-    frame: Frame,
-    energy: Energy,
-    settings: Settings,
-    base: Path,
-    prefix: str,
-    designed_here: bool,
-) -> FrameFiles:
-    """``frame.json``, ``bands.tsv`` and, for merged kernels, ``profile.tsv``, in ``base``."""
+def design_bands(
+    graph: Graph | None, energy: Energy, settings: Settings, given: Frame | None = None
+) -> Bands:
+    """Design the frame that the settings ask for, or take a ``given`` one, and measure it."""
+    check_given_frame(given, settings)
+    frame = given or frame_for(graph, energy, settings)
+    return measure_bands(graph, frame, energy, settings, given is None)
+
+
+def measure_bands(
+    graph: Graph | None, frame: Frame, energy: Energy, settings: Settings, designed_here: bool
+) -> Bands:
+    """Find each band's share of the energy and its wavelength, and the filters' accuracy."""
     energy = energy.collapsed()
     fit = interval_polynomials(frame, energy.lmax, settings.tolerance, settings.max_order)
     bands = band_table(graph, frame, energy)
@@ -186,13 +165,9 @@ def write_frame(
         "designed_here": designed_here,
         "version": __version__,
     }
-    frame_file = write_json(base / f"{prefix}frame.json", frame_content(frame) | measured)
-    bands_file = base / f"{prefix}bands.tsv"
-    files = write_table(bands_file, bands, "The frame's bands, coarse to fine.", [])
+    tables = {"bands": bands}
     if frame.merge_starts is not None:
         profile = band_table(graph, replace(frame, merge_starts=None), energy)
-        profile = profile.rename(columns={"band": "kernel"})
+        profile = tables["profile"] = profile.rename(columns={"band": "kernel"})
         profile.insert(1, "band", np.searchsorted(frame.merge_starts, profile["kernel"]))
-        text = "The energy in each SOSKS57 kernel."
-        files += write_table(base / f"{prefix}profile.tsv", profile, text, [])
-    return FrameFiles(frame_file, bands_file, [frame_file, *files])
+    return Bands(frame, frame_content(frame) | measured, tables)

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..limits import MAX_BANDS
 from ..resources import map_threads
 from ..settings import Settings
+from ..signals.signals import Signals
 from ..spectral.energy import Energy, Spectra, pool_energies
 from ..spectral.estimation import FEWEST_MOMENTS, estimate_energy, resolving, white_noise_energy
 from ..spectral.filtering import frame_polynomials
@@ -17,7 +18,6 @@ from ..spectral.frame import Frame
 from ..spectral.recurrence import no_polynomials
 from ..spectral.sharing import Piece, Span, batches, run_together
 from .bands import wavelength_frame
-from .comparison import Centred
 
 _BATCH = 256
 _MOST_INPUTS = 32
@@ -27,7 +27,7 @@ _ROOM_FOR_COHORT = 1.25
 
 
 def ensemble_energy(
-    inputs: Sequence[Centred],
+    inputs: Sequence[Signals],
     settings: Settings,
     frame: Frame | None = None,
     shares: Sequence[float] | None = None,
@@ -53,7 +53,7 @@ def ensemble_energy(
 
 class _Ensemble:
     def __init__(
-        self, inputs: Sequence[Centred], settings: Settings, shares: Sequence[float] | None
+        self, inputs: Sequence[Signals], settings: Settings, shares: Sequence[float] | None
     ) -> None:
         self.inputs, self.settings = inputs, settings
         self.columns = [_design_columns(signals, settings) for signals in inputs]
@@ -64,7 +64,8 @@ class _Ensemble:
         counts = np.array([counted.sum() for counted in self.counted])
         if not counts.any():
             raise InputError(
-                "every signal is zero or constant on the graph. Check that the data cover it."
+                f"{inputs[0].source.name}: every signal is zero or constant on the graph. Check"
+                " that the data cover it."
             )
         self.shares = counts if shares is None else np.where(counts > 0, shares, 0)
         self.weights = self.shares / np.maximum(counts, 1)
@@ -133,7 +134,7 @@ class _Ensemble:
         return Spectra(max(bounds), moments, unit)
 
 
-def _design_columns(signals: Centred, settings: Settings) -> np.ndarray:
+def _design_columns(signals: Signals, settings: Settings) -> np.ndarray:
     count = len(signals.rows)
     if not signals.is_series or (settings.design_volumes or count) >= count:
         return np.arange(count)

@@ -9,21 +9,23 @@ from scipy import special
 
 from ..errors import InputError, warn
 from ..io.files import PathLike, naming_file, reading
-from ..io.tables import read_table
+from ..io.tables import Table, as_table
 from ..io.text import read_text
 from ..signals.scrubbing import is_denoised
+from ..signals.sidecar import require_tr
 from ..signals.signals import Signals
-from ..signals.timing import require_tr
 
 _UNNAMED = "event"
 _THREE_NUMBERS = re.compile(r"([\d.eE+-]+\s+){2}[\d.eE+-]+")
 
 
-def read_onsets(path: PathLike) -> dict[str, np.ndarray]:
-    """Each trial type's onsets, in seconds, from a BIDS events table or FSL's three columns."""
-    if _THREE_NUMBERS.fullmatch(read_text(path).strip().partition("\n")[0].strip()):
-        return _fsl_onsets(path)
-    table = read_table(path, required=("onset",))
+def read_onsets(source: PathLike | Table) -> dict[str, np.ndarray]:
+    """Read each trial type's onsets, in seconds, from a BIDS table or FSL's three columns."""
+    if not isinstance(source, Table) and _THREE_NUMBERS.fullmatch(
+        read_text(source).strip().partition("\n")[0].strip()
+    ):
+        return _fsl_onsets(source)
+    table = as_table(source, required=("onset",))
     onsets = table.numbers("onset")
     column = next(
         (name for name in ("trial_type", "trialtype", "trial-type") if name in table), None
@@ -33,7 +35,7 @@ def read_onsets(path: PathLike) -> dict[str, np.ndarray]:
     )
     known = np.isfinite(onsets)
     if not known.any():
-        raise InputError(f"{path}: it lists no onsets. Give this run's events, in seconds.")
+        raise InputError(f"{table.path}: it lists no onsets. Give this run's events, in seconds.")
     if not known.all():
         warn(f"{table.path.name}: {(~known).sum()} event(s) without an onset were left out.")
     kinds = np.unique(types[known]).tolist()
@@ -111,7 +113,7 @@ def event_tables(
     """A table for each trial type, from the energy of the kept volumes, (n_volumes, n_bands)."""
     source, volumes = signals.source, np.arange(signals.details["n_volumes"])
     assert source.events is not None
-    with naming_file(source.files[0]):
+    with naming_file(source.name):
         times = (
             signals.details["start_time"] + require_tr(signals.details["tr"], "--events") * volumes
         )
@@ -127,8 +129,8 @@ def event_tables(
                 ]
             )
     late = sum(int((starts > times[-1]).sum()) for starts in onsets.values())
-    name = Path(source.events).name
-    if is_denoised(source.files[0]) and source.n_dropped is None:
+    name = (source.events.path if isinstance(source.events, Table) else Path(source.events)).name
+    if is_denoised(source.name) and source.n_dropped is None:
         warn(
             f"{name}: its onsets fit {source.stem} only if the denoising dropped no first volumes,"
             " and no desc-linc_qc table beside the run says how many it did."

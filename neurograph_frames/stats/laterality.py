@@ -14,8 +14,9 @@ from ..settings import Settings
 from ..signals.signals import Signals
 from ..spectral.filtering import frame_polynomials
 from ..spectral.frame import Frame
-from .comparison import Comparison, compare_sides
-from .sides import compared_graph, laterality_index, shape_index
+from .decomposition import Comparison, compare_sides
+from .measures import measure_map
+from .sides import compared_graph
 from .stationary import StationaryNull, holm
 
 UNCORRECTED = (
@@ -70,33 +71,28 @@ def laterality(graph: Graph, frame: Frame, signals: ArrayLike, *, seed: int = 0)
     if not graph.whole.anatomy.mirror.is_sound:
         warn(UNCORRECTED)
     settings = Settings(random_seed=seed)
-    tester = Tester(graph.whole, frame, settings)
+    columns = LateralityColumns(graph.whole, frame, settings)
     found = compare_sides([_Maps(graph, centred.T, amounts)], frame, settings)
-    return laterality_table([tester.columns(one) for one in found], np.arange(centred.shape[1]))
+    return laterality_table([columns.of(one) for one in found], np.arange(centred.shape[1]))
 
 
-class Tester:
-    """Makes the columns of ``laterality.tsv``. Its null is built once, and only if needed."""
+class LateralityColumns:
+    """Makes the columns of ``laterality.tsv``. The single-map null is built once, if needed."""
 
     def __init__(self, whole: Graph, frame: Frame, settings: Settings) -> None:
         self._whole, self._frame, self._settings = whole, frame, settings
 
-    def columns(self, comparison: Comparison) -> dict[str, np.ndarray]:
-        sides = comparison.sides
+    def of(self, comparison: Comparison) -> dict[str, np.ndarray]:
+        sides, spectrum, n_bands = comparison.sides, comparison.spectrum, self._frame.n_bands
         assert sides is not None
-        energies, n_bands = sides.whole_energies, self._frame.n_bands
         # The volumes of a time series are not independent, so only maps are tested.
-        spectrum = comparison.spectrum
         p = np.full(n_bands, np.nan) if spectrum is None else self._null.p_values(sides, *spectrum)
-        plain = comparison.uncorrected() if sides.is_corrected else sides
+        measures = measure_map(comparison, names=("li", "li_shape", "li_uncorrected", "homotopy"))
         return {
-            "energy_left": energies[0],
-            "energy_right": energies[1],
-            "li": laterality_index(energies),
-            "li_shape": shape_index(energies),
+            "energy_left": sides.whole_energies[0],
+            "energy_right": sides.whole_energies[1],
+            **{name: values[0] for name, values in measures.items()},
             "p": p,
-            "li_uncorrected": laterality_index(plain.whole_energies),
-            "homotopy": sides.homotopy(),
             "corrected": np.full(n_bands, sides.is_corrected),
         }
 
@@ -108,7 +104,7 @@ class Tester:
 
 
 def laterality_table(maps: Sequence[dict[str, np.ndarray]], volumes: np.ndarray) -> pd.DataFrame:
-    """From ``Tester.columns`` of each map."""
+    """Join each map's ``LateralityColumns``."""
     columns = {name: np.array([one[name] for one in maps]) for name in maps[0]}
     row, band = np.indices(columns["p"].shape)
     later = {name: columns.pop(name) for name in ("li_uncorrected", "homotopy", "corrected")}

@@ -131,5 +131,10 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     return np.asarray(numerator / np.where(denominator > 0, denominator, np.nan))
 
 
+def mean_of_known(values: np.ndarray) -> np.ndarray:
+    """The mean over the first axis without NaN; NaN where nothing is known."""
+    return ratio(np.nansum(values, axis=0), np.isfinite(values).sum(axis=0))
+
+
 def _smaller_side(sides: np.ndarray) -> int:
     return int(min((sides == LEFT).sum(), (sides == RIGHT).sum()))

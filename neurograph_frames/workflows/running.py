@@ -1,47 +1,79 @@
 """Runs a workflow within the job's resources, with a progress bar, and reports what failed."""
 
 import os
+import threading
 from contextlib import suppress
 from contextvars import copy_context
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
-from nipype.pipeline.engine import Workflow
+from nipype.pipeline.engine import Node, Workflow
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ..errors import InputError, describe_error
-from ..graphs.storage import keep_graphs
+from ..graphs.graph import Graph
+from ..graphs.storage import keep_graphs, save_graph
+from ..interfaces import PublishResults, WriteReport
 from ..interfaces.base import ERROR_FILE, Stage
-from ..io.files import PathLike, reading
+from ..io.files import PathLike, reading, require_file
+from ..io.frames import save_frame
+from ..io.publishing import publish
 from ..io.text import read_text
-from ..resources import available_cpus, available_memory
+from ..io.working import working_folder
+from ..reports.flatmap import find_flatmap
+from ..reports.writing import TITLES
+from ..resources import Execution, available_cpus, available_memory
+from ..spectral.frame import Frame
+from .factories import merge
 from .pool import GuardedMultiProc, WorkerKilled, quiet_nipype
 
 _LOCAL_PLUGINS = ("Linear", "MultiProc")
 _LEAST_JOB_MB = 2048
 
 
-@dataclass(frozen=True)
-class Execution:
-    """How to run, as opposed to what to compute."""
+_running = threading.Lock()
+"""Nipype moves the whole process into each node's folder."""
 
-    nprocs: int | None = None
-    omp_nthreads: int | None = None
-    mem_mb: float | None = None
-    plugin_file: PathLike | None = None
-    write_graph: bool = False
-    stop_on_first_crash: bool = False
-    progress: bool = False
+
+def run_and_publish(
+    steps: Workflow,
+    graph: Graph | PathLike,
+    frame: Frame | PathLike | None,
+    output: Path,
+    owner: str,
+    execution: Execution,
+    flatmap: PathLike | None,
+) -> None:
+    """Run the workflow of an analysis or a cohort, and publish its results with their report."""
+    workflow = Workflow("analyze" if owner == "analysis" else owner)
+    report = Node(WriteReport(title=TITLES[owner]), "report")
+    if folder := find_flatmap(flatmap):
+        report.inputs.flatmap = str(folder)
+    publisher = Node(PublishResults(out_dir=str(output), owner=owner), "publish")
+    workflow.connect(steps, "outputnode.out_files", report, "in_files")
+    merge(workflow, [(steps, "outputnode.out_files"), (report, "out_file")], publisher, "in_files")
+    with working_folder(output, execution.work_dir) as work:
+        graph = save_graph(graph, work / "graph.npz") if isinstance(graph, Graph) else graph
+        steps.inputs.inputnode.graph_file = str(require_file(graph))
+        if frame is not None:
+            frame = save_frame(frame, work / "frame.json") if isinstance(frame, Frame) else frame
+            steps.inputs.inputnode.frame_file = str(require_file(frame))
+        failures = run_workflow(workflow, work, work / "crashes", execution)
+        if execution.write_graph:
+            publish([work / f"{workflow.name}.dot"], output, "workflow")
+        for message in failures.values():
+            if message.startswith("Unexpected"):
+                publish(sorted((work / "crashes").iterdir()), output, "crashes")
+            raise InputError(message)
 
 
 @quiet_nipype()
 def run_workflow(
     workflow: Workflow, work_dir: Path, crash_dir: Path, execution: Execution, n_branches: int = 1
 ) -> dict[str, str]:
-    """Returns what went wrong in each failed node, by the node's full name.
+    """Run a workflow, and return what went wrong in each failed node, by its full name.
 
     ``n_branches`` is how many nodes could run side by side; CPUs beyond that become threads.
     """
@@ -63,16 +95,13 @@ def run_workflow(
         MofNCompleteColumn(),
         TimeElapsedColumn(),
     )
-    console, start = Console(stderr=True), os.getcwd()
-    with Progress(
-        *columns,
-        console=console,
-        transient=True,
-        disable=not (execution.progress and console.is_terminal),
-    ) as bar:
+    console = Console(stderr=True)
+    is_silent = not (execution.progress and console.is_terminal)
+    with _running, Progress(*columns, console=console, transient=True, disable=is_silent) as bar:
+        start = os.getcwd()
         task = bar.add_task("starting", total=len(_stage_nodes(workflow)))
 
-        def on_status(node: Any, status: str) -> None:
+        def on_status(node: Node, status: str) -> None:
             if status == "exception":
                 failed[node.fullname] = Path(node.output_dir())
             if isinstance(node.interface, Stage):
@@ -150,7 +179,7 @@ def _read_plugin(file: PathLike) -> tuple[str, dict[str, Any]]:
         return name, dict(content.get("plugin_args") or {})
 
 
-def _stage_nodes(workflow: Workflow) -> list[Any]:
+def _stage_nodes(workflow: Workflow) -> list[Node]:
     nodes = (workflow.get_node(name) for name in workflow.list_node_names())
     return [node for node in nodes if isinstance(node.interface, Stage)]
 

@@ -1,29 +1,29 @@
 """The BIDS App's group level: gather cohorts, test them, report."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 
-from nipype.pipeline.engine import Workflow
+from nipype.pipeline.engine import Node, Workflow
 
-from ...bids.cohorts import Cohort, cohort_warnings, find_cohorts
+from ...bids.agreement import cohort_frame, cohort_settings
+from ...bids.cohorts import Cohort, cohort_warnings, find_cohorts, participant_rows
 from ...bids.datasets import participants_in
 from ...bids.derivative import recorded_failures
-from ...bids.participants_table import participant_traits
-from ...errors import InputError, held_warnings, print_error, print_warning
-from ...group.model import Traits
+from ...core.results import SavedResult
+from ...errors import InputError, held_warnings, print_error, print_warning, warn
+from ...group.facts import CohortFacts
+from ...group.participants import People
+from ...group.study import read_traits
+from ...interfaces.group import DesignCohortFrame, FitCohort, JoinTables, MeasureRuns
 from ...io.files import require_file
 from ...io.records import COHORT_RECORD_NAME, load_record
-from ...reports.condensing import warnings_of
-from ..group import GroupJob, init_group_wf
-from ..reporting import add_joined_tables
-from .level import AppOptions, Level
+from ...reports.wording import warnings_of
+from ..factories import merge, share
+from .level import Level, memory_estimate, node_name, title_of, with_results
 
 
-def run_group_level(options: AppOptions) -> int:
-    return _GroupLevel(options).run()
-
-
-class _GroupLevel(Level):
+class GroupLevel(Level):
     def run(self) -> int:
         options, failures = self.options, []
         if options.reports_only and not self.cohort_records():
@@ -32,46 +32,119 @@ class _GroupLevel(Level):
             )
         if options.dry_run or not options.reports_only:
             wanted = options.participant_label, options.graph, self.selection
-            cohorts = find_cohorts(self.output, *wanted, self.roots, options.model.within)
-            job = self._job(cohorts)
-            workflow = init_group_wf(cohorts, job)
-            if options.dry_run:
-                self._show(cohorts)
-                return 0
-            failures = self._compute(workflow, cohorts, job.warnings)
-        reports = Workflow("reports")
-        add_joined_tables(reports, self.cohort_records(), self.output)
+            failures = self._compute(
+                find_cohorts(self.output, *wanted, self.roots, options.model.within)
+            )
+        if options.dry_run:
+            return 0
+        reports, by_kind = Workflow("reports"), dict[str, list[Path]]()
+        for file in self.cohort_records():
+            by_kind.setdefault(load_record(file).graph["kind"], []).append(file)
+        for kind, files in by_kind.items():
+            join = Node(JoinTables(in_files=with_results(files)), f"join_{kind}")
+            reports.connect(join, "out_files", self.publishing(kind, kind, "group"), "in_files")
         self.add_report(reports, "group", self.cohort_records(), failures)
         return self.finish(reports, 1, failures, "group.html")
 
-    def _show(self, cohorts: Sequence[Cohort]) -> None:
+    def _compute(self, cohorts: Sequence[Cohort]) -> list[str]:
+        labels = sorted({label for cohort in cohorts for label in cohort.participants})
+        with held_warnings() as said:
+            people = self._people(labels)
+            warn(*(absences := self._absences(labels)))
+        for message in said:
+            print_warning(message)
+        workflow = Workflow("group")
         for cohort in cohorts:
-            print(
-                f"group/{cohort.prefix}*: sub-{', sub-'.join(dict.fromkeys(cohort.participants))}"
-            )
-            for message in cohort_warnings(cohort, cohorts, self.options.given):
-                print_warning(f"{cohort.prefix}*: {message}")
-
-    def _compute(
-        self, workflow: Workflow, cohorts: Sequence[Cohort], said: Sequence[str]
-    ) -> list[str]:
+            with held_warnings() as doubts:
+                warn(*cohort_warnings(cohort, cohorts, self.options.given))
+                self._wire(workflow, cohort, people).inputs.known_warnings = [*absences, *doubts]
+            if self.options.dry_run:
+                members = ", sub-".join(dict.fromkeys(cohort.participants))
+                print(f"group/{cohort.prefix}*: sub-{members}")
+                for message in doubts:
+                    print_warning(f"{cohort.prefix}*: {message}")
+        if self.options.dry_run:
+            return []
         failures = self.execute(workflow, sum(len(cohort.records) for cohort in cohorts))
         for cohort in cohorts:
             file = self.output / "group" / f"{cohort.prefix}{COHORT_RECORD_NAME}"
-            for message in warnings_of(load_record(file)) if file.exists() else ():
+            for message in warnings_of(SavedResult(load_record(file))) if file.exists() else ():
                 if message not in said:
                     print_warning(f"{cohort.prefix}*: {message}")
         for message in failures.values():
             print_error(message)
         return list(failures.values())
 
-    def _job(self, cohorts: Sequence[Cohort]) -> GroupJob:
-        options, model = self.options, self.options.model
-        labels = sorted({label for cohort in cohorts for label in cohort.participants})
-        traits: Traits = {f"sub-{label}": {} for label in labels}
-        with held_warnings() as messages:
-            if model.between:
-                traits = participant_traits(self._participants_file(), labels, model)
+    def _wire(self, workflow: Workflow, cohort: Cohort, people: People) -> Node:
+        """Connect one cohort's steps, and return the node that fits its model."""
+        name, records, options = node_name(cohort.prefix), cohort.records, self.options
+        frame = self.frame or cohort_frame(records, options.given)
+        settings = asdict(cohort_settings(records, options.given, frame is not None))
+        graphs = [str(require_file(record.path("graph.npz"))) for record in records]
+        pooling = DesignCohortFrame(
+            graph_file=graphs[0],
+            moments_files=[str(require_file(record.path("moments.npz"))) for record in records],
+            participants=[f"sub-{label}" for label in cohort.participants],
+            settings=settings,
+        )
+        if frame is not None:
+            pooling.inputs.frame_file = str(frame)
+        design, measured = Node(pooling, f"frame_{name}"), []
+        for record, graph in zip(records, graphs, strict=True):
+            sources = [item["source"] for item in record.inputs]
+            measuring = MeasureRuns(graph_file=graph, sources=sources, settings=settings)
+            if options.regions:
+                measuring.inputs.regions = [str(require_file(file)) for file in options.regions]
+            memory = memory_estimate([file for source in sources for file in source["files"]])
+            own = node_name(f"apply_{cohort.datatype}_{record.prefix}")
+            measured.append(Node(measuring, own, mem_gb=memory))
+        fitting = FitCohort(
+            graph_files=graphs,
+            people=cohort.runs(people, options.model.within).state(),
+            model=asdict(options.model),
+            facts=asdict(self._facts(cohort, frame is None)),
+            settings=settings,
+            prefix=cohort.prefix,
+        )
+        fit = Node(fitting, f"test_{name}")
+        share(workflow, design, ["frame_file"], *measured, fit)
+        share(workflow, design, ["moments_file", "warps_table"], fit)
+        merge(
+            workflow, [(node, "measurements_file") for node in measured], fit, "measurements_files"
+        )
+        merge(workflow, [(node, "warnings") for node in (design, *measured)], fit, "warnings")
+        workflow.connect(
+            fit, "out_files", self.publishing(name, cohort.prefix, "group"), "in_files"
+        )
+        return fit
+
+    def _facts(self, cohort: Cohort, designed_here: bool) -> CohortFacts:
+        files = (record.file.relative_to(self.output) for record in cohort.records)
+        return CohortFacts(
+            shared_title=title_of(cohort.entities, cohort.datatype),
+            entities={"datatype": cohort.datatype} | cohort.entities,
+            sessions=sorted({r.context["entities"].get("ses") for r in cohort.records} - {None}),
+            sources=[f"bids::{file.as_posix()}" for file in files],
+            shares_space=cohort.shares_space,
+            designed_here=designed_here,
+        )
+
+    def _people(self, labels: Sequence[str]) -> People:
+        """Read the rows of participants.tsv, if the model needs any, and check its columns."""
+        if not self.options.model.between:
+            return People([f"sub-{label}" for label in labels], [])
+        tables = (root / "participants.tsv" for root in self.roots.values())
+        found = self.options.participants_file or next((t for t in tables if t.exists()), None)
+        if found is None:
+            raise InputError(
+                "No participants.tsv was found. Give the raw dataset with -d, or"
+                " --participants-file."
+            )
+        read_traits(people := participant_rows(found, labels), self.options.model)
+        return people
+
+    def _absences(self, labels: Sequence[str]) -> list[str]:
+        messages, options = [], self.options
         expected = options.participant_label or participants_in(Path(options.bids_dir))
         if absent := sorted(set(expected) - set(labels)):
             messages.append(
@@ -82,17 +155,4 @@ class _GroupLevel(Level):
                 f"The latest run of sub-{', sub-'.join(failed)} had failures, so their results"
                 " may be incomplete or from an earlier run."
             )
-        for message in messages:
-            print_warning(message)
-        regions = [str(require_file(file)) for file in options.regions]
-        return GroupJob(model, traits, regions, self.frame, options.given, messages, self.output)
-
-    def _participants_file(self) -> Path:
-        tables = (root / "participants.tsv" for root in self.roots.values())
-        found = self.options.participants_file or next((t for t in tables if t.exists()), None)
-        if found is None:
-            raise InputError(
-                "No participants.tsv was found. Give the raw dataset with -d, or"
-                " --participants-file."
-            )
-        return Path(found)
+        return messages

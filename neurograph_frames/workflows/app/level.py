@@ -1,11 +1,13 @@
 """What the BIDS App's two levels share: the datasets, the folders and the reports."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+import hashlib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from nipype.pipeline.engine import Workflow
+from nipype.pipeline.engine import Node, Workflow
 
 from ...bids.datasets import find_datasets
 from ...bids.derivative import (
@@ -18,56 +20,57 @@ from ...bids.derivative import (
 from ...bids.selection import Selection, read_filters
 from ...errors import InputError, print_error, print_warning
 from ...group.model import Model
+from ...interfaces import PublishResults, WriteReport
+from ...io.files import PathLike, naming_file, require_file
+from ...io.frames import load_frame
+from ...io.names import join_entities
 from ...io.publishing import publish
-from ...io.records import COHORT_RECORD_NAME
+from ...io.records import COHORT_RECORD_NAME, load_record
 from ...io.working import working_folder
 from ...reports.citation import write_citation
 from ...reports.flatmap import find_flatmap
-from ...settings import Settings
-from ..loose import checked_frame
-from ..reporting import add_report
-from ..running import Execution, run_workflow
+from ...resources import Execution
+from ...settings import Settings, check_given_frame
+from ..running import run_workflow
+
+_BASE_GB = 0.8
+_GB_PER_INPUT_GB = 2.5
 
 
 @dataclass(frozen=True)
 class AppOptions:
-    """What the App was told. All but the first three are named as its arguments are."""
+    """What the App was told. Those after ``model`` are named as its arguments are."""
 
+    bids_dir: PathLike
+    output_dir: PathLike
     settings: Settings
-    execution: Execution
-    model: Model
-    bids_dir: str
-    output_dir: str
-    work_dir: str | None
-    dry_run: bool
-    reports_only: bool
-    derivatives: list[str]
-    participant_label: list[str]
-    session_label: list[str]
-    task_id: list[str]
-    space: list[str]
-    bids_filter_file: str | None
-    graph: list[str] | None
-    cerebellum_mask: str | None
-    cerebellum_labels: list[int] | None
-    midline: float | str
-    neighbors: int
-    alpha: float | str
-    split_hemispheres: bool
-    frame: str | None
-    events: str | None
-    confounds: str | None
-    seeds: list[str]
-    reference_region: str | None
-    regions: list[str]
-    participants_file: str | None
-    flatmap: str | None
-    given: dict[str, Any]
+    execution: Execution = field(default_factory=Execution)
+    model: Model = field(default_factory=Model)
+    dry_run: bool = False
+    reports_only: bool = False
+    derivatives: Sequence[str] = ()
+    participant_label: Sequence[str] = ()
+    session_label: Sequence[str] = ()
+    task_id: Sequence[str] = ()
+    space: Sequence[str] = ()
+    bids_filter_file: str | None = None
+    graph: Sequence[str] | None = None
+    cerebellum_mask: str | None = None
+    cerebellum_labels: Sequence[int] | None = None
+    midline: float | str = "auto"
+    neighbors: int = 98
+    alpha: float | str = "auto"
+    split_hemispheres: bool = False
+    frame: str | None = None
+    events: str | None = None
+    confounds: str | None = None
+    seeds: Sequence[str] = ()
+    reference_region: str | None = None
+    regions: Sequence[str] = ()
+    participants_file: str | None = None
+    flatmap: str | None = None
+    given: dict[str, Any] = field(default_factory=dict)
     """Only the arguments that were typed."""
-
-    @classmethod
-    def plain_names(cls) -> list[str]:
-        return [field.name for field in fields(cls)][3:]
 
 
 class Level:
@@ -81,14 +84,12 @@ class Level:
         self.output = check_derivative_folder(
             options.output_dir, [Path(options.bids_dir), *self.roots.values()]
         )
-        self.work = (
-            Path(options.work_dir).resolve()
-            if options.work_dir
-            else default_work_folder(self.output, self.roots.values())
-        )
-        self.frame = (
-            checked_frame(options.frame, self.settings, self.output) if options.frame else None
-        )
+        work = self.execution.work_dir or default_work_folder(self.output, self.roots.values())
+        self.work = Path(work).resolve()
+        self.frame = require_file(options.frame) if options.frame else None
+        if options.frame:
+            with naming_file(options.frame):
+                check_given_frame(load_frame(options.frame), self.settings)
         filters = (
             read_filters(options.bids_filter_file, self.datasets)
             if options.bids_filter_file
@@ -116,17 +117,27 @@ class Level:
         return sorted((self.output / "group").glob(f"*_{COHORT_RECORD_NAME}"))
 
     def add_report(
-        self,
-        reports: Workflow,
-        name: str,
-        records: Sequence[Path],
-        failures: Sequence[str],
+        self, reports: Workflow, name: str, records: Sequence[Path], failures: Sequence[str]
     ) -> None:
+        """Add ``name``.html, which is drawn again only if a result or a failure has changed."""
         if not self.options.reports_only:
             record_failures(self.output, name, failures)
-        add_report(
-            reports, name, records, recorded_failures(self.output, name), self.output, self.flatmap
-        )
+        report = self.report_node(reports, name)
+        report.inputs.in_files = with_results(records)
+        report.inputs.failures = recorded_failures(self.output, name)
+
+    def report_node(self, workflow: Workflow, name: str) -> Node:
+        title = "Group results" if name == "group" else name
+        drawing = WriteReport(name=f"{name}.html", title=title)
+        if self.flatmap is not None:
+            drawing.inputs.flatmap = str(self.flatmap)
+        report = Node(drawing, node_name(f"report_{name}"), mem_gb=_BASE_GB)
+        workflow.connect(report, "out_file", self.publishing(name, name), "in_files")
+        return report
+
+    def publishing(self, name: str, owner: str, folder: PathLike = "") -> Node:
+        publisher = PublishResults(out_dir=str(self.output / folder), owner=owner.rstrip("_"))
+        return Node(publisher, node_name(f"publish_{name}"))
 
     def finish(self, reports: Workflow, n_reports: int, failures: Sequence[str], page: str) -> int:
         """Draw the reports, and say how the run ended."""
@@ -143,3 +154,36 @@ class Level:
             f" {Path(self.options.output_dir) / page}{failed}"
         )
         return int(count > 0)
+
+
+def with_results(record_files: Sequence[Path]) -> list[str]:
+    records = [load_record(file) for file in record_files]
+    results = [record.folder / file for record in records for file in record.files]
+    return [str(file) for file in (*record_files, *results) if file.exists()]
+
+
+def node_name(text: str) -> str:
+    """A name that Nipype takes. A digest keeps apart texts that differ only in other characters."""
+    name = re.sub(r"[^A-Za-z0-9_-]", "_", text)
+    return (
+        name.rstrip("_")
+        if name == text
+        else f"{name}_{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+    )
+
+
+def title_of(entities: Mapping[str, str], datatype: str) -> str:
+    names = {
+        "func": "Maps" if "contrast" in entities else "BOLD",
+        "pet": "PET",
+        "anat": "Thickness",
+    }
+    return " ".join([names.get(datatype, datatype), *join_entities(entities).split("_")]).strip()
+
+
+def memory_estimate(files: Sequence[str]) -> float:
+    """GB for the scheduler to set aside, from the largest input."""
+    largest = (
+        max((path.stat().st_size for path in map(Path, files) if path.exists()), default=0) / 2**30
+    )
+    return _BASE_GB + min(_GB_PER_INPUT_GB * largest, 3.0)

@@ -1,29 +1,65 @@
-"""Runs the BIDS App's participant level: plan, compute, report."""
+"""The BIDS App's participant level: plan, compute, report."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from nipype.pipeline.engine import Workflow
+from nipype.pipeline.engine import Node, Workflow
 
+from ...bids.agreement import options_in_effect
 from ...bids.datasets import participants_in
 from ...bids.derivative import describe_derivative, record_files
 from ...bids.given import Extras, is_region_label
 from ...bids.participant import Participant
 from ...bids.planning import Analysis, Plan, plan_participant
 from ...bids.recipes import AnatomyChoices
-from ...errors import InputError, print_error, print_warning
-from ...io.files import require_file
+from ...errors import InputError, print_error, print_warning, warn
+from ...graphs.kinds import GRAPH_KINDS
+from ...interfaces import BuildGraph
+from ...io.files import PathLike, require_file
+from ...io.opening import as_list
 from ...io.records import load_record
-from ..participant import init_participant_wf, participant_node_name
-from .level import AppOptions, Level
+from ...settings import SETTING_NAMES, Settings, resolve_settings
+from ..factories import init_analysis_wf, merge
+from .level import AppOptions, Level, memory_estimate, node_name, title_of
+
+_LISTS = "derivatives", "session_label", "task_id", "space", "graph", "seeds"
 
 
-def run_participant_level(options: AppOptions) -> int:
-    return _ParticipantLevel(options).run()
+def init_participant_wf(
+    bids_dir: PathLike,
+    output_dir: PathLike,
+    label: str,
+    settings: Settings | None = None,
+    **options: Any,
+) -> Workflow:
+    """Analyse one participant of a BIDS derivative, as the App's participant level does.
+
+    ``options`` are any settings, and the App's arguments that choose data and graphs, such as
+    ``graph=["cerebellum"]``, ``task_id`` or ``derivatives``. The workflow needs no inputs. It
+    writes the participant's results and report to ``output_dir``, which this call marks as our
+    derivative, so that the App's group level can follow.
+    """
+    own = {name: options.pop(name) for name in options.keys() - {*SETTING_NAMES, "n_bands"}}
+    for name in own.keys() & _LISTS:
+        own[name] = list(map(os.fspath, as_list(own[name])))
+    own["participant_label"] = [label := label.removeprefix("sub-")]
+    settings = resolve_settings(settings, options)
+    level = ParticipantLevel(AppOptions(bids_dir, output_dir, settings, **own))
+    plan = level.plan(level.labels())[label]
+    if plan.failures:
+        raise InputError(f"sub-{label}: {' '.join(plan.failures)}")
+    warn(*(f"sub-{label}: skipped for {message}" for message in plan.skipped))
+    describe_derivative(level.output, level.datasets)
+    workflow, published = level.wire(label, plan.analyses)
+    report = level.report_node(workflow, f"sub-{label}")
+    merge(workflow, [(node, "out_files") for node in published], report, "in_files")
+    return workflow
 
 
-class _ParticipantLevel(Level):
-    def run(self) -> int:
+class ParticipantLevel(Level):
+    def labels(self) -> list[str]:
         known = {label for root in self.roots.values() for label in participants_in(root)}
         labels = (
             list(dict.fromkeys(self.options.participant_label))
@@ -39,9 +75,18 @@ class _ParticipantLevel(Level):
                 f" {', '.join(sorted(known)[:20]) or 'no sub-* folder'}."
                 " Give the output folder of fMRIPrep or PETPrep."
             )
+        return labels
+
+    def run(self) -> int:
+        labels = self.labels()
         plans = (
-            {label: Plan() for label in labels} if self.options.reports_only else self._plan(labels)
+            {name: Plan() for name in labels} if self.options.reports_only else self.plan(labels)
         )
+        for label, plan in plans.items():
+            for message in plan.skipped:
+                print_warning(f"sub-{label}: skipped for {message}")
+            for message in plan.failures:
+                print_error(f"sub-{label}: {message}")
         if self.options.dry_run:
             for plan in plans.values():
                 for analysis in plan.analyses:
@@ -68,7 +113,7 @@ class _ParticipantLevel(Level):
         failures = [message for plan in plans.values() for message in plan.failures]
         return self.finish(reports, len(labels), failures, f"sub-{labels[0]}.html")
 
-    def _plan(self, labels: Sequence[str]) -> dict[str, Plan]:
+    def plan(self, labels: Sequence[str]) -> dict[str, Plan]:
         options, selection = self.options, self.selection
         choices = AnatomyChoices(
             require_file(options.cerebellum_mask) if options.cerebellum_mask else None,
@@ -77,45 +122,61 @@ class _ParticipantLevel(Level):
             options.midline,
             lambda file: selection.passes("fod", file.path),
         )
-        region = options.reference_region
+        region = options.reference_region and os.fspath(options.reference_region)
         extras = Extras(
             [str(require_file(file)) for file in options.seeds],
             region and (region if is_region_label(region) else str(require_file(region))),
             *(file and str(require_file(file)) for file in (options.events, options.confounds)),
         )
-        plans = {}
-        for label in labels:
-            kinds = options.graph and list(dict.fromkeys(options.graph))
-            plan = plans[label] = plan_participant(
-                Participant(label, self.datasets), kinds, selection, choices, extras
-            )
-            for message in plan.skipped:
-                print_warning(f"sub-{label}: skipped for {message}")
-            for message in plan.failures:
-                print_error(f"sub-{label}: {message}")
-        return plans
+        kinds = options.graph and list(dict.fromkeys(options.graph))
+        given = kinds, selection, choices, extras
+        return {name: plan_participant(Participant(name, self.datasets), *given) for name in labels}
+
+    def wire(self, label: str, analyses: Sequence[Analysis]) -> tuple[Workflow, list[Node]]:
+        """Connect a participant's analyses. Also returns the nodes that publish them."""
+        workflow, published = Workflow(node_name(f"sub-{label}")), []
+        graphs: dict[str, Node] = {}
+        for analysis in analyses:
+            name, kind = node_name(f"{analysis.datatype}_{analysis.prefix}"), analysis.kind
+            # Analyses with the same anatomy share its graph.
+            if (recipe := repr((kind, analysis.graph_options))) not in graphs:
+                build = BuildGraph(
+                    kind=kind, options=analysis.graph_options, spheres_are_optional=True
+                )
+                graphs[recipe] = Node(build, f"graph_{name}", mem_gb=GRAPH_KINDS[kind].memory_gb)
+            steps = init_analysis_wf(self.settings, analysis.prefix, name)
+            steps.inputs.inputnode.sources = [source.as_dict() for source in analysis.sources]
+            if self.frame is not None:
+                steps.inputs.inputnode.frame_file = str(self.frame)
+            files = [file for source in analysis.sources for file in source.files]
+            for step in "signals", "energy", "subbands":
+                steps.get_node(step)._mem_gb = memory_estimate(files)
+            steps.inputs.collect.context = self._context(analysis)
+            published.append(self.publishing(name, analysis.prefix, analysis.folder))
+            workflow.connect(graphs[recipe], "graph_file", steps, "inputnode.graph_file")
+            workflow.connect(steps, "outputnode.out_files", published[-1], "in_files")
+        return workflow, published
+
+    def _context(self, analysis: Analysis) -> dict[str, object]:
+        shown = {key: value for key, value in analysis.entities.items() if key != "sub"}
+        shared = {key: value for key, value in shown.items() if key not in ("ses", "run")}
+        return {
+            "title": title_of(shown, analysis.datatype),
+            "shared_title": title_of(shared, analysis.datatype),
+            "entities": analysis.entities,
+            "input_entities": analysis.input_entities,
+            "datasets": {name: str(root) for name, root in self.roots.items()},
+            "options": options_in_effect(vars(self.options), analysis.kind, analysis.datatype),
+            "warnings": analysis.warnings,
+        }
 
     def _compute(self, plans: dict[str, Plan]) -> None:
         workflow = Workflow("participants")
-        workflow.add_nodes(
-            [
-                init_participant_wf(
-                    label,
-                    plan.analyses,
-                    self.settings,
-                    self.output,
-                    self.roots,
-                    self.frame,
-                    vars(self.options),
-                )
-                for label, plan in plans.items()
-                if plan.analyses
-            ]
-        )
+        workflow.add_nodes([self.wire(k, v.analyses)[0] for k, v in plans.items() if v.analyses])
         failures = self.execute(workflow, sum(len(plan.analyses) for plan in plans.values()))
         for label, plan in plans.items():
             for node, message in failures.items():
-                if participant_node_name(label) in node.split("."):
+                if node_name(f"sub-{label}") in node.split("."):
                     plan.failures.append(message)
                     print_error(f"sub-{label}: {message}")
             if count := sum(

@@ -8,20 +8,19 @@ import numpy as np
 
 from ..errors import InputError
 from ..graphs.graph import Graph
-from ..graphs.storage import load_graph
 from ..io.files import PathLike
-from ..io.frames import load_frame
 from ..io.image import Volumes
+from ..io.names import band_name
 from ..io.publishing import check_output_folder, publish
 from ..io.records import Record, load_record
 from ..io.sidecars import describe
 from ..io.working import working_folder
 from ..resources import require_memory
-from ..signals.sampling import Placement
-from ..signals.written import read_written
+from ..signals.sampling import Placement, read_written
 from ..spectral.filtering import reconstruct
 from ..spectral.frame import Frame
 from ..spectral.sharing import batches
+from .results import SavedResult
 
 _BATCH = 64
 
@@ -42,30 +41,30 @@ class _Written:
 def reconstruct_images(results: PathLike, output: PathLike) -> list[Path]:
     """Rebuild each input of an analysis, on the graph's vertices, from its band images."""
     record = load_record(results)
-    if not record.inputs:
+    if record.is_cohort:
         raise InputError(
             f"{results}: a group keeps no one's bands. Give a folder of `ngf analyze`."
         )
     folder = check_output_folder(output, [record.path("frame.json")])
-    graph, frame = load_graph(record.path("graph.npz")), load_frame(record.path("frame.json"))
+    saved = SavedResult(record)
+    graph, frame = saved.graph, saved.bands.frame
     files: list[Path] = []
     with working_folder(folder, None) as scratch:
         waiting: list[_Written] = []
         for item in record.inputs:
-            waiting.append(_read(record, graph, frame, item["source"]["stem"], item["details"]))
+            waiting.append(_read(saved, item["source"]["stem"], item["details"]))
             if sum(one.bands.shape[1] for one in waiting) >= _BATCH or item is record.inputs[-1]:
                 _add_bands(waiting, graph, frame, record.settings)
                 files += [file for one in waiting for file in _write(one, record, scratch)]
                 waiting = []
-        return publish(files, folder, "reconstruction")
+        return publish(files, folder, "reconstruction", move=True)
 
 
-def _read(
-    record: Record, graph: Graph, frame: Frame, stem: str, details: dict[str, Any]
-) -> _Written:
+def _read(saved: SavedResult, stem: str, details: dict[str, Any]) -> _Written:
+    record, graph, count = saved.record, saved.graph, saved.bands.frame.n_bands + 1
     is_series = details["signal_type"] == "timeseries"
     suffix = "timeseries" if is_series else "map"
-    files = [record.images(stem, band, suffix) for band in range(frame.n_bands + 1)]
+    files = [saved.image_files(band_name(stem, band, suffix)) for band in range(count)]
     if not all(files):
         raise InputError(
             f"{record.folder}: the bands of {stem} were kept only as RMS maps. Analyse it again"

@@ -22,21 +22,7 @@ def write_eigenmodes(graph: Graph, count: int, base: Path) -> list[Path]:
     )
     volumes = Volumes(modes.T, count, names=[f"mode {number}" for number in range(count)])
     placement = Placement(graph.anatomy.canvas, graph.anatomy.elements)
-    images = placement.write(
-        base.with_name(f"{base.name}_desc-eigenmodes_map"), np.ones(len(modes), bool), volumes
-    )
-    sources = graph.details.get("sources", [])
-    return [
-        *describe(
-            images,
-            "The lowest eigenmodes, each of unit energy.",
-            sources,
-            Settings=graph.describe(),
-        ),
-        *write_table(
-            base.with_name(f"{base.name}_eigenvalues.tsv"),
-            table,
-            "The modes' eigenvalues.",
-            sources,
-        ),
-    ]
+    images = placement.write(Path(f"{base}_desc-eigenmodes_map"), graph.inside, volumes)
+    sources, text = graph.details.get("sources", []), "The lowest eigenmodes, each of unit energy."
+    files = write_table(Path(f"{base}_eigenvalues.tsv"), table, "The modes' eigenvalues.", sources)
+    return describe(images, text, sources, Settings=graph.describe()) + files

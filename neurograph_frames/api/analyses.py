@@ -1,0 +1,169 @@
+"""``ngf analyze`` and ``ngf group`` from Python."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..core.group import analyze_cohort
+from ..errors import warn
+from ..graphs.graph import Graph
+from ..graphs.storage import as_whole_graph
+from ..group.model import Model
+from ..group.participants import read_people
+from ..io.files import PathLike
+from ..io.opening import ImageLike, as_list
+from ..io.tables import TableLike
+from ..io.transforms import TransformLike
+from ..reports.wording import warnings_of
+from ..resources import Execution, available_memory, thread_count
+from ..settings import Settings, resolve_settings
+from ..signals.inputs import sources_from, with_companions
+from ..spectral.frame import Frame
+from .jobs import Job, analysis_job, given_frame
+from .results import GroupResult
+
+
+def analyze(
+    graph: Graph | PathLike,
+    images: ImageLike,
+    output: PathLike,
+    settings: Settings | None = None,
+    *,
+    frame: Frame | PathLike | None = None,
+    confounds: TableLike | Sequence[TableLike] = (),
+    events: TableLike | Sequence[TableLike] = (),
+    seeds: ImageLike = (),
+    reference_region: "ImageLike | None" = None,
+    transforms: Sequence[TransformLike] = (),
+    work_dir: PathLike | None = None,
+    **options: object,
+) -> Path:
+    """Split images into bands, and write maps, laterality and a report, like ``ngf analyze``.
+
+    Parameters
+    ----------
+    graph : Graph or path
+        The graph to analyse on.
+    images : path, nibabel image, SurfaceImage, or a list of them
+        Maps, time series or pairs of hemispheres. Those in memory are named ``image1``,
+        ``image2``, … by their place in the list.
+    output : path
+        The folder for the results.
+    settings : Settings, optional
+        The number of bands, the missing value and so on.
+    frame : Frame or path, optional
+        Bands to use, in place of designing them for these images.
+    confounds : paths or DataFrames, optional
+        A table for each time series, in order.
+    events : paths or DataFrames, optional
+        A table of onsets in seconds for each time series, or one for all.
+    seeds : label image or list of them, optional
+        Analyse each parcel's connectivity map.
+    reference_region : mask image, optional
+        PET is divided by its mean there, which gives SUVR.
+    transforms : sequence, optional
+        From the images' space to the graph's, as for ``read_signals``.
+    work_dir : path, optional
+        Run as a Nipype workflow, and keep its steps here for quick reruns. All inputs must
+        then be files.
+    **options
+        Any of the ``Settings``, such as ``bands=5``.
+
+    Returns
+    -------
+    pathlib.Path
+        The output folder, for ``load_results``.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> results = ngf.analyze(graph, images[0], folder, bands=3)
+    >>> ngf.load_results(results).laterality["band"].tolist()
+    [1, 2, 3]
+    """
+    companions = confounds, events, seeds, reference_region, transforms
+    sources = with_companions(sources_from(images), *companions)
+    if work_dir and not all(source.is_on_disk for source in sources):
+        warn("--work-dir had no effect: only files are cached, and some inputs are in memory.")
+        work_dir = None
+    execution = Execution(thread_count(), None, available_memory() / 2**20, work_dir)
+    job = Job(graph, resolve_settings(settings, options), frame, output, execution)
+    warn(*warnings_of(analysis_job(job, sources)))
+    return Path(output).resolve()
+
+
+def group_analysis(
+    graph: Graph | PathLike,
+    table_or_images: "TableLike | ImageLike",
+    settings: Settings | None = None,
+    *,
+    group_by: str | None = None,
+    predictors: str | Sequence[str] = (),
+    covariates: str | Sequence[str] = (),
+    within: str | None = None,
+    regions: ImageLike = (),
+    permutations: int = Model.permutations,
+    frame: Frame | PathLike | None = None,
+    seeds: ImageLike = (),
+    reference_region: "ImageLike | None" = None,
+    transforms: Sequence[TransformLike] = (),
+    **options: object,
+) -> GroupResult:
+    """Ask at what scale, and where, a cohort's two sides or its groups differ, like ``ngf group``.
+
+    Parameters
+    ----------
+    graph : Graph or path
+        The graph that everyone's maps are read onto.
+    table_or_images : path, pandas.DataFrame, or list of images
+        A map or pair of hemispheres for each person; or a table with ``participant_id`` and
+        ``file``, or ``file_left`` and ``file_right``. Its rows may repeat a person, and a
+        DataFrame may hold images in place of paths.
+    settings : Settings, optional
+        The number of bands and so on. Without a ``missing_value`` in it, "auto" is used.
+    group_by : str, optional
+        The column of groups to compare.
+    predictors : str or list of str, optional
+        Columns of numbers whose slope is tested.
+    covariates : str or list of str, optional
+        Columns to adjust for.
+    within : str, optional
+        A column that varies within people, such as the task or session.
+    regions : label image or list of them, optional
+        Also measure each of their regions.
+    permutations : int
+        Draws of each test. A small cohort gets every possible one.
+    frame : Frame or path, optional
+        Bands to use, in place of designing them for this cohort.
+    seeds : label image or list of them, optional
+        For time series: analyse each parcel's connectivity map.
+    reference_region : mask image, optional
+        PET is divided by its mean there, which gives SUVR.
+    transforms : sequence, optional
+        From the images' space to the graph's, as for ``read_signals``.
+    **options
+        Any of the ``Settings``, such as ``bands=5``; ``missing_value=None`` makes zeros data.
+
+    Returns
+    -------
+    GroupResult
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> table = pd.DataFrame({"participant_id": range(8), "file": images, "sex": ["F", "M"] * 4})
+    >>> result = ngf.group_analysis(graph, table, group_by="sex", bands=3)
+    >>> result.tests.query("contrast == 'mean'")["p_fwe"].lt(0.05).tolist()
+    [True, True, True]
+    """
+    graph, settings = as_whole_graph(graph), resolve_settings(settings, options, is_cohort=True)
+    model = Model(group_by, predictors, covariates, within, permutations)
+    given, (sources, people) = given_frame(frame, settings), read_people(table_or_images)
+    sources = with_companions(sources, (), (), seeds, reference_region, transforms)
+    result = analyze_cohort(graph, sources, people, model, settings, given, as_list(regions))
+    warn(*warnings_of(result))
+    return GroupResult(result, [file for source in sources for file in source.files])

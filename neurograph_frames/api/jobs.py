@@ -1,0 +1,132 @@
+"""Runs an analysis into an output folder: in this process, or on Nipype if that is asked for."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..core.analysis import analyze_sources
+from ..core.group import analyze_cohort, check_cohort
+from ..core.results import Result, SavedResult
+from ..errors import InputError
+from ..graphs.graph import Graph
+from ..graphs.storage import as_whole_graph
+from ..group.model import Model
+from ..group.participants import read_people
+from ..group.regions import with_lobules
+from ..io.files import PathLike, naming_file, require_file
+from ..io.frames import as_frame
+from ..io.publishing import check_output_folder
+from ..io.records import load_record
+from ..io.scratch import scratch_in
+from ..io.working import working_folder
+from ..resources import Execution
+from ..settings import Settings, check_given_frame
+from ..signals.inputs import with_companions
+from ..signals.source import Source
+from ..spectral.frame import Frame
+
+if TYPE_CHECKING:
+    from ..workflows.factories import Workflow
+
+
+@dataclass(frozen=True)
+class Job:
+    graph: Graph | PathLike
+    settings: Settings
+    frame: Frame | PathLike | None
+    output: PathLike
+    execution: Execution
+    flatmap: PathLike | None = None
+
+
+def analysis_job(job: Job, sources: Sequence[Source]) -> Result:
+    """Analyse sources, and publish the results with their report."""
+    folder, frame = _checked(job, sources, "analysis")
+    if not job.execution.needs_nipype:
+        compute = partial(analyze_sources, as_whole_graph(job.graph), sources, job.settings, frame)
+        return publish_job(compute, folder, job.flatmap, job.graph)
+
+    from ..workflows.factories import init_analysis_wf
+
+    workflow = init_analysis_wf(job.settings)
+    workflow.inputs.inputnode.sources = [source.as_dict() for source in sources]
+    return _on_nipype(workflow, job, folder, "analysis")
+
+
+def cohort_job(
+    job: Job,
+    given: str | list[str],
+    model: Model,
+    regions: Sequence[PathLike],
+    companions: Mapping[str, Any],
+) -> Result:
+    """Analyse a table of files, or a list of them, and publish the results with their report."""
+    graph, (sources, people) = as_whole_graph(job.graph), read_people(given, isinstance(given, str))
+    sources, labels = with_companions(sources, **companions), with_lobules(graph, regions)
+    folder, frame = _checked(job, sources, "group")
+    if not job.execution.needs_nipype:
+        inputs = graph, sources, people, model, job.settings, frame, labels
+        return publish_job(partial(analyze_cohort, *inputs), folder, job.flatmap, job.graph)
+
+    from ..workflows.factories import init_group_wf
+
+    check_cohort(graph, people, model, job.settings, frame)
+    workflow = init_group_wf(**asdict(job.settings), **asdict(model))
+    files = {"table" if isinstance(given, str) else "in_files": given, "regions": labels}
+    workflow.inputs.inputnode.trait_set(
+        **{name: _absolute(value) for name, value in (files | dict(companions)).items() if value}
+    )
+    return _on_nipype(workflow, job, folder, "group")
+
+
+def publish_job(
+    compute: Callable[[], Result],
+    folder: Path,
+    flatmap: PathLike | None = None,
+    graph: Graph | PathLike | None = None,
+) -> Result:
+    """Claim a folder, compute a result, and publish it there with its report."""
+    # Matplotlib is slow to import, and ``group_analysis`` draws nothing.
+    from ..reports import writing
+
+    writing.find_flatmap(flatmap)
+    with working_folder(folder, None) as work, scratch_in(work):
+        result, graph_file = compute(), None if isinstance(graph, Graph) else graph
+        writing.publish_result(result, work, folder, flatmap, graph_file)
+    return result
+
+
+def given_frame(frame: Frame | PathLike | None, settings: Settings) -> Frame | None:
+    """Open a frame that was given, unless the settings contradict it."""
+    opened = None if frame is None else as_frame(frame)
+    with naming_file("frame" if frame is opened else str(frame)):
+        check_given_frame(opened, settings)
+    return opened
+
+
+def _checked(job: Job, sources: Sequence[Source], owner: str) -> tuple[Path, Frame | None]:
+    folder = check_output_folder(job.output, [f for one in sources for f in one.files], owner)
+    if (
+        isinstance(job.frame, str | os.PathLike)
+        and Path(job.frame).resolve() == folder / "frame.json"
+    ):
+        raise InputError(
+            f"{job.frame}: the results would replace this frame. Choose another output folder."
+        )
+    return folder, given_frame(job.frame, job.settings)
+
+
+def _on_nipype(workflow: "Workflow", job: Job, folder: Path, owner: str) -> Result:
+    from ..workflows.running import run_and_publish
+
+    run_and_publish(workflow, job.graph, job.frame, folder, owner, job.execution, job.flatmap)
+    return SavedResult(load_record(folder))
+
+
+def _absolute(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_absolute(item) for item in value]
+    return str(require_file(value)) if isinstance(value, str | os.PathLike) else value

@@ -1,0 +1,276 @@
+"""What an analysis or a cohort's has found, as an object: fresh, or opened from its folder."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ..core.group import IMAGE_SUFFIXES, refit_cohort
+from ..core.results import ANALYSIS_TABLES, COHORT_TABLES, Result, SavedResult
+from ..errors import InputError, warn
+from ..group.facts import CohortFacts
+from ..group.model import Model
+from ..io.files import PathLike
+from ..io.names import band_name
+from ..io.opening import ImageLike, as_list
+from ..io.publishing import check_output_folder
+from ..io.records import load_record
+from ..io.tables import TableLike
+from ..reports.findings import cohort_findings, cohort_tables
+from ..reports.wording import warnings_of
+from ..signals.sampling import Placement
+from .jobs import publish_job
+
+
+class _Results:
+    def __init__(self, result: Result, files: Sequence[str]) -> None:
+        self._result, self._files, record = result, files, result.record
+        self.frame, self.settings = result.bands.frame, result.settings
+        self.warnings = list(record.warnings)
+        for name in COHORT_TABLES if record.is_cohort else ANALYSIS_TABLES:
+            table = result.table(name)
+            setattr(self, name, None if table is None else table.copy())
+
+    def save(self, output: PathLike) -> Path:
+        """Write the tables, images and report that the command writes.
+
+        Parameters
+        ----------
+        output : path
+            The folder for them.
+
+        Returns
+        -------
+        pathlib.Path
+            That folder.
+        """
+        folder = check_output_folder(output, self._files, self._result.record.owner)
+        publish_job(lambda: self._result, folder)
+        return folder
+
+    def _in_memory(self, values: np.ndarray, placement: Placement) -> ImageLike:
+        placed = placement.elements >= 0
+        return placement.in_memory(self._result.graph.anatomy, placed, [values[placed]])
+
+
+class AnalysisResult(_Results):
+    """What ``analyze`` found, from ``load_results``.
+
+    Attributes
+    ----------
+    energy, laterality, measures, bands : pandas.DataFrame or None
+        Each table of the folder is an attribute of its name, and None if there is no such table.
+    frame : Frame
+        The bands.
+    settings : Settings
+        Those that were used.
+    findings : dict of str
+        For each map that the report describes, what was found, in sentences.
+    warnings : list of str
+        What deserves a look.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> result = ngf.load_results(ngf.analyze(graph, images[0], tempfile.mkdtemp(), bands=2))
+    >>> result
+    <AnalysisResult: 1 input(s), 2 bands>
+    >>> result.image("image1", band=2).shape == images[0].shape
+    True
+    """
+
+    def __repr__(self) -> str:
+        count = len(self._result.record.inputs)
+        return f"<AnalysisResult: {count} input(s), {self.frame.n_bands} bands>"
+
+    @cached_property
+    def findings(self) -> dict[str, str]:
+        """What the report says first."""
+        from ..reports.analysis import analysis_findings
+
+        return {name: " ".join(sentences) for name, sentences in analysis_findings(self._result)}
+
+    def image(self, source: str, band: int, image: str = "map", volume: int = 0) -> ImageLike:
+        """Get one band of an input as an image.
+
+        Parameters
+        ----------
+        source : str
+            As named in ``energy``.
+        band : int
+            From 1, the coarsest.
+        image : {"map", "laterality"}
+            The band's map, which for a time series is its RMS; or its laterality image.
+        volume : int
+            Which of the input's maps, from 0.
+
+        Returns
+        -------
+        nibabel image or nilearn.surface.SurfaceImage
+        """
+        if (found := self._result.image(band_name(source, band, image), volume)) is None:
+            raise InputError(
+                f"There is no {image} image of {source} in band {band}. The table energy lists the"
+                " sources and bands."
+            )
+        return self._in_memory(*found)
+
+
+class GroupResult(_Results):
+    """What ``group_analysis`` found. Each table of ``ngf group`` is an attribute of its name.
+
+    Attributes
+    ----------
+    measures : pandas.DataFrame
+        Each participant's ``li``, ``abs_li``, ``homotopy``, ``energy`` and ``fraction``, by region
+        and band.
+    tests : pandas.DataFrame
+        Each measure, contrast, region and band: the effect, its 95 % interval, t, and p without
+        and with correction.
+    clusters : pandas.DataFrame
+        Clusters in the laterality image and the band maps, with their peaks in mm.
+    quality : pandas.DataFrame
+        How each input compares with the cohort, and any flags.
+    bands : pandas.DataFrame
+        Each band's edges, share of the energy and wavelength in mm.
+    frame : Frame
+        The cohort's bands.
+    settings : Settings
+        Those that were used.
+    findings : dict of str
+        For each contrast, what was found, in sentences.
+    warnings : list of str
+        What deserves a look.
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> result = ngf.group_analysis(graph, images, ngf.Settings(bands=3))
+    >>> result
+    <GroupResult: 8 participants, 3 bands, contrasts: mean>
+    >>> result.image("mean", band=2).shape == images[0].shape
+    True
+    """
+
+    def __init__(self, result: Result, files: Sequence[str]) -> None:
+        super().__init__(result, files)
+        self._facts = CohortFacts.of(result.record)
+        self.measures, self.tests = (table.copy() for table in cohort_tables(result))
+        self.findings = {name: " ".join(sentences) for name, sentences in cohort_findings(result)}
+
+    def __repr__(self) -> str:
+        return (
+            f"<GroupResult: {self._facts.n_participants} participants, {self.frame.n_bands} bands,"
+            f" contrasts: {', '.join(self._facts.questions)}>"
+        )
+
+    def image(
+        self, contrast: str, band: int, image: str = "laterality", alpha: float | None = None
+    ) -> ImageLike:
+        """Get a contrast's t values as an image.
+
+        Parameters
+        ----------
+        contrast : str
+            As named in ``tests``.
+        band : int
+            From 1, the coarsest.
+        image : {"laterality", "map"}
+            Whether the laterality image was tested, or the signed band map.
+        alpha : float, optional
+            Keep only the clusters whose corrected p is below this.
+
+        Returns
+        -------
+        nibabel image or nilearn.surface.SurfaceImage
+            0 where nothing was tested or kept.
+        """
+        stem, start = self._facts.contrasts.get(contrast, ""), IMAGE_SUFFIXES.get(image, "?")
+        t, logp = (
+            self._result.image(band_name(stem, band, start + suffix))
+            for suffix in ("tstat", "clusterlogp")
+        )
+        if t is None or (alpha is not None and logp is None):
+            raise InputError(
+                f"There is no such image. Choose a band from 1 to {self.frame.n_bands}, a contrast"
+                f" from {list(self._facts.contrasts)}, and an image from {list(IMAGE_SUFFIXES)}."
+            )
+        kept = logp[0] > np.float32(-np.log10(alpha)) if alpha and logp else alpha is None
+        return self._in_memory(np.nan_to_num(t[0] * kept), t[1])
+
+    def refit(
+        self,
+        table: TableLike | None = None,
+        *,
+        group_by: str | None = None,
+        predictors: str | Sequence[str] = (),
+        covariates: str | Sequence[str] = (),
+        within: str | None = None,
+        regions: ImageLike = (),
+        permutations: int = Model.permutations,
+        random_seed: int | None = None,
+    ) -> "GroupResult":
+        """Fit a new model to the same measurements, without the images, like ``ngf group --from``.
+
+        The model is stated in full: nothing of the earlier one is carried over.
+
+        Parameters
+        ----------
+        table : path or pandas.DataFrame, optional
+            More columns, by ``participant_id``. People who are not in it are left out.
+        group_by : str, optional
+            The column of groups to compare.
+        predictors : str or list of str, optional
+            Columns of numbers whose slope is tested.
+        covariates : str or list of str, optional
+            Columns to adjust for.
+        within : str, optional
+            A column that varies within people.
+        regions : label image or list of them, optional
+            Measure their regions, in place of the earlier ones.
+        permutations : int
+            Draws of each test.
+        random_seed : int, optional
+            By default the earlier one.
+
+        Returns
+        -------
+        GroupResult
+        """
+        model = Model(group_by, predictors, covariates, within, permutations)
+        result = refit_cohort(self._result, model, table, as_list(regions), random_seed)
+        warn(*warnings_of(result))
+        return GroupResult(result, self._files)
+
+
+def load_results(path: PathLike) -> GroupResult | AnalysisResult:
+    """Open the results of ``ngf group``, ``ngf analyze`` or the BIDS App, of any release.
+
+    Parameters
+    ----------
+    path : path
+        The output folder. Where it holds several, one ``cohort.json`` or ``analysis.json``.
+
+    Returns
+    -------
+    GroupResult or AnalysisResult
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import pandas as pd
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> folder = ngf.group_analysis(graph, images, bands=2).save(tempfile.mkdtemp())
+    >>> result = ngf.load_results(folder)
+    >>> people = result.quality["participant_id"]
+    >>> result.refit(pd.DataFrame({"participant_id": people, "age": range(8)}), predictors="age")
+    <GroupResult: 8 participants, 2 bands, contrasts: mean, age>
+    """
+    record = load_record(path)
+    kind = GroupResult if record.is_cohort else AnalysisResult
+    return kind(SavedResult(record), [str(record.file)])

@@ -1,0 +1,260 @@
+"""Results: their tables and images, how they are written, and how they are opened again."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._version import __version__
+from ..errors import InputError
+from ..graphs.graph import Graph
+from ..graphs.storage import save_graph, shared_graph
+from ..group.cohort import Cohort, load_cohort, save_cohort
+from ..io.energies import load_energy, save_energy
+from ..io.files import PathLike, copy_file
+from ..io.frames import load_frame
+from ..io.image import Volumes
+from ..io.names import HEMISPHERES, band_name, split_extension, with_hemisphere
+from ..io.records import Record, save_record
+from ..io.sidecars import describe, write_table
+from ..io.tables import read_tsv
+from ..io.text import read_json, write_json
+from ..settings import Settings
+from ..signals.sampling import Placement, read_written
+from ..signals.signals import Signals
+from ..spectral.energy import Energy
+from ..stats.bands import Bands
+from ..stats.measures import MEASURES
+
+_BOTH_TABLES = {
+    "bands": "The frame's bands, coarse to fine.",
+    "profile": "The energy in each SOSKS57 kernel.",
+}
+ANALYSIS_TABLES = _BOTH_TABLES | {
+    "energy": "Each volume's energy by band.",
+    "measures": "Each map's measures by band, as `ngf group` takes them.",
+    "laterality": "Laterality by band.",
+    "networks": "The share of seed maps with significant laterality.",
+    "eventlocked": "Band energy around each trial type's onsets, as change from baseline.",
+}
+COHORT_TABLES = _BOTH_TABLES | {
+    "measures": "Each participant's measures under the cohort's frame, averaged over repeats.",
+    "tests": "Permutation tests by measure, contrast, region and band.",
+    "clusters": "Clusters in the laterality image and in the signed band maps.",
+    "quality": "How each input compares with the cohort.",
+    "laterality": "Permutation tests of LI, by contrast and band.",
+    "indices": "Each participant's laterality under the cohort's frame, averaged over runs.",
+    "eventlocked": "Band energy around onsets: the mean over participants of their mean change.",
+    "networks": "The share of seed maps with significant laterality: the participants' mean.",
+    "warps": (
+        "Each participant's cumulative energy, and its distance from the cohort's and from white"
+        " noise's."
+    ),
+}
+FRAME_TABLES = (*_BOTH_TABLES, "warps")
+
+
+@dataclass(frozen=True)
+class BandImage:
+    """Values on the covered vertices, and what its sidecar says of them."""
+
+    placement: Placement
+    covered: np.ndarray
+    volumes: Volumes
+    description: str
+    sources: Sequence[str] = ()
+    facts: Mapping[str, object] = field(default_factory=dict)
+
+    def on_graph(self, volume: int = 0) -> np.ndarray:
+        """One volume, (n_vertices,), with NaN where data are missing."""
+        values = np.full(len(self.covered), np.nan, np.float32)
+        present = list(self.volumes.present or range(self.volumes.count))
+        if volume in present:
+            values[self.covered] = next(islice(self.volumes.values, present.index(volume), None))
+        return values
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Tables by their kind, and images by their file's name without its extension."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    images: dict[str, BandImage] = field(default_factory=dict)
+
+    def __or__(self, other: "Outputs") -> "Outputs":
+        return Outputs(self.tables | other.tables, self.images | other.images)
+
+    def write(
+        self,
+        folder: Path,
+        prefix: str,
+        sources: Sequence[str],
+        settings: Mapping[str, object],
+        kinds: Mapping[str, str] = ANALYSIS_TABLES,
+        within: str | None = None,
+    ) -> list[Path]:
+        """Write every table and image, each with its sidecar."""
+        files = []
+        for name, table in self.tables.items():
+            path, own = folder / f"{prefix}{name}.tsv", _own_columns(name, within)
+            files += write_table(path, table, kinds[name], sources, own, Settings=settings)
+        for name, image in self.images.items():
+            paths = image.placement.write(folder / name, image.covered, image.volumes)
+            cited = image.sources or sources
+            files += describe(paths, image.description, cited, **image.facts, Settings=settings)
+        return files
+
+
+@dataclass
+class Result:
+    """All that an analysis, or a cohort's, has found. Reports are drawn from it."""
+
+    record: Record
+    graph: Graph
+    bands: Bands
+    energy: Energy
+    outputs: Outputs
+    cohort: Cohort | None = None
+    signals: Sequence[Signals] = ()
+    """An analysis's inputs, while they are at hand."""
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(**self.record.settings)
+
+    def table(self, name: str) -> pd.DataFrame | None:
+        return (self.bands.tables | self.outputs.tables).get(name)
+
+    def image(self, name: str, volume: int = 0) -> tuple[np.ndarray, Placement] | None:
+        """One volume of an image on the graph's vertices, and its place; None if there is none."""
+        found = self.outputs.images.get(name)
+        return None if found is None else (found.on_graph(volume), found.placement)
+
+    def band_maps(
+        self, stem: str, suffix: str, volume: int = 0, first: int = 1
+    ) -> np.ndarray | None:
+        """One volume of each band's image, (n_vertices, n_bands); None if there are none."""
+        bands = range(first, self.bands.frame.n_bands + 1)
+        found = [self.image(band_name(stem, band, suffix), volume) for band in bands]
+        return np.column_stack([one[0] for one in found if one]) if all(found) else None
+
+    def write(self, folder: Path, graph_file: PathLike | None = None) -> list[Path]:
+        """Write its files into an empty folder. The record comes first in the list of them.
+
+        A ``graph_file`` is copied, so that it stays as it is if it lies among earlier results.
+        """
+        record = replace(self.record, folder=folder)
+        graph, outputs = record.path("graph.npz"), Outputs(self.bands.tables) | self.outputs
+        kinds = COHORT_TABLES if record.is_cohort else ANALYSIS_TABLES
+        facts = record.sources, record.settings, kinds, record.context.get("within")
+        files = [
+            copy_file(Path(graph_file), graph) if graph_file else save_graph(self.graph, graph),
+            save_energy(self.energy, record.path("moments.npz")),
+            write_json(record.path("frame.json"), self.bands.facts),
+            *outputs.write(folder, record.prefix, *facts),
+            *([save_cohort(self.cohort, record.path("cohort.npz"))] if self.cohort else []),
+        ]
+        return [save_record(record, files), *files]
+
+
+class SavedResult(Result):
+    """A result in its folder, of any release. Each part is read when it is first needed."""
+
+    def __init__(self, record: Record) -> None:
+        self.record, self.outputs = record, Outputs()
+        self._written = record.file.stat().st_mtime_ns
+
+    @cached_property
+    def graph(self) -> Graph:  # type: ignore[override]
+        return shared_graph(self._path("graph.npz"))
+
+    @cached_property
+    def bands(self) -> Bands:  # type: ignore[override]
+        tables = {name: found for name in FRAME_TABLES if (found := self.table(name)) is not None}
+        file = self._path("frame.json")
+        return Bands(load_frame(file), read_json(file), tables)
+
+    @cached_property
+    def energy(self) -> Energy:  # type: ignore[override]
+        return load_energy(self._path("moments.npz"))
+
+    @cached_property
+    def cohort(self) -> Cohort | None:  # type: ignore[override]
+        file = self._path("cohort.npz")
+        is_kept = file.name in self.record.files and file.exists()
+        return load_cohort(file, self.graph) if is_kept else None
+
+    def table(self, name: str) -> pd.DataFrame | None:
+        if (file := self._path(f"{name}.tsv")).name not in self.record.files:
+            return None
+        return read_tsv(file, [self.record.context.get("within")])
+
+    def image(self, name: str, volume: int = 0) -> tuple[np.ndarray, Placement] | None:
+        if not (files := self.image_files(name)):
+            return None
+        values, placement = read_written(self.graph, files, volume + 1)
+        return values[-1], placement
+
+    def image_files(self, name: str) -> list[Path]:
+        """An image's file, or its two hemispheres'."""
+        stems = {name, *(with_hemisphere(name, side) for side in HEMISPHERES)}
+        return [
+            self._folder() / file
+            for file in self.record.files
+            if not file.endswith(".json") and split_extension(file)[0] in stems
+        ]
+
+    def write(self, folder: Path, graph_file: PathLike | None = None) -> list[Path]:
+        found = [self.record.file, *(self._folder() / Path(f).name for f in self.record.files)]
+        return [copy_file(file, folder / file.name) for file in found if file.exists()]
+
+    def _path(self, name: str) -> Path:
+        return self._folder() / (self.record.prefix + name)
+
+    def _folder(self) -> Path:
+        """Its folder, unless a later run has replaced what is in it."""
+        file = self.record.file
+        if not file.exists() or file.stat().st_mtime_ns != self._written:
+            raise InputError(f"{file}: these results have changed. Load them again.")
+        return self.record.folder
+
+
+def new_record(
+    graph: Graph,
+    settings: Settings,
+    inputs: list[dict[str, Any]],
+    warnings: Sequence[str],
+    context: dict[str, Any],
+    prefix: str = "",
+) -> Record:
+    """Describe results that are not written yet. The graph's own warnings come first."""
+    said = list(dict.fromkeys([*graph.details.get("warnings", []), *warnings]))
+    return Record(
+        Path(), prefix, __version__, asdict(settings), graph.describe(), inputs, said, [], context
+    )
+
+
+def _own_columns(table: str, within: str | None) -> dict[str, str]:
+    """What a table's columns mean, where that is not what they mean in the others."""
+    scales = "".join(f"; for {name} as {m.scale}" for name, m in MEASURES.items() if m.scale)
+    own = {
+        "measures": {
+            name: f"{m.definition[0].upper()}{m.definition[1:]}." for name, m in MEASURES.items()
+        },
+        "tests": {
+            "effect": "The mean, difference or slope, adjusted for the model's other columns, in"
+            f" the measure's units{scales}.",
+            "ci_low": "The lower end of the effect's 95 % interval, not corrected.",
+            "ci_high": "The upper end of the effect's 95 % interval, not corrected.",
+            "p_fwe": "p corrected over the bands and regions of this measure and contrast.",
+        },
+        "clusters": {
+            "p_fwe": "p corrected over the clusters in all bands of this image and contrast."
+        },
+    }.get(table, {})
+    return own | ({within: "The level of the factor within people."} if within else {})

@@ -1,0 +1,159 @@
+"""A model applied to a cohort: its people's values in the model's columns, and its contrasts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, warn
+from ..io.names import sidecar_path
+from ..io.tables import Table, column_key
+from ..stats.measures import MEASURES
+from ..stats.sides import mean_of_known
+from .model import Contrast, Model, Trait, Traits, make_contrasts
+from .participants import People, filled
+
+_MOST_LEVELS = 8
+
+Cell = tuple[str, str]
+"""A participant and a level of the factor within people, which is empty if there is none."""
+
+
+@dataclass(frozen=True)
+class Study:
+    model: Model
+    cells: list[Cell]
+    """One for each input."""
+    levels: pd.DataFrame
+    """Who (rows) has data at which level (columns)."""
+    traits: Traits
+    contrasts: list[Contrast]
+
+    def by_cell(self, values: np.ndarray) -> np.ndarray:
+        """Average repeats, from (n_inputs, n) to (n_people, n_levels, n)."""
+        members: dict[Cell, list[int]] = {}
+        for number, cell in enumerate(self.cells):
+            members.setdefault(cell, []).append(number)
+        means = np.full((*self.levels.shape, values.shape[1]), np.nan, values.dtype)
+        for (person, level), rows in members.items():
+            place = self.levels.index.get_loc(person), self.levels.columns.get_loc(level)
+            means[place] = values[rows[0]] if len(rows) == 1 else mean_of_known(values[rows])
+        return means
+
+
+def plan_study(people: People, model: Model, strict: bool = True) -> Study:
+    """Read the model's columns and make its contrasts. This is quick.
+
+    With ``strict``, a comparison that was asked for and cannot be made is an error.
+    """
+    within = [""] * len(people.ids)
+    if model.within:
+        within = _levels(people.table_with(model.within), model.within, strict)
+    cells = list(zip(people.ids, within, strict=True))
+    levels, traits = level_table(cells), read_traits(people, model, strict)
+    return Study(model, cells, levels, traits, make_contrasts(model, traits, levels, strict))
+
+
+def level_table(cells: Sequence[Cell]) -> pd.DataFrame:
+    """Mark who (rows) has which level (columns). Sorted, so that no result depends on order."""
+    people, levels = (sorted(set(names)) for names in zip(*cells, strict=True))
+    present = set(cells)
+    return pd.DataFrame(
+        [[(p, level) in present for level in levels] for p in people], people, levels
+    )
+
+
+def read_traits(people: People, model: Model, strict: bool = True) -> Traits:
+    """Find each person's values. Those who lack one are named, and left out."""
+    tables = {name: people.table_with(name) for name in model.between}
+    columns = {name: _categories(tables[name], name) for name in filter(None, [model.group_by])}
+    columns |= {name: _predictor(tables[name], name) for name in model.predictors}
+    columns |= {name: _covariate(tables[name], name) for name in model.covariates}
+    rows: dict[str, list[int]] = {}
+    for row, person in enumerate(people.ids):
+        rows.setdefault(person, []).append(row)
+    found = {
+        label: {name: _one_value(tables[name], name, columns[name], own) for name in columns}
+        for label, own in rows.items()
+    }
+    for name, table in tables.items():
+        if strict and all(values[name] is None for values in found.values()):
+            raise InputError(f"{table.path}: column {name} is empty. Fill it in, or leave it out.")
+    traits = {label: values for label, values in found.items() if None not in values.values()}
+    path = next(iter([*tables.values(), *people.tables])).path
+    if strict and not traits:
+        raise InputError(f"{path}: nobody has all of {', '.join(columns)}. Leave some out.")
+    if lacking := [label for label in rows if label not in traits]:
+        warn(f"Left out of the tests, for lack of values in {path.name}: {', '.join(lacking)}.")
+    groups = {own[model.group_by] for own in traits.values()} if model.group_by else ()
+    if len(groups) > _MOST_LEVELS:
+        raise InputError(
+            f"{path}: column {model.group_by} has {len(groups)} different values. Give it to"
+            " --predictors or --covariates, or group by another."
+        )
+    return traits
+
+
+def _levels(table: Table, within: str, strict: bool) -> list[str]:
+    levels = filled(table, within)
+    if not strict:
+        return levels
+    _categories(table, within)
+    if column_key(within) in ("participant_id", "region", "band", *MEASURES):
+        raise InputError(
+            f"{table.path}: the results have a column {within} of their own. Rename it."
+        )
+    if len(set(levels)) > _MOST_LEVELS:
+        raise InputError(
+            f"{table.path}: column {within} has {len(set(levels))} different values, and each two"
+            f" would be compared. Give --within a column with at most {_MOST_LEVELS}."
+        )
+    return levels
+
+
+def _one_value(table: Table, name: str, column: Sequence[Trait], rows: Sequence[int]) -> Trait:
+    given = {row: value for row in rows if (value := column[row]) is not None}
+    if len(set(given.values())) <= 1:
+        return next(iter(given.values()), None)
+    if isinstance(column[min(given)], str):
+        lines = " and ".join(str(line) for line in sorted(table.lines[row] for row in given))
+        raise InputError(
+            f"{table.path}: {name} differs between lines {lines}, which are one person's. For a"
+            " column that varies within people, use --within."
+        )
+    warn(f"{name} differs between some people's rows, and each person's mean was used.")
+    return math.fsum(map(float, given.values())) / len(given)
+
+
+def _predictor(table: Table, name: str) -> Sequence[Trait]:
+    if any(table.text(name)) and not table.is_numeric(name):
+        raise InputError(f"{table.path}: column {name} holds no numbers. Give it to --group-by.")
+    return [None if math.isnan(value) else value for value in table.numbers(name).tolist()]
+
+
+def _covariate(table: Table, name: str) -> Sequence[Trait]:
+    """Read numbers as a quantity, unless they are known to be codes."""
+    if not table.is_numeric(name) or column_key(name) in table.coded:
+        return _categories(table, name)
+    values = _predictor(table, name)
+    known = set(values) - {None}
+    if len(known) > 2 and known <= set(range(_MOST_LEVELS + 1)):
+        warn(
+            f"The covariate {name} was taken as a quantity. If its numbers are codes, list them"
+            f" under Levels in {sidecar_path(table.path).name}."
+        )
+    return values
+
+
+def _categories(table: Table, name: str) -> Sequence[Trait]:
+    cells = table.text(name)
+    spellings: dict[str, str] = {}
+    for line, cell in sorted(zip(table.lines, cells, strict=True), key=lambda pair: pair[0]):
+        if cell is not None and (first := spellings.setdefault(cell.casefold(), cell)) != cell:
+            raise InputError(
+                f"{table.path}: column {name} has both {first!r} and, on line {line}, {cell!r}."
+                " Spell it one way."
+            )
+    return cells

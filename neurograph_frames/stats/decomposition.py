@@ -1,0 +1,288 @@
+"""Filters inputs, and their mirror images, batch by batch. Every band measure starts here."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from ..graphs.graph import Graph
+from ..io.scratch import Scratch
+from ..resources import map_threads
+from ..settings import Settings
+from ..signals.signals import Signals
+from ..spectral.filtering import check_frame_fits
+from ..spectral.frame import Frame
+from ..spectral.sharing import FilterBank, Filtered, Piece, batch_width, batches, filter_pieces
+from .sides import Sides, compared_graph
+
+Made = TypeVar("Made", covariant=True)
+
+_MOST_GRAPHS = 32
+"""In one batch. An input's own graphs take more memory than its maps."""
+
+
+class Centred(Protocol):
+    """What is needed of ``Signals``."""
+
+    @property
+    def graph(self) -> Graph: ...
+    @property
+    def rows(self) -> np.ndarray: ...
+    @property
+    def mean_amounts(self) -> np.ndarray: ...
+    @property
+    def is_series(self) -> bool: ...
+
+
+class _Task(Protocol[Made]):
+    """What one input needs filtered, and what is made of its bands."""
+
+    n_columns: int
+
+    def pieces(self, columns: slice) -> dict[str, Piece]: ...
+    def finish(self, columns: slice, found: dict[str, Filtered]) -> Iterator[Made]: ...
+
+
+def _run_tasks(
+    inputs: Sequence[Centred],
+    task_of: Callable[[int], _Task[Made]],
+    n_graphs: int,
+    bank: FilterBank,
+    precision: str,
+) -> Iterator[Made]:
+    """The batching loop. Each input's task filters on about ``n_graphs`` graphs of its own."""
+    whole, step = inputs[0].graph.whole, _MOST_GRAPHS // n_graphs
+    check_frame_fits(whole, bank.frame)
+    width = batch_width(whole, n_graphs * bank.frame.n_bands * (1 + bank.with_squares), precision)
+    for start in range(0, len(inputs), step):
+        tasks = map_threads(task_of, range(len(inputs))[start : start + step])
+        for batch in batches({number: task.n_columns for number, task in enumerate(tasks)}, width):
+            spans = [(tasks[number], columns) for number, columns in batch]
+            wanted = map_threads(lambda span: span[0].pieces(span[1]), spans)
+            pieces = [piece for each in wanted for piece in each.values()]
+            found = iter(filter_pieces(whole, pieces, bank, precision) if pieces else ())
+            for (task, columns), names in zip(spans, wanted, strict=True):
+                yield from task.finish(columns, {name: next(found) for name in names})
+
+
+def total_energy(graph: Graph, bands: np.ndarray) -> np.ndarray:
+    """Sum squared coefficients (n_bands, n_vertices, n) by area, which gives (n, n_bands)."""
+    return np.asarray(np.einsum("bvs,bvs,v->sb", bands, bands, graph.mass))
+
+
+@dataclass(frozen=True)
+class Subbands:
+    """One input's bands. ``images`` and ``rms`` start with band 0, and may be additive maps."""
+
+    coefficients: Filtered
+    """Of each map; or of a time series one map, their RMS."""
+    energy: np.ndarray
+    """Each signal's ``total_energy``."""
+    images: np.ndarray | None
+    """(n_bands + 1, n_signals, n_vertices); of a time series only if they are to be written."""
+    rms: np.ndarray | None
+    """Of a time series: (n_bands + 1, n_vertices)."""
+
+
+def decompose_inputs(inputs: Sequence[Signals], frame: Frame, settings: Settings) -> list[Subbands]:
+    """Split each input into its bands."""
+    bank = FilterBank(frame, settings.tolerance, settings.max_order, settings.maps == "additive")
+    scratch = Scratch()
+
+    def task_of(index: int) -> _SubbandTask:
+        return _SubbandTask(inputs[index], frame.n_bands, settings, scratch)
+
+    return list(_run_tasks(inputs, task_of, 1, bank, settings.precision))
+
+
+class _SubbandTask:
+    def __init__(
+        self, signals: Signals, n_bands: int, settings: Settings, scratch: Scratch
+    ) -> None:
+        self.signals, self.n_bands = signals, n_bands
+        self.settings, self.scratch = settings, scratch
+        self.graph, self.n_columns = signals.graph, len(signals.rows)
+        self.energy = np.empty((self.n_columns, n_bands))
+        self.squares = np.zeros((n_bands + 1, self.graph.n_vertices))
+        self.power = np.zeros((n_bands, self.graph.n_vertices))
+        self.moments: list[np.ndarray] = []
+        self.images: np.ndarray | None = None
+
+    def pieces(self, columns: slice) -> dict[str, Piece]:
+        return {"all": Piece(self.graph, self.graph.inside, self.signals.rows[columns].T)}
+
+    def finish(self, columns: slice, found: dict[str, Filtered]) -> Iterator[Subbands]:
+        signals, n_bands, filtered = self.signals, self.n_bands, found["all"]
+        is_additive, is_series = self.settings.maps == "additive", signals.is_series
+        if columns.start == 0:
+            if self.settings.write_timeseries or not is_series:
+                self.images = self.scratch.empty((n_bands + 1, *signals.rows.shape))
+            if self.images is not None and not is_series:
+                self.maps = self.images[1:]
+                self.maps = self.scratch.empty(self.maps.shape) if is_additive else self.maps
+        bands = filtered.bands[:n_bands]
+        shown = [signals.band0(columns), *filtered.bands[-n_bands:]]
+
+        def add(band: int) -> None:
+            self.squares[band] += _sum_of_products(shown[band], shown[band])
+            if self.images is not None:
+                self.images[band, columns] = shown[band].T
+            if band:
+                self.energy[columns, band - 1] = total_energy(self.graph, bands[band - 1, None]).T
+
+        map_threads(add, range(n_bands + 1))
+        if not is_series:
+            self.maps[:, columns] = bands.swapaxes(1, 2)
+        elif is_additive:
+            self.power += _sum_of_products(bands, bands)
+        self.moments.append(filtered.moments[: 0 if is_series else None])
+        if columns.stop == self.n_columns:
+            rms = None
+            if is_series:
+                rms = self.scratch.keep(np.sqrt(self.squares / self.n_columns))
+                power = self.power if is_additive else self.squares[1:]
+                self.maps = self.scratch.keep(np.sqrt(power / self.n_columns)[:, None])
+            own = Filtered(self.maps.swapaxes(1, 2), np.concatenate(self.moments), filtered.lmax)
+            yield Subbands(own, self.energy, self.images, rms)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One map, or one whole time series."""
+
+    input_index: int
+    graph: Graph
+    """All that the input covers."""
+    bands: np.ndarray
+    """The coefficients there, (n_bands, n_vertices); for a time series their RMS."""
+    sides: Sides | None
+    """None if too few places have data on both sides."""
+    spectrum: tuple[np.ndarray, float] | None
+    """The Chebyshev moments of a compared map, and their lmax."""
+    volume_energy: np.ndarray | None = None
+    """A time series' energy in each volume and band, unless its bands were ``known``."""
+
+    def uncorrected(self) -> Sides:
+        return Sides.of_map(self.graph, self.bands[None])
+
+
+def compare_sides(
+    inputs: Sequence[Centred],
+    frame: Frame,
+    settings: Settings,
+    known: Sequence[Filtered] | None = None,
+    mirrored: bool = True,
+) -> Iterator[Comparison]:
+    """Put each map or series of each input, in order, beside its mirror image.
+
+    ``known`` are the inputs' own bands, if at hand. Without ``mirrored``, no sides are compared.
+    """
+
+    def task_of(index: int) -> _ComparisonTask:
+        return _ComparisonTask(index, inputs[index], known[index] if known else None, mirrored)
+
+    bank = FilterBank(frame, settings.tolerance, settings.max_order)
+    return _run_tasks(inputs, task_of, 2, bank, settings.precision)
+
+
+class _ComparisonTask:
+    def __init__(
+        self, index: int, signals: Centred, known: Filtered | None, mirrored: bool
+    ) -> None:
+        self.index, self.signals, self.known = index, signals, known
+        self.graph = signals.graph
+        self.part = compared_graph(self.graph) if mirrored else None
+        self.mirror: sparse.csr_array | None = None
+        self.partners: np.ndarray | None = None
+        mirror = self.graph.whole.anatomy.mirror
+        if self.part is not None and mirror.is_sound:
+            self.mirror = mirror.matrix[self.part.inside][:, self.graph.inside]
+            self.partners = _symmetry(self.part, mirror.matrix)
+        # A series keeps only its RMS, which cannot give the product with its mirror image.
+        needs_series = signals.is_series and self.mirror is not None
+        self.needs_own = self.part is not None and (
+            self.part is not self.graph or (known is not None and needs_series)
+        )
+        is_idle = known is not None and signals.is_series and not self.needs_own
+        self.n_columns = 1 if is_idle else len(signals.rows)
+        self.sums: dict[str, np.ndarray] = {}
+        self.volume_energy: list[np.ndarray] = []
+
+    def pieces(self, columns: slice) -> dict[str, Piece]:
+        graph, part, centred = self.graph, self.part, self.signals.rows[columns].T
+        wanted = {} if self.known else {"all": Piece(graph, graph.inside, centred)}
+        if part is None:
+            return wanted
+        # The means go back first, since they were taken where only one side had data.
+        values = centred + graph.mean_maps(self.signals.mean_amounts[..., columns])
+        if self.needs_own:
+            own = part.remove_mean(values[part.inside[graph.inside]])[0]
+            wanted["own"] = Piece(part, part.inside, own)
+        if self.mirror is not None and self.partners is None:
+            wanted["mirrored"] = Piece(part, part.inside, part.remove_mean(self.mirror @ values)[0])
+        return wanted
+
+    def finish(self, columns: slice, found: dict[str, Filtered]) -> Iterator[Comparison]:
+        if self.known is None:
+            plain = found["all"]
+        else:
+            taken = slice(None) if self.signals.is_series else columns
+            plain = replace(
+                self.known, bands=self.known.bands[..., taken], moments=self.known.moments[taken]
+            )
+        own = found.get("own", plain)
+        both = [own.bands]
+        if self.mirror is not None:
+            both.append(
+                found["mirrored"].bands if self.partners is None else own.bands[:, self.partners]
+            )
+        if self.signals.is_series:
+            yield from self._finish_series(columns, plain.bands, both)
+            return
+        for column in range(plain.bands.shape[2]):
+            sides = (
+                Sides.of_map(self.part, np.array([b[..., column] for b in both]))
+                if self.part
+                else None
+            )
+            spectrum = own.moments[column].sum(axis=0), own.lmax
+            yield Comparison(self.index, self.graph, plain.bands[..., column], sides, spectrum)
+
+    def _finish_series(
+        self, columns: slice, plain: np.ndarray, both: list[np.ndarray]
+    ) -> Iterator[Comparison]:
+        factors = {"all": (plain, plain), "own": (both[0], both[0])}
+        if len(both) == 2:
+            factors |= {"mirrored": (both[1], both[1]), "product": (both[0], both[1])}
+        weight = (columns.stop - columns.start) / self.n_columns
+        for name, (one, other) in factors.items():
+            mean = _sum_of_products(one, other) / one.shape[2]
+            self.sums[name] = self.sums.get(name, 0) + weight * mean
+        if self.known is None:
+            self.volume_energy += [total_energy(self.graph, plain)]
+        if columns.stop == self.n_columns:
+            by_volume = np.vstack(self.volume_energy) if self.volume_energy else None
+            power = np.array([self.sums[name] for name in ("own", "mirrored")[: len(both)]])
+            sides = (
+                Sides(self.part, power, 0 * power, self.sums.get("product")) if self.part else None
+            )
+            yield Comparison(
+                self.index, self.graph, np.sqrt(self.sums["all"]), sides, None, by_volume
+            )
+
+
+def _sum_of_products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.asarray(np.einsum("...s,...s->...", one, other, dtype=float))
+
+
+def _symmetry(graph: Graph, mirror: sparse.csr_array) -> np.ndarray | None:
+    """Each vertex's partner, if the mirror maps the graph onto itself and so spares a pass."""
+    own = mirror[graph.inside][:, graph.inside]
+    if own.nnz != graph.n_vertices or own.data.min() < 1:
+        return None
+    partners = own.indices
+    if (graph.degree[partners] != graph.degree).any() or (graph.mass[partners] != graph.mass).any():
+        return None
+    return None if (graph.adjacency[partners][:, partners] != graph.adjacency).nnz else partners

@@ -1,0 +1,130 @@
+"""What is measured of a map in each band and region. A new measure is a function and a row."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .decomposition import Comparison
+from .sides import Sides, laterality_index, ratio, shape_index
+
+
+@dataclass(frozen=True)
+class MapInRegion:
+    """One map's bands in one region, which marks vertices of the whole graph. None is all."""
+
+    comparison: Comparison
+    plain: Sides
+    """The map's own bands on all that it covers, without its mirror image."""
+    region: np.ndarray | None
+
+    def vertices_of(self, sides: Sides) -> np.ndarray | None:
+        return None if self.region is None else np.flatnonzero(self.region[sides.graph.inside])
+
+    @cached_property
+    def side_energies(self) -> np.ndarray:
+        sides = self.comparison.sides
+        if sides is None:
+            return np.full((2, len(self.comparison.bands)), np.nan)
+        return sides.energies(self.vertices_of(sides))
+
+
+def li(bands: MapInRegion) -> np.ndarray:
+    return laterality_index(bands.side_energies)
+
+
+def li_uncorrected(bands: MapInRegion) -> np.ndarray:
+    sides = bands.comparison.sides
+    if sides is None or not sides.is_corrected:
+        return li(bands)
+    return laterality_index(bands.plain.energies(bands.vertices_of(bands.plain)))
+
+
+def abs_li(bands: MapInRegion) -> np.ndarray:
+    return np.asarray(np.abs(li(bands)))
+
+
+def homotopy(bands: MapInRegion) -> np.ndarray:
+    sides = bands.comparison.sides
+    return li(bands) if sides is None else sides.homotopy(bands.vertices_of(sides))
+
+
+def energy(bands: MapInRegion) -> np.ndarray:
+    found = bands.vertices_of(bands.plain)
+    own = slice(None) if found is None else found
+    mass = bands.plain.graph.mass[own]
+    return ratio(bands.plain.power[0][:, own] @ mass, mass.sum())
+
+
+def fraction(bands: MapInRegion) -> np.ndarray:
+    energies = energy(bands)
+    return ratio(energies, energies.sum())
+
+
+def li_shape(bands: MapInRegion) -> np.ndarray:
+    return shape_index(bands.side_energies)
+
+
+def _fisher_z(values: np.ndarray) -> np.ndarray:
+    return np.asarray(np.arctanh(np.clip(values, -1 + 1e-7, 1 - 1e-7)))
+
+
+def _logarithm(values: np.ndarray) -> np.ndarray:
+    return np.asarray(np.log(np.where(values > 0, values, np.nan)))
+
+
+@dataclass(frozen=True)
+class Measure:
+    compute: Callable[[MapInRegion], np.ndarray]
+    """Gives one value for each band."""
+    words: str
+    """What a sentence calls it."""
+    definition: str
+    """For sidecars and the methods."""
+    for_tests: Callable[[np.ndarray], np.ndarray] | None = np.asarray
+    """Brings it to the scale on which it is tested; None if it is only listed."""
+    scale: str = ""
+    """What that scale is called, if it is not the measure's own."""
+    is_signed: bool = False
+    """Whether 0 means no effect, so that its mean is tested too."""
+    needs_mirror: bool = True
+
+
+MEASURES = {
+    "li": Measure(
+        li, "LI", "(left − right) / (left + right), corrected by the mirror", is_signed=True
+    ),
+    "li_uncorrected": Measure(li_uncorrected, "uncorrected LI", "LI without the mirror", None),
+    "abs_li": Measure(abs_li, "the size of LI", "LI's absolute value, whichever side leads"),
+    "homotopy": Measure(
+        homotopy,
+        "homotopy",
+        "the correlation of a band with its mirror image",
+        _fisher_z,
+        "Fisher's z",
+    ),
+    "energy": Measure(
+        energy,
+        "energy",
+        "the mean squared coefficient",
+        _logarithm,
+        "log energy",
+        needs_mirror=False,
+    ),
+    "fraction": Measure(
+        fraction, "the share of energy", "a band's part of the map's energy", needs_mirror=False
+    ),
+    "li_shape": Measure(li_shape, "LI of shape", "LI after scaling each side to unit energy", None),
+}
+
+
+def measure_map(
+    comparison: Comparison,
+    regions: Iterable[np.ndarray | None] = (None,),
+    names: Iterable[str] = MEASURES,
+) -> dict[str, np.ndarray]:
+    """Take the measures of one map, each of shape (n_regions, n_bands)."""
+    plain = comparison.uncorrected()
+    parts = [MapInRegion(comparison, plain, region) for region in regions]
+    return {name: np.array([MEASURES[name].compute(part) for part in parts]) for name in names}

@@ -111,7 +111,7 @@ def test_our_registration_lies_near_freesurfer_s_and_is_what_its_script_makes(da
     theirs = ngf.surface_graph(template="fsaverage5", mirror_spheres=spheres)
     images = [graph.anatomy.mirror.of_known(graph.positions) for graph in (fsaverage5, theirs)]
     assert 0 < np.nanmedian(np.linalg.norm(np.subtract(*images), axis=1)) < 1
-    made = runpy.run_path(str(Path(__file__).parents[1] / "tools/register_sides.py"))["register"]()
+    made = runpy.run_path(str(Path(__file__).parents[2] / "tools/register_sides.py"))["register"]()
     assert np.abs(made - fsaverage5_right_on_left()).max() < 1e-3
 
 

@@ -10,7 +10,7 @@ from synthetic import ellipsoid, save_volume, table
 
 @pytest.fixture
 def script(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "workflows")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "workflows")
     return lambda name, *words: importlib.import_module(name).main([str(word) for word in words])
 
 

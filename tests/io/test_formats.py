@@ -15,7 +15,7 @@ from synthetic import mif_bytes, smooth_volume
 import neurograph_frames as ngf
 from neurograph_frames.io.opening import open_one
 
-VERSION_1 = Path(__file__).parent / "fixtures" / "version1"
+VERSION_1 = Path(__file__).parents[1] / "fixtures" / "version1"
 ODD_VALUES = st.sampled_from(
     [
         None,

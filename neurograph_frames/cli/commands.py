@@ -17,7 +17,7 @@ from ..graphs.kinds import build_graph
 from ..graphs.storage import load_graph, save_graph
 from ..io.files import refuse_overwriting
 from ..io.names import split_extension
-from ..io.opening import file_names
+from ..io.opening import as_list, file_names
 from ..resources import available_cpus, limit_resources
 from ..settings import SETTING_NAMES, flag_name, resolve_settings
 from .options import execution_from, model_from, settings_from
@@ -119,7 +119,7 @@ def smooth(args: Namespace) -> None:
             ignore_space=args.ignore_space,
             missing_value=args.missing_value,
         )
-    print(f"Results in {' and '.join(map(str, written))}")
+    print(f"Results in {' and '.join(map(str, as_list(written)))}")
 
 
 def eigenmodes(args: Namespace) -> None:

@@ -9,6 +9,8 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ..errors import InputError
+
 if TYPE_CHECKING:
     from .graph import Graph
 
@@ -45,6 +47,10 @@ class GraphKind:
 
 
 def build_graph(kind: str, *arguments: object, **options: object) -> "Graph":
+    if kind not in GRAPH_KINDS:
+        raise InputError(
+            f"There is no graph of kind {kind!r}. Choose from {', '.join(GRAPH_KINDS)}."
+        )
     package = import_module("..", __package__)
     graph: Graph = getattr(package, GRAPH_KINDS[kind].builder)(*arguments, **options)
     graph.details["kind"] = kind

@@ -16,11 +16,10 @@ from ..graphs.storage import file_digest, save_graph, shared_graph
 from ..graphs.surface import UnfitSpheres
 from ..graphs.voxel import voxel_space
 from ..io.archive import load_archive, map_array, save_archive
-from ..io.energies import load_energy, save_energy
+from ..io.energies import energy_content, load_energy
 from ..io.files import copy_file
 from ..io.frames import load_frame
 from ..io.names import sidecar_path
-from ..io.sidecars import describe
 from ..io.tables import read_tsv
 from ..io.text import write_json
 from ..settings import DESIGN_SETTINGS, FILTER_SETTINGS, Settings
@@ -70,7 +69,7 @@ class _Step(Stage):
 
 
 class _BuildGraphInputs(StageInputs):
-    kind = traits.Enum(*GRAPH_KINDS, mandatory=True, desc="the kind of graph")
+    kind = traits.Str(mandatory=True, hash_files=False, desc=f"one of {', '.join(GRAPH_KINDS)}")
     in_file = file("the builder's first argument: a mask, left surface or matrix")
     options = traits.Dict(
         usedefault=True, desc="arguments of the builder, such as voxel_graph; paths are absolute"
@@ -176,8 +175,9 @@ class ReadSignals(Stage):
     def produce(self, given: _ReadSignalsInputs, settings: Settings, folder: Path) -> Produced:
         sources = given.prepared() or given.accompany(sources_from(list(given.in_files or ())))
         inputs = read_sources(shared_graph(given.graph_file), sources, settings)
-        paths = [save_signals(one, folder / f"signals{n}.npz") for n, one in enumerate(inputs)]
-        describe(paths[:1], "Signals on a graph.", [], Settings=self.used)
+        paths = [
+            save_signals(s, folder / f"signals{n}.npz", self.used) for n, s in enumerate(inputs)
+        ]
         return {"signal_files": paths}
 
 
@@ -202,11 +202,9 @@ class EstimateEnergy(Stage):
 
     def produce(self, given: _EstimateEnergyInputs, settings: Settings, folder: Path) -> Produced:
         frame = load_frame(given.frame_file) if given.frame_file else None
-        path = save_energy(
-            ensemble_energy(given.signals(), settings, frame), folder / "moments.npz"
-        )
-        describe([path], "The signals' energy in the spectrum.", [], Settings=self.used)
-        return {"moments_file": path}
+        content = energy_content(ensemble_energy(given.signals(), settings, frame))
+        content["settings"] = self.used
+        return {"moments_file": save_archive(folder / "moments.npz", "moments", content)}
 
 
 class _DesignFrameInputs(PrefixInputs, settings_inputs(*DESIGN_SETTINGS, "tolerance", "max_order")):  # type: ignore[misc]

@@ -8,7 +8,7 @@ from nipype.interfaces.base import Directory, File, traits
 from ..core.analysis import analysis_record
 from ..core.results import SavedResult
 from ..errors import held_warnings, warn
-from ..io.names import sidecar_path
+from ..io.archive import archived_settings
 from ..io.publishing import link_or_copy, publish
 from ..io.records import COHORT_RECORD_NAME, RECORD_NAME, load_record, save_record
 from ..io.text import read_json, write_json
@@ -39,10 +39,10 @@ class CollectResults(Stage):
     input_spec, output_spec = _CollectResultsInputs, RecordOutputs
 
     def produce(self, given: _CollectResultsInputs, settings: Settings, folder: Path) -> Produced:
-        steps = map(sidecar_path, [*given.signal_files, given.moments_file, *given.in_files])
-        found = {path: read_json(path) for path in dict.fromkeys(steps) if path.exists()}
+        found = {Path(path): read_json(path) for path in given.in_files if path.endswith(".json")}
         sidecars = {path: content for path, content in found.items() if "Sources" in content}
-        used = [content.get("Settings", {}) for content in sidecars.values()]
+        used = list(map(archived_settings, [*given.signal_files, given.moments_file]))
+        used += [content.get("Settings", {}) for content in sidecars.values()]
         settings = replace(settings, **{k: v for step in used for k, v in step.items()})
         with held_warnings() as messages:
             warn(*given.context.get("warnings", []), *given.warnings)

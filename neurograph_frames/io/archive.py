@@ -105,6 +105,12 @@ def archive_kind(path: PathLike) -> str | None:
         return stated_kind(_index(archive)) if _INDEX in archive.namelist() else None
 
 
+def archived_settings(path: PathLike) -> dict[str, Any]:
+    """The settings that a node made one of our files with, if it says so."""
+    with reading(path, "one of our working files") as file, zipfile.ZipFile(file) as archive:
+        return dict(_index(archive).get("settings", {}))
+
+
 def map_array(path: PathLike, key: str) -> np.ndarray:
     """An unpacked archive's array, mapped from disk so that slices of it cost little memory."""
     with reading(path, "one of our working files") as file, file.open("rb") as stream:

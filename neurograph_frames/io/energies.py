@@ -38,12 +38,15 @@ def save_energy(energy: Energy, path: PathLike) -> Path:
     >>> ngf.save_energy(ngf.estimate_energy(graph, values), folder / "moments.npz").name
     'moments.npz'
     """
-    content = {
+    return save_archive(path, "moments", energy_content(energy))
+
+
+def energy_content(energy: Energy) -> dict[str, object]:
+    return {
         "laplacian": energy.laplacian,
         "signals": _content(energy),
         "white_noise": _content(energy.white_noise),
     }
-    return save_archive(path, "moments", content)
 
 
 def load_energy(path: PathLike) -> Energy:

@@ -1,6 +1,6 @@
 """An input as signals on a graph, and its form on disk between Nipype's nodes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -147,13 +147,14 @@ def center_rows(graph: Graph, rows: np.ndarray) -> np.ndarray:
     return np.concatenate(map_threads(center, range(0, len(rows), _ROWS_PER_STEP)), axis=2)
 
 
-def save_signals(signals: Signals, path: Path) -> Path:
-    """Write signals for a later node."""
+def save_signals(signals: Signals, path: Path, settings: Mapping[str, object]) -> Path:
+    """Write signals for a later node, with the ``settings`` that they were read with."""
     content = {f.name: getattr(signals, f.name) for f in fields(signals) if f.name != "whole_graph"}
     content |= {
         "source": signals.source.as_dict(),
         "placement": signals.placement.state(),
         "parcels": signals.parcels and vars(signals.parcels),
+        "settings": settings,
     }
     return save_archive(path, "signals", content, pack=False)
 

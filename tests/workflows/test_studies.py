@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from synthetic import ellipsoid, save_volume, table
+from bids_trees import SIDES, small_cohort
+from synthetic import ellipsoid, save_volume, smooth_volume, table
 
 
 @pytest.fixture
@@ -70,3 +71,27 @@ def test_a_lab_s_own_workflow(script, left_map, tmp_path):
     )
     assert (table(tmp_path / "out/tables/laterality.tsv")["li"] > 0).all()
     assert (tmp_path / "out/subbands/left_desc-band04_map.nii.gz").exists()
+
+
+def test_a_cohort_in_a_lab_s_workflow(script, tmp_path, no_figures):
+    rows = ["participant_id\tgroup\tfile"]
+    for number in range(12):
+        gain = np.where(SIDES < 0, 1 + 2 * (number % 2), 1)
+        save_volume(tmp_path / f"{number}.nii", smooth_volume(number) * gain)
+        rows.append(f"p{number}\t{'ab'[number % 2]}\t{number}.nii")
+    (tmp_path / "people.tsv").write_text("\n".join(rows))
+    mask = save_volume(tmp_path / "mask.nii", ellipsoid())
+    result = script("cohort_workflow", tmp_path / "out", mask, tmp_path / "people.tsv")
+    assert result.tests.query("measure == 'li' and contrast == 'b - a'")["effect"].min() > 0.4
+    assert "Our study" in (tmp_path / "out/report.html").read_text()
+
+
+def test_participants_in_a_lab_s_workflow_serve_the_app_s_group_level(script, app, tmp_path):
+    root, out = small_cohort(tmp_path, 3), tmp_path / "out"
+    script("participant_workflow", out, root, "01", "sub-02", "03")
+    assert "Cerebellum" in (out / "sub-02.html").read_text()
+    app(root, out, "group", "--permutations", 20)
+    indices = table(out / "group/cerebellum_indices.tsv")
+    assert len(indices) == 3 * 3
+    # A gain of 1.5 is an LI of 0.385, in the band that is too fine to cross the midline.
+    assert np.allclose(indices.query("band == 3")["li"], 0.385, atol=0.02)

@@ -57,7 +57,8 @@ class GroupLevel(Level):
         for cohort in cohorts:
             with held_warnings() as doubts:
                 warn(*cohort_warnings(cohort, cohorts, self.options.given))
-                self._wire(workflow, cohort, people).inputs.known_warnings = [*absences, *doubts]
+                fit = self._wire(workflow, cohort, people)
+            fit.inputs.known_warnings = [*absences, *doubts]
             if self.options.dry_run:
                 members = ", sub-".join(dict.fromkeys(cohort.participants))
                 print(f"group/{cohort.prefix}*: sub-{members}")

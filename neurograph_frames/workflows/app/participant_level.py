@@ -24,7 +24,7 @@ from ...settings import SETTING_NAMES, Settings, resolve_settings
 from ..factories import init_analysis_wf, merge
 from .level import AppOptions, Level, memory_estimate, node_name, title_of
 
-_LISTS = "derivatives", "session_label", "task_id", "space", "graph", "seeds"
+_LISTS = "derivatives", "session_label", "task_id", "space", "graph", "seeds", "cerebellum_labels"
 
 
 def init_participant_wf(
@@ -42,8 +42,9 @@ def init_participant_wf(
     derivative, so that the App's group level can follow.
     """
     own = {name: options.pop(name) for name in options.keys() - {*SETTING_NAMES, "n_bands"}}
-    for name in own.keys() & _LISTS:
-        own[name] = list(map(os.fspath, as_list(own[name])))
+    for name, value in own.items():
+        items = [os.fspath(v) if isinstance(v, os.PathLike) else v for v in as_list(value)]
+        own[name] = items if name in _LISTS and value is not None else items[0]
     own["participant_label"] = [label := label.removeprefix("sub-")]
     settings = resolve_settings(settings, options)
     level = ParticipantLevel(AppOptions(bids_dir, output_dir, settings, **own))
@@ -122,7 +123,7 @@ class ParticipantLevel(Level):
             options.midline,
             lambda file: selection.passes("fod", file.path),
         )
-        region = options.reference_region and os.fspath(options.reference_region)
+        region = options.reference_region
         extras = Extras(
             [str(require_file(file)) for file in options.seeds],
             region and (region if is_region_label(region) else str(require_file(region))),

@@ -1,0 +1,73 @@
+"""The transformer's rows, and analyses that run side by side."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import nibabel as nib
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.base import clone
+from synthetic import AFFINE, smooth_volume
+
+import neurograph_frames as ngf
+
+FIXED = ngf.Settings(band_edges=20)
+
+
+def image(values):
+    return nib.Nifti1Image(values, AFFINE)
+
+
+@given(st.lists(st.integers(0, 9), min_size=2, max_size=4))
+def test_a_sample_s_row_does_not_depend_on_its_batch(blob, slabs):
+    stack = smooth_volume(0, len(slabs))
+    for number, slab in enumerate(slabs):
+        stack[:, :, :slab, number] = np.nan
+    bands = ngf.SubbandTransformer(blob, features=["li", "energy"], settings=FIXED)
+    rows = bands.fit([image(smooth_volume(1))]).transform(image(stack))
+    assert len(rows) == len(slabs)
+    for number, (slab, row) in enumerate(zip(slabs, rows, strict=True)):
+        if slab > 5:
+            assert np.isnan(row).all()
+        else:
+            assert np.allclose(row, bands.transform([image(stack[..., number])])[0], atol=2e-3)
+
+
+def test_labels_must_match_the_samples(blob):
+    with pytest.raises(ngf.InputError, match=r"X holds 1 sample\(s\), and y 20"):
+        series = ngf.Settings(signal_type="timeseries")
+        ngf.SubbandTransformer(blob, settings=series).fit(image(smooth_volume(0, 20)), range(20))
+
+
+def test_bands_and_n_bands_are_one_setting(blob):
+    maps = [image(smooth_volume(0))]
+    energy = ngf.estimate_energy(blob, ngf.read_signals(blob, maps).values)
+    for name in "bands", "n_bands":
+        three = {name: 3}
+        assert clone(ngf.SubbandTransformer(blob, **three)).fit(maps).frame_.n_bands == 3
+        assert ngf.design_frame(energy, **three).n_bands == ngf.Settings(**three).bands == 3
+        assert ngf.meyer_frame(lmax=2, **three).n_bands == 3
+    with pytest.raises(ngf.InputError, match="they differ"):
+        ngf.SubbandTransformer(blob, 3, bands=4).fit(maps)
+
+
+def test_analyses_in_threads_keep_their_own_results_and_the_current_folder(
+    blob, tmp_path, monkeypatch, no_figures
+):
+    monkeypatch.setattr(os, "chdir", None)
+
+    def analyse(number):
+        values = smooth_volume(number)
+        values[:7] *= 3.0 ** (-1) ** number
+        out = tmp_path / str(number)
+        return ngf.load_results(
+            ngf.analyze(blob, image(values), out, FIXED, missing_value=number + 90)
+        )
+
+    with ThreadPoolExecutor(2) as pool:
+        for number, result in enumerate(pool.map(analyse, range(4))):
+            assert (np.sign(result.laterality["li"]) == (-1) ** number).all()
+            (said,) = result.warnings
+            assert f"{number + 90} matches nothing" in said

@@ -160,7 +160,7 @@ def assert_same_tables(one, other, names):
 
 
 def test_every_way_measures_alike(results):
-    options = {"band_edges": (40, 20), "missing_value": None, "precision": "float64"}
+    options = {"band_edges": (40, 20), "missing_value": "auto", "precision": "float64"}
     found = {way: features(results(way, **options)) for way in EVERY}
     assert np.isfinite(found["analyze"]).all()
     for way, values in found.items():

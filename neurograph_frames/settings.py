@@ -280,6 +280,8 @@ def resolve_settings(
 
     A cohort's empty background is missing, unless either of them says what is.
     """
+    if not isinstance(settings, Settings | None):
+        raise TypeError(f"settings must be a Settings, not a {type(settings).__name__}.")
     settings, named = settings or Settings(), renamed(dict(options), "n_bands", "bands")
     if unknown := sorted(named.keys() - SETTING_NAMES):
         raise TypeError(f"{unknown[0]} is neither an argument nor one of the Settings.")

@@ -90,7 +90,15 @@ def analyze(
         work_dir = None
     execution = Execution(thread_count(), None, available_memory() / 2**20, work_dir)
     job = Job(graph, resolve_settings(settings, options), frame, output, execution)
-    warn(*warnings_of(analysis_job(job, sources)))
+    if work_dir:
+        from joblib.externals import loky
+
+        # Nipype changes the current folder, which all threads share.
+        with loky.ProcessPoolExecutor(1) as process:
+            result = process.submit(analysis_job, job, sources).result()
+    else:
+        result = analysis_job(job, sources)
+    warn(*warnings_of(result))
     return Path(output).resolve()
 
 

@@ -113,8 +113,8 @@ class AnalysisResult(_Results):
         """
         if (found := self._result.image(band_name(source, band, image), volume)) is None:
             raise InputError(
-                f"There is no {image} image of {source} in band {band}. The table energy lists the"
-                " sources and bands."
+                f"There is no {image} image of {source} in band {band} and volume {volume}. The"
+                " table energy lists the sources, volumes and bands."
             )
         return self._in_memory(*found)
 

@@ -76,6 +76,8 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
     3
     """
 
+    bands: int | None = None
+
     def __init__(
         self,
         graph: Graph | PathLike,

@@ -91,7 +91,9 @@ def _refit(args: Namespace) -> None:
         )
     if execution_from(args).needs_nipype:
         print_warning("--from runs as one step, without --work-dir, --use-plugin or --write-graph.")
-    folder = check_output_folder(args.output, [earlier.record.file], "group")
+    folder = check_output_folder(
+        args.output, [earlier.record.file, Path(args.results, "results")], "group"
+    )
     refit = partial(refit_cohort, earlier, model_from(args), args.table, args.regions, seed)
     with _limited(args), _busy("Fitting the model"):
         result = publish_job(refit, folder, args.flatmap, earlier.record.path("graph.npz"))

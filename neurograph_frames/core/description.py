@@ -30,6 +30,8 @@ def describe_file(path: PathLike) -> dict[str, Any]:
     kind = archive_kind(path) if extension == ".npz" else None
     if kind is None:
         return _image(path)
+    if kind == "cohort":
+        return {"file": "each person's map and bands, for `ngf group --from` its folder"}
     if kind == "moments":
         energy = load_energy(path)
         facts = ("laplacian", "lmax", "n_signals", "n_skipped", "n_moments")

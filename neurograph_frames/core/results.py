@@ -195,10 +195,10 @@ class SavedResult(Result):
         return read_tsv(file, [self.record.context.get("within")])
 
     def image(self, name: str, volume: int = 0) -> tuple[np.ndarray, Placement] | None:
-        if not (files := self.image_files(name)):
+        if volume < 0 or not (files := self.image_files(name)):
             return None
         values, placement = read_written(self.graph, files, volume + 1)
-        return values[-1], placement
+        return (values[volume], placement) if volume < len(values) else None
 
     def image_files(self, name: str) -> list[Path]:
         """An image's file, or its two hemispheres'."""

@@ -1,6 +1,7 @@
 """A cohort's people: whose each input is, and what tables say about it."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +19,8 @@ from ..io.tables import Table, TableLike, as_table, column_key
 from ..io.text import lookup, read_json
 from ..signals.inputs import hemisphere_pair, sources_from
 from ..signals.source import Source
+
+MOST_LEVELS = 8
 
 _FILE_COLUMNS = (("file",), ("file_left", "file_right"))
 _NO_TABLE = "the list of images"
@@ -78,7 +81,8 @@ def read_people(given: ImageLike, is_table: bool | None = None) -> tuple[list[So
             f"Several images are {repeated[0]}'s, and would count as several people. List them in"
             " a table (--table), where a person's rows are averaged or compared."
         )
-    listed = Table(Path(_NO_TABLE), {"participant_id": ids}, list(range(len(ids))), "\t")
+    columns = {"participant_id": ids, "file": ["".join(source.files[:1]) for source in sources]}
+    listed = Table(Path(_NO_TABLE), columns, list(range(len(ids))), "\t")
     return sources, People(ids, [listed])
 
 
@@ -124,7 +128,7 @@ def join_table(people: People, source: TableLike) -> tuple[list[int], People]:
     kept = sorted(rows)
     if dropped := Counter(p for number, p in enumerate(people.ids) if number not in rows):
         warn(
-            f"{dropped.total()} measured map(s) of {', '.join(dropped)} are not in"
+            f"{dropped.total()} measured map(s) of {', '.join(dropped)} match no row of"
             f" {table.path.name}, and were left out. The bands are still those of all the maps."
         )
     listed = people.subset(kept)
@@ -132,29 +136,30 @@ def join_table(people: People, source: TableLike) -> tuple[list[int], People]:
 
 
 def _inputs_of_row(people: People, own: list[int], table: Table, row: int) -> list[int]:
-    """Those of a person's inputs that agree with a row, in its file and wherever they differ."""
+    """Find a person's inputs that agree with a row in its file, and in factors such as the task."""
     for name in sorted(table.columns, key=lambda name: name not in ("file", "file_left")):
+        cell, is_file = table.columns[name][row], name in ("file", "file_left")
         known = next((t.columns[name] for t in people.tables if name in t), None)
-        if known is None:
-            continue
-        cell = table.columns[name][row]
-        if name in ("file", "file_left"):
-            shared = {number: _shared_ending(known[number], cell) for number in own}
-            own = [number for number in own if shared[number] == max(1, *shared.values())]
-        elif len({known[number] for number in own}) > 1:
-            own = [number for number in own if known[number] == cell]
+        if known and is_file:
+            own = [number for number in own if _is_same_file(known[number], cell)]
+        elif known and len({known[n] for n in own}) > 1 and len(set(known)) <= MOST_LEVELS:
+            own = [number for number in own if _plain(known[number]) == _plain(cell)]
         if not own:
             raise InputError(
                 f"no measured map of this person has the {name} {cell!r}. Spell it as the first"
-                " table did; a new map needs a new run with the images."
+                " table did, or leave that column out; a new map needs a new run with the images."
             )
     return own
 
 
-def _shared_ending(one: str, other: str) -> int:
-    """How many parts two paths share at their ends, since a table may have moved."""
-    same = map(eq, *(PureWindowsPath(path).parts[::-1] for path in (one, other)))
-    return [*same, False].index(False)
+def _is_same_file(one: str, other: str) -> bool:
+    """Whether one path ends in the other, since a table may have moved."""
+    parts = ([p for p in PureWindowsPath(path).parts[::-1] if p != ".."] for path in (one, other))
+    return all(map(eq, *parts))
+
+
+def _plain(cell: str) -> str:
+    return re.sub(r"\.0*$", "", cell)
 
 
 def _bare(person: str) -> str:

@@ -13,9 +13,7 @@ from ..io.tables import Table, column_key
 from ..stats.measures import MEASURES
 from ..stats.sides import mean_of_known
 from .model import Contrast, Model, Trait, Traits, make_contrasts
-from .participants import People, filled
-
-_MOST_LEVELS = 8
+from .participants import MOST_LEVELS, People, filled
 
 Cell = tuple[str, str]
 """A participant and a level of the factor within people, which is empty if there is none."""
@@ -88,7 +86,7 @@ def read_traits(people: People, model: Model, strict: bool = True) -> Traits:
     if lacking := [label for label in rows if label not in traits]:
         warn(f"Left out of the tests, for lack of values in {path.name}: {', '.join(lacking)}.")
     groups = {own[model.group_by] for own in traits.values()} if model.group_by else ()
-    if len(groups) > _MOST_LEVELS:
+    if len(groups) > MOST_LEVELS:
         raise InputError(
             f"{path}: column {model.group_by} has {len(groups)} different values. Give it to"
             " --predictors or --covariates, or group by another."
@@ -105,10 +103,10 @@ def _levels(table: Table, within: str, strict: bool) -> list[str]:
         raise InputError(
             f"{table.path}: the results have a column {within} of their own. Rename it."
         )
-    if len(set(levels)) > _MOST_LEVELS:
+    if len(set(levels)) > MOST_LEVELS:
         raise InputError(
             f"{table.path}: column {within} has {len(set(levels))} different values, and each two"
-            f" would be compared. Give --within a column with at most {_MOST_LEVELS}."
+            f" would be compared. Give --within a column with at most {MOST_LEVELS}."
         )
     return levels
 
@@ -139,7 +137,7 @@ def _covariate(table: Table, name: str) -> Sequence[Trait]:
         return _categories(table, name)
     values = _predictor(table, name)
     known = set(values) - {None}
-    if len(known) > 2 and known <= set(range(_MOST_LEVELS + 1)):
+    if len(known) > 2 and known <= set(range(MOST_LEVELS + 1)):
         warn(
             f"The covariate {name} was taken as a quantity. If its numbers are codes, list them"
             f" under Levels in {sidecar_path(table.path).name}."

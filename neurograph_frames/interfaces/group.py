@@ -1,11 +1,11 @@
 """Interfaces for a cohort: one for loose files, and the steps of the BIDS App's group level."""
 
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-from nipype.interfaces.base import traits
+from nipype.interfaces.base import InputMultiObject, traits
 
 from ..core.group import Measured, analyze_cohort, fit_model
 from ..core.results import COHORT_TABLES, FRAME_TABLES, Outputs, Result, SavedResult
@@ -44,6 +44,10 @@ def _column(desc: str) -> traits.Either:
     return traits.Either(None, traits.Str, usedefault=True, hash_files=False, desc=desc)
 
 
+def _columns(desc: str) -> InputMultiObject:
+    return InputMultiObject(traits.Str, hash_files=False, desc=desc)
+
+
 def _written(result: Result, folder: Path) -> Produced:
     warn(*result.record.warnings)
     paths = result.write(folder)
@@ -64,8 +68,8 @@ class _GroupAnalysisInputs(
     in_files = files("a map for each person", xor=["table"], mandatory=True)
     frame_file = file("a frame to use, in place of designing one")
     group_by = _column("the column of groups")
-    predictors = texts("columns whose slope is tested")
-    covariates = texts("columns to adjust for")
+    predictors = _columns("columns whose slope is tested")
+    covariates = _columns("columns to adjust for")
     within = _column("a column that varies within people")
     permutations = traits.Int(Model.permutations, usedefault=True, desc="draws of each test")
 
@@ -87,7 +91,7 @@ class GroupAnalysis(Stage):
     input_spec, output_spec = _GroupAnalysisInputs, RecordOutputs
 
     def produce(self, given: _GroupAnalysisInputs, settings: Settings, folder: Path) -> Produced:
-        model = Model(**{item.name: getattr(given, item.name) for item in fields(Model)})
+        model = Model(**{k: v for k, v in given.get_traitsfree().items() if k in vars(Model())})
         frame = load_frame(given.frame_file) if given.frame_file else None
         graph, regions = shared_graph(given.graph_file), given.regions or ()
         result = analyze_cohort(graph, *given.cohort(), model, settings, frame, regions)

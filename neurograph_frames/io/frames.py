@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..spectral.frame import Frame
-from ..spectral.kernels import Warp
+from ..spectral.warp import Warp
 from .archive import check_format, format_header
 from .files import PathLike, reading
 from .text import read_json, write_json

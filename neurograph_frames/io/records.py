@@ -64,9 +64,10 @@ def load_record(path: PathLike) -> Record:
     file = Path(os.path.abspath(path))
     if file.is_dir():
         names = RECORD_NAME, *(start + COHORT_RECORD_NAME for start in ("", "*_", "group/*_"))
+        names += (f"*_{RECORD_NAME}",)
         found = next(filter(None, (sorted(file.glob(name)) for name in names)), [])
         if len(found) > 1:
-            raise InputError(f"{path}: it has {len(found)} cohorts. Name one, such as {found[0]}.")
+            raise InputError(f"{path}: it has {len(found)} results. Name one, such as {found[0]}.")
         file = found[0] if found else file / RECORD_NAME
     if not file.exists():
         raise InputError(

@@ -40,8 +40,10 @@ def sources_from(images: ImageLike, pair: bool = True, allow_repeats: bool = Fal
     paths = {n: _paths(item) for n, item in enumerate(items) if _paths(item)}
     every = [path for own in paths.values() for path in own]
     if len(set(every)) < len(every):
-        if allow_repeats:
-            return [found for item in items for found in sources_from([item])]
+        if allow_repeats and all(len({*own}) == len(own) for own in paths.values()):
+            # Hemispheres still pair up, within each stretch that repeats nothing.
+            end = next(n for n in paths if any({*paths[n]} & {*paths[m]} for m in paths if m < n))
+            return sources_from(items[:end]) + sources_from(items[end:], allow_repeats=True)
         repeated = next(path for path in every if every.count(path) > 1)
         raise InputError(f"{repeated}: it is given twice, and would count twice. Give it once.")
     loose = {own[0]: n for n, own in paths.items() if pair and len(own) == 1}

@@ -11,7 +11,8 @@ from .chebyshev import from_angle, to_angle
 from .energy import Energy, pool_energies
 from .equalizing import equal_energy_frame
 from .frame import Frame, bspline_frame, meyer_frame, sosks57
-from .kernels import EQUAL_ENERGY_GAMMA, Warp
+from .kernels import EQUAL_ENERGY_GAMMA
+from .warp import Warp
 
 _PUBLISHED_BANDS = 100
 

@@ -11,7 +11,8 @@ from .chebyshev import from_angle, to_angle
 from .energy import Energy
 from .estimation import MOMENTS_PER_BAND, MOST_MOMENTS
 from .frame import Frame, meyer_frame
-from .kernels import EQUAL_ENERGY_GAMMA, Warp
+from .kernels import EQUAL_ENERGY_GAMMA
+from .warp import Warp
 
 _MOST_STEPS = 100
 _PATIENCE = 8

@@ -10,7 +10,8 @@ from ..aliases import also_called
 from ..errors import InputError
 from ..limits import check_band_count
 from .chebyshev import from_angle
-from .kernels import PUBLISHED_GAMMA, Warp, bspline_kernels, meyer_kernels, multiresolution_warp
+from .kernels import PUBLISHED_GAMMA, bspline_kernels, meyer_kernels
+from .warp import Warp, multiresolution_warp
 
 
 @dataclass(frozen=True, repr=False)

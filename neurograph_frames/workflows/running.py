@@ -1,7 +1,6 @@
 """Runs a workflow within the job's resources, with a progress bar, and reports what failed."""
 
 import os
-import threading
 from contextlib import suppress
 from contextvars import copy_context
 from pathlib import Path
@@ -31,10 +30,6 @@ from .pool import GuardedMultiProc, WorkerKilled, quiet_nipype
 
 _LOCAL_PLUGINS = ("Linear", "MultiProc")
 _LEAST_JOB_MB = 2048
-
-
-_running = threading.Lock()
-"""Nipype moves the whole process into each node's folder."""
 
 
 def run_and_publish(
@@ -97,7 +92,7 @@ def run_workflow(
     )
     console = Console(stderr=True)
     is_silent = not (execution.progress and console.is_terminal)
-    with _running, Progress(*columns, console=console, transient=True, disable=is_silent) as bar:
+    with Progress(*columns, console=console, transient=True, disable=is_silent) as bar:
         start = os.getcwd()
         task = bar.add_task("starting", total=len(_stage_nodes(workflow)))
 

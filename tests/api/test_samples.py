@@ -12,6 +12,7 @@ from sklearn.base import clone
 from synthetic import AFFINE, smooth_volume
 
 import neurograph_frames as ngf
+from neurograph_frames.signals.inputs import sources_from
 
 FIXED = ngf.Settings(band_edges=20)
 
@@ -71,3 +72,20 @@ def test_analyses_in_threads_keep_their_own_results_and_the_current_folder(
             assert (np.sign(result.laterality["li"]) == (-1) ** number).all()
             (said,) = result.warnings
             assert f"{number + 90} matches nothing" in said
+
+
+def test_a_working_folder_does_not_move_the_process(blob, left_map, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with monkeypatch.context() as patched:
+        patched.setattr(os, "chdir", None)
+        folder = ngf.analyze(blob, left_map, "out", FIXED, work_dir="work")
+    assert folder == tmp_path / "out" and (folder / "report.html").exists()
+    assert list(tmp_path.glob("work/ngf-*/analyze"))
+
+
+def test_a_repeated_pair_of_hemispheres_is_a_sample_again(tmp_path):
+    files = [tmp_path / f"{side}h.{name}.mgh" for name in "ab" for side in "lr"]
+    for file in files:
+        nib.save(nib.MGHImage(np.ones((50, 1, 1), "f4"), np.eye(4)), file)
+    found = sources_from([*files, *files[:2]], allow_repeats=True)
+    assert [len(source.files) for source in found] == [2, 2, 2]

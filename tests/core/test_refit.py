@@ -55,7 +55,7 @@ def test_a_new_table_joins_by_person_in_any_order(blob, people, tmp_path, no_fig
         again = result.refit(columns, **model)
         pd.testing.assert_frame_equal(again.tests, fresh.tests)
         assert again.findings == fresh.findings
-    with pytest.warns(ngf.AnalysisWarning, match="sub-9 are not in"):
+    with pytest.warns(ngf.AnalysisWarning, match="sub-9 match no row"):
         assert set(first.refit(columns.iloc[1:], **model).tests["n"]) == {9, 5, 4}
 
 
@@ -97,4 +97,23 @@ def test_an_analysis_loads_with_its_images(blob, left_map, tmp_path, no_figures)
     result = ngf.load_results(ngf.analyze(blob, left_map, tmp_path / "out", bands=2))
     written = nib.load(tmp_path / "out/left_desc-band02_map.nii.gz").get_fdata()
     assert np.array_equal(result.image("left", 2).get_fdata(), written)
+    with pytest.raises(ngf.InputError, match="volume 1"):
+        result.image("left", 2, volume=1)
     assert "left side holds more" in result.findings["left"] and result.eventlocked is None
+
+
+def test_a_new_table_s_rows_find_their_own_maps(blob, people):
+    other = [save_volume(f.replace("/in/", "/later/"), smooth_volume(9)) for f in people["file"]]
+    for given in people, list(people["file"]):
+        with pytest.raises(ngf.InputError, match="no measured map of this person has the file"):
+            ngf.group_analysis(blob, given, bands=2, permutations=9).refit(
+                people.assign(file=other)
+            )
+    later = people.assign(file=other, visit=2, age=people["age"] + np.arange(10) + 1)
+    both = pd.concat([people.assign(visit=1), later])
+    first, short = (
+        ngf.group_analysis(blob, both, bands=2, permutations=9),
+        people.drop(columns="file"),
+    )
+    assert len(first.refit(short, permutations=9).quality) == 20
+    assert len(first.refit(short.assign(visit=2.0), permutations=9).quality) == 10

@@ -45,6 +45,11 @@ def init_participant_wf(
     for name, value in own.items():
         items = [os.fspath(v) if isinstance(v, os.PathLike) else v for v in as_list(value)]
         own[name] = items if name in _LISTS and value is not None else items[0]
+    for name, prefix in ("task_id", "task-"), ("session_label", "ses-"):
+        own[name] = [value.removeprefix(prefix) for value in own.get(name) or ()]
+    known = [name for name, kind in GRAPH_KINDS.items() if kind.recipe]
+    if not {*known}.issuperset(own.get("graph") or ()):
+        raise InputError(f"--graph must be among {', '.join(known)}, not {own['graph']}.")
     own["participant_label"] = [label := label.removeprefix("sub-")]
     settings = resolve_settings(settings, options)
     level = ParticipantLevel(AppOptions(bids_dir, output_dir, settings, **own))

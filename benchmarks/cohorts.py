@@ -6,12 +6,16 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from harness import DATA
+from nilearn import datasets
 from nilearn.image import resample_img
+from nilearn.surface import InMemoryMesh
 from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial import ConvexHull
 
 import neurograph_frames as ngf
 
 SPHERES = [DATA / f"cortex/fsaverage5/{side}h.sphere.left_right" for side in "lr"]
+COARSE = 2562
 AUTO = ngf.Settings(missing_value="auto")
 
 
@@ -35,6 +39,8 @@ def graph_named(name):
             grid = nib.affines.from_matvec(3 * np.eye(3), [-63, -99, -72])
             coarse = resample_img(atlas, grid, (43, 30, 28), "nearest")
             return ngf.voxel_graph(coarse, labels=[8, 47])
+        case "fsaverage4":
+            return _fsaverage4()
         case "its own mask":
             return ngf.voxel_graph(DATA / "cohorts/cerebellum/mask.nii.gz")
         case "white matter":
@@ -45,6 +51,28 @@ def graph_named(name):
                 threshold=0.25,
             )
     raise KeyError(name)
+
+
+def _fsaverage4():
+    """The first quarter of fsaverage5's vertices, which is the next coarser mesh."""
+    meshes, fine, masks = datasets.load_fsaverage("fsaverage5"), graph_named("fsaverage5"), {}
+    surfaces = {}
+    for number, side in enumerate(("left", "right")):
+        faces = ConvexHull(meshes["sphere"].parts[side].coordinates[:COARSE]).simplices
+        middle = np.mean(
+            [meshes[name].parts[side].coordinates for name in ("pial", "white_matter")], 0
+        )
+        surfaces[side] = InMemoryMesh(middle[:COARSE], faces)
+        masks[f"{side}_mask"] = np.isin(np.arange(COARSE) + 10_242 * number, fine.anatomy.elements)
+    return ngf.surface_graph(**surfaces, **masks)
+
+
+def on_fsaverage4(left, right):
+    """Values of fsaverage5's hemispheres as an image on the coarser mesh."""
+    graph = graph_named("fsaverage4")
+    return ngf.to_image(
+        graph, np.concatenate([left[:COARSE], right[:COARSE]])[graph.anatomy.elements]
+    )
 
 
 def people(cohort):

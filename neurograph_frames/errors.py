@@ -9,7 +9,8 @@ from contextvars import ContextVar
 from typing import cast
 
 _FLAG = re.compile(
-    r"`[^`]*`|(?<![^\s(])--([a-z][a-z-]*)(?: (-?\d+(?:\.\d+)?|auto|mask|maps|timeseries|pet)\b)?"
+    r"`[^`]*`|(?<![^\s(])--([a-z][a-z-]*)"
+    r"(?: (-?\d+(?:\.\d+)?|auto|none|own|mask|maps|timeseries|pet)\b)?"
 )
 _ARGUMENTS = {
     "mem": "memory_mb in limit_resources",

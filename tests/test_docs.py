@@ -45,7 +45,7 @@ def test_the_python_examples_run_and_leave_no_file(tmp_path, monkeypatch, capsys
             exec(text, names)
     pyplot.close("all")
     assert names["accuracy"] > 0.9 and names["finest"].shape[-1] == 3
-    assert "The left side held more energy" in capsys.readouterr().out
+    assert "The left side was more variable" in capsys.readouterr().out
     assert not list(tmp_path.iterdir())
 
 

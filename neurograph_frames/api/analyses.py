@@ -98,7 +98,7 @@ def analyze(
             result = process.submit(analysis_job, job, sources).result()
     else:
         result = analysis_job(job, sources)
-    warn(*warnings_of(result))
+    warn(*warnings_of(result, result.announced))
     return Path(output).resolve()
 
 
@@ -117,6 +117,11 @@ def group_analysis(
     seeds: ImageLike = (),
     reference_region: "ImageLike | None" = None,
     transforms: Sequence[TransformLike] = (),
+    blocks: str | None = None,
+    repeats: str | None = None,
+    interactions: bool = False,
+    coverage: str = Model.coverage,
+    measures: str | Sequence[str] = (),
     **options: object,
 ) -> GroupResult:
     """Ask at what scale, and where, a cohort's two sides or its groups differ, like ``ngf group``.
@@ -151,6 +156,16 @@ def group_analysis(
         PET is divided by its mean there, which gives SUVR.
     transforms : sequence, optional
         From the images' space to the graph's, as for ``read_signals``.
+    blocks : str, optional
+        A column of families or matched pairs, which are then the units of the test.
+    repeats : str, optional
+        A column that tells a person's independent runs apart, for measures without their noise.
+    interactions : bool
+        Also test whether each predictor's slope differs between the groups.
+    coverage : {"common", "own"}
+        Measure everyone in one mask, or each map wherever it has data.
+    measures : str or list of str, optional
+        What is tested, named beforehand: measures, levels, "map", "asymmetry" or "spectrum".
     **options
         Any of the ``Settings``, such as ``bands=5``; ``missing_value=None`` makes zeros data.
 
@@ -169,9 +184,10 @@ def group_analysis(
     [True, True, True]
     """
     graph, settings = as_whole_graph(graph), resolve_settings(settings, options, is_cohort=True)
-    model = Model(group_by, predictors, covariates, within, permutations)
+    columns = group_by, predictors, covariates, within
+    model = Model(*columns, permutations, blocks, repeats, interactions, coverage, measures)
     given, (sources, people) = given_frame(frame, settings), read_people(table_or_images)
     sources = with_companions(sources, (), (), seeds, reference_region, transforms)
     result = analyze_cohort(graph, sources, people, model, settings, given, as_list(regions))
-    warn(*warnings_of(result))
+    warn(*warnings_of(result, result.announced))
     return GroupResult(result, [file for source in sources for file in source.files])

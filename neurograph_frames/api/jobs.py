@@ -73,13 +73,15 @@ def cohort_job(
 
     from ..workflows.factories import init_group_wf
 
-    check_cohort(graph, people, model, job.settings, frame)
+    announced = check_cohort(graph, people, model, job.settings, frame)
     workflow = init_group_wf(**asdict(job.settings), **asdict(model))
     files = {"table" if isinstance(given, str) else "in_files": given, "regions": labels}
     workflow.inputs.inputnode.trait_set(
         **{name: _absolute(value) for name, value in (files | dict(companions)).items() if value}
     )
-    return _on_nipype(workflow, job, folder, "group")
+    result = _on_nipype(workflow, job, folder, "group")
+    result.announced = announced
+    return result
 
 
 def publish_job(

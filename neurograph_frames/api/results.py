@@ -6,12 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.group import IMAGE_SUFFIXES, refit_cohort
+from ..core.group import refit_cohort
+from ..core.group_images import IMAGE_SUFFIXES, focus_name
 from ..core.results import ANALYSIS_TABLES, COHORT_TABLES, Result, SavedResult
 from ..errors import InputError, warn
 from ..group.facts import CohortFacts
 from ..group.model import Model
 from ..io.files import PathLike
+from ..io.image import Volumes
 from ..io.names import band_name
 from ..io.opening import ImageLike, as_list
 from ..io.publishing import check_output_folder
@@ -49,9 +51,10 @@ class _Results:
         publish_job(lambda: self._result, folder)
         return folder
 
-    def _in_memory(self, values: np.ndarray, placement: Placement) -> ImageLike:
+    def _in_memory(self, values: np.ndarray, placement: Placement, name: str = "") -> ImageLike:
         placed = placement.elements >= 0
-        return placement.in_memory(self._result.graph.anatomy, placed, [values[placed]])
+        volumes = Volumes([values[placed]], 1, freedom=self._result.freedom(name))
+        return placement.in_memory(self._result.graph.anatomy, placed, volumes)
 
 
 class AnalysisResult(_Results):
@@ -130,6 +133,14 @@ class GroupResult(_Results):
     tests : pandas.DataFrame
         Each measure, contrast, region and band: the effect, its 95 % interval, t, and p without
         and with correction.
+    levels, level_tests : pandas.DataFrame
+        The same for what belongs to no band: each map's mean, and left minus right.
+    foci : pandas.DataFrame
+        Where the map, or its asymmetry, shows each contrast's effect.
+    scales, effects : pandas.DataFrame
+        Each effect's spectrum, and its wavelength.
+    checks, repeats : pandas.DataFrame
+        How the scans differ; and with repeats, their noise and reliability.
     clusters : pandas.DataFrame
         Clusters in the laterality image and the band maps, with their peaks in mm.
     quality : pandas.DataFrame
@@ -141,7 +152,9 @@ class GroupResult(_Results):
     settings : Settings
         Those that were used.
     findings : dict of str
-        For each contrast, what was found, in sentences.
+        For each contrast, what passed ``p_study``, in sentences.
+    exploratory : dict of str
+        The same for what passed only ``p_fwe``.
     warnings : list of str
         What deserves a look.
 
@@ -160,7 +173,9 @@ class GroupResult(_Results):
         super().__init__(result, files)
         self._facts = CohortFacts.of(result.record)
         self.measures, self.tests = (table.copy() for table in cohort_tables(result))
-        self.findings = {name: " ".join(sentences) for name, sentences in cohort_findings(result)}
+        found = cohort_findings(result)
+        self.findings = {name: " ".join(sentences) for name, sentences in found.stated}
+        self.exploratory = {name: " ".join(sentences) for name, sentences in found.exploratory}
 
     def __repr__(self) -> str:
         return (
@@ -200,7 +215,38 @@ class GroupResult(_Results):
                 f" from {list(self._facts.contrasts)}, and an image from {list(IMAGE_SUFFIXES)}."
             )
         kept = logp[0] > np.float32(-np.log10(alpha)) if alpha and logp else alpha is None
-        return self._in_memory(np.nan_to_num(t[0] * kept), t[1])
+        return self._in_memory(
+            np.nan_to_num(t[0] * kept), t[1], band_name(stem, band, f"{start}tstat")
+        )
+
+    def effect_image(
+        self, contrast: str, image: str = "map", alpha: float | None = None
+    ) -> ImageLike:
+        """Get a contrast's unsmoothed effect as an image, in the maps' own units.
+
+        Parameters
+        ----------
+        contrast : str
+            As named in ``tests``.
+        image : {"map", "asymmetry"}
+            The effect on the map, or on each place less its mirror image.
+        alpha : float, optional
+            Keep only the foci: where ``p_fwe`` is below this at some width of smoothing.
+
+        Returns
+        -------
+        nibabel image or nilearn.surface.SurfaceImage
+            0 where nothing was tested or kept.
+        """
+        named = self._facts.contrasts.get(contrast, ""), image
+        effect = self._result.image(focus_name(*named, "effect", 0))
+        if not (effect and (logp := self._result.image(focus_name(*named, "logp")))):
+            raise InputError(
+                f"There is no such image. Choose a contrast from {list(self._facts.contrasts)}, and"
+                " the image map or asymmetry. Results of version 0.2 have none."
+            )
+        kept = True if alpha is None else logp[0] > np.float32(-np.log10(alpha))
+        return self._in_memory(np.nan_to_num(effect[0] * kept), effect[1])
 
     def refit(
         self,
@@ -213,6 +259,11 @@ class GroupResult(_Results):
         regions: ImageLike = (),
         permutations: int = Model.permutations,
         random_seed: int | None = None,
+        blocks: str | None = None,
+        repeats: str | None = None,
+        interactions: bool = False,
+        coverage: str = Model.coverage,
+        measures: str | Sequence[str] = (),
     ) -> "GroupResult":
         """Fit a new model to the same measurements, without the images, like ``ngf group --from``.
 
@@ -236,14 +287,25 @@ class GroupResult(_Results):
             Draws of each test.
         random_seed : int, optional
             By default the earlier one.
+        blocks : str, optional
+            A column of families or matched pairs, which are then the units of the test.
+        repeats : str, optional
+            A column that tells a person's independent runs apart, for measures without their noise.
+        interactions : bool
+            Also test whether each predictor's slope differs between the groups.
+        coverage : {"common", "own"}
+            Measure everyone in one mask, or each map wherever it has data.
+        measures : str or list of str, optional
+            What is tested, named beforehand: measures, levels, "map", "asymmetry" or "spectrum".
 
         Returns
         -------
         GroupResult
         """
-        model = Model(group_by, predictors, covariates, within, permutations)
+        columns = group_by, predictors, covariates, within
+        model = Model(*columns, permutations, blocks, repeats, interactions, coverage, measures)
         result = refit_cohort(self._result, model, table, as_list(regions), random_seed)
-        warn(*warnings_of(result))
+        warn(*warnings_of(result, result.announced))
         return GroupResult(result, self._files)
 
 

@@ -34,7 +34,7 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
     """Turn brain maps into features by spatial scale, as a scikit-learn transformer.
 
     ``fit`` designs bands that hold equal shares of the training maps' energy. ``transform`` then
-    measures any map in those bands, exactly as ``ngf group`` does.
+    measures any map in those bands, as ``ngf group --coverage own`` does.
 
     Parameters
     ----------

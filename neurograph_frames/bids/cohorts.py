@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, warn
+from ..group.model import NO_REPEATS
 from ..group.participants import People, people_table
 from ..io.files import PathLike
 from ..io.names import bids_suffix, join_entities, parse_entities
@@ -42,7 +43,7 @@ class Cohort:
         """The participant of each record."""
         return [record.context["entities"]["sub"] for record in self.records]
 
-    def runs(self, people: People, within: str | None) -> People:
+    def runs(self, people: People, within: str | None, repeats: str | None) -> People:
         """Give each run its participant's row, and the entity that is compared within people."""
         cells = []
         for label, record in zip(self.participants, self.records, strict=True):
@@ -63,9 +64,26 @@ class Cohort:
         own = people.subset([rows[person] for person, _ in cells])
         columns = {"participant_id": own.ids}
         columns |= {column_key(within): [level for _, level in cells]} if within else {}
+        if repeats not in (None, NO_REPEATS):
+            stems = [item["source"]["stem"] for record in self.records for item in record.inputs]
+            labels = [parse_entities(stem).get(entity_of(str(repeats)), "none") for stem in stems]
+            # Runs may differ in their direction alone.
+            columns[column_key(str(repeats))] = stems if repeats == "run" else labels
         runs = Table(Path("the runs"), columns, list(range(len(cells))), "\t")
         tables = [replace(table, columns=table.columns | columns) for table in own.tables]
         return People(own.ids, tables or [runs])
+
+    def usual_repeats(self, within: str | None) -> str:
+        """Take the runs of a first-level contrast as repeats, if everyone has several."""
+        if "contrast" not in self.entities or entity_of(within or "") in REPEAT_KEYS:
+            return NO_REPEATS
+        several = [len(record.inputs) > 1 for record in self.records]
+        if any(several) and not all(several):
+            warn(
+                "Only some participants have several runs, so runs were averaged and the measures"
+                " include their noise. --repeats run leaves out those with one."
+            )
+        return "run" if all(several) else NO_REPEATS
 
     @property
     def shares_space(self) -> bool:

@@ -187,15 +187,15 @@ def _finish(args: Namespace, result: "Result") -> None:
     from ..reports.findings import cohort_findings
     from ..reports.wording import warnings_of
 
-    for message in warnings_of(result):
+    for message in warnings_of(result, result.announced):
         print_warning(message)
-    record = result.record
-    for name, sentences in (
-        cohort_findings(result) if record.is_cohort else about_background(record)
-    ):
+    is_cohort = result.record.is_cohort
+    paragraphs = cohort_findings(result).together if is_cohort else about_background(result.record)
+    for name, sentences in paragraphs:
         print(f"{name}:")
         for sentence in sentences:
-            print(textwrap.fill(f"- {sentence}", 100, subsequent_indent="  "))
+            kept = f"- {sentence}".replace(" = ", "\0=\0").replace(" %", "\0%")
+            print(textwrap.fill(kept, 100, subsequent_indent="  ").replace("\0", " "))
     print(f"Results in {args.output}; open {Path(args.output) / 'report.html'}")
 
 

@@ -110,6 +110,24 @@ def model_flags(within: str) -> Flags:
             "also measure each region of a label image, or of one for each hemisphere; or lobules,"
             " for those of a template cerebellum",
         ),
+        "--blocks": flag("COLUMN", "families or matched pairs, which become the units of the test"),
+        "--repeats": flag(
+            "NAME",
+            f"the {within} that tells a person's independent runs apart, for measures that are free"
+            " of noise; or none",
+        ),
+        "--interactions": switch("also test whether each predictor's slope differs between groups"),
+        "--coverage": flag(
+            None,
+            "measure everyone in one mask, or each map wherever it has data (default: common)",
+            choices=("common", "own"),
+            default="common",
+        ),
+        "--measures": list_flag(
+            "NAME",
+            "name beforehand what is tested, and correct p for that alone: columns of measures.tsv"
+            " or levels.tsv, map or asymmetry for foci, or spectrum (default: all)",
+        ),
         "--permutations": count_flag(
             "draws of each test; a small cohort gets every possible one (default: 5000)", 5000
         ),
@@ -123,7 +141,7 @@ def count_flag(text: str, default: int | None = None) -> dict[str, Any]:
 def model_from(args: argparse.Namespace) -> "Model":
     from ..group.model import Model
 
-    return Model(args.group_by, args.predictors, args.covariates, args.within, args.permutations)
+    return Model(**{item.name: getattr(args, item.name) for item in fields(Model)})
 
 
 def settings_from(args: argparse.Namespace, is_cohort: bool = False) -> Settings:

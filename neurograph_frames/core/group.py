@@ -1,8 +1,7 @@
 """A cohort's analysis: it is measured once, and then any model is fitted to it."""
 
-import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
@@ -10,42 +9,39 @@ import pandas as pd
 
 from ..errors import InputError, held_warnings, warn
 from ..graphs.graph import Graph
-from ..group import image_tests
+from ..group import foci, image_tests, scales, table_tests
+from ..group.checks import table_of_checks
 from ..group.cohort import Cohort
 from ..group.facts import CohortFacts
+from ..group.inputs import CohortInputs
+from ..group.mask import cohort_mask
 from ..group.measuring import Measurements, measure_inputs
-from ..group.model import Model
+from ..group.model import NO_REPEATS, Model, joint_tests
 from ..group.participants import People, join_table
-from ..group.permutation import Draws
+from ..group.permutation import ALPHA
 from ..group.pooling import averaged_tables
 from ..group.quality import quality_table
-from ..group.regions import WHOLE, read_regions
+from ..group.regions import WHOLE, Regions, read_regions
+from ..group.repeats import RepeatSets
 from ..group.space import common_placement
 from ..group.study import Study, plan_study
-from ..group.table_tests import table_of_measures, table_of_tests
-from ..io.image import Volumes
-from ..io.names import band_name
+from ..group.testing import Testing
 from ..io.opening import ImageLike
 from ..io.tables import TableLike
 from ..resources import serial_blas
 from ..settings import Settings, check_given_frame, report_unwritten
 from ..signals.reading import read_sources
-from ..signals.sampling import Placement
 from ..signals.source import Source
 from ..spectral.energy import Energy
 from ..spectral.frame import Frame
 from ..stats.bands import Bands, band_centres, design_bands
 from ..stats.ensemble import ensemble_energy
 from ..stats.laterality import UNCORRECTED
-from ..stats.sides import compared_graph, mean_of_known
-from .results import BandImage, Outputs, Result, new_record
-
-IMAGE_SUFFIXES = {"laterality": "", "map": "map"}
-"""How the suffixes of each tested image's statistics start."""
-_IMAGES = {
-    "laterality": "the smoothed laterality image; positive where a place exceeds its mirror image",
-    "map": "the signed band map",
-}
+from ..stats.levels import LEVELS
+from ..stats.measures import MEASURES
+from ..stats.sides import compared_graph
+from .group_images import cohort_images, image_stems
+from .results import Outputs, Result, new_record
 
 
 @dataclass(frozen=True)
@@ -61,13 +57,29 @@ class Measured:
     prefix: str = ""
 
 
+@dataclass(frozen=True)
+class Prepared:
+    graph: Graph
+    by_band: list[image_tests.BandImages]
+    by_width: list[foci.SmoothedMaps]
+    products: scales.BandProducts | None
+
+
+@dataclass(frozen=True)
+class Tests:
+    tables: dict[str, pd.DataFrame]
+    by_band: list[image_tests.ImageTest]
+    by_width: list[foci.FocusTest]
+
+
 def check_cohort(
     graph: Graph, people: People, model: Model, settings: Settings, frame: Frame | None
-) -> None:
-    """Refuse, before the long work, whatever would stop a cohort's analysis."""
+) -> list[str]:
+    """Refuse, before the long work, whatever would stop a cohort's analysis.
+
+    It warns at once of what the design cannot do, and returns those warnings.
+    """
     check_given_frame(frame, settings)
-    with held_warnings():
-        plan_study(people, model)
     if compared_graph(graph) is None:
         remedy = (
             "Its mask or mesh is one-sided: build it from both sides, or check --midline."
@@ -75,6 +87,14 @@ def check_cohort(
             else "Give its vertices sides with `ngf graph matrix --regions`."
         )
         raise InputError(f"The graph has no left and right to compare. {remedy}")
+    return _announce(people, model)
+
+
+def _announce(people: People, model: Model) -> list[str]:
+    with held_warnings() as messages:
+        plan_study(people, model)
+    warn(*(limits := [message for message in messages if message.startswith("The contrast")]))
+    return limits
 
 
 def analyze_cohort(
@@ -86,15 +106,15 @@ def analyze_cohort(
     frame: Frame | None = None,
     regions: Sequence[ImageLike] = (),
 ) -> Result:
-    """Measure a cohort and fit a model. The result holds the warnings; none is shown."""
-    check_cohort(graph, people, model, settings, frame)
+    """Measure a cohort and fit a model. The result holds the warnings."""
+    announced = check_cohort(graph, people, model, settings, frame)
     # In a fixed order, so that not even rounding depends on who is listed first.
     order = sorted(range(len(sources)), key=lambda row: (people.ids[row], sources[row].stem))
     with held_warnings() as messages, serial_blas():
         warn(*people.warnings)
         people, runs = people.subset(order), Counter(people.ids)
         report_unwritten(settings, "maps", "write_timeseries")
-        parts = read_regions(graph, regions, settings.ignore_space)
+        parts = read_regions(graph, regions, settings.ignore_space, with_networks=True)
         inputs = read_sources(graph, [sources[row] for row in order], settings)
         for signals in inputs:
             if signals.details["signal_type"] == "maps" and len(signals.rows) > 1:
@@ -105,12 +125,18 @@ def analyze_cohort(
                 )
         energy = ensemble_energy(inputs, settings, frame, [1 / runs[p] for p in people.ids])
         bands = design_bands(graph, energy, settings, frame)
-        measurements = measure_inputs(inputs, bands.frame, settings, parts)
+        read = CohortInputs.of(inputs, settings)
+        with held_warnings():
+            wanted = _wanted(graph, plan_study(people, model), read)
+        measurements = measure_inputs(read, bands.frame, settings, parts, *wanted)
     placement = common_placement(graph, [s.placement.canvas for s in inputs], measurements)
-    maps = [] if any(signals.is_series or signals.parcels for signals in inputs) else inputs
-    cohort = Cohort(people, measurements, placement, maps, messages)
-    facts = CohortFacts(designed_here=frame is None)
-    return fit_model(Measured(graph, bands, energy.collapsed(), settings, cohort, facts), model)
+    cohort, facts = (
+        Cohort(people, measurements, placement, messages),
+        CohortFacts(designed_here=frame is None),
+    )
+    result = fit_model(Measured(graph, bands, energy.collapsed(), settings, cohort, facts), model)
+    result.announced = announced
+    return result
 
 
 def refit_cohort(
@@ -134,77 +160,180 @@ def refit_cohort(
             f"{record.folder}: these results cannot be refitted. They {reason}. Run `ngf group` on"
             " the images again."
         )
-    if regions and not cohort.maps:
-        raise InputError(
-            "New regions need each person's map, and these results keep only the bands of time"
-            " series, seeds or the App's participants. Give --regions with the images."
-        )
     if random_seed is not None:
         settings = replace(settings, random_seed=random_seed)
     with held_warnings() as messages, serial_blas():
         warn(*cohort.warnings)
         if table is not None:
-            cohort = cohort.subset(*join_table(cohort.people, table))
-        with held_warnings():
-            plan_study(cohort.people, model)
-        if regions:
-            parts = read_regions(result.graph, regions, settings.ignore_space)
-            found = measure_inputs(cohort.maps, result.bands.frame, settings, parts)
-            cohort = replace(cohort, measurements=found)
+            rows, people = join_table(cohort.people, table)
+            cohort = replace(cohort, people=people, measurements=cohort.measurements.subset(rows))
+        parts = (
+            read_regions(result.graph, regions, settings.ignore_space, True) if regions else None
+        )
     cohort, facts = replace(cohort, warnings=messages), CohortFacts.of(record)
-    given = result.graph, result.bands, result.energy, settings
-    return fit_model(Measured(*given, cohort, facts, record.prefix), model)
+    if facts.entities and model.repeats is None:
+        model = replace(model, repeats=facts.repeats or NO_REPEATS)
+    announced, given = _announce(cohort.people, model), (result.graph, result.bands, result.energy)
+    again = fit_model(Measured(*given, settings, cohort, facts, record.prefix), model, parts)
+    again.announced = announced
+    return again
 
 
-def fit_model(measured: Measured, model: Model, strict: bool = True) -> Result:
-    """Test a model's contrasts in the measures and in the images."""
-    cohort, seed = measured.cohort, measured.settings.random_seed
-    found, graph = cohort.measurements, measured.graph if cohort.placement else None
+def fit_model(
+    measured: Measured, model: Model, regions: Regions | None = None, strict: bool = True
+) -> Result:
+    """Test a model's contrasts: in the measures, the levels, the images and the spectrum."""
+    cohort, graph = measured.cohort, measured.graph
     with held_warnings() as messages, serial_blas():
         warn(*cohort.warnings)
         study = plan_study(cohort.people, model, strict)
-        facts = _facts(measured, study)
+        found = _as_the_model_needs(measured, study, regions)
+        cohort, testing = (
+            replace(cohort, measurements=found),
+            Testing(found, study, measured.settings.random_seed),
+        )
+        facts = _facts(measured, testing)
         tables = {
-            "measures": _marked_if_uncorrected(table_of_measures(found, study), cohort),
-            "tests": table_of_tests(found, study, seed),
-            "quality": quality_table(found, study, graph),
+            "measures": _marked_if_uncorrected(
+                table_tests.table_by_person(testing, MEASURES), cohort
+            ),
+            "levels": table_tests.table_by_person(testing, LEVELS),
+            "quality": quality_table(found, study, graph if cohort.placement else None),
+            "checks": table_of_checks(found.measures, study),
+            **({"repeats": table_tests.table_of_repeats(testing)} if found.repeats else {}),
             **averaged_tables(cohort.people.ids, found.inputs),
         }
-        tests, images = [], {}
-        if cohort.placement is None:
-            warn(
-                "Each participant's results lie in a space of their own, so there are no"
-                " group images."
-            )
-        else:
-            centres = band_centres(measured.bands.frame, measured.energy)
-            tests = list(image_tests.image_tests(found, study, measured.graph, centres, seed))
-            maps = [*_mean_maps(found, study, measured.prefix), *_statistic_maps(tests, facts)]
-            images = dict(_band_images(maps, cohort.placement))
-    clusters = [test.clusters for test in tests if len(test.clusters)]
-    empty = pd.DataFrame(columns=image_tests.COLUMNS)
-    tables["clusters"] = pd.concat(clusters, ignore_index=True) if clusters else empty
+        tests = run_tests(testing, prepare_images(measured, found) if cohort.placement else None)
+    images, tables = {}, tables | tests.tables
+    if cohort.placement is None:
+        messages.append(
+            "Each participant's results lie in a space of their own, so there are no group images,"
+            " foci or scales, and no common mask."
+        )
+    else:
+        lengths = [width.fwhm for width in foci.smoothing_widths(graph)]
+        facts = replace(facts, widths=[None if np.isnan(fwhm) else fwhm for fwhm in lengths])
+        given = cohort.placement, tests.by_band, tests.by_width
+        images = cohort_images(testing, facts, measured.prefix, *given)
     tables |= _app_tables(tables, facts) if facts.entities else {}
-    record = new_record(
-        measured.graph, measured.settings, [], messages, asdict(facts), measured.prefix
-    )
-    outputs = Outputs(tables, images)
-    return Result(record, measured.graph, measured.bands, measured.energy, outputs, cohort)
+    record = new_record(graph, measured.settings, [], messages, asdict(facts), measured.prefix)
+    return Result(record, graph, measured.bands, measured.energy, Outputs(tables, images), cohort)
 
 
-def mean_map_stem(prefix: str) -> str:
-    return prefix.rstrip("_") or "mean"
+def prepare_images(measured: Measured, found: Measurements) -> Prepared:
+    """Smooth and split the inputs' maps for the tests of place and scale."""
+    graph, frame = measured.graph, measured.bands.frame
+    by_band = image_tests.band_images(graph, found, band_centres(frame, measured.energy))
+    is_series = any(one.is_series for one in found.inputs)
+    products = None if is_series else scales.band_products(graph, found.masked_maps(), frame)
+    return Prepared(graph, by_band, foci.smoothed_maps(graph, found), products)
 
 
-def _facts(measured: Measured, study: Study) -> CohortFacts:
-    model, inputs = study.model, measured.cohort.measurements.inputs
+def run_tests(testing: Testing, images: Prepared | None) -> Tests:
+    """Test every contrast in the tables and, if people share a graph, in images and spectra."""
+    tables = {
+        "tests": table_tests.table_of_tests(testing),
+        "level_tests": table_tests.table_of_level_tests(testing),
+    }
+    by_band, by_width, spectra = [], [], []
+    if images is not None:
+        by_band = [
+            t for own in images.by_band for t in image_tests.image_tests(testing, images.graph, own)
+        ]
+        by_width = [test for own in images.by_width for test in foci.focus_tests(testing, own)]
+        if images.products:
+            spectra = list(
+                scales.scale_tests(testing, images.products, images.by_width[0], by_width)
+            )
+    tables["clusters"] = _joined([test.clusters for test in by_band], image_tests.COLUMNS)
+    tables["foci"] = _joined([test.foci for test in by_width], foci.COLUMNS)
+    tables["scales"] = _joined([own for own, _ in spectra], scales.SCALE_COLUMNS)
+    tables["effects"] = _joined([own for _, own in spectra], [*scales.EFFECT_COLUMNS, "p_fwe"])
+    for name in "tests", "level_tests", "foci", "effects":
+        tables[name] = testing.families.finish(tables[name])
+    tables["effects"] = _stated_effects(tables["effects"], tables["foci"])
+    return Tests(tables, by_band, by_width)
+
+
+def _wanted(
+    graph: Graph, study: Study, inputs: CohortInputs
+) -> tuple[np.ndarray | None, RepeatSets]:
+    """The mask and the repeats that a study's inputs are to be measured with."""
+    model, mask, repeats = study.model, None, study.repeats
+    if model.coverage == "common" and inputs.maps.size:
+        people = [person for person, _ in study.cells]
+        mask = cohort_mask(graph, np.isfinite(inputs.maps[:, 0]), people, study.strata)
+    if repeats and not all(one.is_map for one in inputs.facts):
+        if model.repeats:
+            raise InputError(
+                "--repeats needs one map in each file. Time series and seed maps are averaged."
+            )
+        repeats = []
+    if repeats and not model.repeats:
+        warn(
+            "Everyone has several rows that no column tells apart, so those were taken as"
+            " independent repeats, and the measures are of what they share. If they are not,"
+            " give --repeats none."
+        )
+    return mask, repeats
+
+
+def _as_the_model_needs(measured: Measured, study: Study, regions: Regions | None) -> Measurements:
+    """Measure the stored maps again, if a model has another mask, other repeats or new regions."""
+    found, nothing = measured.cohort.measurements, [None] * len(study.cells)
+    inputs = CohortInputs(measured.graph, found.inputs, found.maps, nothing, nothing)
+    mask, repeats = _wanted(measured.graph, study, inputs)
+    # The App pairs the runs of each session, as its table alone would not.
+    is_kept = measured.facts.entities and study.model.repeats == measured.facts.repeats
+    repeats = found.repeats if is_kept and -1 not in _members(found.repeats) else repeats
+    has_same_repeats = sorted(repeats) == sorted(found.repeats)
+    if (
+        has_same_repeats
+        and regions is None
+        and np.array_equal(np.asarray(mask), np.asarray(found.mask))
+    ):
+        return found
+    if found.maps.size and all(one.is_map for one in found.inputs):
+        stored = dict(zip(found.regions, found.membership, strict=True)) | {WHOLE: None}
+        frame, settings = measured.bands.frame, measured.settings
+        return measure_inputs(inputs, frame, settings, regions or stored, mask, repeats)
+    if regions or not has_same_repeats:
+        raise InputError(
+            "Other regions or repeats need each person's map in one space, which these results"
+            " lack: they are of time series, seeds or people's own spaces. Run on the images again."
+        )
+    warn("Time series and seed maps keep the mask that they were measured in, not this model's.")
+    return found
+
+
+def _members(sets: RepeatSets) -> list[int]:
+    return [row for repeats in sets for one in repeats for row in one]
+
+
+def _joined(tables: Sequence[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
+    filled = [table for table in tables if len(table)]
+    return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame(columns=columns)
+
+
+def _stated_effects(effects: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
+    """Keep a wavelength only where the spectrum or a focus shows that there is an effect."""
+    effects = effects.assign(p=effects["p_fwe"])
+    located = found.loc[found["image"] == "map", "contrast"]
+    is_unseen = ~((effects["p"] < ALPHA) | effects["contrast"].isin(located))
+    effects.loc[is_unseen, ["wavelength_mm", "ci_low", "ci_high", "band", "basis"]] = np.nan
+    return effects[[*scales.EFFECT_COLUMNS[:5], "p_study", *scales.EFFECT_COLUMNS[5:]]]
+
+
+def _facts(measured: Measured, testing: Testing) -> CohortFacts:
+    study, found, model = testing.study, testing.measured, testing.study.model
+    asked = {c.name: (c.kind, list(c.terms), study.least_p(c)) for c in study.contrasts}
+    for name, pairs in joint_tests(model, study.contrasts).items():
+        levels = sorted({term for pair in pairs for term in pair.terms})
+        asked[name] = "joint", levels, min(map(study.least_p, pairs))
+    inputs, shared = found.inputs, {"exhaustive": testing.draws.is_exhaustive}
     questions = {
-        contrast.name: {
-            "kind": contrast.kind,
-            "terms": list(contrast.terms),
-            "exhaustive": Draws(contrast.design, model.permutations, 0).is_exhaustive,
-        }
-        for contrast in study.contrasts
+        name: {"kind": kind, "terms": terms, "least_p": least} | shared
+        for name, (kind, terms, least) in asked.items()
     }
     cited = [name for one in inputs for name in one.citations]
     return replace(
@@ -213,8 +342,12 @@ def _facts(measured: Measured, study: Study) -> CohortFacts:
         # The App cites its participants' analyses.
         sources=measured.facts.sources if measured.facts.entities else cited,
         traits={p: study.traits[p] for p in study.levels.index if p in study.traits},
-        contrasts=_image_stems(measured.prefix, "contrast", list(questions)),
+        contrasts=image_stems(measured.prefix, "contrast", [c.name for c in study.contrasts]),
         questions=questions,
+        varying=list(study.roster.varying),
+        has_repeats=bool(found.repeats),
+        n_mirrors=found.maps.shape[1],
+        mask_share=None if found.mask is None else float(found.mask.mean()),
         n_participants=len(study.levels),
         n_tested=len({person for contrast in study.contrasts for person in contrast.people}),
         is_corrected=all(one.is_corrected for one in inputs),
@@ -245,61 +378,3 @@ def _app_tables(tables: dict[str, pd.DataFrame], facts: CohortFacts) -> dict[str
         "laterality": tests[["contrast", "band", "n", "effect", "t", "p", "p_fwe"]],
         "indices": indices,
     }
-
-
-_Maps = tuple[str, str, np.ndarray, str]
-"""A stem, a suffix, a map for each band, and what they are."""
-
-
-def _mean_maps(measured: Measurements, study: Study, prefix: str) -> Iterator[_Maps]:
-    """Average everyone's band maps, and each group's, where at least half have data."""
-    column = study.model.group_by or ""
-    groups = np.array([study.traits.get(p, {}).get(column, "") for p in study.levels.index])
-    means: dict[str, list[np.ndarray]] = {name: [] for name in ["", *sorted(set(groups.tolist()))]}
-    for band in range(measured.n_bands):
-        cells = study.by_cell(measured.band_images("map", band))
-        people = cells[:, 0] if cells.shape[1] == 1 else mean_of_known(cells.swapaxes(0, 1))
-        for name, bands in means.items():
-            own = people[groups == name] if name else people
-            bands.append(np.where(np.isfinite(own).mean(axis=0) >= 0.5, mean_of_known(own), np.nan))
-    stems = _image_stems(prefix, "group", list(means)) | {"": mean_map_stem(prefix)}
-    for name, bands in means.items():
-        who = f"group {name}" if name else "all participants"
-        yield stems[name], "map", np.array(bands), f"the mean subband map of {who}"
-
-
-def _statistic_maps(tests: Sequence[image_tests.ImageTest], facts: CohortFacts) -> Iterator[_Maps]:
-    for test in tests:
-        stem, start = facts.contrasts[test.contrast], IMAGE_SUFFIXES[test.image]
-        text, family = f"contrast '{test.contrast}'", "and bands; above 1.3 is p < 0.05"
-        yield stem, f"{start}tstat", test.t, f"{text}: t of {_IMAGES[test.image]}"
-        for suffix, p, unit in (
-            ("logp", test.p_vertex, "vertices"),
-            ("clusterlogp", test.p_cluster, "clusters"),
-        ):
-            words = f"{text}: −log10 p of that t, family-wise over {unit} {family}"
-            yield stem, start + suffix, 0 - np.log10(p), words
-
-
-def _band_images(maps: Sequence[_Maps], placement: Placement) -> Iterator[tuple[str, BandImage]]:
-    placed = placement.elements >= 0
-    for stem, suffix, bands, text in maps:
-        for band, values in enumerate(bands[:, placed].astype(np.float32), 1):
-            described = f"Band {band}, {text}.", (), {"Band": band}
-            image = BandImage(placement, placed, Volumes([values], 1), *described)
-            yield band_name(stem, band, suffix), image
-
-
-def _image_stems(prefix: str, key: str, names: list[str]) -> dict[str, str]:
-    """Turn names into BIDS labels. Odd characters become codes, and a clash gains a number."""
-    stems: dict[str, str] = {}
-    for name in names:
-        words = (
-            re.sub(r"^\((.*)\) x \(?(.*?)\)?$", r"\1 by \2", name).replace(" - ", " vs ").split(" ")
-        )
-        label = words[0] + "".join(word[:1].upper() + word[1:] for word in words[1:])
-        label = re.sub(r"[^A-Za-z0-9]", lambda found: f"x{ord(found[0]):x}", label)
-        stem = f"{prefix}{key}-{label}"
-        is_taken = stem.casefold() in {other.casefold() for other in stems.values()}
-        stems[name] = f"{stem}{len(stems)}" if is_taken else stem
-    return stems

@@ -19,7 +19,7 @@ from ..io.energies import load_energy, save_energy
 from ..io.files import PathLike, copy_file
 from ..io.frames import load_frame
 from ..io.image import Volumes
-from ..io.names import HEMISPHERES, band_name, split_extension, with_hemisphere
+from ..io.names import HEMISPHERES, band_name, sidecar_path, split_extension, with_hemisphere
 from ..io.records import Record, save_record
 from ..io.sidecars import describe, write_table
 from ..io.tables import read_tsv
@@ -29,6 +29,7 @@ from ..signals.sampling import Placement, read_written
 from ..signals.signals import Signals
 from ..spectral.energy import Energy
 from ..stats.bands import Bands
+from ..stats.levels import LEVELS
 from ..stats.measures import MEASURES
 
 _BOTH_TABLES = {
@@ -46,6 +47,13 @@ COHORT_TABLES = _BOTH_TABLES | {
     "measures": "Each participant's measures under the cohort's frame, averaged over repeats.",
     "tests": "Permutation tests by measure, contrast, region and band.",
     "clusters": "Clusters in the laterality image and in the signed band maps.",
+    "foci": "Foci of the map and of its asymmetry, the strongest first.",
+    "scales": "The spectrum of each contrast's effect on the map.",
+    "effects": "The wavelength of each contrast's effect on the map, where there is one.",
+    "levels": "What belongs to no band: each participant's level and left − right difference.",
+    "level_tests": "Permutation tests by level, contrast and region.",
+    "checks": "Whether the maps in a contrast differ in how they were scanned or processed.",
+    "repeats": "Each band's share of noise, and how well single repeats agree.",
     "quality": "How each input compares with the cohort.",
     "laterality": "Permutation tests of LI, by contrast and band.",
     "indices": "Each participant's laterality under the cohort's frame, averaged over runs.",
@@ -122,6 +130,8 @@ class Result:
     cohort: Cohort | None = None
     signals: Sequence[Signals] = ()
     """An analysis's inputs, while they are at hand."""
+    announced: Sequence[str] = ()
+    """Warnings that were shown before the long work."""
 
     @property
     def settings(self) -> Settings:
@@ -134,6 +144,10 @@ class Result:
         """One volume of an image on the graph's vertices, and its place; None if there is none."""
         found = self.outputs.images.get(name)
         return None if found is None else (found.on_graph(volume), found.placement)
+
+    def freedom(self, name: str) -> float | None:
+        """The degrees of freedom of an image, if it is of t."""
+        return self.outputs.images[name].volumes.freedom if name in self.outputs.images else None
 
     def band_maps(
         self, stem: str, suffix: str, volume: int = 0, first: int = 1
@@ -200,6 +214,10 @@ class SavedResult(Result):
         values, placement = read_written(self.graph, files, volume + 1)
         return (values[volume], placement) if volume < len(values) else None
 
+    def freedom(self, name: str) -> float | None:
+        sidecars = filter(Path.exists, map(sidecar_path, self.image_files(name)))
+        return next((read_json(file).get("DegreesOfFreedom") for file in sidecars), None)
+
     def image_files(self, name: str) -> list[Path]:
         """An image's file, or its two hemispheres'."""
         stems = {name, *(with_hemisphere(name, side) for side in HEMISPHERES)}
@@ -242,19 +260,53 @@ def new_record(
 def _own_columns(table: str, within: str | None) -> dict[str, str]:
     """What a table's columns mean, where that is not what they mean in the others."""
     scales = "".join(f"; for {name} as {m.scale}" for name, m in MEASURES.items() if m.scale)
+    interval = {
+        f"ci_{end}": f"The {word} end of the 95 % interval, not corrected."
+        for end, word in (("low", "lower"), ("high", "upper"))
+    }
+    tests = interval | {
+        "n": "The number of participants in this test.",
+        "effect": "The mean, difference or slope, adjusted for the model's other columns, in the"
+        f" measure's units{scales}; with repeats, always in the measure's own.",
+        "p": "Two-sided p from the draws, not corrected.",
+        "p_fwe": "p corrected over this measure and contrast's bands, and its parcels or networks.",
+    }
+    defined = {name: own.definition for name, own in (MEASURES | LEVELS).items()}
+    listed = {name: f"{text[0].upper()}{text[1:]}." for name, text in defined.items()}
     own = {
-        "measures": {
-            name: f"{m.definition[0].upper()}{m.definition[1:]}." for name, m in MEASURES.items()
-        },
-        "tests": {
-            "effect": "The mean, difference or slope, adjusted for the model's other columns, in"
-            f" the measure's units{scales}.",
-            "ci_low": "The lower end of the effect's 95 % interval, not corrected.",
-            "ci_high": "The upper end of the effect's 95 % interval, not corrected.",
-            "p_fwe": "p corrected over the bands and regions of this measure and contrast.",
-        },
+        "measures": listed,
+        "levels": listed,
+        "tests": tests,
+        "level_tests": tests | {"measure": "The column of levels.tsv that was tested."},
         "clusters": {
             "p_fwe": "p corrected over the clusters in all bands of this image and contrast."
+        },
+        "foci": tests
+        | {
+            "image": "'map', or 'asymmetry': on the left, positive where the left value is higher.",
+            **{axis: f"RAS {axis} of the effect's peak, in mm." for axis in "xyz"},
+            "region": "The region that holds the peak.",
+            "effect": "The effect at the peak, in the map's units, smoothed by fwhm.",
+            "size": "The focus's area in mm², volume in mm³, or number of regions.",
+            "p_fwe": "p of max_t, corrected over this image and contrast's vertices and widths.",
+        },
+        "scales": interval
+        | {
+            "band": "The band of the spectrum, from 1. Only a network's are those of bands.tsv.",
+            "p": "p for the band, from the draws.",
+            "p_fwe": "p corrected over the bands.",
+        },
+        "effects": interval
+        | {
+            "wavelength_mm": "The geometric mean wavelength of the effect's energy, in mm.",
+            "basis": "Whether that is of the whole map, or of a patch like the first focus.",
+            "band": "The same as a band of scales.tsv.",
+            "p": "p for any effect energy, corrected over the bands.",
+        },
+        "checks": {"p": "Two-sided p from the t distribution, not corrected."},
+        "repeats": {
+            f"reliability_{name}": f"The intraclass correlation of {m.words} in single repeats."
+            for name, m in MEASURES.items()
         },
     }.get(table, {})
     return own | ({within: "The level of the factor within people."} if within else {})

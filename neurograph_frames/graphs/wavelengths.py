@@ -73,6 +73,11 @@ def wavelengths_of(graph: Graph) -> Wavelengths | None:
     return Wavelengths(float(2 * np.pi / wavenumbers[end - 1]), curve)
 
 
+def radius_of(graph: Graph) -> float:
+    """The RMS distance of a graph's vertices from their centre, in mm: 65 for a human cortex."""
+    return float(np.sqrt(graph.positions.astype(float).var(axis=0).sum()))
+
+
 def _edge_lengths(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     """A histogram: each bin's RMS length in mm, and its weight, every edge counted both ways."""
     adjacency, axes = graph.adjacency, np.ascontiguousarray(graph.positions.T)

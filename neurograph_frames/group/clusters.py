@@ -8,13 +8,14 @@ from scipy import sparse, special
 from scipy.sparse import csgraph
 
 from ..resources import check_cancelled, map_threads
-from .model import Design
-from .permutation import Draws, Fit, fit
+from .permutation import Draws, Family
+from .regression import Fit
 
 CLUSTER_FORMING_P = 0.001
 """Two-sided."""
 
-_DRAWS_AT_ONCE = 64
+_BLOCKS_AT_ONCE = 4
+"""Labelling has a cost for each call, which more draws at once spread."""
 
 
 @dataclass(frozen=True)
@@ -43,39 +44,36 @@ class ClusterTest:
     is t's excess over the threshold, summed by area or volume.
     """
 
-    def __init__(self, design: Design, count: int, seed: int) -> None:
-        self.design, self.draws = design, Draws(design, count, seed)
+    def __init__(self, draws: Draws, least_p: float = 0.0) -> None:
+        self.draws, self.least_p = draws, least_p
         self.t: list[np.ndarray] = []
+        self.freedom: list[np.ndarray] = []
         self.clusters: list[Cluster] = []
-        self._largest_t, self._largest_mass = np.zeros((2, len(self.draws)))
+        self._largest = np.zeros((2, len(draws)))
 
     def add_band(
-        self, response: np.ndarray, adjacency: sparse.csr_array, sizes: np.ndarray
+        self, found: Fit, t: np.ndarray, adjacency: sparse.csr_array, sizes: np.ndarray
     ) -> None:
-        found = fit(self.design, response)
-        self.t.append(found.t)
-        if not found.tested.any():
-            return
-        vertices = np.flatnonzero(found.tested)
-        field = _Field(adjacency[vertices][:, vertices], sizes[vertices], found)
-        self.clusters += field.clusters(found.t[vertices], vertices, len(self.t))
+        """Cluster a band's ``t``, which is the fit's own or a weaker one."""
+        self.t.append(t)
+        self.freedom.append(found.freedom)
+        field = _Field(adjacency, sizes, found)
+        self.clusters += field.clusters(np.nan_to_num(t), len(self.t))
 
-        def run(start: int) -> None:
+        def run(signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             check_cancelled()
-            some = slice(start, start + _DRAWS_AT_ONCE)
-            peaks, masses = field.maxima(found.null_t(self.draws.bases(some)))
-            np.maximum(self._largest_t[some], peaks, out=self._largest_t[some])
-            np.maximum(self._largest_mass[some], masses, out=self._largest_mass[some])
+            return field.maxima(found.null_t(signs))
 
-        map_threads(run, range(0, len(self.draws), _DRAWS_AT_ONCE))
+        blocks = self.draws.blocks(len(t) // _BLOCKS_AT_ONCE)
+        self._largest = np.maximum(self._largest, np.hstack(map_threads(run, blocks)))
 
     def vertex_p(self) -> np.ndarray:
         """(n_bands, n_vertices), corrected by the largest t."""
-        return self.draws.corrected(np.abs(self.t), self._largest_t)
+        return Family(self.draws, self._largest[0], self.least_p).p_fwe(np.abs(self.t))
 
     def cluster_p(self) -> np.ndarray:
         masses = np.array([cluster.mass for cluster in self.clusters])
-        return self.draws.corrected(masses, self._largest_mass)
+        return Family(self.draws, self._largest[1], self.least_p).p_fwe(masses)
 
 
 class _Field:
@@ -83,9 +81,9 @@ class _Field:
 
     def __init__(self, adjacency: sparse.csr_array, sizes: np.ndarray, found: Fit) -> None:
         self.edges, self.sizes = sparse.triu(adjacency, 1, format="csr"), sizes
-        freedoms, which = np.unique(found.freedom[found.tested], return_inverse=True)
+        freedoms, which = np.unique(np.nan_to_num(found.usual_freedom, nan=1).round(2), False, True)
         bars = special.stdtrit(freedoms, 1 - CLUSTER_FORMING_P / 2)
-        self.threshold = bars[which].astype(found.residuals.dtype)
+        self.threshold = bars[which].astype(found.terms.dtype)
 
     def maxima(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         strength, largest = np.abs(t), np.zeros(len(t))
@@ -93,18 +91,12 @@ class _Field:
         np.maximum.at(largest, image, masses[label])
         return strength.max(axis=1), largest
 
-    def clusters(self, t: np.ndarray, numbers: np.ndarray, band: int) -> Sequence[Cluster]:
+    def clusters(self, t: np.ndarray, band: int) -> Sequence[Cluster]:
         _, vertex, label, _ = self._label(t[None], np.abs(t)[None])
         members = np.split(vertex[np.argsort(label, kind="stable")], np.cumsum(np.bincount(label)))
         excess = (np.abs(t) - self.threshold) * self.sizes
         return [
-            Cluster(
-                band,
-                numbers[own],
-                numbers[own[np.abs(t[own]).argmax()]],
-                self.sizes[own].sum(),
-                excess[own],
-            )
+            Cluster(band, own, own[np.abs(t[own]).argmax()], self.sizes[own].sum(), excess[own])
             for own in members
             if len(own)
         ]

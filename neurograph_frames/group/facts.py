@@ -21,11 +21,24 @@ class CohortFacts:
     covariates: Sequence[str] = field(default_factory=list)
     within: str | None = None
     permutations: int = 0
+    blocks: str | None = None
+    repeats: str | None = None
+    interactions: bool = False
+    coverage: str = "own"
+    measures: Sequence[str] = field(default_factory=list)
+    varying: Sequence[str] = field(default_factory=list)
+    """The covariates that change within people."""
+    has_repeats: bool = False
+    n_mirrors: int = 1
+    mask_share: float | None = None
+    """Of the graph, if the cohort has one mask."""
+    widths: Sequence[float | None] = field(default_factory=list)
+    """The FWHM in mm that foci were sought at; on a network there are none but 0."""
     traits: dict[str, dict[str, Any]] = field(default_factory=dict)
     contrasts: dict[str, str] = field(default_factory=dict)
     """The start of the names of each contrast's images."""
     questions: dict[str, dict[str, Any]] = field(default_factory=dict)
-    """Each contrast's ``kind`` and ``terms``, and whether its draws were ``exhaustive``."""
+    """Each contrast's ``kind``, ``terms`` and ``least_p``, and if the draws were ``exhaustive``."""
     n_participants: int = 0
     n_tested: int = 0
     is_corrected: bool = False

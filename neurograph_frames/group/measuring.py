@@ -1,57 +1,69 @@
 """Measures a cohort's inputs in its bands, and keeps what its tests need of each."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby
+from dataclasses import dataclass, field, replace
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..graphs.anatomy import Anatomy, matching_vertices
+from ..graphs.graph import Graph
 from ..io.scratch import Scratch
 from ..settings import Settings
-from ..signals.signals import Signals
 from ..spectral.frame import Frame
-from ..stats.decomposition import Comparison, compare_sides
+from ..stats.decomposition import Comparison, compare_sides, shared_by
 from ..stats.events import event_tables
 from ..stats.laterality import LateralityColumns, network_shares, source_table
-from ..stats.measures import MEASURES, measure_map
+from ..stats.levels import LEVELS, measure_levels
+from ..stats.measures import MEASURES, measure_map, measure_parts
 from ..stats.sides import mean_of_known, ratio
+from .checks import measure_checks
+from .inputs import CohortInputs, InputFacts, Masked
 from .regions import Regions
+from .repeats import RepeatSets
 
-IMAGES = ("map", "laterality")
-
-
-@dataclass(frozen=True)
-class MeasuredInput:
-    stem: str
-    citations: list[str]
-    coverage: dict[str, float | None]
-    is_series: bool
-    is_corrected: bool
-    tables: dict[str, dict[str, list[Any]]]
-    """The columns of ``eventlocked`` and ``networks``, where the input has events or seeds."""
+_NOISE_FLOOR = 0.1
+"""Of a denominator with its noise: the least that one person's noise-free one is taken to be."""
 
 
 @dataclass(frozen=True)
 class Measurements:
     """Of each input. If one holds several maps, their measures and images are averaged."""
 
-    inputs: list[MeasuredInput]
+    inputs: list[InputFacts]
     regions: list[str]
     measures: dict[str, np.ndarray]
-    """Each has shape (n_inputs, n_regions, n_bands)."""
+    """Measures, levels and checks, each (n_inputs, n_regions, n_bands or 1).
+
+    ``reflected/`` before a name means by the second mirror. With repeats, ``top/`` and
+    ``bottom/`` are a measure's parts, and ``single/`` is what one input gives alone.
+    """
     images: np.ndarray
-    """(n_inputs, len(IMAGES), n_bands, n_vertices), with NaN where data are missing."""
+    """(n_inputs, 2 or 3, n_bands, n_vertices): band maps, then laterality by each mirror."""
+    maps: np.ndarray
+    """As in ``CohortInputs``."""
+    mask: np.ndarray | None
+    """None if each input was measured on its own coverage."""
+    membership: np.ndarray
+    """(n_regions, n_vertices)."""
+    repeats: RepeatSets = field(default_factory=list)
 
     @property
     def n_bands(self) -> int:
         return int(self.images.shape[2])
 
-    def band_images(self, kind: str, band: int) -> np.ndarray:
-        """Each input's image of a kind in a band (from 0): (n_inputs, n_vertices)."""
-        return np.array(self.images[:, IMAGES.index(kind), band])
+    @property
+    def covered(self) -> np.ndarray:
+        return np.asarray(np.isfinite(self.maps[:, 0]))
+
+    def band_maps(self, band: int) -> np.ndarray:
+        """Each input's map in a band (from 0): (n_inputs, n_vertices), with NaN for missing."""
+        return np.array(self.images[:, 0, band])
+
+    def masked_maps(self) -> np.ndarray:
+        return np.where(True if self.mask is None else self.mask, self.maps[:, 0], np.nan)
 
     def subset(self, rows: Sequence[int]) -> "Measurements":
         if len(rows) == len(self.inputs):
@@ -59,79 +71,177 @@ class Measurements:
         images = Scratch().empty((len(rows), *self.images.shape[1:]))
         for image, row in zip(images, rows, strict=True):
             image[...] = self.images[row]
-        measures = {name: values[list(rows)] for name, values in self.measures.items()}
-        return Measurements([self.inputs[row] for row in rows], self.regions, measures, images)
+        places = {row: place for place, row in enumerate(rows)}
+        # An input that is gone becomes −1, and so marks its set as no longer what was measured.
+        sets = [[[places.get(n, -1) for n in one] for one in own] for own in self.repeats]
+        return replace(
+            self,
+            inputs=[self.inputs[row] for row in rows],
+            measures={name: values[list(rows)] for name, values in self.measures.items()},
+            images=images,
+            maps=self.maps[list(rows)],
+            repeats=[own for own in sets if max(chain(*own)) >= 0],
+        )
 
 
 def measure_inputs(
-    inputs: Sequence[Signals], frame: Frame, settings: Settings, regions: Regions
+    inputs: CohortInputs,
+    frame: Frame,
+    settings: Settings,
+    regions: Regions,
+    mask: np.ndarray | None,
+    repeats: RepeatSets,
 ) -> Measurements:
-    """Decompose each input and its mirror image, and measure them in every region."""
-    whole, described = inputs[0].whole_graph, []
-    measures = {name: np.empty((len(inputs), len(regions), frame.n_bands)) for name in MEASURES}
-    images = Scratch().empty((len(inputs), len(IMAGES), frame.n_bands, whole.n_vertices))
+    """Decompose each input and its mirror images inside a mask, and measure every region."""
+    whole, count, n_mirrors = inputs.graph, len(inputs.facts), inputs.maps.shape[1]
+    sets = repeats or [[[number]] for number in range(count)]
+    order = [(row, number) for row, own in enumerate(sets) for number in chain(*own)]
+    everything = np.ones(whole.n_vertices, bool)
+    inside = everything if mask is None else mask
+    masks, scratch = [inside & inputs.covered_by_all([*chain(*own)]) for own in sets], Scratch()
+    masked = [inputs.masked(number, masks[row], settings, scratch) for row, number in order]
+    images = scratch.empty((count, 1 + n_mirrors, frame.n_bands, whole.n_vertices))
+    found = compare_sides(masked, frame, settings, reflections=[m.reflection for m in masked])
+    values, facts, waiting = [dict[str, np.ndarray]()] * count, list(inputs.facts), {}
     columns = LateralityColumns(whole, frame, settings)
-    found = compare_sides(inputs, frame, settings)
-    for number, own in groupby(found, lambda comparison: comparison.input_index):
-        signals, of_maps, seeds, tables = inputs[number], [], [], {}
+    for place, comparisons in groupby(found, lambda comparison: comparison.input_index):
+        (row, number), of_maps, seeds = order[place], [], []
+        signals = inputs.signals[number]
         # A running mean, since seeds bring an image for every parcel.
-        total, count = np.zeros((2, *images.shape[1:]), np.float32)
-        for comparison in own:
-            of_maps.append(measure_map(comparison, regions.values()))
-            known = np.isfinite(image := _images(comparison))
-            total, count = total + np.where(known, image, 0), count + known
-            if signals.parcels and comparison.sides:
+        total, n_known = np.zeros((2, *images.shape[1:]), np.float32)
+        for comparison in comparisons:
+            of_maps.append(_band_measures(comparison, regions, n_mirrors))
+            known = np.isfinite(image := _images(comparison, n_mirrors))
+            total, n_known = total + np.where(known, image, 0), n_known + known
+            if signals and signals.parcels and comparison.sides:
                 seeds.append(columns.of(comparison))
-        images[number] = ratio(total, count)
-        for name, values in measures.items():
-            values[number] = mean_of_known(np.array([one[name] for one in of_maps]))
-        if seeds:
-            tables["networks"] = network_shares(source_table(signals, seeds))
-        if signals.source.events is not None and comparison.volume_energy is not None:
-            curves = event_tables(signals, comparison.volume_energy, settings.event_window)
-            tables |= {"eventlocked": pd.concat(curves)} if curves else {}
-        described.append(
-            MeasuredInput(
-                signals.source.stem,
-                signals.source.citations,
-                signals.details["coverage"],
-                signals.is_series,
-                whole.anatomy.mirror.is_sound,
-                {name: table.to_dict("list") for name, table in tables.items()},
-            )
-        )
-    return Measurements(described, list(regions), measures, images)
+        images[number] = ratio(total, n_known)
+        values[number] = {n: mean_of_known(np.array([m[n] for m in of_maps])) for n in of_maps[0]}
+        values[number] |= _unfiltered(masked[place], inputs.maps[number], facts[number], regions)
+        if signals is not None:
+            tables = {"networks": network_shares(source_table(signals, seeds))} if seeds else {}
+            if signals.source.events is not None and comparison.volume_energy is not None:
+                curves = event_tables(signals, comparison.volume_energy, settings.event_window)
+                tables |= {"eventlocked": pd.concat(curves)} if curves else {}
+            own: dict[str, Any] = {name: table.to_dict("list") for name, table in tables.items()}
+            facts[number] = replace(facts[number], tables=own)
+        if repeats:
+            waiting[number] = comparison
+            if len(waiting) == sum(map(len, sets[row])):
+                _free_of_noise(sets[row], waiting, regions, values, images)
+                waiting = {}
+    measures = {name: np.array([one[name] for one in values]) for name in values[0]}
+    membership = np.array([everything if own is None else own for own in regions.values()])
+    return Measurements(
+        facts, list(regions), measures, images, inputs.maps, mask, membership, repeats
+    )
 
 
 def join_measurements(
-    parts: Iterable[tuple[Measurements, Anatomy]], count: int, common: Anatomy | None
+    parts: Iterable[tuple[Measurements, Anatomy]],
+    count: int,
+    common: Graph | None,
+    mask: np.ndarray | None,
 ) -> Measurements:
-    """Join ``count`` inputs that were measured apart, with their images on one anatomy or none."""
+    """Join ``count`` inputs that were measured apart, with their images on one graph or none."""
     found: list[Measurements] = []
-    size, start = 0 if common is None else len(common.elements), 0
+    size, start, n_mirrors, repeats = common.n_vertices if common else 0, 0, 2, []
+    regions: dict[str, np.ndarray] = {}
     for part, anatomy in parts:
         if not found:
             images = Scratch().empty((count, *part.images.shape[1:3], size))
-        if common is not None:
-            places, own = matching_vertices(common, anatomy), slice(start, start + len(part.inputs))
-            images[own], start = np.where(places >= 0, part.images[..., places], np.nan), own.stop
-        found.append(replace(part, images=images))
-    regions = list(dict.fromkeys(name for part in found for name in part.regions))
+            maps = Scratch().empty((count, part.maps.shape[1], size), float)
+        places = matching_vertices(common.anatomy, anatomy) if common else np.zeros(0, int)
+        own, n_mirrors = slice(start, start + len(part.inputs)), min(n_mirrors, part.maps.shape[1])
+        for joined, given, kinds in (
+            (images, part.images, n_mirrors + 1),
+            (maps, part.maps, n_mirrors),
+        ):
+            joined[own, :kinds] = np.where(places >= 0, given[:, :kinds][..., places], np.nan)
+        for name, inside in zip(part.regions, part.membership, strict=True):
+            regions[name] = regions.get(name, False) | (inside[places] & (places >= 0))
+        repeats += [[[start + n for n in one] for one in sets] for sets in part.repeats]
+        start = own.stop
+        found.append(replace(part, images=images, maps=maps, membership=np.zeros(0)))
 
     def in_all_regions(part: Measurements, name: str) -> np.ndarray:
-        values = np.full((len(part.inputs), len(regions), part.n_bands), np.nan)
-        values[:, list(map(regions.index, part.regions))] = part.measures[name]
+        given = part.measures[name]
+        values = np.full((len(given), len(regions), given.shape[2]), np.nan)
+        values[:, list(map(list(regions).index, part.regions))] = given
         return values
 
-    measures = {n: np.concatenate([in_all_regions(p, n) for p in found]) for n in found[0].measures}
-    return Measurements([one for part in found for one in part.inputs], regions, measures, images)
+    names = [name for name in found[0].measures if all(name in part.measures for part in found)]
+    measures = {name: np.concatenate([in_all_regions(p, name) for p in found]) for name in names}
+    inputs, membership = (
+        [one for part in found for one in part.inputs],
+        np.array([*regions.values()]),
+    )
+    kept = images[:, : n_mirrors + 1], maps[:, :n_mirrors]
+    return Measurements(inputs, list(regions), measures, *kept, mask, membership, repeats)
 
 
-def _images(comparison: Comparison) -> np.ndarray:
+def _by_each_mirror(comparison: Comparison, n_mirrors: int) -> dict[str, Comparison]:
+    second = replace(comparison, sides=comparison.reflected or comparison.sides)
+    return {"": comparison} | ({"reflected/": second} if n_mirrors == 2 else {})
+
+
+def _band_measures(
+    comparison: Comparison, regions: Regions, n_mirrors: int
+) -> dict[str, np.ndarray]:
+    signed = [name for name, measure in MEASURES.items() if measure.is_signed]
+    return {
+        mirror + name: values
+        for mirror, own in _by_each_mirror(comparison, n_mirrors).items()
+        for name, values in measure_map(
+            own, regions.values(), signed if mirror else MEASURES
+        ).items()
+    }
+
+
+def _images(comparison: Comparison, n_mirrors: int) -> np.ndarray:
     inside = comparison.graph.inside
-    images = np.full((2, len(comparison.bands), len(inside)), np.nan, np.float32)
+    images = np.full((1 + n_mirrors, len(comparison.bands), len(inside)), np.nan, np.float32)
     # A constant map was skipped, and its zeros are no measurement.
     if comparison.bands.any():
         images[0][:, inside] = comparison.bands
-        images[1] = np.nan if comparison.sides is None else comparison.sides.image()
+        for image, own in zip(
+            images[1:], _by_each_mirror(comparison, n_mirrors).values(), strict=True
+        ):
+            image[...] = np.nan if own.sides is None else own.sides.image()
     return images
+
+
+def _unfiltered(
+    masked: Masked, maps: np.ndarray, facts: InputFacts, regions: Regions
+) -> dict[str, np.ndarray]:
+    graph, (own, *reflections) = masked.graph, maps[:, masked.graph.inside]
+    found = measure_levels(graph, own, regions.values())
+    for reflection in reflections:
+        second = measure_levels(graph, own, regions.values(), reflection)
+        found |= {f"reflected/{name}": second[name] for name in LEVELS if LEVELS[name].is_sided}
+    checks = measure_checks(masked, own, facts)
+    return found | {f"check/{k}": np.full((len(regions), 1), v) for k, v in checks.items()}
+
+
+def _free_of_noise(
+    repeats: list[list[int]],
+    comparisons: dict[int, Comparison],
+    regions: Regions,
+    values: list[dict[str, np.ndarray]],
+    images: np.ndarray,
+) -> None:
+    """Give all of one set's inputs the measures and laterality images of what its repeats share."""
+    rows, has_two = list(comparisons), len(repeats) > 1
+    shared = shared_by([[comparisons[n] for n in one] for one in repeats * (1 if has_two else 2)])
+    found, noisy = dict[str, np.ndarray](), measure_parts(comparisons[rows[0]], regions.values())
+    for kind, (mirror, own) in enumerate(_by_each_mirror(shared, images.shape[1] - 1).items(), 1):
+        images[rows, kind] = own.sides.excess() if own.sides and has_two else np.nan
+        for name, parts in measure_parts(own, regions.values()).items():
+            top, bottom = (parts if has_two else parts * np.nan).swapaxes(0, 1)
+            if not mirror or MEASURES[name].is_signed:
+                found |= {f"{mirror}top/{name}": top, f"{mirror}bottom/{name}": bottom}
+                quotient = ratio(top, np.maximum(bottom, _NOISE_FLOOR * noisy[name][:, 1]))
+                found[mirror + name] = top if (bottom == 1).all() else quotient.clip(-1, 1)
+    found["abs_li"] = np.abs(found["li"])
+    for row in rows:
+        values[row] |= {f"single/{name}": values[row][name] for name in MEASURES} | found

@@ -1,87 +1,77 @@
 """The questions asked of a cohort, as contrasts of a linear model. The unit is the participant."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, warn
-
-_FEWEST_PARTICIPANTS = 3
+from ..stats.levels import LEVELS
+from ..stats.measures import MEASURES
+from .regression import LONE_PERSON, Design
 
 Trait = str | float | None
 Traits = dict[str, dict[str, Trait]]
 """For each participant who has them all, the model's columns: text for categories, else numbers."""
 
+FOCUS_IMAGES = ("map", "asymmetry")
+NO_REPEATS = "none"
+
 
 @dataclass(frozen=True)
 class Model:
-    """The names of the columns that play each part."""
+    """The names of the columns that play each part, and what is tested with them."""
 
     group_by: str | None = None
     predictors: Sequence[str] = ()
     covariates: Sequence[str] = ()
     within: str | None = None
     permutations: int = 5000
+    blocks: str | None = None
+    repeats: str | None = None
+    interactions: bool = False
+    coverage: str = "common"
+    measures: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        for part in "predictors", "covariates":
+        for part in "predictors", "covariates", "measures":
             given = getattr(self, part)
             object.__setattr__(self, part, [given] if isinstance(given, str) else list(given))
-        names = [name.lower() for name in (*self.between, self.within) if name]
+        names = [name.lower() for name in (*self.between, self.within, self.repeats) if name]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"The column {repeated[0]} is named twice in the model. Name it once.")
         if not hasattr(self.permutations, "__index__") or self.permutations < 1:
             raise InputError("--permutations must be a whole number above 0.")
+        if self.coverage not in ("common", "own"):
+            raise InputError(f"--coverage must be common or own, not {self.coverage!r}.")
+        if self.interactions and not (self.group_by and self.predictors):
+            raise InputError("--interactions needs --group-by and --predictors.")
+        known = [
+            *(n for n, m in MEASURES.items() if m.for_tests),
+            *LEVELS,
+            *FOCUS_IMAGES,
+            "spectrum",
+        ]
+        if unknown := [name for name in self.measures if name not in known]:
+            raise InputError(f"--measures takes {', '.join(known)}; not {unknown[0]!r}.")
 
     @property
     def between(self) -> list[str]:
         """The columns that describe a person."""
         return [*filter(None, [self.group_by]), *self.predictors, *self.covariates]
 
-
-@dataclass(frozen=True)
-class Design:
-    """The regressor under test, and those that it is adjusted for, without an intercept."""
-
-    tested: np.ndarray
-    others: np.ndarray
-
-    @property
-    def tests_mean(self) -> bool:
-        return bool((self.tested == 1).all())
-
-    @property
-    def nuisance(self) -> np.ndarray:
-        """Centred, so that the mean is that of a person with average covariates."""
-        varied = self.others[:, np.ptp(self.others, axis=0) > 0]
-        scaled = (varied - varied.mean(axis=0)) / varied.std(axis=0)
-        return scaled if self.tests_mean else np.column_stack([np.ones(len(scaled)), scaled])
-
-    def among(self, rows: np.ndarray) -> "Design":
-        return Design(self.tested[rows], self.others[rows])
-
-    def flaw(self) -> str | None:
-        """Why it cannot be estimated, if so."""
-        count = len(self.tested)
-        if count < _FEWEST_PARTICIPANTS:
-            return f"its {count} participant(s) are too few"
-        spread = np.abs(self.tested).max() or 1
-        matrix = np.column_stack([self.tested / spread, self.nuisance])
-        if count <= matrix.shape[1]:
-            return f"its {count} participants are too few for {matrix.shape[1]} regressors"
-        if np.linalg.matrix_rank(matrix, tol=1e-8) < matrix.shape[1]:
-            return "one of the model's columns follows from the others"
-        return None
+    def asks_for(self, name: str) -> bool:
+        return not self.measures or name in self.measures
 
 
 @dataclass(frozen=True)
 class Contrast:
     name: str
     kind: str
-    """``mean``, ``groups``, ``predictor``, ``within`` or ``interaction``."""
+    """``mean``, ``groups``, ``predictor``, ``slopes``, ``within`` or ``interaction``."""
     people: np.ndarray
     level_weights: np.ndarray
     """How a person's values at the levels of the factor within people make one response."""
@@ -95,38 +85,82 @@ class Contrast:
         weights = self.level_weights.astype(values.dtype)
         return np.asarray(sum(weights[level] * values[self.people, level] for level in used))
 
+    def with_data(self, values: np.ndarray) -> tuple[Design, np.ndarray, np.ndarray] | None:
+        """Give the design, response and rows of those who have any value; None if too few do."""
+        response = self.response(values)
+        rows = np.isfinite(response).any(axis=1)
+        if rows.all():
+            return self.design, response, rows
+        if not rows.any():
+            return None
+        if (design := self.design.among(rows)).flaw():
+            warn(f"Too few participants have values for some tests of '{self.name}'.")
+            return None
+        return design, response[rows], rows
 
-def make_contrasts(
-    model: Model, traits: Traits, levels: pd.DataFrame, strict: bool
-) -> list[Contrast]:
-    """``levels`` marks, for each participant (rows), the levels (columns) at which they have data.
+    @property
+    def least_p(self) -> float:
+        """The smallest p that its people allow: by their signs, and by their division in groups."""
+        design = self.design
+        inside = design.involved
+        n_units = len(set(design.units[inside]))
+        least = 2.0 ** (1 - n_units)
+        if len(design.compared) == 2 and n_units == inside.sum():
+            first = int((design.groups == design.compared[0]).sum())
+            least = max(least, (1 + (2 * first == n_units)) / math.comb(n_units, first))
+        return least
 
-    With ``strict``, a comparison that was asked for and cannot be made is an error.
-    """
+
+@dataclass(frozen=True)
+class Roster:
+    """A cohort's people as the model sees them. Arrays have a row for each row of ``levels``."""
+
+    levels: pd.DataFrame
+    """Who (rows) has data at which level (columns) of the factor within people."""
+    traits: Traits
+    units: np.ndarray
+    """Each person's block, from 0."""
+    varying: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Covariates that change between a person's levels: (n_people, n_levels, n_regressors)."""
+
+
+def make_contrasts(model: Model, roster: Roster, strict: bool) -> list[Contrast]:
+    """With ``strict``, a comparison that was asked for and cannot be made is an error."""
     contrasts = []
-    _report_incomplete(model, traits, levels, strict)
-    for contrast in _Builder(model, traits, levels).contrasts():
+    _report_incomplete(model, roster, strict)
+    for contrast in _Builder(model, roster).contrasts():
         if (flaw := contrast.design.flaw()) is None:
             contrasts.append(contrast)
-        elif strict and (contrast.kind != "mean" or not contrast.terms):
-            columns = (
-                f" Check {', '.join(model.between)}, or leave some out." if model.between else ""
-            )
-            raise InputError(
-                f"The contrast '{contrast.name}' cannot be estimated: {flaw}.{columns}"
-            )
+        elif strict and flaw != LONE_PERSON and (contrast.kind != "mean" or not contrast.terms):
+            columns = [*model.between, *filter(None, [model.blocks])]
+            remedy = f" Check {', '.join(columns)}, or leave some out." * bool(columns)
+            if roster.varying:
+                remedy += (
+                    f" {' and '.join(roster.varying)} changes within people; a change that is the"
+                    f" same in everyone cannot be told from {model.within}."
+                )
+            raise InputError(f"The contrast '{contrast.name}' cannot be estimated: {flaw}.{remedy}")
         else:
             warn(f"The contrast '{contrast.name}' was not tested: {flaw}.")
     return contrasts
 
 
-def _report_incomplete(model: Model, traits: Traits, levels: pd.DataFrame, strict: bool) -> None:
+def joint_tests(model: Model, contrasts: Sequence[Contrast]) -> dict[str, list[Contrast]]:
+    """Gather the pairs of three or more groups, or conditions, under their column's name."""
+    factors = {model.group_by: "groups", model.within: "within"}
+    pairs = {name: [c for c in contrasts if c.kind == kind] for name, kind in factors.items()}
+    return {name: own for name, own in pairs.items() if name and len(own) > 1}
+
+
+def _report_incomplete(model: Model, roster: Roster, strict: bool) -> None:
+    levels, traits = roster.levels, roster.traits
     if model.within and levels.shape[1] < 2:
         raise InputError(
             f"{model.within} has the one value {levels.columns[0]}. Leave out --within."
         )
     for name in model.between:
-        if len({traits[label][name] for label in levels.index if label in traits}) == 1:
+        values = {traits[label][name] for label in levels.index if label in traits}
+        if len(values) == 1 and name not in roster.varying:
             message = f"Everyone has the same {name}, so it explains nothing. Leave it out."
             if strict:
                 raise InputError(message)
@@ -139,81 +173,100 @@ def _report_incomplete(model: Model, traits: Traits, levels: pd.DataFrame, stric
 
 
 class _Builder:
-    def __init__(self, model: Model, traits: Traits, levels: pd.DataFrame) -> None:
-        self.model, self.has_level = model, levels.to_numpy()
+    def __init__(self, model: Model, roster: Roster) -> None:
+        self.model, self.roster, levels = model, roster, roster.levels
         self.levels = [str(level) for level in levels.columns]
-        self.is_known = levels.index.isin(list(traits))
-        self.table = pd.DataFrame(
-            [traits.get(label, {}) for label in levels.index],
-            columns=model.between,
-            index=range(len(levels)),
-        )
-        self.groups: dict[str, np.ndarray] = {}
+        self.is_known = levels.index.isin(list(roster.traits))
+        rows = [roster.traits.get(label, {}) for label in levels.index]
+        self.table = pd.DataFrame(rows, columns=model.between, index=range(len(levels)))
+        self.group, self.groups = np.zeros(len(levels), int), list[str]()
         if model.group_by:
-            column = self.table[model.group_by]
-            self.groups = {
-                str(g): (column == g).to_numpy() for g in sorted(column.dropna().unique())
-            }
+            self.group, names = pd.factorize(self.table[model.group_by], sort=True)
+            self.groups = list(map(str, names))
         if set(self.levels) & set(self.groups):
             self.levels = [f"{model.within} {level}" for level in self.levels]
-        self.adjusting = [*model.predictors, *model.covariates]
 
     def contrasts(self) -> Iterator[Contrast]:
-        everyone, single = self.is_known, np.eye(len(self.levels))
+        single = np.eye(len(self.levels))
         average = single.mean(axis=0)
-        yield self._contrast("mean", "mean", everyone, average, 1, self.adjusting)
-        for group, inside in self.groups.items():
-            yield self._contrast(f"mean {group}", "mean", inside, average, 1, self.adjusting, group)
+        yield self._contrast("mean", "mean", average, ())
+        for number, group in enumerate(self.groups):
+            yield self._contrast(f"mean {group}", "mean", average, (group,), {number: 1})
         yield from self._between_people(average)
         if not self.model.within:
             return
         for level, weights in zip(self.levels, single, strict=True):
-            yield self._contrast(
-                f"mean {level}", "mean", everyone, weights, 1, self.adjusting, level
-            )
+            yield self._contrast(f"mean {level}", "mean", weights, (level,))
         for (i, first), (j, second) in combinations(enumerate(self.levels), 2):
             name, weights = f"{second} - {first}", single[j] - single[i]
-            yield self._contrast(
-                name, "within", everyone, weights, 1, self.adjusting, second, first
-            )
+            yield self._contrast(name, "within", weights, (second, first))
             yield from self._between_people(weights, name)
 
-    def _between_people(self, weights: np.ndarray, difference: str = "") -> Iterator[Contrast]:
-        for first, second in combinations(self.groups, 2):
-            name, both = f"{second} - {first}", self.groups[first] | self.groups[second]
-            yield self._contrast(
-                f"({difference}) x ({name})" if difference else name,
-                "interaction" if difference else "groups",
-                both,
-                weights,
-                self.groups[second],
-                self.adjusting,
-                *((difference, name) if difference else (second, first)),
-            )
-        for name in self.model.predictors:
-            others = [other for other in self.model.between if other != name]
-            yield self._contrast(
-                f"({difference}) x {name}" if difference else name,
-                "interaction" if difference else "predictor",
-                self.is_known,
-                weights,
-                self.table[name].to_numpy(float),
-                others,
-                *((difference, name) if difference else (name,)),
-            )
+    def _between_people(self, weights: np.ndarray, change: str = "") -> Iterator[Contrast]:
+        start = f"({change}) x " if change else ""
+        pairs = {
+            (second, first): {j: 1, i: -1}
+            for (i, first), (j, second) in combinations(enumerate(self.groups), 2)
+        }
+        for terms, sides in pairs.items():
+            name = " - ".join(terms)
+            if change:
+                yield self._contrast(
+                    f"{start}({name})", "interaction", weights, (change, name), sides
+                )
+            else:
+                yield self._contrast(name, "groups", weights, terms, sides)
+        for slope in self.model.predictors:
+            kind, own = ("interaction", (change, slope)) if change else ("predictor", (slope,))
+            yield self._contrast(start + slope, kind, weights, own, slope=slope)
+            for terms, sides in pairs.items() if self.model.interactions else ():
+                name = f"{start}({' - '.join(terms)}) x {slope}"
+                yield self._contrast(name, "slopes", weights, (*terms, slope, change), sides, slope)
 
     def _contrast(
         self,
         name: str,
         kind: str,
-        members: np.ndarray,
         weights: np.ndarray,
-        tested: np.ndarray | float,
-        others: list[str],
-        *terms: str,
+        terms: tuple[str, ...],
+        sides: Mapping[int, int] | None = None,
+        slope: str | None = None,
     ) -> Contrast:
-        people = np.flatnonzero(members & self.has_level[:, weights != 0].all(axis=1))
-        columns = self.table.iloc[people][others]
-        matrix = pd.get_dummies(columns, drop_first=True) if others and len(people) else columns
-        values = np.broadcast_to(np.asarray(tested, float), len(members))[people]
-        return Contrast(name, kind, people, weights, Design(values, matrix.to_numpy(float)), terms)
+        """Weigh the groups' means by ``sides``, or their slopes; or test one slope or the mean."""
+        used, adjusting = weights != 0, [*self.model.predictors, *self.model.covariates]
+        members = self.is_known & self.roster.levels.to_numpy()[:, used].all(axis=1)
+        for values in self.roster.varying.values():
+            members &= np.isfinite(values[:, used]).all(axis=(1, 2))
+        # Other groups bear on these only through the covariates' slopes, which all share.
+        if sides and not adjusting:
+            members &= np.isin(self.group, list(sides))
+        people = np.flatnonzero(members)
+        groups = self.group[people] if sides or slope else np.zeros(len(people), int)
+        present = sorted({*groups.tolist(), *(sides or ())}) or [0]
+        means = 1.0 * (groups[:, None] == present)
+        by_side = np.array([sides.get(group, 0) for group in present]) if sides else np.ones(1)
+        columns = {own: self._regressors(own, people, weights) for own in adjusting}
+        tested, others, step = means, [], 1.0
+        if slope:
+            values = columns.pop(slope).sum(axis=1, keepdims=True)
+            tested, others = values * (means if sides else 1), [means]
+            step = float(values.std(ddof=1)) if len(people) > 1 else 1.0
+        matrix = np.column_stack([tested, *others, *columns.values()])
+        contrast = np.pad(by_side * 1.0, (0, matrix.shape[1] - len(by_side)))
+        design = Design(
+            matrix, contrast, self.roster.units[people], groups, (*(sides or ()),), step
+        )
+        return Contrast(name, kind, people, weights, design, terms)
+
+    def _regressors(self, name: str, people: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """A column as regressors that are 0 for an average person, or for no change."""
+        if not len(people):
+            return np.zeros((0, 1))
+        if name in self.roster.varying:
+            values, used = self.roster.varying[name][people], weights != 0
+            centred = values - np.nanmean(values, axis=(0, 1))
+            found = np.einsum("plr,l->pr", centred[:, used], weights[used])
+            return np.asarray(found[:, np.abs(found).max(axis=0) > 1e-9 * np.nanmax(abs(values))])
+        found = pd.get_dummies(self.table.iloc[people][[name]].infer_objects()).to_numpy(float)
+        found = found[:, 1:] if found.shape[1] > 1 else found
+        return np.asarray((found - found.mean(axis=0))[:, np.ptp(found, axis=0) > 0])

@@ -1,175 +1,120 @@
-"""Least squares, and its null distribution by sign flips or permutations (Freedman and Lane)."""
+"""The draws that all of a study's tests share, and p-values corrected by them."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
-from scipy import special
+import pandas as pd
 
-from .model import Design
+from ..resources import check_cancelled, map_threads
+from .regression import Fit
 
-LEAST_PRESENT = 0.75
-"""A test is made where at least this share of its participants has data."""
+ALPHA = 0.05
 
 _TIE = 1e-5
 """Statistics this close, in proportion, are the same but for rounding."""
+_VALUES_AT_ONCE = 2**18
+_FEWEST_AT_ONCE = 16
 
 
 class Draws:
-    """The rearrangements of a design: all of them if there are at most ``count``, else a sample."""
+    """Signs for each unit: every distinct way if there are at most ``count``, else a sample."""
 
-    def __init__(self, design: Design, count: int, seed: int) -> None:
-        size, random = len(design.tested), np.random.default_rng(seed)
-        self.flips = design.tests_mean
-        basis = np.linalg.qr(np.column_stack([design.nuisance, design.tested]))[0]
-        # The tested regressor comes first. Permuted residuals never gain a mean.
-        self._basis = basis[:, ::-1][:, : basis.shape[1] - (not self.flips)].T
-        rows = np.column_stack([design.tested, design.others])
-        kinds = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-        sizes = np.bincount(kinds[2]).tolist()
-        # Flipping everyone changes no two-sided statistic, so the last person keeps their sign.
-        distinct = (
-            2 ** (size - 1)
-            if self.flips
-            else math.factorial(size) // math.prod(map(math.factorial, sizes))
-        )
-        self.is_exhaustive = distinct <= count
-        if self.flips and self.is_exhaustive:
-            self._table = 1 - 2 * (np.arange(distinct)[:, None] >> np.arange(size) & 1).astype(
-                np.int8
-            )
-        elif self.flips:
-            self._table = 1 - 2 * random.integers(0, 2, (count, size), np.int8)
-        elif self.is_exhaustive:
-            self._table = kinds[1][np.array(list(_arrangements(sizes)))]
+    def __init__(self, n_units: int, count: int, seed: int) -> None:
+        # Flipping everyone changes no two-sided statistic, so the last unit keeps its sign.
+        self.is_exhaustive = 2 ** (n_units - 1) <= count
+        if self.is_exhaustive:
+            bits = np.arange(2 ** (n_units - 1))[:, None] >> np.arange(n_units) & 1
         else:
-            self._table = random.permuted(
-                np.tile(np.arange(size, dtype=np.int32), (count, 1)), axis=1
-            )
+            bits = np.random.default_rng(seed).integers(0, 2, (count, n_units), np.int8)
+        self.signs = (1 - 2 * bits).astype(np.int8)
 
     def __len__(self) -> int:
-        return len(self._table)
+        return len(self.signs)
 
-    def bases(self, some: slice) -> np.ndarray:
-        """Orthonormal regressors of some draws: (n_regressors, n_draws, n_participants)."""
-        table = self._table[some]
-        return self._basis[:, None] * table if self.flips else self._basis[:, table]
+    def blocks(self, n_columns: int) -> list[np.ndarray]:
+        """Split the signs, so that a block's statistics stay in the processor's cache."""
+        step = max(_FEWEST_AT_ONCE, _VALUES_AT_ONCE // max(n_columns, 1))
+        return np.split(self.signs, range(step, len(self), step))
+
+    def strengths(self, found: Fit) -> Iterator[np.ndarray]:
+        """Give |t| in each block of draws, (n_draws, n_columns)."""
+        return (np.abs(found.null_t(signs)) for signs in self.blocks(len(found.n)))
+
+    def largest(self, found: Fit) -> np.ndarray:
+        """Give each draw's largest |t|."""
+
+        def run(signs: np.ndarray) -> np.ndarray:
+            check_cancelled()
+            effect, variance = found.flipped(signs)
+            effect *= effect
+            return np.asarray(np.divide(effect, variance, out=effect).max(axis=1, initial=0))
+
+        return np.sqrt(np.concatenate(map_threads(run, self.blocks(len(found.n)))))
 
     def p_values(self, n_as_large: np.ndarray) -> np.ndarray:
-        """The arrangement that was observed counts too; a sample does not hold it."""
+        """The signs that were observed count too; a sample does not hold them."""
         if self.is_exhaustive:
             return np.asarray(np.maximum(n_as_large, 1) / len(self))
         return np.asarray((n_as_large + 1) / (len(self) + 1))
 
-    def corrected(self, observed: np.ndarray, maxima: np.ndarray) -> np.ndarray:
-        """Family-wise p, from each draw's largest statistic."""
-        below = np.searchsorted(np.sort(maxima), lowered(observed))
-        return np.where(np.isnan(observed), np.nan, self.p_values(len(self) - below))
-
 
 @dataclass(frozen=True)
-class Fit:
-    """One model for each column of a response, fitted to the participants who have a value there.
+class Family:
+    """Tests that are corrected together, by each draw's largest statistic among them."""
 
-    ``effect``, ``error`` and ``t`` are NaN in the columns that are not ``tested``.
-    """
+    draws: Draws
+    maxima: np.ndarray
+    least_p: float = 0.0
 
-    n: np.ndarray
-    effect: np.ndarray
-    error: np.ndarray
-    freedom: np.ndarray
-    tested: np.ndarray
-    residuals: np.ndarray
-    """Of the tested columns, without the tested regressor: 0 where missing, and scaled."""
+    def p_fwe(self, observed: np.ndarray) -> np.ndarray:
+        below = np.searchsorted(np.sort(self.maxima), lowered(observed))
+        p = np.maximum(self.draws.p_values(len(self.draws) - below), self.least_p)
+        return np.where(np.isnan(observed), np.nan, p)
 
-    @property
-    def t(self) -> np.ndarray:
-        return np.asarray(self.effect / self.error)
+    def rarity(self, observed: np.ndarray | None = None) -> np.ndarray:
+        """Rank statistics, or else the draws, among the draws: the rarest is about 1.
 
-    def interval(self) -> tuple[np.ndarray, np.ndarray]:
-        margin = self.error * special.stdtrit(self.freedom, 0.975)
-        return self.effect - margin, self.effect + margin
-
-    def null_t(self, bases: np.ndarray) -> np.ndarray:
-        """t of the tested columns in some draws: (n_draws, n_tested)."""
-        dtype = self.residuals.dtype
-        along = bases[0].astype(dtype) @ self.residuals
-        left = 1 - np.square(along)
-        for regressor in bases[1:]:
-            left -= np.square(regressor.astype(dtype) @ self.residuals)
-        np.maximum(left, np.finfo(dtype).eps, out=left)
-        left /= self.freedom[self.tested].astype(dtype)
-        return np.asarray(np.divide(along, np.sqrt(left, out=left), out=along))
+        Every family has a rarest draw. How far out each lies breaks those ties, so that a study
+        of many families can reach a small p with few draws.
+        """
+        values = self.maxima if observed is None else observed
+        ranks = len(self.draws) - np.searchsorted(np.sort(self.maxima), lowered(values))
+        ranks = np.maximum(ranks + (observed is not None and not self.draws.is_exhaustive), 1)
+        middle, high = np.quantile(self.maxima, [0.5, 0.9])
+        far = (values - middle) / max(high - middle, 1e-9)
+        return np.asarray(ranks - far / (1 + np.abs(far)) / 2)
 
 
-def fit(design: Design, response: np.ndarray) -> Fit:
-    """``response`` has shape (n_participants, n_tests), and NaN where a value is missing."""
-    parts = [
-        _fit_columns(design, response[:, start : start + 2048])
-        for start in range(0, response.shape[1], 2048)
-    ]
-    return Fit(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
+class Families:
+    """All of a study's families, by the question that they answer."""
+
+    def __init__(self, draws: Draws) -> None:
+        self.draws = draws
+        self._families: list[tuple[str | None, Family]] = []
+
+    def add(self, question: str | None, family: Family, observed: np.ndarray) -> dict[str, object]:
+        """Give some tests' ``p_fwe``, and what ``finish`` needs. No question means exploratory."""
+        self._families.append((question, family))
+        marks = {"_family": len(self._families) - 1, "_observed": observed}
+        return {"p_fwe": family.p_fwe(observed), **marks}
+
+    def finish(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Add ``p_study``: corrected over a question's families, by the rarest in each draw."""
+        p, rarest = np.full(len(table), np.nan), dict[str, np.ndarray]()
+        for number, rows in table.groupby("_family").indices.items() if len(table) else ():
+            question, family = self._families[number]
+            if question is None:
+                continue
+            if question not in rarest:
+                ranks = [own.rarity() for asked, own in self._families if asked == question]
+                rarest[question] = np.sort(np.min(ranks, axis=0))
+            observed = family.rarity(table["_observed"].to_numpy(float)[rows])
+            p[rows] = self.draws.p_values(np.searchsorted(rarest[question], observed + _TIE))
+        p = np.maximum(p, table["p_fwe"].to_numpy(float))
+        return table.drop(columns=["_family", "_observed"], errors="ignore").assign(p_study=p)
 
 
 def lowered(observed: np.ndarray) -> np.ndarray:
-    """A bar that the observed arrangement, computed another way, is sure to reach."""
-    return np.asarray(observed * (1 - _TIE * (1 + np.minimum(np.abs(observed), 100))))
-
-
-def _fit_columns(design: Design, response: np.ndarray) -> tuple[np.ndarray, ...]:
-    known, nuisance = np.isfinite(response), design.nuisance
-    values, n = np.where(known, response, 0).astype(float), known.sum(axis=0)
-    residuals = _unexplained(nuisance, values, known)
-    regressor = _unexplained(nuisance, design.tested[:, None] * known, known)
-    whole = np.square(
-        _unexplained(nuisance, design.tested[:, None], np.ones((len(known), 1), bool))
-    ).sum()
-    spread, total = np.square(regressor).sum(axis=0), np.square(residuals).sum(axis=0)
-    freedom = n - nuisance.shape[1] - 1
-    tested = (n >= LEAST_PRESENT * len(known)) & (freedom > 0) & (spread > 1e-8 * whole)
-    effect = (regressor * residuals).sum(axis=0) / np.where(tested, spread, 1)
-    left = np.square(residuals - regressor * effect).sum(axis=0)
-    # Values that do not vary have no t, and would spoil the maximum over the others.
-    tested &= left > 1e-13 * np.square(values).sum(axis=0)
-    error = np.sqrt(left / np.where(tested, freedom * spread, np.nan))
-    # A regressor is shorter where people are missing: exactly so under flips, else on average.
-    share = spread / whole if design.tests_mean else n / len(known)
-    scaled = residuals[:, tested] / np.sqrt((total * share)[tested])
-    return (
-        n,
-        np.where(tested, effect, np.nan),
-        error,
-        freedom,
-        tested,
-        scaled.astype(response.dtype),
-    )
-
-
-def _unexplained(nuisance: np.ndarray, values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Each column less its least-squares fit over its own known rows."""
-    count = nuisance.shape[1]
-    if not count:
-        return values
-    products, partial = nuisance.T @ values, ~known.all(axis=0)
-    weights = np.linalg.solve(nuisance.T @ nuisance, products)
-    if partial.any():
-        pairs = (nuisance[:, :, None] * nuisance[:, None]).reshape(len(nuisance), -1)
-        normal = (known[:, partial].T @ pairs).reshape(-1, count, count)
-        inverse = np.linalg.pinv(normal, rcond=1e-10, hermitian=True)
-        weights[:, partial] = np.einsum("cij,jc->ic", inverse, products[:, partial])
-    return np.asarray((values - nuisance @ weights) * known)
-
-
-def _arrangements(sizes: list[int]) -> Iterator[np.ndarray]:
-    """Every distinct order of ``sizes[k]`` copies of each number k."""
-    if len(sizes) == 1:
-        yield np.zeros(sizes[0], int)
-        return
-    rest = list(_arrangements(sizes[:-1]))
-    for places in combinations(range(sum(sizes)), sum(sizes[:-1])):
-        for others in rest:
-            order = np.full(sum(sizes), len(sizes) - 1)
-            order[list(places)] = others
-            yield order
+    """A bar that the observed signs, computed another way, are sure to reach."""
+    return np.asarray(observed - _TIE * np.abs(observed) * (1 + np.minimum(np.abs(observed), 100)))

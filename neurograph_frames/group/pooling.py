@@ -9,7 +9,7 @@ from ..spectral.chebyshev import from_angle
 from ..spectral.energy import Energy, pool_energies
 from ..stats.events import mean_with_uncertainty
 from ..stats.sides import mean_of_known
-from .measuring import MeasuredInput
+from .inputs import InputFacts
 
 _WARP_POINTS = 80
 
@@ -37,9 +37,7 @@ def pool_people(runs: Iterable[tuple[str, Energy]]) -> tuple[Energy, pd.DataFram
     return cohort, warps
 
 
-def averaged_tables(
-    people: Sequence[str], inputs: Sequence[MeasuredInput]
-) -> dict[str, pd.DataFrame]:
+def averaged_tables(people: Sequence[str], inputs: Sequence[InputFacts]) -> dict[str, pd.DataFrame]:
     """Average event curves and network shares over each person's runs, and then over people."""
     tables = {}
     for name, average in ("eventlocked", _event_curves), ("networks", _network_means):

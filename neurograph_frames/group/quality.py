@@ -6,6 +6,7 @@ import pandas as pd
 from ..errors import warn
 from ..graphs.graph import Graph
 from ..stats.sides import mean_of_known
+from .mask import mask_costs
 from .measuring import Measurements
 from .study import Study
 
@@ -31,13 +32,14 @@ def quality_table(measured: Measurements, study: Study, graph: Graph | None) -> 
     """Compare each input with the others at its level."""
     inputs, levels = measured.inputs, np.array([level for _, level in study.cells])
     shares = np.array([list(one.coverage.values()) for one in inputs], float)
-    energy = measured.measures["energy"][:, 0]
+    single = "single/" * bool(measured.repeats)
+    energy = measured.measures[f"{single}energy"][:, 0]
     logs = np.log(np.where(energy > 0, energy, np.nan))
     flags = pd.DataFrame(False, range(len(inputs)), list(_FLAGS))
     flags["low coverage"] = (shares < _LOW_COVERAGE * np.median(shares, axis=0)).any(axis=1)
-    flags["no laterality"] = np.isnan(measured.measures["li"][:, 0]).all(axis=1)
+    flags["no laterality"] = np.isnan(measured.measures[f"{single}li"][:, 0]).all(axis=1)
     distance, likeness, mirrored = np.full((3, len(inputs)), np.nan)
-    patterns = sum(measured.band_images("map", band) for band in range(measured.n_bands))
+    patterns = sum(measured.band_maps(band) for band in range(measured.n_bands))
     for level in np.unique(levels):
         rows = np.flatnonzero((levels == level) & np.isfinite(logs).all(axis=1))
         if len(rows) < _FEWEST_TO_COMPARE:
@@ -66,6 +68,7 @@ def quality_table(measured: Measurements, study: Study, graph: Graph | None) -> 
             "pattern_r": likeness,
             "mirrored_r": mirrored,
             "flags": [", ".join(flags.columns[row]) or None for row in flags.to_numpy()],
+            "mask_cost": mask_costs(measured.covered, measured.mask),
         }
     ).sort_values(["participant_id", "source"], ignore_index=True)
 

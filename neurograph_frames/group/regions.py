@@ -15,6 +15,7 @@ from ..io.templates import cerebellum_lobules
 from ..signals.seeds import Parcels, open_labels, read_parcels
 
 WHOLE = "all"
+_NETWORK = " network"
 
 _LEAST_OVERLAP = 0.25
 """Some atlases number each side's parcels apart. Namesakes that do not face each other stay two."""
@@ -37,8 +38,10 @@ def with_lobules(graph: Graph, given: Sequence[ImageLike]) -> list[ImageLike]:
     return [atlas if word else item for word, item in zip(is_word, given, strict=True)]
 
 
-def read_regions(graph: Graph, given: Sequence[ImageLike], ignore_space: bool) -> Regions:
-    """List the whole graph, then the regions of any label images."""
+def read_regions(
+    graph: Graph, given: Sequence[ImageLike], ignore_space: bool, with_networks: bool = False
+) -> Regions:
+    """List the whole graph, the regions of any label images, and any networks that they name."""
     parts: dict[str, dict[str, np.ndarray]] = {}
     if isinstance(anatomy := graph.anatomy, RegionAnatomy):
         found = [_listed_parcels(anatomy, table) for table in given]
@@ -60,7 +63,17 @@ def read_regions(graph: Graph, given: Sequence[ImageLike], ignore_space: bool) -
             named = {bare: np.logical_or(*named.values())}
         for name, inside in named.items():
             regions[name if name not in regions else f"{name} (region)"] = inside
-    return regions
+    networks: dict[str, np.ndarray] = {}
+    for parcels in found if with_networks else ():
+        for number, (name, network) in enumerate(zip(parcels.names, parcels.networks, strict=True)):
+            if network not in (name, WHOLE):
+                own = network + _NETWORK
+                networks[own] = networks.get(own, False) | (parcels.membership == number)
+    return regions | {name: inside for name, inside in networks.items() if name not in regions}
+
+
+def scope_of(region: str) -> str:
+    return "whole" if region == WHOLE else "network" if region.endswith(_NETWORK) else "parcel"
 
 
 def _listed_parcels(anatomy: RegionAnatomy, source: TableLike) -> Parcels:

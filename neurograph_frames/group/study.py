@@ -1,7 +1,7 @@
 """A model applied to a cohort: its people's values in the model's columns, and its contrasts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +10,13 @@ import pandas as pd
 from ..errors import InputError, warn
 from ..io.names import sidecar_path
 from ..io.tables import Table, column_key
+from ..stats.levels import LEVELS
 from ..stats.measures import MEASURES
 from ..stats.sides import mean_of_known
-from .model import Contrast, Model, Trait, Traits, make_contrasts
+from .model import Contrast, Model, Roster, Trait, Traits, make_contrasts
 from .participants import MOST_LEVELS, People, filled
+from .permutation import ALPHA
+from .repeats import RepeatSets, repeat_sets
 
 Cell = tuple[str, str]
 """A participant and a level of the factor within people, which is empty if there is none."""
@@ -24,21 +27,41 @@ class Study:
     model: Model
     cells: list[Cell]
     """One for each input."""
-    levels: pd.DataFrame
-    """Who (rows) has data at which level (columns)."""
-    traits: Traits
+    roster: Roster
     contrasts: list[Contrast]
+    repeats: RepeatSets
+
+    @property
+    def levels(self) -> pd.DataFrame:
+        return self.roster.levels
+
+    @property
+    def traits(self) -> Traits:
+        return self.roster.traits
+
+    @property
+    def strata(self) -> list[str]:
+        """For each input, its group and level in words."""
+        groups = {p: own.get(self.model.group_by or "", "") for p, own in self.traits.items()}
+        return [f"{groups.get(person, '')} {level}".strip() for person, level in self.cells]
+
+    def least_p(self, contrast: Contrast) -> float:
+        return max(contrast.least_p, 1 / (self.model.permutations + 1))
 
     def by_cell(self, values: np.ndarray) -> np.ndarray:
         """Average repeats, from (n_inputs, n) to (n_people, n_levels, n)."""
-        members: dict[Cell, list[int]] = {}
-        for number, cell in enumerate(self.cells):
-            members.setdefault(cell, []).append(number)
-        means = np.full((*self.levels.shape, values.shape[1]), np.nan, values.dtype)
-        for (person, level), rows in members.items():
-            place = self.levels.index.get_loc(person), self.levels.columns.get_loc(level)
-            means[place] = values[rows[0]] if len(rows) == 1 else mean_of_known(values[rows])
-        return means
+        return _by_cell(self.cells, self.levels, values)
+
+
+def _by_cell(cells: Sequence[Cell], levels: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+    members: dict[Cell, list[int]] = {}
+    for number, cell in enumerate(cells):
+        members.setdefault(cell, []).append(number)
+    means = np.full((*levels.shape, values.shape[1]), np.nan, values.dtype)
+    for (person, level), rows in members.items():
+        place = levels.index.get_loc(person), levels.columns.get_loc(level)
+        means[place] = values[rows[0]] if len(rows) == 1 else mean_of_known(values[rows])
+    return means
 
 
 def plan_study(people: People, model: Model, strict: bool = True) -> Study:
@@ -50,8 +73,57 @@ def plan_study(people: People, model: Model, strict: bool = True) -> Study:
     if model.within:
         within = _levels(people.table_with(model.within), model.within, strict)
     cells = list(zip(people.ids, within, strict=True))
-    levels, traits = level_table(cells), read_traits(people, model, strict)
-    return Study(model, cells, levels, traits, make_contrasts(model, traits, levels, strict))
+    levels = level_table(cells)
+    varying = {
+        name: values
+        for name in (model.covariates if model.within else ())
+        if (values := _varying(people.table_with(name), name, cells, levels)) is not None
+    }
+    traits = read_traits(people, model, strict, varying)
+    roster = Roster(levels, traits, _units(people, model.blocks, levels), varying)
+    contrasts = make_contrasts(model, roster, strict)
+    study = Study(model, cells, roster, contrasts, repeat_sets(people, cells, model.repeats))
+    for contrast in contrasts:
+        if (least := study.least_p(contrast)) >= ALPHA:
+            cause = "--permutations" if least > contrast.least_p else "people or blocks"
+            warn(
+                f"The contrast '{contrast.name}' cannot reach p < 0.05: with so few {cause}, p"
+                f" cannot fall below {least:.2g}, whatever the data."
+            )
+    return study
+
+
+def _varying(
+    table: Table, name: str, cells: Sequence[Cell], levels: pd.DataFrame
+) -> np.ndarray | None:
+    """A covariate's regressors by person and level, if it changes between anyone's levels."""
+    column = pd.Series(_covariate(table, name))
+    if column.isna().all():
+        return None
+    if not pd.api.types.is_numeric_dtype(column):
+        column = pd.get_dummies(column, drop_first=True, dtype=float).mask(column.isna())
+    values = _by_cell(cells, levels, column.to_numpy(float).reshape(len(cells), -1))
+    changes = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
+    return values if changes.any() else None
+
+
+def _units(people: People, blocks: str | None, levels: pd.DataFrame) -> np.ndarray:
+    """Number the blocks by their first members. Someone without one is a block alone."""
+    if blocks is None:
+        return np.arange(len(levels))
+    table, rows = people.table_with(blocks), _rows_of(people)
+    column = _categories(table, blocks)
+    own = [_one_value(table, blocks, column, rows[person]) or (person,) for person in levels.index]
+    if len(set(own)) == len(own):
+        warn(f"No two people share a value of {blocks}, so --blocks had no effect.")
+    return np.asarray(pd.factorize(pd.Series(own))[0])
+
+
+def _rows_of(people: People) -> dict[str, list[int]]:
+    rows: dict[str, list[int]] = {}
+    for row, person in enumerate(people.ids):
+        rows.setdefault(person, []).append(row)
+    return rows
 
 
 def level_table(cells: Sequence[Cell]) -> pd.DataFrame:
@@ -63,17 +135,17 @@ def level_table(cells: Sequence[Cell]) -> pd.DataFrame:
     )
 
 
-def read_traits(people: People, model: Model, strict: bool = True) -> Traits:
+def read_traits(
+    people: People, model: Model, strict: bool = True, varying: Collection[str] = ()
+) -> Traits:
     """Find each person's values. Those who lack one are named, and left out."""
     tables = {name: people.table_with(name) for name in model.between}
     columns = {name: _categories(tables[name], name) for name in filter(None, [model.group_by])}
     columns |= {name: _predictor(tables[name], name) for name in model.predictors}
     columns |= {name: _covariate(tables[name], name) for name in model.covariates}
-    rows: dict[str, list[int]] = {}
-    for row, person in enumerate(people.ids):
-        rows.setdefault(person, []).append(row)
+    rows = _rows_of(people)
     found = {
-        label: {name: _one_value(tables[name], name, columns[name], own) for name in columns}
+        label: {n: _one_value(tables[n], n, columns[n], own, n in varying) for n in columns}
         for label, own in rows.items()
     }
     for name, table in tables.items():
@@ -99,7 +171,7 @@ def _levels(table: Table, within: str, strict: bool) -> list[str]:
     if not strict:
         return levels
     _categories(table, within)
-    if column_key(within) in ("participant_id", "region", "band", *MEASURES):
+    if column_key(within) in ("participant_id", "region", "band", *MEASURES, *LEVELS):
         raise InputError(
             f"{table.path}: the results have a column {within} of their own. Rename it."
         )
@@ -111,17 +183,22 @@ def _levels(table: Table, within: str, strict: bool) -> list[str]:
     return levels
 
 
-def _one_value(table: Table, name: str, column: Sequence[Trait], rows: Sequence[int]) -> Trait:
+def _one_value(
+    table: Table, name: str, column: Sequence[Trait], rows: Sequence[int], may_vary: bool = False
+) -> Trait:
     given = {row: value for row in rows if (value := column[row]) is not None}
     if len(set(given.values())) <= 1:
         return next(iter(given.values()), None)
     if isinstance(column[min(given)], str):
+        if may_vary:
+            return min(map(str, given.values()))
         lines = " and ".join(str(line) for line in sorted(table.lines[row] for row in given))
         raise InputError(
             f"{table.path}: {name} differs between lines {lines}, which are one person's. For a"
             " column that varies within people, use --within."
         )
-    warn(f"{name} differs between some people's rows, and each person's mean was used.")
+    if not may_vary:
+        warn(f"{name} differs between some people's rows, and each person's mean was used.")
     return math.fsum(map(float, given.values())) / len(given)
 
 

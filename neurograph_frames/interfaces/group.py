@@ -4,16 +4,19 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from nipype.interfaces.base import InputMultiObject, traits
 
 from ..core.group import Measured, analyze_cohort, fit_model
 from ..core.results import COHORT_TABLES, FRAME_TABLES, Outputs, Result, SavedResult
 from ..errors import InputError, held_warnings, warn
-from ..graphs.anatomy import Anatomy, anatomy_from_state
+from ..graphs.anatomy import Anatomy, anatomy_from_state, matching_vertices
 from ..graphs.storage import load_graph, shared_graph
 from ..group.cohort import Cohort, measurements_from, measurements_state
 from ..group.facts import CohortFacts
+from ..group.inputs import CohortInputs
+from ..group.mask import cohort_mask
 from ..group.measuring import Measurements, join_measurements, measure_inputs
 from ..group.model import Model
 from ..group.participants import People, read_people
@@ -29,6 +32,7 @@ from ..io.records import COHORT_RECORD_NAME, load_record
 from ..io.tables import read_tsv, write_tsv
 from ..settings import SETTING_NAMES, Settings
 from ..signals.reading import read_sources
+from ..signals.sampling import read_written
 from ..signals.seeds import label_table_path
 from ..signals.source import Source
 from ..stats.bands import frame_for, measure_bands
@@ -72,6 +76,11 @@ class _GroupAnalysisInputs(
     covariates = _columns("columns to adjust for")
     within = _column("a column that varies within people")
     permutations = traits.Int(Model.permutations, usedefault=True, desc="draws of each test")
+    blocks = _column("a column of families or matched pairs")
+    repeats = _column("a column that tells a person's independent runs apart")
+    interactions = traits.Bool(False, usedefault=True, desc="test group by predictor too")
+    coverage = traits.Enum("common", "own", usedefault=True, desc="one mask, or each map's own")
+    measures = _columns("what is tested, named beforehand")
 
     def cohort(self) -> tuple[list[Source], People]:
         sources, people = read_people(self.table or list(self.in_files), bool(self.table))
@@ -133,7 +142,46 @@ class DesignCohortFrame(Stage):
         }
 
 
+class _ChooseMaskInputs(StageInputs):
+    graph_files = files("each analysis's", mandatory=True)
+    runs = traits.List(mandatory=True, desc="each run's analysis, and its files of band 0")
+    people = texts("whose each run is")
+    strata = texts("each run's group and level")
+
+
+class _ChooseMaskOutputs(StageOutputs):
+    mask_file = file("for MeasureRuns and FitCohort")
+
+
+class ChooseMask(Stage):
+    """Find the cohort's mask, from where the participants' own results have data."""
+
+    input_spec, output_spec = _ChooseMaskInputs, _ChooseMaskOutputs
+
+    def produce(self, given: _ChooseMaskInputs, settings: Settings, folder: Path) -> Produced:
+        common = common_graph(lambda n: load_graph(given.graph_files[n]), len(given.graph_files))
+        covered = []
+        for number, paths in given.runs:
+            graph = shared_graph(given.graph_files[number])
+            own = np.isfinite(read_written(graph, list(map(Path, paths)))[0]).any(axis=0)
+            places = matching_vertices(common.anatomy, graph.anatomy)
+            covered.append(own[places] & (places >= 0))
+        mask = cohort_mask(common, np.array(covered), given.people, given.strata)
+        content = {"mask": mask, "anatomy": common.anatomy.state()}
+        return {"mask_file": save_archive(folder / "mask.npz", "mask", content)}
+
+
+def _mask_on(anatomy: Anatomy, path: str) -> np.ndarray | None:
+    if not path or (content := load_archive(path, "mask"))["mask"] is None:
+        return None
+    places = matching_vertices(anatomy, anatomy_from_state(content["anatomy"]))
+    return np.asarray(content["mask"][places] & (places >= 0))
+
+
 class _MeasureRunsInputs(_CohortInputs, SourceInputs, _RegionInputs):
+    mask_file = file("from ChooseMask")
+    are_repeats = traits.Bool(False, usedefault=True, desc="keep only what the runs share")
+
     def unseen_files(self) -> list[Path]:
         return [*super().unseen_files(), *map(label_table_path, self.regions or ())]
 
@@ -149,9 +197,14 @@ class MeasureRuns(Stage):
 
     def produce(self, given: _MeasureRunsInputs, settings: Settings, folder: Path) -> Produced:
         graph, path = shared_graph(given.graph_file), folder / "measurements.npz"
-        regions = read_regions(graph, given.regions or (), settings.ignore_space)
+        regions = read_regions(
+            graph, given.regions or (), settings.ignore_space, with_networks=True
+        )
         inputs = read_sources(graph, given.prepared(), settings)
-        found = measure_inputs(inputs, load_frame(given.frame_file), settings, regions)
+        repeats = [[[number] for number in range(len(inputs))]] * given.are_repeats
+        read, frame = CohortInputs.of(inputs, settings), load_frame(given.frame_file)
+        mask = _mask_on(graph.anatomy, given.mask_file)
+        found = measure_inputs(read, frame, settings, regions, mask, repeats)
         canvases = [signals.placement.canvas.state() for signals in inputs]
         content = measurements_state(found) | {
             "anatomy": graph.anatomy.state(),
@@ -165,6 +218,7 @@ class _FitCohortInputs(_CohortInputs, PrefixInputs):
     measurements_files = files("each analysis's, from MeasureRuns", mandatory=True)
     moments_file = file("from DesignCohortFrame", mandatory=True)
     warps_table = file("from DesignCohortFrame", mandatory=True)
+    mask_file = file("from ChooseMask")
     people = traits.Dict(mandatory=True, hash_files=False, desc="People, with a row for each run")
     model = traits.Dict(mandatory=True, hash_files=False, desc="a Model's fields")
     facts = traits.Dict(mandatory=True, hash_files=False, desc="a CohortFacts' fields")
@@ -188,10 +242,15 @@ class FitCohort(Stage):
             canvases.extend(map(Canvas.from_state, content["canvases"]))
             return measurements_from(content, path), anatomy_from_state(content["anatomy"])
 
-        common = graph.anatomy if facts.shares_space else None
-        found = join_measurements(map(opened, given.measurements_files), len(people.ids), common)
+        common, mask = (
+            graph if facts.shares_space else None,
+            _mask_on(graph.anatomy, given.mask_file),
+        )
+        found = join_measurements(
+            map(opened, given.measurements_files), len(people.ids), common, mask
+        )
         placement = common_placement(graph, canvases, found) if facts.shares_space else None
-        cohort = Cohort(people, found, placement, [], [*given.known_warnings, *given.warnings])
+        cohort = Cohort(people, found, placement, [*given.known_warnings, *given.warnings])
         frame, energy = load_frame(given.frame_file), load_energy(given.moments_file)
         bands = measure_bands(graph, frame, energy, settings, facts.designed_here)
         bands = replace(bands, tables=bands.tables | {"warps": read_tsv(given.warps_table)})

@@ -23,6 +23,7 @@ FORMAT_VERSIONS = {
     "signals": 1,
     "subbands": 1,
     "measurements": 1,
+    "mask": 1,
 }
 
 _INDEX = "index.json"

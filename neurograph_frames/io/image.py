@@ -24,6 +24,8 @@ class Volumes:
     names: Sequence[str] = ()
     present: Sequence[int] | None = None
     """The volumes that ``values`` are, if the others are missing."""
+    freedom: float | None = None
+    """Of a t statistic."""
 
     def stacked(self, n_elements: int) -> np.ndarray:
         require_memory(4 * self.count * n_elements, "Writing an image")

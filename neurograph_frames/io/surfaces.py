@@ -17,6 +17,7 @@ from .names import HEMISPHERE_WORDS, HEMISPHERES, split_extension, split_hemisph
 from .time_axis import TIME_SERIES, is_map_intent, reading_of
 
 _STRUCTURES = {"L": "CortexLeft", "R": "CortexRight"}
+_T_TEST = 3
 _STRUCTURE_KEY = "AnatomicalStructurePrimary"
 _POINTSET, _TRIANGLE, _NODE_INDEX = 1008, 1009, 2002
 _UNKNOWN = "?"
@@ -48,11 +49,13 @@ class Vertices(Canvas):
         values, paths = volumes.stacked(self.size), []
         names = volumes.names or [f"{base.name} {i}" for i in range(volumes.count)]
         intent = TIME_SERIES if volumes.is_series else 0
-        timing = {"TimeStep": f"{1000 * volumes.tr:g}"} if volumes.tr else {}
+        facts = {"TimeStep": f"{1000 * volumes.tr:g}"} if volumes.tr else {}
+        if volumes.freedom:
+            intent, facts = _T_TEST, {"intent_p1": f"{volumes.freedom:g}"}
         for hemisphere in self.counts:
             arrays = [
                 # Packing would take most of the time, and save a tenth of the space.
-                gifti.GiftiDataArray(row, intent, encoding="B64BIN", meta={"Name": name} | timing)
+                gifti.GiftiDataArray(row, intent, encoding="B64BIN", meta={"Name": name} | facts)
                 for row, name in zip(values[:, self.span(hemisphere)], names, strict=True)
             ]
             meta = gifti.GiftiMetaData({_STRUCTURE_KEY: _STRUCTURES[hemisphere]})

@@ -25,6 +25,7 @@ _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None})
 _FORMULA_START = r"^(?=[=+@-])"
 _TEXT_COLUMNS = (
     *("source", "trial_type", "seed", "network", "participant_id", "group", "region", "flags"),
+    *("basis", "check", "image", "measure"),
     *("contrast", "map_contrast", "datatype", "ses", "task", "acq", "ce", "trc", "rec", "echo"),
     *("part", "pvc", "stat", "hash", "space", "cohort", "res", "den"),
 )

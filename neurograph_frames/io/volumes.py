@@ -110,6 +110,8 @@ class Grid(Canvas):
             header["xyzt_units"] = header["xyzt_units"] & 7 | 8
         if volumes.count > 1 and not volumes.is_series:
             header["intent_code"] = ESTIMATE
+        if volumes.freedom:
+            header.set_intent("t test", (volumes.freedom,))
         return header
 
 

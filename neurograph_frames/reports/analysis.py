@@ -15,6 +15,7 @@ from ..errors import InputError, held_warnings
 from ..graphs.anatomy import LEFT
 from ..graphs.graph import Graph
 from ..graphs.kinds import GRAPH_KINDS
+from ..group.permutation import ALPHA
 from ..io.records import Record
 from ..resources import cached_on_first, map_threads
 from ..signals.reading import read_sources
@@ -22,7 +23,6 @@ from ..signals.source import Source
 from ..stats.bands import band_centres
 from ..stats.sides import smooth_to_scale
 from .brains import plot_graph
-from .findings import ALPHA
 from .methods import methods_text
 from .page import Picture, Section
 from .pictures import Painter

@@ -7,11 +7,12 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from ..group.facts import CohortFacts
+from ..group.permutation import ALPHA
 from ..group.regions import WHOLE
 from ..stats.measures import MEASURES
-from .findings import ALPHA, in_reading_order
+from .findings import in_reading_order
 from .style import DIVERGING, LI_LABEL, band_axis, figure_of, legend_above, panel, panels, plain
-from .wording import Scales
+from .wording import Scales, millimetres
 
 _MOST_REGIONS = 30
 
@@ -21,9 +22,9 @@ def plot_effects(
 ) -> Figure:
     """LI, and beside it the other measure with the clearest effect, or else homotopy."""
     rows, whole = measures[measures["region"] == WHOLE], tests[tests["region"] == WHOLE]
-    others = whole[(whole["measure"] != "li") & (whole["p_fwe"] < ALPHA)]
+    others = whole[(whole["measure"] != "li") & (whole["p_fwe"] < ALPHA) & whole["t"].notna()]
     second = others.loc[others["t"].abs().idxmax()] if len(others) else None
-    first = next(iter(in_reading_order(facts)), "mean")
+    first = next((n for n in in_reading_order(facts) if n in facts.contrasts), "mean")
     shown = [("li", first)]
     if second is not None:
         shown.append((second["measure"], second["contrast"]))
@@ -32,12 +33,11 @@ def plot_effects(
     axes = panels(len(shown), size=(5.7, 3.9), legend=True)
     for ax, (measure, contrast) in zip(axes, shown, strict=True):
         label, colours = _colouring(rows, facts, contrast)
-        values = (
-            np.log(rows[measure].where(rows[measure] > 0)) if measure == "energy" else rows[measure]
-        )
+        is_logged = measure == "energy" and not facts.has_repeats
+        values = np.log(rows[measure].where(rows[measure] > 0)) if is_logged else rows[measure]
         draw_people(ax, rows.assign(value=values, colour=colours), scales, label)
         words = MEASURES[measure].words.removeprefix("the ")
-        ax.set_ylabel({"li": LI_LABEL, "energy": "log energy"}.get(measure, words))
+        ax.set_ylabel(LI_LABEL if measure == "li" else "log " * is_logged + words)
         own = whole[
             (whole["measure"] == measure)
             & (whole["contrast"] == contrast)
@@ -98,6 +98,25 @@ def plot_regions(tests: pd.DataFrame, found: pd.DataFrame, scales: Scales) -> Fi
     ax.set_title(plain(f"{best['measure']}, {best['contrast']}"))
     band_axis(ax, t.columns.to_numpy(), scales)
     figure_of(ax).colorbar(image, ax=ax, label="t")
+    return figure_of(ax)
+
+
+def plot_spectrum(scales: pd.DataFrame, effect: pd.Series) -> Figure:
+    """Draw one contrast's rows of ``scales.tsv``, and its wavelength with the interval."""
+    (ax,), has_mm = panels(1, size=(6.5, 3.0)), scales["wavelength_mm"].notna().all()
+    place = scales["wavelength_mm" if has_mm else "band"]
+    ax.fill_between(place, scales["ci_low"], scales["ci_high"], color="C0", alpha=0.2, lw=0)
+    ax.plot(place, scales["effect_energy"], "o-", color="C0")
+    ax.axhline(0, color="0.6", lw=0.8, zorder=0)
+    if has_mm:
+        ax.set_xscale("log")
+        ax.set_xticks(place, list(map(millimetres, place)), fontsize="small")
+        ax.minorticks_off()
+        ax.invert_xaxis()
+        if pd.notna(effect["wavelength_mm"]):
+            ax.axvspan(effect["ci_low"], effect["ci_high"], color="C3", alpha=0.12, lw=0)
+            ax.axvline(effect["wavelength_mm"], color="C3")
+    ax.set(xlabel="wavelength (mm)" if has_mm else "band (coarse to fine)", ylabel="effect energy")
     return figure_of(ax)
 
 

@@ -1,37 +1,80 @@
-"""What a cohort's tests found, in plain sentences."""
+"""What a cohort's tests found, in plain sentences.
+
+A finding passes ``p_study``. What passes only ``p_fwe`` is exploratory, and stands apart.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.results import Result
 from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
+from ..group.checks import could_explain, differences
 from ..group.facts import CohortFacts
+from ..group.permutation import ALPHA
 from ..group.regions import WHOLE
+from ..stats.levels import LEVELS
 from ..stats.measures import MEASURES
-from .wording import Scales, coordinates, listing, p_phrase, span
+from .wording import Scales, coordinates, listing, millimetres, number, p_phrase
 
-ALPHA = 0.05
+Paragraphs = list[tuple[str, list[str]]]
+"""What each is about, and its sentences."""
 
-_MOST_REGIONS = 3
+_MOST_FINDINGS, _MOST_ASIDE, _MOST_PLACES = 5, 3, 3
 _SIZE_UNITS: dict[type, str] = {SurfaceAnatomy: "mm²", VoxelAnatomy: "mm³"}
+_WAVES_PER_PATCH: dict[type, float] = {SurfaceAnatomy: 3.56, VoxelAnatomy: 2.62}
+"""A Gaussian patch's geometric mean wavelength over its FWHM, in two and in three dimensions."""
+_ORDER = ("map", "asymmetry", "level_difference", "level", "li", "conventional_li")
+"""Among equally sure results, those in the map's own units come first."""
+_SUBJECTS = {
+    "asymmetry": "the left value, relative to the right,",
+    "level_difference": "the left side's mean, relative to the right's,",
+    "conventional_li": "the left side's share of the high values (conventional index)",
+    "li": "the left side's variation, relative to the right's (LI),",
+    "abs_li": "the imbalance of variation between the sides (size of LI)",
+    "homotopy": "the likeness of the two sides (homotopy)",
+    "energy": "the map's variation (energy)",
+    "fraction": "the band's share of the map's variation",
+}
+_SIDE_CLAIMS = {
+    "asymmetry": ("the {} side was higher than the {}", "left − right"),
+    "level_difference": ("the {} side's mean was higher than the {}'s", "left − right"),
+    "conventional_li": (
+        "the {} side held more of the high values than the {}",
+        "conventional index",
+    ),
+    "li": ("the {} side was more variable than the {}", "LI"),
+}
+_OPEN_TO_NOISE = ("li", "abs_li", "homotopy", "energy", "fraction", "conventional_li")
+_CORRECTED = "Each p is corrected across all the measures, images and comparisons that were tested."
+_COLUMNS = ["band", "n", "effect", "ci_low", "ci_high", "t", "f", "p_fwe", "p_study", "p_bands"]
 
 
-def cohort_findings(result: Result) -> list[tuple[str, list[str]]]:
-    """Give each contrast's name and sentences, the comparisons that were asked for first."""
-    tests, clusters = cohort_tables(result)[1], result.table("clusters")
-    facts, scales = CohortFacts.of(result.record), Scales(result.table("bands"))
-    found, unit = [], _SIZE_UNITS.get(type(result.graph.anatomy), "region(s)")
+@dataclass(frozen=True)
+class Findings:
+    stated: Paragraphs
+    exploratory: Paragraphs
+
+    @property
+    def together(self) -> Paragraphs:
+        heading = "{}, exploratory (p is not corrected across measures and contrasts)"
+        return self.stated + [(heading.format(name), lines) for name, lines in self.exploratory]
+
+
+def cohort_findings(result: Result) -> Findings:
+    """Describe each contrast, the comparisons that were asked for first."""
+    facts, found = CohortFacts.of(result.record), Findings([], [])
+    tables = {name: result.table(name) for name in ("level_tests", "foci", "effects", "checks")}
+    tables |= {"tests": cohort_tables(result)[1], "clusters": result.table("clusters")}
     for name in in_reading_order(facts):
-        rows = tests[(tests["contrast"] == name) & tests["t"].notna()]
-        if rows.empty:
-            continue
-        question = _Question(name, facts, scales)
-        sentences = list(question.about_tables(rows))
-        if clusters is not None:
-            sentences += question.about_clusters(clusters[clusters["contrast"] == name], unit)
-        found.append((name, sentences))
+        question = _Question(name, result, facts, tables)
+        if question.tests["p_fwe"].notna().any() or len(question.foci):
+            found.stated.append((name, question.findings()))
+            if aside := question.exploratory():
+                found.exploratory.append((name, aside))
     return found
 
 
@@ -46,103 +89,306 @@ def cohort_tables(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def in_reading_order(facts: CohortFacts) -> list[str]:
-    def rank(name: str) -> tuple[bool, bool]:
+    def rank(name: str) -> tuple[bool, bool, bool]:
         question = facts.questions[name]
-        return question["kind"] == "mean", not question["terms"]
+        return question["kind"] == "mean", question["kind"] != "joint", not question["terms"]
 
     return sorted(facts.questions, key=rank)
 
 
+@dataclass(frozen=True)
+class _Claim:
+    """One sign of one measure, level or image."""
+
+    name: str
+    p: float
+    text: str
+
+
 class _Question:
-    def __init__(self, name: str, facts: CohortFacts, scales: Scales) -> None:
-        self.kind, self.terms = facts.questions[name]["kind"], facts.questions[name]["terms"]
-        self.scales = scales
+    def __init__(
+        self, name: str, result: Result, facts: CohortFacts, tables: dict[str, pd.DataFrame | None]
+    ) -> None:
+        def own(table: str) -> pd.DataFrame:
+            found = tables[table]
+            return pd.DataFrame() if found is None else found[found["contrast"] == name]
 
-    def about_tables(self, rows: pd.DataFrame) -> Iterator[str]:
-        significant, count, quiet = rows[rows["p_fwe"] < ALPHA], int(rows["n"].max()), []
-        for measure in rows["measure"].unique():
-            own = significant[significant["measure"] == measure]
-            whole = own[own["region"] == WHOLE]
-            for sign, part in whole.groupby(np.sign(whole["t"])):
-                claim = f"{self._claim(measure, sign)} in {self.scales.phrase(part['band'])}"
-                yield _sentence(f"{claim}: {self._evidence(measure, part, count)}")
-            if len(regions := own[own["region"] != WHOLE]):
-                yield self._about_regions(measure, regions)
-            elif whole.empty:
-                quiet.append(measure)
-        if quiet:
-            yield self._about_nothing(quiet, rows[rows["measure"].isin(quiet)], count)
+        self.facts, self.question = facts, facts.questions[name]
+        self.kind, self.terms = self.question["kind"], self.question["terms"]
+        self.scales, self.anatomy = Scales(result.table("bands")), type(result.graph.anatomy)
+        tests = [table for table in (own("tests"), own("level_tests")) if len(table)]
+        self.is_earlier = "p_study" not in own("tests")
+        self.tests = pd.concat(tests or [own("tests")], ignore_index=True)
+        self.tests[[column for column in _COLUMNS if column not in self.tests]] = np.nan
+        self.foci, self.effects = own("foci"), own("effects")
+        self.checks, self.clusters = own("checks"), own("clusters")
+        self.is_aside = self.kind == "mean" and len(facts.questions) > 1
 
-    def about_clusters(self, clusters: pd.DataFrame, unit: str) -> Iterator[str]:
-        # That a band map's mean is not zero is rarely news; the table and the figures have it.
-        for image in ["laterality"] if self.kind == "mean" else ["laterality", "map"]:
-            own = clusters[(clusters["image"] == image) & (clusters["p_fwe"] < ALPHA)]
-            if own.empty:
-                continue
-            best = own.loc[own["mass"].idxmax()]
-            # A laterality cluster is listed on the left, but is as much about its mirror image.
-            place = (
-                best["region"]
-                if "region" in best
-                else coordinates(best[["x", "y", "z"]], on_both_sides=image == "laterality")
-            )
-            claim = self._claim("li" if image == "laterality" else "map", np.sign(best["peak_t"]))
-            of = f"the strongest of {len(own)} clusters" if len(own) > 1 else "one cluster"
-            yield _sentence(
-                f"locally, {claim} around {place} in {self.scales.phrase([best['band']])}: {of},"
-                f" {best['size']:,.0f} {unit}, corrected {p_phrase([best['p_fwe']])}"
-            )
-
-    def _claim(self, measure: str, sign: float) -> str:
-        if self.kind == "mean":
-            sides = ("left", "right")[:: int(sign)]
-            scope = f"in {self.terms[0]}, " if self.terms else ""
-            if measure != "li":
-                return f"{scope}{MEASURES[measure].words} was {'above' if sign > 0 else 'below'} 0"
-            return "{}the {} side held more energy than the {}".format(scope, *sides)
-        words = MEASURES[measure].words if measure in MEASURES else "the band's signal"
-        more = ("more leftward", "more rightward") if measure == "li" else ("higher", "lower")
-        if self.kind == "predictor":
-            return f"{words} was {more[int(sign < 0)]} with greater {self.terms[0]}"
-        if self.kind == "interaction":
-            how = "positively" if sign > 0 else "negatively"
-            return f"the difference {self.terms[0]} in {words} varied {how} with {self.terms[1]}"
-        return f"{words} was {more[int(sign < 0)]} in {self.terms[0]} than in {self.terms[1]}"
-
-    def _evidence(self, measure: str, rows: pd.DataFrame, count: int) -> str:
-        mean, scale = f"mean {MEASURES[measure].words}", MEASURES[measure].scale
-        what = {"mean": mean, "predictor": "slope"}.get(self.kind, "difference")
-        effect = f"{what} {span(rows['effect'], '.2g')}{scale and f' in {scale}'}"
-        if len(rows) == 1 and "ci_low" in rows:
-            low, high = (span([rows[end].iloc[0]], ".2g") for end in ("ci_low", "ci_high"))
-            effect += f" (95 % interval {low} to {high})"
-        t = span(rows["t"], ".1f")
-        return f"{effect}, t = {t}, corrected {p_phrase(rows['p_fwe'].tolist())}, n = {count}"
-
-    def _about_regions(self, measure: str, rows: pd.DataFrame) -> str:
-        best = rows.loc[rows["t"].abs().sort_values(ascending=False).index].drop_duplicates(
-            "region"
-        )
-        parts = []
-        for sign, part in best.groupby(np.sign(best["t"]), sort=False):
-            named = [
-                f"{row.region} ({self.scales.label(row.band)}, t = {span([row.t], '.1f')})"
-                for row in part.head(_MOST_REGIONS).itertuples()
+    def findings(self) -> list[str]:
+        if self.is_earlier:
+            return [
+                "These results are from an earlier version, which did not correct p across measures"
+                " and contrasts, so all of them are exploratory. Run the group analysis again."
             ]
-            named += [f"{len(part) - _MOST_REGIONS} more"] * (len(part) > _MOST_REGIONS)
-            parts.append(f"{self._claim(measure, sign)} in {listing(named)}")
-        return _sentence("by region, " + "; ".join(parts))
+        claims = self._claims("p_study")
+        if self.kind == "mean":
+            sentences = self._stated([claim for claim in claims if self._is_sided(claim.name)])
+            return sentences + self._about_mean_map(claims)
+        return self._stated(claims) + [*self._about_side_lobes(), _CORRECTED] * bool(claims)
 
-    def _about_nothing(self, measures: list[str], rows: pd.DataFrame, count: int) -> str:
-        least = f"smallest corrected {p_phrase([rows['p_fwe'].min()])}, n = {count}"
-        if self.kind == "mean" and measures == ["li"]:
-            scope = f"in {self.terms[0]}, " if self.terms else ""
-            return _sentence(
-                f"{scope}no band differed significantly between the sides as wholes ({least})"
+    def exploratory(self) -> list[str]:
+        stated = {claim.name for claim in self._claims("p_study")}
+        claims = [own for own in self._claims("p_fwe") if own.name not in stated]
+        return [c.text for c in claims if self.kind != "mean" or self._is_sided(c.name)][
+            :_MOST_ASIDE
+        ]
+
+    def _stated(self, claims: list[_Claim]) -> list[str]:
+        most = _MOST_ASIDE if self.is_aside else _MOST_FINDINGS
+        sentences = [claim.text for claim in claims[:most]]
+        if self.kind != "mean" and (scale := self._about_scale()):
+            after = [n for n, claim in enumerate(claims[:most], 1) if claim.name == "map"]
+            sentences.insert(min([*after, len(sentences)]), scale)
+        if others := list(dict.fromkeys(_words(claim.name) for claim in claims[most:])):
+            sentences.append(f"The tables have further findings, on {listing(others)}.")
+        if claims and self.kind == "mean":
+            if not self.facts.is_corrected:
+                sentences.append("There is no sound mirror, so the anatomy can explain this.")
+            elif self.facts.n_mirrors == 1 and self.anatomy is SurfaceAnatomy:
+                sentences.append("Registration can explain a small mean asymmetry on a mesh.")
+        return sentences or [self._about_nothing()]
+
+    def _claims(self, p: str) -> list[_Claim]:
+        claims = [*self._about_foci(p), *self._about_tests(p)]
+        order = {name: place for place, name in enumerate(_ORDER)}
+        # Below a few draws' worth, the order of p is chance.
+        floor = max(10 / (self.facts.permutations + 1), 0.002)
+        return sorted(claims, key=lambda c: (max(c.p, floor), order.get(c.name, len(order)), c.p))
+
+    def _is_sided(self, name: str) -> bool:
+        return name not in ("map", "level")
+
+    def _about_foci(self, p: str) -> Iterator[_Claim]:
+        passing = self.foci[self.foci[p] < ALPHA] if len(self.foci) else self.foci
+        if len(passing) and self.kind != "mean":
+            passing = passing[
+                [not self._repeats_map(row, passing) for _, row in passing.iterrows()]
+            ]
+        groups = (
+            passing.groupby(["image", np.sign(passing["t"])], sort=False) if len(passing) else ()
+        )
+        for (image, sign), foci in groups:
+            best, *others = (row for _, row in foci.iterrows())
+            size = f"{best['size']:,.0f} {_SIZE_UNITS.get(self.anatomy, 'region(s)')}"
+            text = f"{self._claim(image, sign)} around {_place(best)}"
+            text += f": {self._evidence(image, best, p)}, over {size}"
+            named = [_place(row).removeprefix("x, y, z = ") for row in others[: _MOST_PLACES - 1]]
+            named += [f"at {len(foci) - _MOST_PLACES} more foci"] * (len(foci) > _MOST_PLACES)
+            text += f"; likewise around {' and '.join(named)}" * bool(others)
+            yield _Claim(image, best[p], self._sentence(image, text))
+
+    def _repeats_map(self, focus: pd.Series, passing: pd.DataFrame) -> bool:
+        """Whether an asymmetry only echoes a focus of the map, which says more: its side."""
+        maps = passing[passing["image"] == "map"]
+        if focus["image"] == "map" or pd.isna(focus["x"]) or not self.facts.widths[-1]:
+            return False
+        apart = np.column_stack(
+            [maps["x"].abs() - abs(focus["x"]), maps[["y", "z"]] - focus[["y", "z"]]]
+        )
+        is_near = np.linalg.norm(apart.astype(float), axis=1) < self.facts.widths[-1]
+        return bool(
+            (is_near & (np.sign(maps["t"] * maps["x"] * focus["x"]) == np.sign(focus["t"]))).any()
+        )
+
+    def _about_tests(self, p: str) -> Iterator[_Claim]:
+        passing = self.tests[self.tests[p] < ALPHA]
+        signs = np.sign(passing["t"].astype(float)).fillna(0)
+        for (name, sign), rows in passing.groupby(["measure", signs], sort=False):
+            rows = rows.assign(size=-rows["t"].abs().fillna(rows["f"])).sort_values([p, "size"])
+            whole, parts = rows[rows["region"] == WHOLE], rows[rows["region"] != WHOLE]
+            best, regions = (whole if len(whole) else parts).iloc[0], list(parts["region"].unique())
+            text = self._claim(name, sign) + ("" if len(whole) else f" in {regions.pop(0)}")
+            text += (
+                "" if pd.isna(best["band"]) else f" in {self.scales.phrase([int(best['band'])])}"
             )
-        words = listing([MEASURES[name].words for name in measures])
-        return _sentence(f"no band showed a significant effect on {words} ({least})")
+            text += f": {self._evidence(name, best, p)}{self._about_bands(best)}"
+            if regions:
+                named = regions[: _MOST_PLACES - 1]
+                named += [f"{len(regions) - len(named)} more"] * (len(regions) > len(named))
+                text += (
+                    f"; by region, {'this' if len(whole) else 'it also'} holds in {listing(named)}"
+                )
+            yield _Claim(name, best[p], self._sentence(name, text))
+
+    def _about_bands(self, best: pd.Series) -> str:
+        """A significant band shows power. It is the effect's scale only if others differ."""
+        if pd.isna(best["p_bands"]):
+            return ""
+        rows = self.tests[
+            (self.tests["measure"] == best["measure"]) & (self.tests["region"] == WHOLE)
+        ]
+        if (least := rows["p_bands"].min()) >= ALPHA:
+            return "; there is no sign that the other bands differ"
+        sign = np.sign(best["effect"])
+        largest = int(rows["band"][(sign * rows["effect"]).idxmax()])
+        where = "that band" if largest == best["band"] else self.scales.phrase([largest])
+        text = f"; the bands differ ({p_phrase([least])}), and it is largest in {where}"
+        is_diluted = self.kind == "mean" and not self.facts.has_repeats
+        return text + ", though noise dilutes LI in fine bands" * is_diluted
+
+    def _about_scale(self) -> str:
+        if not len(self.effects):
+            return ""
+        row, foci = self.effects.iloc[0], self.foci
+        is_located = ((foci["image"] == "map") & (foci["p_study"] < ALPHA)).any()
+        if not (row["p_study"] < ALPHA or is_located):
+            return ""
+        start = (
+            "The effect on the map"
+            if is_located
+            else "The maps differed, though at no one place; the effect"
+        )
+        start = "At its first focus, the effect" if row["basis"] == "focus" else start
+        if pd.isna(row["band"]):
+            text = f"{start} was too weak against the noise of the whole map to give its scale"
+        elif pd.isna(row["wavelength_mm"]):
+            text = f"{start} was centred on band {row['band']:.1f} of {len(self.scales.bands)}"  # type: ignore[arg-type]
+        else:
+            middle, low, high = (
+                millimetres(row[name]) for name in ("wavelength_mm", "ci_low", "ci_high")
+            )
+            patch = millimetres(row["wavelength_mm"] / _WAVES_PER_PATCH[self.anatomy])
+            text = (
+                f"{start} had a wavelength of {middle} mm (95 % interval {low} to {high}), as a"
+                f" single patch about {patch} mm wide has"
+            )
+        evidence = f" (n = {row['n']}, {p_phrase([row['p_study']])})" * (not is_located)
+        return f"{text}{evidence}." if is_located else self._sentence("map", text + evidence)
+
+    def _about_mean_map(self, claims: list[_Claim]) -> list[str]:
+        """Name the mean map's foci, unless it has one sign throughout, as thickness has."""
+        on_map = [claim.text for claim in claims if claim.name == "map"]
+        level = self.tests[(self.tests["measure"] == "level") & (self.tests["region"] == WHOLE)]
+        has_signs = self.tests.query("measure == 'conventional_li'")["t"].notna().any()
+        is_baseline = len(level) and not has_signs
+        return [] if self.is_aside or is_baseline or self.facts.is_series else on_map[:1]
+
+    def _about_side_lobes(self) -> list[str]:
+        if "confirmed" not in self.clusters:
+            return []
+        sure = self.clusters[(self.clusters["image"] == "map") & (self.clusters["p_fwe"] < ALPHA)]
+        count = int((~sure["confirmed"].astype(bool)).sum())
+        text = (
+            f"The maps themselves do not bear out {count} of the {len(sure)} significant clusters"
+            " in the band maps, which may be the filters' side lobes."
+        )
+        return [text] * bool(count)
+
+    def _about_nothing(self) -> str:
+        whole = self.tests[(self.tests["region"] == WHOLE) & self.tests["p_fwe"].notna()]
+        count = f"n = {self.tests['n'].max():.0f}" if len(self.tests) else "by foci alone"
+        if (least := self.question.get("least_p", 0)) >= ALPHA:
+            return (
+                f"This test cannot reach p < 0.05: with {count}, and these draws, p cannot fall"
+                f" below {least:.2g}, whatever the data."
+            )
+        what = {
+            "mean": "difference between the sides",
+            "predictor": f"relation to {self.terms[0] if self.terms else ''}",
+        }.get(self.kind, "interaction" if self.kind in ("interaction", "slopes") else "difference")
+        bounds = []
+        for name, rows in whole.dropna(subset="ci_low").groupby("measure", sort=False):
+            is_shown = name in ("li", "level", "level_difference") or name in self.facts.measures
+            if is_shown and (self.kind != "mean" or self._is_sided(name)):
+                bound = number(rows[["ci_low", "ci_high"]].abs().max(axis=None))
+                bounds.append(
+                    f"±{bound}{self._scale(name)} in {_words(name)}"
+                    + " in any band" * (name in MEASURES)
+                )
+        effects = {"mean": "means", "predictor": "slopes"}.get(self.kind, "differences")
+        ruled_out = f"; the 95 % intervals rule out {effects} beyond {listing(bounds)}"
+        return _capital(f"{self._scope()}no {what} was found ({count}){ruled_out * bool(bounds)}.")
+
+    def _scope(self) -> str:
+        return f"in {self.terms[0]}, " if self.kind == "mean" and self.terms else ""
+
+    def _claim(self, name: str, sign: float) -> str:
+        terms, subject = self.terms, _SUBJECTS.get(name, _words(name))
+        if name == "map" and self.facts.is_series:
+            subject = "the signal's fluctuation"
+        if self.kind == "mean":
+            if name in _SIDE_CLAIMS:
+                return self._scope() + _SIDE_CLAIMS[name][0].format(
+                    *("left", "right")[:: int(sign)]
+                )
+            return f"{self._scope()}{subject} was {'above' if sign > 0 else 'below'} 0"
+        more = "higher" if sign > 0 else "lower"
+        if self.kind == "joint":
+            return f"{subject} differed between {listing(terms)}"
+        if self.kind == "predictor":
+            return f"{subject} was {more} with greater {terms[0]}"
+        if self.kind == "slopes":
+            subject = f"the difference {terms[3]} in {subject}" if terms[3] else subject
+            rise = "rose more, or fell less," if sign > 0 else "fell more, or rose less,"
+            return f"{subject} {rise} with {terms[2]} in {terms[0]} than in {terms[1]}"
+        if self.kind == "interaction":
+            subject = f"the difference {terms[0]} in {subject}"
+            if terms[1] in self.facts.predictors:
+                return f"{subject} was {more} with greater {terms[1]}"
+            terms = self._groups_of(terms[1])
+        return f"{subject} was {more} in {terms[0]} than in {terms[1]}"
+
+    def _groups_of(self, name: str) -> list[str]:
+        groups = {str(own[self.facts.group_by or ""]) for own in self.facts.traits.values()}
+        return next([b, a] for a in groups for b in groups if f"{b} - {a}" == name)
+
+    def _scale(self, name: str) -> str:
+        scale = MEASURES[name].scale if name in MEASURES and not self.facts.has_repeats else ""
+        return scale and f" in {scale}"
+
+    def _evidence(self, name: str, row: pd.Series, p: str) -> str:
+        tail = f"n = {row['n']:.0f}, {p_phrase([row[p]])}"
+        if self.kind == "joint":
+            return f"mean t² of the pairs {row['f']:.1f}, {tail}"
+        is_slope = self.kind in ("predictor", "slopes") or self.terms[-1:] in (
+            [p] for p in self.facts.predictors
+        )
+        mean = _SIDE_CLAIMS[name][1] if name in _SIDE_CLAIMS else "mean"
+        what = mean if self.kind == "mean" else "slope" if is_slope else "difference"
+        text = f"{what} {number(row['effect'])}{self._scale(name)}"
+        if pd.notna(row["ci_low"]):
+            text += f" (95 % interval {number(row['ci_low'])} to {number(row['ci_high'])})"
+        return f"{text}, {tail}"
+
+    def _sentence(self, name: str, text: str) -> str:
+        """End a claim with whatever else could have caused it."""
+        if len(self.checks):
+            causes = could_explain(name, self.facts.mask_share is not None)
+            found = self.checks[
+                self.checks["differs"].astype(bool) & self.checks["check"].isin(causes)
+            ]
+            text += (
+                f"; the maps also differ in {differences(found)}, which could explain it"
+                * bool(len(found))
+            )
+        if name in _OPEN_TO_NOISE and self.kind != "mean" and not self.facts.has_repeats:
+            text += "; unequal noise or smoothing could cause this"
+        return _capital(f"{text}.")
 
 
-def _sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
+def _words(name: str) -> str:
+    described: dict[str, Any] = MEASURES | LEVELS
+    return str(described[name].words) if name in described else f"the {name}"
+
+
+def _place(focus: pd.Series) -> str:
+    """An asymmetry is listed on the left, but is as much about its mirror image."""
+    region = "" if pd.isna(focus["region"]) else str(focus["region"])
+    if pd.isna(focus["x"]):
+        return region
+    point = coordinates(focus[["x", "y", "z"]], on_both_sides=focus["image"] == "asymmetry")
+    return f"{point} in {region}" if region else point
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]

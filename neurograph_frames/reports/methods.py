@@ -5,8 +5,9 @@ from typing import Any
 from ..core.results import Result
 from ..graphs.kinds import GRAPH_KINDS
 from ..group.facts import CohortFacts
+from ..stats.levels import LEVELS
 from ..stats.measures import MEASURES
-from .wording import listing
+from .wording import listing, millimetres
 
 REFERENCES = {
     "Behjat et al.": (
@@ -28,6 +29,13 @@ REFERENCES = {
     "Freedman and Lane": (
         "Freedman and Lane (1983). A nonstochastic interpretation of reported significance levels."
         " Journal of Business and Economic Statistics."
+    ),
+    "Bell and McCaffrey": (
+        "Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with"
+        " multi-stage samples. Survey Methodology."
+    ),
+    "Davidson and Flachaire": (
+        "Davidson and Flachaire (2008). The wild bootstrap, tamed at last. Journal of Econometrics."
     ),
     "Chung, 2005": (
         "Chung (2005). Laplacians and the Cheeger inequality for directed graphs. Annals of"
@@ -96,59 +104,98 @@ def cohort_methods_text(result: Result) -> str:
         " was pooled with equal weights.",
         frame_sentence(frame, record.settings),
         _laterality(record.graph if facts.is_corrected else record.graph | {"mirror": None}),
-        f"Any repeats{sessions} were averaged within each participant{each}.",
+        f"Each square was replaced by the mean product of a participant's different repeats{each}"
+        f"{f' ({facts.repeats})' * bool(facts.repeats)}, which removes independent noise; quotients"
+        " were tested as quotients of each group's means, and energy in its own units."
+        if facts.has_repeats
+        else f"Any repeats{sessions} were averaged within each participant{each}.",
     ]
+    if facts.mask_share is not None:
+        sentences.insert(
+            -3,
+            "Maps were measured where nine in ten of every group, or all but one, had data"
+            f" ({facts.mask_share:.1%} of the graph); a participant's remaining holes were left"
+            " out.",
+        )
     tests = _tests(facts, result) if facts.questions else ["No statistical test was made."]
     return " ".join([*sentences, *tests])
 
 
 def _tests(facts: CohortFacts, result: Result) -> list[str]:
-    def named(*kinds: str) -> str:
-        return ", ".join(name for name, own in facts.questions.items() if own["kind"] in kinds)
-
-    questions = {
-        "against zero (sign flips)": named("mean"),
-        f"between groups ({facts.group_by}: {named('groups')}; permutations)": named("groups"),
-        f"against {named('predictor')} (permutations)": named("predictor"),
-        (
-            f"within participants ({facts.within}: {named('within')}; sign flips of the"
-            " differences)"
-        ): named("within"),
-        f"for the interactions {named('interaction')} (permutations)": named("interaction"),
-    }
-    one = next(iter(facts.traits.values()))
+    one, exhaustive = (
+        next(iter(facts.traits.values())),
+        [q["exhaustive"] for q in facts.questions.values()],
+    )
     covariates = [
-        f"{name} ({'categorical' if isinstance(one[name], str) else 'linear'})"
+        f"{name} ({'categorical' if isinstance(one[name], str) else 'linear'}"
+        f"{', and within participants by its change' * (name in facts.varying)})"
         for name in facts.covariates
     ]
-    adjusted = f", adjusted for {', '.join(covariates)}," if covariates else ""
-    exhaustive = [own["exhaustive"] for own in facts.questions.values()]
+    adjusted = f", adjusted for {', '.join(covariates)}" if covariates else ""
     draws = f"{facts.permutations:,} draws, seed {result.record.settings['random_seed']}"
-    draws = (
-        "every possible draw"
-        if all(exhaustive)
-        else draws + ", or every possible one where fewer exist" * any(exhaustive)
+    draws = "every possible draw" if all(exhaustive) else draws
+    names = listing([name for name in facts.questions if name in facts.contrasts])
+    start = f"In {facts.n_tested} participants, a linear model gave the contrasts {names}{adjusted}"
+    levels, tests = result.table("level_tests"), result.table("tests")
+    if levels is None or tests is None:
+        return [
+            f"{start}. They were tested by sign flips and permutations (Freedman and Lane, 1983;"
+            f" {draws}), two-sided, with family-wise error over bands and any regions or clusters"
+            " controlled by the maximum statistic."
+        ]
+    unit = f"block ({facts.blocks})" if facts.blocks else "participant"
+    described: dict[str, Any] = MEASURES | LEVELS
+    tested = dict.fromkeys(
+        name for t in (tests, levels) for name in t.dropna(subset="p")["measure"]
     )
-    tests = result.table("tests")
+    scales = {
+        n: f", as {m.scale}" for n, m in MEASURES.items() if m.scale and not facts.has_repeats
+    }
+    words = [f"{described[n].words} ({described[n].definition}{scales.get(n, '')})" for n in tested]
+    is_adjusted = bool(covariates and facts.group_by)
     sentences = [
-        f"The laterality indices of {facts.n_tested} participants{adjusted} were tested"
-        f" {' and '.join(text for text, present in questions.items() if present)} in a linear model"
-        f" (Freedman and Lane, 1983; {draws}), two-sided, with family-wise error over bands and any"
-        " regions controlled by the maximum statistic."
+        start + "; group means refer to everyone's average covariates" * is_adjusted + ".",
+        f"Standard errors allowed each {unit} its own variance (Bell and McCaffrey, 2002), with"
+        " Satterthwaite's degrees of freedom, and two-sided p came from flipping the sign of each"
+        f" {unit}'s residuals (Davidson and Flachaire, 2008; {draws}).",
+        *[f"We tested {listing(words)}."] * bool(words),
     ]
-    tested = [] if tests is None else [MEASURES[n] for n in tests["measure"].unique() if n != "li"]
-    if others := [f"{m.words} ({m.definition}{m.scale and f', as {m.scale}'})" for m in tested]:
+    if joint := [name for name, own in facts.questions.items() if own["kind"] == "joint"]:
+        sentences.append(f"The joint test of {listing(joint)} took the mean t² of all pairs.")
+    if facts.widths:
+        sentences += _image_tests(facts)
+    if facts.n_mirrors == 2:
         sentences.append(
-            f"In the same way, and each as a family of its own, we tested {listing(others)}."
+            "Volumes were mirrored both on the mesh and by reflection at x = 0, and a mean"
+            " laterality counted only by the weaker of the two, if they agreed in sign."
         )
-    if tests is not None and facts.shares_space:
-        sentences.append(
-            "Laterality images, smoothed to each band's scale, and the signed band maps were tested"
-            " by cluster mass over the graph's edges (clusters formed at two-sided p < 0.001 and"
-            " weighted by size; corrected over all bands), where at least three quarters of the"
-            " participants had data."
-        )
-    return sentences
+    named = f" Only {listing(list(facts.measures))} were named beforehand, and count for it."
+    return [
+        *sentences,
+        "Family-wise error was controlled by the maximum statistic within each measure or image and"
+        " contrast, with the whole graph, networks and parcels apart; and over all of those, for"
+        " differences, for mean laterality and for the mean map, by the smallest p in shared draws."
+        + named
+        * bool(facts.measures),
+    ]
+
+
+def _image_tests(facts: CohortFacts) -> list[str]:
+    lengths = [millimetres(width) for width in facts.widths[1:] if width]
+    widths = f"FWHM {listing(lengths)} mm" if lengths else "three widths"
+    return [
+        f"Foci were sought in the maps{' and their left − right differences' * facts.is_corrected},"
+        f" unsmoothed and smoothed along the graph by the heat kernel ({widths}), by the largest"
+        " |t| over vertices and widths, where three quarters of the participants had data.",
+        *[
+            "An effect's spectrum was its squared map in each of a set of fixed bands, less the"
+            " squared standard error; its wavelength was the geometric mean weighted by that"
+            " energy, with an interval from the jackknife."
+        ]
+        * (not facts.is_series),
+        "Laterality images and band maps were tested by cluster mass (clusters formed at two-sided"
+        " p < 0.001 and weighted by size; corrected over all bands).",
+    ]
 
 
 def _missing(settings: dict[str, Any]) -> list[str]:

@@ -56,6 +56,12 @@ def millimetres(value: float) -> str:
     return f"{value:.0f}" if value >= 9.95 else f"{value:.1f}"
 
 
+def number(value: float) -> str:
+    """Two significant figures, without an exponent at ordinary sizes."""
+    text = f"{value:,.0f}" if 99.5 <= abs(value) < 1e6 else f"{value:.2g}"
+    return text.replace("-", "−")
+
+
 def listing(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
@@ -83,7 +89,7 @@ def coordinates(point: Iterable[float], on_both_sides: bool = False) -> str:
     return f"x, y, z = {f'±{abs(x)}' if on_both_sides else x}, {y}, {z} mm".replace("-", "−")
 
 
-def warnings_of(result: Result) -> list[str]:
+def warnings_of(result: Result, skip: Sequence[str] = ()) -> list[str]:
     """List its warnings. Of many that differ only in the input and figures, one stands for all."""
     record, stems = result.record, [item["source"]["stem"] for item in result.record.inputs]
     if record.is_cohort and (quality := result.table("quality")) is not None:
@@ -92,7 +98,7 @@ def warnings_of(result: Result) -> list[str]:
         "|".join([*map(re.escape, sorted(stems, key=len, reverse=True)), r"[\d.,]+"])
     )
     alike: dict[str, list[str]] = {}
-    for message in record.warnings:
+    for message in (message for message in record.warnings if message not in skip):
         alike.setdefault(names.sub("", message), []).append(message)
     lines = []
     for first, *others in alike.values():

@@ -101,6 +101,8 @@ class SignalReader:
             "volume_names": list(image.volume_names) if kind == "maps" else [],
             "units": source.metadata.get("Units") if source.reference_region is None else "SUVR",
         }
+        sizes = image.canvas.voxel_sizes if isinstance(image.canvas, Grid) else None
+        details["voxel_size"] = None if sizes is None else round(float(np.cbrt(sizes.prod())), 3)
         temporal_mean = parcels = None
         if kind == "timeseries":
             covered, rows, cleaner = self._series(source, image, sampler, tr)

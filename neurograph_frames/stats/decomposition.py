@@ -163,9 +163,28 @@ class Comparison:
     """The Chebyshev moments of a compared map, and their lmax."""
     volume_energy: np.ndarray | None = None
     """A time series' energy in each volume and band, unless its bands were ``known``."""
+    reflected: Sides | None = None
+    """The map beside its reflection in the volume, where that was given as a second mirror."""
+    plain: Sides | None = None
+    """What stands for the squares of ``bands``, if those are not meant."""
 
     def uncorrected(self) -> Sides:
-        return Sides.of_map(self.graph, self.bands[None])
+        return self.plain or Sides.of_map(self.graph, self.bands[None])
+
+
+def shared_by(repeats: Sequence[Sequence[Comparison]]) -> Comparison:
+    """Keep what independent repeats on one graph share. Each is the mean of one or more maps."""
+    first = repeats[0][0]
+
+    def crossed(sides_of: Callable[[Comparison], Sides | None]) -> Sides | None:
+        found = [[own for one in repeat if (own := sides_of(one))] for repeat in repeats]
+        if not all(found):
+            return None
+        means = [np.mean([own.coefficients for own in repeat], axis=0) for repeat in found]
+        return Sides.shared_by(found[0][0].graph, np.array(means))
+
+    sides, reflected = crossed(lambda one: one.sides), crossed(lambda one: one.reflected)
+    return replace(first, sides=sides, reflected=reflected, plain=crossed(Comparison.uncorrected))
 
 
 def compare_sides(
@@ -174,17 +193,23 @@ def compare_sides(
     settings: Settings,
     known: Sequence[Filtered] | None = None,
     mirrored: bool = True,
+    reflections: Sequence[np.ndarray | None] = (),
 ) -> Iterator[Comparison]:
     """Put each map or series of each input, in order, beside its mirror image.
 
     ``known`` are the inputs' own bands, if at hand. Without ``mirrored``, no sides are compared.
+    ``reflections`` are a second mirror image of each input's rows, with NaN where it has none.
     """
 
     def task_of(index: int) -> _ComparisonTask:
-        return _ComparisonTask(index, inputs[index], known[index] if known else None, mirrored)
+        task = _ComparisonTask(index, inputs[index], known[index] if known else None, mirrored)
+        task.reflection = reflections[index] if reflections else None
+        return task
 
     bank = FilterBank(frame, settings.tolerance, settings.max_order)
-    return _run_tasks(inputs, task_of, 2, bank, settings.precision)
+    return _run_tasks(
+        inputs, task_of, 2 + any(r is not None for r in reflections), bank, settings.precision
+    )
 
 
 class _ComparisonTask:
@@ -196,6 +221,7 @@ class _ComparisonTask:
         self.part = compared_graph(self.graph) if mirrored else None
         self.mirror: sparse.csr_array | None = None
         self.partners: np.ndarray | None = None
+        self.reflection: np.ndarray | None = None
         mirror = self.graph.whole.anatomy.mirror
         if self.part is not None and mirror.is_sound:
             self.mirror = mirror.matrix[self.part.inside][:, self.graph.inside]
@@ -222,6 +248,10 @@ class _ComparisonTask:
             wanted["own"] = Piece(part, part.inside, own)
         if self.mirror is not None and self.partners is None:
             wanted["mirrored"] = Piece(part, part.inside, part.remove_mean(self.mirror @ values)[0])
+        if self.mirror is not None and self.reflection is not None:
+            other = self.reflection[columns].T[part.inside[graph.inside]]
+            other = np.where(np.isnan(other), self.mirror @ values, other)
+            wanted["reflected"] = Piece(part, part.inside, part.remove_mean(other)[0])
         return wanted
 
     def finish(self, columns: slice, found: dict[str, Filtered]) -> Iterator[Comparison]:
@@ -238,23 +268,25 @@ class _ComparisonTask:
             both.append(
                 found["mirrored"].bands if self.partners is None else own.bands[:, self.partners]
             )
+        both += [found["reflected"].bands] if "reflected" in found else []
         if self.signals.is_series:
             yield from self._finish_series(columns, plain.bands, both)
             return
         for column in range(plain.bands.shape[2]):
-            sides = (
-                Sides.of_map(self.part, np.array([b[..., column] for b in both]))
-                if self.part
-                else None
-            )
-            spectrum = own.moments[column].sum(axis=0), own.lmax
-            yield Comparison(self.index, self.graph, plain.bands[..., column], sides, spectrum)
+            maps, sides, reflected = np.array([b[..., column] for b in both]), None, None
+            if self.part is not None:
+                sides = Sides.of_map(self.part, maps[:2])
+                reflected = Sides.of_map(self.part, maps[::2]) if len(maps) == 3 else None
+            spectrum, bands = (own.moments[column].sum(axis=0), own.lmax), plain.bands[..., column]
+            yield Comparison(self.index, self.graph, bands, sides, spectrum, None, reflected)
 
     def _finish_series(
         self, columns: slice, plain: np.ndarray, both: list[np.ndarray]
     ) -> Iterator[Comparison]:
         factors = {"all": (plain, plain), "own": (both[0], both[0])}
-        if len(both) == 2:
+        if len(both) == 3:
+            factors["reflected"] = both[2], both[2]
+        if len(both) > 1:
             factors |= {"mirrored": (both[1], both[1]), "product": (both[0], both[1])}
         weight = (columns.stop - columns.start) / self.n_columns
         for name, (one, other) in factors.items():
@@ -264,13 +296,13 @@ class _ComparisonTask:
             self.volume_energy += [total_energy(self.graph, plain)]
         if columns.stop == self.n_columns:
             by_volume = np.vstack(self.volume_energy) if self.volume_energy else None
-            power = np.array([self.sums[name] for name in ("own", "mirrored")[: len(both)]])
-            sides = (
-                Sides(self.part, power, 0 * power, self.sums.get("product")) if self.part else None
-            )
-            yield Comparison(
-                self.index, self.graph, np.sqrt(self.sums["all"]), sides, None, by_volume
-            )
+            power = np.array([self.sums[n] for n in ("own", "mirrored", "reflected")[: len(both)]])
+            sides: list[Sides | None] = [None, None]
+            product = self.sums.get("product")
+            for number, pair in enumerate([power[:2], power[::2]][: max(1, len(both) - 1)]):
+                sides[number] = Sides(self.part, pair, 0 * pair, product) if self.part else None
+            rms = np.sqrt(self.sums["all"])
+            yield Comparison(self.index, self.graph, rms, sides[0], None, by_volume, sides[1])
 
 
 def _sum_of_products(one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -29,6 +29,13 @@ class MapInRegion:
             return np.full((2, len(self.comparison.bands)), np.nan)
         return sides.energies(self.vertices_of(sides))
 
+    @cached_property
+    def covariances(self) -> np.ndarray:
+        sides = self.comparison.sides
+        if sides is None:
+            return np.full((3, len(self.comparison.bands)), np.nan)
+        return sides.homotopy_parts(self.vertices_of(sides))
+
 
 def li(bands: MapInRegion) -> np.ndarray:
     return laterality_index(bands.side_energies)
@@ -46,8 +53,8 @@ def abs_li(bands: MapInRegion) -> np.ndarray:
 
 
 def homotopy(bands: MapInRegion) -> np.ndarray:
-    sides = bands.comparison.sides
-    return li(bands) if sides is None else sides.homotopy(bands.vertices_of(sides))
+    spread = np.sqrt(np.maximum(bands.covariances[1:], 0).prod(axis=0))
+    return np.asarray(np.clip(ratio(bands.covariances[0], spread), -1, 1))
 
 
 def energy(bands: MapInRegion) -> np.ndarray:
@@ -89,11 +96,17 @@ class Measure:
     is_signed: bool = False
     """Whether 0 means no effect, so that its mean is tested too."""
     needs_mirror: bool = True
+    parts: Callable[[MapInRegion], tuple[np.ndarray, np.ndarray]] | None = None
+    """It as a quotient of two sums of products, which repeats can then free of noise."""
 
 
 MEASURES = {
     "li": Measure(
-        li, "LI", "(left − right) / (left + right), corrected by the mirror", is_signed=True
+        li,
+        "LI",
+        "(left − right) / (left + right), corrected by the mirror",
+        is_signed=True,
+        parts=lambda bands: (np.subtract(*bands.side_energies), bands.side_energies.sum(axis=0)),
     ),
     "li_uncorrected": Measure(li_uncorrected, "uncorrected LI", "LI without the mirror", None),
     "abs_li": Measure(abs_li, "the size of LI", "LI's absolute value, whichever side leads"),
@@ -103,6 +116,7 @@ MEASURES = {
         "the correlation of a band with its mirror image",
         _fisher_z,
         "Fisher's z",
+        parts=lambda bands: (bands.covariances[0], bands.covariances[1:].mean(axis=0)),
     ),
     "energy": Measure(
         energy,
@@ -111,9 +125,14 @@ MEASURES = {
         _logarithm,
         "log energy",
         needs_mirror=False,
+        parts=lambda bands: (energy(bands), np.ones(())),
     ),
     "fraction": Measure(
-        fraction, "the share of energy", "a band's part of the map's energy", needs_mirror=False
+        fraction,
+        "the share of energy",
+        "a band's part of the map's energy",
+        needs_mirror=False,
+        parts=lambda bands: (energy(bands), energy(bands).sum()),
     ),
     "li_shape": Measure(li_shape, "LI of shape", "LI after scaling each side to unit energy", None),
 }
@@ -128,3 +147,15 @@ def measure_map(
     plain = comparison.uncorrected()
     parts = [MapInRegion(comparison, plain, region) for region in regions]
     return {name: np.array([MEASURES[name].compute(part) for part in parts]) for name in names}
+
+
+def measure_parts(
+    shared: Comparison, regions: Iterable[np.ndarray | None]
+) -> dict[str, np.ndarray]:
+    """Take each measure's ``parts``, of shape (n_regions, 2, n_bands), where it has any."""
+    places = [MapInRegion(shared, shared.uncorrected(), region) for region in regions]
+    return {
+        name: np.array([np.broadcast_arrays(*measure.parts(place)) for place in places])
+        for name, measure in MEASURES.items()
+        if measure.parts
+    }

@@ -36,6 +36,22 @@ class Sides:
         exact = coefficients.astype(float)
         return cls(graph, exact**2, exact, exact[0] * exact[1] if len(exact) == 2 else None)
 
+    @classmethod
+    def shared_by(cls, graph: Graph, repeats: np.ndarray) -> "Sides":
+        """Multiply different repeats (n, 2, n_bands, n_vertices), in place of squaring each.
+
+        Independent noise then averages to 0, where a square would count it as energy.
+        """
+        count, total = len(repeats), repeats.sum(axis=0)
+
+        def crossed(one: int | slice, other: int | slice) -> np.ndarray:
+            alike = (repeats[:, one] * repeats[:, other]).sum(axis=0)
+            return np.asarray((total[one] * total[other] - alike) / (count * (count - 1)))
+
+        product = crossed(0, 1) if len(total) == 2 else None
+        # A product of means would bring the noise back, so no level is taken out.
+        return cls(graph, crossed(slice(None), slice(None)), 0 * total, product)
+
     @property
     def is_corrected(self) -> bool:
         return self.product is not None
@@ -59,29 +75,32 @@ class Sides:
             return np.array([means[LEFT][0], means[RIGHT][0]])
         return np.full((2, self.power.shape[1]), np.nan)
 
-    def homotopy(self, region: np.ndarray | None = None) -> np.ndarray:
-        """The correlation of the map's coefficients with its mirror image's, (n_bands,)."""
+    def homotopy_parts(self, region: np.ndarray | None = None) -> np.ndarray:
+        """The map's covariance with its mirror image, and the two variances: (3, n_bands)."""
         halves = side_weights(self.graph, region)
         if self.product is None or not halves or (region is not None and len(region) < 6):
-            return np.full(self.power.shape[1], np.nan)
+            return np.full((3, self.power.shape[1]), np.nan)
 
         def mean(values: np.ndarray) -> np.ndarray:
             return np.asarray(np.mean([values[..., own] @ w for own, w in halves.values()], axis=0))
 
         levels = mean(self.coefficients)
-        spread = np.sqrt(np.maximum(mean(self.power) - levels**2, 0).prod(axis=0))
-        return np.asarray(np.clip(ratio(mean(self.product) - levels.prod(axis=0), spread), -1, 1))
+        return np.vstack([mean(self.product) - levels.prod(axis=0), mean(self.power) - levels**2])
 
     def image(self) -> np.ndarray:
         """(c² − mirrored c²) / (E_left + E_right) on the whole graph: (n_bands, n_whole)."""
+        total = self.whole_energies.sum(axis=0)
+        return np.asarray(self.excess() / np.where(total > 0, total, 1)[:, None])
+
+    def excess(self) -> np.ndarray:
+        """c² − mirrored c² on the whole graph: (n_bands, n_whole)."""
         inside, mirror = self.graph.inside, self.graph.whole.anatomy.mirror
         own = np.full((len(inside), self.power.shape[1]), np.nan)
         own[inside] = (self.power[0] - self.power[1] if self.is_corrected else self.power[0]).T
         difference = own - mirror.of_known(own)
         if self.is_corrected:
             difference = np.where(np.isnan(difference), own, difference / 2)
-        total = self.whole_energies.sum(axis=0)
-        return np.asarray((difference / np.where(total > 0, total, 1)).T)
+        return np.asarray(difference.T)
 
 
 def compared_graph(graph: Graph) -> Graph | None:

@@ -61,7 +61,9 @@ def test_a_planted_interaction_is_found_at_its_scale_and_place(run, blob_file, p
         .pivot(index="participant_id", columns="task", values="li")
     )
     change = (measures["b"] - measures["a"]).to_numpy()
-    assert li["t"][3] == pytest.approx(stats.ttest_ind(change[1::2], change[::2]).statistic, 1e-4)
+    assert li["t"][3] == pytest.approx(
+        stats.ttest_ind(change[1::2], change[::2], equal_var=False).statistic, 1e-4
+    )
     clusters = table(out / "clusters.tsv").query(f"image == 'laterality' and {asked}")
     best = clusters.iloc[0]
     assert best["band"] == 3 and best["peak_t"] > 0 and best["p_fwe"] < 0.01
@@ -201,7 +203,11 @@ def test_language_is_leftward_in_temporal_cortex(data, fsaverage5):
     assert (li["t"] > 2).all() and (li["p_fwe"] < 0.05).all()
     clusters = result.clusters.query("image == 'laterality' and p_fwe < 0.01 and peak_t > 0")
     assert np.linalg.norm(clusters[["x", "y", "z"]] - [-55, -35, 1], axis=1).min() < 10
-    assert "left" in result.findings["mean"]
+    focus = result.foci.query("image == 'asymmetry'").iloc[0]
+    assert focus["effect"] > 0 and np.linalg.norm(focus[["x", "y", "z"]] - [-63, -33, 10]) < 10
+    assert "The left side was higher than the right around" in result.findings["mean"]
+    index = result.level_tests.query("measure == 'conventional_li'")["effect"].item()
+    assert index == pytest.approx(0.34, abs=0.04)
 
 
 def test_verb_generation_is_rightward_and_differs_from_finger_sequences(run, data, tmp_path):

@@ -1,73 +1,150 @@
-"""The group level's models, permutations and clusters, against plain computations."""
+"""The group level's models, draws and clusters, against SciPy, statsmodels and plain loops."""
 
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import ndimage, stats
+from scipy import linalg, ndimage, stats
 
 from neurograph_frames.group.clusters import ClusterTest
-from neurograph_frames.group.model import Design, Model, make_contrasts
-from neurograph_frames.group.study import level_table
-from neurograph_frames.group.table_tests import permutation_test
+from neurograph_frames.group.model import Model
+from neurograph_frames.group.participants import People
+from neurograph_frames.group.permutation import Draws, Families, Family
+from neurograph_frames.group.regression import Design, fit
+from neurograph_frames.group.repeats import quotients, reliability
+from neurograph_frames.group.study import plan_study
+from neurograph_frames.io.tables import as_table
+
+SEEDS = st.integers(0, 10**6)
 
 
-def least_squares(columns, response):
-    """The first column's effect, t and interval."""
-    design = np.column_stack(columns).astype(float)
-    beta, residual = np.linalg.lstsq(design, response)[:2]
-    freedom = len(design) - design.shape[1]
-    error = np.sqrt(residual[0] / freedom * np.linalg.inv(design.T @ design)[0, 0])
-    return beta[0], beta[0] / error, beta[0] - error * stats.t.ppf(0.975, freedom)
+def contrasts_of(rows, **model):
+    people = People(rows["participant_id"].tolist(), [as_table(rows)])
+    return {contrast.name: contrast for contrast in plan_study(people, Model(**model)).contrasts}
 
 
-@given(st.integers(0, 10**6), st.booleans())
-def test_every_kind_of_contrast_is_a_least_squares_fit(seed, has_gap):
-    random, count = np.random.default_rng(seed), 16
-    people = pd.DataFrame(
-        {"group": ["a", "b"] * 8, "age": random.normal(60, 8, count), "dose": random.random(count)},
-        [f"p{number:02d}" for number in range(count)],
+def cohort(count, **columns):
+    return pd.DataFrame({"participant_id": [f"p{n:02d}" for n in range(count)], **columns})
+
+
+def fitted(contrast, values):
+    return fit(contrast.design, contrast.response(values)).columns()
+
+
+def robust(columns, response, weights=(1,)):
+    """The effect and t of statsmodels' HC2, for weights of the first columns."""
+    known = np.isfinite(response)
+    result = sm.OLS(response[known], np.column_stack(columns).astype(float)[known]).fit(
+        cov_type="HC2"
     )
-    values = random.normal(0.1, 0.2, (count, 2, 2))
-    values[3, :, 0] = np.nan if has_gap else 0
-    model, cells = Model("group", ["dose"], ["age"], "task"), list(product(people.index, "xy"))
-    made = make_contrasts(model, people.to_dict("index"), level_table(cells), strict=True)
-    contrasts = {contrast.name: contrast for contrast in made}
-    one, is_b = np.ones(count), people["group"].eq("b").to_numpy()
+    test = result.t_test(np.pad(weights, (0, len(columns) - len(weights))))
+    return [test.effect.item(), test.tvalue.item()]
+
+
+@given(SEEDS, st.integers(3, 9))
+def test_two_groups_give_welch_s_test_and_a_mean_student_s(seed, smaller):
+    values = np.random.default_rng(seed).normal(0.2, 1, (20, 1, 3))
+    values[:smaller] *= 3
+    values[-1, :, 0] = np.nan
+    contrasts = contrasts_of(cohort(20, group=1 * (np.arange(20) >= smaller)), group_by="group")
+    first, second = values[:smaller, 0], values[smaller:, 0]
+    for name, wanted in (
+        ("1 - 0", stats.ttest_ind(second, first, equal_var=False, nan_policy="omit")),
+        ("mean", stats.ttest_1samp(values[:, 0], 0, nan_policy="omit")),
+        ("mean 0", stats.ttest_1samp(first, 0)),
+    ):
+        found, ends = fitted(contrasts[name], values), wanted.confidence_interval()
+        for key, value in ("t", wanted.statistic), ("df", wanted.df), ("ci_low", ends.low):
+            assert found[key] == pytest.approx(value), (name, key)
+    spread = np.sqrt((first.var(axis=0, ddof=1) + np.nanvar(second, axis=0, ddof=1)) / 2)
+    found = fitted(contrasts["1 - 0"], values)
+    assert found["d"] == pytest.approx(found["effect"] / spread)
+
+
+@given(SEEDS, st.booleans())
+def test_every_kind_of_contrast_is_statsmodels_robust_fit(seed, has_gap):
+    random, count = np.random.default_rng(seed), 20
+    people = cohort(
+        count, group=["a", "b"] * 10, age=random.normal(60, 8, count), dose=random.random(count)
+    )
+    rows = people.merge(pd.DataFrame({"task": ["x", "y"]}), how="cross")
+    rows["motion"] = random.random(2 * count)
+    values = random.normal(0.1, 0.2, (count, 2, 1))
+    values[3] = np.nan if has_gap else 0
+    model = {"group_by": "group", "predictors": "dose", "covariates": ["age", "motion"]}
+    contrasts = contrasts_of(rows, **model, within="task", interactions=True)
+    one, b = np.ones(count), people["group"].eq("b").to_numpy()
     age, dose = ((people[name] - people[name].mean()).to_numpy() for name in ("age", "dose"))
+    motion = rows["motion"].to_numpy().reshape(count, 2) - rows["motion"].mean()
+    usual, moved = motion.mean(axis=1), motion[:, 1] - motion[:, 0]
     mean, change = values[..., 0].mean(axis=1), values[:, 1, 0] - values[:, 0, 0]
     for name, columns, response in (
-        ("mean", [one, age, dose], mean),
-        ("b - a", [is_b, one, age, dose], mean),
-        ("dose", [dose, one, age, is_b], mean),
-        ("y - x", [one, age, dose], change),
-        ("(y - x) x (b - a)", [is_b, one, age, dose], change),
-        ("(y - x) x dose", [dose, one, age, is_b], change),
+        ("mean", [one, age, dose, usual], mean),
+        ("mean b", [b, ~b, age, dose, usual], mean),
+        ("mean y", [one, age, dose, motion[:, 1]], values[:, 1, 0]),
+        ("b - a", [b, one, age, dose, usual], mean),
+        ("dose", [dose, one, age, b, usual], mean),
+        ("(b - a) x dose", [b * dose, dose, one, age, b, usual], mean),
+        ("y - x", [one, age, dose, moved], change),
+        ("(y - x) x (b - a)", [b, one, age, dose, moved], change),
+        ("(y - x) x dose", [dose, one, age, b, moved], change),
+        ("(y - x) x (b - a) x dose", [b * dose, dose, one, age, b, moved], change),
     ):
-        known, contrast = np.isfinite(response), contrasts[name]
-        found = permutation_test(contrast.design, contrast.response(values), 50, 0)
-        expected = least_squares([column[known] for column in columns], response[known])
-        assert [found[key][0] for key in ("effect", "t", "ci_low")] == pytest.approx(expected)
-        assert found["n"][0] == known.sum() and (found["p"] <= found["p_fwe"]).all()
+        found = fitted(contrasts[name], values)
+        assert [found["effect"][0], found["t"][0]] == pytest.approx(robust(columns, response)), name
 
 
-@given(st.integers(0, 10**6))
-def test_a_small_cohort_gets_every_permutation(seed):
+@given(SEEDS)
+def test_matched_pairs_give_the_paired_test(seed):
+    values = np.random.default_rng(seed).normal(size=(16, 1, 2))
+    rows = cohort(16, group=["a", "b"] * 8, pair=np.arange(16) // 2)
+    found = fitted(contrasts_of(rows, group_by="group", blocks="pair")["b - a"], values)
+    wanted = stats.ttest_rel(values[1::2, 0], values[::2, 0])
+    assert found["t"] == pytest.approx(wanted.statistic) and found["df"] == pytest.approx(7)
+
+
+@given(SEEDS)
+def test_families_and_covariates_against_dense_matrices(seed):
+    random = np.random.default_rng(seed)
+    units, groups = np.sort(random.permutation(24) % 10), np.arange(24) % 2
+    matrix = np.column_stack([np.eye(2)[groups], random.normal(size=24)])
+    values = random.normal(size=(24, 1)) * (1 + groups[:, None])
+    found = fit(Design(matrix, np.array([-1.0, 1, 0]), units, groups, (0, 1)), values)
+    inverse = np.linalg.pinv(matrix)
+    weights, rest = inverse[1] - inverse[0], np.eye(24) - matrix @ inverse
+    adjusted = np.zeros((10, 24))
+    for unit, own in enumerate(units == np.arange(10)[:, None]):
+        adjusted[unit, own] = np.linalg.solve(linalg.sqrtm(rest[own][:, own]).real, weights[own])
+    form = rest @ adjusted.T @ adjusted @ rest
+
+    def t_of(y):
+        return (weights @ y / np.sqrt(y.T @ form @ y)).item()
+
+    squares = np.bincount(groups, np.square(rest @ values)[:, 0]) / np.bincount(
+        groups, np.diag(rest)
+    )
+    scaled = form * squares[groups]
+    assert found.t[0] == pytest.approx(t_of(values))
+    assert found.freedom[0] == pytest.approx(np.trace(scaled) ** 2 / np.trace(scaled @ scaled))
+    null = np.column_stack([np.ones(24), matrix[:, 2]])
+    residuals, signs = values - null @ np.linalg.pinv(null) @ values, Draws(10, 5, seed).signs
+    assert found.null_t(signs)[:, 0] == pytest.approx(
+        [t_of(s[units, None] * residuals) for s in signs]
+    )
+
+
+@given(SEEDS)
+def test_a_small_cohort_gets_every_flip(seed):
     values = np.random.default_rng(seed).normal(0.5, 1, (8, 3))
-    in_second = [np.isin(range(8), chosen) for chosen in combinations(range(8), 3)]
     signs = np.array(list(product([1, -1], repeat=8)))
-    for tested, null in (
-        (in_second[0], [stats.ttest_ind(values[g], values[~g]).statistic for g in in_second]),
-        (np.ones(8), stats.ttest_1samp(signs[..., None] * values, 0, axis=1).statistic),
-    ):
-        found = permutation_test(Design(tested * 1.0, np.zeros((8, 0))), values, 5000, seed)
-        null = np.abs(null)
-        bar = null[0] - 1e-9
-        assert found["p"] == pytest.approx((null >= bar).mean(axis=0))
-        assert found["p_fwe"] == pytest.approx((null.max(axis=1)[:, None] >= bar).mean(axis=0))
+    null = np.abs(stats.ttest_1samp(signs[..., None] * values, 0, axis=1).statistic)
+    found, draws = fit(Design.of(np.ones((8, 1)), np.ones(1)), values), Draws(8, 5000, seed)
+    wanted = (null.max(axis=1)[:, None] >= null[0] - 1e-9).mean(axis=0)
+    assert Family(draws, draws.largest(found)).p_fwe(np.abs(found.t)) == pytest.approx(wanted)
 
 
 def test_clusters_are_those_of_image_labelling(blob):
@@ -82,8 +159,11 @@ def test_clusters_are_those_of_image_labelling(blob):
             labels, count = ndimage.label(signed > bar, np.ones((3, 3, 3)))
             yield from 27 * ndimage.sum_labels(signed - bar, labels, range(1, count + 1))
 
-    test = ClusterTest(Design(np.ones(9), np.zeros((9, 0))), 5000, 0)
-    test.add_band(response, blob.adjacency, blob.anatomy.sizes)
+    test, mean = (
+        ClusterTest(Draws(9, 5000, 0)),
+        fit(Design.of(np.ones((9, 1)), np.ones(1)), response),
+    )
+    test.add_band(mean, mean.t, blob.adjacency, blob.anatomy.sizes)
     found = np.array([cluster.mass for cluster in test.clusters])
     assert len(found) >= 3 and np.sort(found) == pytest.approx(sorted(masses(response)))
     flips = product([1, -1], repeat=9)
@@ -91,14 +171,50 @@ def test_clusters_are_those_of_image_labelling(blob):
     assert test.cluster_p() == pytest.approx((null[:, None] >= found - 1e-6).mean(axis=0))
 
 
-@pytest.mark.parametrize("tests_mean", [True, False])
-def test_family_wise_error_with_a_covariate_and_gaps(tests_mean):
-    random, errors = np.random.default_rng(0), 0
+@pytest.mark.parametrize("name", ["mean", "1 - 0", "dose"])
+def test_family_wise_error_with_unequal_spread_a_covariate_and_gaps(name):
+    random, errors, group = np.random.default_rng(0), 0, 1 * (np.arange(24) < 6)
     for seed in range(500):
-        group = 1.0 * (np.arange(24) < 6)
-        covariate = 2 * group + random.standard_normal(24)
-        values = random.standard_normal((24, 5)) + (covariate - covariate.mean())[:, None]
+        if seed % 50 == 0:
+            age, dose = 2 * group + random.standard_normal(24), random.random(24)
+            rows = cohort(24, group=group, age=age, dose=dose)
+            design = contrasts_of(rows, group_by="group", predictors="dose", covariates="age")[
+                name
+            ].design
+        values = (
+            random.standard_normal((24, 5)) * (1 + group + dose)[:, None]
+            + (age - age.mean())[:, None]
+        )
         values[random.random(values.shape) < 0.05] = np.nan
-        design = Design(np.ones(24) if tests_mean else group, covariate[:, None])
-        errors += np.nanmin(permutation_test(design, values, 199, seed)["p_fwe"]) <= 0.05
+        found, draws = fit(design, values), Draws(24, 199, seed)
+        errors += np.nanmin(Family(draws, draws.largest(found)).p_fwe(np.abs(found.t))) <= 0.05
     assert 0.02 <= errors / 500 <= 0.08
+
+
+def test_p_study_holds_over_more_families_than_few_draws_could_rank():
+    random, mean, least = np.random.default_rng(0), Design.of(np.ones((20, 1)), np.ones(1)), []
+    for seed in range(401):
+        draws, tables = Draws(20, 99, seed), []
+        families = Families(draws)
+        for size in range(1, 9):
+            found = fit(mean, random.standard_normal((20, size)) + 5 * (seed == 400 and size == 3))
+            marks = families.add("any", Family(draws, draws.largest(found)), np.abs(found.t))
+            tables.append(pd.DataFrame(marks))
+        least.append(families.finish(pd.concat(tables, ignore_index=True))["p_study"].min())
+    assert 0.02 <= np.mean(np.array(least[:-1]) <= 0.05) <= 0.08 and least[-1] == 0.01
+
+
+@given(SEEDS)
+def test_a_group_s_mean_quotient_is_its_quotient_of_means(seed):
+    random, groups = np.random.default_rng(seed), np.arange(30) % 2
+    top, bottom = random.normal(size=(30, 2)), random.normal([3, 0], 1, (30, 2))
+    bottom[:, 1] -= 1
+    values = quotients(top, bottom, groups)
+    assert values[1::2, 0].mean() == pytest.approx(top[1::2, 0].mean() / bottom[1::2, 0].mean())
+    assert np.isnan(values[:, 1]).all()
+
+
+def test_reliability_is_the_share_of_variance_between_people():
+    random, sets = np.random.default_rng(0), [[[2 * n], [2 * n + 1]] for n in range(2000)]
+    values = random.normal(size=(2000, 1)).repeat(2, axis=0) + random.normal(0, [1, 2], (4000, 2))
+    assert reliability(values, sets) == pytest.approx([0.5, 0.2], abs=0.04)

@@ -1,7 +1,7 @@
 """The BIDS App's group level: gather cohorts, test them, report."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from nipype.pipeline.engine import Node, Workflow
@@ -14,10 +14,11 @@ from ...core.results import SavedResult
 from ...errors import InputError, held_warnings, print_error, print_warning, warn
 from ...group.facts import CohortFacts
 from ...group.participants import People
-from ...group.study import read_traits
-from ...interfaces.group import DesignCohortFrame, FitCohort, JoinTables, MeasureRuns
+from ...group.study import plan_study, read_traits
+from ...interfaces.group import ChooseMask, DesignCohortFrame, FitCohort, JoinTables, MeasureRuns
 from ...io.files import require_file
-from ...io.records import COHORT_RECORD_NAME, load_record
+from ...io.names import band_name
+from ...io.records import COHORT_RECORD_NAME, Record, load_record
 from ...reports.wording import warnings_of
 from ..factories import merge, share
 from .level import Level, memory_estimate, node_name, title_of, with_results
@@ -53,7 +54,7 @@ class GroupLevel(Level):
             warn(*(absences := self._absences(labels)))
         for message in said:
             print_warning(message)
-        workflow = Workflow("group")
+        workflow, early = Workflow("group"), {}
         for cohort in cohorts:
             with held_warnings() as doubts:
                 warn(*cohort_warnings(cohort, cohorts, self.options.given))
@@ -62,15 +63,16 @@ class GroupLevel(Level):
             if self.options.dry_run:
                 members = ", sub-".join(dict.fromkeys(cohort.participants))
                 print(f"group/{cohort.prefix}*: sub-{members}")
-                for message in doubts:
-                    print_warning(f"{cohort.prefix}*: {message}")
+            for message in doubts:
+                print_warning(f"{cohort.prefix}*: {message}")
+            early[cohort.prefix] = doubts
         if self.options.dry_run:
             return []
         failures = self.execute(workflow, sum(len(cohort.records) for cohort in cohorts))
         for cohort in cohorts:
             file = self.output / "group" / f"{cohort.prefix}{COHORT_RECORD_NAME}"
             for message in warnings_of(SavedResult(load_record(file))) if file.exists() else ():
-                if message not in said:
+                if message not in (*said, *early[cohort.prefix]):
                     print_warning(f"{cohort.prefix}*: {message}")
         for message in failures.values():
             print_error(message)
@@ -81,6 +83,13 @@ class GroupLevel(Level):
         name, records, options = node_name(cohort.prefix), cohort.records, self.options
         frame = self.frame or cohort_frame(records, options.given)
         settings = asdict(cohort_settings(records, options.given, frame is not None))
+        model = options.model
+        model = replace(model, repeats=model.repeats or cohort.usual_repeats(model.within))
+        runs = cohort.runs(people, model.within, model.repeats)
+        with held_warnings() as messages:
+            study = plan_study(runs, model, strict=False)
+        warn(*(message for message in messages if message.startswith("The contrast")))
+        are_repeats = model.repeats == "run" and "contrast" in cohort.entities
         graphs = [str(require_file(record.path("graph.npz"))) for record in records]
         pooling = DesignCohortFrame(
             graph_file=graphs[0],
@@ -94,6 +103,7 @@ class GroupLevel(Level):
         for record, graph in zip(records, graphs, strict=True):
             sources = [item["source"] for item in record.inputs]
             measuring = MeasureRuns(graph_file=graph, sources=sources, settings=settings)
+            measuring.inputs.are_repeats = are_repeats
             if options.regions:
                 measuring.inputs.regions = [str(require_file(file)) for file in options.regions]
             memory = memory_estimate([file for source in sources for file in source["files"]])
@@ -101,19 +111,28 @@ class GroupLevel(Level):
             measured.append(Node(measuring, own, mem_gb=memory))
         fitting = FitCohort(
             graph_files=graphs,
-            people=cohort.runs(people, options.model.within).state(),
-            model=asdict(options.model),
-            facts=asdict(self._facts(cohort, frame is None)),
+            people=runs.state(),
+            model=asdict(model),
+            facts=asdict(
+                replace(self._facts(cohort, frame is None), repeats="run" if are_repeats else None)
+            ),
             settings=settings,
             prefix=cohort.prefix,
         )
         fit = Node(fitting, f"test_{name}")
+        said = [design, *measured]
+        if model.coverage == "common" and cohort.shares_space:
+            choosing = ChooseMask(
+                graph_files=graphs, runs=_band0_files(records), people=runs.ids, strata=study.strata
+            )
+            said.append(Node(choosing, f"mask_{name}"))
+            share(workflow, said[-1], ["mask_file"], *measured, fit)
         share(workflow, design, ["frame_file"], *measured, fit)
         share(workflow, design, ["moments_file", "warps_table"], fit)
         merge(
             workflow, [(node, "measurements_file") for node in measured], fit, "measurements_files"
         )
-        merge(workflow, [(node, "warnings") for node in (design, *measured)], fit, "warnings")
+        merge(workflow, [(node, "warnings") for node in said], fit, "warnings")
         workflow.connect(
             fit, "out_files", self.publishing(name, cohort.prefix, "group"), "in_files"
         )
@@ -132,7 +151,7 @@ class GroupLevel(Level):
 
     def _people(self, labels: Sequence[str]) -> People:
         """Read the rows of participants.tsv, if the model needs any, and check its columns."""
-        if not self.options.model.between:
+        if not (self.options.model.between or self.options.model.blocks):
             return People([f"sub-{label}" for label in labels], [])
         tables = (root / "participants.tsv" for root in self.roots.values())
         found = self.options.participants_file or next((t for t in tables if t.exists()), None)
@@ -157,3 +176,13 @@ class GroupLevel(Level):
                 " may be incomplete or from an earlier run."
             )
         return messages
+
+
+def _band0_files(records: Sequence[Record]) -> list[tuple[int, list[str]]]:
+    """For each run its analysis, and the image that is NaN wherever it has no data."""
+    found = []
+    for number, record in enumerate(records):
+        for item in record.inputs:
+            files = SavedResult(record).image_files(band_name(item["source"]["stem"], 0, "map"))
+            found.append((number, [str(require_file(file)) for file in files]))
+    return found

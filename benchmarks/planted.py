@@ -1,0 +1,141 @@
+"""Plants patches in real maps, and checks the place, sign and scale that are reported.
+
+python benchmarks/planted.py [--cohorts 12]
+
+It fills a table of docs/validation.md, in about ten minutes on two cores.
+"""
+
+import argparse
+from dataclasses import replace
+from itertools import product
+from multiprocessing import Pool
+
+import numpy as np
+import pandas as pd
+from cohorts import graph_named, people
+from error_rates import dealt, groups, measure, percent, real_halves, remade, values_of
+from harness import fill, markdown, require
+from scipy.sparse import csgraph
+
+import neurograph_frames as ngf
+from neurograph_frames.group.foci import focus_tests
+from neurograph_frames.group.scales import scale_tests
+
+PLACES = {
+    "cortex": [(-58, -20, 2), (42, 30, 25), (-30, -70, 45), (8, 45, 20)],
+    "cerebellum": [(24, -52, -25), (-30, -70, -30), (20, -68, -50), (-36, -55, -48)],
+}
+WIDTHS = {"cortex": (10, 20, 40), "cerebellum": (10, 15, 25)}
+HEIGHTS = (3.0, 2.0, 1.5)
+"""In standard deviations between people, from the narrowest patch to the widest."""
+CLEAR = 0.01
+
+
+def real_maps(place):
+    if place == "cerebellum":
+        graph, halves = real_halves()
+        return graph, halves.mean(axis=1)
+    graph = graph_named("fsaverage5")
+    return graph, np.array([values_of(graph, file) for file in people("faces")["file"]])
+
+
+def patch(graph, point, fwhm):
+    """A Gaussian around the vertex nearest a point; on a mesh, by the distance along it."""
+    centre = np.linalg.norm(graph.positions - point, axis=1).argmin()
+    distance = np.linalg.norm(graph.positions - graph.positions[centre], axis=1)
+    if graph.laplacian_kind == "beltrami":
+        edges = graph.adjacency.tocoo(copy=True)
+        edges.data = np.linalg.norm(graph.positions[edges.row] - graph.positions[edges.col], axis=1)
+        distance = csgraph.dijkstra(edges.tocsr(), indices=centre)
+    return graph.positions[centre], np.exp(-4 * np.log(2) * np.square(distance / fwhm))
+
+
+def true_wavelength(graph, values):
+    """The geometric mean over the patch's own spectrum, in 30 bands and without any noise."""
+    shortest = 9 if graph.laplacian_kind == "beltrami" else 12
+    edges = np.geomspace(400, shortest, 29)
+    energy = ngf.estimate_energy(graph, values[:, None]).in_bands(
+        ngf.wavelength_frame(graph, edges)
+    )
+    step = np.sqrt(edges[0] / edges[1])
+    return np.exp(energy @ np.log(np.append(edges * step, edges[-1] / step)) / energy.sum())
+
+
+def trials(job):
+    place, count = job
+    with ngf.limit_resources(threads=1):
+        graph, maps = real_maps(place)
+        size, rows, spread = len(maps), [], np.std(maps, axis=0)
+        shapes = list(product(PLACES[place], zip(WIDTHS[place], HEIGHTS, strict=True)))
+        patches = [patch(graph, point, fwhm) for point, (fwhm, _) in shapes]
+        # Smoothing and filtering are linear, so each patch is prepared once, beside the people.
+        images = [ngf.to_image(graph, one) for one in (*maps, *(own for _, own in patches))]
+        found, prepared = measure(graph, images, bands=None, band_edges=[40], missing_value=None)
+        prepared = replace(prepared, by_band=[], by_width=prepared.by_width[:1])
+        random = np.random.default_rng(0)
+        for number, ((_, (fwhm, height)), (centre, shape)) in enumerate(
+            zip(shapes, patches, strict=True)
+        ):
+            truth, height = (
+                true_wavelength(graph, shape),
+                height * np.nanmedian(spread[shape > 0.5]),
+            )
+            for seed in range(count):
+                sign, order, group = (
+                    (-1) ** seed,
+                    random.permutation(size),
+                    groups(size // 2, size // 2),
+                )
+                gains = sign * height * (group == "b")
+
+                def plant(values, name="", order=order, gains=gains, own=size + number):
+                    added = np.multiply.outer(gains, values[own]).astype(values.dtype)
+                    return values[order] + added
+
+                testing, own = dealt(
+                    remade((found, prepared), plant), seed, {"group": group}, group_by="group"
+                )
+                foci = (located := next(focus_tests(testing, own.by_width[0]))).foci
+                spectra = scale_tests(testing, own.products, own.by_width[0], [located])
+                effect = next(spectra)[1].iloc[0]
+                row = {
+                    "place": place,
+                    "fwhm": fwhm,
+                    "truth": truth,
+                    "wrong": (foci["t"] * sign < 0).any(),
+                }
+                if len(foci) and foci["p_fwe"].iloc[0] <= CLEAR:
+                    row["miss"] = np.linalg.norm(foci[["x", "y", "z"]].iloc[0] - centre)
+                    row |= {
+                        name: effect[name]
+                        for name in ("wavelength_mm", "ci_low", "ci_high", "basis")
+                    }
+                rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def summary(name, fwhm, every):
+    clear = every.dropna(subset="miss")
+    scaled = clear.dropna(subset="wavelength_mm")
+    holds = (scaled["ci_low"] <= scaled["truth"]) & (scaled["truth"] <= scaled["ci_high"])
+    return [
+        *(name, fwhm, f"{len(clear)} of {len(every)}"),
+        *map(percent, [(clear["miss"] <= 10).mean(), clear["wrong"].mean()]),
+        *(len(scaled), percent(holds.mean())),
+        f"{(scaled['wavelength_mm'] / scaled['truth']).median():.2f}",
+        f"{(scaled['ci_high'] / scaled['ci_low']).median():.1f}",
+    ]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cohorts", type=int, default=12, help="for each place and width")
+    count = parser.parse_args().cohorts
+    require("cohorts", "cortex")
+    with Pool(2) as processes:
+        table = pd.concat(processes.map(trials, [(place, count) for place in PLACES]))
+    table.to_pickle("/tmp/planted.pkl")
+    lines = [summary(*key, own) for key, own in table.groupby(["place", "fwhm"], sort=False)]
+    header = ["Graph", "FWHM (mm)", "Clearly found", "Within 10 mm", "Wrong sign"]
+    header += ["Given a wavelength", "Interval holds it", "Estimate ÷ truth", "Upper ÷ lower end"]
+    fill("planted", markdown(header, [*lines, summary("**all**", "", table)]))

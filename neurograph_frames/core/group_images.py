@@ -1,0 +1,137 @@
+"""A cohort's images and their names: mean maps, statistics by band and by width, and the mask."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..group.facts import CohortFacts
+from ..group.foci import FocusTest
+from ..group.image_tests import ImageTest
+from ..group.testing import Testing
+from ..io.image import Volumes
+from ..io.names import band_name
+from ..signals.sampling import Placement
+from ..stats.sides import mean_of_known
+from .results import BandImage
+
+IMAGE_SUFFIXES = {"laterality": "", "map": "map"}
+"""How the suffixes of each tested band image's statistics start."""
+_BAND_IMAGES = {
+    "laterality": "the smoothed laterality image; positive where a place exceeds its mirror image",
+    "map": "the signed band map",
+}
+_FOCUS_IMAGES = {"map": "the map", "asymmetry": "the map less its mirror image"}
+
+_Described = tuple[str, np.ndarray, str, dict[str, object]]
+"""An image's name, its values, and its sidecar's description and further facts."""
+
+
+def cohort_images(
+    testing: Testing,
+    facts: CohortFacts,
+    prefix: str,
+    placement: Placement,
+    by_band: Sequence[ImageTest],
+    by_width: Sequence[FocusTest],
+) -> dict[str, BandImage]:
+    described = [
+        *_mean_maps(testing, prefix),
+        *_band_maps(by_band, facts),
+        *_focus_maps(by_width, facts),
+    ]
+    if (mask := testing.measured.mask) is not None:
+        text = "The cohort's mask: 1 where it was measured."
+        described.append((mask_name(prefix), 1.0 * mask, text, {}))
+    placed, images = placement.elements >= 0, {}
+    for name, values, text, more in described:
+        freedom = more.get("DegreesOfFreedom")
+        volumes = Volumes([values[placed].astype(np.float32)], 1, freedom=freedom)  # type: ignore[arg-type]
+        images[name] = BandImage(placement, placed, volumes, text, (), more)
+    return images
+
+
+def mean_map_stem(prefix: str) -> str:
+    return prefix.rstrip("_") or "mean"
+
+
+def mask_name(prefix: str) -> str:
+    return f"{mean_map_stem(prefix)}_desc-cohort_mask"
+
+
+def focus_name(stem: str, image: str, statistic: str, width: int | None = None) -> str:
+    return f"{stem}_desc-{'foci' if width is None else f'width{width}'}_{image}{statistic}"
+
+
+def image_stems(prefix: str, key: str, names: list[str]) -> dict[str, str]:
+    """Turn names into BIDS labels. Odd characters become codes, and a clash gains a number."""
+    stems: dict[str, str] = {}
+    for name in names:
+        if ") x " in (text := name):
+            text = re.sub(r"^\(|\)$", "", re.sub(r"\) x \(?", " by ", name))
+        words = text.replace(" - ", " vs ").split(" ")
+        label = words[0] + "".join(word[:1].upper() + word[1:] for word in words[1:])
+        label = re.sub(r"[^A-Za-z0-9]", lambda found: f"x{ord(found[0]):x}", label)
+        stem = f"{prefix}{key}-{label}"
+        is_taken = stem.casefold() in {other.casefold() for other in stems.values()}
+        stems[name] = f"{stem}{len(stems)}" if is_taken else stem
+    return stems
+
+
+def _mean_maps(testing: Testing, prefix: str) -> Iterator[_Described]:
+    """Average everyone's band maps, and each group's, where at least half have data."""
+    study, column = testing.study, testing.study.model.group_by or ""
+    groups = np.array([study.traits.get(p, {}).get(column, "") for p in study.levels.index])
+    names = list(dict.fromkeys(["", *sorted(set(groups.tolist()))]))
+    stems = image_stems(prefix, "group", names) | {"": mean_map_stem(prefix)}
+    for band in range(1, testing.measured.n_bands + 1):
+        cells = study.by_cell(testing.measured.band_maps(band - 1))
+        people = cells[:, 0] if cells.shape[1] == 1 else mean_of_known(cells.swapaxes(0, 1))
+        for name in names:
+            own = people[groups == name] if name else people
+            mean = np.where(np.isfinite(own).mean(axis=0) >= 0.5, mean_of_known(own), np.nan)
+            who = f"group {name}" if name else "all participants"
+            text = f"Band {band}, the mean subband map of {who}."
+            yield band_name(stems[name], band, "map"), mean, text, {"Band": band}
+
+
+def _band_maps(tests: Sequence[ImageTest], facts: CohortFacts) -> Iterator[_Described]:
+    for test in tests:
+        stem, start = facts.contrasts[test.contrast], IMAGE_SUFFIXES[test.image]
+        for band, (t, freedom) in enumerate(zip(test.t, test.freedom, strict=True), 1):
+            text, more = f"Band {band}, contrast '{test.contrast}':", {"Band": band}
+            words = f"{text} t of {_BAND_IMAGES[test.image]}."
+            yield (
+                band_name(stem, band, f"{start}tstat"),
+                t,
+                words,
+                {**more, "DegreesOfFreedom": freedom},
+            )
+            for suffix, p, unit in (
+                ("logp", test.p_vertex, "vertices"),
+                ("clusterlogp", test.p_cluster, "clusters"),
+            ):
+                words = f"{text} −log10 p of that t, family-wise over {unit} and bands"
+                words += "; above 1.3 is p < 0.05."
+                yield (
+                    band_name(stem, band, start + suffix),
+                    0 - np.log10(p[band - 1]),
+                    words,
+                    {**more},
+                )
+
+
+def _focus_maps(tests: Sequence[FocusTest], facts: CohortFacts) -> Iterator[_Described]:
+    for test in tests:
+        named, what = (facts.contrasts[test.contrast], test.image), _FOCUS_IMAGES[test.image]
+        text = f"Contrast '{test.contrast}':"
+        yield focus_name(*named, "effect", 0), test.effect, f"{text} its effect on {what}.", {}
+        for width, t in enumerate(test.t):
+            more: dict[str, object] = {
+                "FWHM": facts.widths[width],
+                "DegreesOfFreedom": test.freedom[width],
+            }
+            words = f"{text} t of {what}, at width {width} of smoothing along the graph."
+            yield focus_name(*named, "tstat", width), t, words, more
+        words = f"{text} −log10 p for {what}, family-wise over vertices and widths."
+        yield focus_name(*named, "logp"), 0 - np.log10(test.p), words, {}

@@ -1,0 +1,222 @@
+"""Where effects lie: foci of the map and of its asymmetry, over several widths of smoothing.
+
+The heat kernel is positive, so unlike a band-pass filter it cannot turn a rise into a fall.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csgraph
+from scipy.spatial import KDTree
+
+from ..graphs.anatomy import LEFT, RIGHT, RegionAnatomy
+from ..graphs.graph import Graph
+from ..graphs.wavelengths import radius_of, wavelengths_of
+from ..io.scratch import Scratch
+from ..spectral.filtering import smooth
+from .measuring import Measurements
+from .model import Contrast
+from .permutation import ALPHA
+from .regions import scope_of
+from .testing import Tested, Testing
+
+COLUMNS = ["image", "contrast", "x", "y", "z", "region", "fwhm", "effect", "t", "size", "p_fwe"]
+COLUMNS += ["n", "ci_low", "ci_high", "df", "d", "max_t", "width"]
+
+_WIDTHS = (1 / 8, 1 / 4, 1 / 2)
+"""FWHM over the graph's radius: 8, 16 and 32 mm on a human cortex."""
+_STEPS = (0.25, 0.5, 1.0)
+"""On a network, how many edges heat crosses on average."""
+_FWHM = math.sqrt(8 * math.log(2))
+
+
+@dataclass(frozen=True)
+class Width:
+    fwhm: float
+    """In mm; NaN on a network."""
+    tau: float
+
+
+@dataclass(frozen=True)
+class SmoothedMaps:
+    image: str
+    graph: Graph
+    """The part that the image lies on."""
+    widths: list[Width]
+    values: np.ndarray
+    """(n_inputs, n_widths, n_mirrors, n_vertices)."""
+
+
+@dataclass(frozen=True)
+class FocusTest:
+    """One contrast on one image. Arrays are on the whole graph, with NaN where untested."""
+
+    image: str
+    contrast: str
+    t: np.ndarray
+    """(n_widths, n_vertices)."""
+    freedom: list[float]
+    effect: np.ndarray
+    """Without smoothing."""
+    p: np.ndarray
+    """The smallest over the widths."""
+    foci: pd.DataFrame
+    peak: int | None
+    """The first focus's, among the vertices of the image's own part of the graph."""
+
+
+def smoothing_widths(graph: Graph) -> list[Width]:
+    """Choose no smoothing, and three widths in proportion to the graph."""
+    if (scale := wavelengths_of(graph)) is None:
+        step = graph.diagonal.mean()
+        return [Width(0, 0), *(Width(math.nan, count / step) for count in _STEPS)]
+    widths = [Width(0, 0)]
+    for fwhm in (float(f"{share * radius_of(graph):.2g}") for share in _WIDTHS):
+        # Heat and a Gaussian must damp a long wave alike.
+        wavelength = max(4 * fwhm, 2 * scale.shortest)
+        damping = (2 * math.pi * fwhm / _FWHM / wavelength) ** 2 / 2
+        widths.append(Width(fwhm, damping / float(scale.eigenvalues(wavelength))))
+    return widths
+
+
+def smoothed_maps(graph: Graph, measured: Measurements) -> list[SmoothedMaps]:
+    """Smooth every input's map and asymmetry at each width. No model bears on this."""
+    maps, widths, found = measured.masked_maps(), smoothing_widths(graph), []
+    others = [mirrored := mirrored_maps(graph, maps)]
+    if measured.maps.shape[1] == 2:
+        others.append(np.where(np.isnan(mirrored + (own := measured.maps[:, 1])), mirrored, own))
+    has_mirror = graph.anatomy.mirror.is_sound
+    for image, versions, inside in (
+        ("map", [maps], np.ones(graph.n_vertices, bool)),
+        ("asymmetry", [maps - other for other in others], (graph.sides == LEFT) & has_mirror),
+    ):
+        if (inside := inside & np.isfinite(versions[0]).any(axis=0)).any():
+            part = graph.restrict(inside)
+            values = Scratch().empty((len(maps), len(widths), len(versions), part.n_vertices))
+            for number, tau in enumerate(width.tau for width in widths):
+                for mirror, given in enumerate(own[:, inside] for own in versions):
+                    is_smoothed = tau and part.n_edges
+                    values[:, number, mirror] = (
+                        smooth(part, given.T, tau).T if is_smoothed else given
+                    )
+            found.append(SmoothedMaps(image, part, widths, values))
+    return found
+
+
+def focus_tests(testing: Testing, maps: SmoothedMaps) -> Iterator[FocusTest]:
+    """Test each contrast at every vertex and width, corrected by the largest |t| over both."""
+    by_width = [list(map(testing.study.by_cell, own)) for own in np.moveaxis(maps.values, 0, 2)]
+    for contrast in testing.study.contrasts:
+        tests = [tested for own in by_width if (tested := testing.test(contrast, own))]
+        if len(tests) == len(by_width):
+            yield _search(testing, maps.graph, maps.image, contrast, tests, maps.widths)
+
+
+def mirrored_maps(graph: Graph, maps: np.ndarray) -> np.ndarray:
+    """Mirror maps (n, n_vertices), with NaN wherever a mirror image touches missing data."""
+    matrix = graph.anatomy.mirror.matrix
+    return np.where(np.diff(matrix.indptr) > 0, (matrix @ maps.T).T, np.nan)
+
+
+def painted(graph: Graph, inside: np.ndarray, values: np.ndarray, sign: int | None) -> np.ndarray:
+    """Put maps (n, n_inside) on the whole graph. With a ``sign``, the right shows the left's."""
+    whole = np.full((graph.n_vertices, len(values)), np.nan)
+    whole[inside] = values.T
+    if sign is not None:
+        right = graph.sides == RIGHT
+        whole[right] = sign * graph.anatomy.mirror.nearest(whole)[right]
+    return whole.T
+
+
+def usual_freedom(freedom: np.ndarray) -> float:
+    """The median over the vertices, since an image's header has room for one number."""
+    known = freedom[np.isfinite(freedom)]
+    return round(float(np.median(known)), 1) if len(known) else 0.0
+
+
+def _search(
+    testing: Testing,
+    part: Graph,
+    image: str,
+    contrast: Contrast,
+    tests: list[Tested],
+    widths: list[Width],
+) -> FocusTest:
+    graph, t = part.whole, np.array([tested.t for tested in tests])
+    maxima = np.max([testing.draws.largest(tested.fit) for tested in tests], axis=0)
+    family, rows, peaks = testing.family(contrast, maxima), [], []
+    p, sizes = family.p_fwe(np.abs(t)), graph.anatomy.sizes[part.inside]
+    for sign in 1, -1:
+        strength = np.where(p < ALPHA, np.maximum(sign * t, 0), 0)
+        effects = sign * np.array([tested.fit.effect for tested in tests])
+        for members, peak in _foci(part, strength, effects, widths):
+            width = int(strength[:, peak].argmax())
+            own = {name: values[peak] for name, values in tests[width].fit.columns().items()}
+            own |= {"t": t[width, peak], "max_t": sign * strength[:, members].max()}
+            own |= {"fwhm": widths[width].fwhm, "width": width, "size": sizes[members].sum()}
+            peaks.append(peak)
+            rows.append(own | _place(testing, graph, np.flatnonzero(part.inside)[peak]))
+    foci = pd.DataFrame(rows, columns=COLUMNS).assign(image=image, contrast=contrast.name)
+    foci = foci.sort_values("max_t", key=np.abs, ascending=False)
+    question = testing.question(contrast, image, image == "asymmetry")
+    foci = foci.assign(
+        **testing.families.add(question, family, np.abs(foci["max_t"].to_numpy(float)))
+    )
+
+    def whole(values: np.ndarray, sign: int) -> np.ndarray:
+        return painted(graph, part.inside, values, sign if image == "asymmetry" else None)
+
+    first = peaks[foci.index[0]] if peaks else None
+    freedom = [usual_freedom(tested.fit.freedom) for tested in tests]
+    effect, least = whole(tests[0].fit.effect[None], -1), whole(np.fmin.reduce(p)[None], 1)
+    return FocusTest(image, contrast.name, whole(t, -1), freedom, effect[0], least[0], foci, first)
+
+
+def _foci(
+    graph: Graph, strength: np.ndarray, effects: np.ndarray, widths: list[Width]
+) -> list[tuple[np.ndarray, int]]:
+    """Find the vertices and the peak of each focus, from the t that passes at each width."""
+    passing = np.flatnonzero(strength.any(axis=0))
+    if not len(passing):
+        return []
+    labels = csgraph.connected_components(graph.adjacency[passing][:, passing], directed=False)[1]
+    patches = [passing[labels == label] for label in range(labels.max() + 1)]
+    patches.sort(key=lambda own: -strength[:, own].max())
+    foci: list[tuple[np.ndarray, int]] = []
+    for patch in patches:
+        # t peaks where people agree, which need not be where the effect is largest.
+        peak = int(patch[np.nanargmax(effects[_locating_width(strength[:, patch]), patch])])
+        near = (n for n, (_, other) in enumerate(foci) if _is_near(graph, patch, other, widths))
+        if (number := next(near, None)) is None:
+            foci.append((patch, peak))
+        else:
+            foci[number] = np.concatenate([foci[number][0], patch]), foci[number][1]
+    return foci
+
+
+def _locating_width(strength: np.ndarray) -> int:
+    return max(1, int(strength.max(axis=1).argmax()) - 1)
+
+
+def _is_near(graph: Graph, patch: np.ndarray, peak: int, widths: list[Width]) -> bool:
+    """Whether a patch is part of a stronger focus, as one across a sulcus from its peak is."""
+    if math.isnan(reach := widths[2].fwhm) or graph.sides[peak] not in graph.sides[patch]:
+        return False
+    return bool(KDTree(graph.positions[patch]).query(graph.positions[peak])[0] < reach)
+
+
+def _place(testing: Testing, graph: Graph, vertex: int) -> dict[str, object]:
+    anatomy, measured = graph.anatomy, testing.measured
+    holding = zip(measured.regions, measured.membership[:, vertex], strict=True)
+    names = [name for name, holds in holding if holds and scope_of(name) == "parcel"]
+    if isinstance(anatomy, RegionAnatomy):
+        names = [anatomy.names[anatomy.elements[vertex]]]
+    elif anatomy.positions is None:
+        names = [f"vertex {vertex}"]
+    point = np.full(3, np.nan) if anatomy.positions is None else anatomy.positions[vertex]
+    return dict(
+        zip("xyz", point.astype(float).round(1), strict=True), region=next(iter(names), None)
+    )

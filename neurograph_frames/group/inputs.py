@@ -1,0 +1,143 @@
+"""A cohort's inputs between reading and measuring: each one's map, its reflection and its facts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import held_warnings
+from ..graphs.anatomy import LEFT, RIGHT, SurfaceAnatomy
+from ..graphs.graph import Graph
+from ..graphs.mirror import bisecting_plane
+from ..io.scratch import Scratch
+from ..settings import Settings
+from ..signals.reading import SignalReader
+from ..signals.signals import Signals, center_rows
+
+_REFLECTION = np.diag([-1.0, 1, 1, 1])
+_OFF_CENTRE_MM, _UPRIGHT = 3.0, 0.995
+_FEWEST_VERTICES = 10
+
+
+@dataclass(frozen=True)
+class InputFacts:
+    stem: str
+    citations: list[str]
+    coverage: dict[str, float | None]
+    is_series: bool
+    is_map: bool
+    """Whether it is one map, so that ``maps`` hold all of it and it can be measured again."""
+    is_corrected: bool
+    voxel_size: float | None
+    tables: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
+    """The columns of ``eventlocked`` and ``networks``, where the input has events or seeds."""
+
+
+@dataclass(frozen=True)
+class Masked:
+    """An input inside a mask, without its means, as ``compare_sides`` takes it."""
+
+    graph: Graph
+    rows: np.ndarray
+    mean_amounts: np.ndarray
+    is_series: bool
+    reflection: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class CohortInputs:
+    graph: Graph
+    facts: list[InputFacts]
+    maps: np.ndarray
+    """(n_inputs, 1 or 2, n_vertices): each input's map, and any reflection of it in the volume.
+
+    They are NaN where there are no data. Several maps give their mean, and a series its RMS.
+    """
+    signals: Sequence[Signals | None]
+    """Of those that are more than one map."""
+    reflections: Sequence[Signals | None]
+
+    @classmethod
+    def of(cls, inputs: Sequence[Signals], settings: Settings) -> "CohortInputs":
+        """Volumes on a template's mesh are read again at −x, which is their second mirror."""
+        graph, facts = inputs[0].whole_graph, list(map(_facts, inputs))
+        reader = SignalReader(graph, replace(settings, min_coverage=1e-9))
+        has_two = _is_centred_mesh(graph) and any(map(_can_be_reflected, inputs))
+        maps = Scratch().empty((len(inputs), 1 + has_two, graph.n_vertices), float)
+        kept: list[Signals | None] = []
+        for signals, own, fact in zip(inputs, maps, facts, strict=True):
+            own[...], reflection, source = np.nan, None, signals.source
+            own[0, signals.covered] = _one_map(signals)
+            if has_two and _can_be_reflected(signals):
+                steps = [*source.transforms, (_REFLECTION, False)]
+                with held_warnings():
+                    reflection = reader.read(replace(source, transforms=steps))
+                own[1, reflection.covered] = _one_map(reflection)
+            kept.append(None if fact.is_map or reflection is None else reader.kept(reflection))
+        whole = [
+            None if own.is_map else signals for own, signals in zip(facts, inputs, strict=True)
+        ]
+        return cls(graph, facts, maps, whole, kept)
+
+    def covered_by_all(self, numbers: list[int]) -> np.ndarray:
+        return np.asarray(np.isfinite(self.maps[numbers, 0]).all(axis=0))
+
+    def masked(self, number: int, mask: np.ndarray, settings: Settings, room: Scratch) -> Masked:
+        """Cut an input down to a mask. One that lies outside it keeps its own coverage."""
+        signals, covered = self.signals[number], self.covered_by_all([number])
+        keep = mask if mask.sum() >= min(_FEWEST_VERTICES, covered.sum()) else covered
+        graph, reflection = self.graph.restrict(keep), None
+        if signals is None:
+            rows, *others = (np.array(own[None, keep]) for own in self.maps[number])
+            reflection = others[0] if others and np.isfinite(others[0]).any() else None
+        else:
+            if (other := self.reflections[number]) is not None:
+                reflection = room.empty((len(other.rows), graph.n_vertices))
+                reflection[...] = np.nan
+                reflection[:, other.covered[keep]] = _with_means(other, keep)
+            if (keep == covered).all():
+                return Masked(
+                    graph, signals.rows, signals.mean_amounts, signals.is_series, reflection
+                )
+            rows = _with_means(signals, keep)
+        amounts, is_series = center_rows(graph, rows), self.facts[number].is_series
+        return Masked(graph, room.keep(rows, settings.precision), amounts, is_series, reflection)
+
+
+def _with_means(signals: Signals, keep: np.ndarray) -> np.ndarray:
+    """Its rows at some vertices, with each volume's mean over space put back."""
+    rows = np.array(signals.rows[:, keep[signals.covered]])
+    for number, row in enumerate(rows):
+        means = signals.graph.mean_maps(signals.mean_amounts[..., [number]])
+        row += means[keep[signals.covered], 0]
+    return rows
+
+
+def _one_map(signals: Signals) -> np.ndarray:
+    if signals.is_series:
+        squares = np.einsum("tv,tv->v", signals.rows, signals.rows, dtype=float)
+        return np.asarray(np.sqrt(squares / len(signals.rows)))
+    means = signals.graph.mean_maps(signals.mean_amounts.mean(axis=2, keepdims=True))
+    return np.asarray(signals.rows.mean(axis=0, dtype=float) + means[:, 0])
+
+
+def _facts(signals: Signals) -> InputFacts:
+    source, details = signals.source, signals.details
+    is_map = len(signals.rows) == 1 and not (signals.is_series or signals.parcels)
+    kind = signals.is_series, is_map, signals.whole_graph.anatomy.mirror.is_sound
+    return InputFacts(
+        source.stem, source.citations, details["coverage"], *kind, details["voxel_size"]
+    )
+
+
+def _can_be_reflected(signals: Signals) -> bool:
+    """A reflected run would give the maps of other seeds, and not these maps' mirror images."""
+    return signals.details["voxel_size"] is not None and signals.parcels is None
+
+
+def _is_centred_mesh(graph: Graph) -> bool:
+    if not (isinstance(graph.anatomy, SurfaceAnatomy) and graph.anatomy.mirror.is_sound):
+        return False
+    plane = bisecting_plane(*(graph.positions[graph.sides == side] for side in (LEFT, RIGHT)))
+    return plane[0] > _UPRIGHT and abs(plane[3]) < _OFF_CENTRE_MM

@@ -1,0 +1,53 @@
+"""One mask for a cohort, so that no difference in the field of view passes for one in the brain."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import warn
+from ..graphs.graph import Graph
+from ..stats.sides import compared_graph
+
+_MAY_LACK = 0.1
+_LEAST_TO_COUNT = 0.5
+"""Of what most of their group cover, on each side."""
+_LEAST_KEPT = 0.25
+
+
+def cohort_mask(
+    graph: Graph, covered: np.ndarray, people: Sequence[str], strata: Sequence[str]
+) -> np.ndarray | None:
+    """Keep the vertices that nine in ten of every group have, or all but one of a smaller group.
+
+    ``covered`` is (n_inputs, n_vertices). Someone with a tiny field of view has no say. If too
+    little would be left, there is no mask.
+    """
+    mask, owners = np.ones(graph.n_vertices, bool), np.array(people)
+    for stratum in set(strata):
+        rows = np.flatnonzero(np.array(strata) == stratum)
+        own = np.array([covered[rows[owners[rows] == p]].all(axis=0) for p in set(owners[rows])])
+        usual = own.mean(axis=0) >= 0.5
+        sides = [usual & (graph.sides == side) for side in set(graph.sides) - {0} or {0}]
+        counts = np.all([own[:, s].sum(axis=1) >= _LEAST_TO_COUNT * s.sum() for s in sides], axis=0)
+        # One person alone is no group, and is in no comparison.
+        if len(own) > 1:
+            mask &= (~own[counts]).sum(axis=0) <= max(1, _MAY_LACK * counts.sum())
+    mask &= covered.any(axis=0)
+    anyone = graph.restrict(covered.any(axis=0))
+    if mask.sum() >= _LEAST_KEPT * anyone.n_vertices and (
+        compared_graph(graph.restrict(mask)) or not compared_graph(anyone)
+    ):
+        return mask
+    warn(
+        f"The groups have too little coverage in common ({mask.mean():.0%} of the graph), so each"
+        " map was measured on its own. Differences in coverage can then pass for effects."
+    )
+    return None
+
+
+def mask_costs(covered: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
+    """Give each input's share of the graph that was lost: a vertex counts for all who lack it."""
+    if mask is None:
+        return np.zeros(len(covered))
+    lacking = ~covered[:, ~mask & covered.any(axis=0)]
+    return np.asarray(lacking @ (1 / np.maximum(lacking.sum(axis=0), 1)) / len(mask))

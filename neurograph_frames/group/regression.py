@@ -1,0 +1,314 @@
+"""Least squares with standard errors that let every person, or family, have their own variance.
+
+The error is the bias-reduced sandwich (HC2; with blocks, CR2), and the degrees of freedom are
+Satterthwaite's from each group's variance. For two groups that is Welch's test, and for a mean
+or for matched pairs Student's. The null comes from flipping the signs of the residuals that are
+left without the tested effect: the wild bootstrap.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from ..resources import cached_on_first
+
+LEAST_PRESENT = 0.75
+"""A test is made where at least this share of its participants has data."""
+
+_FEWEST_UNITS = 3
+_MOST_UNSEEN = 0.1
+"""Of an effect's variance: what may come from people whom the model fits exactly."""
+_VALUES_AT_ONCE = 2**18
+
+LONE_PERSON = "a group or category in it has a single member, whose spread is unknown"
+
+
+@dataclass(frozen=True)
+class Design:
+    """Regressors (n, p), and the weights (p,) of their coefficients that make the effect."""
+
+    matrix: np.ndarray
+    contrast: np.ndarray
+    units: np.ndarray
+    """Each row's block, which is the person unless there are families or pairs."""
+    groups: np.ndarray
+    """Each row's group, from 0."""
+    compared: tuple[int, ...] = ()
+    """The groups whose spread standardizes the effect; by default everyone's does."""
+    step: float = 1.0
+    """For a slope, the predictor's standard deviation."""
+
+    @classmethod
+    def of(cls, matrix: np.ndarray, contrast: np.ndarray) -> "Design":
+        """Make a design of unrelated people in one group."""
+        return cls(matrix, contrast, np.arange(len(matrix)), np.zeros(len(matrix), int))
+
+    @property
+    def involved(self) -> np.ndarray:
+        """Marks the rows that the effect is about. Others only help to fit the covariates."""
+        return np.asarray(np.isin(self.groups, self.compared) | (not self.compared))
+
+    def among(self, rows: np.ndarray) -> "Design":
+        own = {name: getattr(self, name)[rows] for name in ("matrix", "units", "groups")}
+        return replace(self, **own)
+
+    def flaw(self) -> str | None:
+        """Say why it cannot be estimated, if so."""
+        count, size = self.matrix.shape
+        if (n_units := len(set(self.units))) < _FEWEST_UNITS:
+            return (
+                f"its {n_units} {'participant(s)' if n_units == count else 'block(s)'} are too few"
+            )
+        if count <= size:
+            return f"its {count} participants are too few for {size} regressors"
+        weights = _Weights(self, np.ones((1, count), bool))
+        if not weights.is_estimable[0]:
+            return "one of the model's columns follows from the others"
+        return None if weights.has_spread[0] else LONE_PERSON
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One model for each column of a response, fitted to the participants who have a value there.
+
+    All but ``n`` are NaN in the columns that cannot be tested.
+    """
+
+    n: np.ndarray
+    effect: np.ndarray
+    error: np.ndarray
+    freedom: np.ndarray
+    usual_freedom: np.ndarray
+    """What it would be if the groups varied alike, and so the same in every draw."""
+    d: np.ndarray
+    null_variance: np.ndarray
+    """The part of the squared error that no flip changes. ``terms`` are in units of its root."""
+    terms: np.ndarray
+    """(n_terms, n_rows, n_columns). Their signed sums give a draw's effect and variance."""
+    design: Design
+    is_balanced: bool
+    """Whether the variance is a sum of squares alone, as it is without covariates."""
+
+    @property
+    def t(self) -> np.ndarray:
+        return np.asarray(self.effect / self.error)
+
+    @property
+    def p(self) -> np.ndarray:
+        """From the t distribution. It serves checks; results take theirs from the draws."""
+        return np.asarray(2 * special.stdtr(self.freedom, -np.abs(self.t)))
+
+    def columns(self) -> dict[str, np.ndarray]:
+        margin = self.error * special.stdtrit(self.freedom, 0.975)
+        interval = {"ci_low": self.effect - margin, "ci_high": self.effect + margin}
+        return {
+            "n": self.n,
+            "effect": self.effect,
+            **interval,
+            "t": self.t,
+            "df": self.freedom,
+            "d": self.d,
+        }
+
+    def flipped(self, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the effect and its variance in draws (n_draws, n_units), as ``terms`` scale them."""
+        own = signs[:, self.design.units].astype(self.terms.dtype)
+        effect, others = own @ self.terms[0], iter(self.terms[1:])
+        explained = None
+        for term in others:
+            part = own @ term
+            part *= part if self.is_balanced else own @ next(others)
+            explained = part if explained is None else np.add(explained, part, out=part)
+        assert explained is not None
+        variance = np.subtract(1, explained, out=explained)
+        return effect, np.maximum(variance, np.finfo(own.dtype).eps, out=variance)
+
+    def null_t(self, signs: np.ndarray) -> np.ndarray:
+        """Give t in some draws, (n_draws, n_columns), with 0 where nothing is tested."""
+        effect, variance = self.flipped(signs)
+        return np.asarray(np.divide(effect, np.sqrt(variance, out=variance), out=effect))
+
+
+def fit(design: Design, response: np.ndarray) -> Fit:
+    """Fit a response of shape (n_rows, n_columns), with NaN where a value is missing."""
+    known, count = np.isfinite(response), len(response)
+    known &= known.sum(axis=0) >= LEAST_PRESENT * count
+    weights, pattern = _weights_for(design, np.packbits(known.T, axis=1).tobytes())
+    factors, step = (
+        weights.factors.astype(response.dtype),
+        max(1, _VALUES_AT_ONCE // design.matrix.size),
+    )
+    terms = np.empty((factors.shape[2], *response.shape), response.dtype)
+    found, usual = np.empty((6, len(pattern))), np.bincount(pattern).argmax(0, keepdims=True)
+    values, others = np.where(known, response, 0).T, np.flatnonzero(pattern != usual)
+    # Most columns share one pattern, which needs no copy of the weights for each. So all are
+    # fitted by that one, and then the others again.
+    parts: list[tuple[slice | np.ndarray, np.ndarray]] = []
+    parts += [(slice(start, start + step), usual) for start in range(0, len(pattern), step)]
+    parts += [
+        (own, pattern[own]) for own in np.split(others, range(step, len(others), step)) if len(own)
+    ]
+    for some, own in parts:
+        *columns, scaled = _fit_columns(design, weights, own, values[some].astype(float))
+        found[:, some], terms[..., some] = columns, factors[own].T * scaled.T.astype(terms.dtype)
+    effect, error, freedom, typical, d, fixed = found
+    n = np.isfinite(response[design.involved]).sum(axis=0)
+    return Fit(n, effect, error, freedom, typical, d, fixed, terms, design, weights.is_balanced)
+
+
+def effect_and_noise(design: Design, response: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Give the squared effect and error among subsets (m, n) of people: (2, m, n_columns)."""
+    weights, found = _Weights(design, present), np.empty((2, len(present), response.shape[1]))
+    for number, basis in enumerate(weights.basis):
+        residuals = (response - basis @ (basis.T @ response)) * weights.adjusted[number, :, None]
+        found[0, number] = np.square(weights.effect[number] @ response)
+        found[1, number] = np.square(weights.by_block(residuals[None])[0]).sum(axis=0)
+    return found
+
+
+def weaker_t(one: Fit, other: Fit | None) -> np.ndarray:
+    """Give the t that two mirrors agree on: the smaller one, and 0 if their signs differ."""
+    if other is None:
+        return one.t
+    # What is left of a symmetric volume is rounding error, and even that has a t.
+    agrees = other.effect / np.where(one.effect == 0, np.inf, one.effect) > 0.01
+    return np.asarray(np.sign(one.t) * np.where(agrees, np.minimum(abs(one.t), abs(other.t)), 0))
+
+
+class _Weights:
+    """What a design does with the rows that are present, for several patterns (m, n) of them."""
+
+    def __init__(self, design: Design, present: np.ndarray) -> None:
+        self.design, self.present = design, present
+        sizes = np.linalg.norm(design.matrix, axis=0)
+        sizes[sizes == 0] = 1
+        basis, spread, turn = np.linalg.svd(design.matrix / sizes * present[..., None], False)
+        spans, wanted = spread > 1e-8, turn @ (design.contrast / sizes)
+        lost = np.linalg.norm(wanted * ~spans, axis=1)
+        self.is_estimable = lost <= 1e-6 * np.linalg.norm(wanted, axis=1)
+        self.basis = basis * spans[:, None] * present[..., None]
+        along = wanted / np.where(spans, spread, np.inf)
+        self.effect = np.einsum("mnp,mp->mn", self.basis, along)
+        self.leverage = np.square(self.basis).sum(axis=2)
+        self.block = pd.factorize(design.units)[0]
+        self._blocks = sparse.csr_array(
+            (np.ones(len(self.block)), (self.block, np.arange(len(self.block))))
+        )
+        self.adjusted = self._adjusted(along)
+        self.reach = self.by_block(self.adjusted[..., None] * self.basis)
+        self.members = np.eye(design.groups.max() + 1)[design.groups]
+        self.traces, self.products = self._satterthwaite()
+        wanted_variance = np.square(self.effect).sum(axis=1)
+        self.has_spread = self.traces.sum(axis=1) > (1 - _MOST_UNSEEN) * wanted_variance
+
+    def by_block(self, values: np.ndarray) -> np.ndarray:
+        """Sum over the rows of each block, which are the second axis."""
+        if self._blocks.shape[0] == len(self.block):
+            return values
+        rows = values.swapaxes(0, 1)
+        sums = self._blocks @ rows.reshape(len(rows), -1)
+        return np.asarray(sums.reshape(-1, *rows.shape[1:]).swapaxes(0, 1))
+
+    @cached_property
+    def factors(self) -> np.ndarray:
+        """What multiplies the residuals to make ``Fit.terms``: (m, n, n_terms)."""
+        sizes, basis, rest = self._variance_form
+        if self.is_balanced:
+            return np.dstack([self.effect, basis * np.sqrt(np.maximum(sizes, 0))])
+        pairs = np.stack([basis, basis * sizes + 2 * rest], axis=3)
+        return np.dstack([self.effect, pairs.reshape(*self.effect.shape, -1)])
+
+    @cached_property
+    def is_balanced(self) -> bool:
+        sizes, _, rest = self._variance_form
+        return bool(np.abs(rest).max() <= 1e-9 * sizes.max())
+
+    @cached_property
+    def _variance_form(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Fitting lowers the squared error of y by Σ (q·y) (κ q·y + 2 r·y). Give κ, q and r."""
+        sizes, turn = np.linalg.eigh(self.reach.mT @ self.reach)
+        basis, pulled = self.basis @ turn, (self.reach @ turn)[:, self.block]
+        return sizes[:, None], basis, self.adjusted[..., None] * pulled - basis * sizes[:, None]
+
+    def _adjusted(self, along: np.ndarray) -> np.ndarray:
+        """The effect's weights, raised by as much as fitting shrinks each block's residuals."""
+        if self._blocks.shape[0] == len(self.block):
+            return np.asarray(self.effect * _inverse_root(1 - self.leverage))
+        taken, turn = np.linalg.eigh(self.by_block(self.basis[..., None] * self.basis[:, :, None]))
+        own = np.einsum(
+            "mcpk,mck,mcqk,mq->mcp", turn, _inverse_root(1 - taken), turn, along, optimize=True
+        )
+        return np.asarray((self.basis * own[:, self.block]).sum(axis=2))
+
+    def _satterthwaite(self) -> tuple[np.ndarray, np.ndarray]:
+        """The squared error's mean (m, k) and half its variance (m, k, k), by groups' variances.
+
+        Each group adds a diagonal matrix and one of low rank, so nothing of size n × n is formed.
+        """
+        forms = []
+        for inside in self.members.T:
+            own, reach = self.adjusted * inside, self.reach
+            near = self.by_block(own[..., None] * self.basis)
+            overlap = self.basis.mT @ (self.basis * inside[:, None])
+            left, right = np.dstack([near, reach]), np.dstack([-reach, reach @ overlap - near])
+            forms.append((self.by_block(own**2), (left * right).sum(axis=2), left, right))
+        products = [
+            (a * b + a * low_b + low_a * b).sum(axis=1)
+            + ((left_a.mT @ left_b) * (right_a.mT @ right_b)).sum(axis=(1, 2))
+            for a, low_a, left_a, right_a in forms
+            for b, low_b, left_b, right_b in forms
+        ]
+        traces = np.transpose([(a + low).sum(axis=1) for a, low, _, _ in forms])
+        return traces, np.transpose(products).reshape(-1, len(forms), len(forms))
+
+
+@cached_on_first(2)
+def _weights_for(design: Design, packed: bytes) -> tuple[_Weights, np.ndarray]:
+    """Find the weights for each column's pattern of known rows. Every band has the same ones."""
+    count = len(design.matrix)
+    keys, pattern = np.unique(np.frombuffer(packed, f"V{-(-count // 8)}"), return_inverse=True)
+    present = np.unpackbits(keys.view(np.uint8).reshape(len(keys), -1), axis=1, count=count)
+    return _Weights(design, present.astype(bool)), pattern
+
+
+def _fit_columns(
+    design: Design, weights: _Weights, pattern: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Fit values (n_columns, n_rows). Last come the scaled residuals of the null model.
+
+    ``pattern`` has an entry for each column, or one for all.
+    """
+    basis, along, adjusted = (a[pattern] for a in (weights.basis, weights.effect, weights.adjusted))
+    stacked = values[None] if len(pattern) == 1 else values[:, None]
+    residuals = values - (stacked @ basis @ basis.mT).reshape(values.shape)
+    effect, size = np.vecdot(along, values), np.vecdot(along, along)
+    variance = _sum_of_squares(weights.by_block(adjusted * residuals))
+    # Values that do not vary have no t, and would spoil the maximum over the others.
+    varies = variance > 1e-13 * size * _sum_of_squares(values) / values.shape[1]
+    tested = np.where((weights.is_estimable & weights.has_spread)[pattern] & varies, 1, np.nan)
+    squares = np.square(residuals) @ weights.members
+    room = np.maximum((weights.present - weights.leverage) @ weights.members, 1e-9)[pattern]
+
+    def freedom(spreads: np.ndarray) -> np.ndarray:
+        scatter = np.einsum("...g,...gh,...h->...", spreads, weights.products[pattern], spreads)
+        return np.asarray((weights.traces[pattern] * spreads).sum(axis=1) ** 2 / (scatter * tested))
+
+    spreads, pooled = squares / room, squares.sum(axis=1) / room.sum(axis=1)
+    spread = spreads[:, design.compared].mean(axis=1) if design.compared else pooled
+    restricted = residuals + along * np.nan_to_num(effect / (size * tested))[:, None]
+    fixed = _sum_of_squares(weights.by_block(adjusted * restricted))
+    d = design.step * effect / np.sqrt(np.where(spread > 0, spread, np.nan) * tested)
+    freedoms = freedom(spreads), freedom(np.ones_like(spreads))
+    scaled = restricted * np.nan_to_num(1 / np.sqrt(fixed * tested))[:, None]
+    return effect * tested, np.sqrt(variance) * tested, *freedoms, d, fixed, scaled
+
+
+def _sum_of_squares(rows: np.ndarray) -> np.ndarray:
+    return np.asarray(np.vecdot(rows, rows))
+
+
+def _inverse_root(values: np.ndarray) -> np.ndarray:
+    return np.asarray(1 / np.sqrt(np.where(values > 1e-8, values, np.inf)))

@@ -33,6 +33,7 @@ nav:
   - What is measured:
       - Laterality: laterality.md
       - Groups: groups.md
+      - Findings: findings.md
       - Validation: validation.md
       - Graphs: graphs.md
       - The method: method.md
@@ -44,6 +45,7 @@ nav:
       - Containers and clusters: clusters.md
       - Performance: performance.md
       - Limits: limits.md
+      - Upgrading: upgrading.md
   - Reference:
       - Commands: commands.md
       - Python API: api.md

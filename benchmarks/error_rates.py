@@ -3,7 +3,7 @@
 python benchmarks/error_rates.py [unlike] [findings] [power] [--cohorts 500]
 
 Each person is measured once, and cohorts are then dealt from those measurements. The parts take
-about twenty, ten and two minutes on two cores.
+about twenty-five, fifteen and three minutes on two cores.
 """
 
 import argparse
@@ -363,7 +363,7 @@ def power(count):
         ],
         ["`--repeats`, 12 against 12", found(averaged, 12, 12, 2), found(shared, 12, 12, 2)],
     ]
-    fill("power", markdown(["Remedy", "Found without it", "Found with it"], rows))
+    fill("remedy-power", markdown(["Remedy", "Found without it", "Found with it"], rows))
 
 
 if __name__ == "__main__":

@@ -31,7 +31,8 @@ from scipy import ndimage
 
 import neurograph_frames as ngf
 from neurograph_frames.group.clusters import CLUSTER_FORMING_P, ClusterTest
-from neurograph_frames.group.model import Design
+from neurograph_frames.group.permutation import Draws
+from neurograph_frames.group.regression import Design, fit
 
 RELEASE = "33ae3b1"
 STEPS = ("signals", "energy", "subbands", "laterality", "report")
@@ -121,15 +122,16 @@ class Bench:
             [ngf.to_image(graph, row) for row in values],
             ngf.to_image(graph, np.ones(graph.n_vertices)),
         )
-        design = Design(np.ones(len(values)), np.zeros((len(values), 0)))
+        design = Design.of(np.ones((len(values), 1)), np.ones(1))
 
         def ours():
-            ClusterTest(design, draws, 0).add_band(values, graph.adjacency, graph.anatomy.sizes)
+            found, test = fit(design, values), ClusterTest(Draws(len(values), draws, 0))
+            test.add_band(found, found.t, graph.adjacency, graph.anatomy.sizes)
 
         def theirs():
             non_parametric_inference(
                 images,
-                design_matrix=pd.DataFrame({"mean": design.tested}),
+                design_matrix=pd.DataFrame({"mean": design.matrix[:, 0]}),
                 mask=mask,
                 n_perm=draws,
                 two_sided_test=True,

@@ -2,7 +2,7 @@
 
 python benchmarks/planted.py [--cohorts 12]
 
-It fills a table of docs/validation.md, in about ten minutes on two cores.
+It fills a table of docs/validation.md, in about five minutes on two cores.
 """
 
 import argparse
@@ -134,7 +134,6 @@ if __name__ == "__main__":
     require("cohorts", "cortex")
     with Pool(2) as processes:
         table = pd.concat(processes.map(trials, [(place, count) for place in PLACES]))
-    table.to_pickle("/tmp/planted.pkl")
     lines = [summary(*key, own) for key, own in table.groupby(["place", "fwhm"], sort=False)]
     header = ["Graph", "FWHM (mm)", "Clearly found", "Within 10 mm", "Wrong sign"]
     header += ["Given a wavelength", "Interval holds it", "Estimate ÷ truth", "Upper ÷ lower end"]

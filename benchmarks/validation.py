@@ -1,8 +1,8 @@
 """Measures the method on the real cohorts, and fills the tables of docs/validation.md.
 
-python benchmarks/validation.py [flips] [mirrors] [errors] [halves] [designs]
+python benchmarks/validation.py [flips] [mirrors] [halves] [designs]
 
-All five parts take about twenty minutes on two cores.
+All four parts take about fifteen minutes on two cores.
 """
 
 import sys
@@ -20,17 +20,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import neurograph_frames as ngf
-from neurograph_frames.group.clusters import ClusterTest
-from neurograph_frames.group.measuring import measure_inputs
-from neurograph_frames.group.model import Design
-from neurograph_frames.group.table_tests import permutation_test
-from neurograph_frames.stats.bands import band_centres
-from neurograph_frames.stats.ensemble import ensemble_energy
-from neurograph_frames.stats.sides import smooth_to_scale
+from neurograph_frames.group.permutation import Draws, Family
+from neurograph_frames.group.regression import Design, fit
 
 SETTINGS = ngf.Settings(bands=5, missing_value="auto")
 BANDS = [f"band {band}" for band in range(1, 6)]
-COHORTS, DRAWS = 1000, 500
+COHORTS = 1000
 WHOLE_BRAIN = "fsaverage5", "fsLR", "cerebellum", "white matter"
 COVERED = {
     "language": WHOLE_BRAIN,
@@ -64,8 +59,11 @@ def by_person(table, values):
     return pd.DataFrame(values).groupby(table["participant_id"].to_numpy()).mean().to_numpy()
 
 
-def mean_of(count):
-    return Design(np.ones(count), np.zeros((count, 0)))
+def mean_test(values, count, seed):
+    """Give t and p_fwe of each column's mean."""
+    found = fit(Design.of(np.ones((len(values), 1)), np.ones(1)), values)
+    draws = Draws(len(values), count, seed)
+    return found.t, Family(draws, draws.largest(found)).p_fwe(np.abs(found.t))
 
 
 def at_random(random, given, mirrored):
@@ -74,10 +72,6 @@ def at_random(random, given, mirrored):
 
 def percent(p_values):
     return f"{100 * np.mean(np.array(p_values) <= 0.05):.1f} %"
-
-
-def smallest_p(design, values, seed):
-    return np.nanmin(permutation_test(design, values, 999, seed)["p_fwe"])
 
 
 def t_values(values):
@@ -94,17 +88,16 @@ def flips():
             bands = fitted(graph, given, ["li_uncorrected", "li"])
             both = [by_person(table, bands.transform(each)) for each in (given, mirrored)]
             found = [
-                [smallest_p(mean_of(len(li)), li, seed) for li in np.hsplit(drawn, 2)]
+                [np.nanmin(mean_test(li, 999, seed)[1]) for li in np.hsplit(drawn, 2)]
                 for seed in range(COHORTS)
                 for drawn in [at_random(random, *both)]
             ]
             rates.append([cohort, len(both[0]), name, *map(percent, np.transpose(found))])
             if (cohort, name) in KNOWN:
                 li = both[0][:, len(BANDS) :]
-                test = permutation_test(mean_of(len(li)), li, 9999, 0)
                 marked = [
                     f"{t:+.1f}{'*' * (p < 0.05)}".replace("*", r"\*")
-                    for t, p in zip(test["t"], test["p_fwe"].tolist(), strict=True)
+                    for t, p in np.transpose(mean_test(li, 9999, 0)).tolist()
                 ]
                 known.append([cohort, name, KNOWN[cohort, name], *marked])
             print(rates[-1], flush=True)
@@ -122,68 +115,6 @@ def mirrors():
         rows.append([label, "mean LI", *(f"{li:+.3f}" for li in one)])
         rows.append(["", "plus its mirror image's", *(f"{li:+.3f}" for li in one + other)])
     fill("mirrors", markdown(["Mirror", "", *BANDS], rows))
-
-
-def errors():
-    """Family-wise error of tables and of clusters, on the face maps under true nulls."""
-    graph = graph_named("cerebellum, 3 mm")
-    inputs = [
-        [ngf.read_signals(graph, image, SETTINGS) for image in each]
-        for each in given_and_mirrored(graph, people("faces")["file"])
-    ]
-    energy = ensemble_energy(inputs[0], SETTINGS)
-    frame, left = ngf.design_frame(energy, SETTINGS.bands), graph.sides == 1
-    centres = band_centres(frame, energy.collapsed())
-
-    def tested(signals):
-        """What the group level tests, each (n_people, n_bands, n_places)."""
-        found = measure_inputs(signals, frame, SETTINGS, {"all": None})
-        images = found.images[:, 1][..., left]
-        for band, centre in enumerate(centres):
-            images[:, band] = smooth_to_scale(graph.restrict(left), images[:, band].T, centre).T
-        return {
-            "li": found.measures["li"].swapaxes(1, 2),
-            "energy": np.log(found.measures["energy"].swapaxes(1, 2)),
-            "laterality": images,
-            "map": found.images[:, 0],
-        }
-
-    given, mirrored = map(tested, inputs)
-    count, rows = len(inputs[0]), []
-    for label, smaller, has_covariate in (
-        ("The mean, people mirrored at random", 0, False),
-        ("20 against 20, labels shuffled", 20, False),
-        ("10 against 30", 10, False),
-        ("10 against 30, with a covariate", 10, True),
-    ):
-        random, found = np.random.default_rng(0), {name: [] for name in given}
-        for seed in range(DRAWS):
-            group = random.permutation(np.arange(count) < smaller).astype(float)
-            covariate = (2 * group + random.standard_normal(count))[:, None][
-                :, : int(has_covariate)
-            ]
-            design = Design(group, covariate) if smaller else mean_of(count)
-            for name in given if smaller else ("li", "laterality"):
-                values = given[name] if smaller else at_random(random, given[name], mirrored[name])
-                if has_covariate:
-                    effect = covariate[:, :, None] * np.nanstd(values)
-                    values = values + effect.astype(values.dtype)
-                if name in ("li", "energy"):
-                    found[name].append(smallest_p(design, values[..., 0], seed))
-                else:
-                    inside = left if name == "laterality" else np.ones_like(left)
-                    found[name].append(smallest_cluster_p(graph, inside, design, values, seed))
-        rows.append([label, *(percent(p) if p else "" for p in found.values())])
-        print(rows[-1], flush=True)
-    header = ["Null", "Table: LI", "Table: energy", "Clusters: laterality", "Clusters: band maps"]
-    fill("errors", markdown(header, rows))
-
-
-def smallest_cluster_p(graph, inside, design, values, seed):
-    test, edges = ClusterTest(design, 199, seed), graph.adjacency[inside][:, inside]
-    for band in values.swapaxes(0, 1):
-        test.add_band(band, edges, graph.anatomy.sizes[inside])
-    return test.cluster_p().min(initial=1)
 
 
 def halves():
@@ -243,6 +174,6 @@ def designs():
 
 if __name__ == "__main__":
     require("cohorts", "cortex", "cerebellum", "diffusion")
-    parts = {part.__name__: part for part in (flips, mirrors, errors, halves, designs)}
+    parts = {part.__name__: part for part in (flips, mirrors, halves, designs)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -40,7 +40,6 @@ def test_one_mask_takes_away_a_difference_in_the_field_of_view(blob, tmp_path, n
     assert mask.sum() == pytest.approx((1 - lost) * blob.n_vertices)
     own = result.refit(group_by="group", coverage="own", permutations=300)
     assert own.tests.query("contrast == 'b - a'")["p_fwe"].min() < 0.05
-    assert "also differ in coverage" in own.findings["b - a"]
     fresh = ngf.group_analysis(blob, rows, group_by="group", coverage="own", **QUICK)
     pd.testing.assert_frame_equal(own.tests, fresh.tests)
 
@@ -164,12 +163,11 @@ def test_three_groups_get_a_joint_test(blob):
 def test_a_design_that_cannot_work_says_so_before_any_image_is_read(blob, run, blob_file, tmp_path):
     rows = pd.DataFrame({"participant_id": range(6), "group": list("aaabbb")})
     rows["file"] = [tmp_path / f"in/{number}.nii" for number in range(6)]
-    (tmp_path / "in").mkdir()
     for file in rows["file"]:
-        file.write_text("not an image")
+        save_volume(file, np.full(SHAPE, np.nan))
     with (
-        pytest.warns(ngf.AnalysisWarning, match="'b - a' cannot reach p < 0.05.*below 0.1,"),
-        pytest.raises(ngf.InputError, match="0.nii"),
+        pytest.warns(ngf.AnalysisWarning, match=r"'b - a' cannot reach p < 0.05.*below 0.1,"),
+        pytest.raises(ngf.InputError, match="coverage is only"),
     ):
         ngf.group_analysis(blob, rows, group_by="group")
     visits = pd.concat([rows.assign(visit=1, age=30), rows.assign(visit=2, age=31)])
@@ -185,9 +183,9 @@ def test_verb_generation_is_as_rightward_in_fine_bands_as_in_coarse_ones(data):
     result = ngf.group_analysis(
         ngf.voxel_graph(folder / "mask.nii.gz"), rows, repeats="half", permutations=500
     )
-    li = result.tests.set_index("band")["effect"]
-    print(li, result.repeats, result.findings)
-    assert [li[2], li[7]] == pytest.approx([-0.42, -0.40], abs=0.08)
+    li, tests = result.measures.groupby("band")["li"].mean(), result.tests.set_index("band")
+    assert [li[2], li[7]] == pytest.approx([-0.42, -0.40], abs=0.05)
+    assert tests["effect"][7] == pytest.approx(-0.40, abs=0.05) and tests["ci_high"][2] < -0.3
     assert result.repeats["noise_share"].iloc[[0, -1]].tolist() == pytest.approx(
         [0.14, 0.76], abs=0.06
     )

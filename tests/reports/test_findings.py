@@ -69,7 +69,7 @@ def test_a_patch_in_real_maps_has_its_wavelength(fsaverage5, faces, fwhm, height
     centre = np.linalg.norm(fsaverage5.positions - [-58, -20, 2], axis=1).argmin()
     point = 1.0 * (np.arange(fsaverage5.n_vertices) == centre)[:, None]
     shape = ngf.smooth(fsaverage5, point, fwhm**2 / (16 * np.log(2)))[:, 0]
-    added = height * np.median(faces.std(axis=0)[shape > shape.max() / 2]) * shape / shape.max()
+    added = height * np.nanmedian(faces.std(axis=0)[shape > shape.max() / 2]) * shape / shape.max()
     files = [ngf.to_image(fsaverage5, one + added * (n % 2)) for n, one in enumerate(faces)]
     rows = pd.DataFrame({"participant_id": range(40), "file": files, "group": ["a", "b"] * 20})
     result = ngf.group_analysis(fsaverage5, rows, group_by="group", band_edges=40, permutations=100)
@@ -146,7 +146,9 @@ def test_a_region_of_a_connectome_is_named():
 def symmetric(file):
     """The volume on a grid that is centred on x = 0, averaged with its reflection."""
     grid = nib.affines.from_matvec(3 * np.eye(3), [-78, -111, -60])
-    values = resample_img(file, grid, (53, 63, 50), "nearest").get_fdata()
+    image = nib.load(file)
+    filled = nib.Nifti1Image(np.nan_to_num(image.get_fdata()), image.affine)
+    values = resample_img(filled, grid, (53, 63, 50), "nearest").get_fdata()
     both = np.where(values == 0, np.nan, values)
     return nib.Nifti1Image(np.float32(both + both[::-1]) / 2, grid)
 

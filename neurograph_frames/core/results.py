@@ -288,7 +288,7 @@ def _own_columns(table: str, within: str | None) -> dict[str, str]:
             "region": "The region that holds the peak.",
             "effect": "The effect at the peak, in the map's units, smoothed by fwhm.",
             "size": "The focus's area in mm², volume in mm³, or number of regions.",
-            "p_fwe": "p of max_t, corrected over this image and contrast's vertices and widths.",
+            "p_fwe": "The focus's smallest p, corrected over the image's vertices and widths.",
         },
         "scales": interval
         | {

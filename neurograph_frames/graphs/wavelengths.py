@@ -74,7 +74,7 @@ def wavelengths_of(graph: Graph) -> Wavelengths | None:
 
 
 def radius_of(graph: Graph) -> float:
-    """The RMS distance of a graph's vertices from their centre, in mm: 65 for a human cortex."""
+    """The RMS distance of a graph's vertices from their centre, in mm: 60 for a human cortex."""
     return float(np.sqrt(graph.positions.astype(float).var(axis=0).sum()))
 
 

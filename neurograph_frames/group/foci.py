@@ -26,10 +26,11 @@ from .testing import Tested, Testing
 COLUMNS = ["image", "contrast", "x", "y", "z", "region", "fwhm", "effect", "t", "size", "p_fwe"]
 COLUMNS += ["n", "ci_low", "ci_high", "df", "d", "max_t", "width"]
 
-_WIDTHS = (1 / 8, 1 / 4, 1 / 2)
+_WIDTHS = (2 / 15, 4 / 15, 8 / 15)
 """FWHM over the graph's radius: 8, 16 and 32 mm on a human cortex."""
 _STEPS = (0.25, 0.5, 1.0)
 """On a network, how many edges heat crosses on average."""
+_YARDSTICK = 0.9
 _FWHM = math.sqrt(8 * math.log(2))
 
 
@@ -85,13 +86,17 @@ def smoothing_widths(graph: Graph) -> list[Width]:
 def smoothed_maps(graph: Graph, measured: Measurements) -> list[SmoothedMaps]:
     """Smooth every input's map and asymmetry at each width. No model bears on this."""
     maps, widths, found = measured.masked_maps(), smoothing_widths(graph), []
-    others = [mirrored := mirrored_maps(graph, maps)]
+    differences = [maps - mirrored_maps(graph, maps)]
     if measured.maps.shape[1] == 2:
-        others.append(np.where(np.isnan(mirrored + (own := measured.maps[:, 1])), mirrored, own))
+        # A reflected volume fits the mesh less well than its own side does. Taking the difference
+        # on both hemispheres cancels that.
+        own = maps - measured.maps[:, 1]
+        both = (own - mirrored_maps(graph, own)) / 2
+        differences.append(np.where(np.isnan(both + differences[0]), differences[0], both))
     has_mirror = graph.anatomy.mirror.is_sound
     for image, versions, inside in (
         ("map", [maps], np.ones(graph.n_vertices, bool)),
-        ("asymmetry", [maps - other for other in others], (graph.sides == LEFT) & has_mirror),
+        ("asymmetry", differences, (graph.sides == LEFT) & has_mirror),
     ):
         if (inside := inside & np.isfinite(versions[0]).any(axis=0)).any():
             part = graph.restrict(inside)
@@ -107,7 +112,7 @@ def smoothed_maps(graph: Graph, measured: Measurements) -> list[SmoothedMaps]:
 
 
 def focus_tests(testing: Testing, maps: SmoothedMaps) -> Iterator[FocusTest]:
-    """Test each contrast at every vertex and width, corrected by the largest |t| over both."""
+    """Test each contrast at every vertex and width, corrected over both."""
     by_width = [list(map(testing.study.by_cell, own)) for own in np.moveaxis(maps.values, 0, 2)]
     for contrast in testing.study.contrasts:
         tests = [tested for own in by_width if (tested := testing.test(contrast, own))]
@@ -146,30 +151,34 @@ def _search(
     widths: list[Width],
 ) -> FocusTest:
     graph, t = part.whole, np.array([tested.t for tested in tests])
-    maxima = np.max([testing.draws.largest(tested.fit) for tested in tests], axis=0)
-    family, rows, peaks = testing.family(contrast, maxima), [], []
-    p, sizes = family.p_fwe(np.abs(t)), graph.anatomy.sizes[part.inside]
+    maxima = np.array([testing.draws.largest(tested.fit) for tested in tests])
+    # Smoothing leaves fewer independent places, and so smaller maxima. Dividing by what chance
+    # gives at each width lets all widths count alike.
+    usual = np.maximum(np.quantile(maxima, _YARDSTICK, axis=1, keepdims=True), 1e-9)
+    family, scores = testing.family(contrast, (maxima / usual).max(axis=0)), np.abs(t) / usual
+    p, sizes, rows = family.p_fwe(scores), graph.anatomy.sizes[part.inside], []
     for sign in 1, -1:
         strength = np.where(p < ALPHA, np.maximum(sign * t, 0), 0)
         effects = sign * np.array([tested.fit.effect for tested in tests])
         for members, peak in _foci(part, strength, effects, widths):
-            width = int(strength[:, peak].argmax())
+            width, tops = int(strength[:, peak].argmax()), strength[:, members].max(axis=1)
             own = {name: values[peak] for name, values in tests[width].fit.columns().items()}
-            own |= {"t": t[width, peak], "max_t": sign * strength[:, members].max()}
+            own |= {"t": t[width, peak], "max_t": sign * tops.max(), "peak": peak}
             own |= {"fwhm": widths[width].fwhm, "width": width, "size": sizes[members].sum()}
-            peaks.append(peak)
+            own["score"] = (tops / usual[:, 0]).max()
             rows.append(own | _place(testing, graph, np.flatnonzero(part.inside)[peak]))
+    rows.sort(key=lambda row: -abs(row["max_t"]))
     foci = pd.DataFrame(rows, columns=COLUMNS).assign(image=image, contrast=contrast.name)
-    foci = foci.sort_values("max_t", key=np.abs, ascending=False)
-    question = testing.question(contrast, image, image == "asymmetry")
-    foci = foci.assign(
-        **testing.families.add(question, family, np.abs(foci["max_t"].to_numpy(float)))
+    question, best = (
+        testing.question(contrast, image, image == "asymmetry"),
+        [r["score"] for r in rows],
     )
+    foci = foci.assign(**testing.families.add(question, family, np.array(best, float)))
 
     def whole(values: np.ndarray, sign: int) -> np.ndarray:
         return painted(graph, part.inside, values, sign if image == "asymmetry" else None)
 
-    first = peaks[foci.index[0]] if peaks else None
+    first = rows[0]["peak"] if rows else None
     freedom = [usual_freedom(tested.fit.freedom) for tested in tests]
     effect, least = whole(tests[0].fit.effect[None], -1), whole(np.fmin.reduce(p)[None], 1)
     return FocusTest(image, contrast.name, whole(t, -1), freedom, effect[0], least[0], foci, first)

@@ -26,7 +26,7 @@ EFFECT_COLUMNS = ["contrast", "wavelength_mm", "ci_low", "ci_high", "p", "n", "b
 
 _N_EDGES = 9
 _LONGEST, _SHORTEST = 4.0, 1 / 7
-"""The outer edges' wavelengths over the graph's radius: 260 and 9 mm on a human cortex."""
+"""The outer edges' wavelengths over the graph's radius: 240 and 9 mm on a human cortex."""
 _TOLERANCE = 0.01
 _MOST_FOLDS = 40
 _PATCHES = np.geomspace(0.02, 8, 12)
@@ -136,8 +136,8 @@ def _spectrum(
     scales |= {"ci_high": energy + margin, "standardized": observed, "band": band}
     scales |= {"p": np.where(np.isnan(observed), np.nan, p), "p_fwe": family.p_fwe(observed)}
 
-    # With a focus to fall back on, the whole map must be well clear of its noise.
-    is_clear = energy.sum() > (1 + has_focus) * factor * left_out.sum(axis=1).std()
+    is_clear = energy.sum() > factor * left_out.sum(axis=1).std()
+    is_clear &= not has_focus or (family.p_fwe(observed) < ALPHA).any()
     centre = _centre(energy, left_out, factor) if is_clear else (np.nan, np.nan, np.nan)
     row: dict[str, object] = {"contrast": contrast.name, "n": design.involved.sum()}
     question = testing.question(contrast, "spectrum", is_sided=False)
@@ -184,5 +184,11 @@ def _at_focus(
         p, band = np.nan_to_num(tested.fit.p), np.interp(grid, times, centres)
         if grid[p.argmax()] > np.log(narrow):
             break
-    best = float(band[p.argmax()])
-    return best, band[p >= ALPHA].min(initial=best), band[p >= ALPHA].max(initial=best)
+    if p.max() < ALPHA and p.argmax() == len(grid) - 1:
+        return np.nan, np.nan, np.nan
+    # If the widest patch fits, so may any wider one.
+    best, fitting = (
+        float(band[p.argmax()]),
+        np.append(band[p >= ALPHA], [1.0] * bool(p[-1] >= ALPHA)),
+    )
+    return best, fitting.min(initial=best), fitting.max(initial=best)

@@ -137,11 +137,10 @@ class _Question:
         return self._stated(claims) + [*self._about_side_lobes(), _CORRECTED] * bool(claims)
 
     def exploratory(self) -> list[str]:
-        stated = {claim.name for claim in self._claims("p_study")}
+        stated = {claim.name for claim in self._claims("p_study")} - {"map", "asymmetry"}
         claims = [own for own in self._claims("p_fwe") if own.name not in stated]
-        return [c.text for c in claims if self.kind != "mean" or self._is_sided(c.name)][
-            :_MOST_ASIDE
-        ]
+        shown = [own.text for own in claims if self.kind != "mean" or self._is_sided(own.name)]
+        return shown[:_MOST_ASIDE]
 
     def _stated(self, claims: list[_Claim]) -> list[str]:
         most = _MOST_ASIDE if self.is_aside else _MOST_FINDINGS
@@ -174,6 +173,8 @@ class _Question:
             passing = passing[
                 [not self._repeats_map(row, passing) for _, row in passing.iterrows()]
             ]
+        if len(passing) and p != "p_study":
+            passing = passing[~(passing["p_study"] < ALPHA)]
         groups = (
             passing.groupby(["image", np.sign(passing["t"])], sort=False) if len(passing) else ()
         )
@@ -250,7 +251,7 @@ class _Question:
         )
         start = "At its first focus, the effect" if row["basis"] == "focus" else start
         if pd.isna(row["band"]):
-            text = f"{start} was too weak against the noise of the whole map to give its scale"
+            text = f"{start} was too uncertain to give its scale"
         elif pd.isna(row["wavelength_mm"]):
             text = f"{start} was centred on band {row['band']:.1f} of {len(self.scales.bands)}"  # type: ignore[arg-type]
         else:

@@ -186,7 +186,8 @@ def _image_tests(facts: CohortFacts) -> list[str]:
     return [
         f"Foci were sought in the maps{' and their left − right differences' * facts.is_corrected},"
         f" unsmoothed and smoothed along the graph by the heat kernel ({widths}), by the largest"
-        " |t| over vertices and widths, where three quarters of the participants had data.",
+        " |t| over vertices and widths, each width's scaled by its 90th percentile in the draws,"
+        " where three quarters of the participants had data.",
         *[
             "An effect's spectrum was its squared map in each of a set of fixed bands, less the"
             " squared standard error; its wavelength was the geometric mean weighted by that"

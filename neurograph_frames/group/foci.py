@@ -6,6 +6,7 @@ The heat kernel is positive, so unlike a band-pass filter it cannot turn a rise 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from .regions import scope_of
 from .testing import Tested, Testing
 
 COLUMNS = ["image", "contrast", "x", "y", "z", "region", "fwhm", "effect", "t", "size", "p_fwe"]
-COLUMNS += ["n", "ci_low", "ci_high", "df", "d", "max_t", "width"]
+COLUMNS += ["n", "ci_low", "ci_high", "df", "d", "max_t", "width", "unsmoothed"]
 
 _WIDTHS = (2 / 15, 4 / 15, 8 / 15)
 """FWHM over the graph's radius: 8, 16 and 32 mm on a human cortex."""
@@ -156,7 +157,8 @@ def _search(
     # gives at each width lets all widths count alike.
     usual = np.maximum(np.quantile(maxima, _YARDSTICK, axis=1, keepdims=True), 1e-9)
     family, scores = testing.family(contrast, (maxima / usual).max(axis=0)), np.abs(t) / usual
-    p, sizes, rows = family.p_fwe(scores), graph.anatomy.sizes[part.inside], []
+    p, sizes = family.p_fwe(scores), graph.anatomy.sizes[part.inside]
+    rows: list[dict[str, Any]] = []
     for sign in 1, -1:
         strength = np.where(p < ALPHA, np.maximum(sign * t, 0), 0)
         effects = sign * np.array([tested.fit.effect for tested in tests])
@@ -165,6 +167,7 @@ def _search(
             own = {name: values[peak] for name, values in tests[width].fit.columns().items()}
             own |= {"t": t[width, peak], "max_t": sign * tops.max(), "peak": peak}
             own |= {"fwhm": widths[width].fwhm, "width": width, "size": sizes[members].sum()}
+            own["unsmoothed"] = tests[0].fit.effect[peak]
             own["score"] = (tops / usual[:, 0]).max()
             rows.append(own | _place(testing, graph, np.flatnonzero(part.inside)[peak]))
     rows.sort(key=lambda row: -abs(row["max_t"]))

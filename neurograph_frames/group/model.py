@@ -105,8 +105,9 @@ class Contrast:
         inside = design.involved
         n_units = len(set(design.units[inside]))
         least = 2.0 ** (1 - n_units)
-        if len(design.compared) == 2 and n_units == inside.sum():
-            first = int((design.groups == design.compared[0]).sum())
+        members = [set(design.units[design.groups == group]) for group in design.compared]
+        if len(members) == 2 and members[0].isdisjoint(members[1]):
+            first = len(members[0])
             least = max(least, (1 + (2 * first == n_units)) / math.comb(n_units, first))
         return least
 
@@ -179,6 +180,17 @@ class _Builder:
         self.is_known = levels.index.isin(list(roster.traits))
         rows = [roster.traits.get(label, {}) for label in levels.index]
         self.table = pd.DataFrame(rows, columns=model.between, index=range(len(levels)))
+        for name in (name for name in model.covariates if name not in roster.varying):
+            column = self.table[name]
+            is_lone = ~column.duplicated(keep=False) & np.array(
+                [isinstance(v, str) for v in column]
+            )
+            if is_lone.any():
+                self.is_known &= ~is_lone.to_numpy()
+                warn(
+                    f"The contrasts leave out {', '.join(levels.index[is_lone])}: nobody shares"
+                    f" their {name}, so it cannot be adjusted for. Join rare categories."
+                )
         self.group, self.groups = np.zeros(len(levels), int), list[str]()
         if model.group_by:
             self.group, names = pd.factorize(self.table[model.group_by], sort=True)
@@ -247,6 +259,8 @@ class _Builder:
         by_side = np.array([sides.get(group, 0) for group in present]) if sides else np.ones(1)
         columns = {own: self._regressors(own, people, weights) for own in adjusting}
         tested, others, step = means, [], 1.0
+        for own in self.model.predictors if sides and self.model.interactions else ():
+            columns[own] = columns[own].sum(axis=1, keepdims=True) * (1 if own == slope else means)
         if slope:
             values = columns.pop(slope).sum(axis=1, keepdims=True)
             tested, others = values * (means if sides else 1), [means]

@@ -83,6 +83,12 @@ def plan_study(people: People, model: Model, strict: bool = True) -> Study:
     roster = Roster(levels, traits, _units(people, model.blocks, levels), varying)
     contrasts = make_contrasts(model, roster, strict)
     study = Study(model, cells, roster, contrasts, repeat_sets(people, cells, model.repeats))
+    untestable = [n for n in model.measures if n in MEASURES and not MEASURES[n].parts]
+    if study.repeats and untestable:
+        raise InputError(
+            f"Repeats cannot free {untestable[0]} of noise, so it would not be tested. Name other"
+            " --measures, or give --repeats none."
+        )
     for contrast in contrasts:
         if (least := study.least_p(contrast)) >= ALPHA:
             cause = "--permutations" if least > contrast.least_p else "people or blocks"
@@ -103,7 +109,8 @@ def _varying(
     if not pd.api.types.is_numeric_dtype(column):
         column = pd.get_dummies(column, drop_first=True, dtype=float).mask(column.isna())
     values = _by_cell(cells, levels, column.to_numpy(float).reshape(len(cells), -1))
-    changes = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
+    highest, lowest = np.fmax.reduce(values, axis=1), np.fmin.reduce(values, axis=1)
+    changes = highest - lowest > 1e-9 * np.abs(highest)
     return values if changes.any() else None
 
 

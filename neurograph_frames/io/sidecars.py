@@ -82,6 +82,7 @@ COLUMNS = {
     "confirmed": "Whether it is significant, and the unfiltered effect over it is too, and agrees.",
     "fwhm": "The width of smoothing at which t is largest at the peak; n/a on a network.",
     "width": "The number of that width, from 0 for none.",
+    "unsmoothed": "The effect at the peak without smoothing, in the map's units.",
     "max_t": "The most extreme t anywhere in the focus, at any width.",
     "effect_energy": "The mean square of the effect's map in the band, less the noise's part.",
     "standardized": "How many of the draws' standard deviations the effect lies above their mean.",

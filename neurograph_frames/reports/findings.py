@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ..core.results import Result
-from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
+from ..graphs.anatomy import Anatomy, RegionAnatomy, SurfaceAnatomy, VoxelAnatomy
 from ..group.checks import could_explain, differences
 from ..group.facts import CohortFacts
 from ..group.permutation import ALPHA
 from ..group.regions import WHOLE
 from ..stats.levels import LEVELS
 from ..stats.measures import MEASURES
-from .wording import Scales, coordinates, listing, millimetres, number, p_phrase
+from .wording import Scales, coordinates, listing, millimetres, number, p_phrase, span
 
 Paragraphs = list[tuple[str, list[str]]]
 """What each is about, and its sentences."""
@@ -48,6 +48,13 @@ _SIDE_CLAIMS = {
     ),
     "li": ("the {} side was more variable than the {}", "LI"),
 }
+_OF_SERIES = {
+    "map": "the signal's fluctuation",
+    "level": "the signal's mean fluctuation",
+    "asymmetry": "the fluctuation on the left, relative to the right,",
+    "level_difference": "the left side's mean fluctuation, relative to the right's,",
+}
+"""A time series' map is its RMS over time."""
 _OPEN_TO_NOISE = ("li", "abs_li", "homotopy", "energy", "fraction", "conventional_li")
 _CORRECTED = "Each p is corrected across all the measures, images and comparisons that were tested."
 _COLUMNS = ["band", "n", "effect", "ci_low", "ci_high", "t", "f", "p_fwe", "p_study", "p_bands"]
@@ -71,7 +78,7 @@ def cohort_findings(result: Result) -> Findings:
     tables |= {"tests": cohort_tables(result)[1], "clusters": result.table("clusters")}
     for name in in_reading_order(facts):
         question = _Question(name, result, facts, tables)
-        if question.tests["p_fwe"].notna().any() or len(question.foci):
+        if question.tests["p_fwe"].notna().any() or len(question.foci) or len(question.effects):
             found.stated.append((name, question.findings()))
             if aside := question.exploratory():
                 found.exploratory.append((name, aside))
@@ -122,6 +129,11 @@ class _Question:
         self.tests[[column for column in _COLUMNS if column not in self.tests]] = np.nan
         self.foci, self.effects = own("foci"), own("effects")
         self.checks, self.clusters = own("checks"), own("clusters")
+        if self.kind == "joint" and (checks := tables["checks"]) is not None:
+            pairs = [f"{b} - {a}" for a in self.terms for b in self.terms]
+            found = checks[checks["contrast"].isin(pairs)].sort_values("p")
+            self.checks = found.drop_duplicates("check")
+        self.partners = _partners(result.graph.anatomy)
         self.is_aside = self.kind == "mean" and len(facts.questions) > 1
 
     def findings(self) -> list[str]:
@@ -165,7 +177,7 @@ class _Question:
         return sorted(claims, key=lambda c: (max(c.p, floor), order.get(c.name, len(order)), c.p))
 
     def _is_sided(self, name: str) -> bool:
-        return name not in ("map", "level")
+        return name not in ("map", "level", "spectrum")
 
     def _about_foci(self, p: str) -> Iterator[_Claim]:
         passing = self.foci[self.foci[p] < ALPHA] if len(self.foci) else self.foci
@@ -181,9 +193,11 @@ class _Question:
         for (image, sign), foci in groups:
             best, *others = (row for _, row in foci.iterrows())
             size = f"{best['size']:,.0f} {_SIZE_UNITS.get(self.anatomy, 'region(s)')}"
-            text = f"{self._claim(image, sign)} around {_place(best)}"
+            text = f"{self._claim(image, sign)} around {self._place(best)}"
             text += f": {self._evidence(image, best, p)}, over {size}"
-            named = [_place(row).removeprefix("x, y, z = ") for row in others[: _MOST_PLACES - 1]]
+            named = [
+                self._place(row).removeprefix("x, y, z = ") for row in others[: _MOST_PLACES - 1]
+            ]
             named += [f"at {len(foci) - _MOST_PLACES} more foci"] * (len(foci) > _MOST_PLACES)
             text += f"; likewise around {' and '.join(named)}" * bool(others)
             yield _Claim(image, best[p], self._sentence(image, text))
@@ -191,8 +205,11 @@ class _Question:
     def _repeats_map(self, focus: pd.Series, passing: pd.DataFrame) -> bool:
         """Whether an asymmetry only echoes a focus of the map, which says more: its side."""
         maps = passing[passing["image"] == "map"]
-        if focus["image"] == "map" or pd.isna(focus["x"]) or not self.facts.widths[-1]:
+        if focus["image"] == "map":
             return False
+        if self.partners:
+            sides = maps["region"].map({focus["region"]: 1, self.partners[focus["region"]]: -1})
+            return bool((sides * maps["t"] * focus["t"] > 0).any())
         apart = np.column_stack(
             [maps["x"].abs() - abs(focus["x"]), maps[["y", "z"]] - focus[["y", "z"]]]
         )
@@ -200,6 +217,19 @@ class _Question:
         return bool(
             (is_near & (np.sign(maps["t"] * maps["x"] * focus["x"]) == np.sign(focus["t"]))).any()
         )
+
+    def _place(self, focus: pd.Series) -> str:
+        """An asymmetry is listed on the left, but is as much about its mirror image."""
+        region, is_pair = (
+            "" if pd.isna(focus["region"]) else focus["region"],
+            focus["image"] != "map",
+        )
+        if is_pair and region in self.partners:
+            region = f"the pair {region} and {self.partners[region]}"
+        if pd.isna(focus["x"]):
+            return str(region)
+        point = coordinates(focus[["x", "y", "z"]], on_both_sides=is_pair)
+        return f"{point} in {region}" if region else point
 
     def _about_tests(self, p: str) -> Iterator[_Claim]:
         passing = self.tests[self.tests[p] < ALPHA]
@@ -247,9 +277,12 @@ class _Question:
         start = (
             "The effect on the map"
             if is_located
-            else "The maps differed, though at no one place; the effect"
+            else "There was an effect on the map as a whole, which"
         )
-        start = "At its first focus, the effect" if row["basis"] == "focus" else start
+        start = "The mean map" if self.kind == "mean" else start
+        start = (
+            "At its first focus, the effect" if row["basis"] == "focus" and is_located else start
+        )
         if pd.isna(row["band"]):
             text = f"{start} was too uncertain to give its scale"
         elif pd.isna(row["wavelength_mm"]):
@@ -272,7 +305,9 @@ class _Question:
         level = self.tests[(self.tests["measure"] == "level") & (self.tests["region"] == WHOLE)]
         has_signs = self.tests.query("measure == 'conventional_li'")["t"].notna().any()
         is_baseline = len(level) and not has_signs
-        return [] if self.is_aside or is_baseline or self.facts.is_series else on_map[:1]
+        if self.is_aside or is_baseline or self.facts.is_series or not on_map:
+            return []
+        return [on_map[0], *filter(None, [self._about_scale()])]
 
     def _about_side_lobes(self) -> list[str]:
         if "confirmed" not in self.clusters:
@@ -286,8 +321,17 @@ class _Question:
         return [text] * bool(count)
 
     def _about_nothing(self) -> str:
+        is_mean, named = self.kind == "mean", self.facts.measures
         whole = self.tests[(self.tests["region"] == WHOLE) & self.tests["p_fwe"].notna()]
-        count = f"n = {self.tests['n'].max():.0f}" if len(self.tests) else "by foci alone"
+        whole = (
+            whole[[not is_mean or self._is_sided(name) for name in whole["measure"]]]
+            if len(whole)
+            else whole
+        )
+        if is_mean and whole.empty and "asymmetry" not in named:
+            return _capital(f"{self._scope()}the two sides were not compared.")
+        sizes = whole["n"] if len(whole) or not len(self.effects) else self.effects["n"]
+        count = f"n = {span(sizes.dropna().tolist() or [self.facts.n_tested], '.0f')}"
         if (least := self.question.get("least_p", 0)) >= ALPHA:
             return (
                 f"This test cannot reach p < 0.05: with {count}, and these draws, p cannot fall"
@@ -299,29 +343,37 @@ class _Question:
         }.get(self.kind, "interaction" if self.kind in ("interaction", "slopes") else "difference")
         bounds = []
         for name, rows in whole.dropna(subset="ci_low").groupby("measure", sort=False):
-            is_shown = name in ("li", "level", "level_difference") or name in self.facts.measures
-            if is_shown and (self.kind != "mean" or self._is_sided(name)):
+            if name in ("li", "level", "level_difference", *named):
                 bound = number(rows[["ci_low", "ci_high"]].abs().max(axis=None))
-                bounds.append(
-                    f"±{bound}{self._scale(name)} in {_words(name)}"
-                    + " in any band" * (name in MEASURES)
-                )
+                is_complete = self.scales.bands is None or len(rows) == len(self.scales.bands)
+                where = f" in any band{' that was tested' * (not is_complete)}" * (name in MEASURES)
+                bounds.append(f"±{bound}{self._scale(name)} in {_words(name)}{where}")
         effects = {"mean": "means", "predictor": "slopes"}.get(self.kind, "differences")
         ruled_out = f"; the 95 % intervals rule out {effects} beyond {listing(bounds)}"
-        return _capital(f"{self._scope()}no {what} was found ({count}){ruled_out * bool(bounds)}.")
+        ruled_out = (
+            "; the pairs say what is ruled out"
+            if self.kind == "joint"
+            else ruled_out * bool(bounds)
+        )
+        among = f" in {listing(list(map(_words, named)))}" * bool(named)
+        return _capital(f"{self._scope()}no {what} was found{among} ({count}){ruled_out}.")
 
     def _scope(self) -> str:
         return f"in {self.terms[0]}, " if self.kind == "mean" and self.terms else ""
 
     def _claim(self, name: str, sign: float) -> str:
         terms, subject = self.terms, _SUBJECTS.get(name, _words(name))
-        if name == "map" and self.facts.is_series:
-            subject = "the signal's fluctuation"
+        if self.facts.is_series:
+            subject = _OF_SERIES.get(name, subject)
         if self.kind == "mean":
             if name in _SIDE_CLAIMS:
-                return self._scope() + _SIDE_CLAIMS[name][0].format(
-                    *("left", "right")[:: int(sign)]
+                is_fluctuation = self.facts.is_series and name in _OF_SERIES
+                claim = (
+                    "the {} side fluctuated more than the {}"
+                    if is_fluctuation
+                    else _SIDE_CLAIMS[name][0]
                 )
+                return self._scope() + claim.format(*("left", "right")[:: int(sign)])
             return f"{self._scope()}{subject} was {'above' if sign > 0 else 'below'} 0"
         more = "higher" if sign > 0 else "lower"
         if self.kind == "joint":
@@ -359,6 +411,9 @@ class _Question:
         text = f"{what} {number(row['effect'])}{self._scale(name)}"
         if pd.notna(row["ci_low"]):
             text += f" (95 % interval {number(row['ci_low'])} to {number(row['ci_high'])})"
+        if row.get("width"):
+            width = "" if pd.isna(row["fwhm"]) else f" by {millimetres(row['fwhm'])} mm"
+            text += f" when smoothed{width}, and {number(row['unsmoothed'])} unsmoothed"
         return f"{text}, {tail}"
 
     def _sentence(self, name: str, text: str) -> str:
@@ -382,13 +437,13 @@ def _words(name: str) -> str:
     return str(described[name].words) if name in described else f"the {name}"
 
 
-def _place(focus: pd.Series) -> str:
-    """An asymmetry is listed on the left, but is as much about its mirror image."""
-    region = "" if pd.isna(focus["region"]) else str(focus["region"])
-    if pd.isna(focus["x"]):
-        return region
-    point = coordinates(focus[["x", "y", "z"]], on_both_sides=focus["image"] == "asymmetry")
-    return f"{point} in {region}" if region else point
+def _partners(anatomy: Anatomy) -> dict[str, str]:
+    if not isinstance(anatomy, RegionAnatomy):
+        return {}
+    return {
+        name: anatomy.names[other]
+        for name, other in zip(anatomy.names, anatomy.partners, strict=True)
+    }
 
 
 def _capital(text: str) -> str:

@@ -191,9 +191,13 @@ def _image_tests(facts: CohortFacts) -> list[str]:
         *[
             "An effect's spectrum was its squared map in each of a set of fixed bands, less the"
             " squared standard error; its wavelength was the geometric mean weighted by that"
-            " energy, with an interval from the jackknife."
+            " energy, with an interval from the jackknife; or, where the whole map's noise hid that"
+            " energy, that of the heat-kernel patch whose peak smoothing lowered as much as the"
+            " first focus's."
         ]
-        * (not facts.is_series),
+        * (bool(lengths) and not facts.is_series),
+        *["An effect's spectrum was its squared map in each band, less the squared standard error."]
+        * (not lengths and not facts.is_series),
         "Laterality images and band maps were tested by cluster mass (clusters formed at two-sided"
         " p < 0.001 and weighted by size; corrected over all bands).",
     ]

@@ -80,7 +80,8 @@ def p_phrase(values: Sequence[float]) -> str:
         return "p < 0.0001"
     step = 10.0 ** (np.floor(np.log10(worst)) - 1)
     if len(values) == 1:
-        return f"p = {worst:.2g}"
+        # Rounding must not carry a p that passes up to the threshold.
+        return f"p = {worst:.{3 if 0.0495 <= worst < 0.05 else 2}g}"
     return f"p ≤ {np.ceil(worst / step - 1e-6) * step:.2g}"
 
 

@@ -63,8 +63,9 @@ def test_the_transformer_measures_as_the_group_level_does(blob):
     volumes[0][:5, :, :4] = 0
     images = [nib.Nifti1Image(values * ellipsoid(), AFFINE) for values in volumes]
     names = ["li", "abs_li", "homotopy", "energy", "fraction"]
-    features = ngf.SubbandTransformer(blob, 3, features=names).fit_transform(images)
-    measures = ngf.group_analysis(blob, images, bands=3).measures
+    settings = ngf.Settings(bands=3, precision="float64")
+    features = ngf.SubbandTransformer(blob, features=names, settings=settings).fit_transform(images)
+    measures = ngf.group_analysis(blob, images, settings, coverage="own").measures
     assert np.allclose(features, np.hstack([measures[n].to_numpy().reshape(5, 3) for n in names]))
     assert features[0, 9] < 2 * features[1:, 9].max()
 

@@ -84,13 +84,13 @@ def test_every_kind_of_contrast_is_statsmodels_robust_fit(seed, has_gap):
     mean, change = values[..., 0].mean(axis=1), values[:, 1, 0] - values[:, 0, 0]
     for name, columns, response in (
         ("mean", [one, age, dose, usual], mean),
-        ("mean b", [b, ~b, age, dose, usual], mean),
+        ("mean b", [b, ~b, age, dose, b * dose, usual], mean),
         ("mean y", [one, age, dose, motion[:, 1]], values[:, 1, 0]),
-        ("b - a", [b, one, age, dose, usual], mean),
+        ("b - a", [b, one, age, dose, b * dose, usual], mean),
         ("dose", [dose, one, age, b, usual], mean),
         ("(b - a) x dose", [b * dose, dose, one, age, b, usual], mean),
         ("y - x", [one, age, dose, moved], change),
-        ("(y - x) x (b - a)", [b, one, age, dose, moved], change),
+        ("(y - x) x (b - a)", [b, one, age, dose, b * dose, moved], change),
         ("(y - x) x dose", [dose, one, age, b, moved], change),
         ("(y - x) x (b - a) x dose", [b * dose, dose, one, age, b, moved], change),
     ):
@@ -218,3 +218,17 @@ def test_reliability_is_the_share_of_variance_between_people():
     random, sets = np.random.default_rng(0), [[[2 * n], [2 * n + 1]] for n in range(2000)]
     values = random.normal(size=(2000, 1)).repeat(2, axis=0) + random.normal(0, [1, 2], (4000, 2))
     assert reliability(values, sets) == pytest.approx([0.5, 0.2], abs=0.04)
+
+
+def test_three_families_against_three_cannot_reach_significance():
+    rows = cohort(12, group=np.repeat(["a", "b"], 6), family=np.arange(12) // 2)
+    assert contrasts_of(rows, group_by="group", blocks="family")["b - a"].least_p == 0.1
+
+
+def test_rounding_does_not_make_a_covariate_change_and_lone_categories_cost_only_themselves():
+    people = cohort(12, age=20.1 + 1.3 * np.arange(12), site=[*"aaaaabbbbb", "c", "d"])
+    rows = people.merge(pd.DataFrame({"visit": list("xxxy")}), how="cross")
+    contrasts = contrasts_of(rows, within="visit", covariates=["age", "site"])
+    assert (
+        contrasts["y - x"].design.matrix.shape == contrasts["mean"].design.matrix.shape == (10, 3)
+    )

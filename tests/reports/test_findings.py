@@ -140,6 +140,11 @@ def test_a_region_of_a_connectome_is_named():
     )
     result = ngf.group_analysis(graph, rows, group_by="group", bands=3, permutations=300)
     assert result.findings["b - a"].startswith("The map was higher in b than in a around R_r3:")
+    assert "L_r3" not in result.findings["b - a"]
+    assert (
+        "right side was higher than the left around the pair L_r3 and R_r3"
+        in result.findings["mean b"]
+    )
     assert result.effects.query("contrast == 'b - a'")["band"].between(1, 3).all()
 
 
@@ -164,3 +169,12 @@ def test_symmetric_volumes_give_no_finding_of_laterality(data, fsaverage5, name)
     assert min(result.tests["p_fwe"].min(), sided["p_fwe"].min()) > 0.5
     assert "asymmetry" not in set(result.foci["image"]) and not result.exploratory
     assert "laterality" not in set(result.clusters["image"])
+
+
+def test_what_was_not_named_beforehand_is_not_denied():
+    graph, images = ngf.simulate_cohort()
+    result = ngf.group_analysis(graph, images, measures="level", **QUICK)
+    assert result.findings["mean"] == "The two sides were not compared."
+    rows = pd.DataFrame({"participant_id": result.quality["participant_id"], "z": list("ab") * 4})
+    text = result.refit(rows, group_by="z", measures="map", permutations=300).findings["b - a"]
+    assert text == "No difference was found in the map (n = 8)."

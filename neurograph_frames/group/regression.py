@@ -22,6 +22,7 @@ _FEWEST_UNITS = 3
 _MOST_UNSEEN = 0.1
 """Of an effect's variance: what may come from people whom the model fits exactly."""
 _VALUES_AT_ONCE = 2**18
+_SPREAD_COLUMNS = 500
 
 LONE_PERSON = "a group or category in it has a single member, whose spread is unknown"
 
@@ -151,8 +152,11 @@ def fit(design: Design, response: np.ndarray) -> Fit:
     parts += [
         (own, pattern[own]) for own in np.split(others, range(step, len(others), step)) if len(own)
     ]
+    shifts = weights.shifts(values[pattern == usual], int(usual[0]))
     for some, own in parts:
-        *columns, scaled = _fit_columns(design, weights, own, values[some].astype(float))
+        *columns, scaled = _fit_columns(
+            design, weights, own, values[some].astype(float), shifts[own]
+        )
         found[:, some], terms[..., some] = columns, factors[own].T * scaled.T.astype(terms.dtype)
     effect, error, freedom, typical, d, fixed = found
     n = np.isfinite(response[design.involved]).sum(axis=0)
@@ -211,6 +215,24 @@ class _Weights:
         rows = values.swapaxes(0, 1)
         sums = self._blocks @ rows.reshape(len(rows), -1)
         return np.asarray(sums.reshape(-1, *rows.shape[1:]).swapaxes(0, 1))
+
+    def shifts(self, values: np.ndarray, pattern: int) -> np.ndarray:
+        """Give what an effect of 1 leaves in each row's residual under the null model: (m, n).
+
+        A group that varies more is the likelier source of a chance effect, and takes more of it.
+        Otherwise the observed signs would beat all draws that keep a small group's together.
+        That spread is judged from columns (n_columns, n) of one pattern.
+        """
+        some, basis = values[:: -(-len(values) // _SPREAD_COLUMNS)], self.basis[pattern]
+        squares = np.square(some - some @ basis @ basis.T) @ self.members
+        room = np.maximum((self.present - self.leverage)[pattern] @ self.members, 1e-9)
+        pooled = squares.sum(axis=1, keepdims=True) / room.sum()
+        spreads = np.maximum(
+            (squares / room / np.where(pooled > 0, pooled, np.inf)).mean(axis=0), 1
+        )
+        weighted = self.effect * spreads[self.design.groups]
+        fitted = (weighted[:, None] @ self.basis @ self.basis.mT)[:, 0]
+        return np.asarray(fitted / np.maximum(np.vecdot(weighted, self.effect), 1e-300)[:, None])
 
     @cached_property
     def factors(self) -> np.ndarray:
@@ -275,7 +297,7 @@ def _weights_for(design: Design, packed: bytes) -> tuple[_Weights, np.ndarray]:
 
 
 def _fit_columns(
-    design: Design, weights: _Weights, pattern: np.ndarray, values: np.ndarray
+    design: Design, weights: _Weights, pattern: np.ndarray, values: np.ndarray, shift: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Fit values (n_columns, n_rows). Last come the scaled residuals of the null model.
 
@@ -298,7 +320,7 @@ def _fit_columns(
 
     spreads, pooled = squares / room, squares.sum(axis=1) / room.sum(axis=1)
     spread = spreads[:, design.compared].mean(axis=1) if design.compared else pooled
-    restricted = residuals + along * np.nan_to_num(effect / (size * tested))[:, None]
+    restricted = residuals + shift * effect[:, None]
     fixed = _sum_of_squares(weights.by_block(adjusted * restricted))
     d = design.step * effect / np.sqrt(np.where(spread > 0, spread, np.nan) * tested)
     freedoms = freedom(spreads), freedom(np.ones_like(spreads))

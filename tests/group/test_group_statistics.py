@@ -130,8 +130,11 @@ def test_families_and_covariates_against_dense_matrices(seed):
     scaled = form * squares[groups]
     assert found.t[0] == pytest.approx(t_of(values))
     assert found.freedom[0] == pytest.approx(np.trace(scaled) ** 2 / np.trace(scaled @ scaled))
-    null = np.column_stack([np.ones(24), matrix[:, 2]])
-    residuals, signs = values - null @ np.linalg.pinv(null) @ values, Draws(10, 5, seed).signs
+    pooled = np.square(rest @ values).sum() / np.trace(rest)
+    spreads, signs = np.maximum(squares / pooled, 1)[groups], Draws(10, 5, seed).signs
+    # The null model's fit is the nearest without an effect, where a wide group counts for less.
+    moved = (np.eye(24) - rest) @ (spreads * weights)
+    residuals = rest @ values + np.outer(moved, weights @ values) / (weights @ moved)
     assert found.null_t(signs)[:, 0] == pytest.approx(
         [t_of(s[units, None] * residuals) for s in signs]
     )

@@ -122,3 +122,14 @@ def test_its_folders_load_and_say_why_they_cannot_be_refitted(results):
         assert cohort.image("mean", 1).get_fdata().any()
         with pytest.raises(ngf.InputError, match="did not keep each person's map"):
             cohort.refit()
+
+
+def test_a_version_1_cohort_file_is_refitted(tmp_path):
+    with zipfile.ZipFile(FIXTURES / "cohort1.zip") as archive:
+        archive.extractall(tmp_path)
+    saved = ngf.load_results(tmp_path)
+    again = saved.refit(group_by="group", repeats="half", permutations=100)
+    assert np.allclose(again.tests["effect"], saved.tests["effect"], equal_nan=True)
+    # Without the repeats the stored maps are measured anew. The left was made twice as strong.
+    li = saved.refit(permutations=100).measures.query("band == 2")["li"]
+    assert li.mean() == pytest.approx(0.55, abs=0.1)

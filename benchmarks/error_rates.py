@@ -19,7 +19,7 @@ from harness import fill, markdown, require
 from scipy import stats
 
 import neurograph_frames as ngf
-from neurograph_frames.core.group import Measured, prepare_images, run_tests
+from neurograph_frames.core.inference import prepare_images, run_tests
 from neurograph_frames.group.model import Model
 from neurograph_frames.group.participants import People
 from neurograph_frames.group.study import plan_study
@@ -55,8 +55,8 @@ def measure(graph, images, owners=None, **options):
     table = table.assign(**options.pop("columns", {}))
     given = {"bands": 3, "permutations": 1, "ignore_space": True} | options
     result = ngf.group_analysis(graph, table, **given)._result
-    measured = Measured(graph, result.bands, result.energy, result.settings, result.cohort, None)
-    return result.cohort.measurements, prepare_images(measured, result.cohort.measurements)
+    found = result.cohort.measurements
+    return found, prepare_images(graph, result.bands.frame, result.energy, found)
 
 
 @cache

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import InputError, held_warnings, warn
 from ..graphs.graph import Graph
-from ..group import foci, image_tests, scales, table_tests
+from ..group import foci, table_tests
 from ..group.checks import table_of_checks
 from ..group.cohort import Cohort
 from ..group.facts import CohortFacts
@@ -18,7 +18,6 @@ from ..group.mask import cohort_mask
 from ..group.measuring import Measurements, measure_inputs
 from ..group.model import NO_REPEATS, Model, joint_tests
 from ..group.participants import People, join_table
-from ..group.permutation import ALPHA
 from ..group.pooling import averaged_tables
 from ..group.quality import quality_table
 from ..group.regions import WHOLE, Regions, read_regions
@@ -34,13 +33,14 @@ from ..signals.reading import read_sources
 from ..signals.source import Source
 from ..spectral.energy import Energy
 from ..spectral.frame import Frame
-from ..stats.bands import Bands, band_centres, design_bands
+from ..stats.bands import Bands, design_bands
 from ..stats.ensemble import ensemble_energy
 from ..stats.laterality import UNCORRECTED
 from ..stats.levels import LEVELS
 from ..stats.measures import MEASURES
 from ..stats.sides import compared_graph
 from .group_images import cohort_images, image_stems
+from .inference import prepare_images, run_tests
 from .results import Outputs, Result, new_record
 
 
@@ -55,21 +55,6 @@ class Measured:
     cohort: Cohort
     facts: CohortFacts
     prefix: str = ""
-
-
-@dataclass(frozen=True)
-class Prepared:
-    graph: Graph
-    by_band: list[image_tests.BandImages]
-    by_width: list[foci.SmoothedMaps]
-    products: scales.BandProducts | None
-
-
-@dataclass(frozen=True)
-class Tests:
-    tables: dict[str, pd.DataFrame]
-    by_band: list[image_tests.ImageTest]
-    by_width: list[foci.FocusTest]
 
 
 def check_cohort(
@@ -130,10 +115,8 @@ def analyze_cohort(
             wanted = _wanted(graph, plan_study(people, model), read)
         measurements = measure_inputs(read, bands.frame, settings, parts, *wanted)
     placement = common_placement(graph, [s.placement.canvas for s in inputs], measurements)
-    cohort, facts = (
-        Cohort(people, measurements, placement, messages),
-        CohortFacts(designed_here=frame is None),
-    )
+    cohort = Cohort(people, measurements, placement, messages)
+    facts = CohortFacts(designed_here=frame is None)
     result = fit_model(Measured(graph, bands, energy.collapsed(), settings, cohort, facts), model)
     result.announced = announced
     return result
@@ -188,10 +171,8 @@ def fit_model(
         warn(*cohort.warnings)
         study = plan_study(cohort.people, model, strict)
         found = _as_the_model_needs(measured, study, regions)
-        cohort, testing = (
-            replace(cohort, measurements=found),
-            Testing(found, study, measured.settings.random_seed),
-        )
+        cohort = replace(cohort, measurements=found)
+        testing = Testing(found, study, measured.settings.random_seed)
         facts = _facts(measured, testing)
         tables = {
             "measures": _marked_if_uncorrected(
@@ -203,7 +184,10 @@ def fit_model(
             **({"repeats": table_tests.table_of_repeats(testing)} if found.repeats else {}),
             **averaged_tables(cohort.people.ids, found.inputs),
         }
-        tests = run_tests(testing, prepare_images(measured, found) if cohort.placement else None)
+        design = measured.bands.frame, measured.energy
+        tests = run_tests(
+            testing, prepare_images(graph, *design, found) if cohort.placement else None
+        )
     images, tables = {}, tables | tests.tables
     if cohort.placement is None:
         messages.append(
@@ -218,41 +202,6 @@ def fit_model(
     tables |= _app_tables(tables, facts) if facts.entities else {}
     record = new_record(graph, measured.settings, [], messages, asdict(facts), measured.prefix)
     return Result(record, graph, measured.bands, measured.energy, Outputs(tables, images), cohort)
-
-
-def prepare_images(measured: Measured, found: Measurements) -> Prepared:
-    """Smooth and split the inputs' maps for the tests of place and scale."""
-    graph, frame = measured.graph, measured.bands.frame
-    by_band = image_tests.band_images(graph, found, band_centres(frame, measured.energy))
-    is_series = any(one.is_series for one in found.inputs)
-    products = None if is_series else scales.band_products(graph, found.masked_maps(), frame)
-    return Prepared(graph, by_band, foci.smoothed_maps(graph, found), products)
-
-
-def run_tests(testing: Testing, images: Prepared | None) -> Tests:
-    """Test every contrast in the tables and, if people share a graph, in images and spectra."""
-    tables = {
-        "tests": table_tests.table_of_tests(testing),
-        "level_tests": table_tests.table_of_level_tests(testing),
-    }
-    by_band, by_width, spectra = [], [], []
-    if images is not None:
-        by_band = [
-            t for own in images.by_band for t in image_tests.image_tests(testing, images.graph, own)
-        ]
-        by_width = [test for own in images.by_width for test in foci.focus_tests(testing, own)]
-        if images.products:
-            spectra = list(
-                scales.scale_tests(testing, images.products, images.by_width[0], by_width)
-            )
-    tables["clusters"] = _joined([test.clusters for test in by_band], image_tests.COLUMNS)
-    tables["foci"] = _joined([test.foci for test in by_width], foci.COLUMNS)
-    tables["scales"] = _joined([own for own, _ in spectra], scales.SCALE_COLUMNS)
-    tables["effects"] = _joined([own for _, own in spectra], [*scales.EFFECT_COLUMNS, "p_fwe"])
-    for name in "tests", "level_tests", "foci", "effects":
-        tables[name] = testing.families.finish(tables[name])
-    tables["effects"] = _stated_effects(tables["effects"], tables["foci"])
-    return Tests(tables, by_band, by_width)
 
 
 def _wanted(
@@ -308,20 +257,6 @@ def _as_the_model_needs(measured: Measured, study: Study, regions: Regions | Non
 
 def _members(sets: RepeatSets) -> list[int]:
     return [row for repeats in sets for one in repeats for row in one]
-
-
-def _joined(tables: Sequence[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
-    filled = [table for table in tables if len(table)]
-    return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame(columns=columns)
-
-
-def _stated_effects(effects: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
-    """Keep a wavelength only where the spectrum or a focus shows that there is an effect."""
-    effects = effects.assign(p=effects["p_fwe"])
-    located = found.loc[found["image"] == "map", "contrast"]
-    is_unseen = ~((effects["p"] < ALPHA) | effects["contrast"].isin(located))
-    effects.loc[is_unseen, ["wavelength_mm", "ci_low", "ci_high", "band", "basis"]] = np.nan
-    return effects[[*scales.EFFECT_COLUMNS[:5], "p_study", *scales.EFFECT_COLUMNS[5:]]]
 
 
 def _facts(measured: Measured, testing: Testing) -> CohortFacts:

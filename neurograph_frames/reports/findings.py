@@ -5,20 +5,18 @@ A finding passes ``p_study``. What passes only ``p_fwe`` is exploratory, and sta
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.results import Result
-from ..graphs.anatomy import Anatomy, RegionAnatomy, SurfaceAnatomy, VoxelAnatomy
-from ..group.checks import could_explain, differences
+from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
 from ..group.facts import CohortFacts
 from ..group.permutation import ALPHA
 from ..group.regions import WHOLE
-from ..stats.levels import LEVELS
 from ..stats.measures import MEASURES
-from .wording import Scales, coordinates, listing, millimetres, number, p_phrase, span
+from .phrasing import Phrasing, capital, words_for
+from .wording import Scales, listing, millimetres, number, p_phrase, span
 
 Paragraphs = list[tuple[str, list[str]]]
 """What each is about, and its sentences."""
@@ -29,33 +27,6 @@ _WAVES_PER_PATCH: dict[type, float] = {SurfaceAnatomy: 3.56, VoxelAnatomy: 2.62}
 """A Gaussian patch's geometric mean wavelength over its FWHM, in two and in three dimensions."""
 _ORDER = ("map", "asymmetry", "level_difference", "level", "li", "conventional_li")
 """Among equally sure results, those in the map's own units come first."""
-_SUBJECTS = {
-    "asymmetry": "the left value, relative to the right,",
-    "level_difference": "the left side's mean, relative to the right's,",
-    "conventional_li": "the left side's share of the high values (conventional index)",
-    "li": "the left side's variation, relative to the right's (LI),",
-    "abs_li": "the imbalance of variation between the sides (size of LI)",
-    "homotopy": "the likeness of the two sides (homotopy)",
-    "energy": "the map's variation (energy)",
-    "fraction": "the band's share of the map's variation",
-}
-_SIDE_CLAIMS = {
-    "asymmetry": ("the {} side was higher than the {}", "left − right"),
-    "level_difference": ("the {} side's mean was higher than the {}'s", "left − right"),
-    "conventional_li": (
-        "the {} side held more of the high values than the {}",
-        "conventional index",
-    ),
-    "li": ("the {} side was more variable than the {}", "LI"),
-}
-_OF_SERIES = {
-    "map": "the signal's fluctuation",
-    "level": "the signal's mean fluctuation",
-    "asymmetry": "the fluctuation on the left, relative to the right,",
-    "level_difference": "the left side's mean fluctuation, relative to the right's,",
-}
-"""A time series' map is its RMS over time."""
-_OPEN_TO_NOISE = ("li", "abs_li", "homotopy", "energy", "fraction", "conventional_li")
 _CORRECTED = "Each p is corrected across all the measures, images and comparisons that were tested."
 _COLUMNS = ["band", "n", "effect", "ci_low", "ci_high", "t", "f", "p_fwe", "p_study", "p_bands"]
 
@@ -128,12 +99,8 @@ class _Question:
         self.tests = pd.concat(tests or [own("tests")], ignore_index=True)
         self.tests[[column for column in _COLUMNS if column not in self.tests]] = np.nan
         self.foci, self.effects = own("foci"), own("effects")
-        self.checks, self.clusters = own("checks"), own("clusters")
-        if self.kind == "joint" and (checks := tables["checks"]) is not None:
-            pairs = [f"{b} - {a}" for a in self.terms for b in self.terms]
-            found = checks[checks["contrast"].isin(pairs)].sort_values("p")
-            self.checks = found.drop_duplicates("check")
-        self.partners = _partners(result.graph.anatomy)
+        self.clusters = own("clusters")
+        self.say = Phrasing(name, facts, result.graph.anatomy, tables["checks"])
         self.is_aside = self.kind == "mean" and len(facts.questions) > 1
 
     def findings(self) -> list[str]:
@@ -160,7 +127,7 @@ class _Question:
         if self.kind != "mean" and (scale := self._about_scale()):
             after = [n for n, claim in enumerate(claims[:most], 1) if claim.name == "map"]
             sentences.insert(min([*after, len(sentences)]), scale)
-        if others := list(dict.fromkeys(_words(claim.name) for claim in claims[most:])):
+        if others := list(dict.fromkeys(words_for(claim.name) for claim in claims[most:])):
             sentences.append(f"The tables have further findings, on {listing(others)}.")
         if claims and self.kind == "mean":
             if not self.facts.is_corrected:
@@ -193,22 +160,22 @@ class _Question:
         for (image, sign), foci in groups:
             best, *others = (row for _, row in foci.iterrows())
             size = f"{best['size']:,.0f} {_SIZE_UNITS.get(self.anatomy, 'region(s)')}"
-            text = f"{self._claim(image, sign)} around {self._place(best)}"
-            text += f": {self._evidence(image, best, p)}, over {size}"
+            text = f"{self.say.claim(image, sign)} around {self.say.place(best)}"
+            text += f": {self.say.evidence(image, best, p)}, over {size}"
             named = [
-                self._place(row).removeprefix("x, y, z = ") for row in others[: _MOST_PLACES - 1]
+                self.say.place(row).removeprefix("x, y, z = ") for row in others[: _MOST_PLACES - 1]
             ]
             named += [f"at {len(foci) - _MOST_PLACES} more foci"] * (len(foci) > _MOST_PLACES)
             text += f"; likewise around {' and '.join(named)}" * bool(others)
-            yield _Claim(image, best[p], self._sentence(image, text))
+            yield _Claim(image, best[p], self.say.sentence(image, text))
 
     def _repeats_map(self, focus: pd.Series, passing: pd.DataFrame) -> bool:
         """Whether an asymmetry only echoes a focus of the map, which says more: its side."""
         maps = passing[passing["image"] == "map"]
         if focus["image"] == "map":
             return False
-        if self.partners:
-            sides = maps["region"].map({focus["region"]: 1, self.partners[focus["region"]]: -1})
+        if self.say.partners:
+            sides = maps["region"].map({focus["region"]: 1, self.say.partners[focus["region"]]: -1})
             return bool((sides * maps["t"] * focus["t"] > 0).any())
         apart = np.column_stack(
             [maps["x"].abs() - abs(focus["x"]), maps[["y", "z"]] - focus[["y", "z"]]]
@@ -218,19 +185,6 @@ class _Question:
             (is_near & (np.sign(maps["t"] * maps["x"] * focus["x"]) == np.sign(focus["t"]))).any()
         )
 
-    def _place(self, focus: pd.Series) -> str:
-        """An asymmetry is listed on the left, but is as much about its mirror image."""
-        region, is_pair = (
-            "" if pd.isna(focus["region"]) else focus["region"],
-            focus["image"] != "map",
-        )
-        if is_pair and region in self.partners:
-            region = f"the pair {region} and {self.partners[region]}"
-        if pd.isna(focus["x"]):
-            return str(region)
-        point = coordinates(focus[["x", "y", "z"]], on_both_sides=is_pair)
-        return f"{point} in {region}" if region else point
-
     def _about_tests(self, p: str) -> Iterator[_Claim]:
         passing = self.tests[self.tests[p] < ALPHA]
         signs = np.sign(passing["t"].astype(float)).fillna(0)
@@ -238,18 +192,18 @@ class _Question:
             rows = rows.assign(size=-rows["t"].abs().fillna(rows["f"])).sort_values([p, "size"])
             whole, parts = rows[rows["region"] == WHOLE], rows[rows["region"] != WHOLE]
             best, regions = (whole if len(whole) else parts).iloc[0], list(parts["region"].unique())
-            text = self._claim(name, sign) + ("" if len(whole) else f" in {regions.pop(0)}")
+            text = self.say.claim(name, sign) + ("" if len(whole) else f" in {regions.pop(0)}")
             text += (
                 "" if pd.isna(best["band"]) else f" in {self.scales.phrase([int(best['band'])])}"
             )
-            text += f": {self._evidence(name, best, p)}{self._about_bands(best)}"
+            text += f": {self.say.evidence(name, best, p)}{self._about_bands(best)}"
             if regions:
                 named = regions[: _MOST_PLACES - 1]
                 named += [f"{len(regions) - len(named)} more"] * (len(regions) > len(named))
                 text += (
                     f"; by region, {'this' if len(whole) else 'it also'} holds in {listing(named)}"
                 )
-            yield _Claim(name, best[p], self._sentence(name, text))
+            yield _Claim(name, best[p], self.say.sentence(name, text))
 
     def _about_bands(self, best: pd.Series) -> str:
         """A significant band shows power. It is the effect's scale only if others differ."""
@@ -297,7 +251,7 @@ class _Question:
                 f" single patch about {patch} mm wide has"
             )
         evidence = f" (n = {row['n']}, {p_phrase([row['p_study']])})" * (not is_located)
-        return f"{text}{evidence}." if is_located else self._sentence("map", text + evidence)
+        return f"{text}{evidence}." if is_located else self.say.sentence("map", text + evidence)
 
     def _about_mean_map(self, claims: list[_Claim]) -> list[str]:
         """Name the mean map's foci, unless it has one sign throughout, as thickness has."""
@@ -329,7 +283,7 @@ class _Question:
             else whole
         )
         if is_mean and whole.empty and "asymmetry" not in named:
-            return _capital(f"{self._scope()}the two sides were not compared.")
+            return capital(f"{self.say.scope()}the two sides were not compared.")
         sizes = whole["n"] if len(whole) or not len(self.effects) else self.effects["n"]
         count = f"n = {span(sizes.dropna().tolist() or [self.facts.n_tested], '.0f')}"
         if (least := self.question.get("least_p", 0)) >= ALPHA:
@@ -347,7 +301,7 @@ class _Question:
                 bound = number(rows[["ci_low", "ci_high"]].abs().max(axis=None))
                 is_complete = self.scales.bands is None or len(rows) == len(self.scales.bands)
                 where = f" in any band{' that was tested' * (not is_complete)}" * (name in MEASURES)
-                bounds.append(f"±{bound}{self._scale(name)} in {_words(name)}{where}")
+                bounds.append(f"±{bound}{self.say.scale(name)} in {words_for(name)}{where}")
         effects = {"mean": "means", "predictor": "slopes"}.get(self.kind, "differences")
         ruled_out = f"; the 95 % intervals rule out {effects} beyond {listing(bounds)}"
         ruled_out = (
@@ -355,96 +309,5 @@ class _Question:
             if self.kind == "joint"
             else ruled_out * bool(bounds)
         )
-        among = f" in {listing(list(map(_words, named)))}" * bool(named)
-        return _capital(f"{self._scope()}no {what} was found{among} ({count}){ruled_out}.")
-
-    def _scope(self) -> str:
-        return f"in {self.terms[0]}, " if self.kind == "mean" and self.terms else ""
-
-    def _claim(self, name: str, sign: float) -> str:
-        terms, subject = self.terms, _SUBJECTS.get(name, _words(name))
-        if self.facts.is_series:
-            subject = _OF_SERIES.get(name, subject)
-        if self.kind == "mean":
-            if name in _SIDE_CLAIMS:
-                is_fluctuation = self.facts.is_series and name in _OF_SERIES
-                claim = (
-                    "the {} side fluctuated more than the {}"
-                    if is_fluctuation
-                    else _SIDE_CLAIMS[name][0]
-                )
-                return self._scope() + claim.format(*("left", "right")[:: int(sign)])
-            return f"{self._scope()}{subject} was {'above' if sign > 0 else 'below'} 0"
-        more = "higher" if sign > 0 else "lower"
-        if self.kind == "joint":
-            return f"{subject} differed between {listing(terms)}"
-        if self.kind == "predictor":
-            return f"{subject} was {more} with greater {terms[0]}"
-        if self.kind == "slopes":
-            subject = f"the difference {terms[3]} in {subject}" if terms[3] else subject
-            rise = "rose more, or fell less," if sign > 0 else "fell more, or rose less,"
-            return f"{subject} {rise} with {terms[2]} in {terms[0]} than in {terms[1]}"
-        if self.kind == "interaction":
-            subject = f"the difference {terms[0]} in {subject}"
-            if terms[1] in self.facts.predictors:
-                return f"{subject} was {more} with greater {terms[1]}"
-            terms = self._groups_of(terms[1])
-        return f"{subject} was {more} in {terms[0]} than in {terms[1]}"
-
-    def _groups_of(self, name: str) -> list[str]:
-        groups = {str(own[self.facts.group_by or ""]) for own in self.facts.traits.values()}
-        return next([b, a] for a in groups for b in groups if f"{b} - {a}" == name)
-
-    def _scale(self, name: str) -> str:
-        scale = MEASURES[name].scale if name in MEASURES and not self.facts.has_repeats else ""
-        return scale and f" in {scale}"
-
-    def _evidence(self, name: str, row: pd.Series, p: str) -> str:
-        tail = f"n = {row['n']:.0f}, {p_phrase([row[p]])}"
-        if self.kind == "joint":
-            return f"mean t² of the pairs {row['f']:.1f}, {tail}"
-        is_slope = self.kind in ("predictor", "slopes") or self.terms[-1:] in (
-            [p] for p in self.facts.predictors
-        )
-        mean = _SIDE_CLAIMS[name][1] if name in _SIDE_CLAIMS else "mean"
-        what = mean if self.kind == "mean" else "slope" if is_slope else "difference"
-        text = f"{what} {number(row['effect'])}{self._scale(name)}"
-        if pd.notna(row["ci_low"]):
-            text += f" (95 % interval {number(row['ci_low'])} to {number(row['ci_high'])})"
-        if row.get("width"):
-            width = "" if pd.isna(row["fwhm"]) else f" by {millimetres(row['fwhm'])} mm"
-            text += f" when smoothed{width}, and {number(row['unsmoothed'])} unsmoothed"
-        return f"{text}, {tail}"
-
-    def _sentence(self, name: str, text: str) -> str:
-        """End a claim with whatever else could have caused it."""
-        if len(self.checks):
-            causes = could_explain(name, self.facts.mask_share is not None)
-            found = self.checks[
-                self.checks["differs"].astype(bool) & self.checks["check"].isin(causes)
-            ]
-            text += (
-                f"; the maps also differ in {differences(found)}, which could explain it"
-                * bool(len(found))
-            )
-        if name in _OPEN_TO_NOISE and self.kind != "mean" and not self.facts.has_repeats:
-            text += "; unequal noise or smoothing could cause this"
-        return _capital(f"{text}.")
-
-
-def _words(name: str) -> str:
-    described: dict[str, Any] = MEASURES | LEVELS
-    return str(described[name].words) if name in described else f"the {name}"
-
-
-def _partners(anatomy: Anatomy) -> dict[str, str]:
-    if not isinstance(anatomy, RegionAnatomy):
-        return {}
-    return {
-        name: anatomy.names[other]
-        for name, other in zip(anatomy.names, anatomy.partners, strict=True)
-    }
-
-
-def _capital(text: str) -> str:
-    return text[0].upper() + text[1:]
+        among = f" in {listing(list(map(words_for, named)))}" * bool(named)
+        return capital(f"{self.say.scope()}no {what} was found{among} ({count}){ruled_out}.")

@@ -162,9 +162,12 @@ def assert_same_tables(one, other, names):
 def test_every_way_measures_alike(results):
     options = {"band_edges": (40, 20), "missing_value": "auto", "precision": "float64"}
     found = {way: features(results(way, **options)) for way in EVERY}
+    found["own coverage"] = features(results("group_analysis", coverage="own", **options))
     assert np.isfinite(found["analyze"]).all()
     for way, values in found.items():
-        assert np.allclose(values, found["analyze"], rtol=1e-5, atol=1e-6), way
+        # A cohort is measured within one mask, unless each map keeps its own coverage.
+        wanted = found["group_analysis" if way in COHORTS + APP else "analyze"]
+        assert np.allclose(values, wanted, rtol=1e-5, atol=1e-6), way
 
 
 def test_an_analysis_has_the_same_tables_settings_and_warnings(results):

@@ -103,7 +103,8 @@ class GroupAnalysis(Stage):
         model = Model(**{k: v for k, v in given.get_traitsfree().items() if k in vars(Model())})
         frame = load_frame(given.frame_file) if given.frame_file else None
         graph, regions = shared_graph(given.graph_file), given.regions or ()
-        result = analyze_cohort(graph, *given.cohort(), model, settings, frame, regions)
+        with held_warnings():  # The record has them all, in the order that every way in gives.
+            result = analyze_cohort(graph, *given.cohort(), model, settings, frame, regions)
         return _written(result, folder)
 
 

@@ -3,7 +3,7 @@
 python benchmarks/error_rates.py [unlike] [findings] [power] [--cohorts 500]
 
 Each person is measured once, and cohorts are then dealt from those measurements. The parts take
-about twenty-five, fifteen and three minutes on two cores.
+about thirty, fifteen and three minutes on two cores.
 """
 
 import argparse

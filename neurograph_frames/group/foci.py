@@ -156,7 +156,11 @@ def _search(
     # Smoothing leaves fewer independent places, and so smaller maxima. Dividing by what chance
     # gives at each width lets all widths count alike.
     usual = np.maximum(np.quantile(maxima, _YARDSTICK, axis=1, keepdims=True), 1e-9)
-    family, scores = testing.family(contrast, (maxima / usual).max(axis=0)), np.abs(t) / usual
+    agreed = None
+    if tests[0].second is not None:
+        agreed = (np.array(list(map(testing.largest_agreed, tests))) / usual).max(axis=0)
+    family = testing.family(contrast, (maxima / usual).max(axis=0), agreed)
+    scores = np.abs(t) / usual
     p, sizes = family.p_fwe(scores), graph.anatomy.sizes[part.inside]
     rows: list[dict[str, Any]] = []
     for sign in 1, -1:

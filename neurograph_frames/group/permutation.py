@@ -1,6 +1,6 @@
 """The draws that all of a study's tests share, and p-values corrected by them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,12 +45,20 @@ class Draws:
         """Give each draw's largest |t|."""
 
         def run(signs: np.ndarray) -> np.ndarray:
-            check_cancelled()
             effect, variance = found.flipped(signs)
             effect *= effect
             return np.asarray(np.divide(effect, variance, out=effect).max(axis=1, initial=0))
 
-        return np.sqrt(np.concatenate(map_threads(run, self.blocks(len(found.n)))))
+        return np.asarray(np.sqrt(self.each(run, len(found.n))))
+
+    def each(self, statistic: Callable[[np.ndarray], np.ndarray], n_columns: int) -> np.ndarray:
+        """Apply a function to the signs, block by block and in threads."""
+
+        def run(signs: np.ndarray) -> np.ndarray:
+            check_cancelled()
+            return statistic(signs)
+
+        return np.concatenate(map_threads(run, self.blocks(n_columns)))
 
     def p_values(self, n_as_large: np.ndarray) -> np.ndarray:
         """The signs that were observed count too; a sample does not hold them."""
@@ -66,6 +74,8 @@ class Family:
     draws: Draws
     maxima: np.ndarray
     least_p: float = 0.0
+    agreed: np.ndarray | None = None
+    """With two mirrors: each draw's largest statistic that both of them bear out."""
 
     def p_fwe(self, observed: np.ndarray) -> np.ndarray:
         below = np.searchsorted(np.sort(self.maxima), lowered(observed))
@@ -78,7 +88,7 @@ class Family:
         Every family has a rarest draw. How far out each lies breaks those ties, so that a study
         of many families can reach a small p with few draws.
         """
-        values = self.maxima if observed is None else observed
+        values = next(own for own in (observed, self.agreed, self.maxima) if own is not None)
         ranks = len(self.draws) - np.searchsorted(np.sort(self.maxima), lowered(values))
         ranks = np.maximum(ranks + (observed is not None and not self.draws.is_exhaustive), 1)
         middle, high = np.quantile(self.maxima, [0.5, 0.9])

@@ -107,9 +107,10 @@ def _tests(
     scopes = np.array(list(map(scope_of, places["region"])))
 
     def rows(
-        label: str, contrast: Contrast, observed: np.ndarray, null: Iterable[np.ndarray]
+        label: str, tested: Tested, observed: np.ndarray, null: Iterable[np.ndarray]
     ) -> pd.DataFrame:
         """The whole graph, the networks and the parcels are three families."""
+        contrast = tested.contrast
         insides, counts, maxima = [scopes == s for s in dict.fromkeys(scopes)], 0 * observed, []
         for block in null:
             counts += (block >= lowered(observed)).sum(axis=0)
@@ -118,7 +119,8 @@ def _tests(
         table = pd.DataFrame({"measure": name, "contrast": label, **places, "p": p})
         question, parts = testing.question(contrast, name, is_sided), []
         for inside, largest in zip(insides, np.hstack(maxima), strict=True):
-            family = testing.family(contrast, largest)
+            agreed = None if tested.second is None else testing.largest_agreed(tested, inside)
+            family = testing.family(contrast, largest, agreed)
             asked = question if np.isfinite(observed[inside]).any() else None
             parts.append(
                 table[inside].assign(**testing.families.add(asked, family, observed[inside]))
@@ -127,7 +129,7 @@ def _tests(
 
     done = {c.name: tested for c in contrasts if (tested := testing.test(c, values))}
     for label, tested in done.items():
-        table = rows(label, tested.contrast, np.abs(tested.t), draws.strengths(tested.fit))
+        table = rows(label, tested, np.abs(tested.t), draws.strengths(tested.fit))
         table = table.assign(**tested.fit.columns())
         if tested.second is not None:
             table["t_volume_mirror"] = tested.second.t
@@ -135,14 +137,15 @@ def _tests(
             table.loc[: n_bands - 1, "p_bands"] = _between_bands(testing, tested, values, n_bands)
         yield table
     for label, pairs in joint_tests(testing.study.model, contrasts).items():
-        if fits := [done[pair.name].fit for pair in pairs if pair.name in done]:
+        if compared := [done[pair.name] for pair in pairs if pair.name in done]:
+            fits, least = [c.fit for c in compared], min(compared, key=lambda c: c.contrast.least_p)
             f = np.mean([np.square(one.t) for one in fits], axis=0)
             null = (
                 np.square(b).mean(axis=0) for b in zip(*map(draws.strengths, fits), strict=True)
             )
             people = np.unique(np.concatenate([pair.people for pair in pairs]))
             n = np.isfinite(values[0][people]).any(axis=1).sum(axis=0)
-            yield rows(label, min(pairs, key=lambda pair: pair.least_p), f, null).assign(f=f, n=n)
+            yield rows(label, least, f, null).assign(f=f, n=n)
 
 
 def _between_bands(

@@ -1,6 +1,7 @@
 """What all of a study's tests share: its measurements by person, its draws and its families."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,25 @@ class Tested:
     @property
     def t(self) -> np.ndarray:
         return weaker_t(self.fit, self.second)
+
+    def agreed(self, signs: np.ndarray) -> np.ndarray:
+        """Give the |t| that both mirrors bear out in some draws, (n_draws, n_columns).
+
+        One mirror may have a bias, and then the other decides alone. So each draw keeps the lead
+        that the stronger mirror has in the data.
+        """
+        assert self.second is not None
+        one, other = self.fit.null_t(signs), self.second.null_t(signs)
+        for null, lead in zip((one, other), self._leads, strict=True):
+            null += lead
+        return np.asarray(np.maximum(np.minimum(one, other), -np.maximum(one, other)).clip(0))
+
+    @cached_property
+    def _leads(self) -> np.ndarray:
+        assert self.second is not None
+        both = np.array([self.fit.t, self.second.t])
+        weaker = np.where(np.abs(both[0]) < np.abs(both[1]), *both)
+        return np.asarray(np.nan_to_num(both - weaker), self.fit.terms.dtype)
 
 
 class Testing:
@@ -51,8 +71,14 @@ class Testing:
         second = fit(design, contrast.response(values[1])[rows]) if has_second else None
         return Tested(contrast, fit(design, response), second)
 
-    def family(self, contrast: Contrast, maxima: np.ndarray) -> Family:
-        return Family(self.draws, maxima, contrast.least_p)
+    def family(
+        self, contrast: Contrast, maxima: np.ndarray, agreed: np.ndarray | None = None
+    ) -> Family:
+        return Family(self.draws, maxima, contrast.least_p, agreed)
+
+    def largest_agreed(self, tested: Tested, among: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Give each draw's largest |t| that both mirrors bear out, among some columns."""
+        return self.draws.each(lambda s: tested.agreed(s)[:, among].max(axis=1), len(tested.fit.n))
 
     def question(self, contrast: Contrast, name: str, is_sided: bool) -> str | None:
         """Say what a test helps to answer. One that was not named beforehand is exploratory."""

@@ -28,6 +28,7 @@ _WAVES_PER_PATCH: dict[type, float] = {SurfaceAnatomy: 3.56, VoxelAnatomy: 2.62}
 _ORDER = ("map", "asymmetry", "level_difference", "level", "li", "conventional_li")
 """Among equally sure results, those in the map's own units come first."""
 _CORRECTED = "Each p is corrected across all the measures, images and comparisons that were tested."
+_TABLES = ("level_tests", "foci", "scales", "effects", "checks")
 _COLUMNS = ["band", "n", "effect", "ci_low", "ci_high", "t", "f", "p_fwe", "p_study", "p_bands"]
 
 
@@ -45,7 +46,7 @@ class Findings:
 def cohort_findings(result: Result) -> Findings:
     """Describe each contrast, the comparisons that were asked for first."""
     facts, found = CohortFacts.of(result.record), Findings([], [])
-    tables = {name: result.table(name) for name in ("level_tests", "foci", "effects", "checks")}
+    tables = {name: result.table(name) for name in _TABLES}
     tables |= {"tests": cohort_tables(result)[1], "clusters": result.table("clusters")}
     for name in in_reading_order(facts):
         question = _Question(name, result, facts, tables)
@@ -99,7 +100,7 @@ class _Question:
         self.tests = pd.concat(tests or [own("tests")], ignore_index=True)
         self.tests[[column for column in _COLUMNS if column not in self.tests]] = np.nan
         self.foci, self.effects = own("foci"), own("effects")
-        self.clusters = own("clusters")
+        self.clusters, self.spectrum = own("clusters"), own("scales")
         self.say = Phrasing(name, facts, result.graph.anatomy, tables["checks"])
         self.is_aside = self.kind == "mean" and len(facts.questions) > 1
 
@@ -246,9 +247,12 @@ class _Question:
                 millimetres(row[name]) for name in ("wavelength_mm", "ci_low", "ci_high")
             )
             patch = millimetres(row["wavelength_mm"] / _WAVES_PER_PATCH[self.anatomy])
-            text = (
-                f"{start} had a wavelength of {middle} mm (95 % interval {low} to {high}), as a"
-                f" single patch about {patch} mm wide has"
+            text = f"{start} had a wavelength of {middle} mm (95 % interval {low} to {high})"
+            peaks = _two_peaks(self.spectrum) if row["basis"] != "focus" else []
+            text += (
+                f", which averages two scales, near {listing(list(map(millimetres, peaks)))} mm"
+                if peaks
+                else f", as a single patch about {patch} mm wide has"
             )
         evidence = f" (n = {row['n']}, {p_phrase([row['p_study']])})" * (not is_located)
         return f"{text}{evidence}." if is_located else self.say.sentence("map", text + evidence)
@@ -261,7 +265,7 @@ class _Question:
         is_baseline = len(level) and not has_signs
         if self.is_aside or is_baseline or self.facts.is_series or not on_map:
             return []
-        return [on_map[0], *filter(None, [self._about_scale()])]
+        return [*on_map, *filter(None, [self._about_scale()])]
 
     def _about_side_lobes(self) -> list[str]:
         if "confirmed" not in self.clusters:
@@ -311,3 +315,13 @@ class _Question:
         )
         among = f" in {listing(list(map(words_for, named)))}" * bool(named)
         return capital(f"{self.say.scope()}no {what} was found{among} ({count}){ruled_out}.")
+
+
+def _two_peaks(spectrum: pd.DataFrame) -> list[float]:
+    """Give the wavelengths of two clear peaks, if a clear trough lies between them."""
+    energy = spectrum["effect_energy"].where(spectrum["ci_low"] > 0, 0).to_numpy()
+    for trough in np.argsort(spectrum["ci_high"].to_numpy()[1:-1]) + 1:
+        peaks = [energy[:trough].argmax(), trough + 1 + energy[trough + 1 :].argmax()]
+        if energy[peaks].min() > max(spectrum["ci_high"].iloc[trough], energy.max() / 3):
+            return list(spectrum["wavelength_mm"].iloc[peaks])
+    return []

@@ -23,6 +23,7 @@ _MOST_UNSEEN = 0.1
 """Of an effect's variance: what may come from people whom the model fits exactly."""
 _VALUES_AT_ONCE = 2**18
 _SPREAD_COLUMNS = 500
+_LEAST_SPREAD = 0.1
 
 LONE_PERSON = "a group or category in it has a single member, whose spread is unknown"
 
@@ -227,9 +228,11 @@ class _Weights:
         squares = np.square(some - some @ basis @ basis.T) @ self.members
         room = np.maximum((self.present - self.leverage)[pattern] @ self.members, 1e-9)
         pooled = squares.sum(axis=1, keepdims=True) / room.sum()
-        spreads = np.maximum(
-            (squares / room / np.where(pooled > 0, pooled, np.inf)).mean(axis=0), 1
-        )
+        spreads = (squares / room / np.where(pooled > 0, pooled, np.inf)).mean(axis=0)
+        # False findings come where a small group's spread is underestimated. So it is at least the
+        # pooled one, and is what a variance of so few degrees of freedom is expected to be.
+        spreads = np.maximum(spreads, np.where(room < room.max() - 0.5, 1, _LEAST_SPREAD))
+        spreads *= 1 + 2 / np.maximum(room * np.sqrt(len(some)) - 2, 1)
         weighted = self.effect * spreads[self.design.groups]
         fitted = (weighted[:, None] @ self.basis @ self.basis.mT)[:, 0]
         return np.asarray(fitted / np.maximum(np.vecdot(weighted, self.effect), 1e-300)[:, None])

@@ -12,6 +12,7 @@ from .model import Contrast, joint_tests
 from .permutation import lowered
 from .regions import scope_of
 from .repeats import reliability
+from .skew import strength_without_skew
 from .testing import Tested, Testing
 
 COLUMNS = ["measure", "contrast", "region", "band", "n", "effect", "ci_low", "ci_high", "t"]
@@ -129,7 +130,8 @@ def _tests(
 
     done = {c.name: tested for c in contrasts if (tested := testing.test(c, values))}
     for label, tested in done.items():
-        table = rows(label, tested, np.abs(tested.t), draws.strengths(tested.fit))
+        observed = _strength(tested, values[0], n_bands)
+        table = rows(label, tested, observed, draws.strengths(tested.fit))
         table = table.assign(**tested.fit.columns())
         if tested.second is not None:
             table["t_volume_mirror"] = tested.second.t
@@ -146,6 +148,14 @@ def _tests(
             people = np.unique(np.concatenate([pair.people for pair in pairs]))
             n = np.isfinite(values[0][people]).any(axis=1).sum(axis=0)
             yield rows(label, least, f, null).assign(f=f, n=n)
+
+
+def _strength(tested: Tested, values: np.ndarray, n_bands: int) -> np.ndarray:
+    """Give the |t| that meets the draws. Under the null, means and changes have no skew."""
+    given = tested.contrast.with_data(values)
+    if given is None or tested.contrast.kind in ("mean", "within"):
+        return np.asarray(np.abs(tested.t))
+    return strength_without_skew(tested.t, *given[:2], n_bands)
 
 
 def _between_bands(

@@ -131,7 +131,9 @@ def test_families_and_covariates_against_dense_matrices(seed):
     assert found.t[0] == pytest.approx(t_of(values))
     assert found.freedom[0] == pytest.approx(np.trace(scaled) ** 2 / np.trace(scaled @ scaled))
     pooled = np.square(rest @ values).sum() / np.trace(rest)
-    spreads, signs = np.maximum(squares / pooled, 1)[groups], Draws(10, 5, seed).signs
+    room, signs = np.bincount(groups, np.diag(rest)), Draws(10, 5, seed).signs
+    floors = np.where(room < room.max() - 0.5, 1, 0.1)
+    spreads = (np.maximum(squares / pooled, floors) * room / (room - 2))[groups]
     # The null model's fit is the nearest without an effect, where a wide group counts for less.
     moved = (np.eye(24) - rest) @ (spreads * weights)
     residuals = rest @ values + np.outer(moved, weights @ values) / (weights @ moved)

@@ -8,6 +8,8 @@ MAX_GRID_VOXELS = 2**29
 MAX_VOLUMES = 50_000
 MAX_BANDS = 256
 MAX_ORDER = 100_000
+MOST_LEVELS = 8
+"""Of groups or conditions, since each two are compared."""
 
 
 def check_limit(count: int, limit: int, what: str, remedy: str) -> None:

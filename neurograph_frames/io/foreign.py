@@ -26,7 +26,7 @@ _FORMATS = (
     (r"xfm", "MNI's transform", _TO_ITK),
     (r"x5", "the X5 transform", _TO_ITK),
     (r"1d", "AFNI's text", "Convert a transform to ITK's format, and values to .tsv"),
-    (r"xlsx?|ods|sav|rds|rdata", "a spreadsheet or statistics", "Save it as tab-separated text"),
+    (r"sav|dta|rds|rdata", "a statistics program's", "Save it as tab-separated text"),
     (r"zip|tar|tgz|7z", "an archive", "Unpack it"),
 )
 

@@ -11,7 +11,7 @@ HEMISPHERE_WORDS = {"L": "left", "R": "right"}
 
 _EXTENSION = re.compile(
     r"((\.(func|shape|surf|label|time))?\.gii|(\.(dtseries|dscalar|dlabel|ptseries|pscalar))?\.nii"
-    r"|\.(mgz|mgh|mif|img|hdr|mat|npy|npz|tsv|csv|txt|json|annot|h5|mnc|head|brik(\.bz2)?))(\.gz)?$",
+    r"|\.(mgz|mgh|mif|img|hdr|mat|npy|npz|tsv|csv|txt|xlsx?|ods|json|annot|h5|mnc|head|brik(\.bz2)?))(\.gz)?$",
     re.IGNORECASE,
 )
 # From the surest to the least sure: in "tap_lh.R.func.gii" the hemisphere is R.
@@ -23,6 +23,7 @@ _HEMISPHERE_MARKS = (
     r"(?:^|\.)(LH|RH)(?=\.|$)",
 )
 _SAME_SPACE = {"ANAT": "T1W", "FSNATIVE": "T1W", "T1WNATIVE": "T1W"}
+_MESH = re.compile("fsaverage|fsLR|onavg|civet|dhcpAsym|dhcpSym")
 _AFTER_HEMISPHERE = ("space", "cohort", "res", "den", "label", "desc")
 
 
@@ -77,6 +78,14 @@ def space_label(path: PathLike) -> str | None:
     # A template's cut-out of the cerebellum, such as MNI152NLin6AsymC, is in the same space.
     label = re.sub(r"(?<=ym)C$", "", label)
     return f"{label}+{entities['cohort']}" if "cohort" in entities else label
+
+
+def mesh_label(path: PathLike) -> str | None:
+    """The template mesh that a file's name states, whatever its density."""
+    if re.search("fsaverage_?sym", Path(path).name, re.IGNORECASE):
+        return "fsaverageSym"
+    found = _MESH.match(space_label(path) or "")
+    return found[0] if found else None
 
 
 def _is_individual_volume(path: PathLike) -> bool:

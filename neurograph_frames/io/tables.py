@@ -1,11 +1,7 @@
 """Tables as people and spreadsheets save them, and the TSV that we write."""
 
-import csv
-import io
 import os
-import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,17 +11,19 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..limits import MOST_LEVELS
+from .cells import MISSING, column_key, is_date, is_either, is_number, number_in, sure_marks
 from .files import PathLike, reading, write_text
-from .text import read_text
+from .table_files import TYPED, read_sheet
 
-_MISSING = {"", "n/a", "na", "nan", "#n/a", "null"}
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None})
+PERSON_COLUMNS = ("participant_id", "participant", "subject_id", "subject", "subjid", "sub", "id")
+ROW_NAMES = ""
+"""The name of a first column that has none, as pandas and R save their row names."""
+
 _FORMULA_START = r"^(?=[=+@-])"
 _TEXT_COLUMNS = (
     *("source", "trial_type", "seed", "network", "participant_id", "group", "region", "flags"),
-    *("basis", "check", "image", "measure"),
+    *("basis", "check", "image", "measure", "file", "left_out"),
     *("contrast", "map_contrast", "datatype", "ses", "task", "acq", "ce", "trc", "rec", "echo"),
     *("part", "pvc", "stat", "hash", "space", "cohort", "res", "den"),
 )
@@ -41,12 +39,18 @@ class Table:
     separator: str
     coded: Sequence[str] = ()
     """Columns whose numbers are known to stand for categories."""
+    quantities: Sequence[str] = ()
+    """And those that are known not to."""
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def __contains__(self, name: str) -> bool:
         return column_key(name) in self.columns
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self.columns if name != ROW_NAMES]
 
     def subset(self, rows: Sequence[int | None]) -> "Table":
         """Some rows in a new order, with an empty one for each None."""
@@ -61,88 +65,97 @@ class Table:
         """A column, with None where a value is missing."""
         if name not in self:
             raise InputError(
-                f"{self.path}: it has no column {name!r}. Choose from {', '.join(self.columns)}."
+                f"{self.path}: it has no column {name!r}. Choose from {', '.join(self.names)}."
             )
-        return [None if c.lower() in _MISSING else c for c in self.columns[column_key(name)]]
+        return [None if c.lower() in MISSING else c for c in self.columns[column_key(name)]]
+
+    def filled(self, name: str) -> list[str]:
+        """A column in which nothing may be missing."""
+        cells = self.text(name)
+        if None in cells:
+            line = self.lines[cells.index(None)]
+            raise InputError(
+                f"{self.path}: line {line} has no {name}. Fill it in, or remove the row."
+            )
+        return [str(cell) for cell in cells]
 
     def is_numeric(self, name: str) -> bool:
         """Whether any cell is a number, so that the others should be too."""
-        return any(cell and _is_number(cell) for cell in self.text(name))
+        return any(cell and is_number(cell) for cell in self.text(name))
 
     def numbers(self, name: str) -> np.ndarray:
         """A column, with NaN where a value is missing."""
-        values = np.full(len(self), np.nan)
-        marks = _sure_decimal_marks(cell for cell in self.text(name) if cell) or self._decimal_marks
-        for row, cell in enumerate(self.text(name)):
-            if cell is None:
-                continue
-            if not _is_number(cell) or any(mark in cell and marks != {mark} for mark in ".,"):
-                raise InputError(
-                    f"{self.path}: line {self.lines[row]} has {cell!r} in column {name}, which is"
-                    " not clearly a number. Write it like 1234.5, or n/a if it is missing."
-                )
-            values[row] = float(cell.replace("−", "-").replace(",", "."))
+        cells, values = self.text(name), np.full(len(self), np.nan)
+        decimal, thousands = sure_marks(filter(None, cells))
+        for row, cell in enumerate(cells):
+            if cell is not None:
+                value = number_in(cell, decimal or self._decimal_marks, thousands)
+                values[row] = self._refuse(name, row) if value is None else value
+        if not decimal and self.separator != TYPED:
+            # 987 beside 1.012 is hardly a thousand times larger.
+            is_open = np.array([is_either(cell or "") for cell in cells], bool)
+            whole = np.abs(values[~is_open & np.isfinite(values)])
+            if is_open.any() and len(whole) and whole.min() > 20 * np.abs(values[is_open]).max():
+                self._refuse(name, int(is_open.argmax()))
         return values
+
+    def _refuse(self, name: str, row: int) -> float:
+        cell = self.columns[column_key(name)][row]
+        cause = (
+            " It is a date: spreadsheets turn entries such as 1.5 or 3-4 into those."
+            if is_date(cell)
+            else " Its mark could part thousands or decimals." * is_either(cell)
+        )
+        raise InputError(
+            f"{self.path}: line {self.lines[row]} has {cell!r} in column {name}, which is not"
+            f" clearly a number.{cause} Write it like 1234.5, or n/a if it is missing."
+        )
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """For a column whose own numbers leave it open, as 1,250 does."""
-        found = _sure_decimal_marks(cell for cells in self.columns.values() for cell in cells)
-        return found or {"," if self.separator == ";" and not self._has_points else "."}
-
-    @property
-    def _has_points(self) -> bool:
-        return any("." in c and _is_number(c) for cells in self.columns.values() for c in cells)
+        if self.separator == TYPED:
+            return {"."}
+        cells = [cell for own in self.columns.values() for cell in own]
+        has_points = any("." in cell and is_number(cell) for cell in cells)
+        return sure_marks(cells)[0] or {"," if self.separator == ";" and not has_points else "."}
 
 
 def read_table(path: PathLike, required: Sequence[str] = ()) -> Table:
-    """A table separated by tabs, semicolons, commas, bars or spaces.
+    """Read a workbook, or text separated by tabs, semicolons, commas, bars or spaces.
 
-    Lines above the one that names the ``required`` columns are a title. If nothing is required
-    and the first line is numeric, the columns are named 1, 2, ….
+    ``required`` names columns that the header has, with alternatives as ``a|b``. If nothing is
+    required and the first line holds values, the columns are named 1, 2, ….
     """
-    text = read_text(path)
-    with reading(path, "a table") as file:
-        lines = text.split("\n")
-        start = _header_line(lines, required)
-        separator = _separator(lines[start], [line for line in lines[start:] if line.strip()])
-        rows = _rows(lines[start:], separator, start)
-        header = rows[0][1]
-        if all(_is_number(cell) or cell.lower() in _MISSING for cell in header):
-            names = [str(number) for number in range(1, len(header) + 1)]
-        else:
-            names, rows = [column_key(cell) for cell in header], rows[1:]
-        named = [name for name in names if name]
-        if len(set(named)) < len(named):
-            raise InputError("two of its columns have the same name. Rename one.")
-        needed = max(index for index, name in enumerate(names) if name) + 1
-        for line, cells in rows:
-            if len(cells) < needed or any(cells[needed:]):
-                raise InputError(
-                    f"line {line} has {len(cells)} values for {needed} columns. Give each column"
-                    " one value (n/a if missing), use one separator, and remove titles and notes."
-                )
-            if cells == header and not _is_number(cells[0]) and line != rows[0][0]:
-                raise InputError(f"line {line} repeats the header. Remove it.")
-        columns = {name: [row[i] for _, row in rows] for i, name in enumerate(names) if name}
-        return Table(file, columns, [line for line, _ in rows], separator)
+    with reading(path, "a table or workbook") as file:
+        sheet = read_sheet(file, required)
+        names, columns = list(map(column_key, sheet.header)), {}
+        for index, name in enumerate(names):
+            if name or (not any(names[:index]) and any(row[index] for _, row in sheet.rows)):
+                columns[name] = [row[index] for _, row in sheet.rows]
+        return Table(file, columns, [line for line, _ in sheet.rows], sheet.separator)
 
 
 TableLike: TypeAlias = PathLike | pd.DataFrame
 
 
 def as_table(source: TableLike | Table, required: Sequence[str] = ()) -> Table:
-    """Read a file, or a DataFrame as if it were saved in the current folder."""
+    """Read a file, or a DataFrame as if it were saved in the current folder, with its types."""
     if isinstance(source, Table):
         return source
     if not isinstance(source, pd.DataFrame):
         return read_table(source, required)
-    if source.index.name is not None and source.index.name not in source:
-        source = source.reset_index()
-    columns = {column_key(str(name)): [_cell(value) for value in source[name]] for name in source}
-    if lacking := [name for name in required if name not in columns]:
-        raise InputError(f"The table has no column {lacking[0]}. Add it.")
-    return Table(Path("the table"), columns, list(range(len(source))), "\t")
+    if new := [name for name in source.index.names if name is not None and name not in source]:
+        source = source.reset_index(new)
+    if len(keys := {column_key(str(name)): name for name in source}) < source.shape[1]:
+        raise InputError("Two of the table's columns have the same name. Rename one.")
+    columns = {key: list(map(_cell, source[name])) for key, name in keys.items()}
+    if source.index.name is None and source.index.inferred_type == "string":
+        columns = {ROW_NAMES: list(map(_cell, source.index))} | columns
+    if lacking := [name for name in required if not columns.keys() & name.split("|")]:
+        raise InputError(f"The table has no column {lacking[0].partition('|')[0]}. Add it.")
+    coded = [key for key, name in keys.items() if _holds_codes(source[name])]
+    return Table(Path("the table"), columns, list(range(len(source))), TYPED, coded)
 
 
 def _cell(value: Any) -> str:
@@ -151,8 +164,10 @@ def _cell(value: Any) -> str:
     return type(value).__name__
 
 
-def column_key(name: str) -> str:
-    return re.sub(r"[\s_]+", "_", name.strip().lower())
+def _holds_codes(column: pd.Series) -> bool:
+    """Text that hardly repeats is rather a quantity that was read as text."""
+    kind, few = pd.api.types.infer_dtype(column), min(MOST_LEVELS, column.count() / 4)
+    return kind == "categorical" or (kind == "string" and column.nunique() <= few)
 
 
 def write_tsv(path: PathLike, table: pd.DataFrame) -> Path:
@@ -174,49 +189,3 @@ def read_tsv(path: PathLike, text: Sequence[str | None] = ()) -> pd.DataFrame:
     for name in types.keys() & set(table):
         table[name] = table[name].str.replace(r"^'(?=[=+@-])", "", regex=True)
     return table
-
-
-def _is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.replace("−", "-")) is not None
-
-
-def _sure_decimal_marks(cells: Iterable[str]) -> set[str]:
-    sure = [cell for cell in cells if _is_number(cell) and not _COULD_BE_THOUSANDS.fullmatch(cell)]
-    return {mark for mark in ".," if any(mark in cell for cell in sure)}
-
-
-def _header_line(lines: list[str], required: Sequence[str]) -> int:
-    for number, line in enumerate(lines[:100]):
-        if not line.strip('\t ;,"') or re.match(r'#|"?sep=', line):
-            continue
-        words = {column_key(cell.strip("\"' ")) for cell in re.split(r"[\t;,|]", line)}
-        if set(required) <= words | set(line.lower().split()):
-            return number
-    wanted = f"with the column {' and '.join(required)}" if required else "at all"
-    raise InputError(f"it has no header line {wanted}. Name the columns in its first line.")
-
-
-def _separator(header: str, lines: list[str]) -> str:
-    unquoted = re.sub(r'"[^"]*"', "x", header).strip(" ")
-    found = next((mark for mark in "\t;|," if mark in unquoted), None)
-    if found == "," and all(_is_number(word) and "." not in word for word in header.split()):
-        raise InputError(
-            "its commas could be decimal marks or separators. Add a header line, or use tabs."
-        )
-    if found is None and any(mark in line for line in lines for mark in "\t;"):
-        raise InputError("its first line is not separated like the others. Remove any title.")
-    return found or " "
-
-
-def _rows(lines: list[str], separator: str, offset: int) -> list[tuple[int, list[str]]]:
-    """The line number and cells of each row that is not blank."""
-    text = "\n".join(line.strip() if separator == " " else line for line in lines)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows = []
-    for raw in reader:
-        cells = [unicodedata.normalize("NFC", cell).translate(_INVISIBLE).strip() for cell in raw]
-        if any("\n" in cell and separator in cell for cell in cells):
-            raise InputError(f"a quote before line {offset + reader.line_num} is not closed.")
-        if any(cells):
-            rows.append((offset + reader.line_num, cells))
-    return rows

@@ -18,12 +18,17 @@ _MARKS = (
 )
 
 
+def is_workbook(path: PathLike) -> bool:
+    with reading(path, "readable") as file, file.open("rb") as stream:
+        return stream.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
 def read_text(path: PathLike) -> str:
     """A file's text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     with reading(path, "text") as file:
+        if is_workbook(file):
+            raise InputError("this is a workbook, not text. Save it as text.")
         raw = file.read_bytes()
-        if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise InputError("this is a workbook, not text. Save it as tab-separated text.")
         encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
         if encoding == "utf-8" and b"\0" in raw[:2]:
             encoding = "utf-16-le" if raw[0] else "utf-16-be"

@@ -158,7 +158,7 @@ def _chosen(table: Table, settings: Settings) -> list[str]:
     ):
         drifts = [] if settings.high_pass else ["cosine*"]
         return [n for p in (*_MOTION, "whitematter", "csf", *drifts) for n in _matching(table, p)]
-    return [name for name in table.columns if name not in _matching(table, _NOT_STEADY)]
+    return [name for name in table.names if name not in _matching(table, _NOT_STEADY)]
 
 
 def _matching(table: Table, pattern: str) -> list[str]:
@@ -168,13 +168,13 @@ def _matching(table: Table, pattern: str) -> list[str]:
         bare = name.lower().replace("_", "")
         return _OLD_NAMES.get(bare, bare)
 
-    return [name for name in table.columns if fnmatchcase(plain(name), plain(pattern))]
+    return [name for name in table.names if fnmatchcase(plain(name), plain(pattern))]
 
 
 def _required(table: Table, pattern: str) -> list[str]:
     if found := _matching(table, pattern):
         return found
-    some = ", ".join(list(table.columns)[:12])
+    some = ", ".join(table.names[:12])
     raise InputError(f"{table.path}: no column matches {pattern!r}. It has {some}, ….")
 
 

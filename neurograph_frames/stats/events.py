@@ -10,7 +10,7 @@ from scipy import special
 from ..errors import InputError, warn
 from ..io.files import PathLike, naming_file, reading
 from ..io.tables import Table, as_table
-from ..io.text import read_text
+from ..io.text import is_workbook, read_text
 from ..signals.scrubbing import is_denoised
 from ..signals.sidecar import require_tr
 from ..signals.signals import Signals
@@ -21,7 +21,7 @@ _THREE_NUMBERS = re.compile(r"([\d.eE+-]+\s+){2}[\d.eE+-]+")
 
 def read_onsets(source: PathLike | Table) -> dict[str, np.ndarray]:
     """Read each trial type's onsets, in seconds, from a BIDS table or FSL's three columns."""
-    if not isinstance(source, Table) and _THREE_NUMBERS.fullmatch(
+    if not (isinstance(source, Table) or is_workbook(source)) and _THREE_NUMBERS.fullmatch(
         read_text(source).strip().partition("\n")[0].strip()
     ):
         return _fsl_onsets(source)

@@ -16,6 +16,7 @@ from nibabel import affines, orientations
 from ..errors import InputError, warn
 from ..limits import MAX_GRID_VOXELS, check_limit
 from ..resources import require_memory
+from .fib_directions import standard_directions
 from .files import PathLike, naming_file, reading
 from .matlab import read_matrices
 from .volumes import Grid
@@ -99,12 +100,7 @@ class Fib:
         )
 
     def _table_entries(self, index: np.ndarray, name: str) -> np.ndarray:
-        if "odf_vertices" not in self.matrices:
-            raise InputError(
-                f"it lacks odf_vertices, the directions that {name} refers to. Export the fibre"
-                " directions from DSI Studio, and give them in world axes with --peaks."
-            )
-        table = self.matrices["odf_vertices"].astype(float)
+        table = self.matrices.get("odf_vertices", standard_directions()).astype(float)
         if table.size % 3 or not np.isfinite(table).all():
             raise InputError(f"its odf_vertices are not directions. {_DAMAGED}")
         if not np.isin(index, np.arange(table.size // 3)).all():
@@ -192,9 +188,14 @@ def _affine(
     if stored.size != 16 or not np.allclose(stored[12:15], 0, atol=1e-4):
         raise InputError(f"its trans is not an affine stored row by row. {_DAMAGED}")
     affine = np.vstack([stored[:12].reshape(3, 4), [0, 0, 0, 1]])
-    # What DSI Studio writes when it does not know: the origin lies in a corner of the image.
-    stand_in = affines.from_matvec(np.diag(_LPS * sizes), sizes * np.subtract(shape, 1) * [1, 1, 0])
-    if np.allclose(affine, stand_in, atol=1e-3) or np.allclose(affine, np.eye(4)):
+    # What DSI Studio writes when it does not know: the origin lies in a corner of the image, or
+    # of the larger one that it was cropped from.
+    corner = affine[:3, 3] / sizes
+    in_corner = np.allclose(corner, np.rint(corner) * [1, 1, 0], atol=1e-3) and bool(
+        (np.rint(corner[:2]) >= np.subtract(shape[:2], 1)).all()
+    )
+    is_stand_in = in_corner and np.allclose(affine[:3, :3], np.diag(_LPS * sizes), atol=1e-3)
+    if is_stand_in or np.allclose(affine, np.eye(4)):
         return None
     if not np.allclose(Grid(shape, affine).voxel_sizes, sizes, rtol=0.01):
         warn(

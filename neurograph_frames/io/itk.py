@@ -17,6 +17,7 @@ _FLIP = np.array([-1.0, -1, 1])
 _LPS = np.diag([*_FLIP, 1])
 _RAS_DISPLACEMENTS = 1006
 """The one NIfTI intent whose vectors ITK takes to be in RAS."""
+_NIFTYREG = b"NREG_TRANS"
 
 _Stored = tuple[str, np.ndarray, np.ndarray]
 """A transform's type, parameters and fixed parameters."""
@@ -89,9 +90,38 @@ def nifti_pieces(path: Path) -> list[Piece]:
     if path.name.startswith(("y_", "iy_")):
         raise InputError("SPM's deformations are not read. Normalise the image in SPM.")
     vectors = np.asarray(field.dataobj)[:, :, :, 0]
-    if field.header["intent_code"] != _RAS_DISPLACEMENTS:
+    if field.header["intent_name"].item().rstrip(b"\0") == _NIFTYREG:
+        vectors = _niftyreg_shifts(field, vectors)
+    elif _holds_positions(field, vectors):
+        raise InputError(
+            "it holds positions, as SPM's deformations do, and not ITK's displacements. Resample"
+            " the image with the program that made it."
+        )
+    elif field.header["intent_code"] != _RAS_DISPLACEMENTS:
         vectors = vectors * _FLIP.astype(np.float32)
     return [Warp(np.moveaxis(vectors, -1, 0), np.asarray(field.affine))]
+
+
+def _niftyreg_shifts(field: nib.Nifti1Image, vectors: np.ndarray) -> np.ndarray:
+    """NiftyReg's fields are in RAS: positions if ``intent_p1`` is 0, and displacements if 1."""
+    if (kind := field.header["intent_p1"]) not in (0, 1):
+        raise InputError(
+            "it holds NiftyReg's control points or velocities. Make a field of it with"
+            " `reg_transform -disp`."
+        )
+    voxels = np.moveaxis(np.indices(vectors.shape[:3], np.float32), 0, -1)
+    return vectors if kind else vectors - nib.affines.apply_affine(field.affine, voxels)
+
+
+def _holds_positions(field: nib.Nifti1Image, vectors: np.ndarray) -> bool:
+    """Whether the vectors grow along every axis as the voxels' own coordinates do."""
+    if min(vectors.shape[:3]) < 2:
+        return False
+    coarse = vectors[::4, ::4, ::4] if min(vectors.shape[:3]) > 8 else vectors
+    step = 1 if coarse is vectors else 4
+    slopes = [np.median(np.nan_to_num(np.diff(coarse, axis=a)), axis=(0, 1, 2)) for a in range(3)]
+    along = np.transpose(slopes) / step @ np.linalg.inv(np.asarray(field.affine)[:3, :3])
+    return bool((np.abs(np.diag(along)) > 0.7).all())
 
 
 def _pieces(stored: list[_Stored]) -> list[Piece]:

@@ -30,6 +30,7 @@ from .surfaces import (
     on_hemisphere,
     vertex_values,
 )
+from .table_files import TABLE_EXTENSIONS
 from .time_axis import reading_of
 from .volumes import (
     Grid,
@@ -66,7 +67,8 @@ def open_image(source: Any, variable: str | None = None) -> Image:
     images = [open_one(item, variable) for item in as_list(source)]
     if isinstance(source, HemispherePair):
         images = list(map(on_hemisphere, images, HEMISPHERE_WORDS))
-    if len(images) == 1 and not isinstance(images[0].canvas, Vertices):
+    canvas = images[0].canvas
+    if len(images) == 1 and not (isinstance(canvas, Vertices) and len(canvas.counts) == 1):
         return images[0]
     sides = {_side(image): image for image in map(on_hemisphere, images)}
     if len(sides) != len(images):
@@ -146,7 +148,7 @@ def _open_file(path: Path, variable: str | None) -> Image:
         return read_afni(path)
     if extension.startswith(".mif"):
         return read_mif(path)
-    if extension in (*MATRIX_EXTENSIONS, ".npz"):
+    if extension in (*MATRIX_EXTENSIONS, *TABLE_EXTENSIONS, ".npz"):
         return matrix_signals(path, variable)
     if extension == ".annot" or is_morphometry(path):
         return freesurfer_values(path)

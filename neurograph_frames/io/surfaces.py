@@ -1,5 +1,6 @@
 """Meshes, and values on their vertices: GIfTI and FreeSurfer formats."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,7 +21,11 @@ _STRUCTURES = {"L": "CortexLeft", "R": "CortexRight"}
 _T_TEST = 3
 _STRUCTURE_KEY = "AnatomicalStructurePrimary"
 _POINTSET, _TRIANGLE, _NODE_INDEX = 1008, 1009, 2002
+_GEOMETRY = (_POINTSET, _TRIANGLE, 1007)
+"""With the vectors that are a mesh's normals."""
 _UNKNOWN = "?"
+_MERGED = re.compile(r"(^|\.)mesh\..*resampled")
+"""CAT12's name for the left hemisphere's values and then the right's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +116,11 @@ def read_mesh(source: Any, hemisphere: str) -> Mesh:
 
 def load_gifti(path: Path) -> Any:
     with open_unpacked(path) as stream:
-        return gifti.GiftiImage.from_bytes(stream.read())
+        content = stream.read()
+    if b"ExternalFileBinary" in content:
+        # CAT12 keeps the values in a .dat file beside it.
+        return gifti.GiftiImage.from_filename(path, mmap=False)
+    return gifti.GiftiImage.from_bytes(content)
 
 
 def gifti_hemisphere(image: Any) -> str | None:
@@ -124,11 +133,13 @@ def gifti_triangles(image: Any) -> np.ndarray | None:
 
 
 def gifti_values(image: Any, name: str) -> Image:
-    intents = {array.intent for array in image.darrays}
-    if intents & {_POINTSET, _TRIANGLE, _NODE_INDEX} or not intents:
+    """Read the values. A mesh beside them, as CAT12 writes it, is passed over."""
+    arrays = [array for array in image.darrays if array.intent not in _GEOMETRY]
+    intents = {array.intent for array in arrays}
+    if _NODE_INDEX in intents or not intents:
         raise InputError("it holds a mesh or sparse data. Give one value for every vertex.")
-    values = np.vstack([array.data.reshape(len(array.data), -1).T for array in image.darrays])
-    step = float(image.darrays[0].meta.get("TimeStep") or 0)
+    values = np.vstack([array.data.reshape(len(array.data), -1).T for array in arrays])
+    step = float(arrays[0].meta.get("TimeStep") or 0)
     return vertex_values(
         name,
         values,
@@ -155,7 +166,7 @@ def freesurfer_values(path: Path) -> Image:
     if split_extension(path)[1] == ".annot":
         labels, _, names = freesurfer.read_annot(path)
         label_names = {key: name.decode(errors="replace") for key, name in enumerate(names)}
-        return vertex_values(str(path), np.maximum(labels, 0)[None], label_names=label_names)
+        return vertex_values(str(path), labels[None], label_names=label_names)
     with path.open("rb") as stream:
         check_claimed_size(path, 15 + 4 * int.from_bytes(stream.read(7)[3:], "big"))
     return vertex_values(str(path), freesurfer.read_morph_data(path)[None])
@@ -169,7 +180,10 @@ def is_morphometry(path: Path) -> bool:
 def vertex_values(
     name: str, values: np.ndarray, stated: str | None = None, **details: Any
 ) -> Image:
-    """An image on one hemisphere, which its name or its metadata may identify."""
+    """An image on one hemisphere, which its name or its metadata may identify; or on both."""
+    if not stated and _MERGED.search(Path(name).name) and values.shape[1] % 2 == 0:
+        both = Vertices(dict.fromkeys(HEMISPHERES, values.shape[1] // 2))
+        return array_image(name, both, values, **details)
     hemisphere = _agreed_hemisphere(name, stated) or _UNKNOWN
     return array_image(name, Vertices({hemisphere: values.shape[1]}), values, **details)
 

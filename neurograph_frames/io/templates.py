@@ -135,9 +135,13 @@ def _try_download(name: str, _home: Path) -> Path | None:
 
 def _download(name: str) -> Path:
     # Importing TemplateFlow creates its cache, which a read-only HOME would not allow.
-    from templateflow import api
+    from templateflow import api, conf
 
-    return Path(api.get(parse_entities(name)["tpl"], raise_empty=True, **template_query(name)))
+    template, query = parse_entities(name)["tpl"], template_query(name)
+    if not api.ls(template, **query):
+        # The client asks the server only for what its cache lists, and an older one listed less.
+        conf.update(local=True, overwrite=False, silent=True)
+    return Path(api.get(template, raise_empty=True, **query))
 
 
 def template_query(name: str) -> dict[str, Any]:

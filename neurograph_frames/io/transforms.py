@@ -8,7 +8,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from ..errors import InputError, muted_libraries
+from ..errors import InputError, muted_libraries, warn
 from . import itk
 from .files import PathLike, reading
 from .names import split_extension
@@ -97,6 +97,11 @@ def _pieces(path: Path, moving: Grid | None, reference: Grid | None) -> list[itk
     if moving is None or reference is None:
         raise InputError(
             "an FSL matrix works alone, and on voxel graphs. Convert it to ITK's format."
+        )
+    if split_extension(path)[1] != ".mat":
+        warn(
+            f"{path.name} was read as FLIRT's matrix. NiftyReg's looks the same and means something"
+            " else: convert such a one to ITK's format."
         )
     matrix = fsl.FSLLinearTransform.from_string(text)
     return [matrix.to_ras(moving=_blank(moving), reference=_blank(reference))]

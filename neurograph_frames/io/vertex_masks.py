@@ -60,7 +60,7 @@ def _cifti_mask(image: Image, canvas: Greyordinates, hemisphere: str) -> np.ndar
 
 def _without_wall(values: np.ndarray, image: Image) -> np.ndarray:
     """A parcellation may label the medial wall like any region. A mask's names are no guide."""
-    if not image.label_names or len(np.unique(values)) <= 2:
+    if not image.label_names or len(np.unique(values.clip(0))) <= 2:
         return values
     wall = [label for label, name in image.label_names.items() if _NOT_CORTEX.search(name)]
     values = np.where(np.isin(values, wall), 0, values)

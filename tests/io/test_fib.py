@@ -14,6 +14,8 @@ from scipy.io import loadmat, savemat
 from synthetic import sphere
 
 import neurograph_frames as ngf
+from neurograph_frames.io.fib import read_fib
+from neurograph_frames.io.fib_directions import standard_directions
 
 SHAPE, SIZES = (9, 8, 7), np.array([2.0, 2.5, 3.0])
 LPS = nib.affines.from_matvec(np.diag(SIZES * [-1, -1, 1]), [7, 30, -11])
@@ -83,10 +85,11 @@ def test_every_storage_gives_the_graph_of_the_same_peaks(tmp_path, name, directi
 
 
 @pytest.mark.parametrize("given_as", ["like", "mask"])
-@pytest.mark.parametrize("stand_in", [False, True])
+@pytest.mark.parametrize("stand_in", [None, [16, 17.5, 0], [24, 20, 0]])
 def test_an_image_places_a_file_that_has_no_position(tmp_path, given_as, stand_in):
-    corner = nib.affines.from_matvec(LPS[:3, :3], [16, 17.5, 0])
-    path = save(tmp_path / "a.fib.gz", matrices(corner if stand_in else None))
+    """The last stand-in is that of a larger grid, which was then cropped."""
+    corner = stand_in and nib.affines.from_matvec(LPS[:3, :3], stand_in)
+    path = save(tmp_path / "a.fib.gz", matrices(corner))
     image = mask_image(TILTED).as_reoriented([[2, -1], [0, -1], [1, 1]])
     graph = ngf.odf_graph(fib=path, **{given_as: image})
     assert_equals_world_peaks(graph, TILTED)
@@ -129,7 +132,6 @@ def test_the_mask_is_the_file_s_anisotropy_unless_one_is_given(tmp_path):
         ({"version": 203001}, "version, 203001, is newer"),
         ({"fa0": None}, "lacks fa0"),
         ({"index1": None}, "neither index1 nor dir1"),
-        ({"odf_vertices": None}, "lacks odf_vertices"),
         ({"odf_vertices": TABLE[:20].T}, "index0 names directions"),
         ({"fa1": np.ones(100)}, "fa1 has 100 values"),
         ({"fa0.slope": 2.0}, "scaling of its fa0"),
@@ -230,3 +232,12 @@ def test_the_neonatal_file_lies_where_scipy_says(neonate, data):
     assert np.array_equal(np.unique(expected, axis=0), np.unique(neonate.positions, axis=0))
     # Anatomy alone: the brainstem leaves the head below and behind the brain's middle.
     assert neonate.positions[neonate.positions[:, 2] < -40, 1].mean() < -15
+
+
+def test_the_standard_directions_are_those_that_a_real_file_lists(data, tmp_path):
+    real = read_fib(data / "diffusion/dHCP_neonate.fib.gz")
+    assert np.allclose(standard_directions().ravel(), real.matrices["odf_vertices"], atol=1e-6)
+    content = matrices(LPS)
+    listed = save(tmp_path / "a.fz", content | {"odf_vertices": standard_directions().T})
+    unlisted = save(tmp_path / "b.fz", content | {"odf_vertices": None})
+    assert np.allclose(*(read_fib(file).peaks(np.arange(504)) for file in (listed, unlisted)))

@@ -1,6 +1,8 @@
 """The template cerebellum, from a local cache."""
 
 import shutil
+import subprocess
+import sys
 
 import neurograph_frames as ngf
 
@@ -36,3 +38,21 @@ def test_an_empty_cache_offline_says_what_to_do(run, tmp_path):
         "graph", "cerebellum", "--template", "MNI152NLin2009cAsym", "-o", tmp_path / "g.npz"
     )
     assert "ngf fetch" in said and "TEMPLATEFLOW_HOME" in said
+
+
+def test_a_cache_that_an_older_client_began_is_brought_up_to_date(tmp_path):
+    """In a process of its own, as the client reads its folder once. The server is a stand-in."""
+    script = """
+import os, pathlib, zipfile, importlib.util
+client = pathlib.Path(importlib.util.find_spec("templateflow").origin).parent
+with zipfile.ZipFile(client / "conf/templateflow-skel.zip") as skeleton:
+    names = [n for n in skeleton.namelist() if "2009cAsym" in n and "seg-aseg" not in n]
+    skeleton.extractall(os.environ["TEMPLATEFLOW_HOME"], names)
+import requests, types
+answer = {"status_code": 200, "headers": {"content-length": "4"}}
+requests.get = lambda *_, **__: types.SimpleNamespace(**answer, iter_content=lambda _: [b"data"])
+from neurograph_frames.io.templates import cerebellum_atlas
+print(cerebellum_atlas("MNI152NLin2009cAsym").read_text())
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split()[-1:] == ["data"], done.stderr

@@ -5,11 +5,13 @@ from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
-from ..errors import InputError
+from ..errors import InputError, warn
+from ..io.cells import column_key
 from ..io.files import naming_file
 from ..io.matrices import read_adjacency
 from ..spectral.laplacian import checked_weights
@@ -32,16 +34,18 @@ def matrix_graph(
 
     Parameters
     ----------
-    matrix : path, or array of shape (n_vertices, n_vertices)
-        Weights of 0 or more, dense or sparse, or a ``.mat``, ``.npz``, ``.npy`` or text file.
+    matrix : path, pandas.DataFrame, or array of shape (n_vertices, n_vertices)
+        Weights of 0 or more, dense or sparse, or a ``.mat``, ``.npz``, ``.npy``, text or workbook
+        file. One triangle stands for both.
     laplacian : {"normalized", "combinatorial"}
         The operator whose spectrum defines scale.
     variable : str, optional
         The matrix to take from a file that holds several.
     regions : path or pandas.DataFrame, optional
-        A row for each vertex, in the matrix's order: ``name``, ``side`` (L, R or midline),
-        ``mirror`` (the partner's name) and, if you like, ``x``, ``y`` and ``z`` in mm. Sides and
-        partners may be left to names such as ``Precentral_L``. Laterality needs this table.
+        A row for each vertex: ``name``, ``side`` (L, R or midline), ``mirror`` (the partner's name)
+        and, if you like, ``x``, ``y`` and ``z`` in mm. Sides and partners may be left to positions,
+        or to names such as ``Precentral_L``. A matrix with labels is matched by them, and needs no
+        table; otherwise give the rows in its order.
     directed : bool
         Take ``matrix[i, j]`` for the connection from i to j, and use the symmetrised Laplacian of
         the random walk along those connections (Chung 2005).
@@ -61,14 +65,36 @@ def matrix_graph(
     """
     is_file = isinstance(matrix, str | os.PathLike)
     with naming_file(matrix) if is_file else nullcontext():
-        weights = checked_weights(read_adjacency(matrix, variable) if is_file else matrix)
+        given, labels = read_adjacency(matrix, variable)
+        weights = checked_weights(given if directed else _both_triangles(given))
         if directed:
             weights = _symmetrised_flow(weights)
     count = weights.shape[0]
-    anatomy = Anatomy.abstract(count) if regions is None else read_regions(regions, count)
+    if regions is None and labels and len(set(map(column_key, labels))) == count:
+        regions = pd.DataFrame({"name": labels})
+    anatomy = Anatomy.abstract(count)
+    if regions is not None:
+        anatomy, order = read_regions(regions, count, labels)
+        weights = weights[order][:, order]
     details = {"kind": "matrix", "sources": source_names(matrix, regions), "directed": directed}
     with naming_file(matrix) if is_file else nullcontext():
         return Graph.on_anatomy(anatomy, weights, laplacian, details)
+
+
+def _both_triangles(given: Any) -> Any:
+    """Complete a matrix with nothing on one side of its diagonal, as MRtrix writes it."""
+    if len(shape := np.shape(given)) != 2 or shape[0] != shape[1] or np.iscomplexobj(given):
+        return given
+    matrix = sparse.csr_array(given, dtype=float)
+    for word, own in ("upper", matrix), ("lower", matrix.T):
+        kept, blank = sparse.triu(own, 1), sparse.tril(own, -1)
+        if np.nan_to_num(kept.data).any() and not np.nan_to_num(blank.data).any():
+            warn(
+                f"The matrix has only its {word} triangle, whose connections were taken to run both"
+                " ways."
+            )
+            return kept + kept.T + sparse.diags_array(np.nan_to_num(own.diagonal()))
+    return given
 
 
 def _symmetrised_flow(weights: sparse.csr_array) -> sparse.csr_array:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from contextvars import ContextVar
 from pathlib import Path
 from weakref import WeakValueDictionary
@@ -9,10 +10,15 @@ from weakref import WeakValueDictionary
 import numpy as np
 from scipy import sparse
 
+from ..errors import InputError
 from ..io.archive import load_archive, save_archive
 from ..io.files import PathLike, reading, require_file
+from ..io.names import split_extension
+from ..io.opening import file_names
 from .anatomy import anatomy_from_state
 from .graph import Graph
+
+_IMAGE = re.compile("nii|gii|mg[hz]|mif|img|hdr|head|brik|mnc")
 
 _loaded: WeakValueDictionary[bytes, Graph] = WeakValueDictionary()
 _kept: ContextVar[list[Graph] | None] = ContextVar("kept graph", default=None)
@@ -75,6 +81,7 @@ def load_graph(path: PathLike) -> Graph:
     >>> ngf.load_graph(ngf.save_graph(graph, folder / "graph.npz")).n_edges == graph.n_edges
     True
     """
+    _refuse_image(path)
     content = load_archive(path, "graph")
     with reading(path, "a graph file"):
         anatomy = anatomy_from_state(content["anatomy"])
@@ -93,6 +100,18 @@ def load_graph(path: PathLike) -> Graph:
         if not graph.diagonal.max() <= lmax < math.inf or not isinstance(details["kind"], str):
             raise ValueError("invalid description")
         return graph
+
+
+def _refuse_image(given: object) -> None:
+    """Tell someone who began with their images that a graph comes first."""
+    name = next(iter(file_names(given)), "")
+    if not (hasattr(given, "header") or _IMAGE.search(split_extension(name)[1])):
+        return
+    raise InputError(
+        f"{name or 'The first argument'}: this is an image, and a graph must come first. Build one"
+        " with `ngf graph cortex --template fsaverage5 -o graph.npz`, which also takes MNI volumes,"
+        " or from a mask with `ngf graph cerebellum --mask MASK -o graph.npz`."
+    )
 
 
 def as_graph(graph: Graph | PathLike) -> Graph:

@@ -1,21 +1,26 @@
 """Adjacency matrices, and signals as matrices: ``.mat``, ``.npy``, ``.npz`` and text."""
 
+import os
+import re
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import io as matlab
 from scipy import sparse
 
 from ..errors import InputError, warn
 from .archive import archive_kind, read_array
-from .files import PathLike, reading, writing
+from .cells import column_key
+from .files import reading, writing
 from .image import Canvas, Image, Volumes, array_image, with_extension
 from .matlab import read_variables
 from .names import split_extension
-from .tables import read_table
+from .table_files import read_sheet
+from .tables import ROW_NAMES, Table, as_table, read_table
 
 MATRIX_EXTENSIONS = (".mat", ".npy", ".tsv", ".csv", ".txt")
 
@@ -61,18 +66,56 @@ def matrix_signals(path: Path, variable: str | None = None) -> Image:
     if len(matrices) > 1:
         warn(f"{path.name}: its variables {', '.join(matrices)} were taken as one set of signals.")
     values = np.hstack(list(matrices.values()))
-    return array_image(
-        str(path), Rows(len(values), split_extension(path)[1].replace("npz", "npy")), values.T
-    )
+    extension = split_extension(path)[1].replace("npz", "npy")
+    canvas = Rows(len(values), extension if extension in MATRIX_EXTENSIONS else ".tsv")
+    return array_image(str(path), canvas, values.T)
 
 
-def read_adjacency(source: PathLike, variable: str | None = None) -> Any:
+def read_adjacency(source: Any, variable: str | None = None) -> tuple[Any, list[str] | None]:
+    """Give the weights of a file, DataFrame or array, and any labels of its rows."""
+    if isinstance(source, pd.DataFrame):
+        named = source if isinstance(source.index, pd.RangeIndex) else source.rename(index=str)
+        spelling = {column_key(str(name)): str(name) for name in source}
+        return _labelled(as_table(named.rename_axis(None)), spelling)
+    if not isinstance(source, str | os.PathLike):
+        return source, None
     with reading(source, "a matrix file") as path:
+        if split_extension(path)[1] not in (".mat", ".npy", ".npz"):
+            header = read_sheet(path, ()).header
+            return _labelled(read_table(path), {column_key(name): name for name in header})
         matrices = _matrices(path, variable)
         square = {name: m for name, m in matrices.items() if m.shape == (m.shape[0],) * 2}
         if len(matrices) > 1 and len(square) != 1:
             raise _choose_variable(matrices)
-        return next(iter((square or matrices).values()))
+        return next(iter((square or matrices).values())), None
+
+
+def _labelled(table: Table, spelling: dict[str, str]) -> tuple[np.ndarray, list[str] | None]:
+    """Part a square table into weights and labels, with the columns in the rows' order."""
+    keys, rows = list(table.columns), None
+    if len(keys) == len(table) + 1:
+        rows = table.columns[keys.pop(0)]
+    weights = np.column_stack([table.numbers(key) for key in keys])
+    is_numbered = np.isin(weights[0] - np.arange(len(keys)), (0, 1)).all()
+    if len(weights) == len(keys) + 1 and is_numbered:
+        return weights[1:], None
+    columns = None if _are_numbers(keys) else [spelling[key] for key in keys]
+    if rows is None or columns is None:
+        return weights, columns if rows is None or _are_numbers(rows) else rows
+    # R makes 7Networks_LH-1 the column X7Networks_LH.1.
+    plain = [[re.sub(r"^x(?=\d)|[\W_]", "", n.lower()) for n in own] for own in (rows, columns)]
+    if sorted(plain[0]) == sorted(plain[1]) and len(set(plain[0])) == len(rows):
+        return weights[:, list(map(plain[1].index, plain[0]))], rows
+    if _are_numbers(rows) or plain[0] == plain[1]:
+        return weights, columns
+    odd = next(row for row, own, other in zip(rows, *plain, strict=True) if own != other)
+    raise InputError(f"its rows and its columns have other labels, such as {odd}. Name both alike.")
+
+
+def _are_numbers(labels: list[str]) -> bool:
+    """Whether labels merely count, as 0, 1, … and V1, V2, … do."""
+    bare = [re.sub(r"^(v|x|var)(?=\d)", "", label.lower()) for label in labels]
+    return any(bare == [str(n + start) for n in range(len(bare))] for start in (0, 1))
 
 
 def _matrices(path: Path, variable: str | None) -> dict[str, Any]:
@@ -87,7 +130,9 @@ def _matrices(path: Path, variable: str | None) -> dict[str, Any]:
             found = {"array": read_array(stream, path.stat().st_size)}
     else:
         table = read_table(path)
-        found = {"table": np.column_stack([table.numbers(name) for name in table.columns])}
+        if ROW_NAMES in table and all(cell.isdecimal() for cell in table.columns[ROW_NAMES]):
+            table = table.subset(np.argsort(table.numbers(ROW_NAMES), kind="stable").tolist())
+        found = {"table": np.column_stack([table.numbers(name) for name in table.names])}
     usable = {
         name: value
         for name, value in found.items()

@@ -1,15 +1,19 @@
 """Values of named regions: parcellated CIFTI files, and tables that name their regions."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError, warn
+from .cells import column_key
 from .image import Canvas, Image, Volumes, array_image, with_extension
-from .tables import Table, column_key, write_tsv
+from .region_names import NAME_COLUMNS, sided_names
+from .tables import PERSON_COLUMNS, ROW_NAMES, Table, write_tsv
 from .time_axis import reading_of
 
 
@@ -36,19 +40,46 @@ class NamedRows(Canvas):
 
 
 def named_signals(table: Table, wanted: Collection[str]) -> Image | None:
-    """A table's values, if its header or one of its columns holds some of the ``wanted`` names."""
+    """A table's values, if its header or one of its columns names regions."""
     spelling = {column_key(name): name for name in wanted}
 
-    def image(names: Sequence[str], values: Any, **details: Any) -> Image:
+    def image(names: Sequence[str], values: Any, listed: Iterable[str], **details: Any) -> Image:
+        keys = set(map(column_key, listed))
+        absent, unknown = sorted(spelling.keys() - keys), sorted(keys - spelling.keys())
+        if unknown and 0 < len(absent) < len(spelling):
+            nearest = get_close_matches(absent[0], unknown, 1, 0)[0]
+            warn(
+                f"{table.path.name} lacks {len(absent)} of the graph's regions, such as"
+                f" {spelling[absent[0]]}, and has others, such as {nearest}. Check their spelling."
+            )
         canvas = NamedRows([spelling.get(column_key(name), name) for name in names])
         return array_image(str(table.path), canvas, np.array(values), **details)
 
-    if found := [name for name in table.columns if name in spelling and not name.isdecimal()]:
+    is_whole = spelling.keys() == set(table.names)
+    if found := [n for n in table.names if n in spelling and (is_whole or not n.isdecimal())]:
         values = np.column_stack([table.numbers(name) for name in found])
         clue = reading_of(True, "it has a column for each region", True) if len(table) > 1 else {}
-        return image(found, values, **clue)
-    for key, cells in table.columns.items():
-        if not table.is_numeric(key) and any(column_key(cell) in spelling for cell in cells):
-            maps = [name for name in table.columns if name != "index" and table.is_numeric(name)]
-            return image(cells, [table.numbers(name) for name in maps], volume_names=maps)
-    return None
+        people = next((table.columns[name] for name in PERSON_COLUMNS if name in table), ())
+        return image(found, values, table.names, volume_names=people, **clue)
+    if (key := _column_of_names(table, spelling)) is None:
+        return None
+    others = {key, ROW_NAMES, "index", "id", *NAME_COLUMNS}
+    others |= set("xyz") if all(axis in table for axis in "xyz") else set()
+    maps = [name for name in table.columns if name not in others and table.is_numeric(name)]
+    if not maps:
+        raise InputError(f"{table.path}: it has no column of numbers beside the regions' names.")
+    names = sided_names(table, key)
+    return image(names, [table.numbers(name) for name in maps], names, volume_names=maps)
+
+
+def _column_of_names(table: Table, wanted: Collection[str]) -> str | None:
+    """Find the column with most of the names. Row names count even if they are all others."""
+    shared = {
+        key: sum(column_key(name) in wanted for name in sided_names(table, key))
+        for key in table.columns
+        if key in (ROW_NAMES, "index", "id", *NAME_COLUMNS) or not table.is_numeric(key)
+    }
+    sure = [k for k, n in shared.items() if n >= (len(table) if table.is_numeric(k) else 1)]
+    texts = (key for key in (ROW_NAMES, *NAME_COLUMNS) if key in table)
+    fallback = next((key for key in texts if not table.is_numeric(key)), None)
+    return max(sure, key=shared.__getitem__, default=fallback)

@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..graphs.anatomy import LEFT, RIGHT, Anatomy, RegionAnatomy, SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
 from ..graphs.interpolation import grid_coordinates, interpolation_matrix
+from ..io.cells import column_key
 from ..io.cifti import CiftiParcels, Greyordinates
 from ..io.files import naming_file
 from ..io.image import Canvas, Image, Volumes
@@ -24,13 +25,13 @@ from ..io.named_rows import NamedRows, named_signals
 from ..io.names import HEMISPHERE_WORDS, split_extension
 from ..io.opening import as_list, open_image
 from ..io.surfaces import Vertices
-from ..io.tables import as_table, column_key
+from ..io.table_files import TABLE_EXTENSIONS
+from ..io.tables import as_table
 from ..io.transforms import Step, pull_points
 from ..io.volumes import Grid
 from ..resources import require_memory
 from .coverage import compact
 
-_TABLES = (".tsv", ".csv", ".txt")
 _RIBBON_DEPTHS = np.linspace(-0.8, 0.8, 5)
 
 
@@ -164,19 +165,21 @@ def _by_name(canvas: Canvas, names: list[str], anatomy: RegionAnatomy) -> Sample
 
 def open_for(anatomy: Anatomy, source: Any, variable: str | None = None) -> Image:
     """``open_image``, which also knows a table by the names of a network's regions."""
-    first, *others = as_list(source)
+    if isinstance(source, Image):
+        return source
+    first, *others = as_list(source.to_frame() if isinstance(source, pd.Series) else source)
     if isinstance(first, np.ndarray) and isinstance(anatomy, VoxelAnatomy | SurfaceAnatomy):
         raise InputError(
             "An array does not say where its values lie. Give an image, or use from_masker for the"
             " array of a nilearn masker."
         )
-    is_text = isinstance(first, str | os.PathLike) and split_extension(first)[1] in _TABLES
+    is_text = isinstance(first, str | os.PathLike) and split_extension(first)[1] in TABLE_EXTENSIONS
     if (
         isinstance(anatomy, RegionAnatomy)
         and not others
         and (is_text or isinstance(first, pd.DataFrame))
     ):
-        table = as_table(first if is_text else first.rename_axis(first.index.name or "index"))
+        table = as_table(first)
         if found := named_signals(table, anatomy.names):
             return found
     return open_image(source, variable)

@@ -90,3 +90,89 @@ def test_the_real_connectome_and_its_series(run, data, tmp_path):
     assert rows["corrected"].all() and rows["li"].abs().max() < 0.3
     assert rows["homotopy"].is_monotonic_decreasing and rows["homotopy"][0] > 0.3
     assert len(table(out / "energy.tsv")) == 3 * 1200
+
+
+def values_of(graph, source):
+    signals = ngf.read_signals(graph, source)
+    return (signals.values + signals.band0())[:, 0]
+
+
+def test_names_beat_positions_wherever_a_table_keeps_them(network, tmp_path):
+    values = pd.Series(np.random.default_rng(0).standard_normal(40), NAMES)
+    mixed, folder = values.sort_values(), tmp_path
+    mixed.to_csv(folder / "series.csv")
+    mixed.to_csv(folder / "headerless.csv", header=False)
+    mixed.to_frame("value").to_csv(folder / "r.txt", sep=" ", index_label=False, quoting=2)
+    mixed.to_frame("value").to_csv(folder / "r.tsv", sep="\t", index_label=False)
+    mixed.to_frame("value").to_excel(folder / "book.xlsx")
+    values.reset_index(drop=True).sort_values().to_frame("value").to_csv(folder / "numbered.csv")
+    sided = {"label": mixed.index.str[:-2], "hemi": mixed.index.str[-1], "v": mixed.to_numpy()}
+    pd.DataFrame(sided).to_csv(folder / "sided.csv")
+    for source in [*folder.iterdir(), mixed]:
+        assert np.allclose(values_of(network, source), values, atol=1e-5), source
+    mixed.rename(lambda name: f"other {name}").to_csv(folder / "others.csv")
+    with pytest.raises(ngf.InputError, match="none of the graph's"):
+        values_of(network, folder / "others.csv")
+    with pytest.warns(ngf.AnalysisWarning, match="such as area3_L, and has others, such as aera3"):
+        values_of(network, mixed.rename({"area3_L": "aera3_L"}))
+
+
+def test_a_matrix_is_read_by_its_labels_or_from_one_triangle(network, tmp_path):
+    weights, regions = random_adjacency(0, 40, 0.3), pd.DataFrame({"name": NAMES})
+    labelled = pd.DataFrame(weights, NAMES, NAMES)
+    labelled.sort_index().to_csv(tmp_path / "node.tsv", sep="\t", index_label="Node")
+    labelled.sort_index().sort_index(axis=1).to_csv(tmp_path / "header.csv", index=False)
+    labelled.sort_index(axis=1).to_excel(tmp_path / "book.xlsx")
+    pd.DataFrame(weights).to_csv(tmp_path / "counted.csv")
+    pd.DataFrame(weights).to_csv(tmp_path / "counted_columns.csv", index=False)
+    np.savetxt(tmp_path / "upper.csv", np.triu(weights), delimiter=",", header="tck2connectome")
+    for matrix in [*tmp_path.iterdir(), np.where(np.tri(40) > 0, weights, np.nan), labelled[::-1]]:
+        graph = ngf.matrix_graph(matrix, regions=regions)
+        assert np.allclose(graph.adjacency.toarray(), weights), matrix
+    assert ngf.matrix_graph(tmp_path / "book.xlsx").anatomy.names == NAMES
+    sided = pd.DataFrame({"label": [name[:-2] for name in NAMES], "hemisphere": ["L", "R"] * 20})
+    assert ngf.matrix_graph(weights, regions=sided).anatomy.names == NAMES
+    with pytest.raises(ngf.InputError, match="lacks the matrix's region area9_R"):
+        ngf.matrix_graph(labelled[::-1], regions=regions.replace("area9_R", "other_R"))
+
+
+def test_sides_without_a_separator_need_their_twin():
+    names = [
+        "Lthal",
+        "Rthal",
+        "amygL",
+        "amygR",
+        "LeftPut",
+        "RightPut",
+        "Lingual",
+        "V1 (L)",
+        "V1 (R)",
+    ]
+    with pytest.warns(ngf.AnalysisWarning, match="such as Lingual, name no side"):
+        graph = ngf.matrix_graph(1 - np.eye(9), regions=pd.DataFrame({"name": names}))
+    assert graph.sides.tolist() == [1, -1, 1, -1, 1, -1, 0, 1, -1]
+    assert graph.anatomy.partners.tolist() == [1, 0, 3, 2, 5, 4, 6, 8, 7]
+
+
+def test_positions_give_the_sides_and_partners_that_names_do_not(data):
+    rows, folder = [], data / "cortex/fsaverage5"
+    for side in "lh", "rh":
+        labels, _, names = nib.freesurfer.read_annot(folder / f"{side}.schaefer-100_mics.annot")
+        points = nib.freesurfer.read_geometry(folder / f"{side}.pial")[0]
+        rows += [(names[k].decode(), *points[labels == k].mean(axis=0)) for k in range(1, 51)]
+    regions, weights = pd.DataFrame(rows, columns=["name", *"xyz"]), 1 - np.eye(100)
+    with pytest.warns(ngf.AnalysisWarning, match="do not face each other"):
+        by_place = ngf.matrix_graph(weights, regions=regions)
+    with pytest.warns(ngf.AnalysisWarning, match="numbers each side's parcels apart"):
+        by_name = ngf.matrix_graph(weights, regions=regions[["name"]])
+    nameless = ngf.matrix_graph(weights, regions=regions.assign(name=[f"n{n}" for n in range(100)]))
+    assert nameless.sides.tolist() == [1] * 50 + [-1] * 50
+
+    def gaps(graph):
+        paired, centres = graph.anatomy.partners >= 0, regions[[*"xyz"]].to_numpy()
+        return np.linalg.norm(centres * [-1, 1, 1] - centres[graph.anatomy.partners], axis=1)[
+            paired
+        ]
+
+    assert gaps(by_name).max() > 50 and len(gaps(by_place)) >= 80
+    assert gaps(by_place).max() < 25 and gaps(nameless).max() < 25

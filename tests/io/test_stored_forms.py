@@ -181,7 +181,7 @@ def test_matlab_73_matrices(tmp_path):
     with file.open("r+b") as stream:
         stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
     assert np.array_equal(open_one(file).gather(), dense.T)
-    assert np.array_equal(read_adjacency(file).toarray(), graph.toarray())
+    assert np.array_equal(read_adjacency(file)[0].toarray(), graph.toarray())
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,10 @@ class Settings:
         What several volumes in one file are (default: judged by header, sidecar and name).
     variable : str, optional
         The variable to read from .mat signals.
+    row_order : {"auto", "graph", "numpy"}
+        Of a matrix on a voxel graph: the graph's, or that of data[mask] (default: the smoother).
+    flip_unoriented : bool
+        Swap left and right in images that store no orientation, such as Analyze.
     missing_value : float or str, optional
         A value, such as 0, that marks missing data as NaN does; or auto for the zeros that join the
         empty background of a map that is not thresholded; or none (default: none, but auto in ngf
@@ -177,6 +181,14 @@ class Settings:
         choices=("auto", "maps", "timeseries", "pet"),
     )
     variable: str | None = _setting(None, "the variable to read from .mat signals", type=str)
+    row_order: str = _setting(
+        "auto",
+        "of a matrix on a voxel graph: the graph's, or that of data[mask] (default: the smoother)",
+        choices=("auto", "graph", "numpy"),
+    )
+    flip_unoriented: bool = _setting(
+        False, "swap left and right in images that store no orientation, such as Analyze"
+    )
     missing_value: float | str | None = _setting(
         None,
         "a value, such as 0, that marks missing data as NaN does; or auto for the zeros that join"
@@ -326,6 +338,8 @@ def _check(name: str, value: Any, flag: dict[str, Any], rule: Rule | None) -> No
         wanted = f"one of {', '.join(flag['choices'])}"
     elif flag.get("type") is int and not hasattr(value, "__index__"):
         wanted = "a whole number"
+    elif flag.get("type") is float and isinstance(value, str):
+        wanted = "a number"
     elif rule is not None and not rule[0](value):
         wanted = rule[1]
     else:

@@ -1,18 +1,21 @@
 """The regions in which maps are measured, with a structure's left and right part as one."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..graphs.anatomy import RegionAnatomy
 from ..graphs.graph import Graph
-from ..graphs.region_table import split_side
-from ..io.opening import ImageLike
-from ..io.tables import TableLike, as_table, column_key
+from ..io.cells import column_key
+from ..io.names import split_extension
+from ..io.opening import ImageLike, name_of
+from ..io.region_names import sided_names, split_sides
+from ..io.tables import TableLike, as_table
 from ..io.templates import cerebellum_lobules
-from ..signals.seeds import Parcels, open_labels, read_parcels
+from ..signals.labels import Parcels, open_labels, read_parcels
 
 WHOLE = "all"
 _NETWORK = " network"
@@ -22,6 +25,13 @@ _LEAST_OVERLAP = 0.25
 
 Regions = dict[str, np.ndarray | None]
 """Each region's vertices as a mask; None for the whole graph."""
+
+
+class _Region(NamedTuple):
+    name: str
+    stem: str
+    """Of its file."""
+    inside: np.ndarray
 
 
 def with_lobules(graph: Graph, given: Sequence[ImageLike]) -> list[ImageLike]:
@@ -42,27 +52,29 @@ def read_regions(
     graph: Graph, given: Sequence[ImageLike], ignore_space: bool, with_networks: bool = False
 ) -> Regions:
     """List the whole graph, the regions of any label images, and any networks that they name."""
-    parts: dict[str, dict[str, np.ndarray]] = {}
     if isinstance(anatomy := graph.anatomy, RegionAnatomy):
-        found = [_listed_parcels(anatomy, table) for table in given]
+        found, files = (
+            [_listed_parcels(anatomy, table) for table in given],
+            list(map(name_of, given)),
+        )
     else:
-        images = open_labels(with_lobules(graph, given))
-        found = [
-            read_parcels(graph, np.ones(graph.n_vertices, bool), [image], ignore_space)
-            for image in images
-        ]
-    for parcels in found:
-        for number, name in enumerate(parcels.names):
-            named = parts.setdefault(split_side(name)[0], {})
-            # Each hemisphere's file may use the same name.
-            key = name if name not in named else f"{name} ({len(named) + 1})"
-            named[key] = parcels.membership == number
+        images, everywhere = (
+            list(open_labels(with_lobules(graph, given))),
+            np.ones(graph.n_vertices, bool),
+        )
+        found = [read_parcels(graph, everywhere, [image], ignore_space) for image in images]
+        files = [image.name for image in images]
+    stems = [split_extension(f)[0] for f in files]
+    listed = [
+        _Region(name, stem, parcels.membership == number)
+        for parcels, stem in zip(found, stems, strict=True)
+        for number, name in enumerate(parcels.names)
+    ]
     regions: Regions = {WHOLE: None}
-    for bare, named in parts.items():
-        if len(named) == 2 and _face_each_other(graph, *named.values()):
-            named = {bare: np.logical_or(*named.values())}
-        for name, inside in named.items():
-            regions[name if name not in regions else f"{name} (region)"] = inside
+    for name, inside in _with_both_sides(graph, listed):
+        while name in regions:
+            name += " (region)"
+        regions[name] = inside
     networks: dict[str, np.ndarray] = {}
     for parcels in found if with_networks else ():
         for number, (name, network) in enumerate(zip(parcels.names, parcels.networks, strict=True)):
@@ -76,21 +88,39 @@ def scope_of(region: str) -> str:
     return "whole" if region == WHOLE else "network" if region.endswith(_NETWORK) else "parcel"
 
 
+def _with_both_sides(graph: Graph, listed: list[_Region]) -> Iterator[tuple[str, np.ndarray]]:
+    """Join the namesakes that face each other. Others that share a name get their file's too."""
+    namesakes: dict[str, list[_Region]] = {}
+    for region, (bare, _) in zip(listed, split_sides([own.name for own in listed]), strict=True):
+        namesakes.setdefault(bare, []).append(region)
+    for bare, own in namesakes.items():
+        if len(own) == 2 and _face_each_other(graph, own[0].inside, own[1].inside):
+            yield bare, own[0].inside | own[1].inside
+            continue
+        for name, stem, inside in own:
+            is_shared = sum(other.name == name for other in own) > 1
+            yield f"{name} ({stem})" if is_shared else name, inside
+
+
 def _listed_parcels(anatomy: RegionAnatomy, source: TableLike) -> Parcels:
     """Read a table of names: by its column ``network``, or else each with its partner."""
     table = as_table(source, required=("name",))
     rows = {column_key(name): row for row, name in enumerate(anatomy.names)}
-    owners = table.text("network" if "network" in table else "name")
+    regions = sided_names(table, "name")
+    owners: Sequence[str | None] = table.text("network") if "network" in table else regions
     names, membership = list(dict.fromkeys(filter(None, owners))), np.full(len(rows), -1)
-    for line, name, owner in zip(table.lines, table.text("name"), owners, strict=True):
-        if column_key(name or "") not in rows:
+    for line, name, owner in zip(table.lines, regions, owners, strict=True):
+        if column_key(name) not in rows:
             raise InputError(
                 f"{table.path}: the graph has no region {name!r} (line {line}). Use its own names."
             )
-        membership[rows[column_key(str(name))]] = names.index(owner) if owner else -1
+        membership[rows[column_key(name)]] = names.index(owner) if owner else -1
     return Parcels(membership[anatomy.elements], names, names)
 
 
 def _face_each_other(graph: Graph, one: np.ndarray, other: np.ndarray) -> bool:
+    leanings = [graph.sides[inside].mean() for inside in (one, other)]
+    if max(leanings) < 0.5 or min(leanings) > -0.5:
+        return False
     shared = (graph.anatomy.mirror.matrix @ one)[other].sum()
     return bool(shared >= _LEAST_OVERLAP * min(one.sum(), other.sum()))

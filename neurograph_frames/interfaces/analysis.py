@@ -24,8 +24,8 @@ from ..io.tables import read_tsv
 from ..io.text import write_json
 from ..settings import DESIGN_SETTINGS, FILTER_SETTINGS, Settings
 from ..signals.inputs import sources_from, with_companions
+from ..signals.labels import label_table_path
 from ..signals.reading import read_sources
-from ..signals.seeds import label_table_path
 from ..signals.signals import Signals, load_signals, save_signals
 from ..signals.source import Source
 from ..spectral.sharing import Filtered
@@ -155,7 +155,7 @@ class CompanionInputs(StageInputs):
 _Reading: Any = settings_inputs(
     *("signal_type", "variable", "missing_value", "min_coverage", "ignore_space", "tr"),
     *("confound_columns", "high_pass", "low_pass", "fd_threshold", "dummy_scans"),
-    *("pet_window", "reference_labels", "exact", "precision"),
+    *("pet_window", "reference_labels", "exact", "precision", "row_order", "flip_unoriented"),
 )
 
 

@@ -81,6 +81,8 @@ class Image:
     clue: str = ""
     """What ``is_series`` rests on, in a format that can hold maps as well as a series."""
     is_guess: bool = False
+    is_oriented: bool = True
+    """False for a volume that does not store which way its axes point."""
 
     def __post_init__(self) -> None:
         check_limit(self.n_volumes, MAX_VOLUMES, "volumes", "Check the header, or split the run.")

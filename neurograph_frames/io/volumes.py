@@ -23,6 +23,9 @@ _GEOMETRY_FIELDS = (
     *("qform_code", "sform_code", "xyzt_units", "pixdim", "srow_x", "srow_y", "srow_z"),
     *("quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
 )
+UNVERIFIED = "Left and right are unverified"
+
+_IF_MIRRORED = ", and give --flip-unoriented if it is mirrored"
 _ALIGNED = 2
 _ICOSAHEDRA = (2562, 10242, 40962, 163842)
 _LONGER_THAN_A_SCAN = 2048
@@ -223,15 +226,17 @@ def _describe(
     if sum(length > 1 for length in extra) > 1:
         raise InputError(f"its shape is {shape}. Give a 3-D image or a 4-D stack of them.")
     kept: dict[str, Any] = {}
+    is_oriented = not isinstance(header, nib.AnalyzeHeader)
     if isinstance(header, nib.Nifti1Header):
+        is_oriented = bool(header["qform_code"] or header["sform_code"])
         stated = _nifti_affine(name, header)
         if affine is None or np.allclose(affine, stated, atol=1e-4):
             affine, kept = stated, {key: header[key].tolist() for key in _GEOMETRY_FIELDS}
     elif isinstance(header, nib.AnalyzeHeader):
-        _warn_unverified(name, "is an Analyze file, which stores no orientation")
+        _warn_unverified(name, "is an Analyze file, which stores no orientation", _IF_MIRRORED)
     grid = Grid((*shape, 1, 1)[:3], header.get_best_affine() if affine is None else affine, kept)
     details = header_reading(header) if extra and extra[0] > 1 else {}
-    return grid, math.prod(extra), details | {"tr": header_tr(header)}
+    return grid, math.prod(extra), details | {"tr": header_tr(header), "is_oriented": is_oriented}
 
 
 def _nifti_affine(name: str, header: Any) -> np.ndarray:
@@ -241,7 +246,7 @@ def _nifti_affine(name: str, header: Any) -> np.ndarray:
     if not (header["qform_code"] or header["sform_code"]) and not is_surface_shaped(
         header.get_data_shape()
     ):
-        _warn_unverified(name, "has neither a qform nor an sform")
+        _warn_unverified(name, "has neither a qform nor an sform", _IF_MIRRORED)
     affine = np.asarray(header.get_best_affine())
     if header["qform_code"] and header["pixdim"][0] * np.linalg.det(affine) < 0:
         _warn_unverified(
@@ -259,5 +264,5 @@ def is_surface_shaped(shape: Sequence[int]) -> bool:
     return shape[2] == 1 or shape[0] * shape[2] in _ICOSAHEDRA or shape[0] > _LONGER_THAN_A_SCAN
 
 
-def _warn_unverified(name: str, cause: str) -> None:
-    warn(f"Left and right are unverified: {Path(name).name} {cause}. Check a known landmark.")
+def _warn_unverified(name: str, cause: str, remedy: str = "") -> None:
+    warn(f"{UNVERIFIED}: {Path(name).name} {cause}. Check a known landmark{remedy}.")

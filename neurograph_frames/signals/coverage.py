@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError, warn
-from ..graphs.anatomy import LEFT, RIGHT, VoxelAnatomy
+from ..graphs.anatomy import LEFT, RIGHT, SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
 from ..io.cifti import Greyordinates
 from ..io.image import Image
-from ..io.names import space_label, spaces_differ
+from ..io.names import mesh_label, space_label, spaces_differ
 from ..io.volumes import Grid
 from ..resources import require_memory
 
@@ -103,10 +103,24 @@ def other_space(image: Image, wanted: str | None) -> str | None:
 
 
 def check_space(graph: Graph, image: Image, remedy: str = "give --transform") -> None:
-    wanted = graph.details.get("space")
-    by_position = isinstance(image.canvas, Grid) or isinstance(graph.anatomy, VoxelAnatomy)
-    if by_position and (own := other_space(image, wanted)):
+    wanted, own = graph.details.get("space"), None
+    if isinstance(image.canvas, Grid) or isinstance(graph.anatomy, VoxelAnatomy):
+        own = other_space(image, wanted)
+    elif isinstance(graph.anatomy, SurfaceAnatomy) and (stated := mesh_label(image.name)):
+        wanted, remedy = _mesh_of(graph, graph.anatomy), "build the graph from the data's mesh"
+        own = stated if wanted not in (None, stated) else None
+    if own:
         raise InputError(
             f"{Path(image.name).name} is in space {own} and the graph in {wanted}. Use data in the"
             f" graph's space, {remedy}, or give --ignore-space if the labels mean the same."
         )
+
+
+def _mesh_of(graph: Graph, anatomy: SurfaceAnatomy) -> str | None:
+    """Several templates have the same number of vertices, so that number does not tell."""
+    names = [f"tpl-{graph.details.get('template')}", *graph.details.get("sources", [])[:1]]
+    if stated := next(filter(None, map(mesh_label, names)), None):
+        return stated
+    has_both = len(anatomy.canvas.counts) == 2
+    is_registered = has_both and anatomy.spheres is None and "fsaverage" in anatomy.mirror.method
+    return "fsaverage" if is_registered else None

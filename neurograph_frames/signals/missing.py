@@ -19,6 +19,7 @@ AUTO = "auto"
 _MANY_ZEROS = 0.01
 _SMALLEST_WALL = 0.01
 """Of a hemisphere. A medial wall takes up about a tenth."""
+_FEWEST_VALUES = 50
 _WIDE_GAP = 0.2
 _SHARP_EDGE = 0.15
 
@@ -64,8 +65,17 @@ def looks_thresholded(values: np.ndarray, step: float = 0.0) -> bool:
     return bool(values.min() < 0 < values.max() or low - floor <= _SHARP_EDGE * (median - floor))
 
 
+def cannot_be_zero(values: np.ndarray, step: float = 0.0) -> bool:
+    """Whether non-zero values keep far from 0 by their nature, as thickness does."""
+    if len(values) < _FEWEST_VALUES or values.min() < 0 < values.max():
+        return False
+    least, low, median, high = np.quantile(np.abs(values), [0.01, 0.16, 0.5, 0.84])
+    is_far = least > _WIDE_GAP * median and median > 3 * (high - low) / 2
+    return bool(is_far and not looks_thresholded(values, step))
+
+
 class Background:
-    """The zeros of each map that join its empty background, for ``missing_value="auto"``."""
+    """For ``missing_value="auto"``: zeros that join a map's background, or cannot be measured."""
 
     def __init__(
         self, image: Image, anatomy: Anatomy, sampler: Sampler, is_measurement: bool = False
@@ -73,7 +83,7 @@ class Background:
         """``is_measurement`` says that the image is no statistic, and so is not thresholded."""
         self.image, self.anatomy, self.sampler = image, anatomy, sampler
         self.is_measurement = is_measurement
-        self.was_thresholded = False
+        self.was_thresholded, self.n_impossible = False, 0
 
     def find(self, volume: np.ndarray, needed: np.ndarray) -> np.ndarray:
         """A mask over the image's elements. Nothing is sought if ``needed`` ones have no zero."""
@@ -85,6 +95,11 @@ class Background:
         if empty.all():
             return nothing
         found = zeros & self._joined(empty, ~np.isfinite(volume))
+        if (inner := (zeros & ~found)[needed].sum()) and cannot_be_zero(
+            volume[needed][~empty[needed]], self.image.step
+        ):
+            self.n_impossible = max(self.n_impossible, int(inner))
+            return zeros
         if self.is_measurement or not found[needed].any():
             return found
         if looks_thresholded(volume[~empty], self.image.step):
@@ -139,17 +154,25 @@ def _joined_to_border(empty: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def report_zeros(stem: str, rows: np.ndarray, step: float, background: Background | None) -> None:
-    """Says so if many zeros count as data."""
+    """Says so if zeros count as data that are many or far from all else, or if such were not."""
+    zeros = is_marked(rows, 0, step).all(axis=0)
+    if background and background.n_impossible:
+        warn(
+            f"{stem} is exactly 0 in {background.n_impossible:,} place(s), far from all its other"
+            " values. Those were taken for missing; --missing-value none keeps them."
+        )
     if background and background.was_thresholded:
         warn(
             f"{stem} looks thresholded, so its zeros count as data, and the edges of its clusters"
             " as fine detail. Give the unthresholded map; or, if 0 marks what was not measured,"
             " give --missing-value 0."
         )
-    elif _MANY_ZEROS < (share := is_marked(rows, 0, step).all(axis=0).mean()) < 1:
+    elif 0 < (share := zeros.mean()) < 1 and (
+        share > _MANY_ZEROS or cannot_be_zero(rows[0, ~zeros & np.isfinite(rows[0])], step)
+    ):
         warn(
-            f"{stem} is exactly 0 on {share:.0%} of the graph, which counts as data. If 0 marks"
-            " what was not measured, give --missing-value 0."
+            f"{stem} is exactly 0 on {share:.{int(share < 0.01) * 2}%} of the graph, which counts"
+            " as data. If 0 marks what was not measured, give --missing-value 0."
         )
 
 

@@ -52,7 +52,21 @@ def frame_weights(
     if window is None:
         return np.asarray(durations / durations.sum())
     stated = sidecar_numbers(metadata, "InjectionStart")
+    warn(*injection_doubts(stem, metadata, window))
     return _in_window(stem, starts, ends, window, 0.0 if stated is None else float(stated[0]))
+
+
+def injection_doubts(
+    stem: str, metadata: Mapping[str, Any], window: tuple[float, float] | None
+) -> list[str]:
+    """Say so if a window counts from an injection whose time is not stated."""
+    if not (window and "FrameTimesStart" in metadata):
+        return []
+    return [
+        f"The time of {stem}'s injection is unknown, so the window was counted from the zero of its"
+        " frame times. If they differ, give InjectionStart in its sidecar, or give the BIDS App the"
+        " raw dataset with -d."
+    ] * (metadata.get("InjectionStart", "n/a") == "n/a")
 
 
 def _in_window(

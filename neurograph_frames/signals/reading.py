@@ -24,10 +24,12 @@ from ..settings import Settings, flag_name
 from ..spectral.eigen import check_exact_size
 from . import coverage, missing
 from .cleaning import Cleaner, make_cleaner
+from .labels import open_labels, read_parcels
 from .pet import frame_weights, mean_of_frames, reference_uptake, reference_weights
-from .sampling import Sampler, make_sampler, open_for
+from .placing import open_placed
+from .sampling import Sampler, make_sampler
 from .scrubbing import on_acquisition_clock
-from .seeds import open_labels, read_parcels, seed_maps
+from .seeds import seed_maps
 from .sidecar import repetition_time, start_time
 from .signal_type import SERIES_SETTINGS, signal_type
 from .signals import Signals, center_rows
@@ -52,7 +54,7 @@ class SignalReader:
 
     def read(self, source: Source) -> Signals:
         """Read an image. Several maps in it are read on the vertices that all of them cover."""
-        image = open_for(self.graph.anatomy, source.opened, self.settings.variable)
+        image = open_placed(self.graph, source.opened, self.settings)
         with naming_file(image.name):
             kind = signal_type(source, image, self.settings)
             return self._read(source, image, kind, self._sampler(source, image))
@@ -62,7 +64,7 @@ class SignalReader:
 
         A map of a stack or an array that covers too little gives None.
         """
-        image = open_for(self.graph.anatomy, source.opened, self.settings.variable)
+        image = open_placed(self.graph, source.opened, self.settings)
         with naming_file(image.name):
             kind = signal_type(source, image, self.settings, is_stack)
             sampler = self._sampler(source, image)

@@ -14,8 +14,8 @@ from ..io.archive import load_archive, map_array, save_archive
 from ..io.files import PathLike
 from ..io.image import Volumes
 from ..resources import map_threads
+from .labels import Parcels
 from .sampling import Placement
-from .seeds import Parcels
 from .source import Source
 
 _ROWS_PER_STEP = 16

@@ -32,7 +32,8 @@ from ..spectral.filtering import smooth
 from .coverage import ENOUGH_WEIGHT, check_coverage, check_space
 from .inputs import sources_from
 from .missing import AUTO, Background, is_marked, report_unmatched, report_zeros
-from .sampling import image_in_memory, make_sampler, open_for
+from .placing import open_placed
+from .sampling import image_in_memory, make_sampler
 from .sidecar import read_sidecar, repetition_time
 from .signal_type import likely_type
 
@@ -99,7 +100,7 @@ def smooth_image(
             "missing_value": missing_value,
         }
         return [smooth_image(graph, source.opened, tau, **options) for source in inputs]
-    opened, files = open_for(graph.anatomy, image), file_names(image)
+    opened, files = open_placed(graph, image, Settings()), file_names(image)
     stem, extension = split_extension(output or "")
     if output is not None:
         _refuse_overwriting(base := Path(output).with_name(stem), files)

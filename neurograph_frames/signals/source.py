@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..io.files import PathLike
+from ..io.image import Image
 from ..io.opening import ImageLike
 from ..io.tables import Table
 from ..io.transforms import Step
@@ -41,7 +42,7 @@ class Source:
     has_empty_background: bool = False
     """Whether the pipeline is known to write 0 where it has no estimate."""
 
-    image: "ImageLike | None" = None
+    image: "ImageLike | Image | None" = None
     """What to open, if not simply the files."""
 
     def as_dict(self) -> dict[str, Any]:
@@ -55,7 +56,7 @@ class Source:
         return repr(_IN_MEMORY) not in repr(self.as_dict())
 
     @property
-    def opened(self) -> ImageLike:
+    def opened(self) -> "ImageLike | Image":
         return self.files if self.image is None else self.image
 
     @property

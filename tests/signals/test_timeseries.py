@@ -402,7 +402,7 @@ OLD_TABLE = {
             {"Modality": "PT", "VolumeTiming": [0, 60, 120], "AcquisitionDuration": 60},
             (30, 180),
             [1, 2, 2],
-            None,
+            "injection is unknown",
         ),
         (FRAMES | {"InjectionStart": -3000}, (3000, 3180), [60, 120, 0], "from the injection"),
         (FRAMES | {"InjectionStart": 60}, (60, 240), [0, 60, 120], "from the injection"),

@@ -1,0 +1,196 @@
+"""Parcellations: label images and their names, checked against each other and the graph."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..errors import InputError, warn
+from ..graphs.graph import Graph
+from ..io.files import naming_file
+from ..io.image import Image, array_image
+from ..io.names import sidecar_path
+from ..io.opening import ImageLike, open_image
+from ..io.region_names import sided_names, split_sides
+from ..io.surfaces import Vertices
+from ..io.tables import ROW_NAMES, read_table
+from ..io.transforms import Step
+from ..io.volumes import Grid
+from ..limits import MAX_VOLUMES, check_limit
+from .coverage import check_space
+from .sampling import make_sampler
+
+_NOT_A_PARCEL = re.compile(r"medial.?wall|background|unknown|\?\?\?", re.IGNORECASE)
+_NOTHING = re.compile(
+    r"\W*|none|null|bg|clear.?label|un(labell?ed|assigned|defined|classified)|outside"
+    r"|(label|roi)?.?0",
+    re.IGNORECASE,
+)
+"""What atlases call their label 0."""
+_NETWORK_IN_NAME = re.compile(r"\d+Networks_(?:[LR]H_)?([^_]+)")
+_NO_NETWORK = "all"
+_FEW_VERTICES = 10
+_NO_LABELS = (
+    "Give whole numbers, one for each parcel: threshold a probability map first, and resample"
+    " labels by the nearest neighbour."
+)
+
+_Names = dict[int, tuple[str, str | None]]
+"""Each label's name, and its network if that is stated."""
+
+
+@dataclass(frozen=True)
+class Parcels:
+    """Each vertex's parcel, or −1, and each parcel's name and network."""
+
+    membership: np.ndarray
+    names: list[str]
+    networks: list[str]
+
+
+def open_labels(sources: Sequence[ImageLike]) -> Iterator[Image]:
+    """Open label images. A SurfaceImage gives two, as each hemisphere numbers its own parcels."""
+    for image in map(open_image, sources):
+        canvas = image.canvas
+        if not isinstance(canvas, Vertices) or len(canvas.counts) == 1:
+            yield image
+            continue
+        for side, count in canvas.counts.items():
+            values = image.gather()[:, canvas.span(side)]
+            yield array_image(f"image_hemi-{side}", Vertices({side: count}), values)
+
+
+def read_parcels(
+    graph: Graph,
+    covered: np.ndarray,
+    images: Sequence[Image],
+    ignore_space: bool,
+    transforms: Sequence[Step] = (),
+) -> Parcels:
+    """The parcels that have a covered vertex, from one label image or one for each hemisphere."""
+    membership = np.full(int(covered.sum()), -1)
+    found: list[tuple[str, str, str]] = []
+    for image in images:
+        with naming_file(image.name):
+            if not (ignore_space or transforms):
+                check_space(graph, image, "resample the labels to it")
+            nearest = make_sampler(image.canvas, graph.anatomy, transforms).nearest
+            labels, names = _labels_on_graph(graph, image, nearest)
+        for label in np.unique(labels[covered & (labels >= 0)]).tolist():
+            name, network = names[label]
+            if _NOT_A_PARCEL.search(name):
+                continue
+            if (membership[inside := labels[covered] == label] >= 0).any():
+                raise InputError(
+                    f"{image.name}: its parcels overlap another file's. Give one parcellation."
+                )
+            membership[inside], in_name = len(found), _NETWORK_IN_NAME.match(name)
+            network = network or (in_name[1] if in_name else _NO_NETWORK)
+            found.append((name, network, Path(image.name).name))
+    if not found:
+        raise InputError(
+            f"{images[0].name}: no parcel lies on the graph. Give labels in the graph's space."
+        )
+    counts = Counter(name for name, _, _ in found)
+    listed = [name if counts[name] == 1 else f"{name} ({file})" for name, _, file in found]
+    return Parcels(membership, listed, [network for _, network, _ in found])
+
+
+def label_table_path(file: str) -> Path:
+    return sidecar_path(file).with_suffix(".tsv")
+
+
+def _labels_on_graph(graph: Graph, image: Image, nearest: np.ndarray) -> tuple[np.ndarray, _Names]:
+    """Give each vertex's label, or −1, and the names of those."""
+    stored = image.single_map()
+    values = np.nan_to_num(stored, nan=-1)
+    own = np.where(nearest >= 0, values[nearest], -1)
+    if not np.allclose(own, np.rint(own), rtol=0, atol=0.01):
+        raise InputError(f"it is not a label image. {_NO_LABELS}")
+    labels, every = np.rint(own).astype(int).clip(-1), set(np.rint(np.unique(values)).tolist())
+    check_limit(len(np.unique(labels)), MAX_VOLUMES, "parcels", "Use a coarser parcellation.")
+    table, file = _label_table(image.name), Path(image.name).name
+    table = _counted_as_the_image(table, {int(label) for label in every if label > 0}, image.name)
+    names: _Names = {key: (name, None) for key, name in image.label_names.items()} | table
+    if not names and _is_scattered(graph, labels):
+        raise InputError(f"its values change gradually, as probabilities do. {_NO_LABELS}")
+    zero = names.get(0, ("", None))[0]
+    if _is_nothing(zero):
+        labels[labels == 0] = -1
+        if not names and (stored == -1).any() and (own == 0).any():
+            warn(f"{file} has both −1 and 0, and neither is a region. If 0 is one, add 1 to all.")
+    elif isinstance(image.canvas, Grid) and not (stored < 0).any() and np.isfinite(stored).all():
+        labels[labels == 0] = -1
+        warn(
+            f"The region {zero} of {file} was left out: its label, 0, is also the background's. Add"
+            " 1 to the regions' labels."
+        )
+    present = np.unique(labels[labels >= 0]).tolist()
+    if table and (nameless := [label for label in present if label not in names]):
+        warn(
+            f"{label_table_path(file)} has no name for {len(nameless)} label(s), such as"
+            f" {nameless[0]}. Check that it is the table of {file}."
+        )
+    names = {label: names.get(label, (str(label), None)) for label in present}
+    _check_sides(graph, labels, names)
+    return labels, names
+
+
+def _label_table(file: str) -> _Names:
+    """Names and networks from a BIDS-style table beside the label image."""
+    if not label_table_path(file).exists():
+        return {}
+    table = read_table(label_table_path(file), required=("name",))
+    indices = table.numbers(ROW_NAMES if ROW_NAMES in table and "index" not in table else "index")
+    if (indices % 1 != 0).any() or len(set(indices)) < len(indices):
+        raise InputError(f"{table.path}: each row needs an index of its own, a whole number.")
+    networks = table.text("network") if "network" in table else [None] * len(table)
+    return {
+        int(index): (name or str(int(index)), network)
+        for index, name, network in zip(indices, sided_names(table, "name"), networks, strict=True)
+    }
+
+
+def _counted_as_the_image(table: _Names, labels: set[int], file: str) -> _Names:
+    """Shift a table that counts from 0, as pandas and FSL's atlases do, to an image's 1, 2, …."""
+    last = max(labels, default=0)
+    if not table or set(table) != set(range(last)) or _is_nothing(table[0][0]):
+        return table
+    warn(
+        f"{label_table_path(file).name} counts from 0 to {last - 1} and its image from 1 to {last},"
+        f" so label 1 was taken for {table[0][0]}, and so on."
+    )
+    return {index + 1: entry for index, entry in table.items()}
+
+
+def _is_nothing(name: str) -> bool:
+    return bool(_NOTHING.fullmatch(name) or _NOT_A_PARCEL.search(name))
+
+
+def _is_scattered(graph: Graph, labels: np.ndarray) -> bool:
+    """Whether equal values lie in many tiny pieces, and not in parcels."""
+    if (count := len(np.unique(labels[inside := labels > 0]))) < 10:
+        return False
+    edges = graph.adjacency[inside][:, inside].tocoo()
+    same = labels[inside][edges.row] == labels[inside][edges.col]
+    joined = sparse.coo_array((same[same], (edges.row[same], edges.col[same])), edges.shape)
+    pieces = csgraph.connected_components(joined, directed=False)[0]
+    return bool(pieces > max(3 * count, 0.15 * inside.sum()))
+
+
+def _check_sides(graph: Graph, labels: np.ndarray, names: _Names) -> None:
+    """Refuse names whose side is not where their parcels lie."""
+    stated = split_sides([name for name, _ in names.values()])
+    for (label, (name, _)), (_, side) in zip(names.items(), stated, strict=True):
+        sides = graph.sides[labels == label]
+        if len(sides) > _FEW_VERTICES and (sides * side).mean() < -0.8:
+            raise InputError(
+                f"left and right are swapped: its region {name} lies on the"
+                f" {'right' if side > 0 else 'left'}. Check that its names belong to these labels,"
+                " and that it is not mirrored."
+            )

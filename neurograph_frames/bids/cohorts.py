@@ -8,10 +8,11 @@ from typing import Any
 from ..errors import InputError, warn
 from ..group.model import NO_REPEATS
 from ..group.participants import People, people_table
+from ..io.cells import column_key
 from ..io.files import PathLike
 from ..io.names import bids_suffix, join_entities, parse_entities
 from ..io.records import Record, load_record
-from ..io.tables import Table, column_key
+from ..io.tables import Table
 from .agreement import check_alike
 from .derivative import record_files
 from .participant import INDIVIDUAL_SPACES

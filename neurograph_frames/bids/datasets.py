@@ -37,7 +37,16 @@ class BidsFile:
 
     @cached_property
     def entities(self) -> dict[str, str]:
-        return parse_entities(self.path)
+        entities = parse_entities(self.path)
+        if self.suffix != "statmap":
+            return entities
+        if entities.get("space", "fsnative") == "fsnative" and entities.get("den", "").isdecimal():
+            # nilearn counts the vertices, which differ between a person's hemispheres.
+            del entities["den"]
+        if "space" in entities or not (space := self.dataset.model_space):
+            return entities
+        last = {key: entities.pop(key) for key in ("contrast", "stat") if key in entities}
+        return entities | {"space": "fsLR" if self.extension == ".dscalar.nii" else space} | last
 
     @cached_property
     def suffix(self) -> str:
@@ -89,6 +98,14 @@ class Dataset:
         """A dataset that ``is_linked`` was not named by the user, and gives no runs."""
         self.name, self.root, self._participants = name, root, participants
         self.is_linked = is_linked
+
+    @cached_property
+    def model_space(self) -> str | None:
+        """FitLins names its maps' space only in its description."""
+        pipeline = lookup(read_description(self.root), "PipelineDescription")
+        options = lookup(pipeline, "Parameters") if isinstance(pipeline, dict) else None
+        space = lookup(options, "space") if isinstance(options, dict) else None
+        return space if isinstance(space, str) and space.isalnum() else None
 
     @cached_property
     def files(self) -> dict[str | None, list[BidsFile]]:
@@ -212,7 +229,7 @@ def _has_label(file: BidsFile, key: str, wanted: list[str | None]) -> bool:
 
 
 def _generators(description: Mapping[str, Any]) -> list[str]:
-    tools = description.get("GeneratedBy") or ()
+    tools = description.get("GeneratedBy") or [description.get("PipelineDescription")]
     return [str(tool["Name"]) for tool in tools if isinstance(tool, dict) and "Name" in tool]
 
 
@@ -225,7 +242,11 @@ def _pipeline_name(root: Path) -> str:
 def _linked_dataset(root: Path, name: str) -> Path | None:
     link = lookup(lookup(read_description(root), "DatasetLinks") or {}, name)
     folder = root / str(link).removeprefix("file://")
-    return folder.resolve() if link and os.path.lexists(folder / DESCRIPTION) else None
+    if not link or not os.path.lexists(folder / DESCRIPTION) or folder.resolve() == root:
+        return None
+    # A link is a path as the pipeline saw it. In another container /data is something else.
+    is_derived = read_description(folder).get("DatasetType") == "derivative"
+    return None if name == "raw" and is_derived else folder.resolve()
 
 
 def _raw_dataset(root: Path) -> Path | None:

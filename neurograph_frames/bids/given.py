@@ -16,13 +16,14 @@ _OF_THE_SCAN = ("sub", "ses", "acq", "ce", "rec", "run")
 
 @dataclass(frozen=True)
 class Extras:
-    """Files that the user gave for every run they apply to."""
+    """What the user gave for every run they apply to."""
 
     seeds: Sequence[str] = ()
     reference_region: str | None = None
     """A file, or the label of PETPrep's reference masks."""
     events: str | None = None
     confounds: str | None = None
+    pet_window: tuple[float, float] | None = None
 
 
 def is_region_label(text: str) -> bool:

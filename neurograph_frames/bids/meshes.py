@@ -19,6 +19,8 @@ from .participant import Participant
 NATIVE_MESH = "fsnative"
 
 _FSAVERAGE_BY_DENSITY = {"10k": "fsaverage5", "41k": "fsaverage6"}
+_BY_VERTICES = {"10242": "10k", "32492": "32k", "40962": "41k", "163842": "164k"}
+"""nilearn gives the density as the number of vertices."""
 _SURFACES = ("white", "smoothwm", "pial", "midthickness")
 
 _Pair = Mapping[str, Path | None]
@@ -39,6 +41,7 @@ class Reconstruction:
 
 def mesh_name(file: BidsFile) -> str:
     space, density = file.entities.get("space", NATIVE_MESH), file.entities.get("den")
+    density = _BY_VERTICES.get(density or "", density)
     if space == "fsLR" and density not in (None, "32k", "91k"):
         return f"fsLR {'59k' if density == '170k' else density}"
     if space == "fsaverage" and density not in (None, "164k"):

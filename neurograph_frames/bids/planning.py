@@ -116,7 +116,7 @@ def _add_run(analyses: dict[Any, Analysis], kind: str, recipe: Recipe, files: Ru
     if rivals := [other for other in analysis.sources if other.stem == source.stem]:
         raise InputError(
             f"{source.uris[0]} and {rivals[0].uris[0]} would give results of one name."
-            " Choose one with --space or --bids-filter-file."
+            " Choose one with --space, or with --bids-filter-file, which can name a FitLins node."
         )
     analysis.sources.append(source)
     analysis.warnings.extend(text for text in files.warnings if text not in analysis.warnings)

@@ -136,11 +136,19 @@ def _counted_twice(files: list[BidsFile], _: Selection) -> dict[BidsFile, str]:
 
 def _combines(whole: BidsFile, part: BidsFile) -> bool:
     own, other = whole.entities.items(), part.entities.items()
+    if whole.node and part.node and own <= other and _is_first_level(part):
+        # A later node keeps only the entities that it groups by, and one run has no number.
+        return not _is_first_level(whole)
     return (
         whole.suffix == part.suffix
         and own < other
         and all(key in _COMBINED_OVER for key, _ in other - own)
     )
+
+
+def _is_first_level(file: BidsFile) -> bool:
+    """FitLins writes design matrices beside the maps of its first node alone."""
+    return any(file.path.parent.glob("*design.tsv"))
 
 
 def _grouped(files: Iterable[BidsFile]) -> list[list[Variant]]:

@@ -9,6 +9,7 @@ from ..io.names import parse_entities
 from ..io.tables import read_table
 from ..io.text import read_text
 from ..io.transforms import Step
+from ..signals.pet import injection_doubts
 from ..signals.scrubbing import is_denoised, scrubbing_of
 from ..signals.source import Source
 from .datasets import BidsFile, same_label
@@ -67,6 +68,7 @@ class RunFiles:
         )
 
     def _pet(self, source: Source, variant: Variant) -> Source:
+        self.warnings += injection_doubts(source.stem, source.metadata, self._extras.pet_window)
         if not self._extras.reference_region:
             return source
         region = require_file(self._region())

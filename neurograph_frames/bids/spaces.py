@@ -51,7 +51,7 @@ class Spaces:
 
     def space_of(self, file: BidsFile) -> str:
         if "space" in file.entities:
-            return self._name(str(space_label(file.path)), file)
+            return self._name(space_label(file.path) or file.entities["space"], file)
         if file.suffix == "statmap":
             return UNNAMED_SPACE
         native = {"func": NATIVE_SPACES["bold"], "pet": NATIVE_SPACES["pet"]}

@@ -14,6 +14,7 @@ from pipeline_trees import FOCI, MNI, TO_MNI
 from synthetic import save_gifti, table, twin_spheres
 
 import neurograph_frames as ngf
+from neurograph_frames.bids.datasets import find_datasets
 from neurograph_frames.io.templates import fsaverage5_file
 
 QUICK = ["participant", "--bands", 2, "--tolerance", 0.02, "--maps", "additive"]
@@ -298,3 +299,40 @@ def test_the_ribbon_graph_comes_from_the_participant_s_surfaces(app, tmp_path):
     )
     app(root, out, *QUICK, "--graph", "ribbon")
     check_focus(out, "ribbon", "T1w")
+
+
+def test_fitlins_names_no_space_and_repeats_a_single_run_in_its_next_node(app, tmp_path):
+    prep, root, out = trees.fmriprep(tmp_path, 24.1), tmp_path / "fit", tmp_path / "out"
+    for node, task in ("runLevel", "_task-tap"), ("subjectLevel", ""):
+        name = f"node-{node}/sub-01/sub-01{task}_contrast-go_stat-effect_statmap.nii.gz"
+        trees.write(root / name, MNI, lambda p: trees.foci(p) + 0.1)
+    (root / "node-runLevel/sub-01/sub-01_task-tap_design.tsv").write_text("go\n1\n")
+    pipeline = {"Name": "FitLins", "Parameters": {"space": MNI}}
+    description = {
+        "Name": "Fitlins output",
+        "BIDSVersion": "1.1.0",
+        "PipelineDescription": pipeline,
+    }
+    (root / "dataset_description.json").write_text(json.dumps(description))
+    app(root, out, *QUICK, "--graph", "cerebellum", "-d", prep)
+    check_focus(out, "cerebellum", MNI)
+    (only,) = record(out, "cerebellum")["inputs"]
+    assert only["source"]["uris"][0].startswith("bids:fitlins:node-subjectLevel")
+
+
+def test_nilearn_counts_vertices_for_a_density(app, tmp_path):
+    root = describe(tmp_path / "glm", "nilearn")
+    for side in "LR":
+        name = f"sub-01_hemi-{side}_space-fsaverage_den-10242_contrast-go_stat-z_statmap.gii"
+        save_gifti(root / "sub-01" / name, np.ones(10242))
+    assert "template: fsaverage5" in app(root, tmp_path / "out", *QUICK, "--dry-run").out
+
+
+def test_a_raw_link_that_leads_to_a_derivative_is_passed_over(tmp_path):
+    root, other = describe(tmp_path / "data", "fMRIPrep"), describe(tmp_path / "other", "XCP-D")
+    (raw := root / "sourcedata/raw").mkdir(parents=True)
+    (raw / "dataset_description.json").write_text('{"Name": "raw"}')
+    for link in root, other:
+        content = {"DatasetType": "derivative", "DatasetLinks": {"raw": str(link)}}
+        (root / "dataset_description.json").write_text(json.dumps(content))
+        assert [dataset.root for dataset in find_datasets(root, [], None)] == [root, raw]

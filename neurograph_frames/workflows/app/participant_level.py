@@ -93,10 +93,11 @@ class ParticipantLevel(Level):
                 print_warning(f"sub-{label}: skipped for {message}")
             for message in plan.failures:
                 print_error(f"sub-{label}: {message}")
-        if self.options.dry_run:
-            for plan in plans.values():
-                for analysis in plan.analyses:
+            for analysis in plan.analyses:
+                if self.options.dry_run:
                     _show(analysis)
+                for message in analysis.warnings:
+                    print_warning(f"sub-{label}: {message}")
         failed = any(plan.failures for plan in plans.values())
         idle = not any(plan.analyses for plan in plans.values())
         if self.options.dry_run or (
@@ -129,10 +130,15 @@ class ParticipantLevel(Level):
             lambda file: selection.passes("fod", file.path),
         )
         region = options.reference_region
+        events, confounds = (
+            f and str(require_file(f)) for f in (options.events, options.confounds)
+        )
         extras = Extras(
             [str(require_file(file)) for file in options.seeds],
             region and (region if is_region_label(region) else str(require_file(region))),
-            *(file and str(require_file(file)) for file in (options.events, options.confounds)),
+            events,
+            confounds,
+            self.settings.pet_window,
         )
         kinds = options.graph and list(dict.fromkeys(options.graph))
         given = kinds, selection, choices, extras
@@ -201,5 +207,3 @@ def _show(analysis: Analysis) -> None:
             if name not in ("stem", "uris", "metadata"):
                 items = value if isinstance(value, list | tuple) else [value]
                 print(f"  {name.replace('_', ' ')}: {', '.join(map(str, items))}")
-    for message in analysis.warnings:
-        print_warning(message)

@@ -2,8 +2,9 @@
 
 import re
 import sys
+import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import cast
@@ -17,7 +18,6 @@ _ARGUMENTS = {
     "nprocs": "threads in limit_resources",
     "transform": "transforms",
     "inverse-transform": "transforms",
-    "table": "a table",
 }
 
 
@@ -130,6 +130,15 @@ def print_error(message: str) -> None:
 
 def print_warning(message: object) -> None:
     print(f"warning: {getattr(message, 'message', message)}", file=sys.stderr)
+
+
+def print_paragraphs(paragraphs: Iterable[tuple[str, Iterable[str]]]) -> None:
+    for name, sentences in paragraphs:
+        print(f"{name}:")
+        for sentence in sentences:
+            kept = f"- {sentence}".replace(" = ", "\0=\0").replace(" %", "\0%")
+            lines = textwrap.fill(kept, 100, subsequent_indent="  ", break_on_hyphens=False)
+            print(lines.replace("\0", " "), flush=True)
 
 
 def _as_argument(found: re.Match[str]) -> str:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..core.group import analyze_cohort
+from ..core.group import plan_cohort
 from ..errors import warn
 from ..graphs.graph import Graph
 from ..graphs.storage import as_whole_graph
+from ..group.listing import read_people
 from ..group.model import Model
-from ..group.participants import read_people
 from ..io.files import PathLike
 from ..io.opening import ImageLike, as_list
 from ..io.tables import TableLike
@@ -107,6 +107,7 @@ def group_analysis(
     table_or_images: "TableLike | ImageLike",
     settings: Settings | None = None,
     *,
+    table: TableLike | None = None,
     group_by: str | None = None,
     predictors: str | Sequence[str] = (),
     covariates: str | Sequence[str] = (),
@@ -136,6 +137,10 @@ def group_analysis(
         DataFrame may hold images in place of paths.
     settings : Settings, optional
         The number of bands and so on. Without a ``missing_value`` in it, "auto" is used.
+    table : path or pandas.DataFrame, optional
+        The people, without a column of files. The images are then joined to it by the id in their
+        names; or are a pattern such as ``"{participant_id}_con.nii"``; or are one stack, with a
+        volume for each row.
     group_by : str, optional
         The column of groups to compare.
     predictors : str or list of str, optional
@@ -186,8 +191,9 @@ def group_analysis(
     graph, settings = as_whole_graph(graph), resolve_settings(settings, options, is_cohort=True)
     columns = group_by, predictors, covariates, within
     model = Model(*columns, permutations, blocks, repeats, interactions, coverage, measures)
-    given, (sources, people) = given_frame(frame, settings), read_people(table_or_images)
+    given = given_frame(frame, settings)
+    sources, people = read_people(graph, table_or_images, table, settings.variable)
     sources = with_companions(sources, (), (), seeds, reference_region, transforms)
-    result = analyze_cohort(graph, sources, people, model, settings, given, as_list(regions))
+    result = plan_cohort(graph, sources, people, model, settings, given, as_list(regions)).run()
     warn(*warnings_of(result, result.announced))
     return GroupResult(result, [file for source in sources for file in source.files])

@@ -2,19 +2,19 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.analysis import analyze_sources
-from ..core.group import analyze_cohort, check_cohort
+from ..core.group import Pending, plan_cohort
 from ..core.results import Result, SavedResult
 from ..errors import InputError
 from ..graphs.graph import Graph
 from ..graphs.storage import as_whole_graph
+from ..group.listing import is_pattern, read_people
 from ..group.model import Model
-from ..group.participants import read_people
 from ..group.regions import with_lobules
 from ..io.files import PathLike, naming_file, require_file
 from ..io.frames import as_frame
@@ -58,30 +58,32 @@ def analysis_job(job: Job, sources: Sequence[Source]) -> Result:
 
 def cohort_job(
     job: Job,
-    given: str | list[str],
+    images: list[str],
+    table: str | None,
     model: Model,
     regions: Sequence[PathLike],
     companions: Mapping[str, Any],
-) -> Result:
-    """Analyse a table of files, or a list of them, and publish the results with their report."""
-    graph, (sources, people) = as_whole_graph(job.graph), read_people(given, isinstance(given, str))
+) -> Pending:
+    """Check a cohort. Running what is returned publishes its results, with their report."""
+    graph = as_whole_graph(job.graph)
+    sources, people = read_people(graph, images, table, job.settings.variable)
     sources, labels = with_companions(sources, **companions), with_lobules(graph, regions)
     folder, frame = _checked(job, sources, "group")
-    if not job.execution.needs_nipype:
-        inputs = graph, sources, people, model, job.settings, frame, labels
-        return publish_job(partial(analyze_cohort, *inputs), folder, job.flatmap, job.graph)
+    pending = plan_cohort(graph, sources, people, model, job.settings, frame, labels)
 
-    from ..workflows.factories import init_group_wf
+    def on_nipype() -> Result:
+        from ..workflows.factories import init_group_wf
 
-    announced = check_cohort(graph, people, model, job.settings, frame)
-    workflow = init_group_wf(**asdict(job.settings), **asdict(model))
-    files = {"table" if isinstance(given, str) else "in_files": given, "regions": labels}
-    workflow.inputs.inputnode.trait_set(
-        **{name: _absolute(value) for name, value in (files | dict(companions)).items() if value}
-    )
-    result = _on_nipype(workflow, job, folder, "group")
-    result.announced = announced
-    return result
+        workflow = init_group_wf(**asdict(job.settings), **asdict(model))
+        files = {"table": table, "regions": labels, **companions}
+        files["in_files"] = [name for name in images if not is_pattern(name)]
+        given = {name: _absolute(value) for name, value in files.items()}
+        given["file_patterns"] = [os.path.abspath(name) for name in images if is_pattern(name)]
+        workflow.inputs.inputnode.trait_set(**{k: v for k, v in given.items() if v})
+        return _on_nipype(workflow, job, folder, "group")
+
+    here = partial(publish_job, pending.run, folder, job.flatmap, job.graph)
+    return replace(pending, work=on_nipype if job.execution.needs_nipype else here)
 
 
 def publish_job(

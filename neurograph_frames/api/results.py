@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.group import refit_cohort
+from ..core.group import plan_refit
 from ..core.group_images import IMAGE_SUFFIXES, focus_name
 from ..core.results import ANALYSIS_TABLES, COHORT_TABLES, Result, SavedResult
 from ..errors import InputError, warn
@@ -143,6 +143,8 @@ class GroupResult(_Results):
         How the scans differ; and with repeats, their noise and reliability.
     clusters : pandas.DataFrame
         Clusters in the laterality image and the band maps, with their peaks in mm.
+    design : pandas.DataFrame
+        Each input's person, regressors and weight in each contrast, and who was left out.
     quality : pandas.DataFrame
         How each input compares with the cohort, and any flags.
     bands : pandas.DataFrame
@@ -304,7 +306,7 @@ class GroupResult(_Results):
         """
         columns = group_by, predictors, covariates, within
         model = Model(*columns, permutations, blocks, repeats, interactions, coverage, measures)
-        result = refit_cohort(self._result, model, table, as_list(regions), random_seed)
+        result = plan_refit(self._result, model, table, as_list(regions), random_seed).run()
         warn(*warnings_of(result, result.announced))
         return GroupResult(result, self._files)
 

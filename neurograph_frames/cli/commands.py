@@ -2,17 +2,17 @@
 
 import json
 import shlex
-import textwrap
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 
-from ..errors import InputError, print_warning
+from ..errors import InputError, print_paragraphs, print_warning
 from ..graphs.kinds import build_graph
 from ..graphs.storage import load_graph, save_graph
 from ..io.files import refuse_overwriting
@@ -24,6 +24,7 @@ from .options import execution_from, model_from, settings_from
 
 if TYPE_CHECKING:
     from ..api.jobs import Job
+    from ..core.group import Pending
     from ..core.results import Result
 
 _COMPANIONS = "confounds", "events", "seeds", "reference_region", "transforms"
@@ -63,18 +64,33 @@ def group(args: Namespace) -> None:
     if args.results:
         return _refit(args)
     job, model = _job(args), model_from(args)
-    if not args.graph or bool(args.images) == bool(args.table):
-        raise InputError(
-            "Give a graph, and either images, one for each person, or --table. Or give --from."
+    if not args.graph or not (args.images or args.table):
+        raise InputError("Give a graph, and images, --table or both. Or give --from.")
+    given = args.images or [], args.table, model, args.regions, _companions(args)
+    with _limited(args):
+        pending = cohort_job(job, *given)
+    _run_cohort(args, pending, nullcontext() if job.execution.needs_nipype else _busy("Analysing"))
+
+
+def _run_cohort(args: Namespace, pending: "Pending", busy: AbstractContextManager[object]) -> None:
+    """Show what was understood, and then do the long work."""
+    from ..group.plan import WEIGHT, plan_paragraphs
+
+    if args.dry_run:
+        shown = pending.design.filter(regex=rf"^(?!{WEIGHT}|source$|.*\]$)").dropna(
+            axis=1, how="all"
         )
-    with _limited(args), nullcontext() if job.execution.needs_nipype else _busy("Analysing"):
-        result = cohort_job(job, args.table or args.images, model, args.regions, _companions(args))
-    _finish(args, result)
+        print(shown.fillna("").to_string(index=False))
+    print_paragraphs(plan_paragraphs(pending.plan))
+    if not args.dry_run:
+        with _limited(args), busy:
+            result = pending.run()
+        _finish(args, result)
 
 
 def _refit(args: Namespace) -> None:
     from ..api.jobs import publish_job
-    from ..core.group import refit_cohort
+    from ..core.group import plan_refit
     from ..core.results import SavedResult
     from ..io.publishing import check_output_folder
     from ..io.records import load_record
@@ -94,10 +110,9 @@ def _refit(args: Namespace) -> None:
     folder = check_output_folder(
         args.output, [earlier.record.file, Path(args.results, "results")], "group"
     )
-    refit = partial(refit_cohort, earlier, model_from(args), args.table, args.regions, seed)
-    with _limited(args), _busy("Fitting the model"):
-        result = publish_job(refit, folder, args.flatmap, earlier.record.path("graph.npz"))
-    _finish(args, result)
+    pending = plan_refit(earlier, model_from(args), args.table, args.regions, seed)
+    work = partial(publish_job, pending.run, folder, args.flatmap, earlier.record.path("graph.npz"))
+    _run_cohort(args, replace(pending, work=work), _busy("Fitting the model"))
 
 
 def reconstruct(args: Namespace) -> None:
@@ -137,12 +152,23 @@ def eigenmodes(args: Namespace) -> None:
 def info(args: Namespace) -> None:
     from ..core.description import describe_file
 
-    for name, value in describe_file(args.file).items():
+    described = describe_file(args.file)
+    for name, value in described.items():
         if value not in (None, [], {}):
             print(
                 f"{name.replace('_', ' '):<23}",
                 value if isinstance(value, str) else json.dumps(value, ensure_ascii=False),
             )
+    if "participants" in described:
+        from ..core.results import SavedResult
+        from ..group.facts import CohortFacts
+        from ..group.plan import plan_paragraphs
+        from ..io.records import load_record
+        from ..reports.findings import cohort_findings
+
+        result = SavedResult(load_record(args.file))
+        print_paragraphs(plan_paragraphs(CohortFacts.of(result.record).plan))
+        print_paragraphs(cohort_findings(result).together)
 
 
 def demo(args: Namespace, run_ngf: Callable[[Sequence[str]], int]) -> int:
@@ -191,11 +217,7 @@ def _finish(args: Namespace, result: "Result") -> None:
         print_warning(message)
     is_cohort = result.record.is_cohort
     paragraphs = cohort_findings(result).together if is_cohort else about_background(result.record)
-    for name, sentences in paragraphs:
-        print(f"{name}:")
-        for sentence in sentences:
-            kept = f"- {sentence}".replace(" = ", "\0=\0").replace(" %", "\0%")
-            print(textwrap.fill(kept, 100, subsequent_indent="  ").replace("\0", " "))
+    print_paragraphs(paragraphs)
     print(f"Results in {args.output}; open {Path(args.output) / 'report.html'}")
 
 

@@ -52,9 +52,11 @@ def build_parser() -> argparse.ArgumentParser:
     people = {
         "--table": flag(
             "TSV",
-            "in place of images: participant_id, and file or file_left and file_right, relative to"
-            " the table; rows may repeat a person",
+            "the people, as text or a workbook: participant_id and any other columns. It names"
+            " their files (file, or file_left and file_right); or the images are joined by the id"
+            " in their names, or are a pattern such as '{participant_id}_con.nii', or one stack",
         ),
+        "--dry-run": switch("show the people, files, columns and contrasts, and stop"),
         "--from": flag(
             "RESULTS",
             "in place of a graph and images: fit a new model to the people measured in this folder"

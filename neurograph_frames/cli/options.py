@@ -113,7 +113,7 @@ def model_flags(within: str) -> Flags:
         "--blocks": flag("COLUMN", "families or matched pairs, which become the units of the test"),
         "--repeats": flag(
             "NAME",
-            f"the {within} that tells a person's independent runs apart, for measures that are free"
+            f"what tells a person's independent runs apart ({within}), for measures that are free"
             " of noise; or none",
         ),
         "--interactions": switch("also test whether each predictor's slope differs between groups"),

@@ -6,6 +6,7 @@ from typing import Any
 import nibabel as nib
 
 from ..graphs.storage import load_graph
+from ..group.facts import CohortFacts
 from ..io.archive import archive_kind, stated_kind
 from ..io.cifti import Greyordinates
 from ..io.energies import load_energy
@@ -51,6 +52,15 @@ def _frame(path: PathLike) -> dict[str, Any]:
 
 def _analysis(path: PathLike) -> dict[str, Any]:
     record = load_record(path)
+    if record.is_cohort:
+        facts = CohortFacts.of(record)
+        return _frame(record.path("frame.json")) | {
+            "file": "group results",
+            "version": record.version,
+            "graph": record.graph["kind"],
+            "participants": ", ".join(facts.traits) or facts.n_participants,
+            "warnings": len(record.warnings),
+        }
     return _frame(record.path("frame.json")) | {
         "file": "analysis",
         "graph": record.graph["kind"],

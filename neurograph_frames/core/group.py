@@ -1,8 +1,9 @@
 """A cohort's analysis: it is measured once, and then any model is fitted to it."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,13 @@ from ..group import foci, table_tests
 from ..group.checks import table_of_checks
 from ..group.cohort import Cohort
 from ..group.facts import CohortFacts
-from ..group.inputs import CohortInputs
+from ..group.ids import in_order
+from ..group.inputs import CohortInputs, InputFacts
 from ..group.mask import cohort_mask
 from ..group.measuring import Measurements, measure_inputs
 from ..group.model import NO_REPEATS, Model, joint_tests
 from ..group.participants import People, join_table
+from ..group.plan import Plan, design_table, plan_in_words
 from ..group.pooling import averaged_tables
 from ..group.quality import quality_table
 from ..group.regions import WHOLE, Regions, read_regions
@@ -57,13 +60,32 @@ class Measured:
     prefix: str = ""
 
 
-def check_cohort(
-    graph: Graph, people: People, model: Model, settings: Settings, frame: Frame | None
-) -> list[str]:
-    """Refuse, before the long work, whatever would stop a cohort's analysis.
+@dataclass(frozen=True)
+class Pending:
+    """A cohort's analysis that has been checked, and whose long work is still to do."""
 
-    It warns at once of what the design cannot do, and returns those warnings.
-    """
+    plan: Plan
+    design: pd.DataFrame
+    announced: list[str]
+    """The warnings that have been shown."""
+    work: Callable[[], Result]
+
+    def run(self) -> Result:
+        result = self.work()
+        result.announced = self.announced
+        return result
+
+
+def plan_cohort(
+    graph: Graph,
+    sources: Sequence[Source],
+    people: People,
+    model: Model,
+    settings: Settings,
+    frame: Frame | None = None,
+    regions: Sequence[ImageLike] = (),
+) -> Pending:
+    """Refuse whatever would stop a cohort's analysis, and warn at once of what was guessed."""
     check_given_frame(frame, settings)
     if compared_graph(graph) is None:
         remedy = (
@@ -72,64 +94,76 @@ def check_cohort(
             else "Give its vertices sides with `ngf graph matrix --regions`."
         )
         raise InputError(f"The graph has no left and right to compare. {remedy}")
-    return _announce(people, model)
-
-
-def _announce(people: People, model: Model) -> list[str]:
+    # In a fixed order, so that not even rounding depends on who is listed first.
+    order = sorted(range(len(sources)), key=lambda n: (in_order(people.ids[n]), sources[n].stem))
+    people, sources = people.subset(order), [sources[row] for row in order]
     with held_warnings() as messages:
-        plan_study(people, model)
-    warn(*(limits := [message for message in messages if message.startswith("The contrast")]))
-    return limits
+        warn(*people.warnings)
+        parts = read_regions(graph, regions, settings.ignore_space, with_networks=True)
+        people, study = replace(people, warnings=list(messages)), plan_study(people, model)
+    work = partial(_analyze, graph, sources, people, study, settings, frame, parts)
+    return _pending(people, study, sources, messages, work)
 
 
-def analyze_cohort(
+def _pending(
+    people: People,
+    study: Study,
+    inputs: Sequence[Source | InputFacts],
+    messages: list[str],
+    work: Callable[[], Result],
+) -> Pending:
+    warn(*messages)
+    with held_warnings():
+        return Pending(plan_in_words(people, study), _design(people, study, inputs), messages, work)
+
+
+def _design(people: People, study: Study, inputs: Sequence[Source | InputFacts]) -> pd.DataFrame:
+    return design_table(people, study, [own.citations for own in inputs], [o.stem for o in inputs])
+
+
+def _analyze(
     graph: Graph,
     sources: Sequence[Source],
     people: People,
-    model: Model,
+    study: Study,
     settings: Settings,
-    frame: Frame | None = None,
-    regions: Sequence[ImageLike] = (),
+    frame: Frame | None,
+    parts: Regions,
 ) -> Result:
-    """Measure a cohort and fit a model. The result holds the warnings."""
-    announced = check_cohort(graph, people, model, settings, frame)
-    # In a fixed order, so that not even rounding depends on who is listed first.
-    order = sorted(range(len(sources)), key=lambda row: (people.ids[row], sources[row].stem))
+    """Measure a cohort and fit its model. The result holds the warnings."""
     with held_warnings() as messages, serial_blas():
         warn(*people.warnings)
-        people, runs = people.subset(order), Counter(people.ids)
+        runs = Counter(people.ids)
         report_unwritten(settings, "maps", "write_timeseries")
-        parts = read_regions(graph, regions, settings.ignore_space, with_networks=True)
-        inputs = read_sources(graph, [sources[row] for row in order], settings)
+        inputs = read_sources(graph, sources, settings)
         for signals in inputs:
             if signals.details["signal_type"] == "maps" and len(signals.rows) > 1:
                 warn(
                     f"{signals.source.stem} holds {len(signals.rows)} maps, which were averaged as"
-                    " one person's repeats. If they are several people or contrasts, split the"
-                    " file."
+                    " one person's repeats. If they are several people's, give the file alone,"
+                    " with a --table that has a row for each."
                 )
         energy = ensemble_energy(inputs, settings, frame, [1 / runs[p] for p in people.ids])
         bands = design_bands(graph, energy, settings, frame)
         read = CohortInputs.of(inputs, settings)
         with held_warnings():
-            wanted = _wanted(graph, plan_study(people, model), read)
+            wanted = _wanted(graph, study, read)
         measurements = measure_inputs(read, bands.frame, settings, parts, *wanted)
     placement = common_placement(graph, [s.placement.canvas for s in inputs], measurements)
     cohort = Cohort(people, measurements, placement, messages)
     facts = CohortFacts(designed_here=frame is None)
-    result = fit_model(Measured(graph, bands, energy.collapsed(), settings, cohort, facts), model)
-    result.announced = announced
-    return result
+    measured = Measured(graph, bands, energy.collapsed(), settings, cohort, facts)
+    return fit_model(measured, study.model)
 
 
-def refit_cohort(
+def plan_refit(
     result: Result,
     model: Model,
     table: TableLike | None = None,
     regions: Sequence[ImageLike] = (),
     random_seed: int | None = None,
-) -> Result:
-    """Fit another model to a measured cohort, with the columns of a new table or new regions."""
+) -> Pending:
+    """Prepare another model of a measured cohort, with a new table's columns or new regions."""
     record, cohort, settings = result.record, result.cohort, result.settings
     if cohort is None:
         reason = (
@@ -146,7 +180,7 @@ def refit_cohort(
     if random_seed is not None:
         settings = replace(settings, random_seed=random_seed)
     with held_warnings() as messages, serial_blas():
-        warn(*cohort.warnings)
+        warn(*(earlier := cohort.warnings))
         if table is not None:
             rows, people = join_table(cohort.people, table)
             cohort = replace(cohort, people=people, measurements=cohort.measurements.subset(rows))
@@ -156,10 +190,12 @@ def refit_cohort(
     cohort, facts = replace(cohort, warnings=messages), CohortFacts.of(record)
     if facts.entities and model.repeats is None:
         model = replace(model, repeats=facts.repeats or NO_REPEATS)
-    announced, given = _announce(cohort.people, model), (result.graph, result.bands, result.energy)
-    again = fit_model(Measured(*given, settings, cohort, facts, record.prefix), model, parts)
-    again.announced = announced
-    return again
+    with held_warnings() as said:
+        warn(*(message for message in messages if message not in earlier))
+        study = plan_study(cohort.people, model)
+    given = result.graph, result.bands, result.energy, settings, cohort, facts, record.prefix
+    work = partial(fit_model, Measured(*given), model, parts)
+    return _pending(cohort.people, study, cohort.measurements.inputs, said, work)
 
 
 def fit_model(
@@ -178,6 +214,7 @@ def fit_model(
             "measures": _marked_if_uncorrected(
                 table_tests.table_by_person(testing, MEASURES), cohort
             ),
+            "design": _design(cohort.people, study, found.inputs),
             "levels": table_tests.table_by_person(testing, LEVELS),
             "quality": quality_table(found, study, graph if cohort.placement else None),
             "checks": table_of_checks(found.measures, study),
@@ -270,7 +307,7 @@ def _facts(measured: Measured, testing: Testing) -> CohortFacts:
         name: {"kind": kind, "terms": terms, "least_p": least} | shared
         for name, (kind, terms, least) in asked.items()
     }
-    cited = [name for one in inputs for name in one.citations]
+    cited = list(dict.fromkeys(name for one in inputs for name in one.citations))
     return replace(
         measured.facts,
         **asdict(model),
@@ -279,6 +316,7 @@ def _facts(measured: Measured, testing: Testing) -> CohortFacts:
         traits={p: study.traits[p] for p in study.levels.index if p in study.traits},
         contrasts=image_stems(measured.prefix, "contrast", [c.name for c in study.contrasts]),
         questions=questions,
+        plan=plan_in_words(measured.cohort.people, study),
         varying=list(study.roster.varying),
         has_repeats=bool(found.repeats),
         n_mirrors=found.maps.shape[1],

@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..graphs.graph import Graph
 from ..graphs.storage import save_graph, shared_graph
 from ..group.cohort import Cohort, load_cohort, save_cohort
+from ..group.plan import COLUMNS, CONTRASTS, WEIGHT, Plan
 from ..io.energies import load_energy, save_energy
 from ..io.files import PathLike, copy_file
 from ..io.frames import load_frame
@@ -44,6 +45,7 @@ ANALYSIS_TABLES = _BOTH_TABLES | {
     "eventlocked": "Band energy around each trial type's onsets, as change from baseline.",
 }
 COHORT_TABLES = _BOTH_TABLES | {
+    "design": "Each input as the model understood it, and those that were left out.",
     "measures": "Each participant's measures under the cohort's frame, averaged over repeats.",
     "tests": "Permutation tests by measure, contrast, region and band.",
     "clusters": "Clusters in the laterality image and in the signed band maps.",
@@ -104,12 +106,13 @@ class Outputs:
         sources: Sequence[str],
         settings: Mapping[str, object],
         kinds: Mapping[str, str] = ANALYSIS_TABLES,
-        within: str | None = None,
+        context: Mapping[str, Any] | None = None,
     ) -> list[Path]:
         """Write every table and image, each with its sidecar."""
         files = []
         for name, table in self.tables.items():
-            path, own = folder / f"{prefix}{name}.tsv", _own_columns(name, within)
+            path, own = folder / f"{prefix}{name}.tsv", _own_columns(name, context or {})
+            own |= _design_columns(table, (context or {})["plan"]) if name == "design" else {}
             files += write_table(path, table, kinds[name], sources, own, Settings=settings)
         for name, image in self.images.items():
             paths = image.placement.write(folder / name, image.covered, image.volumes)
@@ -165,7 +168,7 @@ class Result:
         record = replace(self.record, folder=folder)
         graph, outputs = record.path("graph.npz"), Outputs(self.bands.tables) | self.outputs
         kinds = COHORT_TABLES if record.is_cohort else ANALYSIS_TABLES
-        facts = record.sources, record.settings, kinds, record.context.get("within")
+        facts = record.sources, record.settings, kinds, record.context
         files = [
             copy_file(Path(graph_file), graph) if graph_file else save_graph(self.graph, graph),
             save_energy(self.energy, record.path("moments.npz")),
@@ -206,7 +209,11 @@ class SavedResult(Result):
     def table(self, name: str) -> pd.DataFrame | None:
         if (file := self._path(f"{name}.tsv")).name not in self.record.files:
             return None
-        return read_tsv(file, [self.record.context.get("within")])
+        context = self.record.context
+        texts = [context.get(part) for part in ("within", "blocks", "repeats")]
+        traits: dict[str, object] = next(iter(context.get("traits", {}).values()), {})
+        texts += [column for column, value in traits.items() if isinstance(value, str)]
+        return read_tsv(file, texts if name == "design" else texts[:1])
 
     def image(self, name: str, volume: int = 0) -> tuple[np.ndarray, Placement] | None:
         if volume < 0 or not (files := self.image_files(name)):
@@ -257,7 +264,20 @@ def new_record(
     )
 
 
-def _own_columns(table: str, within: str | None) -> dict[str, str]:
+def _design_columns(table: pd.DataFrame, plan: Plan) -> dict[str, str]:
+    described = {
+        "file": "Its file, or its two hemispheres'.",
+        "left_out": "Why it is in no test; n/a if it is in one.",
+        **{name: f"Read as {text}." for name, text in plan[COLUMNS].items()},
+        **{
+            WEIGHT + name: f"What the input's value counts for in the effect, which is {text}."
+            for name, text in plan[CONTRASTS].items()
+        },
+    }
+    return {name: "1 for this category, else 0." for name in table if name[-1] == "]"} | described
+
+
+def _own_columns(table: str, context: Mapping[str, Any]) -> dict[str, str]:
     """What a table's columns mean, where that is not what they mean in the others."""
     scales = "".join(f"; for {name} as {m.scale}" for name, m in MEASURES.items() if m.scale)
     interval = {
@@ -309,4 +329,5 @@ def _own_columns(table: str, within: str | None) -> dict[str, str]:
             for name, m in MEASURES.items()
         },
     }.get(table, {})
+    within = context.get("within")
     return own | ({within: "The level of the factor within people."} if within else {})

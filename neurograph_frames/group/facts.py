@@ -34,6 +34,8 @@ class CohortFacts:
     """Of the graph, if the cohort has one mask."""
     widths: Sequence[float | None] = field(default_factory=list)
     """The FWHM in mm that foci were sought at; on a network there are none but 0."""
+    plan: dict[str, dict[str, str]] = field(default_factory=dict)
+    """The people, columns and contrasts in words."""
     traits: dict[str, dict[str, Any]] = field(default_factory=dict)
     contrasts: dict[str, str] = field(default_factory=dict)
     """The start of the names of each contrast's images."""

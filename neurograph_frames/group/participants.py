@@ -1,29 +1,26 @@
 """A cohort's people: whose each input is, and what tables say about it."""
 
-import os
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from operator import eq
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, held_warnings, warn
-from ..io.files import PathLike, naming_file, require_file
-from ..io.names import parse_entities, sidecar_path, split_extension
-from ..io.opening import ImageLike
-from ..io.tables import Table, TableLike, as_table, column_key
+from ..errors import InputError, warn
+from ..io.cells import column_key
+from ..io.files import naming_file
+from ..io.names import sidecar_path
+from ..io.tables import PERSON_COLUMNS, ROW_NAMES, Table, TableLike, as_table
 from ..io.text import lookup, read_json
-from ..signals.inputs import hemisphere_pair, sources_from
-from ..signals.source import Source
+from ..limits import MOST_LEVELS
+from .ids import Key, ids_in, people_named, person_key
 
-MOST_LEVELS = 8
-
-_FILE_COLUMNS = (("file",), ("file_left", "file_right"))
-_NO_TABLE = "the list of images"
+FILE_COLUMNS = (("file",), ("file_left", "file_right"))
+NO_TABLE = "the list of images"
 
 
 @dataclass(frozen=True)
@@ -35,9 +32,13 @@ class People:
     """A column is taken from the first that has it."""
     warnings: Sequence[str] = ()
     """From reading those."""
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    """The people and files that did not get so far, and why."""
+    how: str = ""
+    """How the maps found their people, in words."""
 
     def table_with(self, column: str) -> Table:
-        if str(self.tables[0].path) == _NO_TABLE:
+        if str(self.tables[0].path) == NO_TABLE:
             raise InputError(
                 "Groups, predictors, covariates and a factor within people need a table of people."
                 " Give --table."
@@ -45,55 +46,40 @@ class People:
         return next((table for table in self.tables if column in table), self.tables[0])
 
     def subset(self, rows: Sequence[int]) -> "People":
-        return People([self.ids[row] for row in rows], [t.subset(rows) for t in self.tables])
+        ids, tables = [self.ids[row] for row in rows], [table.subset(rows) for table in self.tables]
+        return replace(self, ids=ids, tables=tables)
 
     def state(self) -> dict[str, Any]:
         tables = [
-            [table.path.name, table.columns, table.lines, table.separator, list(table.coded)]
-            for table in self.tables
+            [t.path.name, t.columns, t.lines, t.separator, list(t.coded), list(t.quantities)]
+            for t in self.tables
         ]
-        return {"ids": self.ids, "tables": tables}
+        return {"ids": self.ids, "tables": tables, "left_out": dict(self.left_out), "how": self.how}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "People":
-        return cls(state["ids"], [Table(Path(name), *rest) for name, *rest in state["tables"]])
-
-
-def read_people(given: ImageLike, is_table: bool | None = None) -> tuple[list[Source], People]:
-    """List a cohort's inputs, from a table of files or from one image or pair for each person."""
-    if is_table is None:
-        is_path = isinstance(given, str | os.PathLike)
-        is_text = is_path and split_extension(str(given))[1] in ("", ".tsv", ".csv", ".txt")
-        is_table = isinstance(given, pd.DataFrame) or is_text
-    if is_table:
-        with held_warnings() as messages:
-            table = people_table(given)
-        people = People(_people(table), [table], messages)
-        return _sources(table, given), people
-    sources = sources_from(given)
-    labels = [parse_entities(source.stem).get("sub") for source in sources]
-    ids = [
-        f"sub-{label}" if all(labels) else source.stem
-        for label, source in zip(labels, sources, strict=True)
-    ]
-    if repeated := [person for person, count in Counter(ids).items() if count > 1]:
-        raise InputError(
-            f"Several images are {repeated[0]}'s, and would count as several people. List them in"
-            " a table (--table), where a person's rows are averaged or compared."
-        )
-    columns = {"participant_id": ids, "file": ["".join(source.files[:1]) for source in sources]}
-    listed = Table(Path(_NO_TABLE), columns, list(range(len(ids))), "\t")
-    return sources, People(ids, [listed])
+        tables = [Table(Path(name), *rest) for name, *rest in state["tables"]]
+        return cls(state["ids"], tables, (), state.get("left_out", {}), state.get("how", ""))
 
 
 def people_table(source: TableLike) -> Table:
-    """Read a table of people. Columns with ``Levels`` in its sidecar hold categories."""
-    table = as_table(source, ("participant_id",))
+    """Read a table of people. Its sidecar marks categories by Levels, and quantities by Units."""
+    is_indexed = isinstance(source, pd.DataFrame) and source.index.inferred_type == "string"
+    table = as_table(source, () if is_indexed else ["|".join(PERSON_COLUMNS)])
+    named = [name for name in PERSON_COLUMNS if name in table] or [ROW_NAMES] * (ROW_NAMES in table)
+    if not named or (len(named) > 1 and named[0] != "participant_id"):
+        raise InputError(f"{table.path}: it has no column participant_id. Give the ids that name.")
+    table = replace(table, columns={"participant_id": table.columns[named[0]]} | table.columns)
+    # Row numbers would pass for a column that tells a person's rows apart.
+    table.columns.pop(ROW_NAMES, None)
     if isinstance(source, pd.DataFrame) or not (sidecar := sidecar_path(table.path)).exists():
         return table
-    described = read_json(sidecar).items()
-    coded = [key for key, entry in described if isinstance(entry, dict) and lookup(entry, "Levels")]
-    return replace(table, coded=[column_key(key) for key in coded])
+    entries = {column_key(k): v for k, v in read_json(sidecar).items() if isinstance(v, dict)}
+    coded, quantities = (
+        [name for name, entry in entries.items() if lookup(entry, key)]
+        for key in ("Levels", "Units")
+    )
+    return replace(table, coded=coded, quantities=quantities)
 
 
 def join_table(people: People, source: TableLike) -> tuple[list[int], People]:
@@ -102,12 +88,9 @@ def join_table(people: People, source: TableLike) -> tuple[list[int], People]:
     A row serves all of a person's inputs, unless its file or another column tells them apart.
     """
     table, absent = people_table(source), []
-    inputs: dict[str, list[int]] = {}
-    rows: dict[int, int] = {}
-    for number, person in enumerate(people.ids):
-        inputs.setdefault(_bare(person), []).append(number)
-    for row, person in enumerate(_people(table)):
-        if (own := inputs.get(_bare(person))) is None:
+    inputs, rows = _inputs_by_person(people, ids_in(table)), dict[int, int]()
+    for row, person in enumerate(ids_in(table)):
+        if (own := inputs.get(person_key(person))) is None:
             absent.append(person)
             continue
         with naming_file(f"{table.path}, line {table.lines[row]}"):
@@ -132,7 +115,24 @@ def join_table(people: People, source: TableLike) -> tuple[list[int], People]:
             f" {table.path.name}, and were left out. The bands are still those of all the maps."
         )
     listed = people.subset(kept)
-    return kept, People(listed.ids, [table.subset([rows[n] for n in kept]), *listed.tables])
+    left_out = dict.fromkeys(absent, "not measured") | dict.fromkeys(dropped, "no row")
+    tables = [table.subset([rows[n] for n in kept]), *listed.tables]
+    return kept, replace(listed, tables=tables, left_out={**people.left_out, **left_out})
+
+
+def _inputs_by_person(people: People, listed: Sequence[str]) -> dict[Key, list[int]]:
+    """People who came as a list of images are called after their files, which hold their ids."""
+    owners = people.ids
+    is_list = any(table.path.name == NO_TABLE for table in people.tables)
+    if is_list and set(map(person_key, owners)).isdisjoint(map(person_key, listed)):
+        named = people_named(owners, listed)
+        counts = Counter(person for own in named for person in own)
+        if all(len(own) <= 1 for own in named) and max(counts.values(), default=0) == 1:
+            owners = [next(iter(own), person) for own, person in zip(named, owners, strict=True)]
+    inputs: dict[Key, list[int]] = {}
+    for number, person in enumerate(owners):
+        inputs.setdefault(person_key(person), []).append(number)
+    return inputs
 
 
 def _inputs_of_row(people: People, own: list[int], table: Table, row: int) -> list[int]:
@@ -160,63 +160,3 @@ def _is_same_file(one: str, other: str) -> bool:
 
 def _plain(cell: str) -> str:
     return re.sub(r"\.0*$", "", cell)
-
-
-def _bare(person: str) -> str:
-    return person.casefold().removeprefix("sub-").lstrip("0")
-
-
-def _people(table: Table) -> list[str]:
-    people, spellings = filled(table, "participant_id"), dict[str, str]()
-    for line, person in zip(table.lines, people, strict=True):
-        if (first := spellings.setdefault(_bare(person), person)) != person:
-            raise InputError(
-                f"{table.path}: it has both {first!r} and, on line {line}, {person!r}. Spell one"
-                " person one way."
-            )
-    if not people:
-        raise InputError(f"{table.path}: it lists nobody. Give a row for each person and file.")
-    return people
-
-
-def filled(table: Table, name: str) -> list[str]:
-    cells = table.text(name)
-    if None in cells:
-        line = table.lines[cells.index(None)]
-        raise InputError(f"{table.path}: line {line} has no {name}. Fill it in, or remove the row.")
-    return [str(cell) for cell in cells]
-
-
-def _sources(table: Table, source: ImageLike) -> list[Source]:
-    names = next((names for names in _FILE_COLUMNS if all(name in table for name in names)), None)
-    if names is None:
-        raise InputError(f"{table.path}: it needs the column file, or file_left and file_right.")
-    columns = [_images(table, source, name) for name in names]
-    first_lines: dict[str | int, int] = {}
-    images, unit = [], "row" if isinstance(source, pd.DataFrame) else "line"
-    for line, cells in zip(table.lines, zip(*columns, strict=True), strict=True):
-        with naming_file(f"{table.path}, {unit} {line}"):
-            found = [require_file(cell) if isinstance(cell, Path) else cell for cell in cells]
-            for item in found:
-                key = os.path.realpath(item) if isinstance(item, Path) else id(item)
-                if key in first_lines:
-                    raise InputError(
-                        f"it repeats the file of line {first_lines[key]}, which would count twice."
-                        " Remove the duplicate row."
-                    )
-                first_lines[key] = line
-            images.append(hemisphere_pair(*found) if len(found) == 2 else found[0])
-    return sources_from(images, pair=False)
-
-
-def _images(table: Table, source: ImageLike, name: str) -> Sequence[ImageLike]:
-    cells: Sequence[ImageLike] = filled(table, name)
-    if isinstance(source, pd.DataFrame):
-        cells = next(source[c].tolist() for c in source if column_key(str(c)) == name)
-    return [_path(table, cell) if isinstance(cell, str | os.PathLike) else cell for cell in cells]
-
-
-def _path(table: Table, cell: PathLike) -> Path:
-    """Find a file relative to its table. One written on Windows has backslashes."""
-    path = table.path.parent / Path(cell).expanduser()
-    return path if os.path.lexists(path) else table.path.parent / PureWindowsPath(cell).as_posix()

@@ -1,6 +1,7 @@
 """Independent repeats of a map: which inputs they are, and measures without their noise."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,11 @@ import pandas as pd
 from ..errors import InputError, warn
 from ..stats.sides import mean_of_known, ratio
 from .model import NO_REPEATS
-from .participants import People, filled
+from .participants import FILE_COLUMNS, People
 
 RepeatSets = list[list[list[int]]]
 """For each person and condition, its repeats; and for each of those, the inputs to average."""
 
-_FILE_COLUMNS = {"file", "file_left", "file_right"}
 _LEAST_SIGNAL = 2
 """Standard errors above 0 that a group's denominator needs, before a quotient is tested."""
 
@@ -24,7 +24,8 @@ def repeat_sets(people: People, cells: Sequence[tuple[str, str]], column: str | 
     for number, cell in enumerate(cells):
         members.setdefault(cell, []).append(number)
     if column is None:
-        others = [v for t in people.tables for k, v in t.columns.items() if k not in _FILE_COLUMNS]
+        files = set(chain(*FILE_COLUMNS))
+        others = [v for t in people.tables for k, v in t.columns.items() if k not in files]
         are_alike = all(
             len(rows) > 1 and all(len({values[row] for row in rows}) == 1 for values in others)
             for rows in members.values()
@@ -32,7 +33,7 @@ def repeat_sets(people: People, cells: Sequence[tuple[str, str]], column: str | 
         return [[[row] for row in rows] for rows in members.values()] if are_alike else []
     if column == NO_REPEATS:
         return []
-    labels = filled(people.table_with(column), column)
+    labels = people.table_with(column).filled(column)
     sets = {
         cell: [
             [row for row in rows if labels[row] == own] for own in sorted({labels[r] for r in rows})

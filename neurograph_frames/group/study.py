@@ -1,20 +1,23 @@
 """A model applied to a cohort: its people's values in the model's columns, and its contrasts."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, warn
-from ..io.names import sidecar_path
-from ..io.tables import Table, column_key
+from ..io.cells import column_key
+from ..io.tables import Table
+from ..limits import MOST_LEVELS
 from ..stats.levels import LEVELS
 from ..stats.measures import MEASURES
 from ..stats.sides import mean_of_known
+from .columns import read_categories, read_covariate, read_quantity
+from .ids import in_order
 from .model import Contrast, Model, Roster, Trait, Traits, make_contrasts
-from .participants import MOST_LEVELS, People, filled
+from .participants import People
 from .permutation import ALPHA
 from .repeats import RepeatSets, repeat_sets
 
@@ -30,6 +33,8 @@ class Study:
     roster: Roster
     contrasts: list[Contrast]
     repeats: RepeatSets
+    lacking: Mapping[str, str]
+    """Who is left out for lack of a value, and in which column."""
 
     @property
     def levels(self) -> pd.DataFrame:
@@ -79,10 +84,11 @@ def plan_study(people: People, model: Model, strict: bool = True) -> Study:
         for name in (model.covariates if model.within else ())
         if (values := _varying(people.table_with(name), name, cells, levels)) is not None
     }
-    traits = read_traits(people, model, strict, varying)
+    traits, lacking = read_traits(people, model, strict, varying)
     roster = Roster(levels, traits, _units(people, model.blocks, levels), varying)
     contrasts = make_contrasts(model, roster, strict)
-    study = Study(model, cells, roster, contrasts, repeat_sets(people, cells, model.repeats))
+    repeats = repeat_sets(people, cells, model.repeats)
+    study = Study(model, cells, roster, contrasts, repeats, lacking)
     untestable = [n for n in model.measures if n in MEASURES and not MEASURES[n].parts]
     if study.repeats and untestable:
         raise InputError(
@@ -103,7 +109,7 @@ def _varying(
     table: Table, name: str, cells: Sequence[Cell], levels: pd.DataFrame
 ) -> np.ndarray | None:
     """A covariate's regressors by person and level, if it changes between anyone's levels."""
-    column = pd.Series(_covariate(table, name))
+    column = pd.Series(read_covariate(table, name))
     if column.isna().all():
         return None
     if not pd.api.types.is_numeric_dtype(column):
@@ -119,7 +125,7 @@ def _units(people: People, blocks: str | None, levels: pd.DataFrame) -> np.ndarr
     if blocks is None:
         return np.arange(len(levels))
     table, rows = people.table_with(blocks), _rows_of(people)
-    column = _categories(table, blocks)
+    column = read_categories(table, blocks)
     own = [_one_value(table, blocks, column, rows[person]) or (person,) for person in levels.index]
     if len(set(own)) == len(own):
         warn(f"No two people share a value of {blocks}, so --blocks had no effect.")
@@ -135,7 +141,7 @@ def _rows_of(people: People) -> dict[str, list[int]]:
 
 def level_table(cells: Sequence[Cell]) -> pd.DataFrame:
     """Mark who (rows) has which level (columns). Sorted, so that no result depends on order."""
-    people, levels = (sorted(set(names)) for names in zip(*cells, strict=True))
+    people, levels = sorted({p for p, _ in cells}, key=in_order), sorted({own for _, own in cells})
     present = set(cells)
     return pd.DataFrame(
         [[(p, level) in present for level in levels] for p in people], people, levels
@@ -144,12 +150,12 @@ def level_table(cells: Sequence[Cell]) -> pd.DataFrame:
 
 def read_traits(
     people: People, model: Model, strict: bool = True, varying: Collection[str] = ()
-) -> Traits:
-    """Find each person's values. Those who lack one are named, and left out."""
+) -> tuple[Traits, dict[str, str]]:
+    """Find each person's values. Those who lack one are left out; also returns what they lack."""
     tables = {name: people.table_with(name) for name in model.between}
-    columns = {name: _categories(tables[name], name) for name in filter(None, [model.group_by])}
-    columns |= {name: _predictor(tables[name], name) for name in model.predictors}
-    columns |= {name: _covariate(tables[name], name) for name in model.covariates}
+    columns = {name: read_categories(tables[name], name) for name in filter(None, [model.group_by])}
+    columns |= {name: read_quantity(tables[name], name) for name in model.predictors}
+    columns |= {name: read_covariate(tables[name], name) for name in model.covariates}
     rows = _rows_of(people)
     found = {
         label: {n: _one_value(tables[n], n, columns[n], own, n in varying) for n in columns}
@@ -162,7 +168,11 @@ def read_traits(
     path = next(iter([*tables.values(), *people.tables])).path
     if strict and not traits:
         raise InputError(f"{path}: nobody has all of {', '.join(columns)}. Leave some out.")
-    if lacking := [label for label in rows if label not in traits]:
+    lacking = {
+        label: " and ".join(name for name, value in found[label].items() if value is None)
+        for label in sorted(rows.keys() - traits.keys(), key=in_order)
+    }
+    if lacking:
         warn(f"Left out of the tests, for lack of values in {path.name}: {', '.join(lacking)}.")
     groups = {own[model.group_by] for own in traits.values()} if model.group_by else ()
     if len(groups) > MOST_LEVELS:
@@ -170,14 +180,14 @@ def read_traits(
             f"{path}: column {model.group_by} has {len(groups)} different values. Give it to"
             " --predictors or --covariates, or group by another."
         )
-    return traits
+    return traits, lacking
 
 
 def _levels(table: Table, within: str, strict: bool) -> list[str]:
-    levels = filled(table, within)
+    levels = table.filled(within)
     if not strict:
         return levels
-    _categories(table, within)
+    read_categories(table, within)
     if column_key(within) in ("participant_id", "region", "band", *MEASURES, *LEVELS):
         raise InputError(
             f"{table.path}: the results have a column {within} of their own. Rename it."
@@ -207,35 +217,3 @@ def _one_value(
     if not may_vary:
         warn(f"{name} differs between some people's rows, and each person's mean was used.")
     return math.fsum(map(float, given.values())) / len(given)
-
-
-def _predictor(table: Table, name: str) -> Sequence[Trait]:
-    if any(table.text(name)) and not table.is_numeric(name):
-        raise InputError(f"{table.path}: column {name} holds no numbers. Give it to --group-by.")
-    return [None if math.isnan(value) else value for value in table.numbers(name).tolist()]
-
-
-def _covariate(table: Table, name: str) -> Sequence[Trait]:
-    """Read numbers as a quantity, unless they are known to be codes."""
-    if not table.is_numeric(name) or column_key(name) in table.coded:
-        return _categories(table, name)
-    values = _predictor(table, name)
-    known = set(values) - {None}
-    if len(known) > 2 and known <= set(range(MOST_LEVELS + 1)):
-        warn(
-            f"The covariate {name} was taken as a quantity. If its numbers are codes, list them"
-            f" under Levels in {sidecar_path(table.path).name}."
-        )
-    return values
-
-
-def _categories(table: Table, name: str) -> Sequence[Trait]:
-    cells = table.text(name)
-    spellings: dict[str, str] = {}
-    for line, cell in sorted(zip(table.lines, cells, strict=True), key=lambda pair: pair[0]):
-        if cell is not None and (first := spellings.setdefault(cell.casefold(), cell)) != cell:
-            raise InputError(
-                f"{table.path}: column {name} has both {first!r} and, on line {line}, {cell!r}."
-                " Spell it one way."
-            )
-    return cells

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from nipype.interfaces.base import InputMultiObject, traits
 
-from ..core.group import Measured, analyze_cohort, fit_model
+from ..core.group import Measured, fit_model, plan_cohort
 from ..core.results import COHORT_TABLES, FRAME_TABLES, Outputs, Result, SavedResult
 from ..errors import InputError, held_warnings, warn
 from ..graphs.anatomy import Anatomy, anatomy_from_state, matching_vertices
@@ -16,10 +16,11 @@ from ..graphs.storage import load_graph, shared_graph
 from ..group.cohort import Cohort, measurements_from, measurements_state
 from ..group.facts import CohortFacts
 from ..group.inputs import CohortInputs
+from ..group.listing import read_people
 from ..group.mask import cohort_mask
 from ..group.measuring import Measurements, join_measurements, measure_inputs
 from ..group.model import Model
-from ..group.participants import People, read_people
+from ..group.participants import People
 from ..group.pooling import pool_people
 from ..group.regions import read_regions
 from ..group.space import common_graph, common_placement
@@ -31,9 +32,9 @@ from ..io.names import sidecar_path
 from ..io.records import COHORT_RECORD_NAME, load_record
 from ..io.tables import read_tsv, write_tsv
 from ..settings import SETTING_NAMES, Settings
+from ..signals.labels import label_table_path
 from ..signals.reading import read_sources
 from ..signals.sampling import read_written
-from ..signals.seeds import label_table_path
 from ..signals.source import Source
 from ..stats.bands import frame_for, measure_bands
 from .analysis import CompanionInputs, GraphInputs, PrefixInputs, ResultOutputs, SourceInputs
@@ -68,8 +69,9 @@ class _GroupAnalysisInputs(
     _RegionInputs,
     settings_inputs(*SETTING_NAMES, missing_value="auto"),  # type: ignore[misc]
 ):
-    table = file("people and their files", xor=["in_files"], mandatory=True)
-    in_files = files("a map for each person", xor=["table"], mandatory=True)
+    table = file("the people, with their files unless those are given")
+    in_files = files("a map for each person, or one stack of them")
+    file_patterns = texts("in place of in_files: absolute, with {column} for a row's value")
     frame_file = file("a frame to use, in place of designing one")
     group_by = _column("the column of groups")
     predictors = _columns("columns whose slope is tested")
@@ -83,7 +85,8 @@ class _GroupAnalysisInputs(
     measures = _columns("what is tested, named beforehand")
 
     def cohort(self) -> tuple[list[Source], People]:
-        sources, people = read_people(self.table or list(self.in_files), bool(self.table))
+        graph, images = shared_graph(self.graph_file), [*(self.in_files or self.file_patterns)]
+        sources, people = read_people(graph, images, self.table or None, self.variable)
         return self.accompany(sources), people
 
     def unseen_files(self) -> list[Path]:
@@ -104,7 +107,7 @@ class GroupAnalysis(Stage):
         frame = load_frame(given.frame_file) if given.frame_file else None
         graph, regions = shared_graph(given.graph_file), given.regions or ()
         with held_warnings():  # The record has them all, in the order that every way in gives.
-            result = analyze_cohort(graph, *given.cohort(), model, settings, frame, regions)
+            result = plan_cohort(graph, *given.cohort(), model, settings, frame, regions).run()
         return _written(result, folder)
 
 
@@ -274,7 +277,7 @@ class JoinTables(Stage):
         for record in records:
             entities = CohortFacts.of(record).entities.items()
             columns = {_ENTITY_COLUMNS.get(key, key): value for key, value in entities}
-            for name in sorted(COHORT_TABLES.keys() - FRAME_TABLES):
+            for name in sorted(COHORT_TABLES.keys() - {*FRAME_TABLES, "design"}):
                 if (table := SavedResult(record).table(name)) is not None:
                     new = {key: value for key, value in columns.items() if key not in table}
                     parts.setdefault(name, []).append(table.assign(**new))

@@ -10,6 +10,7 @@ from ..core.results import Result
 from ..graphs.kinds import GRAPH_KINDS
 from ..group.facts import CohortFacts
 from ..group.permutation import ALPHA
+from ..group.plan import plan_paragraphs
 from ..group.regions import WHOLE
 from .brains import plot_maps
 from .effects import plot_effects, plot_regions, plot_spectrum
@@ -58,6 +59,7 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
             " p < 0.05, corrected over that measure's bands.",
         )
     section.place_warnings()
+    _add_plan(section, facts, result.table("design"))
     _add_foci(painter, facts)
     _add_evidence(painter, tests)
     if facts.shares_space:
@@ -86,6 +88,14 @@ def _caveats(tests: pd.DataFrame) -> list[str]:
             " a peak is likely to be overstated."
         ]
     return [] if "ci_low" in tests else [_FIRST_RELEASE]
+
+
+def _add_plan(section: Section, facts: CohortFacts, design: pd.DataFrame | None) -> None:
+    if design is None:
+        return
+    section.add_heading("Who and what was tested")
+    section.add_lists(plan_paragraphs(facts.plan))
+    section.add_table(design.dropna(axis=1, how="all"), "Each person, file and weight", folded=True)
 
 
 def _add_foci(painter: Painter, facts: CohortFacts) -> None:

@@ -68,6 +68,9 @@ class Section:
     def add_text(self, text: str) -> None:
         self.blocks.append({"kind": "text", "text": text})
 
+    def add_lists(self, lists: Sequence[tuple[str, Sequence[str]]]) -> None:
+        self.blocks.append({"kind": "lists", "lists": lists})
+
     def add_viewer(self, page: str, caption: str) -> None:
         self.blocks.append({"kind": "viewer", "page": page, "caption": caption})
 

@@ -66,12 +66,12 @@ def init_group_wf(
     """Measure a cohort and test it, as ``ngf group`` does.
 
     ``options`` are the model and any settings, named as for ``group_analysis``. ``inputnode``
-    takes ``graph_file``, and either a ``table`` of people or ``in_files``; and optionally
-    ``regions`` and what that of ``init_analysis_wf`` takes. ``outputnode`` gives ``out_files``
-    (for ``WriteReport`` and ``PublishResults``), ``record_file`` (for ``load_results``) and
-    ``warnings``.
+    takes ``graph_file``, and a ``table`` of people, ``in_files`` or both; and optionally
+    ``file_patterns``, ``regions`` and what that of ``init_analysis_wf`` takes. ``outputnode``
+    gives ``out_files`` (for ``WriteReport`` and ``PublishResults``), ``record_file`` (for
+    ``load_results``) and ``warnings``.
     """
-    inputs = "graph_file", "frame_file", "table", "regions", *_FILE_FIELDS
+    inputs = "graph_file", "frame_file", "table", "file_patterns", "regions", *_FILE_FIELDS
     outputs = "out_files", "record_file", "warnings"
     cohort = Node(GroupAnalysis.with_settings(settings or Settings(), **options), "cohort")
     workflow = Workflow(name)

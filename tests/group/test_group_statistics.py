@@ -16,6 +16,7 @@ from neurograph_frames.group.participants import People
 from neurograph_frames.group.permutation import Draws, Families, Family
 from neurograph_frames.group.regression import Design, fit
 from neurograph_frames.group.repeats import quotients, reliability
+from neurograph_frames.group.skew import strength_without_skew
 from neurograph_frames.group.study import plan_study
 from neurograph_frames.io.tables import as_table
 
@@ -237,3 +238,18 @@ def test_rounding_does_not_make_a_covariate_change_and_lone_categories_cost_only
     assert (
         contrasts["y - x"].design.matrix.shape == contrasts["mean"].design.matrix.shape == (10, 3)
     )
+
+
+def test_a_skewed_measure_in_a_small_group_keeps_its_error_rate():
+    values = np.random.default_rng(0).exponential(size=(60, 12000)) - 1
+    group = np.repeat([0, 1], [10, 50])
+    design = Design(np.eye(2)[group], np.array([1.0, -1]), np.arange(60), group, (0, 1))
+    found = fit(design, values)
+    bar, strength = (
+        stats.t.isf(0.025, found.freedom),
+        strength_without_skew(found.t, design, values, 3),
+    )
+    assert np.mean(np.abs(found.t) > bar) > 0.07 and 0.03 < np.mean(strength > bar) < 0.06
+    halves = Design(np.eye(2)[np.arange(60) % 2], design.contrast, design.units, np.arange(60) % 2)
+    t = fit(halves, values).t
+    assert np.median(np.abs(t) - strength_without_skew(t, halves, values, 3)) < 0.01

@@ -10,7 +10,7 @@ from neurograph_frames.bids.cohorts import participant_rows
 from neurograph_frames.group.model import Model
 from neurograph_frames.group.study import read_traits
 from neurograph_frames.io.tables import read_table
-from neurograph_frames.signals.seeds import _label_table
+from neurograph_frames.signals.labels import _label_table
 from neurograph_frames.signals.source import read_sidecar
 from neurograph_frames.stats.events import read_onsets
 
@@ -96,7 +96,7 @@ def test_participants_match_however_their_labels_were_saved(tmp_path):
         "utf-16",
     )
     with pytest.warns(ngf.AnalysisWarning, match="sub-10"):
-        design = read_traits(
+        design, _ = read_traits(
             participant_rows(file, ["01", "02", "10"]), Model("group", covariates=["age"])
         )
     assert design == {

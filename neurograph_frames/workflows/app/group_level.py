@@ -11,9 +11,10 @@ from ...bids.cohorts import Cohort, cohort_warnings, find_cohorts, participant_r
 from ...bids.datasets import participants_in
 from ...bids.derivative import recorded_failures
 from ...core.results import SavedResult
-from ...errors import InputError, held_warnings, print_error, print_warning, warn
+from ...errors import InputError, held_warnings, print_error, print_paragraphs, print_warning, warn
 from ...group.facts import CohortFacts
 from ...group.participants import People
+from ...group.plan import Plan, plan_in_words, plan_paragraphs
 from ...group.study import plan_study, read_traits
 from ...interfaces.group import ChooseMask, DesignCohortFrame, FitCohort, JoinTables, MeasureRuns
 from ...io.files import require_file
@@ -58,11 +59,12 @@ class GroupLevel(Level):
         for cohort in cohorts:
             with held_warnings() as doubts:
                 warn(*cohort_warnings(cohort, cohorts, self.options.given))
-                fit = self._wire(workflow, cohort, people)
+                fit, plan = self._wire(workflow, cohort, people)
+            doubts = [message for message in doubts if message not in said]
             fit.inputs.known_warnings = [*absences, *doubts]
-            if self.options.dry_run:
-                members = ", sub-".join(dict.fromkeys(cohort.participants))
-                print(f"group/{cohort.prefix}*: sub-{members}")
+            members = ", sub-".join(dict.fromkeys(cohort.participants))
+            print(f"group/{cohort.prefix}*: sub-{members}")
+            print_paragraphs(plan_paragraphs(plan))
             for message in doubts:
                 print_warning(f"{cohort.prefix}*: {message}")
             early[cohort.prefix] = doubts
@@ -78,17 +80,15 @@ class GroupLevel(Level):
             print_error(message)
         return list(failures.values())
 
-    def _wire(self, workflow: Workflow, cohort: Cohort, people: People) -> Node:
-        """Connect one cohort's steps, and return the node that fits its model."""
+    def _wire(self, workflow: Workflow, cohort: Cohort, people: People) -> tuple[Node, Plan]:
+        """Connect one cohort's steps. Returns the node that fits its model, and that in words."""
         name, records, options = node_name(cohort.prefix), cohort.records, self.options
         frame = self.frame or cohort_frame(records, options.given)
         settings = asdict(cohort_settings(records, options.given, frame is not None))
         model = options.model
         model = replace(model, repeats=model.repeats or cohort.usual_repeats(model.within))
         runs = cohort.runs(people, model.within, model.repeats)
-        with held_warnings() as messages:
-            study = plan_study(runs, model, strict=False)
-        warn(*(message for message in messages if message.startswith("The contrast")))
+        study = plan_study(runs, model, strict=False)
         are_repeats = model.repeats == "run" and "contrast" in cohort.entities
         graphs = [str(require_file(record.path("graph.npz"))) for record in records]
         pooling = DesignCohortFrame(
@@ -136,7 +136,7 @@ class GroupLevel(Level):
         workflow.connect(
             fit, "out_files", self.publishing(name, cohort.prefix, "group"), "in_files"
         )
-        return fit
+        return fit, plan_in_words(runs, study)
 
     def _facts(self, cohort: Cohort, designed_here: bool) -> CohortFacts:
         files = (record.file.relative_to(self.output) for record in cohort.records)

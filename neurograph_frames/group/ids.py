@@ -1,0 +1,116 @@
+"""People's ids however they are spelled, and whose a file is by its name."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from itertools import takewhile
+from operator import and_
+from pathlib import PurePath
+
+from ..errors import InputError, warn
+from ..io.names import split_extension
+from ..io.tables import Table
+
+Key = tuple[str, ...]
+
+_LABEL = re.compile(r"sub-([^\W_]+)")
+"""Also behind the letters that SPM puts before a name."""
+_NO_ID = re.compile(
+    r"(?<![A-Za-z])((ses|run|half|task|acq|echo|res|den|desc|fwhm)-[^\W_]+|[swrmau]{1,5}(?=[A-Z]))"
+)
+"""Other entities, and SPM's letters."""
+
+
+def person_key(person: str) -> Key:
+    """Give an id's words and numbers: ``sub-01``, ``Sub01``, ``1`` and ``1.0`` are one."""
+    words = _words(re.sub(r"(?<=\d)\.0$", "", person))
+    is_prefixed = len(words) > 1 and words[0] in ("sub", "subj", "subject")
+    return words[is_prefixed:] or (person,)
+
+
+def in_order(person: str) -> tuple[list[tuple[int, str]], str]:
+    """Sort ids by their numbers, so that no draw depends on their spelling."""
+    return [(len(word) * word.isdecimal(), word) for word in person_key(person)], person
+
+
+def ids_in(table: Table) -> list[str]:
+    people, spellings = table.filled("participant_id"), dict[Key, str]()
+    for line, person in zip(table.lines, people, strict=True):
+        if (first := spellings.setdefault(person_key(person), person)) != person:
+            raise InputError(
+                f"{table.path}: it has both {first!r} and, on line {line}, {person!r}. Spell one"
+                " person one way."
+            )
+    if not people:
+        raise InputError(f"{table.path}: it lists nobody. Give a row for each person and file.")
+    return people
+
+
+def stated_label(path: str) -> str | None:
+    """Find the ``sub-`` label in a file's name, or else in its own folders."""
+    parts = PurePath(path).parts[:-4:-1]
+    return next((found[1] for part in parts if (found := _LABEL.search(part))), None)
+
+
+def people_named(paths: Sequence[str], people: Iterable[str]) -> list[list[str]]:
+    """Find whom each path names: by a ``sub-`` label, or by what tells it from the other paths."""
+    known = {person_key(person): person for person in people}
+    folders = zip(*(PurePath(path).parent.parts for path in paths), strict=False)
+    depth = len(list(takewhile(lambda names: len(set(names)) == 1, folders)))
+    words = [
+        _words(_NO_ID.sub("", "/".join([*own.parts[depth:-1], split_extension(own)[0]])))
+        for own in map(PurePath, paths)
+    ]
+    shared = reduce(and_, map(Counter, words)) if len(set(words)) > 1 else Counter[str]()
+    found, lengths = [], set(map(len, known))
+    for path, own in zip(paths, words, strict=True):
+        if (label := stated_label(path)) and person_key(label) in known:
+            found.append([known[person_key(label)]])
+            continue
+        telling = Counter(own) - shared
+        spans = [
+            range(start, start + length)
+            for start in range(len(own))
+            for length in lengths
+            if len(key := own[start : start + length]) == length and key in known
+            # Beside a label, a lone number is a session's or a contrast's.
+            if any(word in telling for word in key) and not (label and length == 1)
+        ]
+        longest = [span for span in spans if not any({*span} < {*other} for other in spans)]
+        found.append(sorted({known[own[span.start : span.stop]] for span in longest}))
+    return found
+
+
+def check_owners(table: Table, paths: Sequence[str]) -> None:
+    """Hold each row's id against the name of its file. Ids of another scheme say nothing."""
+    people, labels = ids_in(table), list(map(stated_label, paths))
+    named = people_named(paths, people)
+    is_own = [person in own for person, own in zip(people, named, strict=True)]
+    others = [row for row, own in enumerate(named) if own and not is_own[row]]
+    is_mostly_right = sum(is_own) >= 0.8 * len(people)
+    strangers = [row for row, label in enumerate(labels) if label and not named[row]]
+    odd = others if any(labels) or is_mostly_right else []
+    is_shuffled = sorted(person for own in named for person in own) == sorted(people)
+    if odd := (others if is_shuffled else odd) or strangers * is_mostly_right:
+        row = odd[0]
+        cause = (
+            f"{len(odd)} row(s) have a file that is named after someone else: line"
+            f" {table.lines[row]} gives {people[row]} the file {os.path.basename(paths[row])}."
+        )
+        if others and (is_shuffled or (is_mostly_right and labels[row])):
+            raise InputError(
+                f"{table.path}: {cause} Mend the rows; or remove the column of files and give the"
+                " images beside the table, to be joined by name."
+            )
+        warn(f"In {table.path.name}, {cause} Check that the rows are right.")
+    owners: dict[str, str] = {}
+    for person, label in zip(people, labels, strict=True):
+        if label and not odd and (first := owners.setdefault(label, person)) != person:
+            warn(f"{first} and {person} count as two people, but both have files of sub-{label}.")
+
+
+def _words(text: str) -> Key:
+    found = re.findall(r"\d+|[^\W\d_]+", text.casefold())
+    return tuple(word.lstrip("0") or "0" for word in found)

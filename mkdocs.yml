@@ -32,6 +32,7 @@ nav:
       - In Python: python.md
   - What is measured:
       - Laterality: laterality.md
+      - People, files and columns: people.md
       - Groups: groups.md
       - Findings: findings.md
       - Validation: validation.md

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint docs generated bench test-install test-container test-slurm
+.PHONY: demo test lint docs generated bench test-lowest test-install test-container test-slurm
 
 demo: .venv/installed
 	$(BIN)/ngf demo demo
@@ -30,6 +30,13 @@ bench: .venv/installed-dev
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/large.py build/benchmarks
 	$(BIN)/python benchmarks/ribbon.py
+
+# Every dependency at the lower bound that pyproject.toml gives it.
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > build/lowest/pins.txt
+	build/lowest/bin/pip install --quiet --constraint build/lowest/pins.txt --editable '.[dev]'
+	OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest --numprocesses auto --maxprocesses 4
 
 test-install test-container test-slurm: .venv/installed-dev
 	$(BIN)/pytest -m system tests/system/$(subst -,_,$@).py

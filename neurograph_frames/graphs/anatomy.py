@@ -123,6 +123,8 @@ class SurfaceAnatomy(Anatomy):
     area_scale: tuple[float, ...] = (1.0, 1.0)
     spheres: np.ndarray | None = None
     """Each mesh vertex as a unit vector, in one frame for both sides, if spheres were given."""
+    flat: np.ndarray | None = None
+    """Each mesh vertex on the unfolded sheet, (n, 2), if that was given. It is only drawn on."""
 
     @cached_property
     def positions(self) -> np.ndarray:
@@ -167,7 +169,7 @@ class SurfaceAnatomy(Anatomy):
             "half_thickness": self.half_thickness,
             "area_scale": self.area_scale,
             "spheres": self.spheres,
-        }
+        } | ({} if self.flat is None else {"flat": self.flat})
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,7 +225,8 @@ def anatomy_from_state(state: dict[str, Any]) -> Anatomy:
         raise ValueError("unknown anatomy")
     scale = tuple(np.array(state["area_scale"], float).reshape(2).tolist())
     spheres = None if state.get("spheres") is None else state["spheres"].reshape(canvas.size, 3)
-    return SurfaceAnatomy(canvas, elements, mesh, state["half_thickness"], scale, spheres)
+    flat = None if state.get("flat") is None else state["flat"].reshape(canvas.size, 2)
+    return SurfaceAnatomy(canvas, elements, mesh, state["half_thickness"], scale, spheres, flat)
 
 
 def matching_vertices(anatomy: Anatomy, other: Anatomy) -> np.ndarray:

@@ -46,6 +46,10 @@ class GraphKind:
     memory_gb: float = 0.8
 
 
+def graph_title(graph: Details) -> str:
+    return str(graph.get("structure", "")).capitalize() or GRAPH_KINDS[graph["kind"]].title
+
+
 def build_graph(kind: str, *arguments: object, **options: object) -> "Graph":
     if kind not in GRAPH_KINDS:
         raise InputError(
@@ -154,7 +158,8 @@ def _cortex(graph: Details) -> str:
     mesh = f"the {graph['template']} mesh" if graph["template"] else "a mesh"
     area = graph["reference_area"]
     scaled = f", each hemisphere scaled to {area:g} mm²" if area else ""
-    return f"The graph was {mesh} of {graph['vertices']:,} cortical vertices{scaled}"
+    what = f"vertices of the {graph['structure']}" if "structure" in graph else "cortical vertices"
+    return f"The graph was {mesh} of {graph['vertices']:,} {what}{scaled}"
 
 
 def _ribbon(graph: Details) -> str:
@@ -208,7 +213,7 @@ GRAPH_KINDS = {
     "cortex": GraphKind(
         "surface_graph",
         "Cortex",
-        "use the mesh of each hemisphere",
+        "use the mesh of each hemisphere, or of each hippocampus",
         _cortex,
         {
             **_on_each_side(
@@ -228,6 +233,7 @@ GRAPH_KINDS = {
                 " spheres as registered to fsaverage (sphere.reg) or fsLR",
                 nargs=2,
             ),
+            "--unfolded": flag("SURF", "the same vertices laid flat, to draw maps on as well"),
             "--laplacian": _choice("the operator", "beltrami", "normalized", "combinatorial"),
         },
         recipe="cortex",

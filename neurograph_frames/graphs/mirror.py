@@ -5,15 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 from ..errors import InputError
-from ..io.surfaces import Mesh
+from ..io.surfaces import Mesh, is_sheet
 from ..io.volumes import Grid
 from .interpolation import interpolation_matrix
 from .spheres import barycentric_matrix, fsaverage_spheres, through_fsaverage, unit_vectors
 
 Plane = tuple[float, ...]
 """A unit normal pointing right, and the plane's distance from the origin along it."""
+
+BY_NUMBER = "corresponding vertices"
 
 _WHOLE = 1 - 1e-6
 _FARTHEST = 0.22
@@ -82,13 +85,15 @@ def surface_mirror(left: Mesh, right: Mesh, spheres: np.ndarray | None) -> Mirro
         matrix = _between_spheres(left, right, given[:n_left], given[n_left:])
         return Mirror(matrix, "barycentric interpolation between registration spheres")
     if n_left == len(right.coordinates):
-        by_number = paired_mirror(np.roll(np.arange(2 * n_left), n_left), "corresponding vertices")
+        by_number = paired_mirror(np.roll(np.arange(2 * n_left), n_left), BY_NUMBER)
         if _mismatch(left, right, right.coordinates) < _FARTHEST:
             return by_number
     if own := fsaverage_spheres(left, right):
         matrix = _between_spheres(left, right, *own)
         if _mismatch(left, right, matrix[:n_left, n_left:] @ right.coordinates) < _FARTHEST:
             return Mirror(matrix, "the package's registration of fsaverage's two hemispheres")
+    if n_left == len(right.coordinates) and _share_vertices(left, right):
+        return by_number
     plane = bisecting_plane(left.coordinates, right.coordinates)
     nearest = [
         offset + KDTree(other.coordinates).query(reflect(mesh.coordinates, plane))[1]
@@ -129,6 +134,23 @@ def bisecting_plane(left: np.ndarray, right: np.ndarray) -> Plane:
 
 def reflect(points: np.ndarray, plane: Plane) -> np.ndarray:
     return np.asarray(points - 2 * np.outer(points @ plane[:3] - plane[3], plane[:3]))
+
+
+def _share_vertices(left: Mesh, right: Mesh) -> bool:
+    """Whether one template's numbering serves both sides, however they lie in the scanner.
+
+    A sheet's rim pins its numbering down. A closed surface could be numbered from any pole, so it
+    must be the other's mirror image, but for a small turn.
+    """
+    one, other = (np.unique(np.sort(mesh.faces), axis=0) for mesh in (left, right))
+    if not np.array_equal(one, other):
+        return False
+    if is_sheet(left.faces):
+        return True
+    one, other = (mesh.coordinates - mesh.coordinates.mean(axis=0) for mesh in (left, right))
+    one, other = one * [-1, 1, 1] / np.linalg.norm(one), other / np.linalg.norm(other)
+    turn, left_over = Rotation.align_vectors(other, one)
+    return bool(turn.magnitude() < np.pi / 4 and left_over < _FARTHEST)
 
 
 def _on_unit_sphere(sphere: Mesh, mesh: Mesh) -> np.ndarray:

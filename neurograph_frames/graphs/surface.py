@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, held_warnings, warn
-from ..io.names import HEMISPHERE_WORDS, space_label
+from ..io.names import (
+    HEMISPHERE_WORDS,
+    parse_entities,
+    space_label,
+    split_extension,
+    split_hemisphere,
+)
 from ..io.opening import file_names
 from ..io.surfaces import Mesh, Vertices, read_mesh
 from ..io.templates import fsaverage5_mask, surface_files
@@ -19,6 +25,7 @@ from .mesh import beltrami_operator, edge_adjacency, is_degenerate
 from .mirror import matching_spheres
 
 _SLIT_RINGS = 2
+_STRUCTURES = {"hipp": "hippocampus", "dentate": "dentate gyrus"}
 
 _Hemisphere = tuple[Any, Any, Any]
 """A surface, a mask or None, and a pial surface or None."""
@@ -41,14 +48,15 @@ def surface_graph(
     laplacian: str = "beltrami",
     reference_area: float | None = None,
     mirror_spheres: Sequence[Any] | None = None,
+    unfolded: Any = None,
 ) -> Graph:
-    """Make a graph of the cortical surface, with one piece for each hemisphere.
+    """Make a graph of the cortex or the hippocampus, with one piece for each hemisphere.
 
     Parameters
     ----------
     left, right : path, GiftiImage or nilearn mesh, optional
         The midthickness surfaces, or the white ones if pial surfaces are given. A ``PolyMesh`` as
-        ``left`` gives both.
+        ``left`` gives both. One template given as both is reflected for the other side.
     left_mask, right_mask : path, image or array of shape (n_mesh_vertices,), optional
         Non-zero on the cortex, and zero on the medial wall, which is cut away.
     left_pial, right_pial : path, GiftiImage or nilearn mesh, optional
@@ -63,6 +71,8 @@ def surface_graph(
         The left and right sphere that tell each vertex's mirror image: FreeSurfer's
         ``sphere.left_right``, or a person's spheres as registered to fsaverage or fsLR. Template
         meshes need none; a native mesh without them gets the uncorrected laterality index.
+    unfolded : path or mesh, optional
+        The same vertices laid flat, as in HippUnfold's ``space-unfold``. Maps are drawn on it too.
 
     Returns
     -------
@@ -89,6 +99,8 @@ def surface_graph(
     anatomy = _joined({side: files for side, files in given.items() if files[0] is not None})
     if mirror_spheres is not None:
         anatomy = _with_spheres(anatomy, mirror_spheres)
+    if unfolded is not None:
+        anatomy = _with_flat(anatomy, unfolded)
     areas = _hemisphere_areas(anatomy)
     if reference_area is not None:
         if laplacian != "beltrami" or not reference_area > 0:
@@ -101,7 +113,7 @@ def surface_graph(
         "space": "MNI" if template else _own_space(left, right),
         "area_mm2": [round(area) for area in areas],
         "reference_area": reference_area,
-    }
+    } | _as_hippunfold_names(left, right)
     if laplacian == "beltrami":
         weights, mass = beltrami_operator(anatomy)
         return Graph.on_anatomy(anatomy, weights, laplacian, details, mass)
@@ -122,6 +134,47 @@ def _with_spheres(anatomy: SurfaceAnatomy, files: Sequence[Any]) -> SurfaceAnato
     except InputError as error:
         name = " and ".join(source_names(*files)) or "--mirror-spheres"
         raise UnfitSpheres(f"{name}: {error.message}") from error
+
+
+def _with_flat(anatomy: SurfaceAnatomy, source: Any) -> SurfaceAnatomy:
+    """Both sides are unfolded alike, so either one's file serves."""
+    name = next(iter(source_names(source)), "--unfolded")
+    with held_warnings():
+        points = read_mesh(source, split_hemisphere(split_extension(name)[0])[1] or "L").coordinates
+    if set(anatomy.canvas.counts.values()) != {len(points)}:
+        raise InputError(
+            f"{name}: it has {len(points):,} vertices, unlike the surfaces. Give the same density."
+        )
+    turned, sizes, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    if sizes[2] > 0.1 * sizes[1]:
+        raise InputError(f"{name}: it is not flat. Give the surface in space-unfold.")
+    flat = (turned * sizes)[:, :2].astype(np.float32)
+    return replace(anatomy, flat=np.tile(flat, (len(anatomy.canvas.counts), 1)))
+
+
+def _as_hippunfold_names(*surfaces: Any) -> dict[str, str]:
+    name = next(iter(source_names(*surfaces)), "")
+    entities = parse_entities(name)
+    if (structure := _STRUCTURES.get(entities.get("label", ""))) is None:
+        return {}
+    if entities.get("space", "").startswith("unfold"):
+        warn(f"{name} is unfolded, so wavelengths are not distances in the tissue.")
+    return {"structure": structure, "space": entities.get("space", "T1w")}
+
+
+def _as_two_sides(points: list[np.ndarray], depths: list[np.ndarray]) -> None:
+    """Reflect one of two copies of a template, so that the left one lies on the left."""
+    x = points[0][:, 0]
+    is_right = x.mean() >= 0
+    overlap = max(0, -(x if is_right else -x).min())
+    shift = np.array([overlap if is_right else -overlap, 0, 0])
+    points[:] = [own + shift for own in points]
+    for arrays in points, depths:
+        arrays[not is_right] = arrays[not is_right] * [-1, 1, 1]
+    warn(
+        f"One surface was given for both sides. It was taken for the"
+        f" {'right' if is_right else 'left'} one, and reflected for the other."
+    )
 
 
 def _own_space(*surfaces: Any) -> str | None:
@@ -158,6 +211,8 @@ def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
         points.append(middle.coordinates)
         depths.append(np.nan_to_num(outer.coordinates - middle.coordinates))
         inside.append(cortex)
+    if len(points) == 2 and np.array_equal(points[0], points[1]):
+        _as_two_sides(points, depths)
     if len(points) == 2 and points[0][:, 0].mean() > points[1][:, 0].mean() + 10:
         raise InputError(
             f"{given['L'][0]}: this left surface lies to the right of the right one. Swap them."

@@ -59,7 +59,7 @@ def read_regions(
         )
     else:
         images, everywhere = (
-            list(open_labels(with_lobules(graph, given))),
+            list(open_labels(graph, with_lobules(graph, given))),
             np.ones(graph.n_vertices, bool),
         )
         found = [read_parcels(graph, everywhere, [image], ignore_space) for image in images]

@@ -90,6 +90,13 @@ class Mesh:
             raise InputError("some of its coordinates are not finite. Create it again.")
 
 
+def is_sheet(faces: np.ndarray) -> bool:
+    """Whether a mesh is open, with a long rim, as a hippocampus's is."""
+    sides = np.sort(faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)).astype(np.int64)
+    counts = np.unique(sides[:, 0] << 32 | sides[:, 1], return_counts=True)[1]
+    return bool((counts == 1).sum() > np.sqrt(len(faces)))
+
+
 def read_mesh(source: Any, hemisphere: str) -> Mesh:
     """A mesh in scanner coordinates, from a path, a GiftiImage or a nilearn mesh."""
     source = getattr(source, "mesh", source)
@@ -186,6 +193,13 @@ def vertex_values(
         return array_image(name, both, values, **details)
     hemisphere = _agreed_hemisphere(name, stated) or _UNKNOWN
     return array_image(name, Vertices({hemisphere: values.shape[1]}), values, **details)
+
+
+def on_both_hemispheres(image: Image) -> Image:
+    """Values that name no side, for meshes whose two sides share their vertices."""
+    if not (isinstance(image.canvas, Vertices) and _UNKNOWN in image.canvas.counts):
+        return image
+    return join_hemispheres({side: on_hemisphere(image, side) for side in HEMISPHERES})
 
 
 def on_hemisphere(image: Image, hemisphere: str | None = None) -> Image:

@@ -11,6 +11,7 @@ from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
 from ..graphs.mesh import edge_adjacency
 from ..io.opening import open_volume
+from ..io.surfaces import is_sheet
 from ..io.templates import nilearn_file
 from ..io.volumes import Grid
 from ..resources import cached_on_first
@@ -21,6 +22,7 @@ _CONTEXT_MM = 10
 _NO_DATA, _BRIGHTEST = 0.72, 0.97
 
 _MOSTLY = 0.9
+_LONGEST_SHEET_MM = 70
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,8 @@ def flat_view(vertices: np.ndarray, flat: np.ndarray, faces: np.ndarray) -> View
 @cached_on_first()
 def surface_view(anatomy: SurfaceAnatomy) -> View:
     """Each hemisphere from the side, above it from the midline, with its folds opened a little."""
+    if anatomy.flat is not None or _is_small_sheet(anatomy):
+        return _sheet_view(anatomy)
     points, faces = unfolded(anatomy.mesh.coordinates, anatomy.mesh.faces), anatomy.mesh.faces
     used = points[np.unique(faces)]
     low, extent = used.min(axis=0), np.ptp(used, axis=0)
@@ -133,6 +137,41 @@ def surface_view(anatomy: SurfaceAnatomy) -> View:
         np.where(seen >= 0, 0.55 + 0.45 * np.abs(normals[seen, 0]), np.nan),
         "lateral views above medial views",
     )
+
+
+def _is_small_sheet(anatomy: SurfaceAnatomy) -> bool:
+    return np.ptp(anatomy.positions[:, 1]) < _LONGEST_SHEET_MM and is_sheet(anatomy.mesh.faces)
+
+
+def _sheet_view(anatomy: SurfaceAnatomy) -> View:
+    """Each side from above, with the front at the top; and below, unfolded or else from beneath."""
+    rows: list[list[tuple[np.ndarray, np.ndarray]]] = [[], []]
+    for side in anatomy.canvas.counts:
+        mesh, span = anatomy.hemisphere(side), anatomy.canvas.span(side)
+        above = mesh.coordinates[:, [2, 0, 1]]
+        second = above * [-1, 1, 1]
+        if anatomy.flat is not None:
+            along, across = anatomy.flat[span].T
+            # Turned as the folded side is, so that the two can be compared at a glance.
+            sheet = [own * np.sign(own @ above[:, n]) for own, n in ((across, 1), (along, 2))]
+            second = np.column_stack([0 * along, *sheet])
+        for row, points in zip(rows, (above, second), strict=True):
+            points = points - points.min(axis=0)
+            points *= (_PIXELS - 1) / points[:, 1:].max()
+            seen = _rasterize(points, mesh.faces, (_PIXELS + 1, int(points[:, 1].max()) + 2))[::-1]
+            light = 0.55 + 0.45 * np.abs(_vertex_normals(points, mesh.faces)[seen, 0])
+            row.append((np.where(seen >= 0, seen + span.start, -1), light))
+    width = max(seen.shape[1] for row in rows for seen, _ in row) + 4 * _MARGIN
+
+    def centred(picture: np.ndarray) -> np.ndarray:
+        spare = width - picture.shape[1]
+        margins = (_MARGIN, _MARGIN), (spare // 2, spare - spare // 2)
+        return np.pad(picture, margins, constant_values=-1)
+
+    seen, light = (np.block([[centred(own[n]) for own in row] for row in rows]) for n in (0, 1))
+    lower = "from beneath" if anatomy.flat is None else "unfolded"
+    caption = f"from above, and below that {lower}; the front is at the top"
+    return View(anatomy.vertices_at(seen), np.where(seen >= 0, light, np.nan), caption)
 
 
 def unfolded(points: np.ndarray, faces: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ ENOUGH_WEIGHT = 0.5
 """A vertex is covered when at least this share of what it is interpolated from has data."""
 
 BLOCK = 64
+_APART = ("canonical", "unfold", "unfolded")
 
 
 class TooLittleCoverage(InputError):
@@ -104,6 +105,11 @@ def other_space(image: Image, wanted: str | None) -> str | None:
 
 def check_space(graph: Graph, image: Image, remedy: str = "give --transform") -> None:
     wanted, own = graph.details.get("space"), None
+    if isinstance(image.canvas, Grid) and wanted in _APART and not space_label(image.name):
+        raise InputError(
+            f"the graph lies in HippUnfold's space {wanted}, and no scan does. Give maps on its"
+            " surface, or build the graph from the person's own surfaces."
+        )
     if isinstance(image.canvas, Grid) or isinstance(graph.anatomy, VoxelAnatomy):
         own = other_space(image, wanted)
     elif isinstance(graph.anatomy, SurfaceAnatomy) and (stated := mesh_label(image.name)):

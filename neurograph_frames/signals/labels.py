@@ -1,5 +1,6 @@
 """Parcellations: label images and their names, checked against each other and the graph."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,13 +12,15 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..errors import InputError, warn
+from ..graphs.anatomy import SurfaceAnatomy
 from ..graphs.graph import Graph
+from ..graphs.mirror import BY_NUMBER
 from ..io.files import naming_file
 from ..io.image import Image, array_image
-from ..io.names import sidecar_path
-from ..io.opening import ImageLike, open_image
+from ..io.names import sidecar_path, split_extension
+from ..io.opening import ImageLike, open_image, open_one
 from ..io.region_names import sided_names, split_sides
-from ..io.surfaces import Vertices
+from ..io.surfaces import Vertices, on_both_hemispheres
 from ..io.tables import ROW_NAMES, read_table
 from ..io.transforms import Step
 from ..io.volumes import Grid
@@ -34,6 +37,8 @@ _NOTHING = re.compile(
 """What atlases call their label 0."""
 _NETWORK_IN_NAME = re.compile(r"\d+Networks_(?:[LR]H_)?([^_]+)")
 _NO_NETWORK = "all"
+_SUBFIELDS = ("Sub", "CA1", "CA2", "CA3", "CA4", "DG", "SRLM", "Cyst")
+"""HippUnfold's labels from 1, which some of its files leave without names."""
 _FEW_VERTICES = 10
 _NO_LABELS = (
     "Give whole numbers, one for each parcel: threshold a probability map first, and resample"
@@ -53,16 +58,23 @@ class Parcels:
     networks: list[str]
 
 
-def open_labels(sources: Sequence[ImageLike]) -> Iterator[Image]:
-    """Open label images. A SurfaceImage gives two, as each hemisphere numbers its own parcels."""
-    for image in map(open_image, sources):
+def open_labels(graph: Graph, sources: Sequence[ImageLike]) -> Iterator[Image]:
+    """Open label images. One of both hemispheres gives two, as each may number its own parcels."""
+    anatomy = graph.anatomy
+    for source in sources:
+        is_file = isinstance(source, str | os.PathLike) and ".gii" in split_extension(source)[1]
+        is_shared = (
+            is_file and isinstance(anatomy, SurfaceAnatomy) and anatomy.mirror.method == BY_NUMBER
+        )
+        image = on_both_hemispheres(open_one(source)) if is_shared else open_image(source)
         canvas = image.canvas
         if not isinstance(canvas, Vertices) or len(canvas.counts) == 1:
             yield image
             continue
         for side, count in canvas.counts.items():
             values = image.gather()[:, canvas.span(side)]
-            yield array_image(f"image_hemi-{side}", Vertices({side: count}), values)
+            name = image.name if is_shared else f"image_hemi-{side}"
+            yield array_image(name, Vertices({side: count}), values, label_names=image.label_names)
 
 
 def read_parcels(
@@ -81,6 +93,10 @@ def read_parcels(
                 check_space(graph, image, "resample the labels to it")
             nearest = make_sampler(image.canvas, graph.anatomy, transforms).nearest
             labels, names = _labels_on_graph(graph, image, nearest)
+        is_reused = sum(other.name == image.name for other in images) > 1
+        origin = (
+            "".join(getattr(image.canvas, "counts", "")) if is_reused else Path(image.name).name
+        )
         for label in np.unique(labels[covered & (labels >= 0)]).tolist():
             name, network = names[label]
             if _NOT_A_PARCEL.search(name):
@@ -91,7 +107,7 @@ def read_parcels(
                 )
             membership[inside], in_name = len(found), _NETWORK_IN_NAME.match(name)
             network = network or (in_name[1] if in_name else _NO_NETWORK)
-            found.append((name, network, Path(image.name).name))
+            found.append((name, network, origin))
     if not found:
         raise InputError(
             f"{images[0].name}: no parcel lies on the graph. Give labels in the graph's space."
@@ -117,6 +133,8 @@ def _labels_on_graph(graph: Graph, image: Image, nearest: np.ndarray) -> tuple[n
     table, file = _label_table(image.name), Path(image.name).name
     table = _counted_as_the_image(table, {int(label) for label in every if label > 0}, image.name)
     names: _Names = {key: (name, None) for key, name in image.label_names.items()} | table
+    if "subfields" in file and "structure" in graph.details:
+        names = {key: (name, None) for key, name in enumerate(_SUBFIELDS, 1)} | names
     if not names and _is_scattered(graph, labels):
         raise InputError(f"its values change gradually, as probabilities do. {_NO_LABELS}")
     zero = names.get(0, ("", None))[0]

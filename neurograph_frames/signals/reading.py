@@ -117,7 +117,10 @@ class SignalReader:
             covered, rows, volumes, empty = self._maps(source, image, sampler, kind == "pet")
             details["background_as_data"] = empty
         if source.seeds:
-            labels, is_lenient = list(open_labels(source.seeds)), self.settings.ignore_space
+            labels, is_lenient = (
+                list(open_labels(self.graph, source.seeds)),
+                self.settings.ignore_space,
+            )
             parcels = read_parcels(self.graph, covered, labels, is_lenient, source.seed_transforms)
             rows, temporal_mean = seed_maps(rows, parcels), None
             volumes = np.arange(len(rows))

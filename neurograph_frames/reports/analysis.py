@@ -14,8 +14,7 @@ from ..core.results import Result
 from ..errors import InputError, held_warnings
 from ..graphs.anatomy import LEFT
 from ..graphs.graph import Graph
-from ..graphs.kinds import GRAPH_KINDS
-from ..group.permutation import ALPHA
+from ..graphs.kinds import graph_title
 from ..io.records import Record
 from ..resources import cached_on_first, map_threads
 from ..signals.reading import read_sources
@@ -27,19 +26,22 @@ from .methods import methods_text
 from .page import Picture, Section
 from .pictures import Painter
 from .statistics import plot_event_locked, plot_laterality, plot_networks
-from .wording import Scales, coordinates, p_phrase, span, warnings_of
+from .wording import Scales, coordinates, span, warnings_of
 
 _MOST_MAPS_DRAWN = 3
+_LATERAL = 0.2
+"""The size of LI from which the field calls a map lateralized."""
 _SINGLE_MAP_CAVEAT = (
-    "A single map's p compares it with a random field that is alike everywhere, which real noise is"
-    " not. In the finer bands that makes p too small: real noise gives p < 0.05 there up to one"
-    " time in four. Claims about people in general need a cohort (ngf group)."
+    "These sentences describe the maps, and are no test. The p in the table and figures compares a"
+    " map with a random field that is alike everywhere, which real noise is not: in the finer bands"
+    " it gives p < 0.05 up to one time in four. Whether one person is unusual needs controls (ngf"
+    " deviations), and claims about people in general need a cohort (ngf group)."
 )
 
 
 def analysis_section(result: Result, flatmap: Path | None) -> Section:
     record, table = result.record, result.table("laterality")
-    title = GRAPH_KINDS[record.graph["kind"]].title
+    title = graph_title(record.graph)
     section = Section(
         f"{title}: {record.context['title']}" if "title" in record.context else title,
         warnings_of(result),
@@ -106,11 +108,10 @@ class _Map:
 
     @property
     def leading_band(self) -> int:
-        """The surest difference between the sides, or else the largest."""
+        """The one whose sides differ most."""
         if self.rows is None or self.rows["li"].isna().all():
             return 1
-        score = self.rows["li"].abs() + (self.rows["p_adjusted"] < ALPHA)
-        return int(self.rows["band"][score.idxmax()])
+        return int(self.rows["band"][self.rows["li"].abs().idxmax()])
 
     @cached_property
     def laterality(self) -> np.ndarray | None:
@@ -154,11 +155,7 @@ def _shown_maps(result: Result, table: pd.DataFrame | None) -> list[_Map]:
         for (s, volume), rows in table.groupby(keys, sort=False)
     ]
     if len(maps) > _MOST_MAPS_DRAWN:
-        strength = (
-            (table["li"].abs() * (1 + (table["p_adjusted"] < ALPHA)))
-            .groupby(keys, sort=False)
-            .mean()
-        )
+        strength = table["li"].abs().groupby(keys, sort=False).mean()
         maps = [
             maps[number] for number in np.argsort(-strength.fillna(0).to_numpy(), kind="stable")
         ]
@@ -177,16 +174,14 @@ def _findings(
         sentences = [
             f"The {len(maps)} of the {count:,} whose sides differ most are described here."
         ]
-        if table["p"].notna().any():
-            sure = table["p_adjusted"] < ALPHA
-            left, right = (
-                (sure & (sign * table["li"] > 0)).groupby(keys).any().sum() for sign in (1, -1)
-            )
-            sentences.insert(
-                0,
-                f"Of {count:,} maps, {left:,} are significantly leftward in some band, and"
-                f" {right:,} rightward.",
-            )
+        left, right = (
+            (sign * table["li"] >= _LATERAL).groupby(keys).any().sum() for sign in (1, -1)
+        )
+        sentences.insert(
+            0,
+            f"Of {count:,} maps, {left:,} have an LI of at least {_LATERAL} in some band, and"
+            f" {right:,} of at most −{_LATERAL}.",
+        )
         yield "All maps", sentences
     for one in maps:
         yield one.name, list(_about_map(one))
@@ -210,22 +205,17 @@ def _about_map(one: _Map) -> Iterator[str]:
     if rows is None or rows["li"].isna().all():
         yield "It is constant, and has no bands to compare."
         return
-    sure, lead = rows[rows["p_adjusted"] < ALPHA], rows[rows["band"] == one.leading_band].iloc[0]
+    sure, lead = rows[rows["li"].abs() >= _LATERAL], rows[rows["band"] == one.leading_band].iloc[0]
     for sign, part in sure.groupby(np.sign(sure["li"])):
         stronger, weaker = ("left", "right")[:: int(sign)]
         yield (
             f"The {stronger} side holds more energy than the {weaker} in"
             f" {scales.phrase(part['band'])}:"
-            f" LI {span(part['li'])}, adjusted {p_phrase(part['p_adjusted'].tolist())}."
+            f" LI {span(part['li'])}."
         )
     if sure.empty:
-        verdict = (
-            "No band differs significantly between the sides"
-            if rows["p"].notna().any()
-            else "The sides were not tested"
-        )
         yield (
-            f"{verdict}. The largest LI is {span([lead['li']])}, in"
+            f"No band's LI reaches ±{_LATERAL}. The largest is {span([lead['li']])}, in"
             f" {scales.phrase([one.leading_band])}."
         )
     elif one.laterality is not None:
@@ -286,7 +276,7 @@ def _add_laterality(painter: Painter, table: pd.DataFrame, maps: list[_Map]) -> 
     if (networks := painter.result.table("networks")) is not None:
         section.add_figure(
             plot_networks(networks, bands=bands),
-            "Seed maps with significant laterality, by network.",
+            "Seed maps with adjusted p < 0.05, by network. That p can be too small.",
         )
     section.add_table(table, "Laterality table", folded=True)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..core.group_images import IMAGE_SUFFIXES, focus_name, mask_name, mean_map_stem
 from ..core.results import Result
-from ..graphs.kinds import GRAPH_KINDS
+from ..graphs.kinds import graph_title
 from ..group.facts import CohortFacts
 from ..group.permutation import ALPHA
 from ..group.plan import plan_paragraphs
@@ -38,7 +38,7 @@ _FIRST_RELEASE = (
 
 
 def cohort_section(result: Result, flatmap: Path | None) -> Section:
-    facts, title = CohortFacts.of(result.record), GRAPH_KINDS[result.record.graph["kind"]].title
+    facts, title = CohortFacts.of(result.record), graph_title(result.record.graph)
     section = Section(
         f"{title}: {facts.shared_title or f'{facts.n_participants} participants'}",
         warnings_of(result),
@@ -211,7 +211,9 @@ def _add_evidence(painter: Painter, tests: pd.DataFrame) -> None:
     if (levels := result.table("level_tests")) is not None:
         section.add_table(levels, "All tests of the maps' levels", folded=True)
     if (networks := result.table("networks")) is not None:
-        caption = "Seed maps with significant laterality, by network: the mean over participants."
+        caption = (
+            "Seed maps whose own p, which can be too small, is below 0.05: the mean by network."
+        )
         section.add_figure(plot_networks(networks, bands=bands), caption)
     if (curves := result.table("eventlocked")) is not None:
         caption = (

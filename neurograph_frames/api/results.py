@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.deviations import z_name
 from ..core.group import plan_refit
 from ..core.group_images import IMAGE_SUFFIXES, focus_name
-from ..core.results import ANALYSIS_TABLES, COHORT_TABLES, Result, SavedResult
+from ..core.results import TABLES, Result, SavedResult
 from ..errors import InputError, warn
 from ..group.facts import CohortFacts
 from ..group.model import Model
@@ -17,7 +18,7 @@ from ..io.image import Volumes
 from ..io.names import band_name
 from ..io.opening import ImageLike, as_list
 from ..io.publishing import check_output_folder
-from ..io.records import load_record
+from ..io.records import DEVIATIONS, load_record
 from ..io.tables import TableLike
 from ..reports.findings import cohort_findings, cohort_tables
 from ..reports.wording import warnings_of
@@ -30,7 +31,7 @@ class _Results:
         self._result, self._files, record = result, files, result.record
         self.frame, self.settings = result.bands.frame, result.settings
         self.warnings = list(record.warnings)
-        for name in COHORT_TABLES if record.is_cohort else ANALYSIS_TABLES:
+        for name in TABLES[record.owner]:
             table = result.table(name)
             setattr(self, name, None if table is None else table.copy())
 
@@ -311,8 +312,75 @@ class GroupResult(_Results):
         return GroupResult(result, self._files)
 
 
-def load_results(path: PathLike) -> GroupResult | AnalysisResult:
-    """Open the results of ``ngf group``, ``ngf analyze`` or the BIDS App, of any release.
+class DeviationResult(_Results):
+    """What ``deviations`` found. Each table of ``ngf deviations`` is an attribute of its name.
+
+    Attributes
+    ----------
+    deviations : pandas.DataFrame
+        Each person's ``p``, ``p_map`` and ``p_asymmetry``.
+    foci : pandas.DataFrame
+        Where they deviate: the side, the peak in mm, the size and ``z_score``.
+    measures : pandas.DataFrame
+        Each band measure's ``z_score`` and ``percentile`` among the controls.
+    checks, controls : pandas.DataFrame
+        How each scan compares with the controls', and each control with the others.
+    findings : dict of str
+        For each person, what was found and what casts doubt on it, in sentences.
+    warnings : list of str
+        What deserves a look.
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> result = ngf.deviations(ngf.group_analysis(graph, images[1:], bands=2), images[0])
+    >>> result.image("image1").shape == images[0].shape
+    True
+    """
+
+    def __repr__(self) -> str:
+        context = self._result.record.context
+        people, controls = len(context["stems"]), context["n_controls"]
+        return f"<DeviationResult: {people} compared with {controls} controls>"
+
+    @cached_property
+    def findings(self) -> dict[str, str]:
+        """What each person's report says first."""
+        from ..reports.deviations import deviation_findings
+
+        notes = self._result.record.context["notes"]
+        return {name: " ".join(own + notes[name]) for name, own in deviation_findings(self._result)}
+
+    def image(self, person: str, image: str = "map", width: int = 0) -> ImageLike:
+        """Get a person's z against the controls as an image.
+
+        Parameters
+        ----------
+        person : str
+            As named in ``deviations``.
+        image : {"map", "asymmetry"}
+            Of the map, or of each place less its mirror image.
+        width : int
+            Of smoothing, from 0 for none to 4, as in ``foci``.
+
+        Returns
+        -------
+        nibabel image or nilearn.surface.SurfaceImage
+            0 where nothing was tested.
+        """
+        stems = self._result.record.context["stems"]
+        found = self._result.image(z_name(stems.get(person, ""), image), width)
+        if found is None or width not in range(len(self._result.record.context["widths"])):
+            raise InputError(
+                f"There is no such image. Choose a person from {list(stems)}, the image map or"
+                " asymmetry, and a width from 0 to 4."
+            )
+        return self._in_memory(np.nan_to_num(found[0]), found[1])
+
+
+def load_results(path: PathLike) -> GroupResult | AnalysisResult | DeviationResult:
+    """Open the results of any ``ngf`` analysis or of the BIDS App, of any release.
 
     Parameters
     ----------
@@ -321,7 +389,7 @@ def load_results(path: PathLike) -> GroupResult | AnalysisResult:
 
     Returns
     -------
-    GroupResult or AnalysisResult
+    GroupResult, AnalysisResult or DeviationResult
 
     Examples
     --------
@@ -336,5 +404,7 @@ def load_results(path: PathLike) -> GroupResult | AnalysisResult:
     <GroupResult: 8 participants, 2 bands, contrasts: mean, age>
     """
     record = load_record(path)
-    kind = GroupResult if record.is_cohort else AnalysisResult
-    return kind(SavedResult(record), [str(record.file)])
+    kinds = {"analysis": AnalysisResult, "group": GroupResult, DEVIATIONS: DeviationResult}
+    return kinds[record.owner](  # type: ignore[return-value]
+        SavedResult(record), [str(record.file)]
+    )

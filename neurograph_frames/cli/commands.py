@@ -5,14 +5,14 @@ import shlex
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 
-from ..errors import InputError, print_paragraphs, print_warning
+from ..errors import InputError, held_warnings, print_paragraphs, print_warning
 from ..graphs.kinds import build_graph
 from ..graphs.storage import load_graph, save_graph
 from ..io.files import refuse_overwriting
@@ -113,6 +113,29 @@ def _refit(args: Namespace) -> None:
     pending = plan_refit(earlier, model_from(args), args.table, args.regions, seed)
     work = partial(publish_job, pending.run, folder, args.flatmap, earlier.record.path("graph.npz"))
     _run_cohort(args, replace(pending, work=work), _busy("Fitting the model"))
+
+
+def deviations(args: Namespace) -> None:
+    from ..api.jobs import publish_job
+    from ..core.deviations import Request, find_deviations
+    from ..core.results import SavedResult
+    from ..io.publishing import check_output_folder
+    from ..io.records import DEVIATIONS, load_record
+    from ..reports.deviations import deviation_findings
+    from ..reports.wording import warnings_of
+
+    reference = SavedResult(load_record(args.results))
+    request = Request(**{item.name: getattr(args, item.name) for item in fields(Request)})
+    with held_warnings():
+        files = [file for source in request.inputs(reference)[0] for file in source.files]
+    folder = check_output_folder(args.output, [reference.record.file, *files], DEVIATIONS)
+    with _limited(args), _busy("Comparing"):
+        compute = partial(find_deviations, reference, request)
+        result = publish_job(compute, folder, graph=reference.record.path("graph.npz"))
+    for message in warnings_of(result):
+        print_warning(message)
+    print_paragraphs(deviation_findings(result))
+    print(f"Results in {args.output}; open {Path(args.output) / 'report.html'}")
 
 
 def reconstruct(args: Namespace) -> None:

@@ -7,7 +7,15 @@ from .._version import __version__
 from ..graphs.kinds import GRAPH_KINDS, Flags, flag, list_flag, space_flag, switch, transform_flags
 from ..settings import SETTING_NAMES, number_or_auto
 from .console import run_command
-from .options import add_execution, add_flags, add_resources, add_settings, count_flag, model_flags
+from .options import (
+    add_execution,
+    add_flags,
+    add_resources,
+    add_settings,
+    count_flag,
+    deviation_flags,
+    model_flags,
+)
 
 Commands = argparse._SubParsersAction
 
@@ -73,6 +81,18 @@ def build_parser() -> argparse.ArgumentParser:
         action.required &= action.dest not in ("graph", "images")
         # And it must tell a setting that was typed from one that was left out.
         action.default = argparse.SUPPRESS if action.dest in SETTING_NAMES else action.default
+
+    flags = {
+        "results": flag("RESULTS", "the output folder of ngf group, whose people are the controls"),
+        "images": flag("IMAGE", "a map, or a pair of hemispheres, for each person", nargs="*"),
+        **_output(),
+        "--table": flag("TSV", "these people's covariates, and any files, as for ngf group"),
+        "--covariates": list_flag("COLUMN", "adjust what is expected for these, such as age"),
+        **deviation_flags("without images, the others in RESULTS are compared with it"),
+        "--reference-region": flag("MASK", "divide PET by its mean in this mask, as the controls'"),
+        **transform_flags("the images' space to the graph's"),
+    }
+    add_resources(add("deviations", "compare single people with controls", flags))
 
     flags = {"results": flag("DIR", "the output folder of analyze, or an analysis.json")}
     flags |= _output("DIR2", "the folder for the images")

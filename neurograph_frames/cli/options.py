@@ -134,6 +134,18 @@ def model_flags(within: str) -> Flags:
     }
 
 
+def deviation_flags(others: str) -> Flags:
+    return {
+        "--controls": flag("GROUP", f"the value of --group-by that marks the controls; {others}"),
+        "--normalize": flag(
+            None,
+            "for deviations: divide every map, the controls' too, by its own mean (default: none)",
+            choices=("none", "mean"),
+            default="none",
+        ),
+    }
+
+
 def count_flag(text: str, default: int | None = None) -> dict[str, Any]:
     return flag("N", text, type=positive_int, default=default)
 

@@ -14,7 +14,7 @@ from ..io.files import PathLike
 from ..io.frames import load_frame
 from ..io.names import split_extension
 from ..io.opening import open_one
-from ..io.records import load_record
+from ..io.records import DEVIATIONS, load_record
 from ..io.surfaces import Vertices
 from ..io.text import read_json
 from ..io.volumes import Grid
@@ -52,6 +52,9 @@ def _frame(path: PathLike) -> dict[str, Any]:
 
 def _analysis(path: PathLike) -> dict[str, Any]:
     record = load_record(path)
+    if record.owner == DEVIATIONS:
+        people = ", ".join(record.context["stems"])
+        return {"file": "deviations", "controls": record.context["n_controls"], "people": people}
     if record.is_cohort:
         facts = CohortFacts.of(record)
         return _frame(record.path("frame.json")) | {

@@ -156,6 +156,24 @@ def _analyze(
     return fit_model(measured, study.model)
 
 
+def measured_cohort(result: Result, purpose: str) -> Cohort:
+    """Get each person's map and bands from results, or say why they do not have them."""
+    if result.cohort is not None:
+        return result.cohort
+    record = result.record
+    reason = (
+        "are not a cohort's"
+        if not record.is_cohort
+        else "have lost their cohort.npz, which holds each person's map"
+        if record.path("cohort.npz").name in record.files
+        else f"are from version {record.version}, which did not keep each person's map"
+    )
+    raise InputError(
+        f"{record.folder}: these results cannot {purpose}. They {reason}. Run `ngf group` on the"
+        " images again."
+    )
+
+
 def plan_refit(
     result: Result,
     model: Model,
@@ -164,19 +182,11 @@ def plan_refit(
     random_seed: int | None = None,
 ) -> Pending:
     """Prepare another model of a measured cohort, with a new table's columns or new regions."""
-    record, cohort, settings = result.record, result.cohort, result.settings
-    if cohort is None:
-        reason = (
-            "are one analysis's, not a cohort's"
-            if not record.is_cohort
-            else "have lost their cohort.npz, which holds each person's map"
-            if record.path("cohort.npz").name in record.files
-            else f"are from version {record.version}, which did not keep each person's map"
-        )
-        raise InputError(
-            f"{record.folder}: these results cannot be refitted. They {reason}. Run `ngf group` on"
-            " the images again."
-        )
+    record, cohort, settings = (
+        result.record,
+        measured_cohort(result, "be refitted"),
+        result.settings,
+    )
     if random_seed is not None:
         settings = replace(settings, random_seed=random_seed)
     with held_warnings() as messages, serial_blas():

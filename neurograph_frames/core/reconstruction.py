@@ -41,7 +41,7 @@ class _Written:
 def reconstruct_images(results: PathLike, output: PathLike) -> list[Path]:
     """Rebuild each input of an analysis, on the graph's vertices, from its band images."""
     record = load_record(results)
-    if record.is_cohort:
+    if not record.inputs:
         raise InputError(
             f"{results}: a group keeps no one's bands. Give a folder of `ngf analyze`."
         )

@@ -21,7 +21,7 @@ from ..io.files import PathLike, copy_file
 from ..io.frames import load_frame
 from ..io.image import Volumes
 from ..io.names import HEMISPHERES, band_name, sidecar_path, split_extension, with_hemisphere
-from ..io.records import Record, save_record
+from ..io.records import DEVIATIONS, Record, save_record
 from ..io.sidecars import describe, write_table
 from ..io.tables import read_tsv
 from ..io.text import read_json, write_json
@@ -66,7 +66,41 @@ COHORT_TABLES = _BOTH_TABLES | {
         " noise's."
     ),
 }
+DEVIATION_TABLES = _BOTH_TABLES | {
+    "deviations": "Each person's p against the controls.",
+    "foci": "Where each person's map, or its asymmetry, deviates; the strongest first.",
+    "measures": "Each person's measures and levels, and their places among the controls'.",
+    "checks": "How each scan compares with the controls' scans.",
+    "controls": "How far each control deviates from the others.",
+}
+TABLES = {"analysis": ANALYSIS_TABLES, "group": COHORT_TABLES, DEVIATIONS: DEVIATION_TABLES}
 FRAME_TABLES = (*_BOTH_TABLES, "warps")
+_DEVIATION_COLUMNS = {
+    "p": "The person's rank among the controls, by the largest deviation in any place, width and"
+    " image.",
+    "p_map": "The same for the map alone.",
+    "p_asymmetry": "The same for its asymmetry alone.",
+    "p_fwe": "The focus's smallest p, corrected over the image's vertices and widths.",
+    "p_study": "The same, corrected over both images. A finding passes this.",
+    "n_controls": "The number of controls behind it.",
+    "n_doubts": "The number of messages about this person, which their report gives.",
+    "spread": "The spread of the unsmoothed z over the map; about 1 in a typical control.",
+    "side": "The side of a focus of the map; of an asymmetry, the side that departs further.",
+    "fwhm": "The width of smoothing at which the peak stands out most; n/a on a network.",
+    "effect": "The peak's value less what is expected, in the map's units, smoothed by fwhm.",
+    "z_score": "The deviation in standard deviations, with the uncertainty of the controls' fit.",
+    "z_left": "For an asymmetry: the map's z on the left, less its median over the map.",
+    "z_right": "The same at the mirror image.",
+    "size": "The focus's area in mm², volume in mm³ or number of regions, at half its peak.",
+    "measure": "The measure or level, as for `ngf group`.",
+    "band": "The band, from 1 (coarsest); n/a for a level.",
+    "value": "The person's value.",
+    "percentile": "The percentage of controls below it, after adjustment. It is not corrected.",
+    "ratio": "The scan's value over the controls' median.",
+    "differs": "Whether that lies beyond the controls' spread, and over 2 % from 1.",
+    "score": "The largest deviation from the other controls; a person's is ranked among these.",
+    "is_odd": "Whether that is far above the others'.",
+}
 
 
 @dataclass(frozen=True)
@@ -167,8 +201,7 @@ class Result:
         """
         record = replace(self.record, folder=folder)
         graph, outputs = record.path("graph.npz"), Outputs(self.bands.tables) | self.outputs
-        kinds = COHORT_TABLES if record.is_cohort else ANALYSIS_TABLES
-        facts = record.sources, record.settings, kinds, record.context
+        facts = record.sources, record.settings, TABLES[record.owner], record.context
         files = [
             copy_file(Path(graph_file), graph) if graph_file else save_graph(self.graph, graph),
             save_energy(self.energy, record.path("moments.npz")),
@@ -329,5 +362,7 @@ def _own_columns(table: str, context: Mapping[str, Any]) -> dict[str, str]:
             for name, m in MEASURES.items()
         },
     }.get(table, {})
+    if context.get("kind") == DEVIATIONS:
+        return own | _DEVIATION_COLUMNS if table not in FRAME_TABLES else own
     within = context.get("within")
     return own | ({within: "The level of the factor within people."} if within else {})

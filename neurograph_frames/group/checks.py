@@ -20,7 +20,8 @@ CHECKS = {
 }
 COLUMNS = ["check", "contrast", "ratio", "t", "p", "differs"]
 
-_LEAST_RATIO = 1.02
+LEAST_RATIO = 1.02
+
 _VOLUMES = 16
 _BLIND_TO_SCALE = ("li", "abs_li", "homotopy", "fraction", "conventional_li")
 _BLIND_TO_DETAIL = ("level", "level_difference")
@@ -51,7 +52,7 @@ def table_of_checks(measures: Mapping[str, np.ndarray], study: Study) -> pd.Data
         for name, effect, t, p in zip(CHECKS, found.effect, found.t, found.p, strict=True):
             if np.isfinite(t):
                 change = effect * design.step
-                differs = p < ALPHA and abs(change) > np.log(_LEAST_RATIO)
+                differs = p < ALPHA and abs(change) > np.log(LEAST_RATIO)
                 shown = (t, p) if abs(change) > 1e-3 else (0.0, 1.0)
                 rows.append((name, contrast.name, round(np.exp(change), 3), *shown, differs))
     table = pd.DataFrame(rows, columns=COLUMNS)
@@ -62,7 +63,11 @@ def table_of_checks(measures: Mapping[str, np.ndarray], study: Study) -> pd.Data
 
 def differences(checks: pd.DataFrame) -> str:
     """Name some rows of the table, such as ``smoothness (+12 %)``."""
-    named = [f"{CHECKS[row.check]} ({100 * (row.ratio - 1):+.0f} %)" for row in checks.itertuples()]
+    return named_ratios(checks.set_index("check")["ratio"])
+
+
+def named_ratios(ratios: pd.Series) -> str:
+    named = [f"{CHECKS[name]} ({100 * (ratio - 1):+.0f} %)" for name, ratio in ratios.items()]
     return " and ".join(named).replace("-", "−")
 
 

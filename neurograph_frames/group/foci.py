@@ -27,11 +27,13 @@ from .testing import Tested, Testing
 COLUMNS = ["image", "contrast", "x", "y", "z", "region", "fwhm", "effect", "t", "size", "p_fwe"]
 COLUMNS += ["n", "ci_low", "ci_high", "df", "d", "max_t", "width", "unsmoothed"]
 
-_WIDTHS = (2 / 15, 4 / 15, 8 / 15)
-"""FWHM over the graph's radius: 8, 16 and 32 mm on a human cortex."""
-_STEPS = (0.25, 0.5, 1.0)
+YARDSTICK = 0.9
+"""The quantile of chance's largest values by which each width is scaled."""
+
+_WIDTHS = (2 / 15, 4 / 15, 8 / 15, 16 / 15)
+"""FWHM over the graph's radius: 8, 16, 32 and 64 mm on a human cortex."""
+_STEPS = (0.25, 0.5, 1.0, 2.0)
 """On a network, how many edges heat crosses on average."""
-_YARDSTICK = 0.9
 _FWHM = math.sqrt(8 * math.log(2))
 
 
@@ -70,13 +72,13 @@ class FocusTest:
     """The first focus's, among the vertices of the image's own part of the graph."""
 
 
-def smoothing_widths(graph: Graph) -> list[Width]:
-    """Choose no smoothing, and three widths in proportion to the graph."""
+def smoothing_widths(graph: Graph, count: int = 3) -> list[Width]:
+    """Choose no smoothing, and some widths in proportion to the graph."""
     if (scale := wavelengths_of(graph)) is None:
         step = graph.diagonal.mean()
-        return [Width(0, 0), *(Width(math.nan, count / step) for count in _STEPS)]
+        return [Width(0, 0), *(Width(math.nan, n / step) for n in _STEPS[:count])]
     widths = [Width(0, 0)]
-    for fwhm in (float(f"{share * radius_of(graph):.2g}") for share in _WIDTHS):
+    for fwhm in (float(f"{share * radius_of(graph):.2g}") for share in _WIDTHS[:count]):
         # Heat and a Gaussian must damp a long wave alike.
         wavelength = max(4 * fwhm, 2 * scale.shortest)
         damping = (2 * math.pi * fwhm / _FWHM / wavelength) ** 2 / 2
@@ -155,7 +157,7 @@ def _search(
     maxima = np.array([testing.draws.largest(tested.fit) for tested in tests])
     # Smoothing leaves fewer independent places, and so smaller maxima. Dividing by what chance
     # gives at each width lets all widths count alike.
-    usual = np.maximum(np.quantile(maxima, _YARDSTICK, axis=1, keepdims=True), 1e-9)
+    usual = np.maximum(np.quantile(maxima, YARDSTICK, axis=1, keepdims=True), 1e-9)
     agreed = None
     if tests[0].second is not None:
         agreed = (np.array(list(map(testing.largest_agreed, tests))) / usual).max(axis=0)
@@ -166,14 +168,14 @@ def _search(
     for sign in 1, -1:
         strength = np.where(p < ALPHA, np.maximum(sign * t, 0), 0)
         effects = sign * np.array([tested.fit.effect for tested in tests])
-        for members, peak in _foci(part, strength, effects, widths):
+        for members, peak in connected_foci(part, strength, effects, widths):
             width, tops = int(strength[:, peak].argmax()), strength[:, members].max(axis=1)
             own = {name: values[peak] for name, values in tests[width].fit.columns().items()}
             own |= {"t": t[width, peak], "max_t": sign * tops.max(), "peak": peak}
             own |= {"fwhm": widths[width].fwhm, "width": width, "size": sizes[members].sum()}
             own["unsmoothed"] = tests[0].fit.effect[peak]
             own["score"] = (tops / usual[:, 0]).max()
-            rows.append(own | _place(testing, graph, np.flatnonzero(part.inside)[peak]))
+            rows.append(own | place_of(testing.measured, graph, np.flatnonzero(part.inside)[peak]))
     rows.sort(key=lambda row: -abs(row["max_t"]))
     foci = pd.DataFrame(rows, columns=COLUMNS).assign(image=image, contrast=contrast.name)
     question, best = (
@@ -191,7 +193,7 @@ def _search(
     return FocusTest(image, contrast.name, whole(t, -1), freedom, effect[0], least[0], foci, first)
 
 
-def _foci(
+def connected_foci(
     graph: Graph, strength: np.ndarray, effects: np.ndarray, widths: list[Width]
 ) -> list[tuple[np.ndarray, int]]:
     """Find the vertices and the peak of each focus, from the t that passes at each width."""
@@ -204,7 +206,7 @@ def _foci(
     foci: list[tuple[np.ndarray, int]] = []
     for patch in patches:
         # t peaks where people agree, which need not be where the effect is largest.
-        peak = int(patch[np.nanargmax(effects[_locating_width(strength[:, patch]), patch])])
+        peak = int(patch[np.nanargmax(effects[locating_width(strength[:, patch]), patch])])
         near = (n for n, (_, other) in enumerate(foci) if _is_near(graph, patch, other, widths))
         if (number := next(near, None)) is None:
             foci.append((patch, peak))
@@ -213,7 +215,7 @@ def _foci(
     return foci
 
 
-def _locating_width(strength: np.ndarray) -> int:
+def locating_width(strength: np.ndarray) -> int:
     return max(1, int(strength.max(axis=1).argmax()) - 1)
 
 
@@ -224,8 +226,8 @@ def _is_near(graph: Graph, patch: np.ndarray, peak: int, widths: list[Width]) ->
     return bool(KDTree(graph.positions[patch]).query(graph.positions[peak])[0] < reach)
 
 
-def _place(testing: Testing, graph: Graph, vertex: int) -> dict[str, object]:
-    anatomy, measured = graph.anatomy, testing.measured
+def place_of(measured: Measurements, graph: Graph, vertex: int) -> dict[str, object]:
+    anatomy = graph.anatomy
     holding = zip(measured.regions, measured.membership[:, vertex], strict=True)
     names = [name for name, holds in holding if holds and scope_of(name) == "parcel"]
     if isinstance(anatomy, RegionAnatomy):

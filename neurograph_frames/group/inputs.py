@@ -59,11 +59,13 @@ class CohortInputs:
     reflections: Sequence[Signals | None]
 
     @classmethod
-    def of(cls, inputs: Sequence[Signals], settings: Settings) -> "CohortInputs":
+    def of(
+        cls, inputs: Sequence[Signals], settings: Settings, n_mirrors: int = 2
+    ) -> "CohortInputs":
         """Volumes on a template's mesh are read again at −x, which is their second mirror."""
         graph, facts = inputs[0].whole_graph, list(map(_facts, inputs))
         reader = SignalReader(graph, replace(settings, min_coverage=1e-9))
-        has_two = _is_centred_mesh(graph) and any(map(_can_be_reflected, inputs))
+        has_two = n_mirrors == 2 and any(map(_can_be_reflected, inputs)) and _is_centred_mesh(graph)
         maps = Scratch().empty((len(inputs), 1 + has_two, graph.n_vertices), float)
         kept: list[Signals | None] = []
         for signals, own, fact in zip(inputs, maps, facts, strict=True):

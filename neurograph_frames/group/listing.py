@@ -4,7 +4,7 @@ import glob
 import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 
@@ -14,6 +14,7 @@ from ..errors import InputError, held_warnings, warn
 from ..graphs.graph import Graph
 from ..io.cells import column_key
 from ..io.files import naming_file, require_file
+from ..io.image import Image
 from ..io.names import parse_entities, split_extension
 from ..io.opening import ImageLike, as_list
 from ..io.stacks import single_volumes
@@ -43,9 +44,16 @@ class _Join:
 
 
 def read_people(
-    graph: Graph, given: ImageLike, table: TableLike | None = None, variable: str | None = None
+    graph: Graph,
+    given: ImageLike,
+    table: TableLike | None = None,
+    variable: str | None = None,
+    others: Collection[str] = (),
 ) -> tuple[list[Source], People]:
-    """List a cohort's inputs and their people, from images, a table of files, or both."""
+    """List a cohort's inputs and their people, from images, a table of files, or both.
+
+    The table may also list ``others``, who need no image.
+    """
     is_file = isinstance(given, str | os.PathLike)
     if table is None and (
         isinstance(given, pd.DataFrame)
@@ -57,7 +65,10 @@ def read_people(
     with held_warnings() as messages:
         rows = people_table(table)
         found, ids = _join(graph, rows, table, as_list(given), variable), ids_in(rows)
-        absent = sorted(set(range(len(rows))) - set(found.rows))
+        excused, used = set(map(person_key, others)), set(found.rows)
+        absent = [
+            n for n, own in enumerate(ids) if n not in used and person_key(own) not in excused
+        ]
         present = {ids[row] for row in found.rows}
         left_out = {
             ids[row] + f" (line {rows.lines[row]})" * (ids[row] in present): "no image"
@@ -119,8 +130,12 @@ def _join(
             table, columns, Path(), f"by the pattern {' and '.join(map(str, images))}"
         )
     sources = sources_from(images)
-    if len(sources) == 1 and len(table) > 1:
-        return _from_stack(graph, table, sources[0], variable)
+    if len(sources) == 1:
+        image = open_for(graph.anatomy, sources[0].opened, variable)
+        if len(table) == 1:
+            return _only_row(table, sources[0])
+        if image.n_volumes > 1 and not stated_label(sources[0].name):
+            return _from_stack(table, sources[0], image)
     if not all(source.files for source in sources):
         raise InputError(
             "Images in memory have no names to be joined by. Put them in the table's column file."
@@ -198,9 +213,18 @@ def _filled_in(table: Table, row: int, pattern: str) -> str:
     return _PLACEHOLDER.sub(cell, pattern)
 
 
-def _from_stack(graph: Graph, table: Table, source: Source, variable: str | None) -> _Join:
+def _only_row(table: Table, source: Source) -> _Join:
+    """One image and one row are each other's, unless the image's label denies it."""
+    label, (person,) = stated_label(source.name), ids_in(table)
+    if label and not people_named([source.name], [person])[0]:
+        raise InputError(
+            f"{source.name}: it is sub-{label}'s, and {table.path} lists only {person}."
+        )
+    return _Join("the table's only row", [0], [source])
+
+
+def _from_stack(table: Table, source: Source, image: Image) -> _Join:
     """Give each volume to the person whom it names, or else to the row of its number."""
-    image = open_for(graph.anatomy, source.opened, variable)
     units = {key: value for key, value in source.metadata.items() if key == "Units"}
     sources = [
         Source(source.files, f"{source.stem}_volume-{number:04d}", units, image=one)

@@ -38,7 +38,7 @@ class People:
     """How the maps found their people, in words."""
 
     def table_with(self, column: str) -> Table:
-        if str(self.tables[0].path) == NO_TABLE:
+        if all(str(table.path) == NO_TABLE for table in self.tables):
             raise InputError(
                 "Groups, predictors, covariates and a factor within people need a table of people."
                 " Give --table."
@@ -62,8 +62,10 @@ class People:
         return cls(state["ids"], tables, (), state.get("left_out", {}), state.get("how", ""))
 
 
-def people_table(source: TableLike) -> Table:
+def people_table(source: TableLike | Table) -> Table:
     """Read a table of people. Its sidecar marks categories by Levels, and quantities by Units."""
+    if isinstance(source, Table):
+        return source
     is_indexed = isinstance(source, pd.DataFrame) and source.index.inferred_type == "string"
     table = as_table(source, () if is_indexed else ["|".join(PERSON_COLUMNS)])
     named = [name for name in PERSON_COLUMNS if name in table] or [ROW_NAMES] * (ROW_NAMES in table)
@@ -82,7 +84,7 @@ def people_table(source: TableLike) -> Table:
     return replace(table, coded=coded, quantities=quantities)
 
 
-def join_table(people: People, source: TableLike) -> tuple[list[int], People]:
+def join_table(people: People, source: TableLike | Table) -> tuple[list[int], People]:
     """Give measured inputs the columns of a new table. Returns those that it lists, and them.
 
     A row serves all of a person's inputs, unless its file or another column tells them apart.

@@ -9,6 +9,7 @@ from .analysis import (
     LockToEvents,
     ReadSignals,
 )
+from .deviations import Deviations
 from .group import GroupAnalysis
 from .results import CollectResults, PublishResults, WriteReport
 
@@ -18,6 +19,7 @@ __all__ = [
     "ComputeLaterality",
     "ComputeSubbands",
     "DesignFrame",
+    "Deviations",
     "EstimateEnergy",
     "GroupAnalysis",
     "LockToEvents",

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from .files import PARTIAL_PREFIX, PathLike, copy_file
+from .records import RECORD_NAMES
 from .text import read_json, write_json
 
 _ABANDONED_AFTER_SECONDS = 3600
@@ -63,8 +64,8 @@ def check_output_folder(
     folder = Path(output).resolve()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{output}: this is a file. Give a folder for the results.")
-    rival = {"analysis": "group", "group": "analysis"}.get(owner or "")
-    if rival and (folder / f".ngf-{rival}.json").exists():
+    rivals = RECORD_NAMES.keys() - {owner} if owner in RECORD_NAMES else ()
+    if any((folder / f".ngf-{rival}.json").exists() for rival in rivals):
         raise InputError(
             f"{output}: it holds the results of another command. Choose another folder."
         )

@@ -1,4 +1,4 @@
-"""``analysis.json`` and ``cohort.json``: what a run read, was told, and wrote."""
+"""A result folder's record: what a run read, was told, and wrote."""
 
 import os
 from collections.abc import Sequence
@@ -13,6 +13,8 @@ from .text import read_json, write_json
 
 RECORD_NAME = "analysis.json"
 COHORT_RECORD_NAME = "cohort.json"
+DEVIATIONS = "deviations"
+RECORD_NAMES = {"analysis": RECORD_NAME, "group": COHORT_RECORD_NAME, DEVIATIONS: "comparison.json"}
 
 
 @dataclass(frozen=True)
@@ -31,16 +33,16 @@ class Record:
 
     @property
     def is_cohort(self) -> bool:
-        return not self.inputs
+        return self.owner == "group"
 
     @property
     def owner(self) -> str:
         """Whose results these replace, when they are published."""
-        return "group" if self.is_cohort else "analysis"
+        return "analysis" if self.inputs else str(self.context.get("kind", "group"))
 
     @property
     def file(self) -> Path:
-        return self.path(COHORT_RECORD_NAME if self.is_cohort else RECORD_NAME)
+        return self.path(RECORD_NAMES[self.owner])
 
     @property
     def sources(self) -> list[str]:
@@ -64,7 +66,7 @@ def load_record(path: PathLike) -> Record:
     file = Path(os.path.abspath(path))
     if file.is_dir():
         names = RECORD_NAME, *(start + COHORT_RECORD_NAME for start in ("", "*_", "group/*_"))
-        names += (f"*_{RECORD_NAME}",)
+        names += f"*_{RECORD_NAME}", RECORD_NAMES[DEVIATIONS]
         found = next(filter(None, (sorted(file.glob(name)) for name in names)), [])
         if len(found) > 1:
             raise InputError(f"{path}: it has {len(found)} results. Name one, such as {found[0]}.")

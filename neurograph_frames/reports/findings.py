@@ -22,7 +22,7 @@ Paragraphs = list[tuple[str, list[str]]]
 """What each is about, and its sentences."""
 
 _MOST_FINDINGS, _MOST_ASIDE, _MOST_PLACES = 5, 3, 3
-_SIZE_UNITS: dict[type, str] = {SurfaceAnatomy: "mm²", VoxelAnatomy: "mm³"}
+SIZE_UNITS: dict[type, str] = {SurfaceAnatomy: "mm²", VoxelAnatomy: "mm³"}
 _WAVES_PER_PATCH: dict[type, float] = {SurfaceAnatomy: 3.56, VoxelAnatomy: 2.62}
 """A Gaussian patch's geometric mean wavelength over its FWHM, in two and in three dimensions."""
 _ORDER = ("map", "asymmetry", "level_difference", "level", "li", "conventional_li")
@@ -160,7 +160,7 @@ class _Question:
         )
         for (image, sign), foci in groups:
             best, *others = (row for _, row in foci.iterrows())
-            size = f"{best['size']:,.0f} {_SIZE_UNITS.get(self.anatomy, 'region(s)')}"
+            size = f"{best['size']:,.0f} {SIZE_UNITS.get(self.anatomy, 'region(s)')}"
             text = f"{self.say.claim(image, sign)} around {self.say.place(best)}"
             text += f": {self.say.evidence(image, best, p)}, over {size}"
             named = [

@@ -121,6 +121,34 @@ def cohort_methods_text(result: Result) -> str:
     return " ".join([*sentences, *tests])
 
 
+def deviation_methods_text(result: Result, brief: bool = False) -> str:
+    record, context = result.record, result.record.context
+    lengths = [millimetres(width) for width in context["widths"][1:] if width]
+    widths = f"FWHM {listing(lengths)} mm" if lengths else "four widths"
+    model = (
+        f"a linear model of {listing(context['covariates'])}"
+        if context["covariates"]
+        else "the mean"
+    )
+    sentences = [
+        f"Each map{', divided by its mean,' * (context['normalize'] == 'mean')} was compared with"
+        f" {context['n_controls']} controls by neurograph_frames {record.version}.",
+        *[_graph(record.graph), *_missing(record.settings)] * (not brief),
+        f"The map{' and its left − right difference' * bool(record.graph['mirror'])}, unsmoothed"
+        f" and smoothed along the graph ({widths}), gave z against {model} in the controls, with"
+        " the uncertainty of that fit.",
+        *[
+            "The largest |z| was divided by the root of the person's own interquartile range of"
+            " unsmoothed z, and each width's by its 90th percentile among the controls and the"
+            " person."
+        ]
+        * (not brief),
+        "p is the rank of the largest deviation among those of the controls, each against the"
+        " others.",
+    ]
+    return " ".join(sentences)
+
+
 def _tests(facts: CohortFacts, result: Result) -> list[str]:
     one, exhaustive = (
         next(iter(facts.traits.values())),
@@ -158,6 +186,14 @@ def _tests(facts: CohortFacts, result: Result) -> list[str]:
         f"Standard errors allowed each {unit} its own variance (Bell and McCaffrey, 2002), with"
         " Satterthwaite's degrees of freedom, and two-sided p came from flipping the sign of each"
         f" {unit}'s residuals (Davidson and Flachaire, 2008; {draws}).",
+        *[
+            "In tables, comparisons allowed for skew by Johnson's correction of t, where that"
+            " raised p."
+        ]
+        * bool(
+            facts.plan
+            and any(own["kind"] not in ("mean", "within") for own in facts.questions.values())
+        ),
         *[f"We tested {listing(words)}."] * bool(words),
     ]
     if joint := [name for name, own in facts.questions.items() if own["kind"] == "joint"]:

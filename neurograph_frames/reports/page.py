@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -84,13 +84,18 @@ class Section:
         picture = Picture.of(figure) if isinstance(figure, Figure) else figure
         self.blocks.append({"kind": "figure", "caption": caption} | vars(picture))
 
-    def add_table(self, table: pd.DataFrame, caption: str, folded: bool = False) -> None:
-        if len(table) > _MOST_ROWS:
+    def add_table(
+        self,
+        table: pd.DataFrame,
+        caption: str,
+        folded: bool = False,
+        links: Mapping[str, str] | None = None,
+    ) -> None:
+        """``links`` lead from the first column's cells. Such a table is an index, and whole."""
+        most = len(table) if links else _MOST_ROWS
+        if len(table) > most:
             caption += f" (the first {_MOST_ROWS} of {len(table):,} rows)"
-        rows = [
-            [_cell(value) for value in row]
-            for row in table.head(_MOST_ROWS).itertuples(index=False)
-        ]
+        rows = [[_cell(value) for value in row] for row in table.head(most).itertuples(index=False)]
         self.blocks.append(
             {
                 "kind": "table",
@@ -98,13 +103,20 @@ class Section:
                 "rows": rows,
                 "caption": caption,
                 "folded": folded,
+                "links": links or {},
             }
         )
 
 
 def write_page(
-    path: PathLike, title: str, sections: Sequence[Section], failures: Sequence[str] = ()
+    path: PathLike,
+    title: str,
+    sections: Sequence[Section],
+    failures: Sequence[str] = (),
+    introduction: str = "",
+    is_sheet: bool = False,
 ) -> Path:
+    """With ``is_sheet``, it is set to print on one page."""
     environment = Environment(
         loader=PackageLoader("neurograph_frames.reports"),
         autoescape=True,
@@ -118,6 +130,8 @@ def write_page(
             title=title,
             sections=sections,
             failures=failures,
+            introduction=introduction,
+            is_sheet=is_sheet,
             references=references,
             version=__version__,
         ),

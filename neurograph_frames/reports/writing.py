@@ -8,7 +8,9 @@ from ..core.results import Result
 from ..errors import held_warnings
 from ..io.files import PathLike
 from ..io.publishing import publish
+from ..io.records import DEVIATIONS
 from .analysis import analysis_section
+from .deviations import write_deviation_reports
 from .flatmap import find_flatmap
 from .group import cohort_section
 from .page import write_page
@@ -44,6 +46,14 @@ def publish_result(
     graph_file: PathLike | None = None,
 ) -> None:
     """Write a result and its report in a working folder, and then move them to ``output``."""
-    files, owner = result.write(work, graph_file), result.record.owner
-    report = write_report([result], work / "report.html", TITLES[owner], (), flatmap)
-    publish([*files, report], output, owner, move=True)
+    files = result.write(work, graph_file)
+    publish([*files, *write_own_reports(result, work, flatmap)], output, result.record.owner, True)
+
+
+def write_own_reports(result: Result, folder: Path, flatmap: PathLike | None = None) -> list[Path]:
+    """Write ``report.html``, and for deviations a page for each person."""
+    if result.record.owner != DEVIATIONS:
+        title = TITLES[result.record.owner]
+        return [write_report([result], folder / "report.html", title, (), flatmap)]
+    with _drawing, held_warnings():
+        return write_deviation_reports(result, folder)

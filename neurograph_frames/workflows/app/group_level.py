@@ -15,11 +15,12 @@ from ...errors import InputError, held_warnings, print_error, print_paragraphs, 
 from ...group.facts import CohortFacts
 from ...group.participants import People
 from ...group.plan import Plan, plan_in_words, plan_paragraphs
-from ...group.study import plan_study, read_traits
+from ...group.study import Study, plan_study, read_traits
+from ...interfaces.deviations import Deviations
 from ...interfaces.group import ChooseMask, DesignCohortFrame, FitCohort, JoinTables, MeasureRuns
 from ...io.files import require_file
 from ...io.names import band_name
-from ...io.records import COHORT_RECORD_NAME, Record, load_record
+from ...io.records import COHORT_RECORD_NAME, DEVIATIONS, Record, load_record
 from ...reports.wording import warnings_of
 from ..factories import merge, share
 from .level import Level, memory_estimate, node_name, title_of, with_results
@@ -76,6 +77,9 @@ class GroupLevel(Level):
             for message in warnings_of(SavedResult(load_record(file))) if file.exists() else ():
                 if message not in (*said, *early[cohort.prefix]):
                     print_warning(f"{cohort.prefix}*: {message}")
+            index = file.with_name(cohort.prefix + DEVIATIONS) / "report.html"
+            if self.options.controls is not None and index.exists():
+                print(f"Each person against the controls: {index}")
         for message in failures.values():
             print_error(message)
         return list(failures.values())
@@ -136,7 +140,30 @@ class GroupLevel(Level):
         workflow.connect(
             fit, "out_files", self.publishing(name, cohort.prefix, "group"), "in_files"
         )
+        if options.controls is not None:
+            self._wire_deviations(workflow, cohort, fit, study)
         return fit, plan_in_words(runs, study)
+
+    def _wire_deviations(self, workflow: Workflow, cohort: Cohort, fit: Node, study: Study) -> None:
+        options, model, name = self.options, study.model, node_name(cohort.prefix)
+        groups = {str(own.get(model.group_by or "")) for own in study.traits.values()}
+        if not model.group_by or model.within:
+            raise InputError("--controls names a group of --group-by, and cannot go with --within.")
+        if not cohort.shares_space or options.controls not in groups or len(groups) < 2:
+            warn(
+                f"Nobody was compared with the controls: that needs the group {options.controls}"
+                f" and another in one space, and there are {', '.join(sorted(groups))}."
+            )
+            return
+        comparing = Deviations(
+            controls=options.controls,
+            covariates=[*model.predictors, *model.covariates],
+            normalize=options.normalize,
+        )
+        node, folder = Node(comparing, f"deviations_{name}"), f"group/{cohort.prefix}{DEVIATIONS}"
+        workflow.connect(fit, "record_file", node, "record_file")
+        publishing = self.publishing(f"deviations_{name}", DEVIATIONS, folder)
+        workflow.connect(node, "out_files", publishing, "in_files")
 
     def _facts(self, cohort: Cohort, designed_here: bool) -> CohortFacts:
         files = (record.file.relative_to(self.output) for record in cohort.records)

@@ -1,0 +1,70 @@
+"""``ngf deviations`` from Python, and its results."""
+
+from collections.abc import Sequence
+
+from ..core.deviations import Request, find_deviations
+from ..core.results import SavedResult
+from ..errors import warn
+from ..io.files import PathLike
+from ..io.opening import ImageLike, file_names
+from ..io.records import load_record
+from ..io.tables import TableLike
+from ..io.transforms import TransformLike
+from ..reports.wording import warnings_of
+from .results import DeviationResult, GroupResult
+
+
+def deviations(
+    result: GroupResult | PathLike,
+    images: ImageLike = (),
+    table: TableLike | None = None,
+    *,
+    covariates: str | Sequence[str] = (),
+    normalize: str = "none",
+    controls: str | None = None,
+    reference_region: "ImageLike | None" = None,
+    transforms: Sequence[TransformLike] = (),
+) -> DeviationResult:
+    """Ask whether single people's maps deviate from controls', and where, like ``ngf deviations``.
+
+    The fitted reference is kept with a ``GroupResult``, so that further people are quick.
+
+    Parameters
+    ----------
+    result : GroupResult or path
+        What ``group_analysis`` found for the controls, or its folder.
+    images : image, list of images, path or pandas.DataFrame, optional
+        A map or pair of hemispheres for each person, or a table of them, as for
+        ``group_analysis``. They are read with the controls' settings.
+    table : path or pandas.DataFrame, optional
+        The people's covariates, by ``participant_id``; and the controls', if their result has none.
+    covariates : str or list of str, optional
+        Columns, such as age, that adjust what is expected.
+    normalize : {"none", "mean"}
+        Divide every map, the controls' too, by its own mean.
+    controls : str, optional
+        The group of ``result`` that is the controls. Without images, its others are compared.
+    reference_region : mask image, optional
+        PET is divided by its mean there. Give the one that the controls had.
+    transforms : sequence, optional
+        From the images' space to the graph's, as for ``read_signals``.
+
+    Returns
+    -------
+    DeviationResult
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort()
+    >>> controls = ngf.group_analysis(graph, images[1:], bands=2)
+    >>> ngf.deviations(controls, images[0])
+    <DeviationResult: 1 compared with 7 controls>
+    """
+    reference = (
+        result._result if isinstance(result, GroupResult) else SavedResult(load_record(result))
+    )
+    request = Request(images, table, covariates, normalize, controls, reference_region, transforms)
+    found = find_deviations(reference, request)
+    warn(*warnings_of(found))
+    return DeviationResult(found, file_names(images))

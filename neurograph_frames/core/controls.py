@@ -1,0 +1,155 @@
+"""Makes a reference of the people in a cohort's results."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, held_warnings, warn
+from ..group.adjustment import Adjustment
+from ..group.cohort import Cohort
+from ..group.columns import read_categories
+from ..group.facts import CohortFacts
+from ..group.norms import Norm, fit_norm
+from ..group.participants import People
+from ..group.permutation import ALPHA
+from ..group.reference import Reference
+from ..group.scans import Scans
+from ..resources import cached_on_first
+from ..stats.measures import MEASURES
+from .group import measured_cohort
+from .results import Result
+
+_SPARE = 4
+"""Controls beyond the number of regressors, without which there is hardly a spread to judge by."""
+_ODD = 4.0
+"""Robust standard deviations above the median."""
+
+
+@dataclass(frozen=True)
+class Controls:
+    scans: Scans
+    adjustment: Adjustment
+    regressors: np.ndarray
+    reference: Reference
+    measures: Norm
+    measures_z: np.ndarray
+    """Each control's against the others."""
+    warnings: list[str]
+
+    def without(self, number: int) -> "Controls":
+        """For someone who is one of them. Only what a comparison reads is changed."""
+        own, values = self.regressors[number], for_tests(self.scans.measures.iloc[[number]])[0]
+        return replace(
+            self,
+            reference=self.reference.without(number, self.scans.maps[number], own),
+            measures=self.measures.without(own, values),
+            measures_z=np.delete(self.measures_z, number, axis=0),
+        )
+
+    def table(self) -> pd.DataFrame:
+        """List the controls, the most deviant first: ``controls.tsv``."""
+        scores = self.reference.scores
+        excess = np.log(np.maximum(scores, 1e-9)) - np.log(np.median(scores))
+        is_odd = excess > _ODD * 1.4826 * np.median(np.abs(excess))
+        columns = {"score": scores, "spread": self.reference.spreads, "is_odd": is_odd}
+        table = pd.DataFrame({"participant_id": self.scans.ids} | columns)
+        return table.sort_values("score", ascending=False, ignore_index=True)
+
+
+def cohort_of_controls(result: Result) -> Cohort:
+    cohort, facts = measured_cohort(result, "serve as controls"), CohortFacts.of(result.record)
+    if cohort.placement is None:
+        raise InputError(
+            f"{result.record.folder}: each of these people has a space of their own, so no place"
+            " can be compared. Analyse them in one space."
+        )
+    if facts.within:
+        raise InputError(
+            f"These results hold several values of {facts.within}, and a reference needs one. Make"
+            " one with `ngf group --from`, and a --table that lists only its maps."
+        )
+    return cohort
+
+
+def rows_of_group(result: Result, group: str | None) -> list[int]:
+    """Find the inputs of the controls: those of one group, or else everyone's."""
+    people, column = cohort_of_controls(result).people, CohortFacts.of(result.record).group_by
+    if group is None:
+        if column:
+            warn(
+                f"Everyone counts as a control, whatever their {column}. --controls picks a group."
+            )
+        return list(range(len(people.ids)))
+    with held_warnings():
+        groups = read_categories(people.table_with(column), column) if column else []
+    if group not in groups:
+        known = ", ".join(sorted(set(map(str, filter(None, groups)))))
+        raise InputError(
+            f"--controls names the group {group!r}, and these results have "
+            + (f"only {known}." if column else "no groups. Run the cohort with --group-by.")
+        )
+    return [row for row, own in enumerate(groups) if own == group]
+
+
+def fit_controls(
+    result: Result, people: People, rows: list[int], covariates: list[str], normalize: str
+) -> Controls:
+    """Fit some ``rows`` of a cohort, whose tables are those of ``people``. The fit is kept."""
+    with held_warnings() as messages:
+        adjustment = Adjustment.of(people, covariates)
+    ids, kept = cohort_of_controls(result).people.ids, set(adjustment.controls.index)
+    known = tuple(adjustment.controls.itertuples(name=None))
+    rows = [row for row in rows if ids[row] in kept]
+    controls = _fitted(result, tuple(rows), known, tuple(covariates), normalize)
+    return replace(controls, warnings=[*messages, *controls.warnings])
+
+
+def for_tests(measures: pd.DataFrame) -> np.ndarray:
+    """Put each measure on the scale on which it is tested."""
+    values = measures.to_numpy(float, copy=True)
+    for name, measure in MEASURES.items():
+        if measure.for_tests and (own := measures.columns.get_level_values(0) == name).any():
+            values[:, own] = measure.for_tests(values[:, own])
+    return values
+
+
+@cached_on_first()
+def _fitted(
+    result: Result,
+    rows: tuple[int, ...],
+    known: tuple[tuple[object, ...], ...],
+    covariates: tuple[str, ...],
+    normalize: str,
+) -> Controls:
+    cohort, graph = cohort_of_controls(result), result.graph
+    traits = pd.DataFrame([row[1:] for row in known], [row[0] for row in known], list(covariates))
+    scans = Scans.of(cohort.people.ids, rows, cohort.measurements, graph.anatomy.sizes, normalize)
+    adjustment = Adjustment(traits)
+    regressors = adjustment.regressors(traits.loc[scans.ids])
+    count, size = regressors.shape
+    if count < size + _SPARE:
+        raise InputError(
+            f"{count} control(s) are too few for a reference. It needs {size + _SPARE}, and 20 to"
+            " reach p < 0.05."
+        )
+    leverage = np.einsum("np,pn->n", regressors, np.linalg.pinv(regressors))
+    if np.linalg.matrix_rank(regressors) < size or leverage.max() > 1 - 1e-6:
+        raise InputError(
+            f"Among the controls, one of {', '.join(covariates)} follows from the others, or varies"
+            " in one person alone. Leave it out."
+        )
+    reference = Reference.of(graph, scans.maps, regressors)
+    fit = fit_norm(regressors, for_tests(scans.measures))
+    controls = Controls(scans, adjustment, regressors, reference, *fit, [])
+    if 1 / (count + 1) >= ALPHA:
+        controls.warnings.append(
+            f"With {count} controls p cannot fall below {1 / (count + 1):.2g}, so nobody can be"
+            " found to deviate. That takes at least 20."
+        )
+    if odd := controls.table().query("is_odd")["participant_id"].tolist():
+        controls.warnings.append(
+            f"These controls deviate far more than the others, and raise the bar: {', '.join(odd)}."
+            " Look at their scans."
+        )
+    return controls

@@ -1,0 +1,251 @@
+"""Holds single people against controls, and gathers what was found."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, held_warnings, warn
+from ..group.ids import ids_in, in_order, person_key
+from ..group.inputs import CohortInputs
+from ..group.likeness import batch_doubts, scan_doubts, table_of_likeness
+from ..group.listing import read_people
+from ..group.measuring import Measurements, measure_inputs
+from ..group.participants import People, join_table, people_table
+from ..group.permutation import ALPHA
+from ..group.reference import COLUMNS, Deviation
+from ..group.regions import WHOLE
+from ..group.scans import Scans
+from ..io.image import Volumes
+from ..io.opening import ImageLike, as_list
+from ..io.records import DEVIATIONS
+from ..io.tables import TableLike
+from ..io.transforms import TransformLike
+from ..resources import serial_blas
+from ..signals.inputs import with_companions
+from ..signals.reading import read_sources
+from ..signals.sampling import Placement
+from ..signals.source import Source
+from .controls import Controls, cohort_of_controls, fit_controls, for_tests, rows_of_group
+from .results import BandImage, Outputs, Result, new_record
+
+
+@dataclass(frozen=True)
+class Request:
+    """Whom to compare with a cohort's controls, and how. Without images, its other people."""
+
+    images: ImageLike = ()
+    table: "TableLike | None" = None
+    covariates: Sequence[str] = ()
+    normalize: str = "none"
+    controls: str | None = None
+    reference_region: "ImageLike | None" = None
+    transforms: Sequence[TransformLike] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "covariates", as_list(self.covariates))
+        if self.normalize not in ("none", "mean"):
+            raise InputError(f"--normalize must be none or mean, not {self.normalize!r}.")
+
+    def inputs(self, reference: Result) -> tuple[list[Source], People | None]:
+        """List the new maps and their people, if there are any."""
+        columns = [] if self.table is None else people_table(self.table).names
+        if not as_list(self.images) and not {"file", "file_left"} & {*columns}:
+            if self.controls is None:
+                raise InputError("Give images to compare, or --controls to compare the others.")
+            return [], None
+        known, variable = cohort_of_controls(reference).people.ids, reference.settings.variable
+        sources, people = read_people(reference.graph, self.images, self.table, variable, known)
+        return with_companions(sources, (), (), (), self.reference_region, self.transforms), people
+
+
+def find_deviations(reference: Result, request: Request) -> Result:
+    """Compare each person with the controls among a cohort's results."""
+    cohort, graph = cohort_of_controls(reference), reference.graph
+    with held_warnings() as messages, serial_blas():
+        rows, (sources, people) = (
+            rows_of_group(reference, request.controls),
+            request.inputs(reference),
+        )
+        everyone = _with_covariates(cohort.people, request)
+        given = everyone.subset(rows), rows, list(request.covariates), request.normalize
+        warn(*(controls := fit_controls(reference, *given)).warnings)
+        if people is None:
+            others = sorted(set(range(len(everyone.ids))) - set(rows))
+            if not others:
+                raise InputError(
+                    "Everyone is a control, so there is nobody to compare. Give images."
+                )
+            traits = controls.adjustment.traits_of(everyone.subset(others))
+            ids, measured = everyone.ids, cohort.measurements
+        else:
+            warn(*people.warnings)
+            traits = controls.adjustment.traits_of(people)
+            ids, measured = people.ids, _measure(reference, sources)
+        chosen = sorted(
+            (n for n, p in enumerate(ids) if p in traits.index), key=lambda n: in_order(ids[n])
+        )
+        scans = Scans.of(ids, chosen, measured, graph.anatomy.sizes, request.normalize)
+        warn(*(shared := batch_doubts(controls.scans, scans)))
+        assert cohort.placement is not None
+        outputs, notes = _compare(controls, scans, traits, cohort.measurements, cohort.placement)
+    context = {
+        "kind": DEVIATIONS,
+        "n_controls": len(controls.scans.ids),
+        "covariates": list(request.covariates),
+        "normalize": request.normalize,
+        "widths": [None if np.isnan(w.fwhm) else w.fwhm for w in controls.reference.widths],
+        "stems": file_stems(scans.ids),
+        "traits": traits.loc[scans.ids].to_dict("index"),
+        "notes": {person: [*own, *shared] for person, own in notes.items()},
+        "sources": list(dict.fromkeys(c for n in chosen for c in measured.inputs[n].citations)),
+    }
+    messages += [f"{person}: {note}" for person, own in notes.items() for note in own]
+    record = new_record(graph, reference.settings, [], messages, context)
+    return Result(record, graph, reference.bands, reference.energy, outputs)
+
+
+def file_stems(people: Sequence[str]) -> dict[str, str]:
+    """Start each person's files with their id, made safe and unlike all the others."""
+    stems, taken = {}, {"report"}
+    for person in people:
+        stem = re.sub(r"[^\w-]", "_", person)
+        while stem.casefold() in taken:
+            stem += "_"
+        taken.add(stem.casefold())
+        stems[person] = stem
+    return stems
+
+
+def z_name(stem: str, image: str) -> str:
+    return f"{stem}_desc-{image}_zstat"
+
+
+def _with_covariates(people: People, request: Request) -> People:
+    """The new table gives the controls' covariates too, where their own tables lack them."""
+    lacking = [c for c in request.covariates if not any(c in table for table in people.tables)]
+    if not lacking:
+        return people
+    table = None if request.table is None else people_table(request.table)
+    if table is not None and all(name in table for name in lacking) and len(ids_in(table)) > 1:
+        columns = {k: v for k, v in table.columns.items() if not k.startswith("file")}
+        with held_warnings():
+            try:
+                kept, joined = join_table(people, replace(table, columns=columns))
+            except InputError:
+                kept = []
+        if 2 * len(kept) > len(people.ids):
+            places = {row: place for place, row in enumerate(kept)}
+            own = joined.tables[0].subset([places.get(row) for row in range(len(people.ids))])
+            return replace(people, tables=[own, *people.tables])
+    raise InputError(
+        f"The controls have no {lacking[0]}. List them with it in --table too, or run `ngf group`"
+        " on them with a table that has it."
+    )
+
+
+def _measure(reference: Result, sources: Sequence[Source]) -> Measurements:
+    """Read and measure new maps just as the controls' were."""
+    settings, theirs = reference.settings, cohort_of_controls(reference).measurements
+    inputs = CohortInputs.of(read_sources(reference.graph, sources, settings), settings, 1)
+    for own in inputs.facts:
+        if (own.is_series, own.is_map) != (theirs.inputs[0].is_series, theirs.inputs[0].is_map):
+            raise InputError(
+                f"{own.stem} is another kind of input than the controls': one map, several, or a"
+                " time series. Give the same kind; a stack of people needs a --table."
+            )
+    regions = dict(zip(theirs.regions, theirs.membership, strict=True)) | {WHOLE: None}
+    return measure_inputs(inputs, reference.bands.frame, settings, regions, theirs.mask, [])
+
+
+def _compare(
+    controls: Controls,
+    scans: Scans,
+    traits: pd.DataFrame,
+    named: Measurements,
+    placement: Placement,
+) -> tuple[Outputs, dict[str, list[str]]]:
+    checks, stems = table_of_likeness(controls.scans, scans), file_stems(scans.ids)
+    regressors, notes = controls.adjustment.regressors(traits.loc[scans.ids]), {}
+    rows, foci, measures, images = [], [], [], dict[str, BandImage]()
+    for number, person in enumerate(scans.ids):
+        own, said = _without_themselves(controls, person, scans.maps[number])
+        found = own.reference.compare(scans.maps[number], regressors[number], named)
+        said += own.adjustment.doubts(traits.loc[person].to_dict())
+        said += scan_doubts(own.scans, scans, number, checks[checks["participant_id"] == person])
+        if found.spread > max(own.reference.spreads.max(), 1.5):
+            said.append(
+                "This map departs from the controls' almost everywhere, by more than any of theirs."
+                " More noise, another scanner, failed registration or a diffuse disease does that."
+            )
+        row = {"participant_id": person, "p": 1.0, "p_map": np.nan, "p_asymmetry": np.nan} | found.p
+        more = {"n_controls": len(own.reference.spreads), "spread": found.spread}
+        rows.append(row | more | {"n_doubts": len(said)})
+        notes[person] = said
+        foci += [found.foci.assign(participant_id=person)] * bool(len(found.foci))
+        measures.append(_places(own, scans.measures.iloc[[number]], regressors[number]))
+        images.update(_images(stems[person], found, placement, own))
+    tables = {
+        "deviations": pd.DataFrame(rows),
+        "foci": pd.concat(foci, ignore_index=True) if foci else pd.DataFrame(columns=COLUMNS),
+        "measures": pd.concat(measures, ignore_index=True),
+        "checks": checks,
+        "controls": controls.table(),
+    }
+    return Outputs(tables, images), notes
+
+
+def _without_themselves(
+    controls: Controls, person: str, values: np.ndarray
+) -> tuple[Controls, list[str]]:
+    """Someone who is in the reference would be compared with themselves, and seem too normal."""
+    some = slice(None, None, max(1, len(values) // 200))
+    is_copy = np.isclose(controls.scans.maps[:, some], values[some], 1e-4, 0, True).all(axis=1)
+    is_named = not re.fullmatch(r"image\d+", person)
+    namesakes = [
+        n for n, other in enumerate(controls.scans.ids) if person_key(other) == person_key(person)
+    ]
+    if not (same := [*np.flatnonzero(is_copy), *namesakes * is_named]):
+        return controls, []
+    how = "has this very map" if is_copy.any() else "has this person's id"
+    count = len(controls.scans.ids) - 1
+    note = f"The control {controls.scans.ids[same[0]]} {how}, and was left out of the reference."
+    note += f" The other {count} cannot reach p < 0.05." * (1 / (count + 1) >= ALPHA)
+    return controls.without(int(same[0])), [note]
+
+
+def _places(controls: Controls, measures: pd.DataFrame, regressors: np.ndarray) -> pd.DataFrame:
+    """Give each measure's z, and the share of the controls whose own z is lower."""
+    z = controls.measures.deviation(regressors, for_tests(measures)[0])[1]
+    below, known = (
+        (controls.measures_z < z).sum(axis=0),
+        np.isfinite(controls.measures_z).sum(axis=0),
+    )
+    table = measures.columns.to_frame(False, ["measure", "region", "band"])
+    table["band"] = table["band"].where(table["band"] > 0).astype("Int64")
+    table.insert(0, "participant_id", measures.index[0])
+    percentile = 100 * (below + 0.5) / (known + 1)
+    return table.assign(value=measures.iloc[0].to_numpy(), z_score=z, percentile=percentile)[
+        np.isfinite(z)
+    ]
+
+
+def _images(
+    stem: str, found: Deviation, placement: Placement, controls: Controls
+) -> Iterator[tuple[str, BandImage]]:
+    placed, widths = placement.elements >= 0, controls.reference.widths
+    lengths = [None if np.isnan(width.fwhm) else width.fwhm for width in widths]
+    names = [f"width {n}" if mm is None else f"FWHM {mm:g} mm" for n, mm in enumerate(lengths)]
+    for image, z in found.z.items():
+        what = "the map" if image == "map" else "the map less its mirror image"
+        text = f"z of {what} against the controls, with a volume for each width of smoothing."
+        volumes = Volumes(z[:, placed].astype(np.float32), len(z), names=names)
+        yield (
+            z_name(stem, image),
+            BandImage(placement, placed, volumes, text, (), {"FWHM": lengths}),
+        )
+    effect = Volumes([found.effect[placed].astype(np.float32)], 1)
+    text = "The map less what the controls lead one to expect, unsmoothed."
+    yield f"{stem}_desc-map_effect", BandImage(placement, placed, effect, text)

@@ -1,0 +1,200 @@
+"""One person against controls: the largest deviation over places and widths of smoothing.
+
+Each control is held against the others in the same way, and p is the person's rank among them. So
+it needs no assumption about the maps' distribution or smoothness.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..graphs.anatomy import LEFT
+from ..graphs.graph import Graph
+from ..spectral.filtering import smooth
+from .foci import (
+    YARDSTICK,
+    Width,
+    connected_foci,
+    locating_width,
+    mirrored_maps,
+    painted,
+    place_of,
+    smoothing_widths,
+)
+from .measuring import Measurements
+from .norms import Norm, fit_norm
+from .permutation import ALPHA
+from .regression import LEAST_PRESENT
+
+COLUMNS = ["participant_id", "image", "side", "x", "y", "z", "region", "fwhm", "effect", "z_score"]
+COLUMNS += ["size", "p_fwe", "p_study", "unsmoothed", "width", "z_left", "z_right"]
+
+_SPREAD_VERTICES = 2000
+_NORMAL_IQR = 1.349
+_SIDES = {1: "left", -1: "right", 0: "midline"}
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """One person. Images are by name, on the whole graph, with NaN where nothing was tested."""
+
+    p: dict[str, float]
+    """``p`` for all images together, and ``p_`` and the name for each."""
+    z: dict[str, np.ndarray]
+    """(n_widths, n_vertices)."""
+    effect: np.ndarray
+    """The map less what is expected."""
+    foci: pd.DataFrame
+    spread: float
+
+
+@dataclass(frozen=True)
+class Reference:
+    graph: Graph
+    widths: list[Width]
+    parts: dict[str, Graph]
+    """Where each image lies: the map, and with a sound mirror its asymmetry."""
+    norms: dict[str, list[Norm]]
+    strengths: np.ndarray
+    """(n_controls, n_images, n_widths): each one's largest |z| against the others, steadied."""
+    spreads: np.ndarray
+    """Of each control's unsmoothed z in the map. It is 1 for a typical one."""
+
+    @classmethod
+    def of(cls, graph: Graph, maps: np.ndarray, regressors: np.ndarray) -> "Reference":
+        """Fit the controls' maps (n, n_vertices), one width at a time to spare memory."""
+        widths, norms = smoothing_widths(graph, 4), dict[str, list[Norm]]()
+        parts, strengths, spreads = {}, [], []
+        for image in ("map", "asymmetry")[: 1 + graph.anatomy.mirror.is_sound]:
+            values = _image(graph, image, maps)
+            if not (inside := np.isfinite(values).mean(axis=0) >= LEAST_PRESENT).any():
+                continue
+            parts[image], norms[image], values = graph.restrict(inside), [], values[:, inside]
+            largest: list[np.ndarray] = []
+            for width in widths:
+                norm, z = fit_norm(regressors, _smoothed(parts[image], values, width))
+                spreads += [] if largest else [_spread(z)]
+                norms[image].append(norm)
+                largest.append(np.fmax.reduce(np.abs(z, out=z), axis=1, initial=0))
+            strengths.append(np.transpose(largest / np.sqrt(spreads[-1])))
+        return cls(graph, widths, parts, norms, np.stack(strengths, axis=1), spreads[0])
+
+    @property
+    def scores(self) -> np.ndarray:
+        """Each control's deviation, in the units in which a person's is ranked."""
+        return np.asarray((self.strengths / _usual(self.strengths)).max(axis=(1, 2)))
+
+    def without(self, number: int, values: np.ndarray, regressors: np.ndarray) -> "Reference":
+        """Take out one control, given their map and regressors."""
+        norms = {
+            image: [n.without(regressors, v) for n, v in zip(self.norms[image], own, strict=True)]
+            for image, own in self._images(values)
+        }
+        strengths, spreads = (np.delete(own, number, 0) for own in (self.strengths, self.spreads))
+        return replace(self, norms=norms, strengths=strengths, spreads=spreads)
+
+    def compare(self, values: np.ndarray, regressors: np.ndarray, named: Measurements) -> Deviation:
+        """Hold one map against the controls. Places get the names of the regions of ``named``."""
+        effects, z, steadied, spreads = {}, {}, {}, {}
+        for image, own in self._images(values):
+            pairs = zip(self.norms[image], own, strict=True)
+            found = np.array([norm.deviation(regressors, one) for norm, one in pairs])
+            effects[image], z[image] = found.swapaxes(0, 1)
+            spreads[image] = float(_spread(z[image][:1])[0])
+            steadied[image] = np.abs(z[image]) / np.sqrt(spreads[image])
+        strength = np.array([np.fmax.reduce(own, axis=1, initial=0) for own in steadied.values()])
+        # The person counts among those who set each width's scale, or the ranks would not be fair.
+        usual = _usual(np.concatenate([self.strengths, strength[None]]))
+        null, scores = (self.strengths / usual).max(axis=2), (strength / usual).max(axis=1)
+        overall, p, rows = null.max(axis=1), {}, []
+        whole = {
+            image: painted(self.graph, part.inside, z[image], None if image == "map" else -1)
+            for image, part in self.parts.items()
+        }
+        for number, (image, part) in enumerate(self.parts.items()):
+            p[f"p_{image}"] = (
+                float(_rank(null[:, number], scores[number])) if scores[number] else np.nan
+            )
+            scaled = np.nan_to_num(steadied[image] / usual[number, :, None])
+            passing = np.where(_rank(null[:, number], scaled) < ALPHA, scaled, 0)
+            for row, score, vertex in self._foci(part, passing, z[image], effects[image]):
+                row |= {"image": image, "score": score, **place_of(named, self.graph, vertex)}
+                row |= {"p_fwe": _rank(null[:, number], score), "p_study": _rank(overall, score)}
+                rows.append(
+                    row | self._side(image, vertex, row["z_score"], whole["map"][row["width"]])
+                )
+        rows.sort(key=lambda row: -row["score"])
+        effect = painted(self.graph, self.parts["map"].inside, effects["map"][:1], None)[0]
+        p = {"p": float(_rank(overall, scores.max())), **p}
+        return Deviation(p, whole, effect, pd.DataFrame(rows, columns=COLUMNS), spreads["map"])
+
+    def _images(self, values: np.ndarray) -> Iterator[tuple[str, list[np.ndarray]]]:
+        for image, part in self.parts.items():
+            own = _image(self.graph, image, values[None])[:, part.inside]
+            yield image, [_smoothed(part, own, width)[0] for width in self.widths]
+
+    def _foci(
+        self, part: Graph, passing: np.ndarray, z: np.ndarray, effects: np.ndarray
+    ) -> Iterator[tuple[dict[str, Any], float, int]]:
+        """Give each focus's row, its largest score, and its peak as a vertex of the graph."""
+        sizes, vertices = self.graph.anatomy.sizes[part.inside], np.flatnonzero(part.inside)
+        for sign in 1, -1:
+            strength = np.where(sign * z > 0, passing, 0)
+            for members, peak in connected_foci(part, strength, sign * effects, self.widths):
+                width = int(strength[:, peak].argmax())
+                # Wide smoothing widens the outline, so the size is that at half the peak's height.
+                light = sign * effects[locating_width(strength[:, members])]
+                row = {"width": width, "fwhm": self.widths[width].fwhm, "z_score": z[width, peak]}
+                row |= {"effect": effects[width, peak], "unsmoothed": effects[0, peak]}
+                row["size"] = sizes[
+                    members[light[members] >= min(light[peak] / 2, light[peak])]
+                ].sum()
+                yield row, strength[:, members].max(), vertices[peak]
+
+    def _side(self, image: str, vertex: int, z: float, of_map: np.ndarray) -> dict[str, Any]:
+        """An asymmetry belongs to the side that departs further from the person's own usual z."""
+        if image == "map":
+            return {"side": _SIDES[int(self.graph.sides[vertex])]}
+        centred = of_map - np.nanmedian(of_map)
+        left, right = centred[vertex], mirrored_maps(self.graph, centred[None])[0, vertex]
+        return {
+            "side": "left" if (left + right) * z > 0 else "right",
+            "z_left": left,
+            "z_right": right,
+        }
+
+
+def _image(graph: Graph, image: str, maps: np.ndarray) -> np.ndarray:
+    if image == "map":
+        return maps
+    difference = maps - mirrored_maps(graph, maps).astype(maps.dtype)
+    difference[:, graph.sides != LEFT] = np.nan
+    return np.asarray(difference)
+
+
+def _smoothed(part: Graph, values: np.ndarray, width: Width) -> np.ndarray:
+    can_smooth = width.tau and part.n_edges and np.isfinite(values).any()
+    return smooth(part, values.T, width.tau).T if can_smooth else values
+
+
+def _spread(z: np.ndarray) -> np.ndarray:
+    """How noisy each person is all over. Its root discounts them, so few odd controls set the bar.
+
+    Dividing by the spread itself would hide a disease that is diffuse.
+    """
+    some = pd.DataFrame(z[:, :: max(1, z.shape[1] // _SPREAD_VERTICES)].T)
+    low, high = some.quantile([0.25, 0.75]).to_numpy(float)
+    return np.where(high > low, (high - low) / _NORMAL_IQR, 1)
+
+
+def _usual(strengths: np.ndarray) -> np.ndarray:
+    return np.asarray(np.maximum(np.quantile(strengths, YARDSTICK, axis=0), 1e-9))
+
+
+def _rank(null: np.ndarray, scores: np.ndarray | float) -> np.ndarray:
+    return np.asarray((len(null) + 1 - np.searchsorted(np.sort(null), scores)) / (len(null) + 1))[
+        ()
+    ]

@@ -1,0 +1,192 @@
+"""What was found in single people: their sentences, a page for each, and an index."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..core.deviations import z_name
+from ..core.results import Result
+from ..graphs.anatomy import RegionAnatomy
+from ..graphs.kinds import graph_title
+from ..group.permutation import ALPHA
+from ..group.regions import WHOLE
+from ..io.region_names import split_sides
+from ..stats.measures import MEASURES
+from .brains import plot_maps
+from .findings import SIZE_UNITS, Paragraphs
+from .methods import deviation_methods_text
+from .page import Section, write_page
+from .style import band_axis, figure_of, panels
+from .wording import Scales, coordinates, listing, millimetres, number, p_phrase, warnings_of
+
+_RESEARCH = "For research only. This is no diagnosis, and no medical device."
+_MOST_FOCI = 3
+_CLEAR_LEAD = 1.0
+"""In z: how much further one side must depart for an asymmetry to be laid to it."""
+_Z_LIMIT = 5.0
+
+
+def deviation_findings(result: Result) -> Paragraphs:
+    return [(row.participant_id, _sentences(result, row)) for row in _people(result)]
+
+
+def write_deviation_reports(result: Result, folder: Path) -> list[Path]:
+    """Write ``report.html``, which is the index, and a page for each person."""
+    context, pages, rows = result.record.context, [], []
+    for row in _people(result):
+        person, sentences = row.participant_id, _sentences(result, row)
+        page = folder / f"{context['stems'][person]}.html"
+        title = f"{person} against {row.n_controls} controls"
+        section = _person_section(result, row, sentences)
+        pages.append(write_page(page, title, [section], introduction=_RESEARCH, is_sheet=True))
+        finding = sentences[1] if row.p < ALPHA else "Nothing found."
+        rows.append((person, row.p, row.p_map, row.p_asymmetry, row.n_doubts, finding))
+    table = pd.DataFrame(rows, columns=["person", "p", "p map", "p asymmetry", "doubts", "finding"])
+    count, chance = int((table["p"] < ALPHA).sum()), ALPHA * len(table)
+    summary = f"{count} of {len(table)} people deviate from the {context['n_controls']} controls."
+    summary += f" Each p is for one person, so chance alone gives about {chance:.1g}." * (
+        len(table) > 1
+    )
+    index = Section(
+        graph_title(result.record.graph), warnings_of(result), deviation_methods_text(result)
+    )
+    index.findings = [("", [summary])]
+    links = {person: f"{stem}.html" for person, stem in context["stems"].items()}
+    index.add_table(table.sort_values("p", kind="stable"), "The most deviant first", links=links)
+    index.place_warnings()
+    index.add_table(
+        _table(result, "controls"), "The controls, each against the others", folded=True
+    )
+    return [
+        write_page(folder / "report.html", "Deviations", [index], introduction=_RESEARCH),
+        *pages,
+    ]
+
+
+def _table(result: Result, name: str, person: str | None = None) -> pd.DataFrame:
+    table = result.table(name)
+    assert table is not None
+    return table if person is None else table[table["participant_id"] == person]
+
+
+def _people(result: Result) -> Iterator[pd.Series]:
+    return (row for _, row in _table(result, "deviations").iterrows())
+
+
+def _sentences(result: Result, row: pd.Series) -> list[str]:
+    context, person = result.record.context, row.participant_id
+    adjusted = f", adjusted for {listing(context['covariates'])}" * bool(context["covariates"])
+    parts = [
+        f"{image} {p_phrase([row[f'p_{image}']])}"
+        for image in ("map", "asymmetry")
+        if pd.notna(row[f"p_{image}"])
+    ]
+    evidence = f"{row.n_controls} controls{adjusted}: {p_phrase([row.p])} ({', '.join(parts)})"
+    doubt = " Something else could explain this: see the messages." * bool(context["notes"][person])
+    if 1 / (row.n_controls + 1) >= ALPHA:
+        return [f"Nothing can be concluded from only {evidence}."]
+    if row.p >= ALPHA:
+        return [
+            f"No deviation was found from {evidence}. That does not rule out a small or mild one."
+        ]
+    foci = _table(result, "foci", person).query("p_study < @ALPHA")
+    further = f"foci.tsv has {len(foci) - _MOST_FOCI} more."
+    return [
+        f"This scan deviates from {evidence}.{doubt}",
+        *(_about_focus(result, focus) for _, focus in foci.head(_MOST_FOCI).iterrows()),
+        *[further] * (len(foci) > _MOST_FOCI),
+    ]
+
+
+def _about_focus(result: Result, focus: pd.Series) -> str:
+    is_map, side, rises = focus["image"] == "map", focus["side"], focus["z_score"] > 0
+    is_clear = is_map or abs(focus["z_left"] + focus["z_right"]) >= _CLEAR_LEAD
+    # An asymmetry is listed on the left. Told from the right, its sign and x turn round.
+    turn = -1 if not is_map and is_clear and side == "right" else 1
+    more = "higher" if rises == (turn > 0) else "lower"
+    if is_map:
+        claim = f"The map is {more} than expected" + f" on the {side}" * (side != "midline")
+    else:
+        one, other = ("left", "right")[::turn]
+        claim = f"The {one} side is {more} than expected from the {other}"
+    places = (
+        []
+        if pd.isna(focus["x"])
+        else [coordinates(focus[["x", "y", "z"]] * [turn, 1, 1], not is_clear)]
+    )
+    places += [] if pd.isna(focus["region"]) else [_region(result, focus["region"], turn)]
+    unit = SIZE_UNITS.get(type(result.graph.anatomy), "region(s)")
+    smoothed = "" if pd.isna(focus["fwhm"]) else f" by {millimetres(focus['fwhm'])} mm"
+    smoothed = f" when smoothed{smoothed}" * bool(focus["width"])
+    text = (
+        f"{claim}, around {' in '.join(places)}, over about {focus['size']:,.0f} {unit}: by"
+        f" {number(abs(focus['unsmoothed']))} at the peak; z = {number(turn * focus['z_score'])}"
+        f"{smoothed}, {p_phrase([focus['p_study']])}."
+    )
+    return text + " Either side could be the cause." * (not is_clear)
+
+
+def _region(result: Result, name: str, turn: int) -> str:
+    """Name a left region's counterpart, where the sentence is about the right side."""
+    anatomy = result.graph.anatomy
+    if turn > 0:
+        return name
+    if isinstance(anatomy, RegionAnatomy):
+        return anatomy.names[anatomy.partners[anatomy.names.index(name)]]
+    return f"the mirror image of {name}" if split_sides([name])[0][1] else name
+
+
+def _person_section(result: Result, row: pd.Series, sentences: list[str]) -> Section:
+    context, person = result.record.context, row.participant_id
+    traits = [
+        f"{k} {v:g}" if isinstance(v, float) else f"{k} {v}"
+        for k, v in context["traits"][person].items()
+    ]
+    title = ", ".join([graph_title(result.record.graph), *traits])
+    section = Section(title, context["notes"][person], deviation_methods_text(result, brief=True))
+    section.findings = [("", sentences)]
+    foci, widths = _table(result, "foci", person), context["widths"]
+    if result.graph.anatomy.positions is not None:
+        width = int(foci["width"].iloc[0]) if len(foci) else 2
+        shown = [("map", 0), ("map", width or 2), ("asymmetry", width or 2)]
+        maps = {
+            key: result.image(z_name(context["stems"][person], key[0]), key[1]) for key in shown
+        }
+        found = {key: own[0] for key, own in maps.items() if own}
+        titles = [
+            f"{image}, "
+            + (f"{widths[n]:g} mm" if widths[n] else f"width {n}" if n else "unsmoothed")
+            for image, n in found
+        ]
+        peak = foci.iloc[0][["x", "y", "z"]].to_numpy(float) if len(foci) else None
+        figure = plot_maps(
+            result.graph, np.transpose([*found.values()]), titles, limit=_Z_LIMIT, through=peak
+        )
+        section.add_figure(
+            figure,
+            "z against the controls: blue is lower than expected, or lower than the mirror image."
+            " Healthy people have patches of colour too; only the foci above are findings.",
+        )
+    section.add_figure(
+        _plot_measures(_table(result, "measures", person), Scales(result.table("bands"))),
+        "Each band's measures among the controls. Grey holds 95 % of them; these are not corrected"
+        " for their number.",
+    )
+    return section
+
+
+def _plot_measures(measures: pd.DataFrame, scales: Scales) -> Figure:
+    whole = measures[(measures["region"] == WHOLE) & measures["band"].notna()]
+    names = [name for name in ("energy", "li", "homotopy") if name in set(whole["measure"])]
+    axes = panels(max(len(names), 1), size=(3.4, 2.2))
+    for ax, name in zip(axes, names, strict=False):
+        own = whole[whole["measure"] == name]
+        ax.axhspan(-1.96, 1.96, color="0.92")
+        ax.plot(own["band"].to_numpy(int), own["z_score"], "o-", color="#24507f")
+        reach = max(3.5, 1.15 * own["z_score"].abs().max())
+        ax.set(title=MEASURES[name].words, ylabel="z", ylim=(-reach, reach))
+        band_axis(ax, own["band"].to_numpy(int), scales, most=4)
+    return figure_of(axes[0])

@@ -23,7 +23,7 @@ from .results import Result
 _SPARE = 4
 """Controls beyond the number of regressors, without which there is hardly a spread to judge by."""
 _ODD = 4.0
-"""Robust standard deviations above the median."""
+"""A score is 0 for the median control of an image and width, and 1 at their 90th percentile."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,7 @@ class Controls:
     def table(self) -> pd.DataFrame:
         """List the controls, the most deviant first: ``controls.tsv``."""
         scores = self.reference.scores
-        excess = np.log(np.maximum(scores, 1e-9)) - np.log(np.median(scores))
-        is_odd = excess > _ODD * 1.4826 * np.median(np.abs(excess))
-        columns = {"score": scores, "spread": self.reference.spreads, "is_odd": is_odd}
+        columns = {"score": scores, "spread": self.reference.spreads[:, 0], "is_odd": scores > _ODD}
         table = pd.DataFrame({"participant_id": self.scans.ids} | columns)
         return table.sort_values("score", ascending=False, ignore_index=True)
 

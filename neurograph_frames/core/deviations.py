@@ -104,7 +104,8 @@ def find_deviations(reference: Result, request: Request) -> Result:
     }
     messages += [f"{person}: {note}" for person, own in notes.items() for note in own]
     record = new_record(graph, reference.settings, [], messages, context)
-    return Result(record, graph, reference.bands, reference.energy, outputs)
+    bands = replace(reference.bands, tables={"bands": reference.bands.tables["bands"]})
+    return Result(record, graph, bands, reference.energy, outputs)
 
 
 def file_stems(people: Sequence[str]) -> dict[str, str]:
@@ -175,7 +176,7 @@ def _compare(
         found = own.reference.compare(scans.maps[number], regressors[number], named)
         said += own.adjustment.doubts(traits.loc[person].to_dict())
         said += scan_doubts(own.scans, scans, number, checks[checks["participant_id"] == person])
-        if found.spread > max(own.reference.spreads.max(), 1.5):
+        if found.spread > max(own.reference.spreads[:, 0].max(), 1.5):
             said.append(
                 "This map departs from the controls' almost everywhere, by more than any of theirs."
                 " More noise, another scanner, failed registration or a diffuse disease does that."

@@ -87,7 +87,8 @@ _DEVIATION_COLUMNS = {
     "spread": "The spread of the unsmoothed z over the map; about 1 in a typical control.",
     "side": "The side of a focus of the map; of an asymmetry, the side that departs further.",
     "fwhm": "The width of smoothing at which the peak stands out most; n/a on a network.",
-    "effect": "The peak's value less what is expected, in the map's units, smoothed by fwhm.",
+    "effect": "The peak's value less what is expected, in the map's units, with extremes capped"
+    " and smoothed by fwhm.",
     "z_score": "The deviation in standard deviations, with the uncertainty of the controls' fit.",
     "z_left": "For an asymmetry: the map's z on the left, less its median over the map.",
     "z_right": "The same at the mirror image.",

@@ -145,10 +145,10 @@ def _with_flat(anatomy: SurfaceAnatomy, source: Any) -> SurfaceAnatomy:
         raise InputError(
             f"{name}: it has {len(points):,} vertices, unlike the surfaces. Give the same density."
         )
-    turned, sizes, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-    if sizes[2] > 0.1 * sizes[1]:
+    thin, short, long = np.argsort(extent := np.ptp(points, axis=0))
+    if extent[thin] > 0.1 * extent[short]:
         raise InputError(f"{name}: it is not flat. Give the surface in space-unfold.")
-    flat = (turned * sizes)[:, :2].astype(np.float32)
+    flat = (points - points.mean(axis=0))[:, [long, short]].astype(np.float32)
     return replace(anatomy, flat=np.tile(flat, (len(anatomy.canvas.counts), 1)))
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csgraph
 
 from ..graphs.anatomy import LEFT
 from ..graphs.graph import Graph
@@ -34,6 +35,8 @@ COLUMNS += ["size", "p_fwe", "p_study", "unsmoothed", "width", "z_left", "z_righ
 
 _SPREAD_VERTICES = 2000
 _NORMAL_IQR = 1.349
+_SPIKE = 4.0
+"""Robust standard deviations from the controls' median, beyond the person's own level."""
 _SIDES = {1: "left", -1: "right", 0: "midline"}
 
 
@@ -57,35 +60,42 @@ class Reference:
     widths: list[Width]
     parts: dict[str, Graph]
     """Where each image lies: the map, and with a sound mirror its asymmetry."""
+    bounds: dict[str, np.ndarray]
+    """The controls' median and robust standard deviation at each vertex of each image."""
     norms: dict[str, list[Norm]]
     strengths: np.ndarray
     """(n_controls, n_images, n_widths): each one's largest |z| against the others, steadied."""
     spreads: np.ndarray
-    """Of each control's unsmoothed z in the map. It is 1 for a typical one."""
+    """(n_controls, n_images): of each one's unsmoothed z. It is 1 for a typical one."""
 
     @classmethod
     def of(cls, graph: Graph, maps: np.ndarray, regressors: np.ndarray) -> "Reference":
         """Fit the controls' maps (n, n_vertices), one width at a time to spare memory."""
         widths, norms = smoothing_widths(graph, 4), dict[str, list[Norm]]()
-        parts, strengths, spreads = {}, [], []
+        parts, bounds, strengths, spreads = {}, {}, [], []
         for image in ("map", "asymmetry")[: 1 + graph.anatomy.mirror.is_sound]:
             values = _image(graph, image, maps)
             if not (inside := np.isfinite(values).mean(axis=0) >= LEAST_PRESENT).any():
                 continue
             parts[image], norms[image], values = graph.restrict(inside), [], values[:, inside]
+            bounds[image] = _median_and_spread(values)
             largest: list[np.ndarray] = []
             for width in widths:
                 norm, z = fit_norm(regressors, _smoothed(parts[image], values, width))
+                values = values if largest else _without_spikes(values, bounds[image])
                 spreads += [] if largest else [_spread(z)]
                 norms[image].append(norm)
                 largest.append(np.fmax.reduce(np.abs(z, out=z), axis=1, initial=0))
             strengths.append(np.transpose(largest / np.sqrt(spreads[-1])))
-        return cls(graph, widths, parts, norms, np.stack(strengths, axis=1), spreads[0])
+        return cls(
+            graph, widths, parts, bounds, norms, np.stack(strengths, axis=1), np.transpose(spreads)
+        )
 
     @property
     def scores(self) -> np.ndarray:
         """Each control's deviation, in the units in which a person's is ranked."""
-        return np.asarray((self.strengths / _usual(self.strengths)).max(axis=(1, 2)))
+        middle, unit = _yardstick(self.strengths)
+        return np.asarray(((self.strengths - middle) / unit).max(axis=(1, 2)))
 
     def without(self, number: int, values: np.ndarray, regressors: np.ndarray) -> "Reference":
         """Take out one control, given their map and regressors."""
@@ -107,8 +117,8 @@ class Reference:
             steadied[image] = np.abs(z[image]) / np.sqrt(spreads[image])
         strength = np.array([np.fmax.reduce(own, axis=1, initial=0) for own in steadied.values()])
         # The person counts among those who set each width's scale, or the ranks would not be fair.
-        usual = _usual(np.concatenate([self.strengths, strength[None]]))
-        null, scores = (self.strengths / usual).max(axis=2), (strength / usual).max(axis=1)
+        middle, unit = _yardstick(np.concatenate([self.strengths, strength[None]]))
+        null, scores = (((own - middle) / unit).max(axis=-1) for own in (self.strengths, strength))
         overall, p, rows = null.max(axis=1), {}, []
         whole = {
             image: painted(self.graph, part.inside, z[image], None if image == "map" else -1)
@@ -116,9 +126,11 @@ class Reference:
         }
         for number, (image, part) in enumerate(self.parts.items()):
             p[f"p_{image}"] = (
-                float(_rank(null[:, number], scores[number])) if scores[number] else np.nan
+                float(_rank(null[:, number], scores[number])) if strength[number].any() else np.nan
             )
-            scaled = np.nan_to_num(steadied[image] / usual[number, :, None])
+            scaled = (np.nan_to_num(steadied[image]) - middle[number, :, None]) / unit[
+                number, :, None
+            ]
             passing = np.where(_rank(null[:, number], scaled) < ALPHA, scaled, 0)
             for row, score, vertex in self._foci(part, passing, z[image], effects[image]):
                 row |= {"image": image, "score": score, **place_of(named, self.graph, vertex)}
@@ -134,7 +146,8 @@ class Reference:
     def _images(self, values: np.ndarray) -> Iterator[tuple[str, list[np.ndarray]]]:
         for image, part in self.parts.items():
             own = _image(self.graph, image, values[None])[:, part.inside]
-            yield image, [_smoothed(part, own, width)[0] for width in self.widths]
+            capped = _without_spikes(own, self.bounds[image])
+            yield image, [own[0], *(_smoothed(part, capped, w)[0] for w in self.widths[1:])]
 
     def _foci(
         self, part: Graph, passing: np.ndarray, z: np.ndarray, effects: np.ndarray
@@ -145,13 +158,10 @@ class Reference:
             strength = np.where(sign * z > 0, passing, 0)
             for members, peak in connected_foci(part, strength, sign * effects, self.widths):
                 width = int(strength[:, peak].argmax())
-                # Wide smoothing widens the outline, so the size is that at half the peak's height.
                 light = sign * effects[locating_width(strength[:, members])]
                 row = {"width": width, "fwhm": self.widths[width].fwhm, "z_score": z[width, peak]}
                 row |= {"effect": effects[width, peak], "unsmoothed": effects[0, peak]}
-                row["size"] = sizes[
-                    members[light[members] >= min(light[peak] / 2, light[peak])]
-                ].sum()
+                row["size"] = sizes[_extent(part, light, sign * z[width], peak)].sum()
                 yield row, strength[:, members].max(), vertices[peak]
 
     def _side(self, image: str, vertex: int, z: float, of_map: np.ndarray) -> dict[str, Any]:
@@ -167,12 +177,39 @@ class Reference:
         }
 
 
+def _extent(part: Graph, effect: np.ndarray, z: np.ndarray, peak: int) -> np.ndarray:
+    """Find the vertices around a peak that reach half its height, and are out of the ordinary.
+
+    What passes the test says little of size: it shrinks to a point near the bar, and wide smoothing
+    widens it.
+    """
+    inside = np.union1d(np.flatnonzero((effect >= effect[peak] / 2) & (z > 2)), [peak])
+    patches = csgraph.connected_components(part.adjacency[inside][:, inside], directed=False)[1]
+    return np.asarray(inside[patches == patches[np.searchsorted(inside, peak)]])
+
+
 def _image(graph: Graph, image: str, maps: np.ndarray) -> np.ndarray:
     if image == "map":
         return maps
     difference = maps - mirrored_maps(graph, maps).astype(maps.dtype)
     difference[:, graph.sides != LEFT] = np.nan
     return np.asarray(difference)
+
+
+def _median_and_spread(values: np.ndarray) -> np.ndarray:
+    low, middle, high = pd.DataFrame(values).quantile([0.25, 0.5, 0.75]).to_numpy(np.float32)
+    spread = (high - low) / _NORMAL_IQR
+    # Few controls can agree by chance, and most may have the very same value.
+    return np.array([middle, np.maximum(spread, np.median(spread) or np.nanstd(values) or 1)])
+
+
+def _without_spikes(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Cap extremes before smoothing, so that a vessel's artefact cannot pass for a wide patch."""
+    middle, spread = bounds
+    some = slice(None, None, max(1, len(middle) // _SPREAD_VERTICES))
+    levels = pd.DataFrame((values[:, some] - middle[some]) / spread[some]).median(axis=1)
+    centre = middle + levels.to_numpy(np.float32)[:, None] * spread
+    return np.asarray(np.clip(values, centre - _SPIKE * spread, centre + _SPIKE * spread))
 
 
 def _smoothed(part: Graph, values: np.ndarray, width: Width) -> np.ndarray:
@@ -190,8 +227,13 @@ def _spread(z: np.ndarray) -> np.ndarray:
     return np.where(high > low, (high - low) / _NORMAL_IQR, 1)
 
 
-def _usual(strengths: np.ndarray) -> np.ndarray:
-    return np.asarray(np.maximum(np.quantile(strengths, YARDSTICK, axis=0), 1e-9))
+def _yardstick(strengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give each image and width its median, and the way from there to its 90th percentile.
+
+    By these all count alike, and one in which artefacts give a long tail does not set the bar.
+    """
+    middle, high = np.quantile(strengths, [0.5, YARDSTICK], axis=0)
+    return middle, np.maximum(high - middle, 1e-9)
 
 
 def _rank(null: np.ndarray, scores: np.ndarray | float) -> np.ndarray:

@@ -60,22 +60,29 @@ def plot_maps(
     array = np.asarray(maps, float)
     if array.ndim != 2 or len(array) != graph.n_vertices:
         raise InputError(f"Maps must have shape ({graph.n_vertices}, n_maps), not {array.shape}.")
+    return draw_maps(graph, view_of(graph, array, through), array, titles, limit)
+
+
+def view_of(graph: Graph, maps: np.ndarray, through: ArrayLike | None) -> View:
     if isinstance(graph.anatomy, VoxelAnatomy):
-        point = _strongest_point(graph, array) if through is None else np.asarray(through, float)
-        view = slice_view(graph.anatomy, point, lies_on_template(graph))
-    elif isinstance(graph.anatomy, SurfaceAnatomy):
-        view = surface_view(graph.anatomy)
-    elif graph.anatomy.positions is not None:
-        view = points_view(graph.positions)
-    else:
+        point = _strongest_point(graph, maps) if through is None else np.asarray(through, float)
+        return slice_view(graph.anatomy, point, lies_on_template(graph))
+    if isinstance(graph.anatomy, SurfaceAnatomy):
+        return surface_view(graph.anatomy)
+    if graph.anatomy.positions is None:
         raise InputError(
             "This graph has no positions to draw maps at. Give x, y and z in its regions."
         )
-    return draw_maps(graph, view, array, titles, limit)
+    return points_view(graph.positions)
 
 
 def draw_maps(
-    graph: Graph, view: View, array: np.ndarray, titles: Sequence[str] | None, limit: float | None
+    graph: Graph,
+    view: View,
+    array: np.ndarray,
+    titles: Sequence[str] | None,
+    limit: float | None,
+    is_signed: bool = False,
 ) -> Figure:
     count = array.shape[1]
     columns = min(count, {5: 5, 6: 3}.get(count, _COLUMNS))
@@ -88,7 +95,7 @@ def draw_maps(
         cell = Bbox.from_bounds(
             column * width, figure.get_figheight() - (row + 1) * height, width, height
         )
-        _paint(figure, cell, graph, view, values, limit, title)
+        _paint(figure, cell, graph, view, values, limit, title, is_signed)
     caption = view.caption.replace(", ", ",\n") if columns == 1 else view.caption
     figure.text(0.99, 0.005, caption, ha="right", va="bottom", color="0.4", fontsize="small")
     return figure
@@ -154,13 +161,14 @@ def _paint(
     values: np.ndarray,
     limit: float | None,
     title: str,
+    is_signed: bool = False,
 ) -> None:
     """One map with its title and scale, in a cell given in inches. Axes would be slow to draw."""
     known = values[np.isfinite(values)]
     sizes = np.abs(known[known != 0])
     top = limit or (np.percentile(sizes, 99.5) if len(sizes) else 1.0)
     bottom, colors = -top, colormaps[DIVERGING]
-    if len(sizes) and (known >= 0).all():
+    if len(sizes) and (known >= 0).all() and not is_signed:
         # A map that sits on a baseline, as thickness does, would otherwise be all one colour.
         bottom, colors = (
             0.0 if limit else np.percentile(sizes, 0.5) * (sizes.min() < top),

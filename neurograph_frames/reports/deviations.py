@@ -15,7 +15,7 @@ from ..group.permutation import ALPHA
 from ..group.regions import WHOLE
 from ..io.region_names import split_sides
 from ..stats.measures import MEASURES
-from .brains import plot_maps
+from .brains import draw_maps, view_of
 from .findings import SIZE_UNITS, Paragraphs
 from .methods import deviation_methods_text
 from .page import Section, write_page
@@ -162,9 +162,8 @@ def _person_section(result: Result, row: pd.Series, sentences: list[str]) -> Sec
             for image, n in found
         ]
         peak = foci.iloc[0][["x", "y", "z"]].to_numpy(float) if len(foci) else None
-        figure = plot_maps(
-            result.graph, np.transpose([*found.values()]), titles, limit=_Z_LIMIT, through=peak
-        )
+        graph, z = result.graph, np.transpose([*found.values()])
+        figure = draw_maps(graph, view_of(graph, z, peak), z, titles, _Z_LIMIT, is_signed=True)
         section.add_figure(
             figure,
             "z against the controls: blue is lower than expected, or lower than the mirror image."

@@ -138,9 +138,10 @@ def deviation_methods_text(result: Result, brief: bool = False) -> str:
         f" and smoothed along the graph ({widths}), gave z against {model} in the controls, with"
         " the uncertainty of that fit.",
         *[
-            "The largest |z| was divided by the root of the person's own interquartile range of"
-            " unsmoothed z, and each width's by its 90th percentile among the controls and the"
-            " person."
+            "Values beyond four robust standard deviations were capped before smoothing. The"
+            " largest |z| was divided by the root of the person's own interquartile range of"
+            " unsmoothed z, and each width's was scaled by its median and 90th percentile among the"
+            " controls and the person."
         ]
         * (not brief),
         "p is the rank of the largest deviation among those of the controls, each against the"

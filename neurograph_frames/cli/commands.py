@@ -77,9 +77,10 @@ def _run_cohort(args: Namespace, pending: "Pending", busy: AbstractContextManage
     from ..group.plan import WEIGHT, plan_paragraphs
 
     if args.dry_run:
-        shown = pending.design.filter(regex=rf"^(?!{WEIGHT}|source$|.*\]$)").dropna(
-            axis=1, how="all"
-        )
+        shown = pending.design.filter(regex=rf"^(?!{WEIGHT}|.*\]$)").dropna(axis=1, how="all")
+        # The source tells a stack's volumes apart, and otherwise repeats the file.
+        is_stack = shown["file"].dropna().duplicated().any()
+        shown = shown.drop(columns=["source"] * (not is_stack), errors="ignore")
         print(shown.fillna("").to_string(index=False))
     print_paragraphs(plan_paragraphs(pending.plan))
     if not args.dry_run:

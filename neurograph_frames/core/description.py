@@ -16,6 +16,8 @@ from ..io.names import split_extension
 from ..io.opening import open_one
 from ..io.records import DEVIATIONS, load_record
 from ..io.surfaces import Vertices
+from ..io.table_files import TABLE_EXTENSIONS
+from ..io.tables import read_table
 from ..io.text import read_json
 from ..io.volumes import Grid
 from ..signals.sidecar import read_sidecar
@@ -28,6 +30,10 @@ def describe_file(path: PathLike) -> dict[str, Any]:
         return _analysis(path)
     if extension == ".json":
         return _analysis(path) if stated_kind(read_json(path)) == "analysis" else _frame(path)
+    if extension in TABLE_EXTENSIONS:
+        table = read_table(path)
+        if not all(map(table.is_numeric, table.names)):
+            return {"file": "table", "rows": len(table), "columns": ", ".join(table.names)}
     kind = archive_kind(path) if extension == ".npz" else None
     if kind is None:
         return _image(path)

@@ -1,7 +1,7 @@
 """Graphs from an adjacency matrix, such as a connectome's."""
 
 import os
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
 from ..errors import InputError, warn
-from ..io.cells import column_key
 from ..io.files import naming_file
 from ..io.matrices import read_adjacency
 from ..spectral.laplacian import checked_weights
@@ -70,9 +69,11 @@ def matrix_graph(
         if directed:
             weights = _symmetrised_flow(weights)
     count = weights.shape[0]
-    if regions is None and labels and len(set(map(column_key, labels))) == count:
-        regions = pd.DataFrame({"name": labels})
     anatomy = Anatomy.abstract(count)
+    if regions is None and labels:
+        # Labels that repeat, as those of networks do, name no regions.
+        with suppress(InputError):
+            anatomy = read_regions(pd.DataFrame({"name": labels}), count)[0]
     if regions is not None:
         anatomy, order = read_regions(regions, count, labels)
         weights = weights[order][:, order]

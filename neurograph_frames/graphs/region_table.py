@@ -19,6 +19,7 @@ from .anatomy import LEFT, RIGHT, RegionAnatomy
 _PARTNER = ("mirror", "partner", "mirror_partner", "homologue")
 _NEITHER = ("m", "mid", "midline", "b", "both", "bilateral", "none", "0", "")
 _NUMBERED_APART = re.compile(r"\d+Networks_[LR]H_.*_\d+$")
+_ON_MIDLINE = re.compile("vermis|brain.?stem|callosum", re.IGNORECASE)
 _MIDLINE = 0.02
 """Of the most lateral region's |x|: how far from x = 0 a centre may lie and have no side."""
 _FACING = 1.5
@@ -64,7 +65,7 @@ def _column(table: Table, spellings: tuple[str, ...]) -> list[str] | None:
 
 
 def _names(table: Table) -> list[str]:
-    column = next(name for name in (*NAME_COLUMNS, ROW_NAMES) if name in table)
+    column = min((n for n in (*NAME_COLUMNS, ROW_NAMES) if n in table), key=table.is_numeric)
     names, seen = sided_names(table, column), {""}
     for line, name in zip(table.lines, names, strict=True):
         if column_key(name) in seen:
@@ -75,7 +76,10 @@ def _names(table: Table) -> list[str]:
 
 def _matrix_rows(table: Table, names: list[str], labels: Sequence[str] | None) -> np.ndarray:
     rows = {column_key(label): row for row, label in enumerate(labels or ())}
-    for cells in names, *table.columns.values():
+    # L_insula and insula_lh are one region.
+    by_side = dict(zip(split_sides(list(rows)), rows, strict=True))
+    respelled = [by_side.get(own, "") for own in split_sides(list(map(column_key, names)))]
+    for cells in names, respelled, *table.columns.values():
         if labels and len(rows) == len(names) and set(map(column_key, cells)) == rows.keys():
             order = np.array([rows[column_key(cell)] for cell in cells])
             if (np.diff(order) < 0).any():
@@ -112,6 +116,7 @@ def _sides(table: Table, names: list[str], positions: np.ndarray | None) -> np.n
                 f" {cell}. Mend one of them."
             )
     placed = np.zeros(len(names), int) if positions is None else _sides_at(positions[:, 0], sides)
+    placed *= [not _ON_MIDLINE.search(name) for name in names]
     for row in np.flatnonzero(sides * placed < 0).tolist():
         raise InputError(
             f"{names[row]}, on line {table.lines[row]}, lies on the other side by its x. Mend one"

@@ -17,10 +17,12 @@ from .model import Trait
 
 _BLANK = re.compile(r"[-–—?.]+|n\.a\.?|n/d|missing|#[a-z/0]+[!?]|-99+(\.0)?", re.IGNORECASE)
 _CODED = re.compile(
-    r"(^|_)(site|scanner|cent(er|re)|batch|hospital|race|ethnicity|code|id)(_?id)?$"
+    r"((study|scan|mri|pet|imaging|acquisition)_?)?"
+    r"(site|scanner|cent(er|re)|batch|hospital|race|ethnicity)(_?(id|no|code))?|.+_(code|id)"
 )
+_SMALL_CODES = (-1, -2, -4, -7, -8, -9, 77, 88, 97, 98, 99)
 _MISSING_CODE = re.compile(r"-?(9{3,}|9{2,}[78]|7{3,}|8{3,})|-(99|88|77)")
-_FEWEST_TO_JUDGE = 6
+_FEWEST_TO_JUDGE = 4
 
 
 def read_categories(table: Table, name: str) -> Sequence[Trait]:
@@ -28,6 +30,8 @@ def read_categories(table: Table, name: str) -> Sequence[Trait]:
     cells, spellings = table.text(name), dict[str, str]()
     blanks = {cell for cell in cells if cell and _BLANK.fullmatch(cell)}
     others = set(cells) - blanks - {None}
+    if all(len(str(cell)) < 3 and str(cell).isdecimal() for cell in others - {"999", "9999"}):
+        blanks |= {str(cell) for cell in others & {"999", "9999"}}
     if len(others) < 2 or any("+" in str(cell)[:1] for cell in others):
         blanks -= {"-", "–"}
     if blanks:
@@ -65,23 +69,27 @@ def read_covariate(table: Table, name: str) -> Sequence[Trait]:
         return read_categories(table, name)
     if not table.is_numeric(name):
         _refuse_dates(table, name, fewest=min(MOST_LEVELS, cells.total() // 2) + 1)
-        has_units = all(split_unit(cell)[1] for cell in cells)
-        is_quantity = has_units and (is_stated or not has_few)
-        return (read_quantity if is_quantity else read_categories)(table, name)
+        has_units = all(split_unit(cell)[1] for cell in cells if not _BLANK.fullmatch(cell))
+        if not has_units or (has_few and not is_stated):
+            return read_categories(table, name)
+        known = [str(cell or "") for cell in read_categories(table, name)]
+        return read_quantity(replace(table, columns={key: known}), name)
     if is_stated or not all(re.fullmatch(r"-?\d+(\.0)?", c) for c in cells):
         return read_quantity(table, name)
-    where = sidecar_path(table.path).name if table.path.suffix else "the table's JSON sidecar"
-    if _CODED.search(key) or (has_few and any(re.match(r"0\d", cell) for cell in cells)):
+    where = sidecar_path(table.path).name if table.path.suffix else None
+    if _CODED.fullmatch(key) or (has_few and any(re.match(r"0\d", cell) for cell in cells)):
         if len(cells) > 2:
             warn(
                 f"The numbers of the covariate {name} were taken for codes of {len(cells)}"
-                f" categories. If they are a quantity, give it Units in {where}."
+                " categories. If they are a quantity, "
+                + (f"give it Units in {where}." if where else "give the column another name.")
             )
         return read_categories(table, name)
     if len(cells) > 2 and (has_few or set(map(float, cells)) <= set(range(MOST_LEVELS + 1))):
         warn(
             f"The covariate {name} was taken as a quantity. If its numbers are codes, write them as"
-            f" words, or list them under Levels in {where}."
+            " words, or "
+            + (f"list them under Levels in {where}." if where else "as a Categorical.")
         )
     return read_quantity(table, name)
 
@@ -127,10 +135,19 @@ def _report_outlier(name: str, values: np.ndarray) -> None:
     """Name a value that would decide the slope alone, as a slip or an unknown code does."""
     if len(known := np.unique(values)) < _FEWEST_TO_JUDGE:
         return
-    for value, rest in (known[0], known[1:]), (known[-1], known[:-1]):
-        is_code = value in (-1, -4, -9) and rest[0] > 1
-        if is_code or np.abs(rest - value).min() > 2 * np.ptp(rest):
+    for is_odd in np.isin(known, _SMALL_CODES), known == known[0], known == known[-1]:
+        if not is_odd.any() or len(rest := known[~is_odd]) < _FEWEST_TO_JUDGE - 1:
+            continue
+        gaps, are_codes = (
+            np.abs(known[is_odd, None] - rest).min(axis=1),
+            {*known[is_odd]} <= {*_SMALL_CODES},
+        )
+        is_far = gaps > (2 if len(known) > 2 * _FEWEST_TO_JUDGE or are_codes else 5) * np.ptp(rest)
+        is_far |= (known[is_odd] < 0) & are_codes & (rest[0] > 1)
+        if is_far.any():
+            listed = " and ".join(f"{value:g}" for value in known[is_odd][is_far])
             warn(
-                f"The column {name} has the value {value:g}, and all others lie between"
-                f" {rest[0]:g} and {rest[-1]:g}. If it stands for a missing one, write n/a."
+                f"The column {name} has the value {listed}, and the others lie between {rest[0]:g}"
+                f" and {rest[-1]:g}. If it stands for a missing one, write n/a."
             )
+            return

@@ -15,12 +15,10 @@ from ..io.tables import Table
 
 Key = tuple[str, ...]
 
-_LABEL = re.compile(r"sub-([^\W_]+)")
-"""Also behind the letters that SPM puts before a name."""
-_NO_ID = re.compile(
-    r"(?<![A-Za-z])((ses|run|half|task|acq|echo|res|den|desc|fwhm)-[^\W_]+|[swrmau]{1,5}(?=[A-Z]))"
-)
-"""Other entities, and SPM's letters."""
+_LABEL = re.compile(r"sub-([^\W_]*\d[^\W_]*)")
+"""Also behind the letters that SPM puts before a name, but not in sub-cortical."""
+_OTHER_ENTITY = re.compile(r"(?<![A-Za-z])(ses|run|half|task|acq|echo|res|den|desc|fwhm)-[^\W_]+")
+_SPM_LETTERS = re.compile(r"(?<![A-Za-z])[swrmau]{1,5}(?=[A-Z])")
 
 
 def person_key(person: str) -> Key:
@@ -59,10 +57,18 @@ def people_named(paths: Sequence[str], people: Iterable[str]) -> list[list[str]]
     known = {person_key(person): person for person in people}
     folders = zip(*(PurePath(path).parent.parts for path in paths), strict=False)
     depth = len(list(takewhile(lambda names: len(set(names)) == 1, folders)))
-    words = [
-        _words(_NO_ID.sub("", "/".join([*own.parts[depth:-1], split_extension(own)[0]])))
+    texts = [
+        _OTHER_ENTITY.sub("", "/".join([*own.parts[depth:-1], split_extension(own)[0]]))
         for own in map(PurePath, paths)
     ]
+    plain, bare = (
+        _named_in(paths, list(map(_words, own)), known)
+        for own in (texts, [_SPM_LETTERS.sub("", text) for text in texts])
+    )
+    return [one or other for one, other in zip(plain, bare, strict=True)]
+
+
+def _named_in(paths: Sequence[str], words: list[Key], known: dict[Key, str]) -> list[list[str]]:
     shared = reduce(and_, map(Counter, words)) if len(set(words)) > 1 else Counter[str]()
     found, lengths = [], set(map(len, known))
     for path, own in zip(paths, words, strict=True):
@@ -91,9 +97,8 @@ def check_owners(table: Table, paths: Sequence[str]) -> None:
     others = [row for row, own in enumerate(named) if own and not is_own[row]]
     is_mostly_right = sum(is_own) >= 0.8 * len(people)
     strangers = [row for row, label in enumerate(labels) if label and not named[row]]
-    odd = others if any(labels) or is_mostly_right else []
     is_shuffled = sorted(person for own in named for person in own) == sorted(people)
-    if odd := (others if is_shuffled else odd) or strangers * is_mostly_right:
+    if odd := others or strangers * is_mostly_right:
         row = odd[0]
         cause = (
             f"{len(odd)} row(s) have a file that is named after someone else: line"
@@ -102,7 +107,8 @@ def check_owners(table: Table, paths: Sequence[str]) -> None:
         if others and (is_shuffled or (is_mostly_right and labels[row])):
             raise InputError(
                 f"{table.path}: {cause} Mend the rows; or remove the column of files and give the"
-                " images beside the table, to be joined by name."
+                " images beside the table, to be joined by name. If the names mean something else,"
+                " give the ids a letter of their own."
             )
         warn(f"In {table.path.name}, {cause} Check that the rows are right.")
     owners: dict[str, str] = {}

@@ -6,7 +6,8 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path, PureWindowsPath
+from itertools import product
+from pathlib import Path, PurePath, PureWindowsPath
 
 import pandas as pd
 
@@ -27,6 +28,7 @@ from .ids import check_owners, ids_in, people_named, person_key, stated_label
 from .participants import FILE_COLUMNS, NO_TABLE, People, people_table
 
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+_MOST_ZEROS = 5
 _COUNTED = re.compile(r"(#|map|vol(ume)?|col(umn)?)[\W_]*\d+", re.IGNORECASE)
 _ENTITIES = {"session": "ses", "session_id": "ses", "acquisition": "acq", "tracer": "trc"}
 
@@ -61,7 +63,13 @@ def read_people(
     ):
         table, given = given, ()
     if table is None:
-        return _listed(sources_from(given))
+        sources = sources_from(given)
+        if len(sources) == 1 and not others:
+            raise InputError(
+                f"{sources[0].name}: one image is no cohort. If it holds many people's maps, give a"
+                " --table with a row for each."
+            )
+        return _listed(sources)
     with held_warnings() as messages:
         rows = people_table(table)
         found, ids = _join(graph, rows, table, as_list(given), variable), ids_in(rows)
@@ -97,6 +105,7 @@ def _listed(sources: list[Source]) -> tuple[list[Source], People]:
     owners = [
         stated_label(one.stem) or stated_label(f) for one, f in zip(sources, files, strict=True)
     ]
+    owners = labels if all(labels) else owners
     counts = Counter(person_key(label) for label in owners if label)
     if repeated := [label for label in owners if label and counts[person_key(label)] > 1]:
         raise InputError(
@@ -196,7 +205,18 @@ def _files(table: Table, row: int, folder: Path, cell: ImageLike) -> Sequence[Im
         path = folder / (text := PureWindowsPath(text).as_posix())
     if os.path.lexists(path) or not (_PLACEHOLDER.search(text) or glob.has_magic(text)):
         return [require_file(path)]
-    fitting = sorted(glob.glob(_filled_in(table, row, text), root_dir=folder))
+    # A spreadsheet drops an id's leading zeros, and sub-1* must not take sub-10's file.
+    found = (
+        sorted(
+            {
+                name
+                for own in _bounded(_filled_in(table, row, text, zeros))
+                for name in glob.glob(own, root_dir=folder)
+            }
+        )
+        for zeros in range(_MOST_ZEROS)
+    )
+    fitting = next(filter(None, found), [])
     images = paired([require_file(folder / name) for name in fitting if name[-5:] != ".json"])
     if len(images) > 1:
         raise InputError(
@@ -205,12 +225,22 @@ def _files(table: Table, row: int, folder: Path, cell: ImageLike) -> Sequence[Im
     return images[0][1] if images else []
 
 
-def _filled_in(table: Table, row: int, pattern: str) -> str:
+def _filled_in(table: Table, row: int, pattern: str, zeros: int = 0) -> str:
     def cell(found: re.Match[str]) -> str:
-        known = table.columns.get(column_key(found[1])) or table.filled(found[1])
-        return glob.escape(known[row])
+        text = (table.columns.get(column_key(found[1])) or table.filled(found[1]))[row]
+        is_padded = column_key(found[1]) == "participant_id" and text.isdecimal()
+        return "0" * zeros * is_padded + glob.escape(text)
 
     return _PLACEHOLDER.sub(cell, pattern)
+
+
+def _bounded(pattern: str) -> list[str]:
+    """Spell a pattern so that a ``*`` beside a number adds no digit to it."""
+    parts = re.split(r"((?<=\d)\*|\*(?=\d))", pattern)
+    for place in range(1, len(parts), 2):
+        parts[place] = "[!0-9]*" if parts[place - 1][-1:].isdigit() else "*[!0-9]"
+    choices = [[part, ""] if place % 2 else [part] for place, part in enumerate(parts)]
+    return list(map("".join, product(*choices)))
 
 
 def _only_row(table: Table, source: Source) -> _Join:
@@ -230,11 +260,16 @@ def _from_stack(table: Table, source: Source, image: Image) -> _Join:
         Source(source.files, f"{source.stem}_volume-{number:04d}", units, image=one)
         for number, one in enumerate(single_volumes(image), 1)
     ]
-    names = list(image.volume_names)
-    if names and not all(map(_COUNTED.fullmatch, names)):
-        named = people_named(names, ids_in(table))
-        if 2 * sum(map(bool, named)) > min(len(names), len(table)):
+    names, keys = list(image.volume_names), set(map(person_key, ids_in(table)))
+    is_counted = all(map(_COUNTED.fullmatch, names)) or names == list(map(str, range(len(names))))
+    is_spelled = {*ids_in(table)} >= {*names} and keys == set(map(person_key, names))
+    if names and (is_spelled or not is_counted):
+        if any(people_named(names, ids_in(table))):
             return replace(_by_name(table, sources, names), how="by the names of the file's maps")
+        warn(
+            f"{Path(image.name).name} names its maps {names[0]} and so on, which are not the"
+            " table's ids, so they were taken in the table's order. Check that order."
+        )
     if len(sources) != len(table):
         raise InputError(
             f"{image.name}: it holds {len(sources)} map(s), and {table.path.name} has {len(table)}"
@@ -254,7 +289,11 @@ def _by_name(table: Table, sources: list[Source], names: list[str]) -> _Join:
         remedy = "Give the files by a pattern, such as '{participant_id}_con.nii', or in a column."
         if len(people) > 1:
             raise InputError(f"{name}: it could be {people[0]}'s or {people[1]}'s. {remedy}")
-        own = {k: v for k, v in parse_entities(name).items() if k not in ("sub", "hemi")}
+        stated = (
+            pair for part in PurePath(name).parts[-3:] for pair in parse_entities(part).items()
+        )
+        in_name = parse_entities(name).keys() - {"sub", "hemi"}
+        own = {k: v for k, v in stated if k in in_name or k in ("ses", "task", "run")}
         rows = [row for row in rows_of[people[0]] if _agrees(table, row, own)] if people else []
         if len(rows) > 1:
             lines = " and ".join(str(table.lines[row]) for row in rows[:2])

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from operator import eq
 from pathlib import Path, PureWindowsPath
@@ -66,8 +67,10 @@ def people_table(source: TableLike | Table) -> Table:
     """Read a table of people. Its sidecar marks categories by Levels, and quantities by Units."""
     if isinstance(source, Table):
         return source
-    is_indexed = isinstance(source, pd.DataFrame) and source.index.inferred_type == "string"
-    table = as_table(source, () if is_indexed else ["|".join(PERSON_COLUMNS)])
+    try:
+        table = as_table(source, ["|".join(PERSON_COLUMNS)])
+    except InputError as error:
+        table = _by_row_names(source, error)
     named = [name for name in PERSON_COLUMNS if name in table] or [ROW_NAMES] * (ROW_NAMES in table)
     if not named or (len(named) > 1 and named[0] != "participant_id"):
         raise InputError(f"{table.path}: it has no column participant_id. Give the ids that name.")
@@ -82,6 +85,14 @@ def people_table(source: TableLike | Table) -> Table:
         for key in ("Levels", "Units")
     )
     return replace(table, coded=coded, quantities=quantities)
+
+
+def _by_row_names(source: TableLike, error: InputError) -> Table:
+    """Without a column of ids, a first one that has no name may hold them."""
+    with suppress(InputError):
+        if ROW_NAMES in (table := as_table(source)) and not table.is_numeric(ROW_NAMES):
+            return table
+    raise error
 
 
 def join_table(people: People, source: TableLike | Table) -> tuple[list[int], People]:

@@ -44,7 +44,7 @@ def design_table(
     """List each input with its person, regressors and weight in each contrast: ``design.tsv``."""
     model, reasons = study.model, _reasons(study)
     columns: dict[str, object] = {"participant_id": people.ids, "file": list(map(" ".join, files))}
-    columns |= {"source": stems}
+    columns |= {} if "source" in model.between else {"source": stems}
     for name in filter(None, [model.within, model.repeats, model.blocks]):
         if name != NO_REPEATS:
             columns.setdefault(name, people.table_with(name).text(name))
@@ -66,7 +66,9 @@ def design_table(
         for name, reason in people.left_out.items()
     ]
     rows = pd.DataFrame(columns).to_dict("records")
-    rows.sort(key=lambda row: (in_order(row["participant_id"]), row["source"]))
+    rows = [
+        rows[n] for n in sorted(range(len(rows)), key=lambda n: (in_order(people.ids[n]), stems[n]))
+    ]
     return pd.DataFrame(rows + absent, columns=list(columns))
 
 

@@ -187,7 +187,11 @@ def _levels(table: Table, within: str, strict: bool) -> list[str]:
     levels = table.filled(within)
     if not strict:
         return levels
-    read_categories(table, within)
+    if None in (known := read_categories(table, within)):
+        raise InputError(
+            f"{table.path}: line {table.lines[known.index(None)]} has no {within}. Fill it in, or"
+            " remove the row."
+        )
     if column_key(within) in ("participant_id", "region", "band", *MEASURES, *LEVELS):
         raise InputError(
             f"{table.path}: the results have a column {within} of their own. Rename it."

@@ -74,15 +74,18 @@ def matrix_signals(path: Path, variable: str | None = None) -> Image:
 def read_adjacency(source: Any, variable: str | None = None) -> tuple[Any, list[str] | None]:
     """Give the weights of a file, DataFrame or array, and any labels of its rows."""
     if isinstance(source, pd.DataFrame):
-        named = source if isinstance(source.index, pd.RangeIndex) else source.rename(index=str)
-        spelling = {column_key(str(name)): str(name) for name in source}
-        return _labelled(as_table(named.rename_axis(None)), spelling)
+        numbers = source.select_dtypes(["number", "bool"])
+        if numbers.shape != (len(source),) * 2:
+            return _from_table(as_table(source), list(map(str, source)))
+        rows, columns = ([str(label) for label in own] for own in numbers.axes)
+        if source.shape != numbers.shape:
+            rows = source.iloc[:, 0].astype(str).tolist()
+        return _labelled(numbers.to_numpy(float), rows, columns)
     if not isinstance(source, str | os.PathLike):
         return source, None
     with reading(source, "a matrix file") as path:
         if split_extension(path)[1] not in (".mat", ".npy", ".npz"):
-            header = read_sheet(path, ()).header
-            return _labelled(read_table(path), {column_key(name): name for name in header})
+            return _from_table(read_table(path), read_sheet(path, ()).header)
         matrices = _matrices(path, variable)
         square = {name: m for name, m in matrices.items() if m.shape == (m.shape[0],) * 2}
         if len(matrices) > 1 and len(square) != 1:
@@ -90,23 +93,35 @@ def read_adjacency(source: Any, variable: str | None = None) -> tuple[Any, list[
         return next(iter((square or matrices).values())), None
 
 
-def _labelled(table: Table, spelling: dict[str, str]) -> tuple[np.ndarray, list[str] | None]:
-    """Part a square table into weights and labels, with the columns in the rows' order."""
+def _from_table(table: Table, header: list[str]) -> tuple[np.ndarray, list[str] | None]:
     keys, rows = list(table.columns), None
     if len(keys) == len(table) + 1:
         rows = table.columns[keys.pop(0)]
     weights = np.column_stack([table.numbers(key) for key in keys])
-    is_numbered = np.isin(weights[0] - np.arange(len(keys)), (0, 1)).all()
-    if len(weights) == len(keys) + 1 and is_numbered:
+    if len(weights) == len(keys) + 1 and np.isin(weights[0] - np.arange(len(keys)), (0, 1)).all():
         return weights[1:], None
-    columns = None if _are_numbers(keys) else [spelling[key] for key in keys]
-    if rows is None or columns is None:
-        return weights, columns if rows is None or _are_numbers(rows) else rows
+    if np.isnan(weights).any() and np.ptp(weights.diagonal()) > 0 and _are_numbers(keys):
+        raise InputError(
+            "it is a triangle with blank cells, and may have lost an empty row and column. Fill"
+            " them, and the diagonal, with 0."
+        )
+    spelling = {column_key(name): name for name in header}
+    return _labelled(weights, rows, [spelling.get(key, key) for key in keys])
+
+
+def _labelled(
+    weights: np.ndarray, rows: list[str] | None, columns: list[str]
+) -> tuple[np.ndarray, list[str] | None]:
+    """Give the weights with the columns in the rows' order, and the labels of both."""
+    if _are_numbers(columns) and (rows is None or sorted(rows) != sorted(columns)):
+        return weights, None if rows is None or _are_numbers(rows) else rows
+    if rows is None:
+        return weights, columns
     # R makes 7Networks_LH-1 the column X7Networks_LH.1.
     plain = [[re.sub(r"^x(?=\d)|[\W_]", "", n.lower()) for n in own] for own in (rows, columns)]
     if sorted(plain[0]) == sorted(plain[1]) and len(set(plain[0])) == len(rows):
-        return weights[:, list(map(plain[1].index, plain[0]))], rows
-    if _are_numbers(rows) or plain[0] == plain[1]:
+        return weights[:, list(map(plain[1].index, plain[0]))], None if _are_numbers(rows) else rows
+    if _are_numbers(rows) or plain[0] == plain[1] or set(plain[0]).isdisjoint(plain[1]):
         return weights, columns
     odd = next(row for row, own, other in zip(rows, *plain, strict=True) if own != other)
     raise InputError(f"its rows and its columns have other labels, such as {odd}. Name both alike.")

@@ -59,17 +59,26 @@ def named_signals(table: Table, wanted: Collection[str]) -> Image | None:
     if found := [n for n in table.names if n in spelling and (is_whole or not n.isdecimal())]:
         values = np.column_stack([table.numbers(name) for name in found])
         clue = reading_of(True, "it has a column for each region", True) if len(table) > 1 else {}
-        people = next((table.columns[name] for name in PERSON_COLUMNS if name in table), ())
-        return image(found, values, table.names, volume_names=people, **clue)
+        return image(found, values, table.names, volume_names=_row_labels(table, found), **clue)
     if (key := _column_of_names(table, spelling)) is None:
         return None
     others = {key, ROW_NAMES, "index", "id", *NAME_COLUMNS}
     others |= set("xyz") if all(axis in table for axis in "xyz") else set()
+    others |= {name for name in table.names if name.endswith(("_label", "_index", "_id"))}
     maps = [name for name in table.columns if name not in others and table.is_numeric(name)]
     if not maps:
         raise InputError(f"{table.path}: it has no column of numbers beside the regions' names.")
     names = sided_names(table, key)
     return image(names, [table.numbers(name) for name in maps], names, volume_names=maps)
+
+
+def _row_labels(table: Table, regions: list[str]) -> Sequence[str]:
+    """Find whose each row is: in a column of ids, or else in a first one that is no region's."""
+    first = [name for name in list(table.columns)[:2] if name not in regions]
+    counted = list(map(str, range(len(table))))
+    own = [name for name in PERSON_COLUMNS if name in table]
+    own += [name for name in first if table.columns[name] != counted]
+    return table.columns[own[0]] if own else ()
 
 
 def _column_of_names(table: Table, wanted: Collection[str]) -> str | None:

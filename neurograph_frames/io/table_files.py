@@ -17,6 +17,7 @@ TYPED = ""
 """The separator of a table whose numbers were stored as numbers, and so leave no doubt."""
 
 _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None})
+_HEADING = re.compile(r"((region|roi|parcel)_?)?(name|label|id|index|node|structure)?s?")
 _MOST_TITLES = 100
 
 _Row = tuple[int, list[str]]
@@ -83,7 +84,7 @@ def _below_titles(lines: list[str], required: Sequence[str], separator: str | No
     errors, tried = [], list[int]()
     for start in (number for number in starts if _has_columns(lines[number], required)):
         try:
-            own = separator or _separator(lines[start:], bool(required))
+            own = separator or _separator(lines[start:], required)
             if not all(_is_title(lines[number : start + 1], own) for number in tried):
                 break
             sheet = _with_header(_rows(lines[start:], own, start), own, bool(required))
@@ -99,7 +100,10 @@ def _below_titles(lines: list[str], required: Sequence[str], separator: str | No
 
 
 def _has_columns(line: str, required: Sequence[str], by_words: bool = True) -> bool:
-    cells = [*re.split(r"[\t;,|]", line), *(line.split() if by_words else ())]
+    cells = [
+        *re.split(r"[\t;,|]", line),
+        *(line.split() if by_words and not re.search(r"[\t;,|]", line) else ()),
+    ]
     keys = {column_key(cell.strip("\"' ")) for cell in cells}
     return all(keys.intersection(name.split("|")) for name in required)
 
@@ -108,11 +112,13 @@ def _is_title(lines: list[str], separator: str) -> bool:
     """Whether the first of some lines is no part of the table whose header is the last."""
     cells = _rows(lines[:1], separator, 0)[0][1]
     stands_apart = not all(line.strip('\t ;,"') for line in lines)
-    is_alone = separator == " " or not any(cells[1:])
+    below = _rows(lines[-1:], separator, 0)[0][1]
+    could_be_header = all(map(_is_value, below)) and len(below) - len(cells) in (0, 1)
+    is_alone = not could_be_header if separator == " " else not any(cells[1:])
     return lines[0] != lines[-1] and not all(map(_is_value, cells)) and (is_alone or stands_apart)
 
 
-def _separator(lines: list[str], has_names: bool) -> str:
+def _separator(lines: list[str], required: Sequence[str]) -> str:
     header, *others = (re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines if line.strip())
     found = next((mark for mark in "\t;|," if mark in header), None)
     is_series = header == ",0"
@@ -128,7 +134,8 @@ def _separator(lines: list[str], has_names: bool) -> str:
     is_separated = any(mark in line for line in others for mark in "\t;")
     if (found is None and (has_commas or is_separated)) or (found == "," and "\t" in lines[-1]):
         raise InputError("its first line is not separated like the others. Remove any title.")
-    return found or ("\t" if has_names and " " not in header else " ")
+    is_one_column = required and _has_columns(lines[0], required, by_words=False)
+    return found or ("\t" if is_one_column else " ")
 
 
 def _rows(lines: list[str], separator: str, offset: int) -> list[_Row]:
@@ -148,15 +155,19 @@ def _with_header(rows: list[_Row], separator: str, has_names: bool) -> Sheet:
     first, others = rows[0][1], [cells for _, cells in rows[1:]]
     numbered = [str(number) for number in range(len(first))]
     are_named = len(others) > 0 and all(_is_named_values(cells) for cells in others)
-    if len(first) > 1 and not first[0] and first[1:] in (numbered[:-1], numbered[1:]):
+    is_counted = first[1:] in (numbered[:-1], numbered[1:])
+    if len(first) > 1 and not first[0] and (is_counted or are_named):
         header, rows = first, rows[1:]
     elif all(map(_is_value, first)):
         header = [*numbered[1:], str(len(first))]
-    elif are_named and first[0] and _is_named_values(first) and not has_names:
-        header = ["", *numbered[1:]]
+    elif are_named and _is_named_values(first) and not (has_names or _heads_ids(first, others)):
+        header = ["", *(f"map_{number}" for number in numbered[1:])]
     else:
         # R gives its column of row names no place in the header.
-        is_short = are_named and all(first) and {len(own) for own in others} == {len(first) + 1}
+        has_row_names = are_named or [own[0] for own in others] == [
+            str(n + 1) for n in range(len(others))
+        ]
+        is_short = has_row_names and all(first) and {len(own) for own in others} == {len(first) + 1}
         header, rows = [""] * (is_short and separator != "," and not has_names) + first, rows[1:]
     named = [column_key(name) for name in header if name]
     if len(set(named)) < len(named):
@@ -183,3 +194,10 @@ def _is_value(cell: str) -> bool:
 
 def _is_named_values(cells: list[str]) -> bool:
     return not _is_value(cells[0]) and any(cells[1:]) and all(map(_is_value, cells[1:]))
+
+
+def _heads_ids(first: list[str], others: list[list[str]]) -> bool:
+    """Whether a line such as ``name, 101, 102`` is a header, although it looks like a row."""
+    has_fractions = any(not cell.isdecimal() for cell in others[0][1:])
+    are_ids = len(first) > 2 and all(map(str.isdecimal, first[1:])) and has_fractions
+    return are_ids or _HEADING.fullmatch(column_key(first[0])) is not None

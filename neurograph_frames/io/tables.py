@@ -91,11 +91,11 @@ class Table:
             if cell is not None:
                 value = number_in(cell, decimal or self._decimal_marks, thousands)
                 values[row] = self._refuse(name, row) if value is None else value
-        if not decimal and self.separator != TYPED:
-            # 987 beside 1.012 is hardly a thousand times larger.
-            is_open = np.array([is_either(cell or "") for cell in cells], bool)
+        is_open = np.array([is_either(cell or "") for cell in cells], bool)
+        if is_open.any() and self.separator != TYPED and not (decimal or self._sure_marks):
+            # Among decimals, several round hundreds are rare. Among thousands they are the rule.
             whole = np.abs(values[~is_open & np.isfinite(values)])
-            if is_open.any() and len(whole) and whole.min() > 20 * np.abs(values[is_open]).max():
+            if (whole >= 100).sum() >= 0.1 * len(values) and whole.max(initial=0) < 1000:
                 self._refuse(name, int(is_open.argmax()))
         return values
 
@@ -112,13 +112,17 @@ class Table:
         )
 
     @cached_property
+    def _sure_marks(self) -> set[str]:
+        return sure_marks(cell for own in self.columns.values() for cell in own)[0]
+
+    @cached_property
     def _decimal_marks(self) -> set[str]:
         """For a column whose own numbers leave it open, as 1,250 does."""
         if self.separator == TYPED:
             return {"."}
         cells = [cell for own in self.columns.values() for cell in own]
         has_points = any("." in cell and is_number(cell) for cell in cells)
-        return sure_marks(cells)[0] or {"," if self.separator == ";" and not has_points else "."}
+        return self._sure_marks or {"," if self.separator == ";" and not has_points else "."}
 
 
 def read_table(path: PathLike, required: Sequence[str] = ()) -> Table:

@@ -30,12 +30,15 @@ from .sampling import make_sampler
 
 _NOT_A_PARCEL = re.compile(r"medial.?wall|background|unknown|\?\?\?", re.IGNORECASE)
 _NOTHING = re.compile(
-    r"\W*|none|null|bg|clear.?label|un(labell?ed|assigned|defined|classified)|outside"
+    r"\W*|none|null|bg|clear.?label|un(labell?ed|assigned|defined|classified)|outside|air"
     r"|(label|roi)?.?0",
     re.IGNORECASE,
 )
 """What atlases call their label 0."""
 _NETWORK_IN_NAME = re.compile(r"\d+Networks_(?:[LR]H_)?([^_]+)")
+_INDEX_COLUMNS = ("index", "id", "label", "value", "number", ROW_NAMES)
+_OF_THE_BODY = re.compile("hand|finger|f(oo|ee)t|toe|arm|leg|field|eye|saccade", re.IGNORECASE)
+"""A functional region may be named after the side that it serves, which is not its own."""
 _NO_NETWORK = "all"
 _SUBFIELDS = ("Sub", "CA1", "CA2", "CA3", "CA4", "DG", "SRLM", "Cyst")
 """HippUnfold's labels from 1, which some of its files leave without names."""
@@ -142,11 +145,12 @@ def _labels_on_graph(graph: Graph, image: Image, nearest: np.ndarray) -> tuple[n
         labels[labels == 0] = -1
         if not names and (stored == -1).any() and (own == 0).any():
             warn(f"{file} has both −1 and 0, and neither is a region. If 0 is one, add 1 to all.")
-    elif isinstance(image.canvas, Grid) and not (stored < 0).any() and np.isfinite(stored).all():
+    elif isinstance(image.canvas, Grid) and (values < 0).sum() <= (values == 0).sum():
         labels[labels == 0] = -1
         warn(
-            f"The region {zero} of {file} was left out: its label, 0, is also the background's. Add"
-            " 1 to the regions' labels."
+            f"The region {zero} of {file} was left out: its label, 0, is also the background's. If"
+            " the names count from 0 and the labels from 1, every name is wrong: add 1 to the"
+            " names' index."
         )
     present = np.unique(labels[labels >= 0]).tolist()
     if table and (nameless := [label for label in present if label not in names]):
@@ -164,7 +168,8 @@ def _label_table(file: str) -> _Names:
     if not label_table_path(file).exists():
         return {}
     table = read_table(label_table_path(file), required=("name",))
-    indices = table.numbers(ROW_NAMES if ROW_NAMES in table and "index" not in table else "index")
+    numbered = (n for n in _INDEX_COLUMNS if n in table and table.is_numeric(n))
+    indices = table.numbers(next(numbered, "index"))
     if (indices % 1 != 0).any() or len(set(indices)) < len(indices):
         raise InputError(f"{table.path}: each row needs an index of its own, a whole number.")
     networks = table.text("network") if "network" in table else [None] * len(table)
@@ -206,7 +211,8 @@ def _check_sides(graph: Graph, labels: np.ndarray, names: _Names) -> None:
     stated = split_sides([name for name, _ in names.values()])
     for (label, (name, _)), (_, side) in zip(names.items(), stated, strict=True):
         sides = graph.sides[labels == label]
-        if len(sides) > _FEW_VERTICES and (sides * side).mean() < -0.8:
+        is_across = len(sides) > _FEW_VERTICES and (sides * side).mean() < -0.8
+        if is_across and not _OF_THE_BODY.search(name):
             raise InputError(
                 f"left and right are swapped: its region {name} lies on the"
                 f" {'right' if side > 0 else 'left'}. Check that its names belong to these labels,"

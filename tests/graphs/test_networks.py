@@ -176,3 +176,18 @@ def test_positions_give_the_sides_and_partners_that_names_do_not(data):
 
     assert gaps(by_name).max() > 50 and len(gaps(by_place)) >= 80
     assert gaps(by_place).max() < 25 and gaps(nameless).max() < 25
+
+
+def test_frames_whose_labels_name_no_regions_and_labels_in_another_style(tmp_path):
+    weights = random_adjacency(0, 40, 0.3)
+    for labels in ["Vis", "DMN"] * 20, pd.MultiIndex.from_product([range(20), [*"ab"]]):
+        graph = ngf.matrix_graph(pd.DataFrame(weights, labels, labels) > 0)
+        assert np.array_equal(graph.adjacency.toarray(), weights > 0)
+    styled = [f"{name[-1]}H_{name[:-2]}" for name in NAMES]
+    turned = pd.DataFrame(weights, styled, styled).iloc[::-1, ::-1]
+    graph = ngf.matrix_graph(turned, regions=pd.DataFrame({"name": NAMES}))
+    assert np.allclose(graph.adjacency.toarray(), weights)
+    blank = pd.DataFrame(np.where(np.tri(40) > 0, np.nan, weights))
+    blank.to_excel(tmp_path / "a.xlsx", index=False, header=False)
+    with pytest.raises(ngf.InputError, match="may have lost an empty row"):
+        ngf.matrix_graph(tmp_path / "a.xlsx")

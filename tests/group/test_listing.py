@@ -57,6 +57,8 @@ def test_a_stack_that_names_its_maps_is_joined_by_those_names(tmp_path):
     values = pd.DataFrame(np.random.default_rng(0).normal(size=(12, 20)), columns=names)
     wide = values.assign(participant_id=ROWS["participant_id"])[::-1]
     wide.to_csv(tmp_path / "wide.csv", index=False)
+    wide.set_index("participant_id").rename_axis("PTID").to_csv(tmp_path / "other.csv")
+    wide.set_index("participant_id").T.rename_axis("name").to_csv(tmp_path / "long.csv")
     parcels = nib.cifti2.ParcelsAxis.from_brain_models(
         [
             (name, nib.cifti2.BrainModelAxis.from_surface([number], 20, "CortexLeft"))
@@ -68,10 +70,12 @@ def test_a_stack_that_names_its_maps_is_joined_by_those_names(tmp_path):
         ([f"#{n}" for n in range(1, 13)], ROWS[::-1]),
     ):
         stack = nib.Cifti2Image(wide[names].to_numpy(), (nib.cifti2.ScalarAxis(labels), parcels))
-        for images in stack, tmp_path / "wide.csv":
+        for images in stack, *tmp_path.iterdir():
             sources, people = read_people(graph, images, rows)
             read = {int(p): s.image.gather()[0] for p, s in zip(people.ids, sources, strict=True)}
             assert np.allclose([read[number] for number in range(1, 13)], values)
+    few = read_people(graph, tmp_path / "wide.csv", ROWS.assign(participant_id=range(11, 23)))[1]
+    assert sorted(few.ids) == ["11", "12"]
     with pytest.raises(ngf.InputError, match=r"12 map.s., and the table has 11 rows"):
         read_people(graph, stack, ROWS[1:])
 
@@ -87,6 +91,7 @@ def touched(folder, *names):
         (["AD_01", "HC_01", "HC_11"], ["wAD01.nii", "wHC01.nii", "wHC11.nii"]),
         (["sub-2", "sub-1"], ["s02.feat/stats/cope1.nii", "s01.feat/stats/cope1.nii"]),
         (["002_S_0295", "002_S_0413"], ["sub-002S0295_pet.nii", "sub-002S0413_pet.nii"]),
+        (["aMCI01", "mTBI01", "HC01"], ["aMCI01.nii", "mTBI01.nii", "HC01.nii"]),
         (["1", "2"], ["01_ses-2.nii", "02_ses-1.nii"]),
     ],
 )
@@ -214,3 +219,16 @@ def test_no_result_depends_on_order_spelling_or_units(as_listed, people, orders,
     tests, spectrum = network_cohort(people, *orders, spelling, unit)
     pd.testing.assert_frame_equal(tests, as_listed[0], atol=2e-3, rtol=1e-3)
     assert spectrum.tolist() == as_listed[1].tolist()
+
+
+def test_a_pattern_keeps_to_whole_ids_and_a_folder_tells_the_session(blob, tmp_path):
+    touched(tmp_path, "sub-10_con.nii", "sub-02_con.nii", "sub-3.nii")
+    sources, people = read_people(blob, str(tmp_path / "sub-{participant_id}*.nii"), ROWS[:3])
+    assert [source.stem for source in sources] == ["sub-02_con", "sub-3"]
+    assert people.left_out == {"1": "no image"}
+    images = touched(tmp_path, "sub-1/ses-1/con.nii", "sub-2/ses-2/con.nii")
+    assert read_people(blob, images, ROWS[:2].assign(ses=2))[1].ids == ["2"]
+    assert (
+        len(read_people(blob, touched(tmp_path, "sub-cortical/a.nii", "sub-cortical/b.nii"))[0])
+        == 2
+    )

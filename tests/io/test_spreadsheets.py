@@ -88,6 +88,10 @@ def column(cells, name="x"):
         ("x", "21 999 34 85", [21, None, 34, 85], "999 in the column x"),
         ("x", "21 22 24 23 25 26 260", [21, 22, 24, 23, 25, 26, 260], "has the value 260"),
         ("x", "F M - F ?", ["F", "M", None, "F", None], "'-' and '.' in the column x"),
+        ("x", "0.5 1 2 0 1 99", [0.5, 1, 2, 0, 1, 99], "has the value 99"),
+        ("x", "20 31 48 60 -1 -4", [20, 31, 48, 60, -1, -4], "has the value -4 and -1"),
+        ("x", "21y 34y ? 60y", [21, 34, None, 60], "'.' in the column x"),
+        ("days_in_hospital", "3 14 5 9", [3, 14, 5, 9], None),
         ("x", "400 999 650 810", [400, 999, 650, 810], None),
         ("x", "21y 34y 9.5y 60y", [21, 34, 9.5, 60], None),
         ("x", "3T 1.5T 7T 3T 7T 3T", ["3T", "1.5T", "7T", "3T", "7T", "3T"], None),
@@ -110,6 +114,7 @@ def test_a_covariate_s_type_and_every_guess_about_it(tmp_path, recwarn, name, ce
         ("2020-01-05 2020-03-07 2021-01-05", "holds dates"),
         ("1.012 987 1.230 950", "thousands or decimals"),
         ("1,012 987 1,230 950", "thousands or decimals"),
+        ("0 350 1.234 45.678 640", "thousands or decimals"),
         ("21 - 34", "not clearly a number"),
     ],
 )
@@ -147,3 +152,17 @@ def test_no_row_is_taken_for_a_title(tmp_path):
         people_table(written(tmp_path, twice))
     with pytest.raises(ngf.InputError, match="3 values for 2 columns"):
         read_table(written(tmp_path, "name,value\na_L,1,5\na_R,2,5\n"))
+
+
+def test_row_numbers_and_numeric_ids_are_no_values(tmp_path):
+    table = read_table(written(tmp_path, '"x"\n"1" 0.3\n"2" 0.4\n"3" 0.5\n'))
+    assert table.names == ["x"] and table.numbers("x").tolist() == [0.3, 0.4, 0.5]
+    for corner in "name", "", "Area":
+        table = read_table(written(tmp_path, f"{corner},101,102\na_L,0.5,1\na_R,2,3\n"))
+        assert table.names[-2:] == ["101", "102"] and len(table) == 2
+    for text in (
+        "Subject ID\na b\nc\n",
+        ",age\na b,1\nc,2\n",
+        "Subject list, 2020\nid,x\na b,1\nc,2\n",
+    ):
+        assert people_table(written(tmp_path, text)).text("participant_id") == ["a b", "c"]

@@ -36,6 +36,10 @@ def test_a_table_that_counts_from_zero(blob, tmp_path):
         regions_of(blob, atlas(tmp_path, NAMES[:2]))
     with pytest.raises(ngf.InputError, match="swapped: its region Rfront lies on the left"):
         regions_of(blob, atlas(tmp_path, NAMES[::-1]))
+    assert "hand" in regions_of(blob, atlas(tmp_path, ["right_hand", "left_hand", *NAMES[2:]]))
+    rows = pd.DataFrame({"id": [3, 4, 1, 2], "name": NAMES[2:] + NAMES[:2]})
+    rows.to_csv(tmp_path / "atlas.tsv", sep="\t")
+    assert np.array_equal(regions_of(blob, file)["front"], found["front"])
 
 
 def test_a_real_region_zero(blob, fsaverage5, tmp_path):

@@ -30,6 +30,7 @@ bench: .venv/installed-dev
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/large.py build/benchmarks
 	$(BIN)/python benchmarks/ribbon.py
+	$(BIN)/python benchmarks/deviations.py speed
 
 # Every dependency at the lower bound that pyproject.toml gives it.
 test-lowest:

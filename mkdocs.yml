@@ -26,6 +26,8 @@ nav:
       - Task contrasts: guides/contrasts.md
       - PET: guides/pet.md
       - Thickness: guides/thickness.md
+      - The hippocampus: guides/hippocampus.md
+      - One person against controls: guides/patient.md
       - fMRIPrep runs: guides/fmriprep.md
       - White matter: guides/whitematter.md
       - Tutorial: tutorial.md

@@ -41,6 +41,9 @@ def graph_named(name):
             return ngf.voxel_graph(coarse, labels=[8, 47])
         case "fsaverage4":
             return _fsaverage4()
+        case "hippocampus":
+            (template,) = DATA.glob("cohorts/hippocampus/*canonical*.surf.gii")
+            return ngf.surface_graph(template, template)
         case "its own mask":
             return ngf.voxel_graph(DATA / "cohorts/cerebellum/mask.nii.gz")
         case "white matter":
@@ -123,8 +126,8 @@ def given_and_mirrored(graph, files):
     if graph.laplacian_kind != "beltrami":
         return list(files), [flipped_volume(file) for file in files]
     values = np.column_stack([on_mesh(graph, file) for file in files])
-    is_fslr = len(values) == 2 * 32_492
-    mirrored = np.roll(values, len(values) // 2, axis=0) if is_fslr else through_spheres(values)
+    is_paired = len(values) != 2 * 10_242
+    mirrored = np.roll(values, len(values) // 2, axis=0) if is_paired else through_spheres(values)
     return [
         [ngf.to_image(graph, one[graph.anatomy.elements]) for one in each.T]
         for each in (values, mirrored)

@@ -33,6 +33,7 @@ COVERED = {
     "verb generation": ("its own mask", "cerebellum"),
     "finger sequences": ("its own mask", "cerebellum"),
     "thickness": ("fsaverage5",),
+    "hippocampal thickness": ("hippocampus",),
 }
 KNOWN = {
     ("language", "fsaverage5"): "left",
@@ -47,7 +48,7 @@ TASKS = {"verb generation": "VerbGen", "finger sequences": "FingerSeq"}
 def rows_of(cohort):
     if cohort in TASKS:
         return people("cerebellum").query(f"task == '{TASKS[cohort]}'")
-    return people(cohort)
+    return people("hippocampus" if cohort == "hippocampal thickness" else cohort)
 
 
 def fitted(graph, images, features, **settings):

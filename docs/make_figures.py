@@ -37,6 +37,20 @@ def thickness():
     )
 
 
+def patient():
+    mean = ngf.read_signals(CORTEX, load_fsaverage_data(data_type="thickness"))
+    noise = np.random.default_rng(0).standard_normal((CORTEX.n_vertices, 61))
+    maps = mean.values + mean.band0() + ngf.smooth(CORTEX, noise, 2.0)
+    distance = np.linalg.norm(CORTEX.positions - [55, -25, 15], axis=1)
+    maps[:, 0] -= 0.3 * np.exp(-np.square(distance / 25))
+    person, *others = (ngf.to_image(CORTEX, one) for one in maps.T)
+    found = ngf.deviations(ngf.group_analysis(CORTEX, others, bands=2, permutations=1), person)
+    shown = {"map": ("map", 0), "map, 32 mm": ("map", 3), "asymmetry, 32 mm": ("asymmetry", 3)}
+    images = [found.image("image1", *which).data.parts.values() for which in shown.values()]
+    z = np.array([np.hstack(list(parts))[CORTEX.anatomy.elements] for parts in images])
+    return ngf.plot_maps(CORTEX, z.T, list(shown), limit=8)
+
+
 def graph():
     """A strip that is folded like a sulcus, with banks that are close but not joined."""
     along = np.linspace(-1, 1, 2000)
@@ -143,9 +157,8 @@ def from_the_demo(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ngf.AnalysisWarning)
-    drawn = {
-        f.__name__: f() for f in (bands, thickness, graph, equal_energy, mirror, contrasts, atoms)
-    }
+    figures = bands, thickness, patient, graph, equal_energy, mirror, contrasts, atoms
+    drawn = {draw.__name__: draw() for draw in figures}
     with tempfile.TemporaryDirectory() as scratch:
         for name, figure in [*drawn.items(), *from_the_demo(Path(scratch))]:
             figure.savefig(Path(__file__).parent / f"figures/{name}.png", dpi=100)

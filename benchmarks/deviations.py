@@ -1,0 +1,148 @@
+"""Measures how often single people are flagged against controls, and what that costs.
+
+python benchmarks/deviations.py [lesions] [speed] [--splits 60]
+
+The parts fill tables of docs/validation.md and docs/performance.md, in about five minutes each.
+"""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from cohorts import graph_named, people
+from error_rates import percent, values_of
+from harness import DATA, fill, markdown, measured, require
+
+import neurograph_frames as ngf
+from neurograph_frames.group.reference import Reference
+
+GRAPH = "fsaverage5, default mirror"
+COHORTS = {"thickness": 90, "faces": 30}
+"""How many of each are controls. The others are kept out."""
+SIZES = {"under 10": (1, 10), "10 to 50": (10, 50), "over 50": (50, np.inf)}
+"""The lesions' areas on the cortex, in cm²."""
+LESIONS_A_SPLIT = 12
+
+
+def lesion_shapes(graph):
+    """Each lesion's share of every vertex, for those that reach the cortex of one side."""
+    read = (ngf.read_signals(graph, file) for file in sorted(DATA.glob("lesions/*.nii.gz")))
+    shapes = np.array([(own.values + own.band0())[:, 0] for own in read])
+    areas = [shapes @ (graph.anatomy.sizes * (graph.sides == side)) / 100 for side in (1, -1)]
+    kept = (np.maximum(*areas) >= 1) & (np.minimum(*areas) < 0.1 * np.maximum(*areas))
+    return shapes[kept], np.add(*areas)[kept], np.where(areas[0] > areas[1], "left", "right")[kept]
+
+
+def trials(name, splits, shapes):
+    graph, rows = graph_named(GRAPH), people(name)
+    maps = np.array([values_of(graph, list(f) if name == "thickness" else f) for f in rows["file"]])
+    named = ngf.group_analysis(graph, list(rows["file"][:6]), band_edges=[40], permutations=1)
+    named = named._result.cohort.measurements
+    maps[:, np.isnan(maps).mean(axis=0) > 0.1] = np.nan
+    if name == "thickness":
+        # These maps were smoothed by 20 mm, and so is the loss.
+        losses = ngf.smooth(graph, 1.0 * shapes.T, 20**2 / (16 * np.log(2))).T
+        regressors = np.column_stack([np.ones(len(maps)), rows["age"]])
+    else:
+        losses, regressors = 3 * np.nanmedian(maps.std(axis=0)) * shapes, np.ones((len(maps), 1))
+    random, records = np.random.default_rng(0), []
+    for _ in range(splits):
+        controls, others = np.split(random.permutation(len(maps)), [COHORTS[name]])
+        reference = Reference.of(graph, maps[controls].astype(np.float32), regressors[controls])
+        # The usual test at one width ranks the largest |z| as it is.
+        plain = reference.strengths * np.sqrt(reference.spreads)[..., None]
+        cases = [(person, None) for person in others[:10]]
+        cases += zip(
+            random.choice(others, LESIONS_A_SPLIT),
+            random.choice(len(shapes), LESIONS_A_SPLIT, replace=False),
+            strict=True,
+        )
+        for person, lesion in cases:
+            values = maps[person] - (0 if lesion is None else losses[lesion])
+            found = reference.compare(values.astype(np.float32), regressors[person], named)
+            own = np.array([np.nanmax(np.abs(z), axis=1) for z in found.z.values()])
+            ranks = (1 + (plain >= own).sum(axis=0)) / (len(controls) + 1)
+            record = {"lesion": lesion, "flagged": found.p["p"] < 0.05}
+            record |= {key: found.p[key] < 0.05 for key in ("p_map", "p_asymmetry")}
+            record["side"] = found.foci["side"].iloc[0] if record["flagged"] else None
+            for image, row in zip(found.z, ranks < 0.05, strict=True):
+                record |= {
+                    f"{image}, {w.fwhm:g} mm": hit
+                    for w, hit in zip(reference.widths, row, strict=True)
+                }
+            records.append(record)
+    return pd.DataFrame(records)
+
+
+def lesions(splits):
+    shapes, areas, sides = lesion_shapes(graph_named(GRAPH))
+    healthy, found = [], []
+    for name in COHORTS:
+        table = trials(name, splits, shapes)
+        kept_out, planted = table[table["lesion"].isna()], table.dropna(subset="lesion")
+        rates = (percent(kept_out[key].mean()) for key in ("flagged", "p_map", "p_asymmetry"))
+        healthy.append([name, COHORTS[name], len(kept_out), *rates])
+        lesion = planted["lesion"].to_numpy(int)
+        singles = planted.filter(like=" mm").mean()
+        best = [singles.filter(like=image).idxmax() for image in ("map", "asymmetry")]
+        planted = planted.assign(area=areas[lesion], is_right=planted["side"] == sides[lesion])
+        for label, limits in (SIZES | {"**all**": (0, np.inf)}).items():
+            own = planted[planted["area"].between(*limits)]
+            cells = [percent(own[key].mean()) for key in ("flagged", "map, 0 mm")]
+            cells += [f"{percent(own[key].mean())} ({key.split(', ')[1]})" for key in best]
+            found.append(
+                [name, label, len(own), *cells, percent(own.query("flagged")["is_right"].mean())]
+            )
+    header = ["Data", "Controls", "Comparisons", "`p`", "`p_map`", "`p_asymmetry`"]
+    fill("kept-out", markdown(header, healthy))
+    header = [
+        "Data",
+        "Lesion (cm²)",
+        "Plantings",
+        "Found",
+        "Unsmoothed map",
+        "Map at its best width",
+    ]
+    fill("lesions", markdown([*header, "Asymmetry at its best", "Side right"], found))
+
+
+def speed(_):
+    """Time further people against a fitted reference, and the command on 1,000 controls."""
+    graph, rows = graph_named(GRAPH), people("thickness")
+    files, table = [list(pair) for pair in rows["file"]], []
+    controls = ngf.group_analysis(graph, rows[:-6].assign(file=files[:-6]), permutations=1)
+    each = []
+    for row in range(-6, 0):
+        start = time.perf_counter()
+        ngf.deviations(controls, rows.iloc[[row]].assign(file=[files[row]]), covariates="age")
+        each.append(time.perf_counter() - start)
+    table.append(["123 controls and the first person", f"{each[0]:.1f}", ""])
+    table.append(["One more person (median of 5)", f"{np.median(each[1:]):.2f}", ""])
+
+    maps, random = np.array([values_of(graph, pair) for pair in files]), np.random.default_rng(0)
+    mixed = (
+        maps.mean(axis=0) + random.normal(size=(1000, 129)) @ (maps - maps.mean(axis=0)) / 129**0.5
+    )
+    images = [ngf.to_image(graph, one) for one in mixed]
+    with tempfile.TemporaryDirectory() as folder:
+        many = ngf.group_analysis(
+            graph, images, band_edges=[30, 15], permutations=1, tolerance=0.02
+        )
+        words = many.save(Path(folder, "controls")), *files[0], "-o", Path(folder, "out")
+        seconds, peak = measured("ngf", "deviations", *words)
+    table.append(["`ngf deviations`, 1,000 simulated controls", f"{seconds:.0f}", f"{peak:.2f}"])
+    fill("deviation-speed", markdown(["Job on fsaverage5", "Seconds", "Peak GB"], table))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (lesions, speed)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--splits", type=int, default=60)
+    args = parser.parse_args()
+    require("cohorts", "lesions")
+    for name in args.parts:
+        parts[name](args.splits)

@@ -17,7 +17,7 @@ from error_rates import percent, values_of
 from harness import DATA, fill, markdown, measured, require
 
 import neurograph_frames as ngf
-from neurograph_frames.group.reference import Reference
+from neurograph_frames.group.reference import Reference, discount
 
 GRAPH = "fsaverage5, default mirror"
 COHORTS = {"thickness": 90, "faces": 30}
@@ -53,7 +53,7 @@ def trials(name, splits, shapes):
         controls, others = np.split(random.permutation(len(maps)), [COHORTS[name]])
         reference = Reference.of(graph, maps[controls].astype(np.float32), regressors[controls])
         # The usual test at one width ranks the largest |z| as it is.
-        plain = reference.strengths * np.sqrt(reference.spreads)[..., None]
+        plain = reference.strengths * discount(reference.spreads)[..., None]
         cases = [(person, None) for person in others[:10]]
         cases += zip(
             random.choice(others, LESIONS_A_SPLIT),
@@ -89,13 +89,13 @@ def lesions(splits):
         singles = planted.filter(like=" mm").mean()
         best = [singles.filter(like=image).idxmax() for image in ("map", "asymmetry")]
         planted = planted.assign(area=areas[lesion], is_right=planted["side"] == sides[lesion])
+        planted["is_wrong"] = planted["side"].isin(["left", "right"]) & ~planted["is_right"]
         for label, limits in (SIZES | {"**all**": (0, np.inf)}).items():
             own = planted[planted["area"].between(*limits)]
             cells = [percent(own[key].mean()) for key in ("flagged", "map, 0 mm")]
             cells += [f"{percent(own[key].mean())} ({key.split(', ')[1]})" for key in best]
-            found.append(
-                [name, label, len(own), *cells, percent(own.query("flagged")["is_right"].mean())]
-            )
+            cells += [percent(own.query("flagged")[key].mean()) for key in ("is_right", "is_wrong")]
+            found.append([name, label, len(own), *cells])
     header = ["Data", "Controls", "Comparisons", "`p`", "`p_map`", "`p_asymmetry`"]
     fill("kept-out", markdown(header, healthy))
     header = [
@@ -106,7 +106,7 @@ def lesions(splits):
         "Unsmoothed map",
         "Map at its best width",
     ]
-    fill("lesions", markdown([*header, "Asymmetry at its best", "Side right"], found))
+    fill("lesions", markdown([*header, "Asymmetry at its best", "Side right", "Side wrong"], found))
 
 
 def speed(_):

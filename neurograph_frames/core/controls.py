@@ -10,6 +10,7 @@ from ..group.adjustment import Adjustment
 from ..group.cohort import Cohort
 from ..group.columns import read_categories
 from ..group.facts import CohortFacts
+from ..group.mask import cohort_mask
 from ..group.norms import Norm, fit_norm
 from ..group.participants import People
 from ..group.permutation import ALPHA
@@ -122,7 +123,12 @@ def _fitted(
 ) -> Controls:
     cohort, graph = cohort_of_controls(result), result.graph
     traits = pd.DataFrame([row[1:] for row in known], [row[0] for row in known], list(covariates))
-    scans = Scans.of(cohort.people.ids, rows, cohort.measurements, graph.anatomy.sizes, normalize)
+    ids, measured, mask = cohort.people.ids, cohort.measurements, cohort.measurements.mask
+    if mask is not None and 0 < len(rows) < len(ids):
+        # Holes that patients share must not hide that place in everyone else.
+        owners = [ids[row] for row in rows]
+        mask = cohort_mask(graph, measured.covered[list(rows)], owners, [""] * len(rows))
+    scans = Scans.of(ids, rows, measured, mask, graph.anatomy.sizes, normalize)
     adjustment = Adjustment(traits)
     regressors = adjustment.regressors(traits.loc[scans.ids])
     count, size = regressors.shape

@@ -87,7 +87,8 @@ def find_deviations(reference: Result, request: Request) -> Result:
         chosen = sorted(
             (n for n, p in enumerate(ids) if p in traits.index), key=lambda n: in_order(ids[n])
         )
-        scans = Scans.of(ids, chosen, measured, graph.anatomy.sizes, request.normalize)
+        chosen, mask = _with_data(chosen, measured, controls.scans.mask), controls.scans.mask
+        scans = Scans.of(ids, chosen, measured, mask, graph.anatomy.sizes, request.normalize)
         warn(*(shared := batch_doubts(controls.scans, scans)))
         assert cohort.placement is not None
         outputs, notes = _compare(controls, scans, traits, cohort.measurements, cohort.placement)
@@ -131,6 +132,9 @@ def _with_covariates(people: People, request: Request) -> People:
         return people
     table = None if request.table is None else people_table(request.table)
     if table is not None and all(name in table for name in lacking) and len(ids_in(table)) > 1:
+        if (name := next((n for n in ("file", "file_left") if n in table), None)) is not None:
+            # A row with a file is someone to compare, who may be numbered as a control is.
+            table = table.subset([row for row, cell in enumerate(table.columns[name]) if not cell])
         columns = {k: v for k, v in table.columns.items() if not k.startswith("file")}
         with held_warnings():
             try:
@@ -159,6 +163,23 @@ def _measure(reference: Result, sources: Sequence[Source]) -> Measurements:
             )
     regions = dict(zip(theirs.regions, theirs.membership, strict=True)) | {WHOLE: None}
     return measure_inputs(inputs, reference.bands.frame, settings, regions, theirs.mask, [])
+
+
+def _with_data(rows: list[int], measured: Measurements, mask: np.ndarray | None) -> list[int]:
+    """A blank scan must not be called normal."""
+    inside, kept = slice(None) if mask is None else mask, []
+    for row in rows:
+        values = measured.maps[row, 0, inside]
+        values = values[np.isfinite(values)]
+        kept += [row] * bool(len(values) and np.ptp(values) > 1e-6 * np.abs(values).max())
+    blank = ", ".join(measured.inputs[row].stem for row in rows if row not in kept)
+    if not kept:
+        raise InputError(
+            f"{blank}: empty or constant where the controls have data. Check the file."
+        )
+    if blank:
+        warn(f"Not compared, being empty or constant where the controls have data: {blank}.")
+    return kept
 
 
 def _compare(

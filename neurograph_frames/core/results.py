@@ -85,12 +85,13 @@ _DEVIATION_COLUMNS = {
     "n_controls": "The number of controls behind it.",
     "n_doubts": "The number of messages about this person, which their report gives.",
     "spread": "The spread of the unsmoothed z over the map; about 1 in a typical control.",
-    "side": "The side of a focus of the map; of an asymmetry, the side that departs further.",
+    "side": "Of the map: left, right, both or midline. Of an asymmetry: the side that clearly"
+    " departs further, or else either.",
+    **{f"side_{name}": f"The peak's {name} on that side." for name in (*"xyz", "region")},
     "fwhm": "The width of smoothing at which the peak stands out most; n/a on a network.",
-    "effect": "The peak's value less what is expected, in the map's units, with extremes capped"
-    " and smoothed by fwhm.",
+    "effect": "The peak's value less what is expected, in the map's units, smoothed by fwhm.",
     "z_score": "The deviation in standard deviations, with the uncertainty of the controls' fit.",
-    "z_left": "For an asymmetry: the map's z on the left, less its median over the map.",
+    "z_left": "For an asymmetry: the map's z on the left, less the person's usual z.",
     "z_right": "The same at the mirror image.",
     "size": "The focus's area in mm², volume in mm³ or number of regions, at half its peak.",
     "measure": "The measure or level, as for `ngf group`.",

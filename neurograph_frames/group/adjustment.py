@@ -1,5 +1,6 @@
 """The covariates by which a reference is adjusted, and whether a person lies within their range."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,6 @@ import pandas as pd
 
 from ..errors import InputError, warn
 from .columns import read_categories, read_quantity
-from .ids import person_key
 from .model import Model, Trait
 from .participants import People
 from .study import read_traits
@@ -58,11 +58,10 @@ class Adjustment:
             values = pd.Series(read(table, name), people.ids, object).groupby(level=0, sort=False)
             columns[name] = values.first() if _is_text(known) else values.mean().astype(float)
             if _is_text(known):
-                spelling = {person_key(kind): kind for kind in known}
-                columns[name] = columns[name].map(
-                    lambda kind, known=spelling: known.get(person_key(kind), kind),
-                    na_action="ignore",
-                )
+                # Case and leading zeros may differ. A sign may not: APOE4+ is not APOE4-.
+                kinds, spelling = set(known), {_plain(kind): kind for kind in known}
+                own = set(columns[name].dropna()) - kinds
+                columns[name] = columns[name].replace({k: spelling.get(_plain(k), k) for k in own})
         table = pd.DataFrame(columns, list(dict.fromkeys(people.ids)))
         if (lacking := table.isna().any(axis=1)).all():
             raise InputError(f"Nobody to compare has all of {', '.join(columns)}. Fill them in.")
@@ -85,6 +84,10 @@ class Adjustment:
                     f" to {known.max():g}), so what is expected of them is an extrapolation."
                 )
         return found
+
+
+def _plain(kind: str) -> str:
+    return re.sub(r"(?<![\d.])0+(?=\d)", "", kind.casefold())
 
 
 def _is_text(column: pd.Series) -> bool:

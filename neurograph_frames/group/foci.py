@@ -206,17 +206,14 @@ def connected_foci(
     foci: list[tuple[np.ndarray, int]] = []
     for patch in patches:
         # t peaks where people agree, which need not be where the effect is largest.
-        peak = int(patch[np.nanargmax(effects[locating_width(strength[:, patch]), patch])])
+        light = max(1, int(strength[:, patch].max(axis=1).argmax()) - 1)
+        peak = int(patch[np.nanargmax(effects[light, patch])])
         near = (n for n, (_, other) in enumerate(foci) if _is_near(graph, patch, other, widths))
         if (number := next(near, None)) is None:
             foci.append((patch, peak))
         else:
             foci[number] = np.concatenate([foci[number][0], patch]), foci[number][1]
     return foci
-
-
-def locating_width(strength: np.ndarray) -> int:
-    return max(1, int(strength.max(axis=1).argmax()) - 1)
 
 
 def _is_near(graph: Graph, patch: np.ndarray, peak: int, widths: list[Width]) -> bool:

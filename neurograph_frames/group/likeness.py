@@ -34,16 +34,22 @@ def scan_doubts(controls: Scans, people: Scans, number: int, checks: pd.DataFram
             f"This scan has no data on {missing:.0%} of what the controls cover. Nothing can be"
             " found there, and its edge can pass for a deviation."
         )
-    elif missing and not np.isnan(controls.maps[:, tested]).any():
+    elif holes := np.isfinite(controls.maps[:, np.isnan(people.maps[number])]).all(axis=0).sum():
         found.append(
-            f"This scan has no data in {round(missing * tested.sum()):,} place(s) where all"
+            f"This scan has no data in {holes:,} place(s) where all"
             " controls have. If that is a lesion, it was not tested."
         )
     if abs(np.log(scale := differing.get("scale", 1))) > np.log(_OTHER_UNITS):
         differing = differing.drop("scale")
+        own = people.maps[number]
+        has_one_sign = abs(np.nanmean(own)) > 0.8 * np.nanmean(np.abs(own))
         found.append(
-            f"This map's values are {scale:.3g} times the controls', as in other units. Convert it,"
-            " or give --normalize mean."
+            f"This map's values are {scale:.3g} times the controls', as in other units"
+            + (
+                ". Convert it, or give --normalize mean."
+                if has_one_sign
+                else ", or from more noise or a very large deviation. Check how it was made."
+            )
         )
     if len(differing := differing.drop("coverage", errors="ignore")):
         found.append(

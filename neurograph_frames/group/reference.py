@@ -12,14 +12,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
-from ..graphs.anatomy import LEFT
+from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
 from ..spectral.filtering import smooth
 from .foci import (
     YARDSTICK,
     Width,
     connected_foci,
-    locating_width,
     mirrored_maps,
     painted,
     place_of,
@@ -32,12 +31,19 @@ from .regression import LEAST_PRESENT
 
 COLUMNS = ["participant_id", "image", "side", "x", "y", "z", "region", "fwhm", "effect", "z_score"]
 COLUMNS += ["size", "p_fwe", "p_study", "unsmoothed", "width", "z_left", "z_right"]
+COLUMNS += ["side_x", "side_y", "side_z", "side_region"]
 
 _SPREAD_VERTICES = 2000
 _NORMAL_IQR = 1.349
 _SPIKE = 4.0
 """Robust standard deviations from the controls' median, beyond the person's own level."""
-_SIDES = {1: "left", -1: "right", 0: "midline"}
+_NOISIEST = 2.0
+"""A spread of z beyond this is no longer discounted: it is itself a deviation."""
+_CLEAR_LEAD = 1.0
+"""In z: how much further one side must depart for an asymmetry to be laid to it."""
+_WHOLE_SIDE = 2.0
+"""In z: how much further one side's median must depart for the other's to be the person's level."""
+_SIDES = {LEFT: "left", RIGHT: "right", 0: "midline"}
 
 
 @dataclass(frozen=True)
@@ -86,7 +92,7 @@ class Reference:
                 spreads += [] if largest else [_spread(z)]
                 norms[image].append(norm)
                 largest.append(np.fmax.reduce(np.abs(z, out=z), axis=1, initial=0))
-            strengths.append(np.transpose(largest / np.sqrt(spreads[-1])))
+            strengths.append(np.transpose(largest / discount(spreads[-1])))
         return cls(
             graph, widths, parts, bounds, norms, np.stack(strengths, axis=1), np.transpose(spreads)
         )
@@ -108,18 +114,19 @@ class Reference:
 
     def compare(self, values: np.ndarray, regressors: np.ndarray, named: Measurements) -> Deviation:
         """Hold one map against the controls. Places get the names of the regions of ``named``."""
-        effects, z, steadied, spreads = {}, {}, {}, {}
-        for image, own in self._images(values):
-            pairs = zip(self.norms[image], own, strict=True)
-            found = np.array([norm.deviation(regressors, one) for norm, one in pairs])
-            effects[image], z[image] = found.swapaxes(0, 1)
-            spreads[image] = float(_spread(z[image][:1])[0])
-            steadied[image] = np.abs(z[image]) / np.sqrt(spreads[image])
+        effects, z = self._against(values, regressors, is_capped=True)
+        spreads = {image: float(_spread(own[:1])[0]) for image, own in z.items()}
+        steadied = {image: np.abs(own) / discount(spreads[image]) for image, own in z.items()}
         strength = np.array([np.fmax.reduce(own, axis=1, initial=0) for own in steadied.values()])
         # The person counts among those who set each width's scale, or the ranks would not be fair.
         middle, unit = _yardstick(np.concatenate([self.strengths, strength[None]]))
         null, scores = (((own - middle) / unit).max(axis=-1) for own in (self.strengths, strength))
         overall, p, rows = null.max(axis=1), {}, []
+        uncapped = z
+        if any(_rank(own, score) < ALPHA for own, score in zip(null.T, scores, strict=True)):
+            # Capping flattens a strong focus, which would blur its peak, its size and its side.
+            effects, uncapped = self._against(values, regressors, is_capped=False)
+        of_map = painted(self.graph, self.parts["map"].inside, uncapped["map"], None)
         whole = {
             image: painted(self.graph, part.inside, z[image], None if image == "map" else -1)
             for image, part in self.parts.items()
@@ -135,18 +142,35 @@ class Reference:
             for row, score, vertex in self._foci(part, passing, z[image], effects[image]):
                 row |= {"image": image, "score": score, **place_of(named, self.graph, vertex)}
                 row |= {"p_fwe": _rank(null[:, number], score), "p_study": _rank(overall, score)}
-                rows.append(
-                    row | self._side(image, vertex, row["z_score"], whole["map"][row["width"]])
-                )
+                if image == "asymmetry":
+                    row |= self._culprit(vertex, row["z_score"], of_map[row["width"]])
+                    if row["side"] == "right":
+                        numbers = np.arange(self.graph.n_vertices, dtype=float)
+                        vertex = int(self.graph.anatomy.mirror.nearest(numbers)[vertex])
+                place = place_of(named, self.graph, vertex)
+                rows.append(row | {f"side_{name}": value for name, value in place.items()})
         rows.sort(key=lambda row: -row["score"])
         effect = painted(self.graph, self.parts["map"].inside, effects["map"][:1], None)[0]
         p = {"p": float(_rank(overall, scores.max())), **p}
         return Deviation(p, whole, effect, pd.DataFrame(rows, columns=COLUMNS), spreads["map"])
 
-    def _images(self, values: np.ndarray) -> Iterator[tuple[str, list[np.ndarray]]]:
+    def _against(
+        self, values: np.ndarray, regressors: np.ndarray, is_capped: bool
+    ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """Give each image's effects and z, (n_widths, n_vertices of its part)."""
+        effects, z = {}, {}
+        for image, own in self._images(values, is_capped):
+            pairs = zip(self.norms[image], own, strict=True)
+            found = np.array([norm.deviation(regressors, one) for norm, one in pairs])
+            effects[image], z[image] = found.swapaxes(0, 1)
+        return effects, z
+
+    def _images(
+        self, values: np.ndarray, is_capped: bool = True
+    ) -> Iterator[tuple[str, list[np.ndarray]]]:
         for image, part in self.parts.items():
             own = _image(self.graph, image, values[None])[:, part.inside]
-            capped = _without_spikes(own, self.bounds[image])
+            capped = _without_spikes(own, self.bounds[image]) if is_capped else own
             yield image, [own[0], *(_smoothed(part, capped, w)[0] for w in self.widths[1:])]
 
     def _foci(
@@ -154,27 +178,42 @@ class Reference:
     ) -> Iterator[tuple[dict[str, Any], float, int]]:
         """Give each focus's row, its largest score, and its peak as a vertex of the graph."""
         sizes, vertices = self.graph.anatomy.sizes[part.inside], np.flatnonzero(part.inside)
+        sides = self.graph.sides[vertices]
         for sign in 1, -1:
             strength = np.where(sign * z > 0, passing, 0)
-            for members, peak in connected_foci(part, strength, sign * effects, self.widths):
+            waiting = connected_foci(part, strength, sign * effects, self.widths)
+            while waiting:
+                members, peak = waiting.pop(0)
                 width = int(strength[:, peak].argmax())
-                light = sign * effects[locating_width(strength[:, members])]
+                light = sign * effects[max(width - 1, 1)]
+                extent = _extent(part, light, sign * z[width], peak)
+                # Wide smoothing joins a lesion on each side across the midline.
+                across = members[sides[members] * sides[peak] < 0]
+                if len(across):
+                    other = across[np.nanargmax(light[across])]
+                    if other not in extent and light[other] >= light[peak] / 2:
+                        waiting.append((across, other))
+                        members = np.setdiff1d(members, across)
+                left, right = (sizes[extent] @ (sides[extent] == own) for own in (LEFT, RIGHT))
+                is_both = min(left, right) > max(left, right) / 2
                 row = {"width": width, "fwhm": self.widths[width].fwhm, "z_score": z[width, peak]}
                 row |= {"effect": effects[width, peak], "unsmoothed": effects[0, peak]}
-                row["size"] = sizes[_extent(part, light, sign * z[width], peak)].sum()
+                row["side"] = "both" if is_both else _SIDES[int(sides[peak])]
+                row["size"] = sizes[extent].sum()
                 yield row, strength[:, members].max(), vertices[peak]
 
-    def _side(self, image: str, vertex: int, z: float, of_map: np.ndarray) -> dict[str, Any]:
-        """An asymmetry belongs to the side that departs further from the person's own usual z."""
-        if image == "map":
-            return {"side": _SIDES[int(self.graph.sides[vertex])]}
-        centred = of_map - np.nanmedian(of_map)
+    def _culprit(self, vertex: int, z: float, of_map: np.ndarray) -> dict[str, Any]:
+        """Lay an asymmetry to the side that clearly departs further from the person's usual z."""
+        nearer, further = sorted(
+            (float(np.nanmedian(of_map[self.graph.sides == side])) for side in (LEFT, RIGHT)),
+            key=abs,
+        )
+        is_whole_side = abs(further) - abs(nearer) >= _WHOLE_SIDE
+        centred = of_map - (nearer if is_whole_side else (nearer + further) / 2)
         left, right = centred[vertex], mirrored_maps(self.graph, centred[None])[0, vertex]
-        return {
-            "side": "left" if (left + right) * z > 0 else "right",
-            "z_left": left,
-            "z_right": right,
-        }
+        is_clear = abs(left + right) >= max(_CLEAR_LEAD, abs(left - right) / 2)
+        side = "left" if (left + right) * z > 0 else "right"
+        return {"side": side if is_clear else "either", "z_left": left, "z_right": right}
 
 
 def _extent(part: Graph, effect: np.ndarray, z: np.ndarray, peak: int) -> np.ndarray:
@@ -218,13 +257,18 @@ def _smoothed(part: Graph, values: np.ndarray, width: Width) -> np.ndarray:
 
 
 def _spread(z: np.ndarray) -> np.ndarray:
-    """How noisy each person is all over. Its root discounts them, so few odd controls set the bar.
-
-    Dividing by the spread itself would hide a disease that is diffuse.
-    """
+    """How noisy each person is all over."""
     some = pd.DataFrame(z[:, :: max(1, z.shape[1] // _SPREAD_VERTICES)].T)
     low, high = some.quantile([0.25, 0.75]).to_numpy(float)
     return np.where(high > low, (high - low) / _NORMAL_IQR, 1)
+
+
+def discount(spreads: np.ndarray | float) -> np.ndarray:
+    """What divides a noisy person's z, so that a few odd controls do not set the bar.
+
+    Dividing by the spread itself, or without a limit, would hide a disease that is diffuse.
+    """
+    return np.asarray(np.sqrt(np.minimum(spreads, _NOISIEST)))
 
 
 def _yardstick(strengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

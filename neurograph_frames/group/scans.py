@@ -27,6 +27,7 @@ class Scans:
     checks: pd.DataFrame
     """The logarithm of each of ``CHECKS``."""
     n_maps: np.ndarray
+    mask: np.ndarray | None
 
     @classmethod
     def of(
@@ -34,6 +35,7 @@ class Scans:
         ids: Sequence[str],
         rows: Sequence[int],
         measured: Measurements,
+        mask: np.ndarray | None,
         sizes: np.ndarray,
         normalize: str,
     ) -> "Scans":
@@ -41,7 +43,7 @@ class Scans:
         members: dict[str, list[int]] = {}
         for row in rows:
             members.setdefault(ids[row], []).append(row)
-        inside = np.ones(len(sizes), bool) if measured.mask is None else measured.mask
+        inside = np.ones(len(sizes), bool) if mask is None else mask
         maps, means = np.empty((len(members), len(sizes)), np.float32), np.ones(len(ids))
         for values, own in zip(maps, members.values(), strict=True):
             given = np.where(inside, measured.maps[own, 0], np.nan)
@@ -65,9 +67,8 @@ class Scans:
             table.iloc[list(rows)].groupby(np.array(owners), sort=False).mean()
             for table in (pd.DataFrame(columns), checks)
         )
-        return cls(
-            list(members), maps, measures, checks, np.array(list(map(len, members.values())))
-        )
+        counts = np.array(list(map(len, members.values())))
+        return cls(list(members), maps, measures, checks, counts, mask)
 
 
 def _mean(values: np.ndarray, sizes: np.ndarray, person: str) -> float:

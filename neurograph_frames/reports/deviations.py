@@ -9,11 +9,9 @@ from matplotlib.figure import Figure
 
 from ..core.deviations import z_name
 from ..core.results import Result
-from ..graphs.anatomy import RegionAnatomy
 from ..graphs.kinds import graph_title
 from ..group.permutation import ALPHA
 from ..group.regions import WHOLE
-from ..io.region_names import split_sides
 from ..stats.measures import MEASURES
 from .brains import draw_maps, view_of
 from .findings import SIZE_UNITS, Paragraphs
@@ -24,9 +22,9 @@ from .wording import Scales, coordinates, listing, millimetres, number, p_phrase
 
 _RESEARCH = "For research only. This is no diagnosis, and no medical device."
 _MOST_FOCI = 3
-_CLEAR_LEAD = 1.0
-"""In z: how much further one side must depart for an asymmetry to be laid to it."""
 _Z_LIMIT = 5.0
+_ON = {"left": " on the left", "right": " on the right", "both": " on both sides", "midline": ""}
+_PLACE = ["side_x", "side_y", "side_z"]
 
 
 def deviation_findings(result: Result) -> Paragraphs:
@@ -45,9 +43,9 @@ def write_deviation_reports(result: Result, folder: Path) -> list[Path]:
         finding = sentences[1] if row.p < ALPHA else "Nothing found."
         rows.append((person, row.p, row.p_map, row.p_asymmetry, row.n_doubts, finding))
     table = pd.DataFrame(rows, columns=["person", "p", "p map", "p asymmetry", "doubts", "finding"])
-    count, chance = int((table["p"] < ALPHA).sum()), ALPHA * len(table)
+    count, chance = int((table["p"] < ALPHA).sum()), round(ALPHA * len(table), 1)
     summary = f"{count} of {len(table)} people deviate from the {context['n_controls']} controls."
-    summary += f" Each p is for one person, so chance alone gives about {chance:.1g}." * (
+    summary += f" Each p is for one person, so chance alone gives about {chance:g}." * (
         len(table) > 1
     )
     index = Section(
@@ -89,35 +87,35 @@ def _sentences(result: Result, row: pd.Series) -> list[str]:
     if 1 / (row.n_controls + 1) >= ALPHA:
         return [f"Nothing can be concluded from only {evidence}."]
     if row.p >= ALPHA:
+        further = round(row.p * (row.n_controls + 1)) - 1
+        close = f" Only {further} control(s) deviate more, so look at the images."
         return [
-            f"No deviation was found from {evidence}. That does not rule out a small or mild one."
+            f"No deviation was found from {evidence}. That does not rule one out."
+            + close * (row.p < 2 * ALPHA)
+            + " The map or its asymmetry alone passes, but p allows for having tried both."
+            * any(row[["p_map", "p_asymmetry"]] < ALPHA)
         ]
     foci = _table(result, "foci", person).query("p_study < @ALPHA")
-    further = f"foci.tsv has {len(foci) - _MOST_FOCI} more."
+    more = f"foci.tsv has {len(foci) - _MOST_FOCI} more."
     return [
         f"This scan deviates from {evidence}.{doubt}",
         *(_about_focus(result, focus) for _, focus in foci.head(_MOST_FOCI).iterrows()),
-        *[further] * (len(foci) > _MOST_FOCI),
+        *[more] * (len(foci) > _MOST_FOCI),
     ]
 
 
 def _about_focus(result: Result, focus: pd.Series) -> str:
     is_map, side, rises = focus["image"] == "map", focus["side"], focus["z_score"] > 0
-    is_clear = is_map or abs(focus["z_left"] + focus["z_right"]) >= _CLEAR_LEAD
-    # An asymmetry is listed on the left. Told from the right, its sign and x turn round.
-    turn = -1 if not is_map and is_clear and side == "right" else 1
+    # An asymmetry is listed as left less right. Told from the right, its sign turns round.
+    turn = -1 if not is_map and side == "right" else 1
     more = "higher" if rises == (turn > 0) else "lower"
     if is_map:
-        claim = f"The map is {more} than expected" + f" on the {side}" * (side != "midline")
+        claim = f"The map is {more} than expected{_ON[side]}"
     else:
         one, other = ("left", "right")[::turn]
         claim = f"The {one} side is {more} than expected from the {other}"
-    places = (
-        []
-        if pd.isna(focus["x"])
-        else [coordinates(focus[["x", "y", "z"]] * [turn, 1, 1], not is_clear)]
-    )
-    places += [] if pd.isna(focus["region"]) else [_region(result, focus["region"], turn)]
+    places = [] if pd.isna(focus["x"]) else [coordinates(focus[_PLACE])]
+    places += [] if pd.isna(focus["side_region"]) else [focus["side_region"]]
     unit = SIZE_UNITS.get(type(result.graph.anatomy), "region(s)")
     smoothed = "" if pd.isna(focus["fwhm"]) else f" by {millimetres(focus['fwhm'])} mm"
     smoothed = f" when smoothed{smoothed}" * bool(focus["width"])
@@ -126,17 +124,7 @@ def _about_focus(result: Result, focus: pd.Series) -> str:
         f" {number(abs(focus['unsmoothed']))} at the peak; z = {number(turn * focus['z_score'])}"
         f"{smoothed}, {p_phrase([focus['p_study']])}."
     )
-    return text + " Either side could be the cause." * (not is_clear)
-
-
-def _region(result: Result, name: str, turn: int) -> str:
-    """Name a left region's counterpart, where the sentence is about the right side."""
-    anatomy = result.graph.anatomy
-    if turn > 0:
-        return name
-    if isinstance(anatomy, RegionAnatomy):
-        return anatomy.names[anatomy.partners[anatomy.names.index(name)]]
-    return f"the mirror image of {name}" if split_sides([name])[0][1] else name
+    return text + " Either side could be the cause." * (side == "either")
 
 
 def _person_section(result: Result, row: pd.Series, sentences: list[str]) -> Section:
@@ -161,7 +149,7 @@ def _person_section(result: Result, row: pd.Series, sentences: list[str]) -> Sec
             + (f"{widths[n]:g} mm" if widths[n] else f"width {n}" if n else "unsmoothed")
             for image, n in found
         ]
-        peak = foci.iloc[0][["x", "y", "z"]].to_numpy(float) if len(foci) else None
+        peak = foci.iloc[0][_PLACE].to_numpy(float) if len(foci) else None
         graph, z = result.graph, np.transpose([*found.values()])
         figure = draw_maps(graph, view_of(graph, z, peak), z, titles, _Z_LIMIT, is_signed=True)
         section.add_figure(

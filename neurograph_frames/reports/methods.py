@@ -140,8 +140,8 @@ def deviation_methods_text(result: Result, brief: bool = False) -> str:
         *[
             "Values beyond four robust standard deviations were capped before smoothing. The"
             " largest |z| was divided by the root of the person's own interquartile range of"
-            " unsmoothed z, and each width's was scaled by its median and 90th percentile among the"
-            " controls and the person."
+            " unsmoothed z (by 1.4 at most), and each width's was scaled by its median and 90th"
+            " percentile among the controls and the person."
         ]
         * (not brief),
         "p is the rank of the largest deviation among those of the controls, each against the"

@@ -82,8 +82,9 @@ def test_a_patch_is_found_on_its_side(controls, x, side, sign, word):
     place = f"around x, y, z = {x}, -45, -33 mm".replace("-", "−")
     assert f"The map is {word} than expected on the {side}, {place}" in text
     assert f"The {side} side is {word} than expected from the" in text and text.count(place) == 2
-    z = found.image("p0", width=1).get_fdata()
+    z = found.image("p0", width=0).get_fdata()
     assert WORLD[np.unravel_index((sign * z).argmax(), SHAPE)][0] == x
+    assert foci["size"].tolist() == pytest.approx([np.pi / 6 * 9**3] * 2, rel=0.5)
     li = found.measures.query("measure == 'li'")
     assert (li["z_score"] * x < 0).all() and ((li["percentile"] - 50) * x < -300).all()
 
@@ -236,3 +237,50 @@ def test_a_spike_in_one_control_does_not_hide_a_wide_patch(blob):
     )
     widest = reference.reference.strengths[:, 0, -1]
     assert widest[-1] < widest[:-1].max()
+
+
+@pytest.mark.parametrize(("x", "side"), [(-1, "left"), (1, "right")])
+def test_the_loss_of_a_whole_side_is_laid_to_it(controls, x, side):
+    found = ngf.deviations(controls, rows_of([scan(100) - 2.0 * (WORLD[..., 0] * x > 0)]))
+    assert set(found.foci.query("p_study < 0.05")["side"]) == {side}
+    assert f"The {side} side is lower" in found.findings["p0"]
+
+
+def test_lesions_on_both_sides_are_not_called_one_sided(controls):
+    maps = [2 * patch(-12) + 2 * patch(12), 2 * patch(0, 14), 2 * patch(-12) - 2 * patch(12)]
+    found = ngf.deviations(controls, rows_of([scan(100) - own for own in maps]), covariates="age")
+    sides = found.foci.groupby(["participant_id", "image"])["side"].agg(set)
+    assert sides["p0", "map"] == {"left", "right"} and sides["p1", "map"] == {"both"}
+    assert sides["p2", "asymmetry"] == {"either"} and "Either side" in found.findings["p2"]
+
+
+def test_a_category_keeps_its_sign(blob):
+    rows = CONTROLS.assign(apoe=np.resize(["E4+", "E4-"], 39))
+    controls = ngf.group_analysis(blob, rows, **QUICK)
+    people = rows_of(map(scan, range(100, 104))).assign(apoe=["E4+", "E4-", "E4+", "E4-"])
+    for own in people, people.assign(apoe=people["apoe"].str.lower()):
+        traits = ngf.deviations(controls, own, covariates="apoe")._result.record.context["traits"]
+        assert [one["apoe"] for one in traits.values()] == people["apoe"].tolist()
+
+
+def test_holes_that_patients_share_hide_nothing_in_another(blob):
+    holed = [np.where(patch(12) > 0.1, np.nan, scan(n)) for n in range(100, 104)]
+    patients = rows_of([scan(104) - 2 * patch(12), *holed]).assign(group="patient")
+    rows = pd.concat([CONTROLS.assign(group="control"), patients])
+    cohort = ngf.group_analysis(blob, rows, group_by="group", **QUICK)
+    found = ngf.deviations(cohort, controls="control").findings
+    assert "lower than expected on the right" in found["p0"] and "has no data" in found["p1"]
+
+
+def test_a_blank_scan_is_not_called_normal(controls):
+    with pytest.warns(ngf.AnalysisWarning, match="empty or constant"):
+        found = ngf.deviations(controls, rows_of([scan(100), np.full(SHAPE, 10.0)]))
+    assert list(found.findings) == ["p0"]
+    with pytest.raises(ngf.InputError, match="empty or constant"):
+        ngf.deviations(controls, rows_of([np.full(SHAPE, 10.0)]))
+
+
+def test_patients_numbered_as_the_controls_do_not_lend_them_their_ages(blob):
+    controls = ngf.group_analysis(blob, CONTROLS[:24].drop(columns="age"), **QUICK)
+    with pytest.raises(ngf.InputError, match="The controls have no age"):
+        ngf.deviations(controls, CONTROLS[:20], covariates="age")

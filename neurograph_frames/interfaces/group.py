@@ -85,7 +85,10 @@ class _GroupAnalysisInputs(
     measures = _columns("what is tested, named beforehand")
 
     def cohort(self) -> tuple[list[Source], People]:
-        graph, images = shared_graph(self.graph_file), [*(self.in_files or self.file_patterns)]
+        graph, images = (
+            shared_graph(self.graph_file),
+            [*(self.in_files or self.file_patterns or ())],
+        )
         sources, people = read_people(graph, images, self.table or None, self.variable)
         return self.accompany(sources), people
 

@@ -143,17 +143,19 @@ def test_a_cohort_that_is_split_by_space_is_told_so(app, tmp_path):
     assert "lacks sub-02" in app(root, out, *GROUP, "--dry-run").err
 
 
-def test_numeric_codes_are_categories_if_the_sidecar_says_so(tmp_path):
+def test_the_sidecar_says_whether_numbers_are_codes(tmp_path):
     file = tmp_path / "participants.tsv"
     file.write_text("participant_id\tsite\nsub-a\t1\nsub-b\t2\nsub-c\t3\n")
-    with pytest.warns(AnalysisWarning, match="site was taken as a quantity"):
-        assert read_traits(participant_rows(file, "abc"), Model(covariates=["site"]))["sub-b"] == {
-            "site": 2.0
-        }
+
+    def site():
+        return read_traits(participant_rows(file, "abc"), Model(covariates=["site"]))[0]["sub-b"]
+
+    with pytest.warns(AnalysisWarning, match="taken for codes of 3 categories"):
+        assert site() == {"site": "2"}
+    (tmp_path / "participants.json").write_text('{"site": {"Units": "km"}}')
+    assert site() == {"site": 2.0}
     (tmp_path / "participants.json").write_text('{"site": {"Levels": {"1": "x", "2": "y"}}}')
-    assert read_traits(participant_rows(file, "abc"), Model(covariates=["site"]))["sub-b"] == {
-        "site": "2"
-    }
+    assert site() == {"site": "2"}
 
 
 def test_a_shared_graph_is_built_once_until_its_mask_changes(app, tmp_path, monkeypatch):

@@ -34,8 +34,10 @@ def test_zeros_that_join_the_background_are_missing(blob, tmp_path, offset, dtyp
     nib.Nifti1Image(cut_map(offset), AFFINE, dtype=dtype).to_filename(path := tmp_path / "z.nii")
     for image in path, nib.load(path):
         signals, said = read(blob, image)
-        assert np.array_equal(signals.covered, blob.voxels[:, 2] >= 3)
-        assert "exactly 0" not in said and "thresholded" not in said
+        # The zero deep inside is data, unless all other values are far from it.
+        impossible = (blob.voxels == [7, 5, 5]).all(axis=1) & bool(offset)
+        assert np.array_equal(signals.covered, (blob.voxels[:, 2] >= 3) & ~impossible)
+        assert ("exactly 0" in said) == bool(offset) and "thresholded" not in said
 
 
 def test_a_scale_factor_does_not_hide_the_missing_value(blob, tmp_path):
@@ -69,7 +71,7 @@ def test_zeros_that_join_the_medial_wall_are_missing(tmp_path, has_wall):
     masks = {"left_mask": height > -25, "right_mask": height > -25} if has_wall else {}
     files = (save_gifti(tmp_path / f"{side}.surf.gii", *mesh) for side, mesh in meshes.items())
     graph = ngf.surface_graph(*files, **masks)
-    values = np.random.default_rng(0).normal(2.5, 0.3, len(height)) * (height > -15)
+    values = np.random.default_rng(0).normal(0, 0.3, len(height)) * (height > -15)
     values[height.argmax()] = 0
     signals, _ = read(graph, [save_gifti(tmp_path / f"{s}.func.gii", values) for s in "LR"])
     assert np.array_equal(signals.covered, graph.positions[:, 2] > -15)
@@ -78,6 +80,7 @@ def test_zeros_that_join_the_medial_wall_are_missing(tmp_path, has_wall):
 def test_smoothing_leaves_the_background_out(blob, tmp_path):
     volume = cut_map(2.5)
     holed = np.where(np.arange(volume.shape[2]) < 3, np.nan, volume)
+    holed[7, 5, 5] = np.nan
     auto, plain = (
         at_vertices(
             blob,

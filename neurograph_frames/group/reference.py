@@ -121,7 +121,7 @@ class Reference:
         # The person counts among those who set each width's scale, or the ranks would not be fair.
         middle, unit = _yardstick(np.concatenate([self.strengths, strength[None]]))
         null, scores = (((own - middle) / unit).max(axis=-1) for own in (self.strengths, strength))
-        overall, p, rows = null.max(axis=1), {}, []
+        overall, p, rows = null.max(axis=1), {}, list[dict[str, Any]]()
         uncapped = z
         if any(_rank(own, score) < ALPHA for own, score in zip(null.T, scores, strict=True)):
             # Capping flattens a strong focus, which would blur its peak, its size and its side.

@@ -23,7 +23,7 @@ ROW_NAMES = ""
 _FORMULA_START = r"^(?=[=+@-])"
 _TEXT_COLUMNS = (
     *("source", "trial_type", "seed", "network", "participant_id", "group", "region", "flags"),
-    *("basis", "check", "image", "measure", "file", "left_out", "side"),
+    *("basis", "check", "image", "measure", "file", "left_out", "side", "side_region"),
     *("contrast", "map_contrast", "datatype", "ses", "task", "acq", "ce", "trc", "rec", "echo"),
     *("part", "pvc", "stat", "hash", "space", "cohort", "res", "den"),
 )

@@ -284,3 +284,11 @@ def test_patients_numbered_as_the_controls_do_not_lend_them_their_ages(blob):
     controls = ngf.group_analysis(blob, CONTROLS[:24].drop(columns="age"), **QUICK)
     with pytest.raises(ngf.InputError, match="The controls have no age"):
         ngf.deviations(controls, CONTROLS[:20], covariates="age")
+
+
+def test_a_saved_result_names_a_numbered_region(blob, tmp_path):
+    labels = save_volume(tmp_path / "labels.nii", 1.0 + (WORLD[..., 1] > -54))
+    controls = ngf.group_analysis(blob, CONTROLS, regions=labels, **QUICK)
+    found = ngf.deviations(controls, rows_of([scan(100) - 2 * patch(12)]))
+    assert "mm in 2," in found.findings["p0"]
+    assert ngf.load_results(found.save(tmp_path / "out")).findings == found.findings

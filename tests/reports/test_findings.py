@@ -11,6 +11,7 @@ from nilearn.image import resample_img
 from synthetic import AFFINE, SHAPE, random_adjacency, save_volume, smooth_volume, table
 
 import neurograph_frames as ngf
+from neurograph_frames.reports.findings import _two_peaks
 
 QUICK = {"band_edges": [25, 14], "permutations": 300}
 WORLD = nib.affines.apply_affine(AFFINE, np.moveaxis(np.indices(SHAPE), 0, -1))
@@ -178,3 +179,18 @@ def test_what_was_not_named_beforehand_is_not_denied():
     rows = pd.DataFrame({"participant_id": result.quality["participant_id"], "z": list("ab") * 4})
     text = result.refit(rows, group_by="z", measures="map", permutations=300).findings["b - a"]
     assert text == "No difference was found in the map (n = 8)."
+
+
+@pytest.mark.parametrize(
+    ("energy", "error", "peaks"),
+    [
+        ([1, 9, 2, 1, 8, 2], 1, [64, 8]),
+        ([1, 9, 6, 5, 8, 2], 4, []),
+        ([1, 4, 9, 5, 2, 1], 0.1, []),
+        ([1, 9, 2, 0, 1, 0], 0.1, []),
+    ],
+)
+def test_two_scales_are_named_only_if_both_are_clear(energy, error, peaks):
+    spectrum = pd.DataFrame({"wavelength_mm": [128, 64, 32, 16, 8, 4], "effect_energy": energy})
+    bounds = {"ci_low": np.subtract(energy, error), "ci_high": np.add(energy, error)}
+    assert _two_peaks(spectrum.assign(**bounds)) == peaks

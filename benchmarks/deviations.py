@@ -2,7 +2,7 @@
 
 python benchmarks/deviations.py [lesions] [speed] [--splits 60]
 
-The parts fill tables of docs/validation.md and docs/performance.md, in about five minutes each.
+The parts fill tables of docs/validation.md and docs/performance.md, in about 20 and 5 minutes.
 """
 
 import argparse

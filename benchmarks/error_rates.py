@@ -344,7 +344,7 @@ def power(count):
     images = [ngf.to_image(faces, one) for one in planted(faces, maps, 1.12)]
     masked, own = (measure(faces, images, coverage=how) for how in ("common", "own"))
     # More of the cohort's own pattern on the left is more signal, and no more noise.
-    raised = halves + 1.5 * (graph.sides > 0) * mean_of_known(halves.mean(axis=1))
+    raised = halves + 0.8 * (graph.sides > 0) * mean_of_known(halves.mean(axis=1))
     shared, averaged = (
         with_repeats(graph, np.concatenate([halves, raised]), repeats=r) for r in ("half", "none")
     )

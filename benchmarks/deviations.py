@@ -111,16 +111,17 @@ def lesions(splits):
 
 def speed(_):
     """Time further people against a fitted reference, and the command on 1,000 controls."""
-    graph, rows = graph_named(GRAPH), people("thickness")
-    files, table = [list(pair) for pair in rows["file"]], []
-    controls = ngf.group_analysis(graph, rows[:-6].assign(file=files[:-6]), permutations=1)
-    each = []
-    for row in range(-6, 0):
-        start = time.perf_counter()
-        ngf.deviations(controls, rows.iloc[[row]].assign(file=[files[row]]), covariates="age")
-        each.append(time.perf_counter() - start)
-    table.append(["123 controls and the first person", f"{each[0]:.1f}", ""])
-    table.append(["One more person (median of 5)", f"{np.median(each[1:]):.2f}", ""])
+    graph, table = graph_named(GRAPH), []
+    for name, covariates in ("faces", []), ("thickness", ["age"]):
+        rows, each = people(name), []
+        files = [list(own) if name == "thickness" else own for own in rows["file"]]
+        controls = ngf.group_analysis(graph, rows[:-6].assign(file=files[:-6]), permutations=1)
+        for row in range(-6, 0):
+            start, person = time.perf_counter(), rows.iloc[[row]].assign(file=[files[row]])
+            ngf.deviations(controls, person, covariates=covariates)
+            each.append(time.perf_counter() - start)
+        table.append([f"{name}: {len(rows) - 6} controls and one person", f"{each[0]:.1f}", ""])
+        table.append([f"{name}: one more (median of 5)", f"{np.median(each[1:]):.2f}", ""])
 
     maps, random = np.array([values_of(graph, pair) for pair in files]), np.random.default_rng(0)
     mixed = (

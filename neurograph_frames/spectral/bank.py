@@ -55,7 +55,7 @@ class FilterBank:
 
     def route(self, graph: Laplacian | None, lmax: float, n_signals: float = LANES) -> Route:
         """Choose by cost, for a graph that has so many signals in all."""
-        narrowest = np.diff(to_angle(_edges(self.frame), lmax))[:-1].min()
+        narrowest = np.diff(to_angle(self.frame.edges(), lmax))[:-1].min()
         order = _TERMS_BY_WIDTH / max(narrowest, 1e-9)
         share = 1 - _MOMENT_SHARE * self.with_moments
         if graph and (found := self._with_modes(graph, lmax, n_signals, share * order)):
@@ -104,9 +104,6 @@ def check_frame_fits(graph: Laplacian, frame: Frame) -> None:
             f"The frame was designed for a {frame.laplacian} Laplacian and the graph has a"
             f" {graph.kind} one, so their eigenvalues do not compare. Design a frame on this graph."
         )
-
-
-_edges = lru_cache(maxsize=16)(Frame.edges)
 
 
 @lru_cache(maxsize=32)

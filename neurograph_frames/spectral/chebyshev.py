@@ -55,6 +55,14 @@ def expand(kernels: Kernels, lmax: float, n_terms: int) -> np.ndarray:
     return _transform(kernels(nodes(lmax, 4 * n_terms)))[:, :n_terms]
 
 
+def quadrature(moments: np.ndarray, lmax: float) -> tuple[np.ndarray, np.ndarray]:
+    """Eigenvalues, and weights that sum any kernel there as the moments sum its ``expand``."""
+    points = nodes(lmax, 4 * len(moments))
+    weights = fft.dct(moments, type=1, n=len(points)) / (len(points) - 1)
+    weights[[0, -1]] /= 2
+    return points, weights
+
+
 def shortened(coefficients: np.ndarray, error: float) -> np.ndarray:
     """Without the last terms, as many as hold at most this share of any kernel's norm."""
     tails = np.cumsum(coefficients[:, ::-1] ** 2, axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .chebyshev import Kernels, damped_cumulative, expand, from_angle, to_angle
+from .chebyshev import Kernels, damped_cumulative, expand, from_angle, quadrature, to_angle
 from .frame import Frame
 
 
@@ -26,6 +26,13 @@ class Spectra:
     @cached_property
     def ensemble(self) -> np.ndarray:
         return np.einsum("s,spk->k", self.weights, self.values)
+
+    @cached_property
+    def density(self) -> tuple[np.ndarray, np.ndarray]:
+        """Eigenvalues, and the ensemble's energy at each, for trying many frames."""
+        if self.eigenvalues is not None:
+            return self.eigenvalues, self.ensemble
+        return quadrature(self.ensemble, self.lmax)
 
     def response(self, kernels: Kernels) -> np.ndarray:
         """The matrix (n, n_kernels) that turns ``values`` into energies."""
@@ -106,7 +113,7 @@ class Energy:
 
     def in_bands(self, frame: Frame) -> np.ndarray:
         """The ensemble's share of energy in each band, shape (n_bands,)."""
-        return np.sum([s.ensemble @ s.response(frame.squared) for s in self.spectra], axis=0)
+        return np.sum([frame.squared(s.density[0]) @ s.density[1] for s in self.spectra], axis=0)
 
     def per_signal(self, frame: Frame) -> np.ndarray:
         """Each signal's own band energies, not normalized: (n_bands, n_signals + n_skipped)."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -110,9 +111,14 @@ class Frame:
 
     def edges(self) -> np.ndarray:
         """n_bands + 1 eigenvalues: 0, those where half the weight has passed a band, and lmax."""
-        grid = from_angle(np.linspace(0, np.pi, 2**15 + 1), self.lmax)
-        passed = 1 - np.cumsum(self.squared(grid), axis=0)[:-1]
-        return np.array([0, *(np.interp(0.5, row, grid) for row in passed), self.lmax])
+        return np.array(_edges(self))
+
+
+@lru_cache(maxsize=32)
+def _edges(frame: Frame) -> tuple[float, ...]:
+    grid = from_angle(np.linspace(0, np.pi, 2**15 + 1), frame.lmax)
+    passed = 1 - np.cumsum(frame.squared(grid), axis=0)[:-1]
+    return 0.0, *(np.interp(0.5, row, grid) for row in passed), frame.lmax
 
 
 @also_called("bands", "n_bands")

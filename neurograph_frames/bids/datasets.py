@@ -1,8 +1,8 @@
-"""The BIDS datasets that a run draws on, indexed with PyBIDS."""
+"""The BIDS datasets that a run draws on, and their files."""
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -111,8 +111,8 @@ class Dataset:
     def files(self) -> dict[str | None, list[BidsFile]]:
         """By participant; under None are the files that all inherit."""
         found: dict[str | None, list[BidsFile]] = {}
-        for path in sorted(self._layout.get(return_type="file")):
-            file = BidsFile(Path(path), self)
+        for path in sorted(self._paths(), key=str):
+            file = BidsFile(path, self)
             found.setdefault(file.entities.get("sub"), []).append(file)
         return found
 
@@ -136,21 +136,33 @@ class Dataset:
         files = (BidsFile(Path(f), self) for f in self._layout.get(return_type="file", **arguments))
         return {f.path for f in files if all(_has_label(f, *wanted) for wanted in own.items())}
 
-    @cached_property
-    def _layout(self) -> Any:
-        from bids.layout import BIDSLayout, BIDSLayoutIndexer
+    def _paths(self) -> Iterator[Path]:
+        """The files that PyBIDS would list. Its index is slow to build, and only filters need it."""
+        for folder, folders, names in os.walk(self.root, followlinks=True):
+            inner = folder.removeprefix(str(self.root))
+            folders[:] = [name for name in folders if not self._ignored.search(f"{inner}/{name}")]
+            kept = (name for name in names if not self._ignored.search(f"{inner}/{name}"))
+            yield from (Path(folder, name) for name in kept)
 
+    @cached_property
+    def _ignored(self) -> re.Pattern[str]:
+        """Matches paths from the root on: other people's, hidden ones, figures and logs."""
         wanted = {f"sub-{label}" for label in self._participants or participants_in(self.root)}
         unwanted = [
             re.escape(item.name)
             for item in self.root.iterdir()
             if item.is_dir() and item.name not in wanted and not item.name.startswith("node-")
         ]
-        ignored = re.compile(
+        return re.compile(
             rf"^/({'|'.join(['sourcedata', *unwanted])})(/|$)|/\.|/(figures|log)(/|$)"
             rf"|^/node-[^/]*/(?!({'|'.join(map(re.escape, wanted))})(/|$))"
         )
-        indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=[ignored])
+
+    @cached_property
+    def _layout(self) -> Any:
+        from bids.layout import BIDSLayout, BIDSLayoutIndexer
+
+        indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=[self._ignored])
         with muted_libraries():
             return BIDSLayout(
                 self.root, validate=False, config=["bids", "derivatives"], indexer=indexer

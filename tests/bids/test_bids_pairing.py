@@ -42,6 +42,20 @@ def add_table(root, name):
     return str(path)
 
 
+@pytest.mark.parametrize("labels", [None, ["01"]])
+def test_a_dataset_has_the_files_that_pybids_lists(root, tmp_path, labels):
+    others = "sub-02/anat", "sub-01/figures", "sub-01/.git", "sourcedata/sub-01", "code"
+    for folder in *others, "node-run/sub-01", "node-run/sub-02", "node-run/reports":
+        (root / folder).mkdir(parents=True)
+        (root / folder / "sub-01_T1w.json").write_text("{}")
+    (root / "sub-01/func/sub-01_unfetched.nii.gz").symlink_to(tmp_path / "absent")
+    (root / "sub-01/linked").symlink_to(root / "code")
+    (dataset,) = (own for own in find_datasets(root, [], labels) if own.root == root)
+    found = {file.path for own in dataset.files.values() for file in own}
+    assert found == dataset.matching({}) and root / "sub-01/linked/sub-01_T1w.json" in found
+    assert (root / "node-run/sub-02/sub-01_T1w.json" in found) == (labels is None)
+
+
 def unfetch(path):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.unlink(missing_ok=True)

@@ -66,13 +66,12 @@ def save_archive(path: PathLike, kind: str, content: dict[str, Any], pack: bool 
         return {_ARRAY_KEY: f"array{len(arrays)}.npy"}
 
     index = json.dumps(format_header(kind) | content, default=set_aside)
-    with writing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+    with writing(path) as stream, zipfile.ZipFile(stream, "w", compresslevel=1) as archive:
         archive.writestr(zipfile.ZipInfo(_INDEX), index)
         for number, array in enumerate(arrays, 1):
-            entry = zipfile.ZipInfo(f"array{number}.npy")
-            if pack and array.nbytes <= _LARGEST_TO_PACK:
-                entry.compress_type = zipfile.ZIP_DEFLATED
-            with archive.open(entry, "w", force_zip64=True) as member:
+            is_packed = pack and array.nbytes <= _LARGEST_TO_PACK
+            archive.compression = zipfile.ZIP_DEFLATED if is_packed else zipfile.ZIP_STORED
+            with archive.open(f"array{number}.npy", "w", force_zip64=True) as member:
                 _write_array(member, array)
     return Path(path)
 

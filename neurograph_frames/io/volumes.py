@@ -28,6 +28,7 @@ UNVERIFIED = "Left and right are unverified"
 _IF_MIRRORED = ", and give --flip-unoriented if it is mirrored"
 _ALIGNED = 2
 _ICOSAHEDRA = (2562, 10242, 40962, 163842)
+_FOLDED_FSAVERAGE = (42, 47, 83)
 _LONGER_THAN_A_SCAN = 2048
 
 
@@ -66,8 +67,9 @@ class Grid(Canvas):
 
     def elements(self, voxels: np.ndarray) -> np.ndarray:
         """The number of each voxel (n × 3), or −1 outside the grid."""
-        inside = ((voxels >= 0) & (voxels < self.shape)).all(axis=-1)
-        return np.where(inside, voxels @ np.cumprod([1, *self.shape[:2]]), -1)
+        (i, j, k), (n_i, n_j, n_k) = np.moveaxis(np.asarray(voxels, np.int64), -1, 0), self.shape
+        inside = (i >= 0) & (i < n_i) & (j >= 0) & (j < n_j) & (k >= 0) & (k < n_k)
+        return np.where(inside, i + n_i * (j + n_j * k), -1)
 
     def voxels(self, elements: np.ndarray) -> np.ndarray:
         return np.column_stack(np.unravel_index(elements, self.shape, order="F")).astype(np.int32)
@@ -257,7 +259,7 @@ def _nifti_affine(name: str, header: Any) -> np.ndarray:
 
 def is_surface_shaped(shape: Sequence[int]) -> bool:
     """FreeSurfer stores values on a mesh as a volume of n × 1 × 1, or folded, as n/k × 1 × k."""
-    if tuple(shape[:3]) == (42, 47, 83):
+    if tuple(shape[:3]) == _FOLDED_FSAVERAGE:
         return True
     if len(shape) < 3 or shape[1] != 1:
         return False

@@ -249,6 +249,7 @@ class SavedResult(Result):
     def __init__(self, record: Record) -> None:
         self.record, self.outputs = record, Outputs()
         self._written = record.file.stat().st_mtime_ns
+        self._tables: dict[str, pd.DataFrame] = {}
 
     @cached_property
     def graph(self) -> Graph:  # type: ignore[override]
@@ -273,11 +274,16 @@ class SavedResult(Result):
     def table(self, name: str) -> pd.DataFrame | None:
         if (file := self._path(f"{name}.tsv")).name not in self.record.files:
             return None
+        if name not in self._tables:
+            self._tables[name] = read_tsv(file, self._text_columns(name))
+        return self._tables[name]
+
+    def _text_columns(self, table: str) -> list[str | None]:
         context = self.record.context
         texts = [context.get(part) for part in ("within", "blocks", "repeats")]
         traits: dict[str, object] = next(iter(context.get("traits", {}).values()), {})
         texts += [column for column, value in traits.items() if isinstance(value, str)]
-        return read_tsv(file, texts if name == "design" else texts[:1])
+        return texts if table == "design" else texts[:1]
 
     def image(self, name: str, volume: int = 0) -> tuple[np.ndarray, Placement] | None:
         if volume < 0 or not (files := self.image_files(name)):

@@ -3,8 +3,9 @@
 A finding passes ``p_study``. What passes only ``p_fwe`` is exploratory, and stands apart.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from ..graphs.wavelengths import modes_longer_than
 from ..group.facts import CohortFacts
 from ..group.permutation import ALPHA
 from ..group.regions import WHOLE
+from ..resources import cached_on_first
 from ..stats.measures import MEASURES
 from .phrasing import Phrasing, capital, contrast_title, region_in_words, words_for
 from .wording import Scales, listing, millimetres, number, p_phrase, span
@@ -50,6 +52,7 @@ class Findings:
         return stated + [(heading.format(self.titles[n]), lines) for n, lines in self.exploratory]
 
 
+@cached_on_first()
 def cohort_findings(result: Result) -> Findings:
     """Describe each contrast, the comparisons that were asked for first."""
     facts = CohortFacts.of(result.record)
@@ -124,15 +127,15 @@ class _Question:
                 "These results are from an earlier version, which did not correct p across measures"
                 " and contrasts, so all of them are exploratory. Run the group analysis again."
             ]
-        claims = self._claims("p_study")
+        claims = self._sure_claims
         if self.kind == "mean":
             sentences = self._stated([claim for claim in claims if self._is_sided(claim.name)])
             return sentences + self._about_mean_map(claims)
         return self._stated(claims) + [*self._about_side_lobes(), _CORRECTED] * bool(claims)
 
     def exploratory(self) -> list[str]:
-        stated = {claim.name for claim in self._claims("p_study")} - {"map", "asymmetry"}
-        claims = [own for own in self._claims("p_fwe") if own.name not in stated]
+        stated = {claim.name for claim in self._sure_claims} - {"map", "asymmetry"}
+        claims = self._claims("p_fwe", stated)
         shown = [own.text for own in claims if self.kind != "mean" or self._is_sided(own.name)]
         return shown[:_MOST_ASIDE]
 
@@ -151,8 +154,13 @@ class _Question:
                 sentences.append("Registration can explain a small mean asymmetry on a mesh.")
         return sentences or [self._about_nothing()]
 
-    def _claims(self, p: str) -> list[_Claim]:
-        claims = [*self._about_foci(p), *self._about_tests(p)]
+    @cached_property
+    def _sure_claims(self) -> list[_Claim]:
+        return self._claims("p_study")
+
+    def _claims(self, p: str, stated: Collection[str] = ()) -> list[_Claim]:
+        """What passes ``p``, apart from the measures that were ``stated`` already."""
+        claims = [*self._about_foci(p), *self._about_tests(p, stated)]
         order = {name: place for place, name in enumerate(_ORDER)}
         # Below a few draws' worth, the order of p is chance.
         floor = max(10 / (self.facts.permutations + 1), 0.002)
@@ -201,8 +209,10 @@ class _Question:
             (is_near & (np.sign(maps["t"] * maps["x"] * focus["x"]) == np.sign(focus["t"]))).any()
         )
 
-    def _about_tests(self, p: str) -> Iterator[_Claim]:
-        passing = self.tests[self.tests[p] < ALPHA]
+    def _about_tests(self, p: str, stated: Collection[str]) -> Iterator[_Claim]:
+        passing = self.tests[(self.tests[p] < ALPHA) & ~self.tests["measure"].isin(stated)]
+        if passing.empty:
+            return
         signs = np.sign(passing["t"].astype(float)).fillna(0)
         for (name, sign), rows in passing.groupby(["measure", signs], sort=False):
             rows = rows.assign(size=-rows["t"].abs().fillna(rows["f"])).sort_values([p, "size"])

@@ -115,13 +115,16 @@ def _add_summary(painter: Painter, summary: Summary, is_shown: bool = True) -> N
 
 def _add_foci(painter: Painter, summaries: list[Summary]) -> None:
     section, foci = painter.section, painter.result.table("foci")
-    if foci is None or not summaries:
+    if foci is None or not summaries or not CohortFacts.of(painter.result.record).widths:
+        for summary in summaries[1:]:
+            _add_summary(painter, summary, is_shown=False)
         return
     section.add_heading(
         "Where, and at what scale",
         "A focus is a place where the map, or its left − right difference, shows the effect at some"
         " width of smoothing. Smoothing makes its outline wider than the effect, so report the"
-        " peak; in a wide focus, that can lie centimetres away in another sample.",
+        " peak. In another sample that can lie centimetres away, and in a focus that barely passes"
+        " even other draws can move it to the next region.",
     )
     for number, summary in enumerate(summaries[1:], 1):
         _add_summary(painter, summary, number < _MOST_CONTRASTS_DRAWN and not summary.foci.empty)

@@ -85,7 +85,10 @@ class Section:
         yield
         self.blocks.append({"kind": "unfold"})
 
-    def add_figure(self, drawing: Drawing, caption: str, is_shown: bool = True) -> None:
+    def add_figure(
+        self, drawing: Drawing, caption: str | Callable[[], str], is_shown: bool = True
+    ) -> None:
+        """A caption that depends on the picture is made only as that is drawn."""
         self.drawings.append(drawing)
         self.blocks += [{"kind": "figure", "drawing": drawing, "caption": caption}] * is_shown
 
@@ -146,6 +149,9 @@ def draw_blocks(sections: Sequence[Section], folder: Path | None) -> list[Path]:
         elif block["kind"] == "figure":
             base = folder and _free_name(folder, section, block["drawing"])
             block["picture"] = _picture(block["drawing"], base)
+            block["caption"] = (
+                block["caption"]() if callable(block["caption"]) else block["caption"]
+            )
             files += block["picture"].files
     return files
 
@@ -168,7 +174,9 @@ def _free_name(folder: Path, section: Section, drawing: Drawing) -> Path:
     start, subject = section.prefix + drawing.kind, re.sub(r"[^A-Za-z0-9]+", "-", drawing.subject)
     second = f"{start}_{subject.strip('-')[:_LONGEST_NAME]}".rstrip("_")
     names = chain([start, second], (f"{second}_{number}" for number in count(2)))
-    return folder / next(name for name in names if not (folder / f"{name}.png").exists())
+    # Some file systems ignore case.
+    taken = {file.stem.casefold() for file in folder.glob("*.png")}
+    return folder / next(name for name in names if name.casefold() not in taken)
 
 
 def render(template: str, **content: object) -> str:

@@ -81,12 +81,11 @@ class Summary:
 
     @property
     def is_empty(self) -> bool:
-        return not self.paintings and self._own("scales").empty
+        return not self.paintings and self._own("scales").empty and self._laterality.empty
 
-    @property
     def caption(self) -> str:
         parts, units = [], "RMS over time" if self.facts.is_series else "own units"
-        views = {image: self._view(image).caption for image in self.paintings}
+        views = {image: view.caption for image, view in self._views.items()}
         if "map" in views:
             parts.append(f"The effect in the maps' {units}, unsmoothed ({views['map']}).")
         if "asymmetry" in views:
@@ -123,7 +122,7 @@ class Summary:
         return f"{contrast_title(self.contrast, self.facts)}. {text}"
 
     def figure(self) -> Figure:
-        views = {image: self._view(image) for image in self.paintings}
+        views = self._views
         shapes = np.array([view.shade.shape[1] / len(view.shade) for view in views.values()])
         widths = np.maximum(_BRAINS * shapes / shapes.sum(), 1.45) if views else shapes
         tall = max(map(picture_height, views.values(), widths), default=0) + ABOVE + BELOW
@@ -183,7 +182,12 @@ class Summary:
             lines.append(
                 f"{row['number']}  {' '.join(words)}" + " †" * (not row["p_study"] < ALPHA)
             )
-        return lines or ["No focus passed the correction."] * (not self.is_mean)
+        was_sought = bool(self.facts.widths) and not self.is_mean
+        return lines or ["No focus passed the correction."] * was_sought
+
+    @cached_property
+    def _views(self) -> dict[str, View]:
+        return {image: self._view(image) for image in self.paintings}
 
     def _view(self, image: str) -> View:
         graph, own = self.result.graph, self._foci_of(image)

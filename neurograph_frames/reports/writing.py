@@ -63,7 +63,7 @@ def publish_result(
     with progress("Writing the results"):
         files = result.write(work, graph_file)
     if not isinstance(result, SavedResult):
-        result = replace(result, record=replace(result.record, files=[f.name for f in files]))
+        result.record = replace(result.record, files=[file.name for file in files])
     with progress("Drawing the report"):
         files += write_own_reports(result, work, flatmap)
     with progress("Moving the results into place"):

@@ -63,7 +63,8 @@ def by_person(table, values):
 
 def mean_test(values, count, seed):
     """Give t and p_fwe of each column's mean."""
-    found = fit(Design.of(np.ones((len(values), 1)), np.ones(1)), values)
+    people = np.arange(len(values))
+    found = fit(Design(np.ones((len(people), 1)), np.ones(1), people, 0 * people), values)
     draws = Draws(len(values), count, seed)
     return found.t, Family(draws, plain_extremes(draws, found).largest).p_fwe(np.abs(found.t))
 

@@ -59,7 +59,7 @@ class ClusterTest:
     ) -> None:
         """Cluster a band's ``t``, which is the fit's own or a weaker one, and its draws' points.
 
-        ``edges`` are the upper triangle of the adjacency matrix.
+        ``null`` started from ``largest_t``. ``edges`` are the adjacency matrix's upper triangle.
         """
         field = _Field(edges, sizes, cluster_thresholds(found))
         self.clusters[:0] = field.clusters(np.nan_to_num(t), self.n_bands - len(self.t))
@@ -79,7 +79,7 @@ class ClusterTest:
         filled = [own for own in np.split(order, ends) if len(own)]
         count = min(thread_count(), len(filled))
         map_threads(run, [filled[start::count] for start in range(count)])
-        self.largest_t = np.maximum(self.largest_t, null.largest)
+        self.largest_t = null.largest
 
     def vertex_p(self) -> np.ndarray:
         """(n_bands, n_vertices), corrected by the largest t."""

@@ -26,9 +26,9 @@ class Extremes:
     t: np.ndarray
 
     @classmethod
-    def side_by_side(cls, parts: list["Extremes"]) -> "Extremes":
-        """Join those of different columns in the same draws."""
-        return replace(_joined(parts), largest=np.max([own.largest for own in parts], axis=0))
+    def in_turn(cls, parts: list["Extremes"]) -> "Extremes":
+        """Join those of different columns, each of which started from what the last had reached."""
+        return replace(_joined(parts), largest=parts[-1].largest)
 
 
 def null_extremes(

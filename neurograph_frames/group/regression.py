@@ -45,11 +45,6 @@ class Design:
     step: float = 1.0
     """For a slope, the predictor's standard deviation."""
 
-    @classmethod
-    def of(cls, matrix: np.ndarray, contrast: np.ndarray) -> "Design":
-        """Make a design of unrelated people in one group."""
-        return cls(matrix, contrast, np.arange(len(matrix)), np.zeros(len(matrix), int))
-
     @property
     def involved(self) -> np.ndarray:
         """Marks the rows that the effect is about. Others only help to fit the covariates."""
@@ -227,13 +222,14 @@ def pooling(design: Design, count: int) -> tuple[Design, Callable[[np.ndarray], 
     return Design(roots, np.ones(1), units[:count][used], np.zeros(len(roots), int)), pool
 
 
-def weaker_t(one: Fit, other: Fit | None) -> np.ndarray:
+def second_t(one: Fit, other: Fit) -> np.ndarray:
+    """Give the second mirror's t. That of a symmetric volume is 0, and not its rounding error's."""
+    return np.where(np.abs(other.effect) <= 0.01 * np.abs(one.effect), 0, other.t)
+
+
+def weaker_t(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Give the t that two mirrors agree on: the smaller one, and 0 if their signs differ."""
-    if other is None:
-        return one.t
-    # What is left of a symmetric volume is rounding error, and even that has a t.
-    agrees = other.effect / np.where(one.effect == 0, np.inf, one.effect) > 0.01
-    return np.asarray(np.sign(one.t) * np.where(agrees, np.minimum(abs(one.t), abs(other.t)), 0))
+    return np.asarray(np.clip(one, np.fmin(other, 0), np.fmax(other, 0)))
 
 
 class _Weights:

@@ -12,6 +12,7 @@ from .extremes import plain_extremes
 from .model import Contrast, joint_tests
 from .permutation import lowered
 from .regions import scope_of
+from .regression import second_t
 from .repeats import reliability
 from .skew import strength_without_skew
 from .testing import Tested, Testing
@@ -134,7 +135,7 @@ def _tests(
         table = rows(label, tested, observed, draws.strengths(tested.fit))
         table = table.assign(**tested.fit.columns())
         if tested.second is not None:
-            table["t_volume_mirror"] = tested.second.t
+            table["t_volume_mirror"] = second_t(tested.fit, tested.second)
         if n_bands > 1:
             table.loc[: n_bands - 1, "p_bands"] = _between_bands(testing, tested, values, n_bands)
         yield table

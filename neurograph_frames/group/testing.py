@@ -13,7 +13,7 @@ from .extremes import Extremes, agreed_t, null_extremes
 from .measuring import Measurements
 from .model import Contrast
 from .permutation import Draws, Families, Family
-from .regression import Fit, fit, weaker_t
+from .regression import Fit, fit, second_t, weaker_t
 from .repeats import quotients
 from .study import Study
 
@@ -28,7 +28,9 @@ class Tested:
 
     @property
     def t(self) -> np.ndarray:
-        return weaker_t(self.fit, self.second)
+        if self.second is None:
+            return self.fit.t
+        return weaker_t(self.fit.t, second_t(self.fit, self.second))
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ class Testing:
             fits.append([replace(own, flips=None) for own in (first, *second)])
         first, *second = map(Fit.side_by_side, zip(*fits, strict=True))
         tested = Tested(contrast, first, next(iter(second), None))
-        return ImageFit(tested, Extremes.side_by_side(nulls), agreed)
+        return ImageFit(tested, Extremes.in_turn(nulls), agreed)
 
     def family(
         self, contrast: Contrast, maxima: np.ndarray, agreed: np.ndarray | None = None

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from ..group.facts import CohortFacts
 from ..group.permutation import ALPHA
 from ..group.regions import scope_of
+from ..group.regression import weaker_t
 from .painting import Painting
 from .phrasing import contrast_title, words_for
 from .pictures import Painter
@@ -64,7 +65,7 @@ def _by_weaker_mirror(tests: pd.DataFrame) -> pd.DataFrame:
     if "t_volume_mirror" not in tests:
         return tests
     t, other = tests["t"], tests["t_volume_mirror"].fillna(tests["t"])
-    return tests.assign(t=t.clip(other.clip(upper=0), other.clip(lower=0)))
+    return tests.assign(t=weaker_t(t.to_numpy(float), other.to_numpy(float)))
 
 
 def _clearest(rows: pd.DataFrame) -> list[pd.DataFrame]:

@@ -263,11 +263,12 @@ class _ComparisonTask:
         # The means go back first, since they were taken where only one side had data.
         values = centred + graph.mean_maps(self.signals.mean_amounts[..., columns])
         compared = {"own": values[part.inside[graph.inside]]} if self.needs_own else {}
-        if self.mirror is not None and self.partners is None:
-            compared["mirrored"] = self.mirror @ values
-        if self.mirror is not None and self.reflection is not None:
-            other = self.reflection[columns].T[part.inside[graph.inside]]
-            compared["reflected"] = np.where(np.isnan(other), self.mirror @ values, other)
+        if self.mirror is not None and (self.partners is None or self.reflection is not None):
+            mirrored = self.mirror @ values
+            compared |= {"mirrored": mirrored} if self.partners is None else {}
+            if self.reflection is not None:
+                other = self.reflection[columns].T[part.inside[graph.inside]]
+                compared["reflected"] = np.where(np.isnan(other), mirrored, other)
         found = zip(compared, map_threads(part.remove_mean, [*compared.values()]), strict=True)
         return wanted | {name: Piece(part, part.inside, rest) for name, (rest, _) in found}
 

@@ -14,7 +14,7 @@ from neurograph_frames.group.clusters import ClusterTest, cluster_thresholds
 from neurograph_frames.group.extremes import null_extremes, plain_extremes
 from neurograph_frames.group.model import Model
 from neurograph_frames.group.participants import People
-from neurograph_frames.group.permutation import Draws, Families, Family, lowered
+from neurograph_frames.group.permutation import Draws, Families, Family
 from neurograph_frames.group.regression import Design, fit
 from neurograph_frames.group.repeats import quotients, reliability
 from neurograph_frames.group.skew import strength_without_skew
@@ -22,6 +22,10 @@ from neurograph_frames.group.study import plan_study
 from neurograph_frames.io.tables import as_table
 
 SEEDS = st.integers(0, 10**6)
+
+
+def unrelated(matrix, contrast):
+    return Design(matrix, contrast, np.arange(len(matrix)), np.zeros(len(matrix), int))
 
 
 def contrasts_of(rows, **model):
@@ -149,8 +153,10 @@ def test_a_small_cohort_gets_every_flip(seed):
     values = np.random.default_rng(seed).normal(0.5, 1, (8, 3))
     signs = np.array(list(product([1, -1], repeat=8)))
     null = np.abs(stats.ttest_1samp(signs[..., None] * values, 0, axis=1).statistic)
-    found, draws = fit(Design.of(np.ones((8, 1)), np.ones(1)), values), Draws(8, 5000, seed)
-    wanted = (null.max(axis=1)[:, None] >= lowered(null[0])).mean(axis=0)
+    found, draws = fit(unrelated(np.ones((8, 1)), np.ones(1)), values), Draws(8, 5000, seed)
+    # Statistics that differ by no more than float32 rounding count as ties.
+    bar = null[0] * (1 - 1e-5 * (1 + null[0]))
+    wanted = (null.max(axis=1)[:, None] >= bar).mean(axis=0)
     family = Family(draws, plain_extremes(draws, found).largest)
     assert family.p_fwe(np.abs(found.t)) == pytest.approx(wanted)
 
@@ -190,7 +196,7 @@ def test_clusters_are_those_of_image_labelling(blob):
 
     test, mean = (
         ClusterTest(Draws(9, 5000, 0), 1),
-        fit(Design.of(np.ones((9, 1)), np.ones(1)), response),
+        fit(unrelated(np.ones((9, 1)), np.ones(1)), response),
     )
     null = null_extremes(test.draws, mean, cluster_thresholds(mean))
     test.add_band(mean, mean.t, null, sparse.triu(blob.adjacency, 1, "csr"), blob.anatomy.sizes)
@@ -225,7 +231,7 @@ def test_family_wise_error_with_unequal_spread_a_covariate_and_gaps(name):
 
 
 def test_p_study_holds_over_more_families_than_few_draws_could_rank():
-    random, mean, least = np.random.default_rng(0), Design.of(np.ones((20, 1)), np.ones(1)), []
+    random, mean, least = np.random.default_rng(0), unrelated(np.ones((20, 1)), np.ones(1)), []
     for seed in range(401):
         draws, tables = Draws(20, 99, seed), []
         families = Families(draws)
@@ -287,7 +293,7 @@ def test_a_skewed_measure_in_a_small_group_keeps_its_error_rate():
 @pytest.mark.parametrize("count", [129, 3000])
 def test_the_rough_sums_of_many_skewed_people_lose_no_extreme(count):
     random = np.random.default_rng(count)
-    design = Design.of(
+    design = unrelated(
         np.column_stack([np.ones(count), random.lognormal(size=count)]), np.eye(2)[1]
     )
     values = random.standard_t(3, (count, 100)) + random.standard_t(3, (count, 1))

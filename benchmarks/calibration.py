@@ -49,7 +49,7 @@ def blurred_volumes(graph, noise):
 
 
 def correlated(graph, noise):
-    mirror = graph.anatomy.mirror.nearest(np.arange(graph.n_vertices, dtype=float))
+    mirror = graph.anatomy.mirror.partners
     copies = np.flatnonzero((graph.sides == -1) & (mirror >= 0))
     # Each left vertex is copied once at most, or the right side would be smoother.
     originals, first = np.unique(mirror[copies].astype(int), return_index=True)

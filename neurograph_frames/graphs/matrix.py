@@ -17,7 +17,7 @@ from ..spectral.laplacian import checked_weights
 from .anatomy import Anatomy
 from .building import graph_builder, source_names
 from .graph import Graph
-from .region_table import read_regions
+from .region_table import read_region_table
 
 
 @graph_builder
@@ -73,9 +73,9 @@ def matrix_graph(
     if regions is None and labels:
         # Labels that repeat, as those of networks do, name no regions.
         with suppress(InputError):
-            anatomy = read_regions(pd.DataFrame({"name": labels}), count)[0]
+            anatomy = read_region_table(pd.DataFrame({"name": labels}), count)[0]
     if regions is not None:
-        anatomy, order = read_regions(regions, count, labels)
+        anatomy, order = read_region_table(regions, count, labels)
         weights = weights[order][:, order]
     details = {"kind": "matrix", "sources": source_names(matrix, regions), "directed": directed}
     with naming_file(matrix) if is_file else nullcontext():

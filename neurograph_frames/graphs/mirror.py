@@ -1,6 +1,7 @@
 """The mirror: an interpolation matrix that swaps a map's left and right."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from ..errors import InputError
 from ..io.surfaces import Mesh, is_sheet
 from ..io.volumes import Grid
-from .interpolation import interpolation_matrix
+from .interpolation import heaviest_columns, interpolation_matrix
 from .spheres import barycentric_matrix, fsaverage_spheres, through_fsaverage, unit_vectors
 
 Plane = tuple[float, ...]
@@ -48,11 +49,15 @@ class Mirror:
             self.matrix @ np.where(known, maps, 0) / np.where(reach > 0, reach, np.nan)
         )
 
+    @cached_property
+    def partners(self) -> np.ndarray:
+        """The vertex nearest to each one's mirror image, or −1."""
+        return heaviest_columns(self.matrix)
+
     def nearest(self, maps: np.ndarray) -> np.ndarray:
         """The mirror image of maps that must not be blended, such as p-values."""
-        rows = np.repeat(np.arange(len(maps)), np.diff(self.matrix.indptr))
-        order, found = np.argsort(self.matrix.data, kind="stable"), np.full_like(maps, np.nan)
-        found[rows[order]] = maps[self.matrix.indices[order]]
+        found = maps[self.partners]
+        found[self.partners < 0] = np.nan
         return found
 
     def among(self, elements: np.ndarray) -> "Mirror":

@@ -45,3 +45,8 @@ def one_way_matrix(pairs: list[Pairs], values: np.ndarray, size: int) -> sparse.
     """Each edge once; ``values`` follow the pairs end to end."""
     ends = tuple(np.concatenate(end) for end in zip(*pairs, strict=True))
     return sparse.csr_array((values, ends), shape=(size, size))
+
+
+def unit_adjacency(pairs: list[Pairs], size: int) -> sparse.csr_array:
+    one_way = one_way_matrix(pairs, np.ones(sum(len(starts) for starts, _ in pairs)), size)
+    return one_way + one_way.T

@@ -26,7 +26,7 @@ _FACING = 1.5
 """How much farther than the nearest region of the other side a namesake may lie."""
 
 
-def read_regions(
+def read_region_table(
     source: Any, n_vertices: int, labels: Sequence[str] | None = None
 ) -> tuple[RegionAnatomy, np.ndarray]:
     """Read the regions, and find each one's row of a matrix, by its ``labels`` if it has any.

@@ -21,8 +21,8 @@ from .graph import Graph
 from .masks import mask_anatomy, open_grid
 from .midline import find_midplane
 from .mirror import bisecting_plane
-from .neighbors import Pairs, half_offsets, neighbor_pairs, one_way_matrix
-from .surface import _own_space
+from .neighbors import Pairs, half_offsets, neighbor_pairs, unit_adjacency
+from .surface import surface_space
 from .voxel import check_same_space, voxel_space
 
 CORTEX_LABELS = (3, 42, *range(1000, 3000), *range(11100, 11176), *range(12100, 12176))
@@ -158,14 +158,13 @@ def ribbon_graph(
 
     nearby = list(neighbor_pairs(anatomy.voxels, offsets))
     pairs = _within_cortex(nearby, points[keep], hemispheres[keep], shells)
-    n_edges = sum(len(i) for i, _ in pairs)
-    one_way = one_way_matrix(pairs, np.ones(n_edges), len(anatomy.elements))
+    adjacency = unit_adjacency(pairs, len(anatomy.elements))
     details = {
         "kind": "ribbon",
         "sources": source_names(mask, *surfaces),
         "space": voxel_space(like)
         if transforms
-        else voxel_space(like, mask) or _own_space(*surfaces),
+        else voxel_space(like, mask) or surface_space(*surfaces),
         "voxel_size": anatomy.canvas.voxel_sizes.round(3).tolist(),
         "labels": None if labels is None else [int(label) for label in labels],
         "threshold": threshold,
@@ -174,14 +173,14 @@ def ribbon_graph(
         "mask_voxels": len(keep),
         "voxels_outside_surfaces": int((hemispheres == 0).sum()),
         "voxels_beyond_midline": int(beyond.sum()),
-        "edges_removed": sum(len(i) for i, _ in nearby) - n_edges,
+        "edges_removed": sum(len(i) for i, _ in nearby) - adjacency.nnz // 2,
     }
-    return Graph.on_anatomy(anatomy, one_way + one_way.T, laplacian, details)
+    return Graph.on_anatomy(anatomy, adjacency, laplacian, details)
 
 
 def _check_surface_space(surfaces: Sequence[Any], like: Any) -> None:
     """An aseg's name states no space, and it would fit its surfaces on any grid."""
-    own, wanted = _own_space(*surfaces), voxel_space(like)
+    own, wanted = surface_space(*surfaces), voxel_space(like)
     if spaces_differ(own, wanted):
         raise InputError(
             f"The surfaces are in space {own} and {source_names(like)[0]} in {wanted}. Give"

@@ -110,7 +110,7 @@ def surface_graph(
         "kind": "cortex",
         "sources": source_names(*given["L"], *given["R"], *(mirror_spheres or ())),
         "template": template,
-        "space": "MNI" if template else _own_space(left, right),
+        "space": "MNI" if template else surface_space(left, right),
         "area_mm2": [round(area) for area in areas],
         "reference_area": reference_area,
     } | _as_hippunfold_names(left, right)
@@ -178,7 +178,7 @@ def _as_two_sides(points: list[np.ndarray], depths: list[np.ndarray]) -> None:
     )
 
 
-def _own_space(*surfaces: Any) -> str | None:
+def surface_space(*surfaces: Any) -> str | None:
     """A participant's surfaces lie in their anatomy, even where the label names a template mesh."""
     for name in source_names(*surfaces):
         if name.startswith("sub-"):

@@ -13,7 +13,7 @@ from ..io.volumes import Grid
 from .building import graph_builder, source_names
 from .graph import Graph
 from .masks import CEREBELLUM_LABELS, mask_anatomy, open_grid
-from .neighbors import half_offsets, neighbor_pairs, one_way_matrix
+from .neighbors import half_offsets, neighbor_pairs, unit_adjacency
 
 _TEMPLATE_MM = 2.0
 
@@ -87,7 +87,7 @@ def voxel_graph(
         grid = _at_least(open_grid(mask), _TEMPLATE_MM)
     anatomy = mask_anatomy(mask, labels, threshold, grid, transforms, midline, CEREBELLUM_LABELS)
     pairs = list(neighbor_pairs(anatomy.voxels, offsets))
-    one_way = one_way_matrix(pairs, np.ones(sum(len(i) for i, _ in pairs)), len(anatomy.voxels))
+    adjacency = unit_adjacency(pairs, len(anatomy.elements))
     details = {
         "kind": "cerebellum",
         "sources": source_names(mask),
@@ -99,7 +99,7 @@ def voxel_graph(
         "neighbors": neighbors,
         "midplane": list(anatomy.midplane),
     }
-    return Graph.on_anatomy(anatomy, one_way + one_way.T, laplacian, details)
+    return Graph.on_anatomy(anatomy, adjacency, laplacian, details)
 
 
 def _at_least(grid: Grid, size: float) -> Grid | None:

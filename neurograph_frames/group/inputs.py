@@ -13,9 +13,8 @@ from ..graphs.anatomy import LEFT, RIGHT, SurfaceAnatomy
 from ..graphs.graph import Graph
 from ..graphs.mirror import bisecting_plane
 from ..io.scratch import Scratch, in_blocks
-from ..resources import imap_threads
 from ..settings import Settings
-from ..signals.reading import SignalReader
+from ..signals.reading import SignalReader, for_each_source
 from ..signals.signals import Signals, center_rows
 
 _REFLECTION = np.diag([-1.0, 1, 1, 1])
@@ -95,8 +94,8 @@ class CohortInputs:
             own[1, reflection.covered] = _one_map(reflection)
             return reflection
 
-        mapping = imap_threads if all(one.source.is_small for one in inputs) else map
-        kept = [own and reader.kept(own) for own in mapping(fill, range(len(inputs)))]
+        reflections = for_each_source(fill, [signals.source for signals in inputs])
+        kept = [own and reader.kept(own) for own in reflections]
         whole = [
             None if own.is_map else signals for own, signals in zip(facts, inputs, strict=True)
         ]

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 
 from .checks import LEAST_RATIO, named_ratios
-from .scans import Scans, has_one_sign
+from .scans import Scans, can_be_normalized
 
 COLUMNS = ["participant_id", "check", "ratio", "differs"]
 
@@ -45,7 +45,7 @@ def scan_doubts(controls: Scans, people: Scans, number: int, checks: pd.DataFram
             f"This map's values are {scale:.3g} times the controls', as in other units"
             + (
                 ". Convert it, or give --normalize mean."
-                if has_one_sign(people.maps[number])
+                if can_be_normalized(people.maps[number])
                 else ", or from more noise or a very large deviation. Check how it was made."
             )
         )

@@ -146,8 +146,7 @@ class Reference:
                 if image == "asymmetry":
                     row |= self._culprit(vertex, row["z_score"], of_map[row["width"]])
                     if row["side"] == "right":
-                        numbers = np.arange(self.graph.n_vertices, dtype=float)
-                        vertex = int(self.graph.anatomy.mirror.nearest(numbers)[vertex])
+                        vertex = int(self.graph.anatomy.mirror.partners[vertex])
                 place = place_of(named, self.graph, vertex)
                 rows.append(row | {f"side_{name}": value for name, value in place.items()})
         rows.sort(key=lambda row: -row["score"])

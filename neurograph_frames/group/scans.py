@@ -71,13 +71,13 @@ class Scans:
         return cls(list(members), maps, measures, checks, counts, mask)
 
 
-def has_one_sign(values: np.ndarray) -> bool:
-    """Whether a map lies nearly all on one side of 0, as PET does."""
+def can_be_normalized(values: np.ndarray) -> bool:
+    """Whether its mean can serve as its unit: whether little of it cancels, as in PET."""
     return bool(abs(np.nansum(values)) > 0.8 * np.nansum(np.abs(values)))
 
 
 def _mean(values: np.ndarray, sizes: np.ndarray, person: str) -> float:
-    if not has_one_sign(values):
+    if not can_be_normalized(values):
         raise InputError(
             f"The map of {person} has both signs, so its mean is no unit. Leave out --normalize,"
             " which is for maps such as PET."

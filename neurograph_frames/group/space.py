@@ -11,7 +11,7 @@ import numpy as np
 from ..graphs.anatomy import Anatomy, SurfaceAnatomy, VoxelAnatomy, matching_vertices
 from ..graphs.graph import Graph, stiffness_cap_of
 from ..graphs.mesh import beltrami_operator, edge_adjacency
-from ..graphs.neighbors import half_offsets, neighbor_pairs, one_way_matrix
+from ..graphs.neighbors import half_offsets, neighbor_pairs, unit_adjacency
 from ..io.image import Canvas
 from ..signals.sampling import Placement, make_sampler
 from .measuring import Measurements
@@ -72,8 +72,7 @@ def _joined(anatomy: Anatomy, base: Graph) -> Graph:
     size, mass = len(anatomy.elements), None
     if isinstance(anatomy, VoxelAnatomy):
         pairs = list(neighbor_pairs(anatomy.voxels, half_offsets(26, (26,))))
-        edges = one_way_matrix(pairs, np.ones(sum(len(i) for i, _ in pairs)), size)
-        edges = edges + edges.T
+        edges = unit_adjacency(pairs, size)
     elif isinstance(anatomy, SurfaceAnatomy) and base.kind == "beltrami":
         edges, mass = beltrami_operator(anatomy, stiffness_cap_of(base))
     else:

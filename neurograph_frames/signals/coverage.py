@@ -14,7 +14,7 @@ from ..io.names import mesh_label, space_label, spaces_differ
 from ..io.volumes import Grid
 from ..resources import require_memory
 
-ENOUGH_WEIGHT = 0.5
+_ENOUGH_WEIGHT = 0.5
 """A vertex is covered when at least this share of what it is interpolated from has data."""
 
 BLOCK = 64
@@ -52,7 +52,7 @@ def interpolate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The covered vertices, and their values (n_volumes, n_covered) from valid elements alone."""
     reach = weights @ valid.astype(float)
-    covered = reach >= ENOUGH_WEIGHT - 1e-9
+    covered = reach >= _ENOUGH_WEIGHT - 1e-9
     if len(data) == 1:
         means = (weights @ np.where(valid, data[0], 0))[covered] / reach[covered]
         return covered, means[None].astype(data.dtype, copy=False)

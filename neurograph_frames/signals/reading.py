@@ -1,11 +1,12 @@
 """From an image to ``Signals``: sampled, cleaned or averaged, and centred."""
 
+import os
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -39,15 +40,28 @@ from .signal_type import SERIES_SETTINGS, signal_type
 from .signals import Signals, center_rows
 from .source import Source
 
+Made = TypeVar("Made")
+_SMALL_BYTES = 2**24
+
 
 def read_sources(graph: Graph, sources: Sequence[Source], settings: Settings) -> list[Signals]:
     """Read each source onto the graph."""
     if settings.exact:
         check_exact_size(graph)
     reader = SignalReader(graph, settings)
-    mapping = imap_threads if all(source.is_small for source in sources) else map
     with progress("Reading", len(sources)):
-        return [reader.kept(signals) for signals in counted(mapping(reader.read, sources))]
+        found = for_each_source(lambda number: reader.read(sources[number]), sources)
+        return list(map(reader.kept, counted(found)))
+
+
+def for_each_source(read: Callable[[int], Made], sources: Sequence[Source]) -> Iterator[Made]:
+    """Call ``read`` with each one's number: in threads, if all are small files of their own."""
+
+    def is_small(source: Source) -> bool:
+        sizes = (os.path.getsize(file) for file in source.files if os.path.isfile(file))
+        return source.image is None and sum(sizes) <= _SMALL_BYTES
+
+    return (imap_threads if all(map(is_small, sources)) else map)(read, range(len(sources)))
 
 
 class SignalReader:

@@ -15,7 +15,7 @@ from scipy import sparse
 from ..errors import InputError
 from ..graphs.anatomy import LEFT, RIGHT, Anatomy, RegionAnatomy, SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
-from ..graphs.interpolation import grid_coordinates, interpolation_matrix
+from ..graphs.interpolation import grid_coordinates, heaviest_columns, interpolation_matrix
 from ..io.cells import column_key
 from ..io.cifti import CiftiParcels, Greyordinates
 from ..io.files import naming_file
@@ -104,11 +104,7 @@ class Sampler:
     @cached_property
     def nearest(self) -> np.ndarray:
         """The element that weighs most at each vertex, or −1."""
-        rows = np.repeat(np.arange(self.weights.shape[0]), np.diff(self.weights.indptr))
-        order = np.argsort(self.weights.data, kind="stable")
-        found = np.full(self.weights.shape[0], -1)
-        found[rows[order]] = self.weights.indices[order]
-        return found
+        return heaviest_columns(self.weights)
 
 
 def make_sampler(canvas: Canvas, anatomy: Anatomy, transforms: Sequence[Step] = ()) -> Sampler:

@@ -29,7 +29,7 @@ from ..io.text import write_json
 from ..io.transforms import TransformLike, as_steps
 from ..settings import Settings
 from ..spectral.filtering import smooth
-from .coverage import ENOUGH_WEIGHT, check_coverage, check_space
+from .coverage import check_coverage, check_space, interpolate
 from .inputs import sources_from
 from .missing import AUTO, Background, is_marked, report_unmatched, report_zeros
 from .placing import open_placed
@@ -209,12 +209,10 @@ def _marked(
 def _resampled(
     volume: np.ndarray, weights: sparse.csr_array, places: np.ndarray, size: int
 ) -> np.ndarray:
-    known = np.isfinite(volume)
-    reach = weights @ known.astype(float)
+    covered, values = interpolate(weights, volume[None].astype(float), np.isfinite(volume))
     result = np.zeros(size)
-    result[places] = (
-        weights @ np.where(known, volume, 0) / np.where(reach >= ENOUGH_WEIGHT, reach, np.nan)
-    )
+    result[places] = np.nan
+    result[places[covered]] = values[0]
     return result
 
 

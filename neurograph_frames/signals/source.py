@@ -14,7 +14,6 @@ from .scrubbing import scrubbing_of
 from .sidecar import read_sidecar
 
 _IN_MEMORY = "in memory"
-_SMALL_BYTES = 2**24
 
 
 @dataclass(frozen=True)
@@ -55,12 +54,6 @@ class Source:
     @property
     def is_on_disk(self) -> bool:
         return repr(_IN_MEMORY) not in repr(self.as_dict())
-
-    @property
-    def is_small(self) -> bool:
-        """Whether it is files of its own, several of which can be read at once."""
-        sizes = (os.path.getsize(file) for file in self.files if os.path.isfile(file))
-        return self.image is None and sum(sizes) <= _SMALL_BYTES
 
     @property
     def opened(self) -> "ImageLike | Image":

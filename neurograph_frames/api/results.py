@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.catalogue import TABLES
 from ..core.deviations import z_name
 from ..core.group import plan_refit
 from ..core.group_images import IMAGE_SUFFIXES, focus_name
-from ..core.results import TABLES, Result, SavedResult
+from ..core.results import Result, SavedResult
 from ..errors import InputError, warn
 from ..graphs.graph import Graph
 from ..group.facts import CohortFacts

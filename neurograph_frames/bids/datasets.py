@@ -137,7 +137,7 @@ class Dataset:
         return {f.path for f in files if all(_has_label(f, *wanted) for wanted in own.items())}
 
     def _paths(self) -> Iterator[Path]:
-        """The files that PyBIDS would list. Its index is slow to build, and only filters need it."""
+        """The files that PyBIDS would list, without its slow index, which only filters need."""
         for folder, folders, names in os.walk(self.root, followlinks=True):
             inner = folder.removeprefix(str(self.root))
             folders[:] = [name for name in folders if not self._ignored.search(f"{inner}/{name}")]

@@ -13,7 +13,7 @@ from ..group.facts import CohortFacts
 from ..group.mask import cohort_mask
 from ..group.norms import Norm, fit_norm
 from ..group.participants import People
-from ..group.permutation import ALPHA
+from ..group.permutation import too_few_controls
 from ..group.reference import Reference
 from ..group.scans import Scans
 from ..resources import cached_on_first
@@ -146,7 +146,7 @@ def _fitted(
     reference = Reference.of(graph, scans.maps, regressors)
     fit = fit_norm(regressors, for_tests(scans.measures))
     controls = Controls(scans, adjustment, regressors, reference, *fit, [])
-    if 1 / (count + 1) >= ALPHA:
+    if too_few_controls(count):
         controls.warnings.append(
             f"With {count} controls p cannot fall below {1 / (count + 1):.2g}, so nobody can be"
             " found to deviate. That takes at least 20."

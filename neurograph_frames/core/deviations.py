@@ -15,7 +15,7 @@ from ..group.likeness import batch_doubts, scan_doubts, table_of_likeness
 from ..group.listing import read_people
 from ..group.measuring import Measurements, measure_inputs
 from ..group.participants import People, join_table, people_table
-from ..group.permutation import ALPHA
+from ..group.permutation import too_few_controls
 from ..group.places import standard_names
 from ..group.reference import COLUMNS, Deviation
 from ..group.regions import WHOLE
@@ -244,7 +244,7 @@ def _without_themselves(
     how = "has this very map" if is_copy.any() else "has this person's id"
     count = len(controls.scans.ids) - 1
     note = f"The control {controls.scans.ids[same[0]]} {how}, and was left out of the reference."
-    note += f" The other {count} cannot reach p < 0.05." * (1 / (count + 1) >= ALPHA)
+    note += f" The other {count} cannot reach p < 0.05." * too_few_controls(count)
     return controls.without(int(same[0])), [note]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..io.files import naming_file
 from ..io.names import HEMISPHERE_WORDS
-from ..io.opening import file_names
+from ..io.opening import name_of
 from ..io.surfaces import Mesh, read_mesh
 from ..spectral.compiling import compiled
 
@@ -85,7 +85,7 @@ def read_shell(white: Any, pial: Any, hemisphere: str) -> Shell:
                 f"The {word} {kind} surface is missing. Give --left, --left-pial, --right and"
                 " --right-pial."
             )
-        names.append(next(iter(file_names(source)), f"the {word} {kind} surface"))
+        names.append(name_of(source, f"the {word} {kind} surface"))
         mesh = read_mesh(source, hemisphere)
         with naming_file(names[-1]):
             if not is_closed(mesh):

@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..io.templates import CEREBELLUM_LABELS
 
 if TYPE_CHECKING:
     from .graph import Graph
@@ -205,7 +206,7 @@ GRAPH_KINDS = {
             **_GRID,
         },
         recipe="cerebellum",
-        labels=(8, 47),
+        labels=CEREBELLUM_LABELS,
         remedy="A cerebellum graph needs CIFTI (fMRIPrep's --cifti-output), an aseg (its FreeSurfer"
         " step), --output-spaces MNI152NLin2009cAsym or MNI152NLin6Asym, or --cerebellum-mask.",
         app_options=("cerebellum_mask", "cerebellum_labels", "midline"),

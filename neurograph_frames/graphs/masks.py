@@ -13,6 +13,7 @@ from ..errors import InputError, warn
 from ..io.cifti import Greyordinates, mask_values
 from ..io.files import naming_file
 from ..io.opening import open_one, open_volume
+from ..io.templates import CEREBELLUM_LABELS
 from ..io.transforms import Step, pull_points
 from ..io.volumes import Grid
 from ..limits import MAX_VERTICES, check_limit
@@ -20,7 +21,6 @@ from .anatomy import VoxelAnatomy
 from .interpolation import grid_coordinates
 from .midline import find_midplane
 
-CEREBELLUM_LABELS = (8, 47)
 WHITE_MATTER_LABELS = (2, 41, 77, 251, 252, 253, 254, 255)
 """FreeSurfer's. The first of each is the left label, and the second the right."""
 

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..io.archive import load_archive, save_archive
 from ..io.files import PathLike, reading, require_file
 from ..io.names import split_extension
-from ..io.opening import file_names
+from ..io.opening import name_of
 from .anatomy import anatomy_from_state
 from .graph import Graph
 
@@ -116,7 +116,7 @@ def _names_an_image(name: PathLike) -> bool:
 
 def _refuse_image(given: object) -> None:
     """Tell someone who began with their images that a graph comes first."""
-    name = next(iter(file_names(given)), "")
+    name = name_of(given, "")
     if not (hasattr(given, "header") or _names_an_image(name)):
         return
     raise InputError(

@@ -14,7 +14,7 @@ from ..io.names import (
     split_extension,
     split_hemisphere,
 )
-from ..io.opening import file_names
+from ..io.opening import file_names, name_of
 from ..io.surfaces import Mesh, Vertices, read_mesh
 from ..io.templates import fsaverage5_mask, surface_files
 from ..io.vertex_masks import read_vertex_mask
@@ -233,7 +233,7 @@ def _cortex_mask(mask: Any, side: str, n_vertices: int) -> np.ndarray:
         name, values = "the mask", mask
     else:
         name, values = (
-            next(iter(file_names(mask)), "the mask"),
+            name_of(mask, "the mask"),
             read_vertex_mask(mask, side, n_vertices),
         )
     if values.shape != (n_vertices,) or not (values > 0).any():

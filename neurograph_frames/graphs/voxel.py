@@ -7,12 +7,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..io.names import space_label, spaces_differ
-from ..io.templates import CEREBELLUM_SPACE, cerebellar_cortex
+from ..io.templates import CEREBELLUM_LABELS, CEREBELLUM_SPACE, cerebellar_cortex
 from ..io.transforms import as_steps
 from ..io.volumes import Grid
 from .building import graph_builder, source_names
 from .graph import Graph
-from .masks import CEREBELLUM_LABELS, mask_anatomy, open_grid
+from .masks import mask_anatomy, open_grid
 from .neighbors import half_offsets, neighbor_pairs, unit_adjacency
 
 _TEMPLATE_MM = 2.0

@@ -17,6 +17,11 @@ _VALUES_AT_ONCE = 2**18
 _FEWEST_AT_ONCE = 16
 
 
+def too_few_controls(count: int) -> bool:
+    """Whether even the first rank among so many cannot pass."""
+    return 1 / (count + 1) >= ALPHA
+
+
 class Draws:
     """Signs for each unit: every distinct way if there are at most ``count``, else a sample."""
 

@@ -75,7 +75,7 @@ class _ReadChunkInputs(CohortStepInputs, SourceInputs):
 
 class _ReadChunkOutputs(StageOutputs):
     chunk_file = file("for DesignForChunks and MeasureChunk")
-    other_files = traits.List(File(exists=True), desc="those beside it that belong to it")
+    other_files = traits.List(File(exists=True), desc="its parts, named so that Nipype keeps them")
 
 
 class ReadChunk(Stage):

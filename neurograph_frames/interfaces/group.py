@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from nipype.interfaces.base import InputMultiObject, traits
 
+from ..core.catalogue import COHORT_TABLES, FRAME_TABLES
 from ..core.group import Measured, fit_model, plan_cohort
-from ..core.results import COHORT_TABLES, FRAME_TABLES, Outputs, Result, SavedResult
+from ..core.results import Outputs, Result, SavedResult
 from ..errors import InputError, held_warnings, warn
 from ..graphs.anatomy import Anatomy, anatomy_from_state, matching_vertices
 from ..graphs.graph import Graph

@@ -187,9 +187,9 @@ def as_list(source: Any) -> list[Any]:
     return list(source) if isinstance(source, list | tuple) else [source]
 
 
-def name_of(source: ImageLike) -> str:
+def name_of(source: Any, otherwise: str = IN_MEMORY) -> str:
     """What messages call an image."""
-    return next(iter(file_names(source)), IN_MEMORY)
+    return next(iter(file_names(source)), otherwise)
 
 
 def file_names(source: Any) -> list[str]:

@@ -16,6 +16,8 @@ CEREBELLUM_SPACE = "MNI152NLin6Asym"
 CEREBELLUM_TEMPLATES = (CEREBELLUM_SPACE, "MNI152NLin2009cAsym")
 SURFACE_TEMPLATES = ("fsaverage5", "fsaverage6", "fsaverage", "fsLR")
 
+CEREBELLUM_LABELS = (8, 47)
+"""FreeSurfer's left and right cerebellar cortex."""
 _FSAVERAGE_DENSITIES = {"fsaverage5": "10k", "fsaverage6": "41k", "fsaverage": "164k"}
 _ASEGS = dict(zip(CEREBELLUM_TEMPLATES, ("atlas-HCP", "seg-aseg"), strict=True))
 _LOBULES = {"SUIT": "tpl-SUIT_atlas-Diedrichsen2009_dseg"}
@@ -48,7 +50,7 @@ def cerebellar_cortex(template: str) -> tuple[Path, list[int]]:
     """A template's label image, and the labels of its cerebellar cortex."""
     if lobules := cerebellum_lobules(template):
         return lobules, list(range(1, _N_LOBULES + 1))
-    return cerebellum_atlas(template), [8, 47]
+    return cerebellum_atlas(template), list(CEREBELLUM_LABELS)
 
 
 def cerebellum_lobules(space: str) -> Path | None:

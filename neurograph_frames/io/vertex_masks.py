@@ -13,7 +13,7 @@ from .files import naming_file, reading
 from .image import Image
 from .matrices import Rows
 from .names import HEMISPHERE_WORDS, split_extension
-from .opening import file_names, open_one
+from .opening import name_of, open_one
 from .surfaces import gifti_triangles, load_gifti, on_hemisphere, vertex_values
 
 _NOT_CORTEX = re.compile(r"medial.?wall|unknown|corpus.?callosum|\?\?\?", re.IGNORECASE)
@@ -23,7 +23,7 @@ def read_vertex_mask(source: Any, hemisphere: str, n_vertices: int) -> np.ndarra
     """Positive on the cortex. From values on the surface, in a column or in a CIFTI file, a
     parcellation, a FreeSurfer label, or the vertices that CIFTI data or a cut surface use.
     """
-    name, listed = next(iter(file_names(source)), "the mask"), None
+    name, listed = name_of(source, "the mask"), None
     if hasattr(getattr(source, "data", None), "parts"):
         return np.ravel(source.data.parts.get(HEMISPHERE_WORDS[hemisphere], ()))
     if isinstance(source, GiftiImage):

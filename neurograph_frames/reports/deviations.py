@@ -12,7 +12,7 @@ from ..core.deviations import z_name
 from ..core.results import Result
 from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.kinds import graph_title
-from ..group.permutation import ALPHA
+from ..group.permutation import ALPHA, too_few_controls
 from ..group.regions import WHOLE
 from ..stats.measures import MEASURES
 from .brains import draw_maps, view_of
@@ -96,7 +96,7 @@ def _sentences(result: Result, row: pd.Series) -> list[str]:
     ]
     evidence = f"{row.n_controls} controls{adjusted}: {p_phrase([row.p])} ({', '.join(parts)})"
     doubt = " Something else could explain this: see the messages." * bool(context["notes"][person])
-    if 1 / (row.n_controls + 1) >= ALPHA:
+    if too_few_controls(row.n_controls):
         return [f"Nothing can be concluded from only {evidence}."]
     if row.p >= ALPHA:
         further = round(row.p * (row.n_controls + 1)) - 1

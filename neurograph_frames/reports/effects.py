@@ -195,7 +195,7 @@ def draw_spectrum(ax: Axes, scales: pd.DataFrame, effect: pd.Series | None) -> N
         if effect is not None and pd.notna(effect["wavelength_mm"]):
             ax.axvspan(effect["ci_low"], effect["ci_high"], color="C2", alpha=0.15, lw=0)
             ax.axvline(effect["wavelength_mm"], color="C2")
-    ax.yaxis.set_major_formatter(lambda value, _: f"{value:.2g}".replace("-", "−"))
+    ax.yaxis.set_major_formatter(lambda value, _: number(value))
     ax.set(
         xlabel="wavelength (mm)" if has_mm else "band (coarse to fine)", ylabel="effect's energy"
     )

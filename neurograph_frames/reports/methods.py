@@ -11,7 +11,7 @@ from ..graphs.kinds import GRAPH_KINDS
 from ..group.facts import CohortFacts
 from ..group.regions import scope_of
 from ..io.records import Record
-from ..stats.levels import LEVELS
+from ..stats.levels import LEVELS, measures_and_levels
 from ..stats.measures import MEASURES
 from .phrasing import contrast_title
 from .wording import listing
@@ -105,8 +105,7 @@ def cohort_methods_text(result: Result) -> str:
     tests = _tests(facts, result) if facts.questions else ["No statistical test was made."]
     foci = result.table("foci")
     has_places = foci is not None and "place" in foci and len(foci) > 0
-    # A network's places are its own regions.
-    named = _naming(facts.atlases, facts.naming, has_places and record.graph["kind"] != "matrix")
+    named = _naming(record, facts.atlases, facts.naming) * has_places
     if facts.atlases:
         sentences.append(
             f"Measures were also taken in the regions of {listing(list(facts.atlases))}, with"
@@ -140,8 +139,7 @@ def deviation_methods_text(result: Result, brief: bool = False) -> str:
         * (not brief),
         "p is the rank of the largest deviation among those of the controls, each against the"
         " others.",
-        *_naming(context.get("atlases", ()), context.get("naming", ""), not brief)
-        * (record.graph["kind"] != "matrix"),
+        *_naming(record, context.get("atlases", ()), context.get("naming", "")) * (not brief),
     ]
     return " ".join(sentences)
 
@@ -170,7 +168,7 @@ def _tests(facts: CohortFacts, result: Result) -> list[str]:
             " controlled by the maximum statistic."
         ]
     unit = f"block ({facts.blocks})" if facts.blocks else "participant"
-    described: dict[str, Any] = MEASURES | LEVELS
+    described = measures_and_levels()
     tested = dict.fromkeys(
         name for t in (tests, levels) for name in t.dropna(subset="p")["measure"]
     )
@@ -248,10 +246,11 @@ def _image_tests(facts: CohortFacts, effects: pd.DataFrame | None) -> list[str]:
     ]
 
 
-def _naming(atlases: Sequence[str], standard: str, has_places: bool) -> list[str]:
+def _naming(record: Record, atlases: Sequence[str], standard: str) -> list[str]:
     sources = ["the given regions"] * bool(atlases) + [standard] * bool(standard)
     text = f"Places were named by {', and outside those by '.join(sources)}."
-    return [text] * bool(sources and has_places)
+    # A network's places are its own regions.
+    return [text] * bool(sources and record.graph["kind"] != "matrix")
 
 
 def _inputs(items: Sequence[dict[str, Any]], record: Record) -> list[str]:

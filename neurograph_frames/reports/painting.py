@@ -110,7 +110,7 @@ def paint(figure: Figure, cell: Bbox, graph: Graph, view: View, painting: Painti
         x, y = picture.x0 + across * picture.width, picture.y1 - down * picture.height
         figure.add_artist(Line2D([x], [y], transform=inches, **_DOT))
         # Toward the middle of its own side, so that it cannot be taken for the other's.
-        write(x + 0.06 * np.sign(0.25 - across % 0.5), y + 0.07, label, fontsize=5, bbox=_MARK)
+        write(x + 0.06 * np.sign(0.25 - across % 0.5), y + 0.07, label, fontsize=6, bbox=_MARK)
 
 
 def _scale(painting: Painting) -> tuple[float, float, str]:

@@ -1,14 +1,12 @@
 """How one test of a contrast is put into words: its claim, place, evidence and doubts."""
 
-from typing import Any
-
 import pandas as pd
 
 from ..graphs.anatomy import Anatomy, RegionAnatomy
 from ..group.checks import could_explain, differences
 from ..group.facts import CohortFacts
 from ..io.region_names import split_sides
-from ..stats.levels import LEVELS
+from ..stats.levels import measures_and_levels
 from ..stats.measures import MEASURES
 from .wording import coordinates, listing, millimetres, number, p_phrase
 
@@ -173,8 +171,8 @@ def region_in_words(name: str, is_sided: bool) -> str:
 
 
 def words_for(name: str) -> str:
-    described: dict[str, Any] = MEASURES | LEVELS
-    return str(described[name].words) if name in described else f"the {name}"
+    described = measures_and_levels()
+    return described[name].words if name in described else f"the {name}"
 
 
 def _partners(anatomy: Anatomy) -> dict[str, str]:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError
 from ..group.facts import CohortFacts
+from ..group.permutation import ALPHA
 from ..group.regions import WHOLE
 from .effects import draw_people, groups_of
 from .given import result_in, table_and_bands
@@ -72,7 +73,7 @@ def plot_laterality(
         )
     li, p = np.full((2, maps.max() + 1, len(numbers)), np.nan)
     li[cells], p[cells] = table["li"], table.get("p_adjusted", np.nan)
-    first, significant = table.iloc[np.unique(maps, return_index=True)[1]], p < 0.05
+    first, significant = table.iloc[np.unique(maps, return_index=True)[1]], p < ALPHA
     ax = panel(ax, (PAGE, 0.8 + 0.13 * np.clip(len(li), 3, _MOST_LABELLED_ROWS)))
     image = ax.imshow(
         li,

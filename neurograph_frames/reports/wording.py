@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,7 @@ import pandas as pd
 from ..core.results import Result
 from ..graphs.anatomy import SurfaceAnatomy
 from ..graphs.graph import Graph
-from ..stats.levels import LEVELS
-from ..stats.measures import MEASURES
+from ..stats.levels import measures_and_levels
 
 _HEADINGS = {
     "participant_id": "participant",
@@ -21,7 +19,7 @@ _HEADINGS = {
     "li_uncorrected": "uncorrected LI",
     "ci_low": "95 % interval from",
     "ci_high": "to",
-    "p_fwe": "p, within its measure",
+    "p_fwe": "p, in its measure",
     "p_study": "p, whole study",
     "p_bands": "p, bands differ",
     "p_adjusted": "p, adjusted",
@@ -100,14 +98,15 @@ def about_long_waves(wavelengths: Iterable[float], graph: Graph) -> list[str]:
 def table_in_words(table: pd.DataFrame) -> pd.DataFrame:
     """Put words in place of the names of columns and measures."""
     if "measure" in table:
-        described: dict[str, Any] = MEASURES | LEVELS
+        described = measures_and_levels()
         words = {name: own.words.removeprefix("the ") for name, own in described.items()}
         table = table.assign(measure=table["measure"].replace(words))
-    return table.rename(columns=lambda name: _HEADINGS.get(name, str(name).replace("_", " ")))
+    headings = _HEADINGS | ({} if "measure" in table else {"p_fwe": "p, in its image"})
+    return table.rename(columns=lambda name: headings.get(name, str(name).replace("_", " ")))
 
 
 def millimetres(value: float) -> str:
-    return f"{value:.0f}" if value >= 9.95 else f"{value:.1f}"
+    return f"{value:.0f}" if value >= 9.95 else f"{value:.1f}".removesuffix(".0")
 
 
 def number(value: float, figures: int = 2) -> str:

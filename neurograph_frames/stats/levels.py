@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..graphs.graph import Graph
+from .measures import MEASURES, Measure
 from .sides import Sides, compared_graph, laterality_index, ratio
 
 _THRESHOLDS = (np.arange(20) + 0.5) / 20
@@ -31,6 +32,11 @@ LEVELS = {
         " thresholds with the threshold as weight",
     ),
 }
+
+
+def measures_and_levels() -> dict[str, Measure | Level]:
+    """Every entry of both tables as they are now, with any that a program has added."""
+    return {**MEASURES, **LEVELS}
 
 
 def measure_levels(

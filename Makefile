@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+# Numba's kernels, where no line can be traced.
+COMPILED := */sweep.py,*/transfer.py,*/lanes.py,*/flipping.py,*/cortex_shell.py
 
 .PHONY: demo test lint docs generated bench test-lowest test-install test-container test-slurm
 
@@ -8,8 +10,8 @@ demo: .venv/installed
 	$(BIN)/ngf demo demo
 
 test: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
-		--cov --cov-report=term
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m slipcover --source neurograph_frames --skip-covered \
+		--omit '$(COMPILED)' -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -2,9 +2,9 @@
 
 import json
 import re
+import runpy
 import shlex
 import shutil
-import subprocess
 import sys
 from glob import glob
 from pathlib import Path
@@ -84,11 +84,10 @@ def test_the_python_examples_run_and_leave_no_file_unasked(tmp_path, monkeypatch
         ("containers/make_boutiques.py", "containers/boutiques.json"),
     ],
 )
-def test_generated_files_are_current(script, saved):
-    made = subprocess.run(
-        [sys.executable, *script.split()], cwd=ROOT, capture_output=True, text=True, check=True
-    )
-    assert made.stdout == (ROOT / saved).read_text(), "run `make generated`"
+def test_generated_files_are_current(script, saved, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", script.split())
+    runpy.run_path(ROOT / sys.argv[0], run_name="__main__")
+    assert capsys.readouterr().out == (ROOT / saved).read_text(), "run `make generated`"
 
 
 def test_the_boutiques_descriptor_makes_a_command_that_parses():

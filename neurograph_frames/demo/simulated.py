@@ -5,6 +5,7 @@ cerebellar and a white-matter spot respond to each tap. The fibres are invented.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import nibabel as nib
@@ -195,6 +196,7 @@ def motor_map() -> Path:
     return nilearn_file("image_10426.nii.gz")
 
 
+@cache
 def template_head(voxel_size: float) -> Head:
     half = np.ceil(np.array([72, 90, 78]) / voxel_size).astype(int)
     affine = nib.affines.from_matvec(np.eye(3) * voxel_size, [0, -18, 6] - half * voxel_size)

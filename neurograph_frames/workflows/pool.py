@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
+from multiprocessing.context import ForkServerContext
 from typing import Any
 
 from nipype.pipeline.plugins import MultiProcPlugin
@@ -30,16 +31,22 @@ class WorkerKilled(BaseException):
     """Not an ``Exception``, so that it passes Nipype's handlers and ends the run."""
 
 
+def worker_context() -> ForkServerContext:
+    """Start workers from a server: forking a threaded parent is unsafe, and importing is slow."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(_PRELOADED)
+    return context
+
+
 class GuardedMultiProc(MultiProcPlugin):
     pool: ProcessPoolExecutor
 
     def __init__(self, plugin_args: dict[str, Any]) -> None:
         super().__init__({"raise_insufficient": False} | plugin_args)
         self.pool.shutdown()
-        # Forking a threaded parent is unsafe, and a fresh worker would import for seconds.
-        context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(_PRELOADED)
-        self.pool = ProcessPoolExecutor(self.processors, context, initializer=_prepare_worker)
+        self.pool = ProcessPoolExecutor(
+            self.processors, worker_context(), initializer=_prepare_worker
+        )
 
     def run(self, graph: Any, config: Any, updatehash: bool = False) -> None:
         # The scheduler collects garbage on every round, which would cost a core's whole time.

@@ -11,24 +11,11 @@ from pathlib import Path
 import psutil
 import pytest
 from bids_trees import small_cohort
+from killing import exit_code_when_killed
 from synthetic import save_volume, smooth_volume
 
 import neurograph_frames
 from neurograph_frames import resources
-
-KILL_AT_RENAME = """
-import os, pathlib, sys
-from neurograph_frames.cli.ngf import main
-from neurograph_frames.reports import writing
-writing.write_report = lambda _, path, *rest, **more: path.write_text("no figures") and [path]
-rename = pathlib.Path.replace
-def replace(self, target):
-    if str(target).endswith(sys.argv[1]):
-        os.kill(os.getpid(), 9)
-    return rename(self, target)
-pathlib.Path.replace = replace
-main(sys.argv[2:])
-"""
 
 
 def contents(folder):
@@ -90,10 +77,7 @@ def test_a_killed_run_leaves_only_whole_files_and_a_rerun_finishes(
     ]
     run(*command[:-1], tmp_path / "clean")
     clean = contents(tmp_path / "clean")
-    assert (
-        subprocess.run([sys.executable, "-c", KILL_AT_RENAME, moment, *command]).returncode
-        == -signal.SIGKILL
-    )
+    assert exit_code_when_killed(moment, command) == -signal.SIGKILL
     if (tmp_path / "out").exists():
         left = contents(tmp_path / "out")
         assert left.pop("report.html") == b"no figures"

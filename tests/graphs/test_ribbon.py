@@ -48,10 +48,15 @@ def hits(start, end, triangles):
 def crossed(points, pairs, meshes):
     triangles = np.vstack([np.asarray(points, float)[faces] for points, faces in meshes])
     centres = triangles.mean(axis=1)
-    reach = np.linalg.norm(triangles - centres[:, None], axis=2).max()
+    radii = np.linalg.norm(triangles - centres[:, None], axis=2).max(axis=1)
     starts, ends = points[pairs.T]
+    middles, halves = (starts + ends) / 2, np.linalg.norm(ends - starts, axis=1) / 2
     near = spatial.KDTree(centres, balanced_tree=False).query_ball_point(
-        (starts + ends) / 2, reach + np.linalg.norm(ends - starts, axis=1) / 2
+        middles, radii.max() + halves
+    )
+    near = (
+        own[np.linalg.norm(centres[own] - middle, axis=1) <= radii[own] + half]
+        for own, middle, half in zip((np.array(n, int) for n in near), middles, halves, strict=True)
     )
     segments = zip(starts, ends, near, strict=True)
     return np.array([hits(start, end, triangles[found]) > 0 for start, end, found in segments])

@@ -80,7 +80,8 @@ def test_order_grids_and_threads_change_nothing(blob, people, tmp_path):
         one = ngf.group_analysis(blob, rows, group_by="group", bands=3, permutations=100)
     flipped = nib.load(rows.iloc[-1, -1]).as_reoriented(np.array([[0, -1], [1, 1], [2, 1]]))
     rows = rows.assign(file=[*rows["file"][:-1], flipped])[::-1]
-    other = ngf.group_analysis(blob, rows, group_by="group", bands=3, permutations=100)
+    with ngf.limit_resources(3):
+        other = ngf.group_analysis(blob, rows, group_by="group", bands=3, permutations=100)
     pd.testing.assert_frame_equal(one.tests, other.tests)
     pd.testing.assert_frame_equal(one.clusters, other.clusters)
     assert 0.7 < one.quality["coverage"][0] < 0.9

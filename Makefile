@@ -28,7 +28,7 @@ generated: .venv/installed
 	$(BIN)/python containers/make_boutiques.py > containers/boutiques.json
 
 bench: .venv/installed-dev
-	$(BIN)/python benchmarks/jobs.py build/benchmarks
+	$(BIN)/python benchmarks/jobs.py build/benchmarks --once cifti pet demo
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/large.py build/benchmarks

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -107,7 +106,8 @@ class Summary:
                 f"{'The' if self.is_mean else 'The effect on the'} laterality index in the cohort's"
                 " own bands, with 95 % intervals; ∗ marks a finding."
             )
-        text = " ".join(f"({letter}) {part}" for letter, part in zip("abcd", parts, strict=False))
+        lettered = (f"({letter}) {part}" for letter, part in zip("abcd", parts, strict=False))
+        text = " ".join(lettered if len(parts) > 1 else parts)
         if len(self.foci):
             text += " The list names the strongest foci."
         if len(self.paintings) > self._is_baseline:
@@ -130,7 +130,8 @@ class Summary:
         charts += [self._draw_laterality] * (not self._laterality.empty)
         lines, top = self._lines(), max(tall, _CHART * len(charts)) + _LINE
         n_rows = -(-len(lines) // 2)
-        height, left, letters = top + _LINE * n_rows, 0.0, map(chr, count(ord("a")))
+        height, left = top + _LINE * n_rows, 0.0
+        letters = iter("abcd" if len(self.paintings) + len(charts) > 1 else [""])
         figure = Figure(figsize=(PAGE, height))
 
         def write(x: float, y: float, text: str, **style: object) -> None:

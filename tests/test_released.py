@@ -109,15 +109,19 @@ def test_version_2_graphs_open_with_their_meaning():
     assert np.abs(opposite * [-1, 1, 1] - mesh.positions).max() < 3
 
 
-def test_its_folders_load_and_say_why_they_cannot_be_refitted(results):
+def test_its_folders_load_are_saved_again_and_say_why_they_cannot_be_refitted(results):
     analysis = ngf.load_results(results / "analysis")
     assert (
         analysis.laterality["li"].tolist()
         == table(results / "analysis/laterality.tsv")["li"].tolist()
     )
     assert analysis.findings and analysis.image(analysis.energy["source"][0], 1).get_fdata().any()
+    assert ngf.load_results(analysis.save(results / "copy")).laterality.equals(analysis.laterality)
     for folder in filter(Path.exists, [results / "out", results / "group"]):
         cohort = ngf.load_results(folder)
+        copy = cohort.save(folder.with_suffix(".copy"))
+        assert ngf.load_results(copy).tests.equals(cohort.tests)
+        assert "∗ marks a finding." not in (copy / "report.html").read_text()
         assert len(cohort.tests) and len(cohort.measures) and "mean" in cohort.findings
         assert cohort.image("mean", 1).get_fdata().any()
         with pytest.raises(ngf.InputError, match="did not keep each person's map"):

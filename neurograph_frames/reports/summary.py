@@ -164,9 +164,9 @@ class Summary:
 
     @cached_property
     def _laterality(self) -> pd.DataFrame:
-        """The whole graph's tests of LI."""
+        """The whole graph's tests of LI. Results without ``p_study`` have no findings to mark."""
         tests = self._own("tests")
-        if "ci_low" not in tests:
+        if "p_study" not in tests:
             return pd.DataFrame()
         own = tests[(tests["measure"] == "li") & (tests["region"] == WHOLE)]
         return own if own["ci_low"].notna().any() else own[:0]

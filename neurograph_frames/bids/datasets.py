@@ -138,9 +138,22 @@ class Dataset:
 
     def _paths(self) -> Iterator[Path]:
         """The files that PyBIDS would list, without its slow index, which only filters need."""
-        for folder, folders, names in os.walk(self.root, followlinks=True):
+
+        def refuse(error: OSError) -> None:
+            raise InputError(
+                f"{error.filename}: this folder cannot be listed ({error.strerror}), so its files"
+                " would be missed. Get permission to read it, or choose other participants."
+            ) from error
+
+        for folder, folders, names in os.walk(self.root, onerror=refuse, followlinks=True):
             inner = folder.removeprefix(str(self.root))
-            folders[:] = [name for name in folders if not self._ignored.search(f"{inner}/{name}")]
+            # A Zarr image is a folder of countless chunks, and counts as one file.
+            names += [name for name in folders if name.endswith(".zarr")]
+            folders[:] = [
+                name
+                for name in folders
+                if not (name.endswith(".zarr") or self._ignored.search(f"{inner}/{name}"))
+            ]
             kept = (name for name in names if not self._ignored.search(f"{inner}/{name}"))
             yield from (Path(folder, name) for name in kept)
 

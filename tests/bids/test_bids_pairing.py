@@ -1,6 +1,7 @@
 """Each run gets its own files, and none is passed over without a word."""
 
 import json
+import os
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from neurograph_frames.bids.participant import Participant
 from neurograph_frames.bids.planning import Extras, plan_participant
 from neurograph_frames.bids.recipes import AnatomyChoices
 from neurograph_frames.bids.selection import Selection, read_filters
+from neurograph_frames.errors import InputError
 
 RUN = "sub-01_task-tap_run-01"
 
@@ -45,6 +47,7 @@ def add_table(root, name):
 @pytest.mark.parametrize("labels", [None, ["01"]])
 def test_a_dataset_has_the_files_that_pybids_lists(root, tmp_path, labels):
     others = "sub-02/anat", "sub-01/figures", "sub-01/.git", "sourcedata/sub-01", "code"
+    others += ("sub-01/micr/sub-01_SPIM.ome.zarr/0",)
     for folder in *others, "node-run/sub-01", "node-run/sub-02", "node-run/reports":
         (root / folder).mkdir(parents=True)
         (root / folder / "sub-01_T1w.json").write_text("{}")
@@ -54,6 +57,19 @@ def test_a_dataset_has_the_files_that_pybids_lists(root, tmp_path, labels):
     found = {file.path for own in dataset.files.values() for file in own}
     assert found == dataset.matching({}) and root / "sub-01/linked/sub-01_T1w.json" in found
     assert (root / "node-run/sub-02/sub-01_T1w.json" in found) == (labels is None)
+
+
+def test_a_folder_that_cannot_be_listed_is_not_passed_over(root, monkeypatch):
+    scandir = os.scandir
+
+    def guarded(path):
+        if str(path).endswith("sub-01/func"):
+            raise PermissionError(13, "Permission denied", path)
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", guarded)
+    with pytest.raises(InputError, match="sub-01/func: this folder cannot be listed"):
+        [own.files for own in find_datasets(root, [], None)]
 
 
 def unfetch(path):

@@ -79,7 +79,8 @@ COLUMNS = {
     "f": "In a joint test, the mean of t² over all pairs of groups or conditions.",
     "p_study": "p corrected over all that the run tests for this question; n/a if exploratory.",
     "p_bands": "p for this band's effect against the bands' mean effect, corrected over bands.",
-    "t_volume_mirror": "t when the volume is reflected, not the mesh. p is the weaker one's.",
+    "t_volume_mirror": "t when the volume is reflected, not the mesh; 0 if that leaves under 1 % of"
+    " the effect. p is the weaker one's.",
     "confirmed": "Whether it is significant, and the unfiltered effect over it is too, and agrees.",
     "fwhm": "The width of smoothing at which t is largest at the peak; n/a on a network.",
     "width": "The number of that width, from 0 for none.",

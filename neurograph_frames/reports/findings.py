@@ -26,7 +26,9 @@ Paragraphs = list[tuple[str, list[str]]]
 """What each is about, and its sentences."""
 
 _MOST_FINDINGS, _MOST_ASIDE, _MOST_PLACES = 5, 3, 3
-_FEWEST_MODES = 5
+_FEWEST_MODES = 10
+_WIDESPREAD = 0.4
+"""Of the anatomy: an effect whose foci cover more is not likened to one patch."""
 SIZE_UNITS: dict[type, str] = {SurfaceAnatomy: "mm²", VoxelAnatomy: "mm³"}
 WAVES_PER_PATCH: dict[type, float] = {SurfaceAnatomy: 3.56, VoxelAnatomy: 2.62}
 """A Gaussian patch's geometric mean wavelength over its FWHM, in two and in three dimensions."""
@@ -266,7 +268,8 @@ class _Question:
         if not len(self.effects):
             return ""
         row, foci = self.effects.iloc[0], self.foci
-        is_located = ((foci["image"] == "map") & (foci["p_study"] < ALPHA)).any()
+        sizes = foci["size"][(foci["image"] == "map") & (foci["p_study"] < ALPHA)]
+        is_located = not sizes.empty
         if not (row["p_study"] < ALPHA or is_located):
             return ""
         start = (
@@ -286,16 +289,24 @@ class _Question:
             middle, low, high = (
                 millimetres(row[name]) for name in ("wavelength_mm", "ci_low", "ci_high")
             )
-            patch = millimetres(row["wavelength_mm"] / WAVES_PER_PATCH[self.anatomy])
             text = f"{start} had a wavelength of {middle} mm (95 % interval {low} to {high})"
-            peaks = two_peaks(self.spectrum, self.graph) if row["basis"] != "focus" else []
-            text += (
-                f", which averages two scales, near {listing(list(map(millimetres, peaks)))} mm"
-                if peaks
-                else f", as a single patch about {patch} mm wide has"
-            )
+            text += self._about_shape(row, sizes.sum() / self.graph.anatomy.sizes.sum())
         evidence = f" (n = {row['n']}, {p_phrase([row['p_study']])})" * (not is_located)
         return f"{text}{evidence}." if is_located else self.say.sentence("map", text + evidence)
+
+    def _about_shape(self, effect: pd.Series, covered: float) -> str:
+        """Say how to picture a wavelength, given the share of the anatomy that its foci cover."""
+        if effect["basis"] != "focus":
+            if peaks := two_peaks(self.spectrum, self.graph):
+                lengths = listing(list(map(millimetres, peaks)))
+                return f", which averages two scales, near {lengths} mm"
+            if covered > _WIDESPREAD:
+                return (
+                    ", which is how it varies from place to place and not how far it reaches: its"
+                    f" foci cover {100 * covered:.0f} % of the anatomy"
+                )
+        patch = millimetres(effect["wavelength_mm"] / WAVES_PER_PATCH[self.anatomy])
+        return f", as a single patch about {patch} mm wide has"
 
     def _about_mean_map(self, claims: list[_Claim]) -> list[str]:
         """Name the mean map's foci, unless it sits on a baseline."""

@@ -37,7 +37,7 @@ def test_a_patch_is_named_with_its_sign_and_place(blob, sign, word, x):
     assert text.startswith(
         f"The map was {word} in patient than in control around x, y, z = {x}, −45".replace("-", "−")
     )
-    assert f"map was {'lower' if sign > 0 else 'higher'}" not in text
+    assert f"map was {'lower' if sign > 0 else 'higher'}" not in text and "two scales" not in text
     foci = result.foci.query(own).groupby("image").first()
     assert foci["effect"]["map"] * sign > 0.5 and foci["p_study"]["map"] < 0.01
     # Higher on the right and lower on the left are the same asymmetry, which is listed on the left.
@@ -96,6 +96,13 @@ def test_a_side_that_is_lower_as_a_whole_is_found_in_the_levels(blob):
     assert result.levels.iloc[0][["level", "level_difference"]].tolist() == pytest.approx(
         wanted, abs=1e-6
     )
+
+
+def test_an_effect_that_is_everywhere_is_not_likened_to_a_patch(blob):
+    rows = cohort(2 + patch(WORLD, [12, -45, -33], 8))
+    text = ngf.group_analysis(blob, rows, group_by="group", **QUICK).findings["patient - control"]
+    assert "had a wavelength of" in text and "single patch" not in text
+    assert "its foci cover 100 % of the anatomy" in text
 
 
 def test_an_atlas_leaves_the_whole_graph_s_p_and_naming_a_measure_spares_the_others(blob, tmp_path):

@@ -16,7 +16,6 @@ SURFACES = {
     for kind, name in [("", "smoothwm"), ("_pial", "pial")]
 }
 SIZES_MM = (3, 2, 1.5, 1.25, 1)
-BUDGET_GB = 2
 
 
 def build(size):
@@ -42,11 +41,11 @@ def main():
             f"{edges:,}",
             f"{edges / base_edges:.2f}",
             f"{seconds / base_seconds:.2f}",
-            f"{peak / BUDGET_GB:.2f}",
+            f"{peak:.2f}",
         ]
         for size, (edges, seconds, peak) in zip(SIZES_MM, results, strict=True)
     ]
-    header = ["Voxels", "Edges", "Edges ÷ 2 mm's", "Time ÷ 2 mm's", f"Peak memory ÷ {BUDGET_GB} GB"]
+    header = ["Voxels", "Edges", "Edges ÷ 2 mm's", "Time ÷ 2 mm's", "Peak GB"]
     print(markdown(header, rows))
     print(f"At 2 mm the build took {base_seconds:.1f} s of processor time.")
 

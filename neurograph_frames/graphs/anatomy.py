@@ -61,9 +61,10 @@ class Anatomy:
 
     def vertices_at(self, elements: np.ndarray) -> np.ndarray:
         """The vertex at each element of the canvas, or −1. Element −1 gives −1."""
-        order = np.argsort(self.elements)
-        found = order[np.searchsorted(self.elements, elements, sorter=order) % len(order)]
-        return np.where(self.elements[found] == elements, found, -1)
+        # Zeros take no memory until they are written.
+        from_one = np.zeros(self.canvas.size + 1, np.intp)
+        from_one[self.elements] = np.arange(1, len(self.elements) + 1)
+        return np.asarray(from_one[np.minimum(elements, self.canvas.size)] - 1)
 
     def state(self) -> dict[str, Any]:
         return {"kind": "abstract", "size": self.canvas.size, "elements": self.elements}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from .checks import LEAST_RATIO, named_ratios
 from .scans import Scans, can_be_normalized
@@ -19,7 +19,8 @@ def table_of_likeness(controls: Scans, people: Scans) -> pd.DataFrame:
     """Give each check's ratio to the controls' median, and whether it lies beyond their spread."""
     gaps = people.checks - controls.checks.median()
     spread = 1.4826 * (controls.checks - controls.checks.median()).abs().median()
-    bar = np.maximum(stats.t.isf(_RARE / 2, len(controls.ids) - 1) * spread, np.log(LEAST_RATIO))
+    rare = -special.stdtrit(len(controls.ids) - 1, _RARE / 2)
+    bar = np.maximum(rare * spread, np.log(LEAST_RATIO))
     columns = {"ratio": np.exp(gaps).round(3).stack(), "differs": (gaps.abs() > bar).stack()}
     table = pd.DataFrame(columns).dropna(subset="ratio").rename_axis(COLUMNS[:2])
     return table.reset_index()
@@ -68,7 +69,10 @@ def batch_doubts(controls: Scans, people: Scans) -> list[str]:
         return []
     gaps, usual = people.checks.median() - controls.checks.median(), controls.checks.dropna(axis=1)
     names = [name for name in usual if abs(gaps[name]) > np.log(LEAST_RATIO)]
-    p = {n: stats.mannwhitneyu(people.checks[n].dropna(), usual[n]).pvalue for n in names}
+    # It is slow to import, and few runs come this far.
+    from scipy.stats import mannwhitneyu
+
+    p = {n: mannwhitneyu(people.checks[n].dropna(), usual[n]).pvalue for n in names}
     if not (shifted := [name for name in names if p[name] < _RARE]):
         return []
     return [

@@ -15,6 +15,7 @@ RECORD_NAME = "analysis.json"
 COHORT_RECORD_NAME = "cohort.json"
 DEVIATIONS = "deviations"
 RECORD_NAMES = {"analysis": RECORD_NAME, "group": COHORT_RECORD_NAME, DEVIATIONS: "comparison.json"}
+TITLES = {"analysis": "Subband analysis", "group": "Group results"}
 
 
 @dataclass(frozen=True)

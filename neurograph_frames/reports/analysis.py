@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -111,15 +111,19 @@ class _Map:
 
     @cached_property
     def laterality(self) -> np.ndarray | None:
-        result, graph = self.result, self.result.graph
-        images = result.band_maps(self.stem, "laterality", self.volume)
-        if images is None or graph.anatomy.positions is None:
+        if self.result.graph.anatomy.positions is None:
             return None
-        centres = band_centres(result.bands.frame, result.energy.collapsed())
-        bands = range(len(centres))
-        return np.hstack(
-            map_threads(lambda b: smooth_to_scale(graph, images[:, [b]], centres[b]), bands)
-        )
+        return self.result.band_maps(self.stem, "laterality", self.volume)
+
+    def smooth_laterality(self, band: int) -> np.ndarray:
+        """Smooth one band's image, from 1, to its scale."""
+        assert self.laterality is not None
+        image = self.laterality[:, [band - 1]]
+        return smooth_to_scale(self.result.graph, image, self._centres[band - 1])[:, 0]
+
+    @cached_property
+    def _centres(self) -> np.ndarray:
+        return band_centres(self.result.bands.frame, self.result.energy.collapsed())
 
     def given(self) -> np.ndarray | None:
         """The input on the graph, where it is cheap to have. Of a time series, its mean."""
@@ -216,9 +220,8 @@ def _about_map(one: _Map) -> Iterator[str]:
         )
     elif one.laterality is not None:
         graph, side = one.result.graph, LEFT * np.sign(lead["li"])
-        peak = np.where(
-            graph.sides == side, np.nan_to_num(one.laterality[:, one.leading_band - 1]), -np.inf
-        )
+        excess = np.nan_to_num(one.smooth_laterality(one.leading_band))
+        peak = np.where(graph.sides == side, excess, -np.inf)
         yield (
             f"In band {one.leading_band} the excess peaks around"
             f" {coordinates(graph.positions[peak.argmax()])}."
@@ -263,14 +266,20 @@ def _add_laterality(painter: Painter, table: pd.DataFrame, maps: list[_Map]) -> 
             f"{one.name}: where a place has more energy than its mirror image, and by how much."
             " Smoothed to each band's scale."
         )
-        excess = None if one.laterality is None else one.laterality.clip(0)
-        painter.add_maps("laterality", one.name, painter.by_band(excess, False), caption)
+        if one.laterality is not None:
+            paintings = cache(partial(_excess_by_band, painter, one))
+            painter.add_maps("laterality", one.name, paintings, caption)
     for stem in dict.fromkeys(one.stem for one in maps):
         seeds = painter.by_band(painter.result.band_maps(stem, "seedli"), True, limit=1)
         caption = f"{stem}: each seed map's LI on its parcel; red is leftward."
         painter.add_maps("laterality", f"{stem} seeds", seeds, caption)
     painter.add_networks("Seed maps with adjusted p < 0.05, by network. That p can be too small.")
     section.add_table(table, "Laterality table", folded=True)
+
+
+def _excess_by_band(painter: Painter, one: _Map) -> list[Painting]:
+    smoothed = map_threads(one.smooth_laterality, range(1, painter.n_bands + 1))
+    return painter.by_band(np.column_stack(smoothed).clip(0), False)
 
 
 def _inputs_table(record: Record) -> pd.DataFrame:

@@ -102,7 +102,7 @@ def paint(figure: Figure, cell: Bbox, graph: Graph, view: View, painting: Painti
         high = "≥" * bool((values > top).any()) + number(top, 3)
         write(scale.x0 - 0.03, scale.y0 + 0.025, low, ha="right", fontsize="small")
         write(scale.x1 + 0.03, scale.y0 + 0.025, high, ha="left", fontsize="small")
-    seen = np.unique(graph.sides[view.vertices.ravel()[view.shown[::7]]])
+    seen = np.unique(graph.sides[view.shown_vertices[::7]])
     for letter, side, x in ("L", LEFT, picture.x0 + 0.04), ("R", RIGHT, picture.x1 - 0.04):
         if side in seen:
             write(x, picture.y1 - 0.06, letter, color="0.2", bbox=_LETTER_BOX)
@@ -135,7 +135,7 @@ def _places_in_sight(
     """Find where the picture shows each place best, as shares of its width and height."""
     if not marks or not len(view.shown):
         return {}
-    vertices, found = view.vertices.ravel()[view.shown], dict[str, np.ndarray]()
+    vertices, found = view.shown_vertices, dict[str, np.ndarray]()
     length, dimness = np.ptp(graph.positions, axis=0).max(), 1 - view.shade.ravel()[view.shown]
     for label, place in marks.items():
         apart = np.linalg.norm(graph.positions - place, axis=1) / length

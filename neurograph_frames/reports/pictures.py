@@ -21,6 +21,9 @@ from .wording import Scales, about_long_waves, span
 
 _MOST_BANDS_DRAWN = 11
 
+Paintings = Sequence[Painting] | Callable[[], Sequence[Painting]]
+"""Costly ones are made only as they are drawn."""
+
 
 class Painter:
     """Adds a result's figures to a section. A graph without positions gets no maps."""
@@ -41,16 +44,14 @@ class Painter:
     def add(self, kind: str, subject: str, draw: Callable[[], Figure], caption: str) -> None:
         self.section.add_figure(Drawing(kind, subject, draw), caption)
 
-    def add_maps(
-        self, kind: str, subject: str, paintings: Sequence[Painting], caption: str
-    ) -> None:
+    def add_maps(self, kind: str, subject: str, paintings: Paintings, caption: str) -> None:
         if self.can_draw and paintings:
-            self.add(kind, subject, partial(draw_maps, self.graph, paintings), caption)
+            self.add(kind, subject, partial(self._draw, paintings, None), caption)
             self.add_flatmap(kind, subject, paintings)
 
-    def add_flatmap(self, kind: str, subject: str, paintings: Sequence[Painting]) -> None:
+    def add_flatmap(self, kind: str, subject: str, paintings: Paintings) -> None:
         if self.flat is not None:
-            draw = partial(draw_maps, self.graph, paintings, self.flat)
+            draw = partial(self._draw, paintings, self.flat)
             self.add(kind, f"{subject} flatmap".strip(), draw, "The same on the SUIT flatmap.")
 
     def by_band(
@@ -100,6 +101,9 @@ class Painter:
             section.add_text(
                 "In white matter a wavelength is an average over fibres and directions."
             )
+
+    def _draw(self, paintings: Paintings, view: View | None) -> Figure:
+        return draw_maps(self.graph, paintings() if callable(paintings) else paintings, view)
 
     def _add_table_figure(
         self, kind: str, name: str, plot: Callable[..., Figure], caption: str

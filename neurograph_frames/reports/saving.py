@@ -12,6 +12,7 @@ from PIL import Image
 
 from ..errors import muted_libraries
 from ..io.files import writing
+from .lettering import StampingRenderer
 from .png import png_bytes
 from .style import styled
 
@@ -31,13 +32,14 @@ class Picture:
 @styled
 def picture_of(figure: Figure, base: Path | None = None) -> Picture:
     """Draw a figure. With a ``base``, also write that name as SVG and as PNG."""
-    canvas, files = FigureCanvasAgg(figure), []
     figure.set_dpi(_PRINT_DPI if base else _SCREEN_DPI)
     figure.set_facecolor("white")
+    renderer, files = StampingRenderer(*FigureCanvasAgg(figure).get_width_height(), figure.dpi), []
     # A label may have letters that the font lacks.
     with muted_libraries():
-        canvas.draw()
-        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        renderer.clear()
+        figure.draw(renderer)
+        image = Image.fromarray(np.asarray(renderer.buffer_rgba())).convert("RGB")
         if base is not None:
             text = io.BytesIO()
             figure.savefig(text, format="svg", dpi=_PRINT_DPI, metadata={"Date": None})

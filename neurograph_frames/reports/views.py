@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from ..graphs.anatomy import VoxelAnatomy
@@ -12,6 +12,7 @@ from ..graphs.graph import Graph
 from ..io.opening import open_volume
 from ..io.templates import nilearn_file
 from ..io.volumes import Grid
+from ..resources import cached_on_first
 from .wording import number
 
 _PIXELS = 360
@@ -20,7 +21,11 @@ _CONTEXT_MM = 10
 _NO_DATA, _BRIGHTEST = 0.72, 0.97
 
 _MOSTLY = 0.9
+_SLICES_KEPT = 24
+"""People who share a graph have their maps drawn at few different levels."""
 _OF_PIXELS = "vertices", "shade", "backdrop", "corners", "weights"
+
+Point = tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -43,22 +48,24 @@ class View:
         """The numbers of the pixels that have a vertex."""
         return np.flatnonzero((self.vertices >= 0) & ~np.isnan(self.shade))
 
+    @cached_property
+    def shown_vertices(self) -> np.ndarray:
+        return np.asarray(self.vertices.ravel()[self.shown])
+
     def at_pixels(self, values: np.ndarray, is_blended: bool = True) -> np.ndarray:
         """Give a map's value at each pixel that is ``shown``."""
-        own = np.append(values, np.nan).astype(np.float32)
-        nearest = own[self.vertices.ravel()[self.shown]]
+        own = values.astype(np.float32)
         if self.corners is None or not is_blended:
-            return np.asarray(nearest)
-        blended = np.einsum("pc,pc->p", own[self._blend[0]], self._blend[1])
-        return np.where(np.isnan(blended), nearest, blended)
+            return np.asarray(own[self.shown_vertices])
+        blended = self._blend @ np.append(np.float32("nan"), own[: self._blend.shape[1] - 1])
+        lacking = np.flatnonzero(np.isnan(blended))
+        blended[lacking] = own[self.shown_vertices[lacking]]
+        return np.asarray(blended)
 
     def coloured(self, colours: np.ndarray, has_value: np.ndarray) -> np.ndarray:
         """The picture in RGBA bytes, from those of the pixels that are ``shown``."""
-        pixels, own = self._bare.copy(), self.shown[has_value]
-        light = (256 * self.shade.ravel()[own, None]).astype(np.uint16)
-        lit = (colours[has_value] * light >> 8).astype(np.uint8)
-        lit[:, 3] = 255
-        pixels.view(np.uint32).ravel()[own] = lit.view(np.uint32)[:, 0]
+        pixels, lit = self._bare.copy(), (colours * self._light >> 8).astype(np.uint8)
+        pixels.view(np.uint32).ravel()[self.shown[has_value]] = lit.view(np.uint32)[:, 0][has_value]
         return pixels
 
     def border(self, is_inside: np.ndarray) -> np.ndarray:
@@ -76,15 +83,26 @@ class View:
         )
 
     @cached_property
-    def _blend(self) -> tuple[np.ndarray, np.ndarray]:
+    def _blend(self) -> sparse.csr_array:
+        """Its first column is for corners that are no vertex."""
         assert self.corners is not None and self.weights is not None
-        return self.corners.reshape(-1, 3)[self.shown], self.weights.reshape(-1, 3)[self.shown]
+        weights, corners = (
+            own.reshape(-1, 3).take(self.shown, 0).ravel() for own in (self.weights, self.corners)
+        )
+        shape = len(self.shown), corners.max(initial=-1) + 2
+        return sparse.csr_array((weights, corners + 1, np.arange(0, len(corners) + 1, 3)), shape)
+
+    @cached_property
+    def _light(self) -> np.ndarray:
+        """What multiplies each channel of the pixels that are ``shown``, in 256ths."""
+        light = (256 * self.shade.ravel()[self.shown]).astype(np.uint16)
+        return np.column_stack([light, light, light, np.full_like(light, 256)])
 
     @cached_property
     def _bare(self) -> np.ndarray:
         grey = _BRIGHTEST * self.shade * (_NO_DATA if self.backdrop is None else self.backdrop)
-        grey = np.nan_to_num(grey, nan=1.0)
-        return (255 * np.dstack([grey, grey, grey, np.ones_like(grey)])).astype(np.uint8)
+        level = (255 * np.where(np.isnan(grey), 1, grey)).astype(np.uint8)
+        return np.dstack([level, level, level, np.full_like(level, 255)])
 
 
 def slice_view(
@@ -94,22 +112,10 @@ def slice_view(
     pad = max(anatomy.canvas.voxel_sizes.max(), _CONTEXT_MM * on_template)
     low = np.maximum(anatomy.positions.min(axis=0) - pad, through - radius)
     high = np.minimum(anatomy.positions.max(axis=0) + pad, through + radius)
-    step = (high - low).max() / _PIXELS
-    slices, greys = [], []
-    for vertical in 1, 2:
-        across, up = np.meshgrid(
-            np.arange(low[0], high[0], step), np.arange(high[vertical], low[vertical], -step)
-        )
-        points = np.broadcast_to(through, (*across.shape, 3)).copy()
-        points[..., 0], points[..., vertical] = across, up
-        voxels = np.rint(anatomy.canvas.to_voxels(points)).astype(int)
-        slices.append(
-            np.pad(
-                anatomy.vertices_at(anatomy.canvas.elements(voxels)), _MARGIN, constant_values=-1
-            )
-        )
-        if on_template:
-            greys.append(np.pad(template_at(points), _MARGIN))
+    box = tuple(low), tuple(high)
+    slices, greys = zip(
+        *(_slice(anatomy, *box, axis, through[axis], on_template) for axis in (2, 1)), strict=True
+    )
     vertices = np.vstack(slices)
     y, z = (number(round(axis), 3) for axis in through[1:])
     caption = f"axial z = {z} mm above coronal y = {y} mm"
@@ -118,6 +124,21 @@ def slice_view(
     grey = np.vstack(greys)
     shade = np.where((vertices >= 0) | (grey > 0.2), 1.0, np.nan)
     return View(vertices, shade, f"{caption}, over the MNI152 template", grey)
+
+
+@cached_on_first(_SLICES_KEPT)
+def _slice(
+    anatomy: VoxelAnatomy, low: Point, high: Point, axis: int, level: float, on_template: bool
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Cut a box across an axis. Gives each pixel's vertex, and the template's grey."""
+    step, vertical = np.subtract(high, low).max() / _PIXELS, 3 - axis
+    across, up = np.arange(low[0], high[0], step), np.arange(high[vertical], low[vertical], -step)
+    points = np.full((len(up), len(across), 3), level, float)
+    points[..., 0], points[..., vertical] = across, up[:, None]
+    voxels = np.rint(anatomy.canvas.to_voxels(points)).astype(int)
+    found = anatomy.vertices_at(anatomy.canvas.elements(voxels))
+    grey = np.pad(template_at(points), _MARGIN) if on_template else None
+    return np.pad(found, _MARGIN, constant_values=-1), grey
 
 
 def points_view(positions: np.ndarray) -> View:

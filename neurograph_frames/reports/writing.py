@@ -10,15 +10,14 @@ from ..core.volumes import write_volumes
 from ..errors import held_warnings
 from ..io.files import PathLike
 from ..io.publishing import VOLUMES, publish, subfolder
-from ..io.records import DEVIATIONS
+from ..io.records import DEVIATIONS, TITLES
 from ..progress import progress
 from ..resources import map_threads
 from .analysis import analysis_section
+from .deviations import person_sections, write_deviation_reports
 from .flatmap import find_flatmap
 from .group import cohort_section
 from .page import Section, write_page
-
-TITLES = {"analysis": "Subband analysis", "group": "Group results"}
 
 
 def sections_of(result: Result, flatmap: PathLike | None = None) -> list[Section]:
@@ -28,9 +27,6 @@ def sections_of(result: Result, flatmap: PathLike | None = None) -> list[Section
         if result.record.owner != DEVIATIONS:
             lay_out = cohort_section if result.record.is_cohort else analysis_section
             return [lay_out(result, find_flatmap(flatmap))]
-        # It brings SciPy's statistics, which are slow to import.
-        from .deviations import person_sections
-
         return person_sections(result)
 
 
@@ -75,8 +71,6 @@ def write_own_reports(result: Result, folder: Path, flatmap: PathLike | None = N
     if result.record.owner != DEVIATIONS:
         title = TITLES[result.record.owner]
         return write_report([result], folder / "report.html", title, (), flatmap, "./")
-    from .deviations import write_deviation_reports
-
     with held_warnings():
         pages = write_deviation_reports(result, folder)
     return pages + write_volumes(result, subfolder(folder, VOLUMES))

@@ -17,11 +17,11 @@ from ..interfaces.base import ERROR_FILE, Stage
 from ..io.files import PathLike, reading, require_file
 from ..io.frames import save_frame
 from ..io.publishing import publish
+from ..io.records import TITLES
 from ..io.text import read_text
 from ..io.working import working_folder
 from ..progress import advance, progress
 from ..reports.flatmap import find_flatmap
-from ..reports.writing import TITLES
 from ..resources import Execution, available_cpus, available_memory
 from ..spectral.frame import Frame
 from .factories import merge

@@ -1,7 +1,5 @@
 """Trilinear sampling of a grid, as a sparse matrix."""
 
-from itertools import product
-
 import numpy as np
 from scipy import sparse
 
@@ -21,17 +19,15 @@ def interpolation_matrix(grid: Grid, points: np.ndarray) -> sparse.csr_array:
     """Shape (n_points, grid.size). Rows sum to less than 1 where the grid ends."""
     voxels = np.clip(grid_coordinates(grid, points), -2, max(grid.shape) + 1)
     corner = np.floor(voxels).astype(int)
-    beyond = voxels - corner
-    rows, columns, weights = [], [], []
-    for offset in product((0, 1), repeat=3):
-        weight = np.where(offset, beyond, 1 - beyond).prod(axis=1)
-        elements = grid.elements(corner + offset)
-        used = np.flatnonzero((weight > 0) & (elements >= 0))
-        rows.append(used)
-        columns.append(elements[used])
-        weights.append(weight[used])
-    entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csr_array(entries, shape=(len(points), grid.size))
+    weights, columns, stride = np.ones((1, len(points))), np.zeros((1, len(points)), int), 1
+    for below, beyond, length in zip(corner.T, (voxels - corner).T, grid.shape, strict=True):
+        both = np.array([below, below + 1])[:, None]
+        shares = np.array([1 - beyond, beyond])[:, None] * ((both >= 0) & (both < length))
+        weights, columns = np.vstack(weights * shares), np.vstack(columns + stride * both)
+        stride *= length
+    used = weights.T > 0
+    starts = np.append(0, used.sum(axis=1).cumsum())
+    return sparse.csr_array((weights.T[used], columns.T[used], starts), (len(points), grid.size))
 
 
 def heaviest_columns(weights: sparse.csr_array) -> np.ndarray:

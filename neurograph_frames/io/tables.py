@@ -20,7 +20,7 @@ PERSON_COLUMNS = ("participant_id", "participant", "subject_id", "subject", "sub
 ROW_NAMES = ""
 """The name of a first column that has none, as pandas and R save their row names."""
 
-_FORMULA_START = r"^(?=[=+@-])"
+_FORMULA_STARTS = ("=", "+", "@", "-")
 _TEXT_COLUMNS = (
     *("source", "trial_type", "seed", "network", "participant_id", "group", "region", "flags"),
     *("basis", "check", "image", "measure", "file", "left_out", "side", "side_region"),
@@ -177,12 +177,14 @@ def _holds_codes(column: pd.Series) -> bool:
 def write_tsv(path: PathLike, table: pd.DataFrame) -> Path:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = table.copy()
-    for name in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = safe[name].astype("string").str.replace(_FORMULA_START, "'", regex=True)
-    text = safe.to_csv(
+    for name, kind in table.dtypes.items():
+        if kind.kind not in "iufb" and _any_starts(table[name], _FORMULA_STARTS):
+            text = table[name].astype("string")
+            safe[name] = text.mask(text.str.startswith(_FORMULA_STARTS, na=False), "'" + text)
+    content = safe.to_csv(
         sep="\t", index=False, na_rep="n/a", float_format="%.8g", lineterminator="\n"
     )
-    return write_text(path, text)
+    return write_text(path, content)
 
 
 def read_tsv(path: PathLike, text: Sequence[str | None] = ()) -> pd.DataFrame:
@@ -191,5 +193,10 @@ def read_tsv(path: PathLike, text: Sequence[str | None] = ()) -> pd.DataFrame:
     with reading(path, "one of our tables") as file:
         table = pd.read_csv(file, sep="\t", dtype=types, na_values=["n/a"], keep_default_na=False)
     for name in types.keys() & set(table):
-        table[name] = table[name].str.replace(r"^'(?=[=+@-])", "", regex=True)
+        if _any_starts(table[name], ("'",)):
+            table[name] = table[name].str.replace(r"^'(?=[=+@-])", "", regex=True)
     return table
+
+
+def _any_starts(column: pd.Series, starts: tuple[str, ...]) -> bool:
+    return any(str(value).startswith(starts) for value in column.tolist())

@@ -1,5 +1,6 @@
 """Interfaces that gather, draw and publish results."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -69,12 +70,22 @@ class CollectResults(Stage):
         return {"record_file": save_record(record, results), "out_files": [record.file, *results]}
 
 
-class _WriteReportInputs(StageInputs):
+class _DrawingInputs(StageInputs):
     in_files = files("results, among them one or more records")
+    flatmap = Directory(exists=True, desc="a folder with the surfaces of SUIT's flatmap")
+
+    def results(self) -> Iterator[SavedResult]:
+        names = RECORD_NAME, COHORT_RECORD_NAME
+        return (SavedResult(load_record(f)) for f in self.in_files or () if f.endswith(names))
+
+
+class _PageInputs(StageInputs):
     title = traits.Str("Subband analysis", usedefault=True, desc="the page's title")
     name = traits.Str("report.html", usedefault=True, desc="the file's name")
     failures = texts("what could not be analysed")
-    flatmap = Directory(exists=True, desc="a folder with the surfaces of SUIT's flatmap")
+
+
+class _WriteReportInputs(_DrawingInputs, _PageInputs):
     results_at = traits.Str(
         hash_files=False,
         desc="where the results will lie, seen from the page, such as ./; it then links to them,"
@@ -96,11 +107,41 @@ class WriteReport(Stage):
         # Matplotlib is slow to import, and most of a cluster's jobs draw nothing.
         from ..reports.writing import write_report
 
-        names, path = (RECORD_NAME, COHORT_RECORD_NAME), folder / given.name
-        results = (SavedResult(load_record(f)) for f in given.in_files or () if f.endswith(names))
         chosen = given.failures, given.flatmap or None, given.results_at or None
-        page, *others = write_report(results, path, given.title, *chosen)
+        page, *others = write_report(given.results(), folder / given.name, given.title, *chosen)
         return {"out_file": page, "other_files": others}
+
+
+class _FileOutputs(StageOutputs):
+    out_file = file("what it wrote")
+
+
+class DrawSections(Stage):
+    """Draw some results' part of a page, which Nipype can then keep while other parts change."""
+
+    input_spec, output_spec = _DrawingInputs, _FileOutputs
+
+    def produce(self, given: _DrawingInputs, settings: Settings, folder: Path) -> Produced:
+        from ..reports.writing import typeset_sections
+
+        found = typeset_sections(given.results(), given.flatmap or None)
+        return {"out_file": write_json(folder / "sections.json", {"sections": found})}
+
+
+class _JoinSectionsInputs(_PageInputs):
+    in_files = files("from DrawSections")
+
+
+class JoinSections(Stage):
+    """Write the page of sections that are drawn already."""
+
+    input_spec, output_spec = _JoinSectionsInputs, _FileOutputs
+
+    def produce(self, given: _JoinSectionsInputs, settings: Settings, folder: Path) -> Produced:
+        from ..reports.page import Typeset, join_sections
+
+        found = [Typeset(*own) for f in given.in_files or () for own in read_json(f)["sections"]]
+        return {"out_file": join_sections(folder / given.name, given.title, found, given.failures)}
 
 
 class _PublishResultsInputs(StageInputs):

@@ -54,7 +54,7 @@ def choose_runner(coefficients: np.ndarray, shape: tuple[int, ...], precision: s
 
 def can_compile() -> bool:
     """Tell whether the compiled kernels work here, and warn if not."""
-    if fault := _compiler_fault():
+    if fault := compiler_fault():
         warn(
             f"The compiled kernel could not be built ({fault}), so plain SciPy is used. The"
             " results are the same, but many times slower. Check Numba's installation."
@@ -63,7 +63,7 @@ def can_compile() -> bool:
 
 
 @cache
-def _compiler_fault() -> str:
+def compiler_fault() -> str:
     """What goes wrong in a trial of the compiled recurrence, if anything."""
     try:
         from .blocks import run_in_blocks

@@ -17,13 +17,6 @@ from nipype.pipeline.plugins import MultiProcPlugin
 
 from ..graphs.storage import keep_graphs
 
-_PRELOADED = [
-    "neurograph_frames.workflows.pool",
-    "neurograph_frames.interfaces.group",
-    "neurograph_frames.reports.writing",
-    "neurograph_frames.spectral.blocks",
-    "nilearn.signal",
-]
 _LONGEST_WAIT = 1.0
 
 
@@ -34,7 +27,7 @@ class WorkerKilled(BaseException):
 def worker_context() -> ForkServerContext:
     """Start workers from a server: forking a threaded parent is unsafe, and importing is slow."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(_PRELOADED)
+    context.set_forkserver_preload([f"{__package__}.preloaded"])
     return context
 
 

@@ -19,6 +19,7 @@ from ...group.regions import atlas_names
 from ...group.study import Study, plan_study, read_traits
 from ...interfaces.deviations import Deviations
 from ...interfaces.group import ChooseMask, DesignCohortFrame, FitCohort, JoinTables, MeasureRuns
+from ...interfaces.results import WriteReport
 from ...io.files import require_file
 from ...io.names import band_name
 from ...io.records import COHORT_RECORD_NAME, DEVIATIONS, Record, load_record
@@ -47,7 +48,8 @@ class GroupLevel(Level):
         for kind, files in by_kind.items():
             join = Node(JoinTables(in_files=with_results(files)), f"join_{kind}")
             reports.connect(join, "out_files", self.publishing(kind, kind, "group"), "in_files")
-        report = self.add_report(reports, "group", self.cohort_records(), failures)
+        report = self.add_report(reports, "group", self.drawing(WriteReport, self.cohort_records()))
+        report.inputs.failures = self.failures_to_show("group", failures)
         report.inputs.results_at = "group/"
         reports.connect(
             report, "other_files", self.publishing("figures", "figures", "group"), "in_files"

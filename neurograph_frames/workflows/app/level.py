@@ -20,7 +20,8 @@ from ...bids.derivative import (
 from ...bids.selection import Selection, read_filters
 from ...errors import InputError, print_error, print_warning
 from ...group.model import Model
-from ...interfaces import PublishResults, WriteReport
+from ...interfaces import PublishResults
+from ...interfaces.base import Stage
 from ...io.files import PathLike, naming_file, require_file
 from ...io.frames import load_frame
 from ...io.names import join_entities
@@ -33,7 +34,7 @@ from ...resources import Execution
 from ...settings import Settings, check_given_frame
 from ..running import run_workflow
 
-_BASE_GB = 0.8
+BASE_GB = 0.8
 _GB_PER_INPUT_GB = 2.5
 
 
@@ -118,25 +119,24 @@ class Level:
     def cohort_records(self) -> list[Path]:
         return sorted((self.output / "group").glob(f"*_{COHORT_RECORD_NAME}"))
 
-    def add_report(
-        self, reports: Workflow, name: str, records: Sequence[Path], failures: Sequence[str]
-    ) -> Node:
-        """Add ``name``.html, which is drawn again only if a result or a failure has changed."""
-        if not self.options.reports_only:
-            record_failures(self.output, name, failures)
-        report = self.report_node(reports, name)
-        report.inputs.in_files = with_results(records)
-        report.inputs.failures = recorded_failures(self.output, name)
-        return report
-
-    def report_node(self, workflow: Workflow, name: str) -> Node:
-        title = "Group results" if name == "group" else name
-        drawing = WriteReport(name=f"{name}.html", title=title)
-        if self.flatmap is not None:
-            drawing.inputs.flatmap = str(self.flatmap)
-        report = Node(drawing, node_name(f"report_{name}"), mem_gb=_BASE_GB)
+    def add_report(self, workflow: Workflow, name: str, writer: Stage) -> Node:
+        """Add the nodes that write and publish ``name``.html."""
+        writer.inputs.name = f"{name}.html"
+        writer.inputs.title = "Group results" if name == "group" else name
+        report = Node(writer, node_name(f"report_{name}"), mem_gb=BASE_GB)
         workflow.connect(report, "out_file", self.publishing(name, name), "in_files")
         return report
+
+    def drawing(self, kind: type[Stage], records: Sequence[Path] = ()) -> Stage:
+        """Make a step that draws some results, and does so again only if they have changed."""
+        inputs = {"in_files": with_results(records), "flatmap": self.flatmap}
+        return kind(**{name: value for name, value in inputs.items() if value})
+
+    def failures_to_show(self, name: str, failures: Sequence[str]) -> list[str]:
+        """Keep this run's, unless it only draws the last run's reports."""
+        if not self.options.reports_only:
+            record_failures(self.output, name, failures)
+        return recorded_failures(self.output, name)
 
     def publishing(self, name: str, owner: str, folder: PathLike = "") -> Node:
         publisher = PublishResults(out_dir=str(self.output / folder), owner=owner.rstrip("_"))
@@ -189,4 +189,4 @@ def memory_estimate(files: Sequence[str]) -> float:
     largest = (
         max((path.stat().st_size for path in map(Path, files) if path.exists()), default=0) / 2**30
     )
-    return _BASE_GB + min(_GB_PER_INPUT_GB * largest, 3.0)
+    return BASE_GB + min(_GB_PER_INPUT_GB * largest, 3.0)

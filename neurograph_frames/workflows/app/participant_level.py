@@ -16,13 +16,14 @@ from ...bids.planning import Analysis, Plan, plan_participant
 from ...bids.recipes import AnatomyChoices
 from ...errors import InputError, print_error, print_warning, warn
 from ...graphs.kinds import GRAPH_KINDS
-from ...interfaces import BuildGraph
+from ...interfaces import BuildGraph, WriteReport
+from ...interfaces.results import DrawSections, JoinSections
 from ...io.files import PathLike, require_file
 from ...io.opening import as_list
 from ...io.records import load_record
 from ...settings import SETTING_NAMES, Settings, resolve_settings
 from ..factories import init_analysis_wf, merge
-from .level import AppOptions, Level, memory_estimate, node_name, title_of
+from .level import BASE_GB, AppOptions, Level, memory_estimate, node_name, title_of
 
 _LISTS = "derivatives", "session_label", "task_id", "space", "graph", "seeds", "cerebellum_labels"
 
@@ -59,7 +60,7 @@ def init_participant_wf(
     warn(*(f"sub-{label}: skipped for {message}" for message in plan.skipped))
     describe_derivative(level.output, level.datasets)
     workflow, published = level.wire(label, plan.analyses)
-    report = level.report_node(workflow, f"sub-{label}")
+    report = level.add_report(workflow, f"sub-{label}", level.drawing(WriteReport))
     merge(workflow, [(node, "out_files") for node in published], report, "in_files")
     return workflow
 
@@ -115,8 +116,7 @@ class ParticipantLevel(Level):
             self._compute(plans)
         reports = Workflow("reports")
         for label, plan in plans.items():
-            records = record_files(self.output, label)
-            self.add_report(reports, f"sub-{label}", records, plan.failures)
+            self._add_page(reports, label, plan.failures)
         failures = [message for plan in plans.values() for message in plan.failures]
         return self.finish(reports, len(labels), failures, f"sub-{labels[0]}.html")
 
@@ -168,6 +168,16 @@ class ParticipantLevel(Level):
             workflow.connect(graphs[recipe], "graph_file", steps, "inputnode.graph_file")
             workflow.connect(steps, "outputnode.out_files", published[-1], "in_files")
         return workflow, published
+
+    def _add_page(self, reports: Workflow, label: str, failures: Sequence[str]) -> None:
+        """Each analysis is drawn by a node of its own, so a further one redraws no other."""
+        writer = JoinSections(failures=self.failures_to_show(f"sub-{label}", failures))
+        page, drawn = self.add_report(reports, f"sub-{label}", writer), []
+        for record in record_files(self.output, label):
+            name = node_name(f"figures_{record.parent.name}_{record.stem}")
+            drawn.append(Node(self.drawing(DrawSections, [record]), name, mem_gb=BASE_GB))
+        if drawn:
+            merge(reports, [(node, "out_file") for node in drawn], page, "in_files")
 
     def _context(self, analysis: Analysis) -> dict[str, object]:
         shown = {key: value for key, value in analysis.entities.items() if key != "sub"}

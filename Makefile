@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/ngf demo demo
 
 test: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m slipcover --source neurograph_frames --skip-covered \
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m slipcover --source neurograph_frames --skip-covered \
 		--omit '$(COMPILED)' -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev

@@ -29,6 +29,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "shared" in item.fixturenames:
             item.add_marker(pytest.mark.realdata)
+    # At the end, a long test would leave the other workers idle.
+    items.sort(key=lambda item: "browser" not in item.name)
 
 
 @pytest.fixture(scope="session")

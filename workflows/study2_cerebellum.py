@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 import neurograph_frames as ngf
 
 VOLUMES_EACH = 20
+N_BANDS = 7
 
 
 def energy_of(graph, image, random):
     signals = ngf.read_signals(graph, image)
-    return ngf.estimate_energy(
-        signals.graph, random.permutation(signals.values, axis=1)[:, :VOLUMES_EACH]
-    )
+    some = random.permutation(signals.values, axis=1)[:, :VOLUMES_EACH]
+    return ngf.estimate_energy(signals.graph, some, resolve_bands=N_BANDS)
 
 
 def main(argv=None):
@@ -41,7 +41,7 @@ def main(argv=None):
     graph, random = ngf.voxel_graph(args.mask), np.random.default_rng(0)
     energies = [energy_of(graph, image, random) for image in args.images]
     pooled = ngf.pool_energies(energies)
-    frame = ngf.design_frame(pooled)
+    frame = ngf.design_frame(pooled, N_BANDS)
 
     figure = Figure(figsize=(12, 3.4), layout="constrained")
     spectrum, warps, kernels = figure.subplots(1, 3)

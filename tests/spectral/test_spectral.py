@@ -26,11 +26,14 @@ def noise(graph, count, seed=0):
 def test_energies_and_coefficients_agree_with_a_dense_eigendecomposition(data, name):
     adjacency = io.loadmat(data / f"graphs/A_{name}.mat", spmatrix=False)["A"]
     graph = ngf.Graph(adjacency)
-    eigenvalues, vectors = linalg.eigh(dense_laplacian(adjacency), driver="evd")
+    # Single precision halves the time of the largest, and errs far less than the bounds allow.
+    dense = dense_laplacian(adjacency).astype(np.float32 if name == "cerebellum" else float)
+    eigenvalues, vectors = (own.astype(float) for own in linalg.eigh(dense, driver="evd"))
     assert eigenvalues[-1] <= graph.lmax + 1e-12 <= 1.02 * eigenvalues[-1]
     signals = ngf.simulate_signals(graph, 6, 0.3, 2)
     spectra = vectors.T @ signals
-    kept = np.square(spectra * (eigenvalues > 1e-10)[:, None])
+    n_null = sparse.csgraph.connected_components(adjacency)[0]
+    kept = np.square(spectra * (np.arange(len(spectra)) >= n_null)[:, None])
     energy = ngf.estimate_energy(graph, signals)
     frame = ngf.design_frame(energy)
     for kernels, bound in (frame, 1e-4), (ngf.bspline_frame(100, graph.lmax), 3e-4):

@@ -70,7 +70,10 @@ def sweep(
             for rows in range(start, stop):
                 if step < len(bands):
                     prefetch(bands, due + rows, wide)
-                prefetch(ring, last + rows + uint64((lag + 1) * per_chunk), wide)
+                # The later steps' rows were made a moment ago, and are in cache.
+                if step == 0:
+                    prefetch(ring, last + rows + uint64((lag + 1) * per_chunk), wide)
+                    prefetch(ring, older + rows + uint64(per_chunk), wide)
                 total = zero
                 for entry in range(indptr[rows], indptr[rows + uint64(1)]):
                     neighbors = load_listed(ring, last_row, indices, entry, width, group)

@@ -305,6 +305,8 @@ class _Question:
                     ", which is how it varies from place to place and not how far it reaches: its"
                     f" foci cover {100 * covered:.0f} % of the anatomy"
                 )
+            if two_peaks(self.spectrum, self.graph, fewest_modes=0):
+                return ", though its spectrum has a dip, and does not tell one scale from two"
         patch = millimetres(effect["wavelength_mm"] / WAVES_PER_PATCH[self.anatomy])
         return f", as a single patch about {patch} mm wide has"
 
@@ -373,7 +375,9 @@ def _other_bands(passing: pd.Series, stated: float) -> str:
     return f" (but in {Scales().phrase(passing.astype(int))})"
 
 
-def two_peaks(spectrum: pd.DataFrame, graph: Graph) -> list[float]:
+def two_peaks(
+    spectrum: pd.DataFrame, graph: Graph, fewest_modes: float = _FEWEST_MODES
+) -> list[float]:
     """Give the wavelengths of two clear peaks, if the mean one lies in a clear trough between."""
     lengths, estimates = (spectrum[name].to_numpy() for name in ("wavelength_mm", "effect_energy"))
     if np.isnan(lengths).any() or not estimates.sum() > 0:
@@ -385,6 +389,6 @@ def two_peaks(spectrum: pd.DataFrame, graph: Graph) -> list[float]:
         peaks = [energy[:trough].argmax(), trough + 1 + energy[trough + 1 :].argmax()]
         bar = max(spectrum["ci_high"].iloc[trough], 2 * estimates[trough], energy.max() / 3)
         is_between = np.prod(np.log(lengths[peaks]) - middle / estimates.sum()) < 0
-        if energy[peaks].min() > bar and is_between and n_modes[trough - 1] >= _FEWEST_MODES:
+        if energy[peaks].min() > bar and is_between and n_modes[trough - 1] >= fewest_modes:
             return list(lengths[peaks])
     return []

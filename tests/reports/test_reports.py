@@ -98,6 +98,7 @@ def test_a_real_cohort_from_its_maps_alone_to_a_page_in_a_browser(data, tmp_path
     said = " ".join(capsys.readouterr().out.split())
     assert "fsaverage5" in said and "left side was higher than the right around" in said
     assert "(left lateral temporal cortex)" in said
+    assert "does not tell one scale from two" in said and "single patch" not in said
     for width in 1280, 400:
         images, decoded, faults, overflow = in_browser(
             out / "report.html", tmp_path, width, width > 400

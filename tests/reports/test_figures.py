@@ -10,14 +10,17 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
+from matplotlib.figure import Figure
 from matplotlib.image import BboxImage
 from matplotlib.text import Text
 from PIL import Image
+from scipy import ndimage
 from synthetic import AFFINE, SHAPE, save_volume, smooth_volume, twin_spheres
 
 import neurograph_frames as ngf
 from neurograph_frames.reports.analysis import _likeness
+from neurograph_frames.reports.lettering import StampingRenderer
 from neurograph_frames.reports.meshes import surface_view
 from neurograph_frames.reports.methods import _NUMBERED
 from neurograph_frames.reports.regions import _by_weaker_mirror
@@ -229,3 +232,19 @@ def test_a_mesh_is_seen_from_the_side_the_midline_and_beneath():
 )
 def test_negative_homotopy_is_opposite(homotopy, words):
     assert _likeness(pd.Series(homotopy)) == words
+
+
+@pytest.mark.parametrize("angle", [0, 35, 90])
+def test_a_stamped_label_lies_within_a_pixel_of_matplotlib_s_own(angle):
+    def ink(kind):
+        figure, renderer = Figure((2, 2), 150), kind(300, 300, 150)
+        FigureCanvasAgg(figure)
+        figure.text(0.3, 0.2, "Ågy − λ (L)", rotation=angle, color="#b2182b", size=9)
+        figure.text(0.5, 0.5, " ")
+        figure.draw(renderer)
+        darkness = 255.0 - np.asarray(renderer.buffer_rgba())[..., :3]
+        return darkness.sum(axis=(0, 1)), ndimage.center_of_mass(darkness[..., 1])
+
+    (wanted, place), first, again = map(ink, (RendererAgg, StampingRenderer, StampingRenderer))
+    assert first[0] == pytest.approx(wanted, rel=0.03) and first[1] == pytest.approx(place, abs=1)
+    assert first[1] == again[1]

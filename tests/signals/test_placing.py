@@ -3,9 +3,14 @@
 import nibabel as nib
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
 from synthetic import AFFINE, at_vertices, ellipsoid, save_gifti, save_volume, smooth_volume
 
 import neurograph_frames as ngf
+from neurograph_frames.graphs.interpolation import interpolation_matrix
+from neurograph_frames.io.volumes import Grid
 
 Array = nib.gifti.GiftiDataArray
 
@@ -114,3 +119,13 @@ def test_niftyreg_s_fields_and_positions_that_pass_for_displacements(blob, tmp_p
         moved(world, "NREG_TRANS", 2)
     with pytest.raises(ngf.InputError, match="holds positions"):
         moved(world + shift, "", 0)
+
+
+@given(st.integers(0, 999))
+def test_interpolation_is_scipy_s_also_where_the_grid_ends(seed):
+    random = np.random.default_rng(seed)
+    volume, voxels = random.normal(size=(4, 5, 3)), random.uniform(-2, 6, (200, 3))
+    grid = Grid(volume.shape, AFFINE)
+    found = interpolation_matrix(grid, grid.to_world(voxels)) @ volume.ravel(order="F")
+    wanted = ndimage.map_coordinates(volume, voxels.T, order=1, mode="grid-constant")
+    assert np.allclose(found, wanted)

@@ -5,13 +5,15 @@ array is passed through in order, whatever its layout.
 """
 
 import math
+from functools import cache
+from typing import Any, cast
 
 import numpy as np
+from numba import from_dtype, typeof, types
 
 from .compiling import compiled
 
 
-@compiled
 def gather(
     signals: np.ndarray,
     vertices: np.ndarray,
@@ -26,19 +28,45 @@ def gather(
     Returns, for each signal: the power of two that it was divided by, its squared norm in the
     block, and its largest magnitude as given and as left.
     """
+    found = np.zeros((5, signals.shape[1]))
+    amounts = np.zeros((components.max() + 1, signals.shape[1]))
+    others = vertices, places, root_mass, components, null_vector, block, root_mass.max()
+    # One version reads every layout of signals, since each would take a second to compile.
+    any_layout = types.Array(from_dtype(signals.dtype), 2, "A", readonly=True, aligned=False)
+    kinds = any_layout, *map(typeof, (*others, amounts, found))
+    _gather_for(kinds)(signals, *others, amounts, found)
+    return found[0], found[1], found[2], found[3]
+
+
+@cache
+def _gather_for(kinds: tuple[types.Type, ...]) -> Any:
+    return cast(Any, _gather).compile(kinds)
+
+
+@compiled
+def _gather(
+    signals: np.ndarray,
+    vertices: np.ndarray,
+    places: np.ndarray,
+    root_mass: np.ndarray,
+    components: np.ndarray,
+    null_vector: np.ndarray,
+    block: np.ndarray,
+    heaviest: float,
+    amounts: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    scale, squares, given, left, inverse = found[0], found[1], found[2], found[3], found[4]
     width = signals.shape[1]
-    given, left, squares = np.zeros(width), np.zeros(width), np.zeros(width)
-    amounts = np.zeros((components.max() + 1, width))
     for i in range(len(vertices)):
         values, own = signals[vertices[i]], amounts[components[i]]
         weight = root_mass[i] * null_vector[i]
         for lane in range(width):
             given[lane] = max(given[lane], abs(values[lane]))
             own[lane] += weight * values[lane]
-    heaviest, scale = root_mass.max(), np.empty(width)
     for lane in range(width):
         scale[lane] = math.ldexp(1.0, max(math.frexp(given[lane] * heaviest)[1], -1000))
-    inverse = 1 / scale
+        inverse[lane] = 1 / scale[lane]
     for i in range(len(vertices)):
         values, own, row = signals[vertices[i]], amounts[components[i]], block[places[i]]
         weight, along = root_mass[i], null_vector[i]
@@ -47,7 +75,6 @@ def gather(
             left[lane] = max(left[lane], abs(value))
             row[lane] = value * inverse[lane]
             squares[lane] += np.float64(row[lane]) * np.float64(row[lane])
-    return scale, squares, given, left
 
 
 @compiled

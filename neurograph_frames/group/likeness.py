@@ -69,7 +69,7 @@ def batch_doubts(controls: Scans, people: Scans) -> list[str]:
         return []
     gaps, usual = people.checks.median() - controls.checks.median(), controls.checks.dropna(axis=1)
     names = [name for name in usual if abs(gaps[name]) > np.log(LEAST_RATIO)]
-    # It is slow to import, and few runs come this far.
+    # It is slow to import, and few jobs need it.
     from scipy.stats import mannwhitneyu
 
     p = {n: mannwhitneyu(people.checks[n].dropna(), usual[n]).pvalue for n in names}

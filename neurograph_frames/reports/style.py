@@ -25,8 +25,6 @@ LI_LABEL = "LI  (+ left, − right)"
 _STYLE: dict[Any, Any] = {"font.size": 7, "axes.titlesize": 7, "figure.dpi": 150}
 _STYLE |= {"axes.linewidth": 0.6, "lines.linewidth": 1.1, "lines.markersize": 3.5}
 _STYLE |= {"axes.labelpad": 2.5, "axes.titlepad": 3, "path.simplify": True}
-# A title at a fixed height spares measuring every tick label twice more.
-_STYLE |= {"axes.titley": 1.0}
 # Text stays text, and a rerun gives the same bytes.
 _STYLE |= {"svg.fonttype": "none", "svg.hashsalt": "neurograph", "svg.image_inline": True}
 _STYLE |= {"savefig.bbox": None, "image.composite_image": False}

@@ -552,3 +552,6 @@ def test_a_further_analysis_joins_the_page_and_redraws_no_other(app, tmp_path, m
     titles = [section.title for section in drawn]
     assert len(titles) == 2 and "task-tap" in titles[0] and "task-rest" in titles[1]
     assert all(f"<h2>{title}</h2>" in (out / "sub-01.html").read_text() for title in titles)
+    shutil.copytree(out / "sub-01/func", out / "sub-01/old/func")
+    app(root, out, "participant", "--reports-only")
+    assert (out / "sub-01.html").read_text().count(f"<h2>{titles[0]}</h2>") == 2

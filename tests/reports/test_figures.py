@@ -242,9 +242,9 @@ def test_a_stamped_label_lies_within_a_pixel_of_matplotlib_s_own(angle):
         figure.text(0.3, 0.2, "Ågy − λ (L)", rotation=angle, color="#b2182b", size=9)
         figure.text(0.5, 0.5, " ")
         figure.draw(renderer)
-        darkness = 255.0 - np.asarray(renderer.buffer_rgba())[..., :3]
-        return darkness.sum(axis=(0, 1)), ndimage.center_of_mass(darkness[..., 1])
+        return 255.0 - np.asarray(renderer.buffer_rgba())[..., :3]
 
-    (wanted, place), first, again = map(ink, (RendererAgg, StampingRenderer, StampingRenderer))
-    assert first[0] == pytest.approx(wanted, rel=0.03) and first[1] == pytest.approx(place, abs=1)
-    assert first[1] == again[1]
+    wanted, first, again = map(ink, (RendererAgg, StampingRenderer, StampingRenderer))
+    assert first.sum(axis=(0, 1)) == pytest.approx(wanted.sum(axis=(0, 1)), rel=0.03)
+    is_near = ndimage.binary_dilation(wanted[..., 1] > 20, np.ones((3, 3)))
+    assert is_near[first[..., 1] > 100].all() and np.array_equal(first, again)

@@ -26,7 +26,7 @@ addEventListener("load", () => {
 def in_browser(page, folder, width, with_viewers=True):
     """With every fold open: images, those that decoded, faults, sideways overflow.
 
-    Viewers take most of the time, so each kind of page opens its own once.
+    Viewers take most of the time, so an analysis and a cohort open theirs at one width.
     """
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:

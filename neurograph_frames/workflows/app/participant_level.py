@@ -174,7 +174,7 @@ class ParticipantLevel(Level):
         writer = JoinSections(failures=self.failures_to_show(f"sub-{label}", failures))
         page, drawn = self.add_report(reports, f"sub-{label}", writer), []
         for record in record_files(self.output, label):
-            name = node_name(f"figures_{record.parent.name}_{record.stem}")
+            name = node_name(f"figures_{record.relative_to(self.output)}")
             drawn.append(Node(self.drawing(DrawSections, [record]), name, mem_gb=BASE_GB))
         if drawn:
             merge(reports, [(node, "out_file") for node in drawn], page, "in_files")

@@ -8,6 +8,7 @@ from harness import DATA, markdown
 
 import neurograph_frames as ngf
 from neurograph_frames.spectral.bank import frame_polynomials
+from neurograph_frames.spectral.recurrence import apply_polynomials
 
 
 def ensemble(graph, inputs):
@@ -43,11 +44,12 @@ def precision():
     signals = ngf.read_signals(graph, DATA / "pet/Template_FBB_pos.nii.gz").values
     for reach in 0.5, 0.005, 0.0003:
         frame = ngf.meyer_frame(7, reach)
+        # Not decompose, which would take a shortcut past the long polynomials.
+        fit = frame_polynomials(graph, frame, 1e-3, 20_000)
         single, double = (
-            ngf.decompose(graph, frame, signals, precision=p) for p in ("float32", "float64")
+            apply_polynomials(graph, fit.coefficients, signals, p) for p in ("float32", "float64")
         )
-        order = frame_polynomials(graph, frame, 1e-3, 20_000).order
-        yield [order, f"{np.linalg.norm(single - double) / np.linalg.norm(double):.0e}"]
+        yield [fit.order, f"{np.linalg.norm(single - double) / np.linalg.norm(double):.0e}"]
 
 
 if __name__ == "__main__":

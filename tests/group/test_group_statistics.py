@@ -240,11 +240,8 @@ def test_p_study_holds_over_more_families_than_few_draws_could_rank():
             marks = families.add(
                 "any", Family(draws, plain_extremes(draws, found).largest), np.abs(found.t)
             )
-            tables.append(np.broadcast_arrays(*marks.values()))
-        table = pd.DataFrame(
-            dict(zip(marks, map(np.hstack, zip(*tables, strict=True)), strict=True))
-        )
-        least.append(families.finish(table)["p_study"].min())
+            tables.append(pd.DataFrame(marks))
+        least.append(families.finish(pd.concat(tables, ignore_index=True))["p_study"].min())
     assert 0.02 <= np.mean(np.array(least[:-1]) <= 0.05) <= 0.08 and least[-1] == 0.01
 
 

@@ -14,7 +14,7 @@ from neurograph_frames.cli.ngf import main
 WATCH = """<script>var faults = 0;
 addEventListener("error", () => faults++, true);
 addEventListener("load", () => {
-  document.querySelectorAll(FOLDS).forEach(one => one.open = true);
+  document.querySelectorAll("details").forEach(one => one.open = true);
   setTimeout(() => { document.title = [
     document.images.length, [...document.images].filter(i => i.naturalWidth > 100).length,
     faults + performance.getEntriesByType("resource").filter(r => /^(ht|f)/.test(r.name)).length,
@@ -23,16 +23,12 @@ addEventListener("load", () => {
 })</script>"""
 
 
-def in_browser(page, folder, width, with_viewers=True):
-    """With every fold open: images, those that decoded, faults, sideways overflow.
-
-    Viewers take most of the time, so an analysis and a cohort open theirs at one width.
-    """
+def in_browser(page, folder, width):
+    """With every fold and viewer open: images, those that decoded, faults, sideways overflow."""
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("needs Chromium")
-    watch = WATCH.replace("FOLDS", repr("details" if with_viewers else "details:not([ontoggle])"))
-    (folder / "page.html").write_text(page.read_text().replace("<body>", f"<body>{watch}"))
+    (folder / "page.html").write_text(page.read_text().replace("<body>", f"<body>{WATCH}"))
     command = [
         chromium,
         *["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"],
@@ -83,7 +79,7 @@ def test_the_demo_finds_what_it_planted_and_its_reports_open_in_a_browser(tmp_pa
         (results / "sub-01.html", 14),
         (results / "group.html", 10),
     ):
-        images, decoded, faults, overflow = in_browser(page, tmp_path, 400, results in page.parents)
+        images, decoded, faults, overflow = in_browser(page, tmp_path, 400)
         assert images == decoded >= least and faults == 0 and overflow <= 0
     assert "opposite: homotopy −" in (tmp_path / "demo/motor/results/report.html").read_text()
     page = (results / "group.html").read_text()
@@ -100,9 +96,7 @@ def test_a_real_cohort_from_its_maps_alone_to_a_page_in_a_browser(data, tmp_path
     assert "(left lateral temporal cortex)" in said
     assert "does not tell one scale from two" in said and "single patch" not in said
     for width in 1280, 400:
-        images, decoded, faults, overflow = in_browser(
-            out / "report.html", tmp_path, width, width > 400
-        )
+        images, decoded, faults, overflow = in_browser(out / "report.html", tmp_path, width)
         assert images == decoded >= 5 and faults == 0 and overflow <= 0
     page = (out / "report.html").read_text()
     assert "five depths" in page and "longer than this anatomy" in page and "MNI space" in page

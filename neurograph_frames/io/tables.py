@@ -1,6 +1,7 @@
 """Tables as people and spreadsheets save them, and the TSV that we write."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +21,7 @@ PERSON_COLUMNS = ("participant_id", "participant", "subject_id", "subject", "sub
 ROW_NAMES = ""
 """The name of a first column that has none, as pandas and R save their row names."""
 
-_FORMULA_STARTS = ("=", "+", "@", "-")
+_FORMULA_START, _GUARD = r"^(?=[=+@-])", r"^'(?=[=+@-])"
 _TEXT_COLUMNS = (
     *("source", "trial_type", "seed", "network", "participant_id", "group", "region", "flags"),
     *("basis", "check", "image", "measure", "file", "left_out", "side", "side_region"),
@@ -178,13 +179,12 @@ def write_tsv(path: PathLike, table: pd.DataFrame) -> Path:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = table.copy()
     for name, kind in table.dtypes.items():
-        if kind.kind not in "iufb" and _any_starts(table[name], _FORMULA_STARTS):
-            text = table[name].astype("string")
-            safe[name] = text.mask(text.str.startswith(_FORMULA_STARTS, na=False), "'" + text)
-    content = safe.to_csv(
+        if kind.kind not in "iufb" and _any_matches(table[name], _FORMULA_START):
+            safe[name] = safe[name].astype("string").str.replace(_FORMULA_START, "'", regex=True)
+    text = safe.to_csv(
         sep="\t", index=False, na_rep="n/a", float_format="%.8g", lineterminator="\n"
     )
-    return write_text(path, content)
+    return write_text(path, text)
 
 
 def read_tsv(path: PathLike, text: Sequence[str | None] = ()) -> pd.DataFrame:
@@ -193,10 +193,11 @@ def read_tsv(path: PathLike, text: Sequence[str | None] = ()) -> pd.DataFrame:
     with reading(path, "one of our tables") as file:
         table = pd.read_csv(file, sep="\t", dtype=types, na_values=["n/a"], keep_default_na=False)
     for name in types.keys() & set(table):
-        if _any_starts(table[name], ("'",)):
-            table[name] = table[name].str.replace(r"^'(?=[=+@-])", "", regex=True)
+        if _any_matches(table[name], _GUARD):
+            table[name] = table[name].str.replace(_GUARD, "", regex=True)
     return table
 
 
-def _any_starts(column: pd.Series, starts: tuple[str, ...]) -> bool:
-    return any(str(value).startswith(starts) for value in column.tolist())
+def _any_matches(column: pd.Series, pattern: str) -> bool:
+    """Looking is quicker than replacing, and few columns need that."""
+    return any(map(re.compile(pattern).match, map(str, column.tolist())))

@@ -69,6 +69,8 @@ def batch_doubts(controls: Scans, people: Scans) -> list[str]:
         return []
     gaps, usual = people.checks.median() - controls.checks.median(), controls.checks.dropna(axis=1)
     names = [name for name in usual if abs(gaps[name]) > np.log(LEAST_RATIO)]
+    if not names:
+        return []
     # It is slow to import, and few jobs need it.
     from scipy.stats import mannwhitneyu
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +89,7 @@ class _Map:
     volume: int
     rows: pd.DataFrame | None
     """Its part of the laterality table."""
+    _smoothed: dict[int, np.ndarray] = field(default_factory=dict)
 
     @property
     def stem(self) -> str:
@@ -118,8 +119,10 @@ class _Map:
     def smooth_laterality(self, band: int) -> np.ndarray:
         """Smooth one band's image, from 1, to its scale."""
         assert self.laterality is not None
-        image = self.laterality[:, [band - 1]]
-        return smooth_to_scale(self.result.graph, image, self._centres[band - 1])[:, 0]
+        if band not in self._smoothed:
+            image, centre = self.laterality[:, [band - 1]], self._centres[band - 1]
+            self._smoothed[band] = smooth_to_scale(self.result.graph, image, centre)[:, 0]
+        return self._smoothed[band]
 
     @cached_property
     def _centres(self) -> np.ndarray:
@@ -267,7 +270,7 @@ def _add_laterality(painter: Painter, table: pd.DataFrame, maps: list[_Map]) -> 
             " Smoothed to each band's scale."
         )
         if one.laterality is not None:
-            paintings = cache(partial(_excess_by_band, painter, one))
+            paintings = partial(_excess_by_band, painter, one)
             painter.add_maps("laterality", one.name, paintings, caption)
     for stem in dict.fromkeys(one.stem for one in maps):
         seeds = painter.by_band(painter.result.band_maps(stem, "seedli"), True, limit=1)

@@ -1,6 +1,6 @@
 """Writes a report on results, and puts both into an output folder."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -48,11 +48,10 @@ def write_report(
     """Write a page. If it knows where the results will be, figures and volumes follow it."""
     results, folder = list(results), subfolder(path.parent, VOLUMES)
     sections = [section for result in results for section in sections_of(result, flatmap)]
-    tasks: list[Callable[[], list[Path]]]
-    tasks = [partial(write_page, path, title, sections, failures, results_at=results_at)]
-    tasks += [partial(write_volumes, own, folder) for own in results if results_at is not None]
     # Volumes are packed beside the page, whose smoothing and views keep all threads.
-    tasks[0] = limit_resources(thread_count())(tasks[0])
+    write = limit_resources(thread_count())(write_page)
+    tasks = [partial(write, path, title, sections, failures, results_at=results_at)]
+    tasks += [partial(write_volumes, own, folder) for own in results if results_at is not None]
     with held_warnings():
         return [file for files in map_threads(lambda task: task(), tasks) for file in files]
 

@@ -11,7 +11,7 @@ from ..core.results import SavedResult
 from ..errors import held_warnings, warn
 from ..io.archive import archived_settings
 from ..io.publishing import link_or_copy, publish
-from ..io.records import COHORT_RECORD_NAME, RECORD_NAME, load_record, save_record
+from ..io.records import COHORT_RECORD_NAME, RECORD_NAME, TITLES, load_record, save_record
 from ..io.text import read_json, write_json
 from ..settings import FILTER_SETTINGS, Settings
 from .analysis import PrefixInputs, ResultOutputs, SignalInputs
@@ -80,7 +80,7 @@ class _DrawingInputs(StageInputs):
 
 
 class _PageInputs(StageInputs):
-    title = traits.Str("Subband analysis", usedefault=True, desc="the page's title")
+    title = traits.Str(TITLES["analysis"], usedefault=True, desc="the page's title")
     name = traits.Str("report.html", usedefault=True, desc="the file's name")
     failures = texts("what could not be analysed")
 

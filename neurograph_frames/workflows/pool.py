@@ -87,8 +87,15 @@ def quiet_nipype() -> Iterator[None]:
         yield
 
 
+def prepare_child() -> None:
+    """Leave Ctrl-C and the progress to the parent, and collect garbage as rarely as it does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ["NGF_PROGRESS"] = "0"
+    gc.set_threshold(50_000)
+
+
 def _prepare_worker() -> None:
-    """The parent handles Ctrl-C; and if it is killed, its workers must not go on writing."""
+    """If the parent is killed, its workers must not go on writing."""
 
     def exit_with_parent() -> None:
         parent = multiprocessing.parent_process()
@@ -96,11 +103,9 @@ def _prepare_worker() -> None:
         parent.join()
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    prepare_child()
     threading.Thread(target=exit_with_parent, daemon=True).start()
     logging.disable(logging.ERROR)
-    os.environ["NGF_PROGRESS"] = "0"
     keep_graphs()
     # The libraries' own objects never become garbage, and searching them takes a tenth of a second.
     gc.freeze()
-    gc.set_threshold(50_000)

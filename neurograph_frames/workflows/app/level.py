@@ -26,7 +26,7 @@ from ...io.files import PathLike, naming_file, require_file
 from ...io.frames import load_frame
 from ...io.names import join_entities
 from ...io.publishing import publish
-from ...io.records import COHORT_RECORD_NAME, load_record
+from ...io.records import COHORT_RECORD_NAME, TITLES, load_record
 from ...io.working import working_folder
 from ...reports.citation import write_citation
 from ...reports.flatmap import find_flatmap
@@ -122,7 +122,7 @@ class Level:
     def add_report(self, workflow: Workflow, name: str, writer: Stage) -> Node:
         """Add the nodes that write and publish ``name``.html."""
         writer.inputs.name = f"{name}.html"
-        writer.inputs.title = "Group results" if name == "group" else name
+        writer.inputs.title = TITLES.get(name, name)
         report = Node(writer, node_name(f"report_{name}"), mem_gb=BASE_GB)
         workflow.connect(report, "out_file", self.publishing(name, name), "in_files")
         return report

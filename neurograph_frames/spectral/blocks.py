@@ -14,10 +14,11 @@ from .plain import check_bounded, moments_from_products
 from .sweep import sweep
 from .transfer import gather, scatter
 
-_ROWS_AT_ONCE = {1: 16, 4: 4, 16: 2, 32: 1, 64: 1}
-"""For each width of a block. A lone narrow row would leave the core waiting for its own sum."""
+_ROWS_AT_ONCE = {1: 16, 4: 8, 16: 4, 32: 2}
+"""For each width of a block, in float32. A lone row would leave the core waiting for its sum."""
 _WIDTHS = tuple(_ROWS_AT_ONCE)
-_ROW_BYTES = 256
+_ROW_BYTES = 128
+"""Wider rows would push the wavefront out of cache."""
 _WORKSPACE_BYTES = 2**28
 _TERMS_PER_PASS = 8
 _SHORT_ORDER = 40
@@ -48,8 +49,9 @@ def run_in_blocks(
         ring, scale, zeroth = _load(part, signals[:, columns], n_slots, remove_null)
         if not zeroth.any():
             return
-        width = ring.shape[2]
-        matrix = part.matrix_with(changes[columns], width, _ROWS_AT_ONCE[width])
+        matrix = part.matrix_with(
+            changes[columns], ring.shape[2], _group(ring.shape[2], ring.dtype)
+        )
         dots, bands = _recur(matrix, ring, coefficients, n_kept, stride, with_moments)
         if with_moments:
             moments[columns, task[0]] = moments_from_products(zeroth, dots[..., : len(scale)])
@@ -57,9 +59,7 @@ def run_in_blocks(
         if n_bands:
             scatter(bands, scale, *part.layout, result, columns.start)
 
-    # With many arrays in a pass, only half rows keep the wavefront in cache.
-    is_light = (n_slots == 2 or stride > 1 or n_bands == 1) and not changes
-    tasks = _tasks(parts, signals.shape[1], n_slots + n_bands, _ROW_BYTES // (2 - is_light))
+    tasks = _tasks(parts, signals.shape[1], n_slots + n_bands)
     with progress("Filtering", len(tasks) * (n_terms - 1)):
         map_threads(run, tasks)
     return result, moments
@@ -85,7 +85,7 @@ def _recur(
     slots, per_pass = np.append(0, slots), n_kept or _TERMS_PER_PASS
     bands = aligned_zeros((n_bands, n_rows, width), ring.dtype)
     np.multiply(coefficients[:, :1, None].astype(ring.dtype), ring[0], out=bands)
-    dots, size, added = np.zeros((order, 2, width)), _ROWS_AT_ONCE[width], 0
+    dots, size, added = np.zeros((order, 2, width)), _group(width, ring.dtype), 0
     sizes = [(0,) * n for n in (width, size, width * size)]
     for start in range(0, order, per_pass):
         check_cancelled()
@@ -109,7 +109,7 @@ def _load(
     if signals.dtype not in (np.float32, np.float64):
         signals = signals.astype(float)
     width = _width_for(signals.shape[1])
-    n_rows = len(part.components) + -len(part.components) % _ROWS_AT_ONCE[width]
+    n_rows = len(part.components) + -len(part.components) % _group(width, part.matrix.dtype)
     ring = aligned_zeros((n_slots, n_rows, width), part.matrix.dtype)
     scale, zeroth, given, left = gather(
         signals, *part.layout, part.components, part.null_vector * remove_null, ring[0]
@@ -120,14 +120,12 @@ def _load(
     return ring, scale, zeroth
 
 
-def _tasks(
-    parts: list[Part], n_signals: int, n_arrays: int, row_bytes: int
-) -> list[tuple[int, slice]]:
+def _tasks(parts: list[Part], n_signals: int, n_arrays: int) -> list[tuple[int, slice]]:
     """Blocks as wide as memory allows, but narrow enough to give every thread one."""
     itemsize = parts[0].matrix.dtype.itemsize
     column_bytes = n_arrays * itemsize * max(len(part.components) for part in parts)
     budget = min(_WORKSPACE_BYTES, available_memory() // (4 * thread_count()))
-    widest = min(row_bytes // itemsize, max(budget // column_bytes, 1))
+    widest = min(_ROW_BYTES // itemsize, max(budget // column_bytes, 1))
     fair_share = math.ceil(n_signals / math.ceil(thread_count() / len(parts)))
     width = min(_width_for(min(fair_share, _WIDTHS[-1])), max(w for w in _WIDTHS if w <= widest))
     return [
@@ -135,6 +133,10 @@ def _tasks(
         for start in range(0, n_signals, width)
         for index in range(len(parts))
     ]
+
+
+def _group(width: int, dtype: np.dtype) -> int:
+    return _ROWS_AT_ONCE[width] * 4 // dtype.itemsize
 
 
 def _width_for(n_columns: int) -> int:

@@ -31,8 +31,6 @@ class Matrix(NamedTuple):
 
     def in_groups(self, size: int) -> "Matrix":
         """From plain CSR arrays."""
-        if size == 1:
-            return self
         shared = interleave(self.indptr, self.indices, self.data, size)
         by_lane = interleave(self.lane_indptr, self.lane_indices, self.lane_data, size)
         return Matrix._make((*shared, *by_lane, self.lag))

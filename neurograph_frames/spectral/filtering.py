@@ -1,15 +1,13 @@
 """Applies a frame or the heat kernel to signals."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from ..errors import InputError
 from ..limits import MAX_ORDER
 from ..resources import cached_on_first, map_threads
 from .bank import LANES, FilterBank, check_frame_fits
-from .chebyshev import fit_polynomials
 from .frame import Frame
 from .laplacian import Laplacian
 from .recurrence import apply_polynomials
@@ -20,6 +18,7 @@ DEFAULT_MAX_ORDER = 20_000
 
 _BLOCK = 64
 _LEAST_REACH = 1e-3
+_HEAT_TOLERANCE = 1e-6
 
 
 def decompose(
@@ -245,9 +244,13 @@ def _whole_reach(graph: Laplacian, tau: float, precision: str) -> np.ndarray:
     )
 
 
-@lru_cache(maxsize=4)
 def _heat_coefficients(tau: float, lmax: float) -> np.ndarray:
-    heat = fit_polynomials(lambda x: np.exp(-tau * x)[None], lmax, 1e-6, MAX_ORDER, tight=False)
-    if heat.error > 1e-6:
+    """The series of exp(−τλ), in Bessel functions. Its terms' sizes sum to 1, at λ = 0."""
+    half = tau * lmax / 2
+    # They fall like a Gaussian of variance ``half``.
+    k = np.arange(int(min(6 * np.sqrt(half) + 10, MAX_ORDER)) + 1)
+    sizes = np.where(k > 0, 2, 1) * special.ive(k, half)
+    is_enough = 1 - np.cumsum(sizes) <= _HEAT_TOLERANCE
+    if not is_enough.any():
         raise InputError(f"tau = {tau:g} is too large for this graph. Use a smaller one.")
-    return heat.coefficients
+    return np.asarray((-1.0) ** k * sizes)[None, : max(2, is_enough.argmax() + 1)]

@@ -12,6 +12,7 @@ from synthetic import dense_laplacian, random_adjacency
 import neurograph_frames as ngf
 from neurograph_frames.spectral import bank
 from neurograph_frames.spectral.bank import frame_polynomials
+from neurograph_frames.spectral.filtering import _heat_coefficients
 
 SEEDS = st.integers(0, 10_000)
 KINDS = st.sampled_from(["normalized", "combinatorial"])
@@ -192,6 +193,19 @@ def test_float32_stays_close_to_float64_at_a_high_order(fsaverage5, monkeypatch)
 def test_a_cap_on_the_order_is_reported(blob):
     with pytest.warns(ngf.AnalysisWarning, match="cap of 10 "):
         ngf.decompose(blob, ngf.meyer_frame(9, 2), noise(blob, 1), max_order=10)
+
+
+@pytest.mark.parametrize("tau", [1e-9, 0.3, 1e3, 1e6])
+def test_the_heat_series_keeps_its_tolerance_from_the_shortest_time_to_the_longest(tau):
+    eigenvalues = np.append(0, np.geomspace(1e-9, 4, 200))
+    found = np.polynomial.chebyshev.chebval(eigenvalues / 2 - 1, _heat_coefficients(tau, 4.0)[0])
+    assert np.abs(found - np.exp(-tau * eigenvalues)).max() <= 1e-6
+
+
+@pytest.mark.parametrize("tau", [1e12, 1e308])
+def test_a_time_that_no_series_reaches_is_refused(blob, tau):
+    with pytest.raises(ngf.InputError, match="too large"):
+        ngf.smooth(blob, noise(blob, 1), tau)
 
 
 @given(SEEDS, st.floats(0.1, 30))

@@ -11,6 +11,8 @@ from ..errors import InputError
 from .chebyshev import Kernels, damped_cumulative, expand, from_angle, quadrature, to_angle
 from .frame import Frame
 
+_PROBES = 64
+
 
 @dataclass(frozen=True)
 class Spectra:
@@ -33,6 +35,15 @@ class Spectra:
         if self.eigenvalues is not None:
             return self.eigenvalues, self.ensemble
         return quadrature(self.ensemble, self.lmax)
+
+    def in_bands(self, frame: Frame) -> np.ndarray:
+        eigenvalues, energy = self.density
+        # Smooth signals' frames give most of the spectrum to their last band alone.
+        probes = eigenvalues[:: len(eigenvalues) // _PROBES + 1]
+        is_last = eigenvalues >= probes[~frame(probes)[:-1].any(axis=0)].min(initial=np.inf)
+        shares = frame.squared(eigenvalues[~is_last]) @ energy[~is_last]
+        shares[-1] += energy[is_last].sum()
+        return np.asarray(shares)
 
     def response(self, kernels: Kernels) -> np.ndarray:
         """The matrix (n, n_kernels) that turns ``values`` into energies."""
@@ -113,7 +124,7 @@ class Energy:
 
     def in_bands(self, frame: Frame) -> np.ndarray:
         """The ensemble's share of energy in each band, shape (n_bands,)."""
-        return np.sum([frame.squared(s.density[0]) @ s.density[1] for s in self.spectra], axis=0)
+        return np.sum([spectra.in_bands(frame) for spectra in self.spectra], axis=0)
 
     def per_signal(self, frame: Frame) -> np.ndarray:
         """Each signal's own band energies, not normalized: (n_bands, n_signals + n_skipped)."""

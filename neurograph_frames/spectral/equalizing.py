@@ -62,7 +62,9 @@ def equal_energy_frame(
     if miss > _CLOSE and count <= _MOST_BANDS_TO_POLISH:
         # Where single eigenvalues show, quantiles jump, and only the true slopes lead on.
         start = spread(edges)
-        fit = optimize.least_squares(errors, start, x_scale=start, diff_step=1e-4, max_nfev=20)
+        fit = optimize.least_squares(
+            errors, start, ftol=1e-3, x_scale=start, diff_step=1e-4, max_nfev=20
+        )
         if np.abs(fit.fun).max() < miss:
             miss, edges = np.abs(fit.fun).max(), fit.x
     frame = frame_with(edges)

@@ -1,6 +1,9 @@
 """Monotone maps of the spectrum. A Parseval frame stays Parseval under any of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -42,14 +45,18 @@ class Warp:
         return cls((0.0, *knots[inner], 1.0), (0.0, *rising, 1.0), interpolation)
 
     def __call__(self, position: np.ndarray) -> np.ndarray:
-        knots, inside = np.array(self.knots), np.clip(position, 0, 1)
-        if self.interpolation == "pchip-angle":
-            knots, inside = to_angle(knots, 1.0), to_angle(inside, 1.0)
-        if self.interpolation == "linear":
-            warped = np.interp(inside, knots, self.values)
-        else:
-            warped = PchipInterpolator(knots, self.values)(inside)
+        warped = self._curve(self._abscissa(np.clip(position, 0, 1)))
         return np.where(position > 1, position, np.clip(warped, 0, 1))
+
+    def _abscissa(self, position: np.ndarray) -> np.ndarray:
+        return to_angle(position, 1.0) if self.interpolation == "pchip-angle" else position
+
+    @cached_property
+    def _curve(self) -> Callable[..., Any]:
+        knots = self._abscissa(np.array(self.knots))
+        if self.interpolation == "linear":
+            return partial(np.interp, xp=knots, fp=self.values)
+        return PchipInterpolator(knots, self.values)
 
 
 def multiresolution_warp(pivot: float, share: float, smoothing: float = 0.05) -> Warp:

@@ -78,15 +78,25 @@ def fib_odfs(fib: Fib, grid: Grid, elements: np.ndarray) -> Odfs:
 
 def _lobes(peaks: np.ndarray) -> np.ndarray:
     """Harmonic coefficients for vectors of shape (n_peaks, n_voxels, 3)."""
-    n_voxels = peaks.shape[1]
-    coefficients = np.zeros((n_voxels, (_FITTED_ORDER + 1) * (_FITTED_ORDER + 2) // 2))
+    # Each harmonic is a fixed mixture of a direction's monomials, which are far quicker to make.
+    probes = np.random.default_rng(0).standard_normal((500, 3))
+    harmonics, degree = real_harmonics(probes, _FITTED_ORDER)
+    taper = np.exp(-degree * (degree + 1) * np.radians(_PEAK_WIDTH_DEGREES) ** 2 / 2)
+    mixture = np.linalg.lstsq(_monomials(probes), harmonics * taper)[0]
+    coefficients = np.zeros((peaks.shape[1], len(degree)))
     for vectors in peaks:
         lengths = np.linalg.norm(vectors, axis=1)
-        for present in np.array_split(np.flatnonzero(lengths), n_voxels // 2**15 + 1):
-            harmonics, degree = real_harmonics(vectors[present], _FITTED_ORDER)
-            taper = np.exp(-degree * (degree + 1) * np.radians(_PEAK_WIDTH_DEGREES) ** 2 / 2)
-            coefficients[present] += lengths[present, None] * harmonics * taper
+        for present in np.array_split(np.flatnonzero(lengths), len(vectors) // 2**12 + 1):
+            coefficients[present] += lengths[present, None] * _monomials(vectors[present]) @ mixture
     return coefficients
+
+
+def _monomials(vectors: np.ndarray) -> np.ndarray:
+    """Every xᵃyᵇzᶜ of the fitted order, at the directions of vectors (n, 3)."""
+    units, top = vectors.astype(float).T, _FITTED_ORDER
+    x, y, z = (np.vander(own, top + 1, True) for own in units / np.linalg.norm(units, axis=0))
+    a, b = np.nonzero(np.add.outer(range(top + 1), range(top + 1)) <= top)
+    return np.asarray(x[:, a] * y[:, b] * z[:, top - a - b])
 
 
 def gqi_odfs(

@@ -4,6 +4,7 @@ import subprocess
 import nibabel as nib
 import numpy as np
 import pytest
+from dipy.core.geometry import cart2sphere
 from dipy.data import default_sphere
 from dipy.reconst import shm
 from scipy import ndimage
@@ -12,6 +13,7 @@ from sklearn.metrics import roc_auc_score
 from synthetic import at_vertices, save_volume, table
 
 import neurograph_frames as ngf
+from neurograph_frames.graphs.odfs import _lobes
 from neurograph_frames.io.opening import open_volume
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
@@ -201,6 +203,14 @@ def test_hemispheres_can_be_split_and_voxels_without_an_odf_are_left_out():
     assert (graph.n_vertices, graph.n_components) == (198, 2)
     with pytest.raises(ngf.InputError, match="5 volumes fit no"):
         ngf.odf_graph(mask, nib.Nifti1Image(odfs[..., :5], affine))
+
+
+def test_a_peak_s_lobe_has_dipy_s_harmonics_at_its_direction():
+    peaks = np.vstack([np.random.default_rng(1).normal(size=(50, 3)), 2 * np.eye(3)])
+    length, polar, azimuth = cart2sphere(*peaks.T)
+    wanted, _, degree = shm.real_sh_tournier(8, polar, azimuth, legacy=False)
+    wanted *= length[:, None] * np.exp(-degree * (degree + 1) * np.radians(10) ** 2 / 2)
+    assert np.allclose(_lobes(peaks[None]), wanted, rtol=0, atol=1e-10)
 
 
 def test_harmonics_and_peaks_are_not_taken_for_each_other():

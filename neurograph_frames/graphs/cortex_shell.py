@@ -28,8 +28,11 @@ class Barrier:
         self._origin, far = np.quantile(self.corners[:, 0], [0.001, 0.999], axis=0)
         self._width = max((far - self._origin).max(), 1e-3) / len(self.corners) ** (1 / 3)
         self._shape = ((far - self._origin) / self._width).astype(np.int64) + 1
-        self._first = self._cells(self.corners.min(axis=1))
-        last = self._cells(self.corners.max(axis=1))
+        a, b, c = self.corners.swapaxes(0, 1)
+        self._boxes = np.stack(
+            [np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)], 1
+        )
+        self._first, last = self._cells(self._boxes[:, 0]), self._cells(self._boxes[:, 1])
         if (last - self._first + 1).prod(axis=1).mean() > _MOST_CELLS_PER_TRIANGLE:
             raise InputError(
                 "its triangles stretch across the whole surface, so it is damaged. Create it again."
@@ -40,7 +43,7 @@ class Barrier:
         """How many triangles each segment passes through. Both arguments have shape (n, 3)."""
         starts, ends = (np.ascontiguousarray(points + _NUDGE_MM) for points in (starts, ends))
         boxes = self._cells(np.minimum(starts, ends)), self._cells(np.maximum(starts, ends))
-        index = self._first, self._shape, self._bounds, self._members
+        index = self._boxes, self._first, self._shape, self._bounds, self._members
         return np.asarray(_count_crossings(starts, ends, *boxes, self.corners, *index))
 
     def encloses(self, points: np.ndarray) -> np.ndarray:
@@ -150,6 +153,7 @@ def _count_crossings(
     low: np.ndarray,
     high: np.ndarray,
     corners: np.ndarray,
+    boxes: np.ndarray,
     first: np.ndarray,
     shape: np.ndarray,
     bounds: np.ndarray,
@@ -157,12 +161,22 @@ def _count_crossings(
 ) -> np.ndarray:
     counts = np.zeros(len(starts), np.int32)
     for s in range(len(starts)):
+        back, front = min(starts[s, 1], ends[s, 1]), max(starts[s, 1], ends[s, 1])
+        bottom, top = min(starts[s, 2], ends[s, 2]), max(starts[s, 2], ends[s, 2])
         for x in range(low[s, 0], high[s, 0] + 1):
             for y in range(low[s, 1], high[s, 1] + 1):
                 for z in range(low[s, 2], high[s, 2] + 1):
                     cell = (x * shape[1] + y) * shape[2] + z
                     for place in range(bounds[cell], bounds[cell + 1]):
                         t = members[place]
+                        # Most segments are rays along x, which pass beside most of a cell.
+                        if (
+                            (boxes[t, 0, 1] > front)
+                            | (boxes[t, 1, 1] < back)
+                            | (boxes[t, 0, 2] > top)
+                            | (boxes[t, 1, 2] < bottom)
+                        ):
+                            continue
                         # A triangle lies in several cells, and counts in the first that both share.
                         if (
                             x == max(first[t, 0], low[s, 0])

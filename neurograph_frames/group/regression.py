@@ -45,7 +45,7 @@ class Design:
     step: float = 1.0
     """For a slope, the predictor's standard deviation."""
 
-    @property
+    @cached_property
     def involved(self) -> np.ndarray:
         """Marks the rows that the effect is about. Others only help to fit the covariates."""
         return np.asarray(np.isin(self.groups, self.compared) | (not self.compared))
@@ -248,9 +248,7 @@ class _Weights:
         self.effect = np.einsum("mnp,mp->mn", self.basis, along)
         self.leverage = np.square(self.basis).sum(axis=2)
         self.block = pd.factorize(design.units)[0]
-        self._blocks = sparse.csr_array(
-            (np.ones(len(self.block)), (self.block, np.arange(len(self.block))))
-        )
+        self._are_apart = self.block.max() + 1 == len(self.block)
         self.adjusted = self._adjusted(along)
         self.reach = self.by_block(self.adjusted[..., None] * self.basis)
         self.members = np.eye(design.groups.max() + 1)[design.groups]
@@ -260,11 +258,16 @@ class _Weights:
 
     def by_block(self, values: np.ndarray) -> np.ndarray:
         """Sum over the rows of each block, which are the second axis."""
-        if self._blocks.shape[0] == len(self.block):
+        if self._are_apart:
             return values
         rows = values.swapaxes(0, 1)
         sums = self._blocks @ rows.reshape(len(rows), -1)
         return np.asarray(sums.reshape(-1, *rows.shape[1:]).swapaxes(0, 1))
+
+    @cached_property
+    def _blocks(self) -> sparse.csr_array:
+        rows = np.arange(len(self.block))
+        return sparse.csr_array((np.ones(len(rows)), (self.block, rows)))
 
     def shifts(self, some: np.ndarray, pattern: int) -> np.ndarray:
         """Give what an effect of 1 leaves in each row's residual under the null model: (m, n).
@@ -306,7 +309,7 @@ class _Weights:
 
     def _adjusted(self, along: np.ndarray) -> np.ndarray:
         """The effect's weights, raised by as much as fitting shrinks each block's residuals."""
-        if self._blocks.shape[0] == len(self.block):
+        if self._are_apart:
             return np.asarray(self.effect * _inverse_root(1 - self.leverage))
         taken, turn = np.linalg.eigh(self.by_block(self.basis[..., None] * self.basis[:, :, None]))
         own = np.einsum(
@@ -341,8 +344,15 @@ def _weights_for(design: Design, packed: bytes) -> tuple[_Weights, np.ndarray]:
     """Find the weights for each column's pattern of known rows. Every band has the same ones."""
     count = len(design.matrix)
     keys, pattern = np.unique(np.frombuffer(packed, f"V{-(-count // 8)}"), return_inverse=True)
-    present = np.unpackbits(keys.view(np.uint8).reshape(len(keys), -1), axis=1, count=count)
-    return _Weights(design, present.astype(bool)), pattern
+    return _weights_of_patterns(design, keys.tobytes()), pattern
+
+
+@cached_on_first()
+def _weights_of_patterns(design: Design, packed: bytes) -> _Weights:
+    """Kept apart, since responses of any width share them if nothing is missing."""
+    count = len(design.matrix)
+    keys = np.frombuffer(packed, np.uint8).reshape(-1, -(-count // 8))
+    return _Weights(design, np.unpackbits(keys, axis=1, count=count).astype(bool))
 
 
 def _fit_columns(

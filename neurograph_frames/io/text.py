@@ -42,7 +42,8 @@ def read_text(path: PathLike) -> str:
         text = text.rstrip("\0\x1a")
         if "\0" in text:
             raise ValueError("it holds binary data")
-    return re.sub("\r+\n?", "\n", text.replace("\ufeff", ""))
+    # A pattern that starts with a fixed letter is found many times faster.
+    return re.sub("\r\r*\n?", "\n", text.replace("\ufeff", ""))
 
 
 def read_json(path: PathLike) -> dict[str, Any]:

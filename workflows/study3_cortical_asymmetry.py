@@ -21,11 +21,13 @@ def seed_study(graph, bold, seeds, settings, output):
     ngf.load_results(results).plot_networks().savefig(output / "seed_networks.png")
 
 
-def pet_study(graph, groups, output):
+def pet_study(graph, groups, permutations, output):
     """One frame serves both groups, so that it cannot favour their difference."""
     rows = [(name, item.split(",")) for name, items in groups.items() for item in items]
     people = pd.DataFrame(rows, columns=["group", "file"]).rename_axis("participant_id")
-    result = ngf.group_analysis(graph, people, SETTINGS, group_by="group")
+    result = ngf.group_analysis(
+        graph, people, SETTINGS, group_by="group", permutations=permutations
+    )
     result.save(output / "pet")
     print(result.findings["patient - control"])
     return result
@@ -51,6 +53,7 @@ def main(argv=None):
     parser.add_argument("--seeds", nargs="+", help="its parcellation")
     parser.add_argument("--controls", nargs="+", help="PET of each control")
     parser.add_argument("--patients", nargs="+", help="PET of each patient")
+    parser.add_argument("--permutations", type=int, default=5000, help="draws in each test")
     args = parser.parse_args(argv)
     if bool(args.bold) != bool(args.seeds) or bool(args.controls) != bool(args.patients):
         parser.error("--bold goes with --seeds, and --controls with --patients")
@@ -63,7 +66,8 @@ def main(argv=None):
     if args.bold:
         seed_study(graph, args.bold, args.seeds, settings, args.output)
     if args.patients:
-        return pet_study(graph, {"control": args.controls, "patient": args.patients}, args.output)
+        groups = {"control": args.controls, "patient": args.patients}
+        return pet_study(graph, groups, args.permutations, args.output)
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ def test_cerebellum_on_real_maps(script, data, tmp_path, no_figures):
 
 
 def test_cortical_asymmetry(script, tmp_path, no_figures):
-    foci = script("study3_cortical_asymmetry", tmp_path).foci
+    foci = script("study3_cortical_asymmetry", tmp_path, "--permutations", 500).foci
     assert (
         foci.query("contrast == 'patient - control'")["place"]
         .iloc[0]

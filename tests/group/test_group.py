@@ -196,21 +196,6 @@ def test_the_app_gives_the_numbers_of_ngf_group(run, app, people, tmp_path):
         pd.testing.assert_frame_equal(ours, theirs[ours.columns], rtol=1e-4, atol=1e-6)
 
 
-def test_language_is_leftward_in_temporal_cortex(data, fsaverage5):
-    result = ngf.group_analysis(
-        fsaverage5, data / "cohorts/language/files.tsv", bands=5, permutations=1000
-    )
-    li = result.tests.query("measure == 'li'")
-    assert (li["t"] > 2).all() and (li["p_fwe"] < 0.05).all()
-    clusters = result.clusters.query("image == 'laterality' and p_fwe < 0.01 and peak_t > 0")
-    assert len(clusters.query("confirmed and x < -45 and -55 < y < -20 and -5 < z < 15"))
-    focus = result.foci.query("image == 'asymmetry'").iloc[0]
-    assert focus["effect"] > 0 and np.linalg.norm(focus[["x", "y", "z"]] - [-63, -33, 10]) < 10
-    assert "The left side was higher than the right around" in result.findings["mean"]
-    index = result.level_tests.query("measure == 'conventional_li'")["effect"].item()
-    assert index == pytest.approx(0.34, abs=0.04)
-
-
 def test_verb_generation_is_rightward_and_differs_from_finger_sequences(run, data, tmp_path):
     folder, graph, out = data / "cohorts/cerebellum", tmp_path / "g.npz", tmp_path / "out"
     run("graph", "cerebellum", "--mask", folder / "mask.nii.gz", "-o", graph)

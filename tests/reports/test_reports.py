@@ -88,13 +88,26 @@ def test_the_demo_finds_what_it_planted_and_its_reports_open_in_a_browser(tmp_pa
     assert len(links) > 20 and all((results / link).is_file() for link in links)
 
 
-def test_a_real_cohort_from_its_maps_alone_to_a_page_in_a_browser(data, tmp_path, capsys):
+def test_language_is_leftward_from_its_maps_alone_to_a_page_in_a_browser(data, tmp_path, capsys):
     maps, out = sorted(data.glob("cohorts/language/*_zstat.nii.gz")), tmp_path / "out"
-    assert main(["group", *map(str, maps), "--permutations", "500", "-o", str(out)]) == 0
+    options = ["--bands", "5", "--permutations", "1000", "-o", str(out)]
+    assert main(["group", *map(str, maps), *options]) == 0
     said = " ".join(capsys.readouterr().out.split())
     assert "fsaverage5" in said and "left side was higher than the right around" in said
     assert "(left lateral temporal cortex)" in said
     assert "does not tell one scale from two" in said and "single patch" not in said
+
+    result = ngf.load_results(out)
+    li = result.tests.query("measure == 'li'")
+    assert (li["t"] > 2).all() and (li["p_fwe"] < 0.05).all()
+    clusters = result.clusters.query("image == 'laterality' and p_fwe < 0.01 and peak_t > 0")
+    assert len(clusters.query("confirmed and x < -45 and -55 < y < -20 and -5 < z < 15"))
+    focus = result.foci.query("image == 'asymmetry'").iloc[0]
+    assert focus["effect"] > 0 and np.linalg.norm(focus[["x", "y", "z"]] - [-63, -33, 10]) < 10
+    assert "The left side was higher than the right around" in result.findings["mean"]
+    index = result.level_tests.query("measure == 'conventional_li'")["effect"].item()
+    assert index == pytest.approx(0.34, abs=0.04)
+
     for width in 1280, 400:
         images, decoded, faults, overflow = in_browser(out / "report.html", tmp_path, width)
         assert images == decoded >= 5 and faults == 0 and overflow <= 0

@@ -17,12 +17,12 @@ settings.register_profile("quick", max_examples=25, deadline=None, derandomize=T
 settings.load_profile("quick")
 # Whether a step lasts long enough to be shown depends on the machine.
 os.environ["NGF_PROGRESS"] = "0"
+# As in the commands: what the libraries make never becomes garbage.
+gc.set_threshold(50_000)
 
 
 def pytest_collection_finish():
-    # As in the commands: what the libraries have made never becomes garbage.
     gc.freeze()
-    gc.set_threshold(50_000)
 
 
 def pytest_collection_modifyitems(items):

@@ -6,6 +6,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pandas as pd
+from isal import igzip
 from scipy import ndimage, sparse, spatial
 
 SHAPE = (15, 11, 9)
@@ -29,7 +30,8 @@ def save_volume(path, values, affine=AFFINE, tr=None, sidecar=None):
         image.header.set_xyzt_units("mm", "sec")
         image.header["pixdim"][4] = tr
     Path(path).parent.mkdir(parents=True, exist_ok=True)
-    nib.save(image, path)
+    content = image.to_bytes()
+    Path(path).write_bytes(igzip.compress(content, 1) if str(path).endswith(".gz") else content)
     if sidecar:
         Path(str(path).split(".nii")[0] + ".json").write_text(json.dumps(sidecar))
     return Path(path)

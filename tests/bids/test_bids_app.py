@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from bids import BIDSLayout
 from bids_trees import ASEG, SIDES, SPACE, add_run, describe, small_cohort
+from processes import exit_code, started
 from synthetic import (
     AFFINE,
     SHAPE,
@@ -25,6 +26,7 @@ from synthetic import (
 )
 
 import neurograph_frames as ngf
+from neurograph_frames.cli.app import main
 from neurograph_frames.reports import page
 
 QUICK = ["--bands", 2, "--tolerance", 0.01]
@@ -509,20 +511,9 @@ def test_an_asymmetry_planted_in_patients_pet_is_found_in_its_band_and_place(app
 
 def test_parallel_jobs_share_an_output_folder(tmp_path):
     root, out = small_cohort(tmp_path, 2), tmp_path / "out"
-    command = [
-        Path(sys.executable).with_name("neurograph-frames"),
-        root,
-        out,
-        "participant",
-        "--graph",
-        "cerebellum",
-        *map(str, QUICK),
-    ]
-    jobs = [
-        subprocess.Popen([*command, "--nprocs", "1", "--participant-label", label])
-        for label in ("01", "02")
-    ]
-    assert [job.wait() for job in jobs] == [0, 0]
+    command = [root, out, "participant", "--graph", "cerebellum", *QUICK, "--nprocs", 1]
+    jobs = [started(main, [*command, "--participant-label", label]) for label in ("01", "02")]
+    assert [exit_code(job) for job in jobs] == [0, 0]
     assert len(listed(out / "sub-01/func")) == len(listed(out / "sub-02/func")) > 10
     assert json.loads((out / "dataset_description.json").read_text())["DatasetType"] == "derivative"
 

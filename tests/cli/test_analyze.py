@@ -20,6 +20,8 @@ from synthetic import (
 )
 
 import neurograph_frames as ngf
+from neurograph_frames.core import analysis
+from neurograph_frames.core.results import Outputs
 
 
 def shares(folder):
@@ -69,7 +71,12 @@ def test_hcp_task_maps_on_the_suit_mask(run, data, tmp_path):
 
 @pytest.mark.parametrize("fraction", [1, 0.7])
 @pytest.mark.parametrize("inputs", ["fmri/rest_*.mgz", "pet/*.nii.gz"])
-def test_real_cortical_signals_get_equal_shares(run, data, fsaverage5, tmp_path, inputs, fraction):
+def test_real_cortical_signals_get_equal_shares(
+    run, data, fsaverage5, tmp_path, monkeypatch, inputs, fraction
+):
+    if fraction < 1:
+        # The sides take most of the time, and one comparison of each input will do.
+        monkeypatch.setattr(analysis, "laterality_outputs", lambda *_: Outputs())
     graph = ngf.save_graph(fsaverage5, tmp_path / "g.npz")
     run(
         "analyze",

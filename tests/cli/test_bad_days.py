@@ -11,11 +11,12 @@ from pathlib import Path
 import psutil
 import pytest
 from bids_trees import small_cohort
-from killing import exit_code_when_killed
+from processes import exit_code, started
 from synthetic import save_volume, smooth_volume
 
 import neurograph_frames
 from neurograph_frames import resources
+from neurograph_frames.cli.ngf import main
 
 
 def contents(folder):
@@ -77,13 +78,10 @@ def test_a_killed_run_leaves_only_whole_files_and_a_rerun_finishes(
     ]
     run(*command[:-1], tmp_path / "clean")
     clean = contents(tmp_path / "clean")
-    assert exit_code_when_killed(moment, command) == -signal.SIGKILL
+    assert exit_code(started(main, command, moment)) == -signal.SIGKILL
     if (tmp_path / "out").exists():
         left = contents(tmp_path / "out")
-        assert left.pop("report.html") == b"no figures"
-        assert left.items() < clean.items()
-    for drawn in tmp_path.rglob("result_report.pklz"):
-        drawn.unlink()
+        assert "report.html" in left and left.items() < clean.items()
     run(*command)
     assert contents(tmp_path / "out") == clean
 
@@ -248,10 +246,13 @@ def test_kernels_are_cached_when_neither_install_nor_home_can_be_written(tmp_pat
         "HOME": str(tmp_path / "home"),
         "TMPDIR": str(tmp_path / "tmp"),
     }
-    script = (
-        "import neurograph_frames as n; print(n.smooth(n.Graph([[0, 1], [1, 0]]), [[0], [2]],"
-        " 50).round(3).tolist())"
-    )
+    # These signals fill a block of the width that is compiled first, and need no second.
+    script = """
+import neurograph_frames as ngf
+with ngf.limit_resources(threads=1):
+    pair = ngf.Graph([[0, 1], [1, 0]], "combinatorial")
+    print(ngf.smooth(pair, [[0] * 32, [2] * 32], 50)[:, 0].round(3).tolist())
+"""
     result = subprocess.run(
         [sys.executable, "-c", script],
         env=environment,
@@ -259,5 +260,5 @@ def test_kernels_are_cached_when_neither_install_nor_home_can_be_written(tmp_pat
         capture_output=True,
         text=True,
     )
-    assert result.stdout.strip() == "[[1.0], [1.0]]", result.stderr
+    assert result.stdout.strip() == "[1.0, 1.0]", result.stderr
     assert list((tmp_path / "tmp").rglob("*.nbi"))

@@ -4,6 +4,8 @@ import io
 import json
 import tracemalloc
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -63,16 +65,19 @@ def original(name):
 def survives(folder, name, content):
     """Reads, or is refused; either way in little memory."""
     (folder / name).write_bytes(content)
-    tracemalloc.start()
-    try:
-        with np.errstate(all="ignore"):
-            READERS[name](folder / name)
-    except ngf.InputError:
-        pass
-    finally:
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-    return peak < 2**27
+
+    def peak():
+        tracemalloc.start()
+        try:
+            with np.errstate(all="ignore"), suppress(ngf.InputError):
+                READERS[name](folder / name)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    # Each allocation walks the stack, which is short in a new thread.
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(peak).result() < 2**27
 
 
 def with_members(content, change):

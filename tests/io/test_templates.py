@@ -3,6 +3,9 @@
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
+from pathlib import Path
+from zipfile import ZipFile
 
 import neurograph_frames as ngf
 from neurograph_frames.group.places import standard_names
@@ -45,17 +48,22 @@ def test_an_empty_cache_offline_says_what_to_do(run, tmp_path):
 
 def test_a_cache_that_an_older_client_began_is_brought_up_to_date(tmp_path):
     """In a process of its own, as the client reads its folder once. The server is a stand-in."""
+    client, listing = Path(find_spec("templateflow").origin).parent, "conf/templateflow-skel.zip"
+    # This copy of the client lists one template, since it takes seconds to index them all.
+    copy = shutil.copytree(client, tmp_path / "site/templateflow")
+    with ZipFile(client / listing) as skeleton, ZipFile(copy / listing, "w") as shorter:
+        for name in (name for name in skeleton.namelist() if "2009cAsym" in name):
+            shorter.writestr(name, skeleton.read(name))
+            if "seg-aseg" not in name:
+                skeleton.extract(name, tmp_path / "templateflow")
     script = """
-import os, pathlib, zipfile, importlib.util
-client = pathlib.Path(importlib.util.find_spec("templateflow").origin).parent
-with zipfile.ZipFile(client / "conf/templateflow-skel.zip") as skeleton:
-    names = [n for n in skeleton.namelist() if "2009cAsym" in n and "seg-aseg" not in n]
-    skeleton.extractall(os.environ["TEMPLATEFLOW_HOME"], names)
 import requests, types
 answer = {"status_code": 200, "headers": {"content-length": "4"}}
 requests.get = lambda *_, **__: types.SimpleNamespace(**answer, iter_content=lambda _: [b"data"])
 from neurograph_frames.io.templates import cerebellum_atlas
 print(cerebellum_atlas("MNI152NLin2009cAsym").read_text())
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=copy.parent, capture_output=True, text=True
+    )
     assert done.stdout.split()[-1:] == ["data"], done.stderr

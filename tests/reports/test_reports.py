@@ -1,52 +1,13 @@
-import os
 import re
-import shutil
-import subprocess
 
 import nibabel as nib
 import numpy as np
 import pytest
+from browser import in_browser, is_sound
 from matplotlib.image import BboxImage
 
 import neurograph_frames as ngf
 from neurograph_frames.cli.ngf import main
-
-WATCH = """<script>var faults = 0;
-addEventListener("error", () => faults++, true);
-addEventListener("load", () => {
-  document.querySelectorAll("details").forEach(one => one.open = true);
-  setTimeout(() => { document.title = [
-    document.images.length, [...document.images].filter(i => i.naturalWidth > 100).length,
-    faults + performance.getEntriesByType("resource").filter(r => /^(ht|f)/.test(r.name)).length,
-    document.documentElement.scrollWidth - innerWidth,
-  ].join(" ") }, 2000)
-})</script>"""
-
-
-def in_browser(page, folder, width):
-    """With every fold and viewer open: images, those that decoded, faults, sideways overflow."""
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("needs Chromium")
-    (folder / "page.html").write_text(page.read_text().replace("<body>", f"<body>{WATCH}"))
-    command = [
-        chromium,
-        *["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"],
-        *["--disable-background-networking", "--disable-component-update"],
-        *["--host-resolver-rules=MAP * ~NOTFOUND", "--enable-unsafe-swiftshader"],
-        *["--enable-logging=stderr", "--virtual-time-budget=5000", f"--window-size={width},900"],
-        *["--no-sandbox"] * (os.geteuid() == 0),
-        f"--user-data-dir={folder / 'profile'}",
-    ]
-    done = subprocess.run(
-        [*command, "--dump-dom", (folder / "page.html").as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
-    # The console also hears of the viewers' frames, and of requests that the page's policy stopped.
-    assert not re.findall(r"CONSOLE.*(?:Uncaught|Refused|violates|ERR_).*", done.stderr)
-    return [int(word) for word in re.search("<title>(.*)</title>", done.stdout)[1].split()]
 
 
 @pytest.mark.parametrize("graph", ["blob", "fsaverage5"])
@@ -74,13 +35,9 @@ def test_the_demo_finds_what_it_planted_and_its_reports_open_in_a_browser(tmp_pa
     assert found[4] == "left lateral temporal cortex" and int(found[5]) <= 20 <= int(found[6])
     results = tmp_path / "demo/cohort/results"
     assert (results / "group/cortex_laterality.tsv").exists()
-    for page, least in (
-        (tmp_path / "demo/motor/results/report.html", 5),
-        (results / "sub-01.html", 14),
-        (results / "group.html", 10),
-    ):
-        images, decoded, faults, overflow = in_browser(page, tmp_path, 400)
-        assert images == decoded >= least and faults == 0 and overflow <= 0
+    pages = [tmp_path / "demo/motor/results/report.html", results / "sub-01.html"]
+    seen = in_browser([*pages, results / "group.html"], [400], tmp_path)
+    assert all(map(is_sound, seen, [5, 14, 10])), seen
     assert "opposite: homotopy −" in (tmp_path / "demo/motor/results/report.html").read_text()
     page = (results / "group.html").read_text()
     assert all(title in page for title in ("Cerebellum:", "Cortex:", "White matter:"))
@@ -108,9 +65,8 @@ def test_language_is_leftward_from_its_maps_alone_to_a_page_in_a_browser(data, t
     index = result.level_tests.query("measure == 'conventional_li'")["effect"].item()
     assert index == pytest.approx(0.34, abs=0.04)
 
-    for width in 1280, 400:
-        images, decoded, faults, overflow = in_browser(out / "report.html", tmp_path, width)
-        assert images == decoded >= 5 and faults == 0 and overflow <= 0
+    for seen in in_browser([out / "report.html"], [400, 1280], tmp_path):
+        assert is_sound(seen, 5)
     page = (out / "report.html").read_text()
     assert "five depths" in page and "longer than this anatomy" in page and "MNI space" in page
     # The volume that comes back is the mean of those that went in, up to the sampling's blur.

@@ -1,5 +1,6 @@
 """Results: their tables and images, how they are written, and how they are opened again."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -126,10 +127,11 @@ class Result:
 
     def image_files(self, name: str) -> list[Path]:
         """An image's file, or its two hemispheres', if the record lists them."""
-        stems = {name, *(with_hemisphere(name, side) for side in HEMISPHERES)}
+        stems = name, *(with_hemisphere(name, side) for side in HEMISPHERES)
         return [
             self._folder() / file
             for file in self.record.files
+            if os.path.basename(file).startswith(stems)
             if not file.endswith(".json") and split_extension(file)[0] in stems
         ]
 

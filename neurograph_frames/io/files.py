@@ -110,10 +110,11 @@ def writing(path: PathLike) -> Iterator[IO[bytes]]:
         with partial.open("xb") as stream:
             yield stream
         partial.replace(final)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), str(final)) from error
-    finally:
+    except BaseException as error:
         partial.unlink(missing_ok=True)
+        if isinstance(error, OSError):
+            raise OSError(error.errno, error.strerror or str(error), str(final)) from error
+        raise
 
 
 def write_text(path: PathLike, text: str) -> Path:

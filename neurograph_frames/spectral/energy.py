@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .chebyshev import Kernels, damped_cumulative, expand, from_angle, quadrature, to_angle
-from .frame import Frame
-
-_PROBES = 64
+from .frame import Frame, last_band_alone_from
 
 
 @dataclass(frozen=True)
@@ -38,9 +36,7 @@ class Spectra:
 
     def in_bands(self, frame: Frame) -> np.ndarray:
         eigenvalues, energy = self.density
-        # Smooth signals' frames give most of the spectrum to their last band alone.
-        probes = eigenvalues[:: len(eigenvalues) // _PROBES + 1]
-        is_last = eigenvalues >= probes[~frame(probes)[:-1].any(axis=0)].min(initial=np.inf)
+        is_last = eigenvalues > last_band_alone_from(frame)
         shares = frame.squared(eigenvalues[~is_last]) @ energy[~is_last]
         shares[-1] += energy[is_last].sum()
         return np.asarray(shares)

@@ -114,9 +114,16 @@ class Frame:
         return np.array(_edges(self))
 
 
+def last_band_alone_from(frame: Frame) -> float:
+    """An eigenvalue from which all other kernels are 0. Smooth maps' frames have a low one."""
+    probes = from_angle(np.linspace(0, np.pi, 2**6 + 1), frame.lmax)
+    return float(probes[~frame(probes)[:-1].any(axis=0)].min(initial=np.inf))
+
+
 @lru_cache(maxsize=32)
 def _edges(frame: Frame) -> tuple[float, ...]:
     grid = from_angle(np.linspace(0, np.pi, 2**15 + 1), frame.lmax)
+    grid = grid[grid <= last_band_alone_from(frame)]
     passed = 1 - np.cumsum(frame.squared(grid), axis=0)[:-1]
     return 0.0, *(np.interp(0.5, row, grid) for row in passed), frame.lmax
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from ..graphs.graph import Graph
 from ..io.scratch import Scratch
 from ..progress import advance, progress
-from ..resources import map_threads
+from ..resources import cached_on_first, map_threads
 from ..settings import Settings
 from ..signals.signals import Signals
 from ..spectral.bank import LANES, FilterBank, check_frame_fits
@@ -244,7 +244,7 @@ class _ComparisonTask:
         mirror = self.graph.whole.anatomy.mirror
         if self.part is not None and mirror.is_sound:
             self.mirror = mirror.matrix[self.part.inside][:, self.graph.inside]
-            self.partners = _symmetry(self.part, mirror.matrix)
+            self.partners = _symmetry(self.part)
         # A series keeps only its RMS, which cannot give the product with its mirror image.
         needs_series = signals.is_series and self.mirror is not None
         self.needs_own = self.part is not None and (
@@ -331,9 +331,10 @@ def _sum_of_products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.asarray(np.einsum("...s,...s->...", one, other, dtype=float))
 
 
-def _symmetry(graph: Graph, mirror: sparse.csr_array) -> np.ndarray | None:
+@cached_on_first()
+def _symmetry(graph: Graph) -> np.ndarray | None:
     """Each vertex's partner, if the mirror maps the graph onto itself and so spares a pass."""
-    own = mirror[graph.inside][:, graph.inside]
+    own = graph.whole.anatomy.mirror.matrix[graph.inside][:, graph.inside]
     if own.nnz != graph.n_vertices or own.data.min() < 1:
         return None
     partners = own.indices

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pipeline_trees as trees
 from bids_trees import describe
-from scipy import io, ndimage
+from scipy import io
 from scipy.spatial import Delaunay
 from synthetic import (
     itk_text,
@@ -40,9 +40,8 @@ def write_lab(lab):
     )
 
     def volume(name, *more):
-        noise = ndimage.gaussian_filter(
-            random.standard_normal((*SHAPE, *more)), 0.8, axes=(0, 1, 2)
-        )
+        # Smooth maps would sit on a sphere's first few modes, and need very long filters.
+        noise = random.standard_normal((*SHAPE, *more))
         return save_volume(lab / name, 5 + noise, AFFINE, tr=2 if more else None).relative_to(lab)
 
     files = [volume(f"maps/{person}_con.nii.gz") for person in IDS]
@@ -72,7 +71,7 @@ def write_lab(lab):
     _write_anatomy(lab)
     _write_diffusion(lab, random)
     _write_hippocampus(lab, random)
-    _write_pipelines(lab)
+    _write_pipelines(lab, random)
     return lab
 
 
@@ -151,8 +150,10 @@ def _write_hippocampus(lab, random):
         save_gifti(lab / name, 1 + random.random(200))
 
 
-def _write_pipelines(lab):
+def _write_pipelines(lab, random):
     root = trees.fmriprep(lab / "derivatives", 24.1, ["T1w"])
+    for run in root.rglob("*_bold.nii.gz"):
+        trees.write(run, "T1w", lambda points: random.normal(trees.bold(points), 3))
     (motion,) = root.rglob("*confounds_timeseries.tsv")
     pd.read_table(motion).assign(framewise_displacement=0.1).to_csv(motion, sep="\t", index=False)
     trees.qsiprep(lab, root / "sub-01/anat/sub-01_desc-preproc_T1w.nii.gz")

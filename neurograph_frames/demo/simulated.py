@@ -4,6 +4,7 @@ Patients' PET has a patch of extra uptake in the left temporal lobe. In the BOLD
 cerebellar and a white-matter spot respond to each tap. The fibres are invented.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -25,7 +26,6 @@ from ..io.tables import write_tsv
 from ..io.templates import nilearn_file
 from ..io.text import write_json
 from ..io.volumes import Grid
-from ..resources import cached_on_first
 from ..spectral.filtering import impulses, smooth
 
 _TR = 2.0
@@ -91,25 +91,30 @@ def write_cohort(root: Path, n_participants: int, seed: int = 0) -> None:
         root / "raw/task-tap_events.tsv",
         pd.DataFrame({"onset": _ONSETS, "duration": 2.0, "trial_type": "tap"}),
     )
-    for label, group in zip(labels, groups, strict=True):
+    noises, fibres = [], _fanning_fibres(head)
+    for label in labels:
         _write_bold(root / "fmriprep" / label, head, random)
-        _write_fod(root / "qsirecon" / label, head)
-        write_surface_pet(
-            root / "petprep" / label, cortex, _uptake(cortex, group == "patient", random)
-        )
+        _write_fod(root / "qsirecon" / label, head, fibres)
+        noises.append(random.standard_normal((cortex.n_vertices, 3)))
+    for label, uptake in zip(labels, _uptakes(cortex, groups, noises), strict=True):
+        write_surface_pet(root / "petprep" / label, cortex, uptake)
 
 
 def write_uptake_maps(folder: Path, n_people: int = 24, seed: int = 1) -> None:
     """A pair of hemispheres for each person, and ``files.tsv`` for ``ngf group``."""
     random, cortex, rows = np.random.default_rng(seed), surface_graph(template="fsaverage5"), []
-    for number in range(1, n_people + 1):
-        label, group = f"sub-{number:02d}", "patient" if number % 2 else "control"
-        whole = np.full(cortex.anatomy.canvas.size, np.nan)
-        whole[cortex.anatomy.elements] = _uptake(cortex, group == "patient", random)
+    groups = ["control" if number % 2 else "patient" for number in range(n_people)]
+    drawn = (
+        (random.standard_normal((cortex.n_vertices, 3)), random.integers(60, 85)) for _ in groups
+    )
+    noises, ages = zip(*drawn, strict=True)
+    for number, uptake in enumerate(_uptakes(cortex, groups, noises)):
+        label, whole = f"sub-{number + 1:02d}", np.full(cortex.anatomy.canvas.size, np.nan)
+        whole[cortex.anatomy.elements] = uptake
         left, right = cortex.anatomy.canvas.write(
             folder / f"{label}_simulated", Volumes([whole], 1)
         )
-        rows.append((label, group, random.integers(60, 85), left.name, right.name))
+        rows.append((label, groups[number], ages[number], left.name, right.name))
     columns = ["participant_id", "group", "age", "file_left", "file_right"]
     write_tsv(folder / "files.tsv", pd.DataFrame(rows, columns=columns))
 
@@ -122,16 +127,14 @@ def write_surface_pet(folder: Path, cortex: Graph, uptake: np.ndarray) -> None:
         Vertices({side: len(values)}).write(base, Volumes([values], 1))
 
 
-def _uptake(cortex: Graph, is_patient: bool, random: np.random.Generator) -> np.ndarray:
-    noise = random.standard_normal((cortex.n_vertices, 3))
-    coarse, middle, fine = (
-        smooth(cortex, noise[:, [i]], tau)[:, 0] for i, tau in enumerate((60, 15, 3))
-    )
-    uptake = 1.2 + 0.06 * (coarse / coarse.std() + middle / middle.std() + fine / fine.std())
-    return np.asarray(uptake + is_patient * _patch(cortex))
+def _uptakes(cortex: Graph, groups: Sequence[str], noises: Sequence[np.ndarray]) -> np.ndarray:
+    """Each person's map, from three columns of noise that are smoothed to three scales."""
+    columns = np.transpose(noises)
+    scales = (smooth(cortex, own, tau).T for own, tau in zip(columns, (60, 15, 3), strict=True))
+    uptakes = 1.2 + 0.06 * sum(own / own.std(axis=1, keepdims=True, dtype=float) for own in scales)
+    return np.asarray(uptakes + np.outer(np.equal(groups, "patient"), _patch(cortex)))
 
 
-@cached_on_first()
 def _patch(cortex: Graph) -> np.ndarray:
     """A Gaussian along the cortex."""
     centre = np.linalg.norm(cortex.positions - PATCH_CENTRE, axis=1).argmin()
@@ -170,14 +173,20 @@ def _write_bold(folder: Path, head: Head, random: np.random.Generator) -> None:
     grid.write(folder / "anat" / f"{folder.name}_desc-aseg_dseg", Volumes([aseg], 1))
 
 
-def _write_fod(folder: Path, head: Head) -> None:
-    """Fibres that fan out from the thalamus, in an ACPC space that is shifted against T1w."""
-    harmonics, degree = real_harmonics(head.positions - [0.1, -18, 0], 4)
-    coefficients = harmonics * np.exp(-degree * (degree + 1) / 30) * head.brain[:, None]
+def _fanning_fibres(head: Head) -> np.ndarray:
+    """The harmonics, (n, n_voxels), of fibres that fan out from the thalamus."""
+    harmonics, degree = real_harmonics(head.positions[head.brain] - [0.1, -18, 0], 4)
+    fibres = np.zeros((len(degree), head.grid.size))
+    fibres[:, head.brain] = (harmonics * np.exp(-degree * (degree + 1) / 30)).T
+    return fibres
+
+
+def _write_fod(folder: Path, head: Head, fibres: np.ndarray) -> None:
+    """In an ACPC space that is shifted against T1w."""
     affine = head.grid.affine.copy()
     affine[:3, 3] += _ACPC_SHIFT
     base = folder / "dwi" / f"{folder.name}_space-ACPC_model-simulated_param-fod_label-WM_dwimap"
-    Grid(head.grid.shape, affine).write(base, Volumes(coefficients.T, len(degree)))
+    Grid(head.grid.shape, affine).write(base, Volumes(fibres, len(fibres)))
     # ITK maps points of the target back to the source, in LPS.
     x, y, z = _ACPC_SHIFT * [1, 1, -1]
     write_text(

@@ -166,8 +166,10 @@ def _membership(
 ) -> tuple[np.ndarray, float]:
     """A field that can be interpolated, and the level above which a voxel belongs."""
     whole = np.rint(values)
-    is_whole = np.allclose(values, whole, rtol=0, atol=0.01)
-    present = set(np.unique(whole).tolist()) - {0}
+    # Most of a mask is background.
+    marked = np.flatnonzero(values)
+    is_whole = np.allclose(values.flat[marked], whole.flat[marked], rtol=0, atol=0.01)
+    present = set(np.unique(whole.flat[marked]).tolist()) - {0}
     if labels:
         if threshold is not None or not is_whole:
             raise InputError("labels need an image of whole numbers, and no threshold.")

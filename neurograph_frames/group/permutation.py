@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -73,7 +74,7 @@ class Family:
     """With two mirrors: each draw's largest statistic that both of them bear out."""
 
     def p_fwe(self, observed: np.ndarray) -> np.ndarray:
-        below = np.searchsorted(np.sort(self.maxima), lowered(observed))
+        below = np.searchsorted(self._ascending, lowered(observed))
         p = np.maximum(self.draws.p_values(len(self.draws) - below), self.least_p)
         return np.where(np.isnan(observed), np.nan, p)
 
@@ -84,11 +85,19 @@ class Family:
         of many families can reach a small p with few draws.
         """
         values = next(own for own in (observed, self.agreed, self.maxima) if own is not None)
-        ranks = len(self.draws) - np.searchsorted(np.sort(self.maxima), lowered(values))
+        ranks = len(self.draws) - np.searchsorted(self._ascending, lowered(values))
         ranks = np.maximum(ranks + (observed is not None and not self.draws.is_exhaustive), 1)
-        middle, high = np.quantile(self.maxima, [0.5, 0.9])
+        middle, high = self._landmarks
         far = (values - middle) / max(high - middle, 1e-9)
         return np.asarray(ranks - far / (1 + np.abs(far)) / 2)
+
+    @cached_property
+    def _ascending(self) -> np.ndarray:
+        return np.sort(self.maxima)
+
+    @cached_property
+    def _landmarks(self) -> np.ndarray:
+        return np.quantile(self._ascending, [0.5, 0.9])
 
 
 class Families:

@@ -85,17 +85,18 @@ def _recur(
     slots, per_pass = np.append(0, slots), n_kept or _TERMS_PER_PASS
     bands = aligned_zeros((n_bands, n_rows, width), ring.dtype)
     np.multiply(coefficients[:, :1, None].astype(ring.dtype), ring[0], out=bands)
-    dots, size, added = np.zeros((order, 2, width)), _group(width, ring.dtype), 0
+    dots, size = np.zeros((order, 2, width)), _group(width, ring.dtype)
     sizes = [(0,) * n for n in (width, size, width * size)]
+    kept, per_filling = terms[is_kept][1:], n_kept * stride or order
+    weights = np.zeros((-(-order // per_filling), n_bands, n_kept), ring.dtype)
+    weights[(kept - 1) // per_filling, :, slots[kept + 1]] = coefficients[:, kept].T
     for start in range(0, order, per_pass):
         check_cancelled()
         stop = min(start + per_pass, order)
-        weights, targets = np.zeros((n_bands, n_kept), ring.dtype), bands[:0]
-        if n_kept and (stop == order or stop - added == n_kept * stride):
-            due = np.arange(added + stride, stop + 1, stride)
-            weights[:, slots[due + 1]], targets, added = coefficients[:, due], bands, stop
+        is_due = stop == order or stop % per_filling == 0
+        added = weights[start // per_filling], bands if is_due else bands[:0]
         found = dots[start : stop if with_dots or stop == order else start]
-        sweep(*matrix, ring, slots[start : stop + 2], start == 0, found, weights, targets, *sizes)
+        sweep(*matrix, ring, slots[start : stop + 2], start == 0, found, *added, *sizes)
         advance(stop - start)
     # The first term's mean square is at most 1, and no term of a sound recurrence is longer.
     check_bounded(dots[-1, 1], n_rows)

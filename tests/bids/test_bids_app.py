@@ -28,6 +28,7 @@ from synthetic import (
 import neurograph_frames as ngf
 from neurograph_frames.cli.app import main
 from neurograph_frames.reports import page
+from neurograph_frames.resources import available_cpus
 
 QUICK = ["--bands", 2, "--tolerance", 0.01]
 
@@ -507,6 +508,20 @@ def test_an_asymmetry_planted_in_patients_pet_is_found_in_its_band_and_place(app
     assert np.array_equal(
         nib.load(next((out / "group").glob("*group-patient_desc-band01_map.nii.gz"))).affine, AFFINE
     )
+
+
+@pytest.mark.skipif(available_cpus() < 2, reason="workers need two CPUs")
+def test_workers_write_what_one_process_does_and_draw_its_figures(app, tmp_path):
+    root, alone, shared = small_cohort(tmp_path, 2), tmp_path / "alone", tmp_path / "shared"
+    options = ["participant", "--graph", "cerebellum", *QUICK]
+    app(root, alone, *options)
+    assert main([*map(str, [root, shared, *options]), "--nprocs", "2"]) == 0
+    files = [file.relative_to(alone) for file in alone.glob("sub-*/func/sub-*")]
+    assert len(files) > 20
+    for file in files:
+        assert (shared / file).read_bytes() == (alone / file).read_bytes(), file
+    for label in "01", "02":
+        assert (shared / f"sub-{label}.html").read_text().count("data:image/png") >= 4
 
 
 def test_parallel_jobs_share_an_output_folder(tmp_path):

@@ -119,9 +119,11 @@ def test_odd_people_are_named_and_kept(blob):
     assert not any(flags[4:]) and (result.tests["n"] == 14).all()
 
 
-@pytest.mark.parametrize(
-    ("change", "options", "cause"),
-    [
+def test_a_bad_table_is_refused_and_earlier_results_stay(run, blob_file, people, tmp_path):
+    command = ["group", blob_file, *QUICK, "-o", tmp_path / "out", "--table"]
+    run(*command, saved(people[:8], tmp_path))
+    before = (tmp_path / "out/tests.tsv").read_bytes()
+    for change, options, cause in [
         (lambda r: r.replace("sub-03_task-a.nii", "gone.nii"), [], r"line 8.*gone.nii"),
         (lambda r: pd.concat([r, r[:1]]), [], r"line.*26"),
         (lambda r: r, ["--group-by", "grup"], "grup"),
@@ -133,16 +135,9 @@ def test_odd_people_are_named_and_kept(blob):
         (lambda r: r.assign(site=None), ["--covariates", "site"], "site"),
         (lambda r: r.assign(group=r.task), ["--group-by", "group"], "--within"),
         (lambda r: r.drop(columns="file"), [], "file"),
-    ],
-)
-def test_a_bad_table_is_refused_and_earlier_results_stay(
-    run, blob_file, people, tmp_path, change, options, cause
-):
-    command = ["group", blob_file, *QUICK, "-o", tmp_path / "out", "--table"]
-    run(*command, saved(people[:8], tmp_path))
-    before = (tmp_path / "out/tests.tsv").read_bytes()
-    assert re.search(cause, run.fails(*command, saved(change(people), tmp_path), *options))
-    assert (tmp_path / "out/tests.tsv").read_bytes() == before
+    ]:
+        assert re.search(cause, run.fails(*command, saved(change(people), tmp_path), *options))
+        assert (tmp_path / "out/tests.tsv").read_bytes() == before
 
 
 def test_a_one_sided_mask_is_refused(people, tmp_path):

@@ -1,3 +1,4 @@
+import os
 import re
 
 import nibabel as nib
@@ -25,7 +26,11 @@ def test_left_is_drawn_on_the_left(request, graph):
     assert places["L"] < places["R"]
 
 
-def test_the_demo_finds_what_it_planted_and_its_reports_open_in_a_browser(tmp_path, capsys):
+def test_the_demo_finds_what_it_planted_and_its_reports_open_in_a_browser(
+    tmp_path, capsys, monkeypatch
+):
+    # On one CPU it needs no workers, which would each load and draw the same things again.
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
     assert main(["demo", str(tmp_path / "demo"), "--participants", "3"]) == 0
     said = " ".join(capsys.readouterr().out.split())
     found = re.search(

@@ -11,6 +11,7 @@ from ..io.files import PathLike
 from ..io.gradients import read_gradients
 from ..io.image import Image
 from ..io.volumes import Grid
+from ..resources import serial_blas
 
 BASES = ("mrtrix", "dipy", "descoteaux07")
 
@@ -76,6 +77,7 @@ def fib_odfs(fib: Fib, grid: Grid, elements: np.ndarray) -> Odfs:
     return Odfs(_lobes(fib.peaks(elements)), axes=_axes(grid))
 
 
+@serial_blas()
 def _lobes(peaks: np.ndarray) -> np.ndarray:
     """Harmonic coefficients for vectors of shape (n_peaks, n_voxels, 3)."""
     # Each harmonic is a fixed mixture of a direction's monomials, which are far quicker to make.

@@ -11,6 +11,7 @@ from scipy import ndimage
 from scipy.sparse import csgraph
 from sklearn.metrics import roc_auc_score
 from synthetic import at_vertices, save_volume, table
+from threadpoolctl import threadpool_limits
 
 import neurograph_frames as ngf
 from neurograph_frames.graphs.odfs import _lobes
@@ -211,6 +212,14 @@ def test_a_peak_s_lobe_has_dipy_s_harmonics_at_its_direction():
     wanted, _, degree = shm.real_sh_tournier(8, polar, azimuth, legacy=False)
     wanted *= length[:, None] * np.exp(-degree * (degree + 1) * np.radians(10) ** 2 / 2)
     assert np.allclose(_lobes(peaks[None]), wanted, rtol=0, atol=1e-10)
+
+
+def test_lobes_do_not_depend_on_the_threads_of_blas():
+    peaks, found = np.random.default_rng(0).normal(size=(1, 8000, 3)), []
+    for threads in 1, 2:
+        with threadpool_limits(threads):
+            found.append(_lobes(peaks))
+    assert np.array_equal(*found)
 
 
 def test_harmonics_and_peaks_are_not_taken_for_each_other():

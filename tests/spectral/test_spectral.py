@@ -1,5 +1,6 @@
 """Moments, designs and filters against dense eigendecompositions."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -12,6 +13,7 @@ from synthetic import dense_laplacian, random_adjacency
 import neurograph_frames as ngf
 from neurograph_frames.spectral import bank
 from neurograph_frames.spectral.bank import frame_polynomials
+from neurograph_frames.spectral.energy import Spectra
 from neurograph_frames.spectral.filtering import _heat_coefficients
 
 SEEDS = st.integers(0, 10_000)
@@ -44,6 +46,12 @@ def test_energies_and_coefficients_agree_with_a_dense_eigendecomposition(data, n
         frame(eigenvalues)[..., None] * spectra
     )
     assert (np.linalg.norm(errors, axis=1) / np.linalg.norm(signals, axis=0)).max() < 1e-3
+
+
+def test_one_merged_band_holds_all_energy_even_if_no_eigenvalue_is_zero():
+    spectra = Spectra(2.0, np.full((1, 1, 2), 0.5), np.ones(1), np.array([1e-16, 1]))
+    frame = replace(ngf.bspline_frame(10, 2), merge_starts=(0,))
+    assert spectra.in_bands(frame) == pytest.approx([1])
 
 
 def test_fifty_band_energy_matches_the_authors(data, reference):

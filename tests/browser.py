@@ -62,9 +62,10 @@ def in_browser(pages, widths, folder):
         [*command, "--dump-dom", host.as_uri()], capture_output=True, text=True, timeout=240
     )
     # The console also hears of the viewers' frames, and of requests that the page's policy stopped.
-    assert not re.findall(r"CONSOLE.*(?:Uncaught|Refused|violates|ERR_).*", done.stderr)
+    complaints = re.findall(r"CONSOLE.*(?:Uncaught|Refused|violates|ERR_).*", done.stderr)
+    assert not complaints, complaints
     seen = json.loads(re.search("<title>(.*)</title>", done.stdout)[1])
-    assert [own["width"] for own in seen] == [width for _, width in visits]
+    assert [own["width"] for own in seen] == [width for _, width in visits], seen
     return seen
 
 

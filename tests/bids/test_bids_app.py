@@ -512,12 +512,13 @@ def test_an_asymmetry_planted_in_patients_pet_is_found_in_its_band_and_place(app
 
 @pytest.mark.skipif(available_cpus() < 2, reason="workers need two CPUs")
 def test_workers_write_what_one_process_does_and_draw_its_figures(app, tmp_path):
-    root, alone, shared = small_cohort(tmp_path, 2), tmp_path / "alone", tmp_path / "shared"
-    options = ["participant", "--graph", "cerebellum", *QUICK]
-    app(root, alone, *options)
-    assert main([*map(str, [root, shared, *options]), "--nprocs", "2"]) == 0
-    files = [file.relative_to(alone) for file in alone.glob("sub-*/func/sub-*")]
-    assert len(files) > 20
+    root, alone, shared = small_cohort(tmp_path, 3), tmp_path / "alone", tmp_path / "shared"
+    for options in ["participant", "--graph", "cerebellum", *QUICK], ["group"]:
+        app(root, alone, *options)
+        assert main([*map(str, [root, shared, *options]), "--nprocs", "2"]) == 0
+    written = [*alone.glob("sub-*/func/sub-*"), *alone.glob("group/*.tsv")]
+    files = [file.relative_to(alone) for file in written]
+    assert len(files) > 30 and Path("group/cerebellum_tests.tsv") in files
     for file in files:
         assert (shared / file).read_bytes() == (alone / file).read_bytes(), file
     for label in "01", "02":

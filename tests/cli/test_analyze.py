@@ -74,8 +74,8 @@ def test_hcp_task_maps_on_the_suit_mask(run, data, tmp_path):
 def test_real_cortical_signals_get_equal_shares(
     run, data, fsaverage5, tmp_path, monkeypatch, inputs, fraction
 ):
-    if fraction < 1:
-        # The sides take most of the time, and one comparison of each input will do.
+    if (fraction < 1) == inputs.startswith("fmri"):
+        # The sides take most of the time. Each input and each fraction compares them once.
         monkeypatch.setattr(analysis, "laterality_outputs", lambda *_: Outputs())
     graph = ngf.save_graph(fsaverage5, tmp_path / "g.npz")
     run(

@@ -70,7 +70,7 @@ def test_language_is_leftward_from_its_maps_alone_to_a_page_in_a_browser(data, t
     index = result.level_tests.query("measure == 'conventional_li'")["effect"].item()
     assert index == pytest.approx(0.34, abs=0.04)
 
-    for seen in in_browser([out / "report.html"], [400, 1280], tmp_path):
+    for seen in in_browser([out / "report.html"], [1280, 400], tmp_path):
         assert is_sound(seen, 5)
     page = (out / "report.html").read_text()
     assert "five depths" in page and "longer than this anatomy" in page and "MNI space" in page

@@ -31,7 +31,8 @@ def save_volume(path, values, affine=AFFINE, tr=None, sidecar=None):
         image.header["pixdim"][4] = tr
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     content = image.to_bytes()
-    Path(path).write_bytes(igzip.compress(content, 1) if str(path).endswith(".gz") else content)
+    is_packed = str(path).endswith(".gz")
+    Path(path).write_bytes(igzip.compress(content, 1, mtime=0) if is_packed else content)
     if sidecar:
         Path(str(path).split(".nii")[0] + ".json").write_text(json.dumps(sidecar))
     return Path(path)

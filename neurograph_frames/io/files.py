@@ -57,6 +57,11 @@ def reading(path: PathLike, expected: str) -> Iterator[Path]:
             raise
         except PermissionError as error:
             raise InputError("you may not read this file. Check its permissions.") from error
+        except MemoryError as error:
+            raise InputError(
+                "there is not enough memory to read it. Give the job more, or lower --nprocs. If"
+                " the file should hold little, it is damaged: copy or create it again."
+            ) from error
         except Exception as error:
             # The format libraries each have error classes of their own.
             if not isinstance(error, _DAMAGE) and type(error).__module__ == "builtins":
@@ -104,7 +109,8 @@ def check_claimed_size(path: Path, n_bytes: int) -> None:
 def writing(path: PathLike) -> Iterator[IO[bytes]]:
     """A stream whose content appears under ``path`` only once it is complete."""
     final = Path(path)
-    final.parent.mkdir(parents=True, exist_ok=True)
+    if not final.parent.is_dir():
+        final.parent.mkdir(parents=True, exist_ok=True)
     partial = final.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex}")
     try:
         with partial.open("xb") as stream:
@@ -141,13 +147,13 @@ def refuse_overwriting(output: PathLike, inputs: Sequence[PathLike]) -> None:
 
 def _with_content(path: Path) -> Path:
     not_fetched = "its content has not been fetched. Run `datalad get` or `git lfs pull` on it."
-    if path.is_symlink() and not path.exists():
-        raise InputError(f"this link leads nowhere; in a DataLad dataset {not_fetched}")
-    if not path.exists():
-        raise InputError("no such file. Check the path.")
     if not path.is_file():
-        raise InputError("this is not a file. Name the file itself.")
-    with path.open("rb") as stream:
+        if path.exists():
+            raise InputError("this is not a file. Name the file itself.")
+        if path.is_symlink():
+            raise InputError(f"this link leads nowhere; in a DataLad dataset {not_fetched}")
+        raise InputError("no such file. Check the path.")
+    with path.open("rb", buffering=0) as stream:
         start = stream.read(64)
     if not start:
         raise InputError("this file is empty. Copy or create it again.")

@@ -2,19 +2,22 @@
 
 import io
 import json
-import tracemalloc
+import resource
+import sys
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from synthetic import mif_bytes, smooth_volume
 
 import neurograph_frames as ngf
+from neurograph_frames.io.files import reading
 from neurograph_frames.io.opening import open_one
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "version1"
@@ -62,22 +65,53 @@ def original(name):
     )
 
 
+@contextmanager
+def little_memory():
+    """Let the process take 128 MB more than it has. Only Linux enforces that."""
+    if sys.platform != "linux":
+        yield
+        return
+    limits = resource.getrlimit(resource.RLIMIT_DATA)
+    resource.setrlimit(
+        resource.RLIMIT_DATA, (psutil.Process().memory_info().data + 2**27, limits[1])
+    )
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_DATA, limits)
+
+
+@cache
+def read_sound(folder, name):
+    """A first reading loads libraries and kernels, which take memory of their own."""
+    (folder / name).write_bytes(original(name))
+    READERS[name](folder / name)
+
+
 def survives(folder, name, content):
     """Reads, or is refused; either way in little memory."""
+    read_sound(folder, name)
+    (folder / name).unlink()
     (folder / name).write_bytes(content)
+    try:
+        with np.errstate(all="ignore"), little_memory():
+            READERS[name](folder / name)
+    except ngf.InputError as error:
+        return "not enough memory" not in error.message
+    return True
 
-    def peak():
-        tracemalloc.start()
-        try:
-            with np.errstate(all="ignore"), suppress(ngf.InputError):
-                READERS[name](folder / name)
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
 
-    # Each allocation walks the stack, which is short in a new thread.
-    with ThreadPoolExecutor(1) as thread:
-        return thread.submit(peak).result() < 2**27
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on memory")
+def test_a_sound_file_that_memory_cannot_hold_is_not_called_damaged(tmp_path, monkeypatch):
+    def bulky(path):
+        with reading(path, "a frame"):
+            np.empty(2**28, np.uint8)
+
+    read_sound(tmp_path, "frame.json")
+    with little_memory(), pytest.raises(ngf.InputError, match=r"frame\.json: there is not enough"):
+        bulky(tmp_path / "frame.json")
+    monkeypatch.setitem(READERS, "frame.json", bulky)
+    assert not survives(tmp_path, "frame.json", original("frame.json"))
 
 
 def with_members(content, change):

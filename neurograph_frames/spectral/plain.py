@@ -63,4 +63,7 @@ def moments_from_products(zeroth: np.ndarray, products: np.ndarray) -> np.ndarra
 def check_bounded(last_squares: np.ndarray, first_squares: np.ndarray | float) -> None:
     """No term of a sound recurrence is longer than its first."""
     if not (last_squares <= 2 * first_squares).all():
-        raise InputError("The recurrence diverged: lmax is too low. Build the graph again.")
+        raise InputError(
+            "The recurrence diverged: lmax is too low, or the filter is too long for float32."
+            " Build the graph again, or use a smaller tau, fewer bands or float64 precision."
+        )

@@ -216,6 +216,13 @@ def test_a_time_that_no_series_reaches_is_refused(blob, tau):
         ngf.smooth(blob, noise(blob, 1), tau)
 
 
+def test_a_filter_too_long_for_float32_gets_a_remedy_that_works():
+    graph = ngf.simulate_cohort()[0]
+    with pytest.raises(ngf.InputError, match=r"too long for float32.*float64"):
+        ngf.smooth(graph, noise(graph, 1), 1e7)
+    assert np.ptp(ngf.smooth(graph, noise(graph, 1), 1e7, precision="float64")) < 1e-3
+
+
 @given(SEEDS, st.floats(0.1, 30))
 def test_smoothing_is_the_heat_kernel(seed, tau):
     adjacency = random_adjacency(seed)

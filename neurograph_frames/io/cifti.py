@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -79,9 +80,7 @@ class CiftiParcels(_CiftiCanvas):
 
     @cached_property
     def _places(self) -> Any:
-        parser: Any = Cifti2Parser()
-        parser.parse(string=self.xml.tobytes())
-        return parser.header.get_index_map(1)
+        return _parsed(self.xml.tobytes()).get_index_map(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,15 +155,7 @@ def is_cifti(header: Any) -> bool:
 
 def stored_cifti(path: Path, header: Any) -> Image:
     extension = header.extensions[header.extensions.get_codes().index(_CIFTI_EXTENSION)]
-    try:
-        matrix = extension.get_object()
-    except ValueError as error:
-        if "CIFTI-2" not in str(error):
-            raise
-        raise InputError(
-            "this is CIFTI-1. Convert it: wb_command -file-convert -cifti-version-convert IN 2 OUT"
-        ) from error
-    canvas, n_volumes, details = _describe(matrix)
+    canvas, n_volumes, details = _describe_xml(extension.content)
     if tuple(header.get_data_shape()[4:]) != (n_volumes, canvas.size):
         raise ValueError("its dimensions and its axes disagree")
     dtype, offset = header.get_data_dtype(), data_offset(header)
@@ -185,8 +176,8 @@ def stored_cifti(path: Path, header: Any) -> Image:
         for start in range(0, n_volumes, 64):
             yield values[:, start : start + 64].T
 
-    details["step"] = storage_step(dtype, *header.get_slope_inter())
-    return Image(str(path), canvas, n_volumes, read, **details)
+    step = storage_step(dtype, *header.get_slope_inter())
+    return Image(str(path), canvas, n_volumes, read, step=step, **deepcopy(details))
 
 
 def nibabel_cifti(image: Any, name: str) -> Image:
@@ -194,6 +185,26 @@ def nibabel_cifti(image: Any, name: str) -> Image:
     return array_image(
         name, canvas, np.asarray(image.dataobj), step=proxy_step(image.dataobj), **details
     )
+
+
+@lru_cache(maxsize=2)
+def _describe_xml(xml: bytes) -> tuple[Canvas, int, dict[str, Any]]:
+    """Kept, since parsing takes longer than reading a map, and a cohort's headers are alike."""
+    try:
+        header = _parsed(xml)
+    except ValueError as error:
+        if "CIFTI-2" not in str(error):
+            raise
+        raise InputError(
+            "this is CIFTI-1. Convert it: wb_command -file-convert -cifti-version-convert IN 2 OUT"
+        ) from error
+    return _describe(header)
+
+
+def _parsed(xml: bytes) -> Any:
+    parser: Any = Cifti2Parser()
+    parser.parse(string=xml)
+    return parser.header
 
 
 def _describe(header: Any) -> tuple[Canvas, int, dict[str, Any]]:

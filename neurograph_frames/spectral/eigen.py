@@ -1,13 +1,19 @@
 """Eigenpairs: all of them for small graphs, or the lowest few for any."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import LinearOperator, SuperLU, eigsh, splu
 
 from ..errors import InputError
 from ..limits import MAX_EXACT_VERTICES, check_limit
 from ..resources import require_memory
 from .laplacian import Laplacian
+
+_MOST_VERTICES_KEPT = 4096
+"""Their eigenvectors take 128 MB."""
 
 
 def check_exact_size(graph: Laplacian) -> None:
@@ -18,8 +24,16 @@ def check_exact_size(graph: Laplacian) -> None:
 
 
 def eigendecomposition(graph: Laplacian) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Ascending eigenvalues, orthonormal eigenvectors in columns, and the part each lies on."""
+    """Ascending eigenvalues, orthonormal eigenvectors in columns, and the part each lies on.
+
+    The latest small graph's are kept, since several sets of signals are often compared on one.
+    """
     check_exact_size(graph)
+    return (_solved if graph.n_vertices <= _MOST_VERTICES_KEPT else _solved.__wrapped__)(graph)
+
+
+@lru_cache(maxsize=1)
+def _solved(graph: Laplacian) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     matrix = graph.laplacian
     eigenvalues = np.empty(graph.n_vertices)
     eigenvectors = np.zeros(matrix.shape)
@@ -64,15 +78,19 @@ def eigenmodes(graph: Laplacian, count: int) -> tuple[np.ndarray, np.ndarray]:
     matrix = graph.laplacian
     eigenvalues = np.empty((len(sizes), count))
     modes = np.zeros((graph.n_vertices, count))
+    nearby, shift = reverse_cuthill_mckee(matrix, symmetric_mode=True), 1e-6 * graph.lmax
     for part, size in enumerate(sizes):
-        inside = np.flatnonzero(graph.parts == part)
-        values, vectors = eigsh(
-            sparse.csc_array(matrix[inside][:, inside]),
-            count,
-            sigma=-1e-6 * graph.lmax,
-            v0=np.random.default_rng(0).standard_normal(size),
-        )
+        inside = nearby[graph.parts[nearby] == part]
+        own, start = matrix[inside][:, inside], np.random.default_rng(0).standard_normal(size)
+        inverse = LinearOperator(own.shape, factored(own, shift).solve, dtype=float)
+        values, vectors = eigsh(own, count, sigma=-shift, v0=start, OPinv=inverse)
         order = np.argsort(values)
         signs = np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(count)])
         eigenvalues[part], modes[inside] = np.maximum(values[order], 0), (vectors * signs)[:, order]
     return eigenvalues, modes / np.sqrt(graph.mass)[:, None]
+
+
+def factored(matrix: sparse.csr_array, shift: float) -> SuperLU:
+    """Factor a symmetric matrix plus a shift. It is slow unless neighbours already lie close."""
+    shifted = sparse.csc_array(matrix + shift * sparse.eye_array(matrix.shape[0]))
+    return splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})

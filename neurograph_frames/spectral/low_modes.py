@@ -9,12 +9,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh, splu
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from ..resources import available_memory, cached_on_first, map_threads, serial_blas
 from .chebyshev import Kernels
+from .eigen import factored
 from .laplacian import Laplacian
 
 _FEWEST, _MOST = 8, 300
@@ -82,18 +82,17 @@ def add_low_modes(
 @cached_on_first(2)
 def _modes_below(graph: Laplacian, cutoff: float) -> _Modes | None:
     matrix = graph.laplacian
-    # The minimum-degree ordering is slow unless neighbours already lie close.
     order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
 
     def solve(part: int) -> _Modes | None:
         vertices = order[graph.parts[order] == part]
         own, null = matrix[vertices][:, vertices], graph.null_space[vertices]
         # A shifted matrix has as many negative pivots as it has eigenvalues below the shift.
-        count = int((_factored(own, -cutoff).U.diagonal() < 0).sum())
+        count = int((factored(own, -cutoff).U.diagonal() < 0).sum())
         count -= len(np.unique(graph.components[vertices]))
         if count < 1:
             return _Modes(np.zeros(0), np.zeros((graph.n_vertices, 0)))
-        factors, across = _factored(own, cutoff / 8), null.T.tocsr()
+        factors, across = factored(own, cutoff / 8), null.T.tocsr()
 
         def inverse(vector: np.ndarray) -> np.ndarray:
             solved = factors.solve(vector - null @ (across @ vector))
@@ -113,8 +112,3 @@ def _modes_below(graph: Laplacian, cutoff: float) -> _Modes | None:
         return None
     both = [(modes.eigenvalues, modes.vectors) for modes in found if modes]
     return _Modes(*map(np.hstack, zip(*both, strict=True))) if all(found) else None
-
-
-def _factored(matrix: sparse.csr_array, shift: float) -> SuperLU:
-    shifted = sparse.csc_array(matrix + shift * sparse.eye_array(matrix.shape[0]))
-    return splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})

@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any, cast
 
 import numpy as np
-from numba import from_dtype, typeof, types
+from numba import from_dtype, types
 
 from .compiling import compiled
 
@@ -30,17 +30,18 @@ def gather(
     """
     found = np.zeros((5, signals.shape[1]))
     amounts = np.zeros((components.max() + 1, signals.shape[1]))
-    others = vertices, places, root_mass, components, null_vector, block, root_mass.max()
-    # One version reads every layout of signals, since each would take a second to compile.
-    any_layout = types.Array(from_dtype(signals.dtype), 2, "A", readonly=True, aligned=False)
-    kinds = any_layout, *map(typeof, (*others, amounts, found))
-    _gather_for(kinds)(signals, *others, amounts, found)
+    others = vertices, places, root_mass, components, null_vector, block, amounts, found
+    kinds = tuple((array.dtype, array.ndim) for array in others)
+    _gather_for(signals.dtype, kinds)(signals, *others, root_mass.max())
     return found[0], found[1], found[2], found[3]
 
 
 @cache
-def _gather_for(kinds: tuple[types.Type, ...]) -> Any:
-    return cast(Any, _gather).compile(kinds)
+def _gather_for(signals: np.dtype, others: tuple[tuple[np.dtype, int], ...]) -> Any:
+    """One version reads every layout of signals, since each would take a second to compile."""
+    any_layout = types.Array(from_dtype(signals), 2, "A", readonly=True, aligned=False)
+    contiguous = (types.Array(from_dtype(dtype), n_axes, "C") for dtype, n_axes in others)
+    return cast(Any, _gather).compile((any_layout, *contiguous, types.float64))
 
 
 @compiled
@@ -52,9 +53,9 @@ def _gather(
     components: np.ndarray,
     null_vector: np.ndarray,
     block: np.ndarray,
-    heaviest: float,
     amounts: np.ndarray,
     found: np.ndarray,
+    heaviest: float,
 ) -> None:
     scale, squares, given, left, inverse = found[0], found[1], found[2], found[3], found[4]
     width = signals.shape[1]

@@ -13,6 +13,7 @@ from synthetic import (
     AFFINE,
     SHAPE,
     at_vertices,
+    ellipsoid,
     random_adjacency,
     save_volume,
     smooth_volume,
@@ -22,13 +23,14 @@ from synthetic import (
 import neurograph_frames as ngf
 from neurograph_frames.core import analysis
 from neurograph_frames.core.results import Outputs
+from neurograph_frames.reports import writing
 
 
 def shares(folder):
     return table(folder / "energy.tsv").groupby("band")["fraction"].mean().to_numpy()
 
 
-def test_hcp_task_maps_on_the_suit_mask(run, data, tmp_path):
+def test_hcp_task_maps_on_the_suit_mask(run, data, tmp_path, monkeypatch):
     graph_file, out = tmp_path / "g.npz", tmp_path / "out"
     maps = sorted((data / "cerebellum/hcp_tasks").glob("*.nii.gz"))
     stems = [file.name.removesuffix(".nii.gz") for file in maps]
@@ -41,7 +43,10 @@ def test_hcp_task_maps_on_the_suit_mask(run, data, tmp_path):
         graph_file,
     )
     graph = ngf.load_graph(graph_file)
-    said = run("analyze", graph_file, *maps, "-o", out).out
+    with monkeypatch.context() as patched:
+        # The second run compares the sides.
+        patched.setattr(analysis, "laterality_outputs", lambda *_: Outputs())
+        said = run("analyze", graph_file, *maps, "-o", out).out
     assert said.startswith("Empty background:") and "(the most of 22 such inputs)" in said
     energy = np.array(
         [
@@ -74,9 +79,9 @@ def test_hcp_task_maps_on_the_suit_mask(run, data, tmp_path):
 def test_real_cortical_signals_get_equal_shares(
     run, data, fsaverage5, tmp_path, monkeypatch, inputs, fraction
 ):
-    if (fraction < 1) == inputs.startswith("fmri"):
-        # The sides take most of the time. Each input and each fraction compares them once.
-        monkeypatch.setattr(analysis, "laterality_outputs", lambda *_: Outputs())
+    # These two steps would take half the time, and have no bearing on the shares.
+    monkeypatch.setattr(analysis, "laterality_outputs", lambda *_: Outputs())
+    monkeypatch.setattr(writing, "write_volumes", lambda *_: [])
     graph = ngf.save_graph(fsaverage5, tmp_path / "g.npz")
     run(
         "analyze",
@@ -90,6 +95,22 @@ def test_real_cortical_signals_get_equal_shares(
     wanted = [fraction / 7] * 7 + [1 - fraction] * (fraction < 1)
     assert shares(tmp_path / "out") == pytest.approx(wanted, rel=0.02)
     assert (np.diff(table(tmp_path / "out/bands.tsv")["wavelength_mm"]) < 0).all()
+
+
+@pytest.mark.parametrize("n_volumes", [None, 30], ids=["map", "series"])
+def test_the_sides_are_compared_beside_a_residual_band(run, tmp_path, n_volumes):
+    apart, half = ellipsoid(), SHAPE[0] // 2
+    apart[half - 1 : -half + 1] = False
+    graph = ngf.save_graph(
+        ngf.voxel_graph(save_volume(tmp_path / "mask.nii", apart)), tmp_path / "g.npz"
+    )
+    values = smooth_volume(0, n_volumes)
+    values[:half] = 3 * values[::-1][:half]
+    file, out = save_volume(tmp_path / "in/left.nii", values), tmp_path / "out"
+    run("analyze", graph, file, "--bands", 3, "--energy-fraction", 0.7, "-o", out)
+    li = table(out / "laterality.tsv").set_index("band")["li"]
+    # Three times the amplitude is nine times the energy.
+    assert li.to_dict() == pytest.approx(dict.fromkeys([1, 2, 3, 4], (9 - 1) / (9 + 1)), abs=1e-4)
 
 
 def test_cifti_goes_through_both_graphs_and_workbench_reads_the_results(

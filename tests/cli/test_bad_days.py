@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -16,6 +17,7 @@ from synthetic import save_volume, smooth_volume
 
 import neurograph_frames
 from neurograph_frames import resources
+from neurograph_frames.cli import app
 from neurograph_frames.cli.ngf import main
 
 
@@ -137,35 +139,49 @@ def test_results_never_replace_other_files(run, blob_file, left_map, tmp_path):
     )
 
 
-@pytest.mark.skipif(resources.available_cpus() < 2, reason="workers need two CPUs")
-@pytest.mark.parametrize(
-    ("victim", "status", "message"),
-    [("worker", 1, "lack of memory"), ("parent", 130, "Interrupted")],
-)
-def test_a_killed_worker_or_ctrl_c_ends_the_run(tmp_path, victim, status, message):
-    command = [
-        Path(sys.executable).with_name("neurograph-frames"),
-        small_cohort(tmp_path, 2),
-        tmp_path / "out",
-        "participant",
-    ]
+needs_two_cpus = pytest.mark.skipif(resources.available_cpus() < 2, reason="workers need two CPUs")
+
+
+def on_two_workers(folder):
+    words = small_cohort(folder, 2), folder / "out", "participant", "--graph", "cerebellum"
+    return [*map(str, words), "--nprocs", "2"]
+
+
+def busy_workers(folder, pid):
+    wait_for(lambda: list(folder.rglob("graph.npz")))
+    return [worker for server in psutil.Process(pid).children() for worker in server.children()]
+
+
+@needs_two_cpus
+def test_a_killed_worker_ends_the_run(tmp_path, capsys):
+    def kill_one():
+        (workers := busy_workers(tmp_path, os.getpid()))[0].kill()
+        return workers
+
+    with ThreadPoolExecutor(1) as thread:
+        killing = thread.submit(kill_one)
+        assert app.main(on_two_workers(tmp_path)) == 1
+    errors = capsys.readouterr().err
+    assert "lack of memory" in errors and "Traceback" not in errors
+    assert not psutil.wait_procs(killing.result(), 30)[1]
+
+
+@needs_two_cpus
+def test_ctrl_c_ends_the_run(tmp_path):
     with subprocess.Popen(
-        [*command, "--graph", "cerebellum", "--nprocs", "2"],
+        [Path(sys.executable).with_name("neurograph-frames"), *on_two_workers(tmp_path)],
         stderr=subprocess.PIPE,
         text=True,
         # Under nohup or &, the tests inherit an ignored SIGINT.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
-            wait_for(lambda: list(tmp_path.rglob("graph.npz")))
-            workers = [
-                w for server in psutil.Process(process.pid).children() for w in server.children()
-            ]
-            workers[0].kill() if victim == "worker" else process.send_signal(signal.SIGINT)
+            workers = busy_workers(tmp_path, process.pid)
+            process.send_signal(signal.SIGINT)
             errors = process.communicate(timeout=120)[1]
         finally:
             process.kill()
-    assert process.returncode == status and message in errors and "Traceback" not in errors
+    assert process.returncode == 130 and "Interrupted" in errors and "Traceback" not in errors
     assert not psutil.wait_procs(workers, 30)[1]
 
 

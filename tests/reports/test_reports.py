@@ -9,6 +9,7 @@ from matplotlib.image import BboxImage
 
 import neurograph_frames as ngf
 from neurograph_frames.cli.ngf import main
+from neurograph_frames.reports import writing
 
 
 @pytest.mark.parametrize("graph", ["blob", "fsaverage5"])
@@ -31,6 +32,13 @@ def test_the_demo_finds_what_it_planted_and_its_reports_open_in_a_browser(
 ):
     # On one CPU it needs no workers, which would each load and draw the same things again.
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
+    typeset = writing.typeset_sections
+
+    def only_the_first_person(results, flatmap):
+        own = [one for one in results if "sub-01" in one.record.inputs[0]["source"]["stem"]]
+        return typeset(own, flatmap)
+
+    monkeypatch.setattr(writing, "typeset_sections", only_the_first_person)
     assert main(["demo", str(tmp_path / "demo"), "--participants", "3"]) == 0
     said = " ".join(capsys.readouterr().out.split())
     found = re.search(

@@ -11,11 +11,14 @@ gc.set_threshold(50_000)
 
 
 def pytest_configure(config):
-    # SlipCover gives its workers no --threshold, and searches all modules for each line past it.
-    if tracer := getattr(sys.modules.get("slipcover.pytest_plugin"), "_slipcover_instance", None):
+    hands_tests_out = bool(config.getoption("numprocesses", None))
+    for tracer in (finder.sci for finder in sys.meta_path if hasattr(finder, "sci")):
+        # SlipCover gives workers no --threshold, and searches all modules for each line past it.
         tracer.d_miss_threshold = 100_000
-    # The process that hands the tests out would import their libraries while the workers wait.
-    if not config.getoption("numprocesses", None):
+        # The workers list the files that never ran, which this process would compile once more.
+        tracer.source = None if hands_tests_out else tracer.source
+    # That process would also import the tests' libraries while the workers wait.
+    if not hands_tests_out:
         config.pluginmanager.import_plugin("common_fixtures")
 
 

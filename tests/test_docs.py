@@ -6,6 +6,7 @@ import runpy
 import shlex
 import shutil
 import sys
+from functools import partial
 from glob import glob
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from matplotlib import pyplot
 
 from neurograph_frames import save_graph, surface_graph, voxel_graph
 from neurograph_frames.cli import app, ngf
+from neurograph_frames.demo import script as demo
+from neurograph_frames.demo.simulated import write_uptake_maps
 from neurograph_frames.graphs import surface
 
 ROOT = Path(__file__).parents[1]
@@ -47,7 +50,9 @@ def test_every_command_in_the_manual_runs_or_says_what_it_needs(
     page, lab, tmp_path, monkeypatch, no_figures
 ):
     monkeypatch.chdir(shutil.copytree(lab, tmp_path / "lab"))
-    if page.stem != "tutorial":
+    if page.stem == "tutorial":
+        monkeypatch.setattr(demo, "write_uptake_maps", partial(write_uptake_maps, n_people=8))
+    else:
         monkeypatch.setattr(surface, "surface_files", small_template(tmp_path))
     # What other pages, or the commands that need a network, would have made.
     save_graph(voxel_graph("aseg.nii.gz"), "cerebellum.npz")

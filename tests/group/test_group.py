@@ -148,7 +148,7 @@ def test_a_one_sided_mask_is_refused(people, tmp_path):
 
 def test_the_app_gives_the_numbers_of_ngf_group(run, app, people, tmp_path):
     root, out = describe(tmp_path / "glm", "nilearn"), tmp_path / "out"
-    mask, people = save_volume(tmp_path / "mask.nii", ASEG != 0), people[:16]
+    mask, people = save_volume(tmp_path / "mask.nii", ASEG != 0), people[:12]
     for row in people.itertuples():
         name = f"{row.participant_id}_task-{row.task}_space-{SPACE}_contrast-go_stat-z_statmap.nii"
         save_volume(root / row.participant_id / name, nib.load(tmp_path / "in" / row.file).dataobj)

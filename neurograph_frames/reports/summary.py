@@ -98,8 +98,8 @@ class Summary:
             parts.append(
                 "The spectrum of the effect itself, not of its left − right difference, less what"
                 " noise adds; grey is its 95 % interval."
-                + " Green marks its wavelength, with that one's 95 % interval."
-                * bool(has_green)
+                + " Green marks its wavelength, with that one's 95 % interval." * bool(has_green)
+                + " The spectrum has a dip, and does not tell one scale from two." * self._has_dip
             )
         if len(self._laterality):
             parts.append(
@@ -212,12 +212,21 @@ class Summary:
     @cached_property
     def _peaks(self) -> list[float]:
         """The spectrum's two scales, if one wavelength would describe neither."""
-        effects = self._own("effects")
-        is_whole = len(effects) and (effects["basis"] == "whole map").any()
+        return two_peaks(self._own("scales"), self.result.graph) if self._is_of_whole_map else []
+
+    @cached_property
+    def _has_dip(self) -> bool:
+        """Whether there may be two scales, where too few modes lie between them to be sure."""
+        if self._peaks or not self._is_of_whole_map:
+            return False
+        return bool(two_peaks(self._own("scales"), self.result.graph, fewest_modes=0))
+
+    @cached_property
+    def _is_of_whole_map(self) -> bool:
+        """Whether there is a wavelength, and it is the whole map's and not a focus's."""
+        own = self._own("effects")
         return (
-            two_peaks(self._own("scales"), self.result.graph)
-            if is_whole and effects["wavelength_mm"].notna().any()
-            else []
+            not own.empty and (own["wavelength_mm"].notna() & (own["basis"] == "whole map")).any()
         )
 
     def _about_scale(self, effect: pd.Series | None) -> str:
@@ -228,4 +237,4 @@ class Summary:
             return f"{start}: near {' and '.join(map(millimetres, self._peaks))} mm"
         middle, low, high = (millimetres(effect[n]) for n in ("wavelength_mm", "ci_low", "ci_high"))
         start += ", at its first focus" * (effect["basis"] == "focus")
-        return f"{start}: {middle} mm ({low}–{high})"
+        return f"{start}: {middle} mm ({low}–{high})" + ", or two scales" * self._has_dip

@@ -81,6 +81,8 @@ def test_language_is_leftward_from_its_maps_alone_to_a_page_in_a_browser(data, t
     for seen in in_browser([out / "report.html"], [1280, 400], tmp_path):
         assert is_sound(seen, 5)
     page = (out / "report.html").read_text()
+    assert "The spectrum has a dip" in page
+    assert "), or two scales" in (out / "figures/summary.svg").read_text()
     assert "five depths" in page and "longer than this anatomy" in page and "MNI space" in page
     # The volume that comes back is the mean of those that went in, up to the sampling's blur.
     (link, *_), given = re.findall(r'href="\./(volumes/.*?)"', page), nib.load(maps[0])

@@ -36,7 +36,7 @@ class Spectra:
 
     def in_bands(self, frame: Frame) -> np.ndarray:
         eigenvalues, energy = self.density
-        is_last = eigenvalues > max(last_band_alone_from(frame), eigenvalues.min())
+        is_last = eigenvalues > last_band_alone_from(frame)
         shares = frame.squared(eigenvalues[~is_last]) @ energy[~is_last]
         shares[-1] += energy[is_last].sum()
         return np.asarray(shares)

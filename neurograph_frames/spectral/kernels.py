@@ -26,6 +26,8 @@ def meyer_kernels(position: np.ndarray, count: int, gamma: float) -> np.ndarray:
 
 def bspline_kernels(position: np.ndarray, count: int, degree: int) -> np.ndarray:
     """Square roots of shifted B-splines, shape (count, n). Outer shifts join the end kernels."""
+    if not len(position):
+        return np.zeros((count, 0))
     margin = degree + 1
     shifts = np.arange(-margin, count + 2 * margin)
     knots = np.arange(len(shifts) + margin) + shifts[0] - margin / 2

@@ -42,9 +42,9 @@ class Barrier:
     def crossings(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """How many triangles each segment passes through. Both arguments have shape (n, 3)."""
         starts, ends = (np.ascontiguousarray(points + _NUDGE_MM) for points in (starts, ends))
-        boxes = self._cells(np.minimum(starts, ends)), self._cells(np.maximum(starts, ends))
+        cells = self._cells(np.minimum(starts, ends)), self._cells(np.maximum(starts, ends))
         index = self._boxes, self._first, self._shape, self._bounds, self._members
-        return np.asarray(_count_crossings(starts, ends, *boxes, self.corners, *index))
+        return np.asarray(_count_crossings(starts, ends, *cells, self.corners, *index))
 
     def encloses(self, points: np.ndarray) -> np.ndarray:
         """Whether each point is inside a closed mesh. Where two folds overlap, it is not."""

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+from scipy.sparse.linalg import ArpackError
 
 from ..resources import available_memory, cached_on_first, map_threads, serial_blas
 from .chebyshev import Kernels
-from .eigen import factored
+from .eigen import factored, lowest_beside
 from .laplacian import Laplacian
 
 _FEWEST, _MOST = 8, 300
@@ -92,16 +92,8 @@ def _modes_below(graph: Laplacian, cutoff: float) -> _Modes | None:
         count -= len(np.unique(graph.components[vertices]))
         if count < 1:
             return _Modes(np.zeros(0), np.zeros((graph.n_vertices, 0)))
-        factors, across = factored(own, cutoff / 8), null.T.tocsr()
-
-        def inverse(vector: np.ndarray) -> np.ndarray:
-            solved = factors.solve(vector - null @ (across @ vector))
-            return np.asarray(solved - null @ (across @ solved))
-
-        start = inverse(np.random.default_rng(0).standard_normal(len(vertices)))
-        operator = LinearOperator(own.shape, inverse, dtype=float)
-        values, vectors = eigsh(operator, count, which="LA", v0=start, tol=1e-10)
-        eigenvalues, everywhere = 1 / values - cutoff / 8, np.zeros((graph.n_vertices, count))
+        shift, everywhere = cutoff / 8, np.zeros((graph.n_vertices, count))
+        eigenvalues, vectors = lowest_beside([null], factored(own, shift), shift, count, 1e-10)
         everywhere[vertices] = vectors
         return _Modes(eigenvalues, everywhere) if eigenvalues.max() < cutoff else None
 

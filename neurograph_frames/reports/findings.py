@@ -12,13 +12,12 @@ import pandas as pd
 
 from ..core.results import Result
 from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
-from ..graphs.graph import Graph
-from ..graphs.wavelengths import modes_longer_than
 from ..group.facts import CohortFacts
 from ..group.permutation import ALPHA
 from ..group.regions import WHOLE
 from ..resources import cached_on_first
 from ..stats.measures import MEASURES
+from .effect_shape import effect_shape, sure_map_foci
 from .phrasing import Phrasing, capital, contrast_title, region_in_words, words_for
 from .wording import Scales, listing, millimetres, number, p_phrase, span
 
@@ -26,9 +25,6 @@ Paragraphs = list[tuple[str, list[str]]]
 """What each is about, and its sentences."""
 
 _MOST_FINDINGS, _MOST_ASIDE, _MOST_PLACES = 5, 3, 3
-_FEWEST_MODES = 10
-_WIDESPREAD = 0.4
-"""Of the anatomy: an effect whose foci cover more is not likened to one patch."""
 SIZE_UNITS: dict[type, str] = {SurfaceAnatomy: "mm²", VoxelAnatomy: "mm³"}
 WAVES_PER_PATCH: dict[type, float] = {SurfaceAnatomy: 3.56, VoxelAnatomy: 2.62}
 """A Gaussian patch's geometric mean wavelength over its FWHM, in two and in three dimensions."""
@@ -267,9 +263,8 @@ class _Question:
     def _about_scale(self) -> str:
         if not len(self.effects):
             return ""
-        row, foci = self.effects.iloc[0], self.foci
-        sizes = foci["size"][(foci["image"] == "map") & (foci["p_study"] < ALPHA)]
-        is_located = not sizes.empty
+        row = self.effects.iloc[0]
+        is_located = not sure_map_foci(self.foci).empty
         if not (row["p_study"] < ALPHA or is_located):
             return ""
         start = (
@@ -290,23 +285,23 @@ class _Question:
                 millimetres(row[name]) for name in ("wavelength_mm", "ci_low", "ci_high")
             )
             text = f"{start} had a wavelength of {middle} mm (95 % interval {low} to {high})"
-            text += self._about_shape(row, sizes.sum() / self.graph.anatomy.sizes.sum())
+            text += self._about_shape(row)
         evidence = f" (n = {row['n']}, {p_phrase([row['p_study']])})" * (not is_located)
         return f"{text}{evidence}." if is_located else self.say.sentence("map", text + evidence)
 
-    def _about_shape(self, effect: pd.Series, covered: float) -> str:
-        """Say how to picture a wavelength, given the share of the anatomy that its foci cover."""
-        if effect["basis"] != "focus":
-            if peaks := two_peaks(self.spectrum, self.graph):
-                lengths = listing(list(map(millimetres, peaks)))
-                return f", which averages two scales, near {lengths} mm"
-            if covered > _WIDESPREAD:
-                return (
-                    ", which is how it varies from place to place and not how far it reaches: its"
-                    f" foci cover {100 * covered:.0f} % of the anatomy"
-                )
-            if two_peaks(self.spectrum, self.graph, fewest_modes=0):
-                return ", though its spectrum has a dip, and does not tell one scale from two"
+    def _about_shape(self, effect: pd.Series) -> str:
+        """Say how to picture a wavelength."""
+        shape = effect_shape(effect, self.spectrum, self.foci, self.graph)
+        if shape.peaks:
+            lengths = listing(list(map(millimetres, shape.peaks)))
+            return f", which averages two scales, near {lengths} mm"
+        if shape.covered:
+            return (
+                ", which is how it varies from place to place and not how far it reaches: its"
+                f" foci cover {100 * shape.covered:.0f} % of the anatomy"
+            )
+        if shape.has_dip:
+            return ", though its spectrum has a dip, and does not tell one scale from two"
         patch = millimetres(effect["wavelength_mm"] / WAVES_PER_PATCH[self.anatomy])
         return f", as a single patch about {patch} mm wide has"
 
@@ -373,22 +368,3 @@ def _other_bands(passing: pd.Series, stated: float) -> str:
     if pd.isna(stated) or (passing == stated).any():
         return ""
     return f" (but in {Scales().phrase(passing.astype(int))})"
-
-
-def two_peaks(
-    spectrum: pd.DataFrame, graph: Graph, fewest_modes: float = _FEWEST_MODES
-) -> list[float]:
-    """Give the wavelengths of two clear peaks, if the mean one lies in a clear trough between."""
-    lengths, estimates = (spectrum[name].to_numpy() for name in ("wavelength_mm", "effect_energy"))
-    if np.isnan(lengths).any() or not estimates.sum() > 0:
-        return []
-    energy, middle = np.where(spectrum["ci_low"] > 0, estimates, 0), estimates @ np.log(lengths)
-    # A coarse band of a small structure may be empty only because no mode falls in it.
-    n_modes = np.diff(modes_longer_than(graph, np.sqrt(lengths[:-1] * lengths[1:])))
-    for trough in np.argsort(spectrum["ci_high"].to_numpy()[1:-1]) + 1:
-        peaks = [energy[:trough].argmax(), trough + 1 + energy[trough + 1 :].argmax()]
-        bar = max(spectrum["ci_high"].iloc[trough], 2 * estimates[trough], energy.max() / 3)
-        is_between = np.prod(np.log(lengths[peaks]) - middle / estimates.sum()) < 0
-        if energy[peaks].min() > bar and is_between and n_modes[trough - 1] >= fewest_modes:
-            return list(lengths[peaks])
-    return []

@@ -16,8 +16,9 @@ from ..group.facts import CohortFacts
 from ..group.permutation import ALPHA
 from ..group.regions import WHOLE
 from .brains import picture_height, view_of
+from .effect_shape import EffectShape, effect_shape
 from .effects import draw_spectrum, draw_tests
-from .findings import has_baseline, two_peaks
+from .findings import has_baseline
 from .painting import ABOVE, BELOW, Painting, paint
 from .phrasing import contrast_title
 from .style import LI_LABEL, PAGE, panel, plain, small_ticks
@@ -94,12 +95,15 @@ class Summary:
                 " right."
             )
         if len(self._own("scales")):
-            has_green = self._own("effects")["wavelength_mm"].notna().any() and not self._peaks
+            has_green = (
+                self._own("effects")["wavelength_mm"].notna().any() and not self._shape.peaks
+            )
             parts.append(
                 "The spectrum of the effect itself, not of its left − right difference, less what"
                 " noise adds; grey is its 95 % interval."
                 + " Green marks its wavelength, with that one's 95 % interval." * bool(has_green)
-                + " The spectrum has a dip, and does not tell one scale from two." * self._has_dip
+                + " The spectrum has a dip, and does not tell one scale from two."
+                * self._shape.has_dip
             )
         if len(self._laterality):
             parts.append(
@@ -154,7 +158,7 @@ class Summary:
 
     def _draw_spectrum(self, ax: Axes) -> None:
         effect = next((row for _, row in self._own("effects").iterrows()), None)
-        draw_spectrum(ax, self._own("scales"), None if self._peaks else effect)
+        draw_spectrum(ax, self._own("scales"), None if self._shape.peaks else effect)
         ax.set_title(self._about_scale(effect), fontsize=6.5)
 
     def _draw_laterality(self, ax: Axes) -> None:
@@ -210,31 +214,17 @@ class Summary:
         return self.is_mean and (self.facts.is_series or has_baseline(self._own("level_tests")))
 
     @cached_property
-    def _peaks(self) -> list[float]:
-        """The spectrum's two scales, if one wavelength would describe neither."""
-        return two_peaks(self._own("scales"), self.result.graph) if self._is_of_whole_map else []
-
-    @cached_property
-    def _has_dip(self) -> bool:
-        """Whether there may be two scales, where too few modes lie between them to be sure."""
-        if self._peaks or not self._is_of_whole_map:
-            return False
-        return bool(two_peaks(self._own("scales"), self.result.graph, fewest_modes=0))
-
-    @cached_property
-    def _is_of_whole_map(self) -> bool:
-        """Whether there is a wavelength, and it is the whole map's and not a focus's."""
-        own = self._own("effects")
-        return (
-            not own.empty and (own["wavelength_mm"].notna() & (own["basis"] == "whole map")).any()
-        )
+    def _shape(self) -> EffectShape:
+        if (own := self._own("effects")).empty:
+            return EffectShape()
+        return effect_shape(own.iloc[0], self._own("scales"), self._own("foci"), self.result.graph)
 
     def _about_scale(self, effect: pd.Series | None) -> str:
         start = "Scale of (a)" if self.paintings else "Scale"
         if effect is None or pd.isna(effect["wavelength_mm"]):
             return start
-        if self._peaks:
-            return f"{start}: near {' and '.join(map(millimetres, self._peaks))} mm"
+        if self._shape.peaks:
+            return f"{start}: near {' and '.join(map(millimetres, self._shape.peaks))} mm"
         middle, low, high = (millimetres(effect[n]) for n in ("wavelength_mm", "ci_low", "ci_high"))
         start += ", at its first focus" * (effect["basis"] == "focus")
-        return f"{start}: {middle} mm ({low}–{high})" + ", or two scales" * self._has_dip
+        return f"{start}: {middle} mm ({low}–{high})" + ", or two scales" * self._shape.has_dip

@@ -11,7 +11,7 @@ from nilearn.image import resample_img
 from synthetic import AFFINE, SHAPE, random_adjacency, save_volume, smooth_volume, table
 
 import neurograph_frames as ngf
-from neurograph_frames.reports.findings import two_peaks
+from neurograph_frames.reports.effect_shape import two_peaks
 
 QUICK = {"band_edges": [25, 14], "permutations": 300}
 WORLD = nib.affines.apply_affine(AFFINE, np.moveaxis(np.indices(SHAPE), 0, -1))
@@ -100,9 +100,15 @@ def test_a_side_that_is_lower_as_a_whole_is_found_in_the_levels(blob):
 
 def test_an_effect_that_is_everywhere_is_not_likened_to_a_patch(blob):
     rows = cohort(2 + patch(WORLD, [12, -45, -33], 8))
-    text = ngf.group_analysis(blob, rows, group_by="group", **QUICK).findings["patient - control"]
+    result = ngf.group_analysis(blob, rows, group_by="group", **QUICK)
+    text = result.findings["patient - control"]
     assert "had a wavelength of" in text and "single patch" not in text
     assert "its foci cover 100 % of the anatomy" in text
+    # Its spectrum has a dip, of which the figure says no more than the sentence.
+    assert two_peaks(result.scales.query("contrast == 'patient - control'"), blob, fewest_modes=0)
+    titles = [ax.get_title() for ax in result.plot_summary("patient - control").axes]
+    (title,) = [title for title in titles if title.startswith("Scale")]
+    assert " mm (" in title and "two scales" not in title + text
 
 
 def test_an_atlas_leaves_the_whole_graph_s_p_and_naming_a_measure_spares_the_others(blob, tmp_path):

@@ -149,11 +149,13 @@ def on_two_workers(folder):
 
 def busy_workers(folder, pid):
     wait_for(lambda: list(folder.rglob("graph.npz")))
-    return [worker for server in psutil.Process(pid).children() for worker in server.children()]
+    children = psutil.Process(pid).children()
+    servers = [own for own in children if own.children() and "forkserver" in str(own.cmdline())]
+    return [worker for server in servers for worker in server.children()]
 
 
 @needs_two_cpus
-def test_a_killed_worker_ends_the_run(tmp_path, capsys):
+def test_a_killed_worker_ends_the_run(tmp_path, capfd):
     def kill_one():
         (workers := busy_workers(tmp_path, os.getpid()))[0].kill()
         return workers
@@ -161,7 +163,7 @@ def test_a_killed_worker_ends_the_run(tmp_path, capsys):
     with ThreadPoolExecutor(1) as thread:
         killing = thread.submit(kill_one)
         assert app.main(on_two_workers(tmp_path)) == 1
-    errors = capsys.readouterr().err
+    errors = capfd.readouterr().err
     assert "lack of memory" in errors and "Traceback" not in errors
     assert not psutil.wait_procs(killing.result(), 30)[1]
 

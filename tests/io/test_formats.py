@@ -105,7 +105,7 @@ def survives(folder, name, content):
 def test_a_sound_file_that_memory_cannot_hold_is_not_called_damaged(tmp_path, monkeypatch):
     def bulky(path):
         with reading(path, "a frame"):
-            np.empty(2**28, np.uint8)
+            np.empty(2**32, np.uint8)
 
     read_sound(tmp_path, "frame.json")
     with little_memory(), pytest.raises(ngf.InputError, match=r"frame\.json: there is not enough"):

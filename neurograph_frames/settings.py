@@ -78,10 +78,9 @@ class Settings:
         Of a matrix on a voxel graph: the graph's, or that of data[mask] (default: the smoother).
     flip_unoriented : bool
         Swap left and right in images that store no orientation, such as Analyze.
-    missing_value : float or str, optional
+    missing_value : float, str or None
         A value, such as 0, that marks missing data as NaN does; or auto for the zeros that join the
-        empty background of a map that is not thresholded; or none (default: none, but auto in ngf
-        group).
+        empty background of a map that is not thresholded; or none (default: auto).
     min_coverage : float
         Refuse an input that covers less of the graph.
     ignore_space : bool
@@ -109,8 +108,8 @@ class Settings:
     Examples
     --------
     >>> import neurograph_frames as ngf
-    >>> ngf.Settings(bands=5, missing_value="auto")
-    Settings(bands=5, missing_value='auto')
+    >>> ngf.Settings(bands=5, missing_value=0)
+    Settings(bands=5, missing_value=0)
     """
 
     bands: int | None = _setting(
@@ -190,10 +189,9 @@ class Settings:
         False, "swap left and right in images that store no orientation, such as Analyze"
     )
     missing_value: float | str | None = _setting(
-        None,
+        "auto",
         "a value, such as 0, that marks missing data as NaN does; or auto for the zeros that join"
-        " the empty background of a map that is not thresholded; or none (default: none, but auto"
-        " in ngf group)",
+        " the empty background of a map that is not thresholded; or none (default: auto)",
         (lambda x: x == "auto" if isinstance(x, str) else math.isfinite(x), "finite, or auto"),
         type=number_or_auto,
     )
@@ -257,7 +255,7 @@ class Settings:
     def __post_init__(self) -> None:
         for setting in fields(self):
             value, flag = getattr(self, setting.name), setting.metadata["flag"]
-            if value is None and setting.default is None:
+            if value is None and (setting.default is None or setting.name == "missing_value"):
                 continue
             if "nargs" in flag:
                 value = (value,) if isinstance(value, str | int | float) else tuple(value)
@@ -285,20 +283,13 @@ Settings.__init__ = also_called("n_bands", "bands")(Settings.__init__)  # type: 
 SETTING_NAMES = tuple(setting.name for setting in fields(Settings))
 
 
-def resolve_settings(
-    settings: Settings | None, options: Mapping[str, object], is_cohort: bool = False
-) -> Settings:
-    """Join ``settings`` with the options that a call names, which take precedence.
-
-    A cohort's empty background is missing, unless either of them says what is.
-    """
+def resolve_settings(settings: Settings | None, options: Mapping[str, object]) -> Settings:
+    """Join ``settings`` with the options that a call names, which take precedence."""
     if not isinstance(settings, Settings | None):
         raise TypeError(f"settings must be a Settings, not a {type(settings).__name__}.")
     settings, named = settings or Settings(), renamed(dict(options), "n_bands", "bands")
     if unknown := sorted(named.keys() - SETTING_NAMES):
         raise TypeError(f"{unknown[0]} is neither an argument nor one of the Settings.")
-    if is_cohort and settings.missing_value is None:
-        named.setdefault("missing_value", "auto")
     return replace(settings, **named)
 
 

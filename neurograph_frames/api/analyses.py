@@ -123,6 +123,7 @@ def group_analysis(
     interactions: bool = False,
     coverage: str = Model.coverage,
     measures: str | Sequence[str] = (),
+    normalize: str | None = None,
     **options: object,
 ) -> GroupResult:
     """Ask at what scale, and where, a cohort's two sides or its groups differ, like ``ngf group``.
@@ -136,7 +137,7 @@ def group_analysis(
         ``file``, or ``file_left`` and ``file_right``. Its rows may repeat a person, and a
         DataFrame may hold images in place of paths.
     settings : Settings, optional
-        The number of bands and so on. Without a ``missing_value`` in it, "auto" is used.
+        The number of bands and so on.
     table : path or pandas.DataFrame, optional
         The people, without a column of files. The images are then joined to it by the id in their
         names; or are a pattern such as ``"{participant_id}_con.nii"``; or are one stack, with a
@@ -171,6 +172,8 @@ def group_analysis(
         Measure everyone in one mask, or each map wherever it has data.
     measures : str or list of str, optional
         What is tested, named beforehand: measures, levels, "map", "asymmetry" or "spectrum".
+    normalize : {"none", "mean"}, optional
+        Divide each map by its own mean, or say that the scales are meant as they are.
     **options
         Any of the ``Settings``, such as ``bands=5``; ``missing_value=None`` makes zeros data.
 
@@ -188,9 +191,11 @@ def group_analysis(
     >>> result.tests.query("contrast == 'mean'")["p_fwe"].lt(0.05).tolist()
     [True, True, True]
     """
-    graph, settings = as_whole_graph(graph), resolve_settings(settings, options, is_cohort=True)
+    graph, settings = as_whole_graph(graph), resolve_settings(settings, options)
     columns = group_by, predictors, covariates, within
-    model = Model(*columns, permutations, blocks, repeats, interactions, coverage, measures)
+    model = Model(
+        *columns, permutations, blocks, repeats, interactions, coverage, measures, normalize
+    )
     given = given_frame(frame, settings)
     sources, people = read_people(graph, table_or_images, table, settings.variable)
     sources = with_companions(sources, (), (), seeds, reference_region, transforms)

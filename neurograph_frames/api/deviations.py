@@ -20,10 +20,11 @@ def deviations(
     table: TableLike | None = None,
     *,
     covariates: str | Sequence[str] = (),
-    normalize: str = "none",
+    normalize: str | None = None,
     controls: str | None = None,
     reference_region: "ImageLike | None" = None,
     transforms: Sequence[TransformLike] = (),
+    confounds: TableLike | Sequence[TableLike] = (),
 ) -> DeviationResult:
     """Ask whether single people's maps deviate from controls', and where, like ``ngf deviations``.
 
@@ -39,15 +40,19 @@ def deviations(
     table : path or pandas.DataFrame, optional
         The people's covariates, by ``participant_id``; and the controls', if their result has none.
     covariates : str or list of str, optional
-        Columns, such as age, that adjust what is expected.
-    normalize : {"none", "mean"}
-        Divide every map, the controls' too, by its own mean.
+        Columns that adjust what is expected, beside the covariates of the controls' model. By
+        default its predictors.
+    normalize : {"none", "mean"}, optional
+        Divide every map, the controls' too, by its own mean. By default as the controls' were.
     controls : str, optional
-        The group of ``result`` that is the controls. Without images, its others are compared.
+        The group of ``result`` that is the controls, if it has groups. Without images, its others
+        are compared.
     reference_region : mask image, optional
         PET is divided by its mean there. Give the one that the controls had.
     transforms : sequence, optional
         From the images' space to the graph's, as for ``read_signals``.
+    confounds : paths or DataFrames, optional
+        A table for each time series, in order, if the controls' runs had them.
 
     Returns
     -------
@@ -64,7 +69,9 @@ def deviations(
     reference = (
         result._result if isinstance(result, GroupResult) else SavedResult(load_record(result))
     )
-    request = Request(images, table, covariates, normalize, controls, reference_region, transforms)
+    request = Request(
+        images, table, covariates, normalize, controls, reference_region, transforms, confounds
+    )
     found = find_deviations(reference, request)
     warn(*warnings_of(found))
     return DeviationResult(found, file_names(images))

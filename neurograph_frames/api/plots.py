@@ -47,7 +47,7 @@ class BandPlots(Plots):
         return self._plot("frame")
 
     def plot_networks(self) -> "Figure":
-        """Draw the share of each network's seed maps that are lateralized."""
+        """Draw the share of each network's seed pairs that are lateralized."""
         return self._plot("networks")
 
     def plot_events(self) -> "Figure":

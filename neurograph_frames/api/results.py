@@ -9,7 +9,7 @@ import numpy as np
 from ..core.catalogue import TABLES
 from ..core.deviations import z_name
 from ..core.group import plan_refit
-from ..core.group_images import IMAGE_SUFFIXES, focus_name
+from ..core.group_images import focus_name
 from ..core.results import Result, SavedResult
 from ..errors import InputError, warn
 from ..graphs.graph import Graph
@@ -152,8 +152,8 @@ class GroupResult(_Results, GroupPlots):
         Each effect's spectrum, and its wavelength.
     checks, repeats : pandas.DataFrame
         How the scans differ; and with repeats, their noise and reliability.
-    clusters : pandas.DataFrame
-        Clusters in the laterality image and the band maps, with their peaks in mm.
+    networks : pandas.DataFrame
+        With seeds: the mean laterality of each network's seed pairs.
     design : pandas.DataFrame
         Each input's person, regressors and weight in each contrast, and who was left out.
     quality : pandas.DataFrame
@@ -201,7 +201,7 @@ class GroupResult(_Results, GroupPlots):
     def image(
         self, contrast: str, band: int, image: str = "laterality", alpha: float | None = None
     ) -> ImageLike:
-        """Get a contrast's t values as an image.
+        """Get the t of a band's laterality image in a contrast.
 
         Parameters
         ----------
@@ -210,29 +210,33 @@ class GroupResult(_Results, GroupPlots):
         band : int
             From 1, the coarsest.
         image : {"laterality", "map"}
-            Whether the laterality image was tested, or the signed band map.
+            Only results of versions before 0.4 have the t of the signed band map.
         alpha : float, optional
-            Keep only the clusters whose corrected p is below this.
+            Keep only the foci of the asymmetry, as ``effect_image`` does. A band cannot locate.
 
         Returns
         -------
         nibabel image or nilearn.surface.SurfaceImage
             0 where nothing was tested or kept.
         """
-        stem, start = self._facts.contrasts.get(contrast, ""), IMAGE_SUFFIXES.get(image, "?")
-        t, logp = (
-            self._result.image(band_name(stem, band, start + suffix))
-            for suffix in ("tstat", "clusterlogp")
-        )
-        if t is None or (alpha is not None and logp is None):
+        suffix = {"laterality": "tstat", "map": "maptstat"}.get(image, "")
+        name = band_name(self._facts.contrasts.get(contrast, ""), band, suffix)
+        if (t := self._result.image(name)) is None:
             raise InputError(
                 f"There is no such image. Choose a band from 1 to {self.frame.n_bands}, a contrast"
-                f" from {list(self._facts.contrasts)}, and an image from {list(IMAGE_SUFFIXES)}."
+                f" from {list(self._facts.contrasts)}, and the image laterality. For the map"
+                " itself, use effect_image."
             )
-        kept = logp[0] > np.float32(-np.log10(alpha)) if alpha and logp else alpha is None
-        return self._in_memory(
-            np.nan_to_num(t[0] * kept), t[1], band_name(stem, band, f"{start}tstat")
-        )
+        kept = self._foci(contrast, "map" if image == "map" else "asymmetry", alpha)
+        return self._in_memory(np.nan_to_num(t[0] * kept), t[1], name)
+
+    def _foci(self, contrast: str, image: str, alpha: float | None) -> np.ndarray | bool:
+        if alpha is None:
+            return True
+        logp = self._result.image(focus_name(self._facts.contrasts[contrast], image, "logp"))
+        if logp is None:
+            raise InputError(f"These results have no foci of the {image}. Leave out alpha.")
+        return np.asarray(logp[0] > np.float32(-np.log10(alpha)))
 
     def effect_image(
         self, contrast: str, image: str = "map", alpha: float | None = None
@@ -255,13 +259,12 @@ class GroupResult(_Results, GroupPlots):
             0 where nothing was tested or kept.
         """
         named = self._facts.contrasts.get(contrast, ""), image
-        effect = self._result.image(focus_name(*named, "effect", 0))
-        if not (effect and (logp := self._result.image(focus_name(*named, "logp")))):
+        if not (effect := self._result.image(focus_name(*named, "effect", 0))):
             raise InputError(
                 f"There is no such image. Choose a contrast from {list(self._facts.contrasts)}, and"
                 " the image map or asymmetry. Results of version 0.2 have none."
             )
-        kept = True if alpha is None else logp[0] > np.float32(-np.log10(alpha))
+        kept = self._foci(contrast, image, alpha)
         return self._in_memory(np.nan_to_num(effect[0] * kept), effect[1])
 
     def refit(
@@ -280,10 +283,11 @@ class GroupResult(_Results, GroupPlots):
         interactions: bool = False,
         coverage: str = Model.coverage,
         measures: str | Sequence[str] = (),
+        normalize: str | None = None,
     ) -> "GroupResult":
         """Fit a new model to the same measurements, without the images, like ``ngf group --from``.
 
-        The model is stated in full: nothing of the earlier one is carried over.
+        State the question in full. The earlier ``blocks``, ``repeats`` and ``normalize`` are kept.
 
         Parameters
         ----------
@@ -304,22 +308,27 @@ class GroupResult(_Results, GroupPlots):
         random_seed : int, optional
             By default the earlier one.
         blocks : str, optional
-            A column of families or matched pairs, which are then the units of the test.
+            A column of families or matched pairs, which are then the units of the test; or "none".
         repeats : str, optional
-            A column that tells a person's independent runs apart, for measures without their noise.
+            A column that tells a person's independent runs apart, for measures without their noise;
+            or "none".
         interactions : bool
             Also test whether each predictor's slope differs between the groups.
         coverage : {"common", "own"}
             Measure everyone in one mask, or each map wherever it has data.
         measures : str or list of str, optional
             What is tested, named beforehand: measures, levels, "map", "asymmetry" or "spectrum".
+        normalize : {"none", "mean"}, optional
+            Divide each map by its own mean. By default as in the earlier model.
 
         Returns
         -------
         GroupResult
         """
         columns = group_by, predictors, covariates, within
-        model = Model(*columns, permutations, blocks, repeats, interactions, coverage, measures)
+        model = Model(
+            *columns, permutations, blocks, repeats, interactions, coverage, measures, normalize
+        )
         result = plan_refit(self._result, model, table, as_list(regions), random_seed).run()
         warn(*warnings_of(result, result.announced))
         return GroupResult(result, self._files)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from ..errors import InputError, warn
+from ..errors import InputError, held_warnings
 from ..graphs.graph import Graph
 from ..graphs.storage import as_whole_graph
 from ..group.regions import read_regions
@@ -19,14 +19,21 @@ from ..resources import serial_blas
 from ..settings import FILTER_SETTINGS, Settings, report_unwritten, resolve_settings
 from ..signals.inputs import sources_from
 from ..signals.reading import SignalReader, read_sources
+from ..signals.reflection import (
+    beside_reflection,
+    can_be_reflected,
+    is_template_mesh,
+    reflected,
+    reflection_reader,
+)
 from ..signals.signals import Signals
 from ..spectral.filtering import decompose
 from ..spectral.frame import Frame
 from ..stats.bands import band_table, frame_for
 from ..stats.decomposition import compare_sides
 from ..stats.ensemble import ensemble_energy
-from ..stats.laterality import UNCORRECTED, LateralityColumns, source_table
-from ..stats.measures import MEASURES, measure_map
+from ..stats.laterality import NO_MIRROR, laterality_columns, source_table
+from ..stats.measures import MEASURES, measure_by_both_mirrors
 from .jobs import given_frame
 
 
@@ -117,7 +124,7 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         options: dict[str, object] = {k: v for k, v in named.items() if v is not None}
         options |= {} if self.missing_value == "auto" else {"missing_value": self.missing_value}
         self.graph_ = as_whole_graph(self.graph)
-        self.settings_ = resolve_settings(self.settings, options, is_cohort=True)
+        self.settings_ = resolve_settings(self.settings, options)
         report_unwritten(self.settings_, "write_timeseries")
         regions = as_list(() if self.regions is None else self.regions)
         self.regions_ = read_regions(self.graph_, regions, self.settings_.ignore_space)
@@ -152,16 +159,17 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         names = self._measures()
         needs_mirror = any(MEASURES[name].needs_mirror for name in names)
         if needs_mirror:
-            self._check_mirror()
-        samples = self._samples(X)
+            self._check_sides()
+        is_sound = self.graph_.anatomy.mirror.is_sound
+        if not is_sound and any(MEASURES[n].needs_mirror for n in {*names} - {"li_uncorrected"}):
+            raise InputError(f"{NO_MIRROR} The feature li_uncorrected needs none.")
+        samples = self._samples(X, reflect=needs_mirror)
         rows = [row for row, signals in enumerate(samples) if signals]
         features = np.full((len(samples), len(self.get_feature_names_out())), np.nan)
         given = [signals for signals in samples if signals], self.frame_, self.settings_
         with serial_blas():
-            for found in (
-                compare_sides(*given, mirrored=needs_mirror, with_spectra=False) if rows else ()
-            ):
-                values = measure_map(found, self.regions_.values(), names)
+            for found in compare_sides(*given, mirrored=needs_mirror) if rows else ():
+                values = measure_by_both_mirrors(found, self.regions_.values())
                 features[rows[found.input_index]] = np.ravel([values[name] for name in names])
         return features
 
@@ -213,7 +221,7 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         return [signals.to_image(band) for band in bands]
 
     def laterality(self, X: ImageLike) -> pd.DataFrame:
-        """Compare each map's two sides, with the single-map test.
+        """Compare each map's two sides.
 
         Parameters
         ----------
@@ -226,30 +234,40 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
             A row for each map and band, with the columns of ``laterality.tsv``.
         """
         check_is_fitted(self, "frame_")
-        self._check_mirror()
-        inputs, tables = [signals for signals in self._samples(X) if signals], []
-        columns = LateralityColumns(self.graph_, self.frame_, self.settings_)
+        self._check_sides()
+        inputs, tables = [signals for signals in self._samples(X, reflect=True) if signals], []
         for found in compare_sides(inputs, self.frame_, self.settings_) if inputs else ():
             signals = inputs[found.input_index]
             if found.sides is None:
                 raise InputError(f"{signals.source.stem}: too few places have data on both sides.")
-            tables.append(source_table(signals, [columns.of(found)]))
+            tables.append(source_table(signals, [laterality_columns(found)]))
         return pd.concat(tables or [pd.DataFrame()], ignore_index=True)
 
     def _measures(self) -> list[str]:
         return as_list(self.features)
 
-    def _check_mirror(self) -> None:
+    def _check_sides(self) -> None:
         if not ((self.graph_.sides > 0).any() and (self.graph_.sides < 0).any()):
             raise InputError("Laterality needs a graph with vertices on the left and on the right.")
-        if not self.graph_.whole.anatomy.mirror.is_sound:
-            warn(UNCORRECTED)
 
-    def _samples(self, images: ImageLike) -> list[Signals | None]:
+    def _samples(self, images: ImageLike, reflect: bool = False) -> list[Signals | None]:
         """Read each sample by itself. As in nilearn, an image that is in no list is a stack."""
         reader, given = SignalReader(self.graph_, self.settings_), _images(images)
         sources, is_stack = sources_from(given, allow_repeats=True), not isinstance(given, list)
-        return [signals for source in sources for signals in reader.read_samples(source, is_stack)]
+        reflect = reflect and is_template_mesh(self.graph_)
+        second_reader = reflection_reader(self.graph_, self.settings_)
+        samples: list[Signals | None] = []
+        for source in sources:
+            maps = list(reader.read_samples(source, is_stack))
+            if reflect and any(signals and can_be_reflected(signals) for signals in maps):
+                with held_warnings():
+                    others = list(second_reader.read_samples(reflected(source), is_stack))
+                maps = [
+                    beside_reflection(signals, other) if signals and other else signals
+                    for signals, other in zip(maps, others, strict=True)
+                ]
+            samples += maps
+        return samples
 
 
 def _images(given: ImageLike) -> ImageLike:

@@ -58,7 +58,7 @@ class RunFiles:
             uris=[file.uri for file in variant.files],
         )
         if run.suffix not in NATIVE_SPACES:
-            return replace(source, has_empty_background=True)
+            return source
         source = replace(source, metadata=self._participant.metadata(run))
         return self._pet(source, variant) if run.suffix == "pet" else self._bold(source, recipe)
 

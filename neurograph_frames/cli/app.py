@@ -11,7 +11,7 @@ from .options import (
     add_execution,
     add_flags,
     add_settings,
-    deviation_flags,
+    controls_flag,
     execution_from,
     model_flags,
     model_from,
@@ -90,7 +90,7 @@ def build_parser() -> argparse.ArgumentParser:
         **FIBRE_FLAGS,
     }
     group = model_flags("entity, such as ses or task")
-    group |= deviation_flags("each other participant is then compared with them alone, too")
+    group |= controls_flag("each other participant is then compared with them alone, too")
     group["--participants-file"] = flag("TSV", "in place of the datasets' participants.tsv")
     add_flags(parser, general)
     add_flags(parser.add_argument_group("inputs"), inputs)

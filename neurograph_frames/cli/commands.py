@@ -241,22 +241,19 @@ def _companions(args: Namespace) -> dict[str, Any]:
 def _job(args: Namespace) -> "Job":
     from ..api.jobs import Job
 
-    settings = settings_from(args, is_cohort=args.command == "group")
+    settings = settings_from(args)
     return Job(args.graph, settings, args.frame, args.output, execution_from(args), args.flatmap)
 
 
 def _finish(args: Namespace, result: "Result") -> None:
-    from ..reports.analysis import about_background
-    from ..reports.findings import cohort_findings
+    from ..reports.findings import HOW_CORRECTED, cohort_findings
     from ..reports.wording import warnings_of
 
     for message in warnings_of(result, result.announced):
         print_warning(message)
-    is_cohort = result.record.is_cohort
-    paragraphs = cohort_findings(result).together if is_cohort else about_background(result.record)
-    print_paragraphs(paragraphs)
-    if is_cohort:
-        print("A finding's p is corrected for all that was tested for its question.")
+    if result.record.is_cohort:
+        print_paragraphs(cohort_findings(result).together)
+        print(HOW_CORRECTED)
     print(f"Results in {args.output}; open {Path(args.output) / 'report.html'}")
 
 

@@ -12,9 +12,10 @@ from .options import (
     add_flags,
     add_resources,
     add_settings,
+    controls_flag,
     count_flag,
-    deviation_flags,
     model_flags,
+    normalize_flag,
 )
 
 Commands = argparse._SubParsersAction
@@ -91,8 +92,13 @@ def build_parser() -> argparse.ArgumentParser:
         "images": flag("IMAGE", "a map, or a pair of hemispheres, for each person", nargs="*"),
         **_output(),
         "--table": flag("TSV", "these people's covariates, and any files, as for ngf group"),
-        "--covariates": list_flag("COLUMN", "adjust what is expected for these, such as age"),
-        **deviation_flags("without images, the others in RESULTS are compared with it"),
+        "--covariates": list_flag(
+            "COLUMN",
+            "adjust for these, beside the model's covariates (default: the model's predictors)",
+        ),
+        **controls_flag("without images, the others in RESULTS are compared with it"),
+        **normalize_flag("default: as the controls' maps were"),
+        "--confounds": list_flag("TSV", "a table for each time series, as the controls' runs had"),
         "--reference-region": flag("MASK", "divide PET by its mean in this mask, as the controls'"),
         **transform_flags("the images' space to the graph's"),
     }
@@ -104,10 +110,13 @@ def build_parser() -> argparse.ArgumentParser:
     add_resources(add("reconstruct", text, flags))
 
     tau = "diffusion time; on a cortex graph FWHM is about 3.33·√T mm"
-    missing = "a value, such as 0, that marks missing data as NaN does; or auto"
+    missing = (
+        "a value, such as 0, that marks missing data as NaN does; or auto for the zeros of the"
+        " empty background; or none (default: auto)"
+    )
     flags = _on_images("+") | {"--tau": flag("T", tau, type=float, required=True)}
     flags |= _output("OUT", "the image to write") | space_flag("an image")
-    flags["--missing-value"] = flag("X", missing, type=number_or_auto)
+    flags["--missing-value"] = flag("X", missing, type=number_or_auto, default="auto")
     text = "smooth one image, or one pair of hemispheres, with the graph's heat kernel"
     add_resources(add("smooth", text, flags))
 

@@ -110,7 +110,9 @@ def model_flags(within: str) -> Flags:
             "also measure each region of a label image, or of one for each hemisphere; or lobules,"
             " for those of a template cerebellum",
         ),
-        "--blocks": flag("COLUMN", "families or matched pairs, which become the units of the test"),
+        "--blocks": flag(
+            "COLUMN", "families or matched pairs, which become the units of the test; or none"
+        ),
         "--repeats": flag(
             "NAME",
             f"what tells a person's independent runs apart ({within}), for measures that are free"
@@ -128,22 +130,22 @@ def model_flags(within: str) -> Flags:
             "name beforehand what is tested, and correct p for that alone: columns of measures.tsv"
             " or levels.tsv, map or asymmetry for foci, or spectrum (default: all)",
         ),
+        **normalize_flag("default: as it is"),
         "--permutations": count_flag(
             "draws of each test; a small cohort gets every possible one (default: 5000)", 5000
         ),
     }
 
 
-def deviation_flags(others: str) -> Flags:
+def controls_flag(others: str) -> Flags:
     return {
-        "--controls": flag("GROUP", f"the value of --group-by that marks the controls; {others}"),
-        "--normalize": flag(
-            None,
-            "for deviations: divide every map, the controls' too, by its own mean (default: none)",
-            choices=("none", "mean"),
-            default="none",
-        ),
+        "--controls": flag("GROUP", f"the value of --group-by that marks the controls; {others}")
     }
+
+
+def normalize_flag(default: str) -> Flags:
+    text = f"divide every map by its own mean, or take its scale as it is ({default})"
+    return {"--normalize": flag(None, text, choices=("none", "mean"))}
 
 
 def count_flag(text: str, default: int | None = None) -> dict[str, Any]:
@@ -156,9 +158,9 @@ def model_from(args: argparse.Namespace) -> "Model":
     return Model(**{item.name: getattr(args, item.name) for item in fields(Model)})
 
 
-def settings_from(args: argparse.Namespace, is_cohort: bool = False) -> Settings:
+def settings_from(args: argparse.Namespace) -> Settings:
     options = {name: value for name, value in vars(args).items() if name in SETTING_NAMES}
-    return resolve_settings(None, options, is_cohort)
+    return resolve_settings(None, options)
 
 
 def execution_from(args: argparse.Namespace) -> Execution:

@@ -17,21 +17,19 @@ from ..progress import progress
 from ..resources import serial_blas
 from ..settings import Settings, check_given_frame
 from ..signals.reading import read_sources
+from ..signals.reflection import with_reflections
 from ..signals.signals import Signals, in_input_order
 from ..signals.source import Source
 from ..spectral.frame import Frame
-from ..spectral.laplacian import connected_components
-from ..spectral.sharing import Filtered
 from ..stats.bands import design_bands
 from ..stats.decomposition import Subbands, compare_sides, decompose_inputs
 from ..stats.ensemble import ensemble_energy
 from ..stats.events import event_tables
-from ..stats.laterality import UNCORRECTED, LateralityColumns, network_shares, source_table
-from ..stats.measures import measure_map
+from ..stats.laterality import NO_MIRROR, laterality_columns, laterality_image, source_table
+from ..stats.measures import measure_by_both_mirrors
+from ..stats.seed_pairs import network_table, with_seed_pairs
 from ..stats.sides import ratio
 from .results import BandImage, Outputs, Result, new_record
-
-_MANY_HOLES = 0.01
 
 
 def analyze_sources(
@@ -40,7 +38,7 @@ def analyze_sources(
     """Take every step of an analysis. The result holds the warnings; none is shown."""
     check_given_frame(frame, settings)
     with held_warnings() as messages, serial_blas():
-        inputs = read_sources(graph, sources, settings)
+        inputs = with_reflections(read_sources(graph, sources, settings), settings)
         energy = ensemble_energy(inputs, settings, frame)
         bands = design_bands(graph, energy, settings, frame)
         subbands = decompose_inputs(inputs, bands.frame, settings)
@@ -94,7 +92,7 @@ def subband_outputs(
 
 
 def laterality_outputs(
-    inputs: Sequence[Signals], known: Sequence[Filtered], frame: Frame, settings: Settings
+    inputs: Sequence[Signals], known: Sequence[np.ndarray], frame: Frame, settings: Settings
 ) -> Outputs:
     """Take each map's measures; and where it has two sides, its laterality table and images."""
     with progress("Comparing the sides", sum(len(signals.rows) for signals in inputs)):
@@ -102,27 +100,27 @@ def laterality_outputs(
 
 
 def _laterality_outputs(
-    inputs: Sequence[Signals], known: Sequence[Filtered], frame: Frame, settings: Settings
+    inputs: Sequence[Signals], known: Sequence[np.ndarray], frame: Frame, settings: Settings
 ) -> Outputs:
     whole, scratch = inputs[0].whole_graph, Scratch()
-    columns = LateralityColumns(whole, frame, settings)
     measures, tables, images = [], [], dict[str, BandImage]()
     # The template's own lopsided parts are no missing data, and show as 0.
     lacks_mirror = np.diff(whole.anatomy.mirror.matrix.indptr) == 0
-    found = compare_sides(inputs, frame, settings, known)
+    runs = [signals.seed_run for signals in inputs]
+    found = with_seed_pairs(compare_sides(inputs, frame, settings, known), runs, frame, settings)
     for index, comparisons in groupby(found, lambda comparison: comparison.input_index):
         signals, rows, maps = inputs[index], [], []
         volumes = [np.nan] if signals.is_series else signals.volumes.tolist()
         for volume, comparison in zip(volumes, comparisons, strict=True):
             labels = {"source": signals.source.stem, "volume": volume}
-            values = {name: own[0] for name, own in measure_map(comparison).items()}
+            values = {name: own[0] for name, own in measure_by_both_mirrors(comparison).items()}
             measures.append(pd.DataFrame(labels | {"band": np.arange(frame.n_bands) + 1} | values))
             if comparison.sides is not None:
-                rows.append(columns.of(comparison))
-                image = np.where(lacks_mirror, 0, comparison.sides.image())
+                rows.append(laterality_columns(comparison))
+            if comparison.sides is not None and comparison.sides.is_corrected:
+                image = np.where(lacks_mirror, 0, laterality_image(comparison))
                 maps.append(scratch.keep(image[:, signals.covered]))
         if rows:
-            _report_scatter(signals)
             tables.append(source_table(signals, rows))
             images |= _laterality_images(signals, maps, tables[-1])
         elif whole.sides.any():
@@ -133,9 +131,9 @@ def _laterality_outputs(
     made = {"measures": pd.concat(measures, ignore_index=True)}
     if tables:
         if not whole.anatomy.mirror.is_sound:
-            warn(UNCORRECTED)
+            warn(NO_MIRROR)
         table = made["laterality"] = pd.concat(tables, ignore_index=True)
-        made |= {"networks": network_shares(table)} if "seed" in table else {}
+        made |= {"networks": network_table(table)} if "p" in table else {}
     return Outputs(made, images)
 
 
@@ -176,17 +174,6 @@ def _laterality_images(
         images |= _image(signals, band, "laterality", volumes, text, {"Units": "1"})
         if signals.parcels is not None:
             painted = np.append(table["li"][table["band"] == band], 0)[signals.parcels.membership]
-            text = f"Band {band}: each seed map's LI, on the seed's parcel. Positive is leftward."
+            text = f"Band {band}: each seed pair's LI, on the seed's parcel. Positive is leftward."
             images |= _image(signals, band, "seedli", Volumes([painted], 1), text, {"Units": "1"})
     return images
-
-
-def _report_scatter(signals: Signals) -> None:
-    graph, missing = signals.whole_graph, ~signals.covered
-    if missing.any():
-        holes = connected_components(graph.adjacency[missing][:, missing]).max() + 1
-        if holes > _MANY_HOLES * graph.n_vertices:
-            warn(
-                f"{signals.source.stem} has {holes:,} separate holes. So many bias its laterality"
-                " in fine bands, and its p-values. Use an unthresholded map, or fill them."
-            )

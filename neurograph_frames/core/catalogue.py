@@ -18,14 +18,14 @@ ANALYSIS_TABLES = _BOTH_TABLES | {
     "energy": "Each volume's energy by band.",
     "measures": "Each map's measures by band, as `ngf group` takes them.",
     "laterality": "Laterality by band.",
-    "networks": "The share of seed maps with significant laterality.",
+    "networks": "The laterality of each network's seed pairs.",
     "eventlocked": "Band energy around each trial type's onsets, as change from baseline.",
 }
 COHORT_TABLES = _BOTH_TABLES | {
     "design": "Each input as the model understood it, and those that were left out.",
     "measures": "Each participant's measures under the cohort's frame, averaged over repeats.",
     "tests": "Permutation tests by measure, contrast, region and band.",
-    "clusters": "Clusters in the laterality image and in the signed band maps.",
+    "clusters": "Clusters in the bands, in results of versions before 0.4.",
     "foci": "Foci of the map and of its asymmetry, the strongest first.",
     "scales": "The spectrum of each contrast's effect on the map.",
     "effects": "The wavelength of each contrast's effect on the map, where there is one.",
@@ -37,7 +37,7 @@ COHORT_TABLES = _BOTH_TABLES | {
     "laterality": "Permutation tests of LI, by contrast and band.",
     "indices": "Each participant's laterality under the cohort's frame, averaged over runs.",
     "eventlocked": "Band energy around onsets: the mean over participants of their mean change.",
-    "networks": "The share of seed maps with significant laterality: the participants' mean.",
+    "networks": "The laterality of each network's seed pairs: the participants' mean.",
     "warps": (
         "Each participant's cumulative energy, and its distance from the cohort's and from white"
         " noise's."
@@ -54,13 +54,15 @@ TABLES = {"analysis": ANALYSIS_TABLES, "group": COHORT_TABLES, DEVIATIONS: DEVIA
 FRAME_TABLES = (*_BOTH_TABLES, "warps")
 _DEVIATION_COLUMNS = {
     "p": "The person's rank among the controls, by the largest deviation in any place, width and"
-    " image.",
+    " image; n/a if nothing deviates but a gap could not be tested.",
     "p_map": "The same for the map alone.",
     "p_asymmetry": "The same for its asymmetry alone.",
     "p_fwe": "The focus's smallest p, corrected over the image's vertices and widths.",
     "p_study": "The same, corrected over both images. A finding passes this.",
     "n_controls": "The number of controls behind it.",
     "n_doubts": "The number of messages about this person, which their report gives.",
+    "gap_size": "The size of an unusual patch without data where all controls have them, or 0.",
+    "gap_place": "Where that patch lies.",
     "spread": "The spread of the unsmoothed z over the map; about 1 in a typical control.",
     "side": "Of the map: left, right, both or midline. Of an asymmetry: the side that clearly"
     " departs further, or else either.",
@@ -80,6 +82,9 @@ _DEVIATION_COLUMNS = {
     "score": "The largest deviation from the other controls; a person's is ranked among these.",
     "is_odd": "Whether that is far above the others'.",
 }
+
+
+_P_OF_SEEDS = "Two-sided p of a seed pair's laterality over the run's segments, not corrected."
 
 
 def design_columns(table: pd.DataFrame, plan: Plan) -> dict[str, str]:
@@ -111,21 +116,33 @@ def own_columns(table: str, context: Mapping[str, Any]) -> dict[str, str]:
     }
     defined = {name: own.definition for name, own in measures_and_levels().items()}
     listed = {name: f"{text[0].upper()}{text[1:]}." for name, text in defined.items()}
+    listed |= {
+        f"{name}_{mirror}_mirror": f"{name} by the {mirror}'s mirror alone. {name} is the smaller"
+        " of the two, and 0 if their signs differ; comparisons test the mesh's."
+        for name in defined
+        for mirror in ("mesh", "volume")
+    }
     own = {
         "measures": listed,
         "levels": listed,
         "tests": tests,
         "level_tests": tests | {"measure": "The column of levels.tsv that was tested."},
-        "clusters": {
-            "p_fwe": "p corrected over the clusters in all bands of this image and contrast."
-        },
+        "laterality": {} if "questions" in context else {"p": _P_OF_SEEDS},
+        "networks": {"n": "The number of participants.", "li": "The mean LI of the seed pairs."},
         "foci": tests
         | {
             "image": "'map', or 'asymmetry': on the left, positive where the left value is higher.",
             **{axis: f"RAS {axis} of the effect's peak, in mm." for axis in "xyz"},
             "region": "The region that holds the peak.",
             "effect": "The effect at the peak, in the map's units, smoothed by fwhm.",
-            "size": "The focus's area in mm², volume in mm³, or number of regions.",
+            **{
+                f"{name}_{end}": f"The {word} end of {what}'s 95 % interval, which holds at all"
+                " places and widths at once."
+                for end, word in (("low", "lower"), ("high", "upper"))
+                for name, what in (("ci", "effect"), ("unsmoothed", "unsmoothed"))
+            },
+            "size": "The area in mm², volume in mm³ or number of regions at half the peak's height,"
+            " less what smoothing adds; n/a if the peak cannot be told from a shift of the map.",
             "p_fwe": "The focus's smallest p, corrected over the image's vertices and widths.",
         },
         "scales": interval

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, held_warnings, warn
+from ..errors import InputError, held_warnings
 from ..group.adjustment import Adjustment
 from ..group.cohort import Cohort
 from ..group.columns import read_categories
@@ -72,21 +72,27 @@ def cohort_of_controls(result: Result) -> Cohort:
 
 
 def rows_of_group(result: Result, group: str | None) -> list[int]:
-    """Find the inputs of the controls: those of one group, or else everyone's."""
-    people, column = cohort_of_controls(result).people, CohortFacts.of(result.record).group_by
-    if group is None:
-        if column:
-            warn(
-                f"Everyone counts as a control, whatever their {column}. --controls picks a group."
-            )
-        return list(range(len(people.ids)))
+    """Find the inputs of the controls: those of one group, or everyone's if there are no groups."""
+    people, facts = cohort_of_controls(result).people, CohortFacts.of(result.record)
+    column = facts.group_by or facts.groups_column
     with held_warnings():
         groups = read_categories(people.table_with(column), column) if column else []
+    known = sorted(set(map(str, filter(None, groups))))
+    if group is None:
+        if len(known) > 1 and column not in facts.covariates:
+            raise InputError(
+                f"These people differ in {column} ({', '.join(known)}), so --controls must name the"
+                " healthy ones. If all are, make that column a covariate with `ngf group --from`."
+            )
+        return list(range(len(people.ids)))
     if group not in groups:
-        known = ", ".join(sorted(set(map(str, filter(None, groups)))))
         raise InputError(
             f"--controls names the group {group!r}, and these results have "
-            + (f"only {known}." if column else "no groups. Run the cohort with --group-by.")
+            + (
+                f"only {', '.join(known)}."
+                if column
+                else "no groups. Run the cohort with --group-by."
+            )
         )
     return [row for row, own in enumerate(groups) if own == group]
 
@@ -127,8 +133,11 @@ def _fitted(
     if mask is not None and 0 < len(rows) < len(ids):
         # Holes that patients share must not hide that place in everyone else.
         owners = [ids[row] for row in rows]
-        mask = cohort_mask(graph, measured.covered[list(rows)], owners, [""] * len(rows))
+        mask = cohort_mask(graph, measured.covered[list(rows)], owners, [""] * len(rows), True)
     scans = Scans.of(ids, rows, measured, mask, graph.anatomy.sizes, normalize)
+    if not measured.has_both_signs:
+        is_index = scans.measures.columns.get_level_values(0) == "conventional_li"
+        scans = replace(scans, measures=scans.measures.loc[:, ~is_index])
     adjustment = Adjustment(traits)
     regressors = adjustment.regressors(traits.loc[scans.ids])
     count, size = regressors.shape

@@ -8,18 +8,29 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, held_warnings, warn
+from ..graphs.graph import Graph
 from ..group.facts import CohortFacts
+from ..group.gaps import unusual_gap, with_cavities
 from ..group.ids import ids_in, in_order, person_key
 from ..group.inputs import CohortInputs, usual_treatments
-from ..group.likeness import batch_doubts, scan_doubts, table_of_likeness
+from ..group.likeness import (
+    away_from_foci,
+    batch_doubts,
+    check_units,
+    scan_doubts,
+    table_of_likeness,
+)
 from ..group.listing import read_people
 from ..group.measuring import Measurements, measure_inputs
+from ..group.normalizing import check_normalization
 from ..group.participants import People, join_table, people_table
-from ..group.permutation import too_few_controls
-from ..group.places import standard_names
+from ..group.permutation import ALPHA, too_few_controls
+from ..group.places import place_of, standard_names
 from ..group.reference import COLUMNS, Deviation
 from ..group.regions import WHOLE
 from ..group.scans import Scans
+from ..group.treatment import check_treatment
+from ..io.cells import column_key
 from ..io.image import Volumes
 from ..io.opening import ImageLike, as_list
 from ..io.records import DEVIATIONS
@@ -28,6 +39,7 @@ from ..io.transforms import TransformLike
 from ..progress import counted, progress
 from ..resources import serial_blas
 from ..signals.inputs import with_companions
+from ..signals.missing import IMPOSSIBLE_ZEROS
 from ..signals.reading import read_sources
 from ..signals.sampling import Placement
 from ..signals.source import Source
@@ -42,15 +54,28 @@ class Request:
     images: ImageLike = ()
     table: "TableLike | None" = None
     covariates: Sequence[str] = ()
-    normalize: str = "none"
+    normalize: str | None = None
     controls: str | None = None
     reference_region: "ImageLike | None" = None
     transforms: Sequence[TransformLike] = ()
+    confounds: "TableLike | Sequence[TableLike]" = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "covariates", as_list(self.covariates))
-        if self.normalize not in ("none", "mean"):
-            raise InputError(f"--normalize must be none or mean, not {self.normalize!r}.")
+        check_normalization(self.normalize)
+
+    def as_modelled(self, facts: CohortFacts) -> "Request":
+        """Add what the controls' results remember. Named covariates replace their predictors."""
+        if facts.normalize == "mean" and self.normalize == "none":
+            raise InputError(
+                "The controls' maps were divided by their means, so these must be too. Leave out"
+                " --normalize."
+            )
+        columns: dict[str, str] = {}
+        for name in *(self.covariates or facts.predictors), *facts.covariates:
+            columns.setdefault(column_key(name), name)
+        normalize = self.normalize or facts.normalize
+        return replace(self, covariates=list(columns.values()), normalize=normalize)
 
     def inputs(self, reference: Result) -> tuple[list[Source], People | None]:
         """List the new maps and their people, if there are any."""
@@ -61,19 +86,22 @@ class Request:
             return [], None
         known, variable = cohort_of_controls(reference).people.ids, reference.settings.variable
         sources, people = read_people(reference.graph, self.images, self.table, variable, known)
-        return with_companions(sources, (), (), (), self.reference_region, self.transforms), people
+        companions = self.confounds, (), (), self.reference_region, self.transforms
+        return with_companions(sources, *companions), people
 
 
 def find_deviations(reference: Result, request: Request) -> Result:
     """Compare each person with the controls among a cohort's results."""
     cohort, graph = cohort_of_controls(reference), reference.graph
+    request = request.as_modelled(CohortFacts.of(reference.record))
+    normalize = request.normalize or "none"
     with held_warnings() as messages, serial_blas():
         rows, (sources, people) = (
             rows_of_group(reference, request.controls),
             request.inputs(reference),
         )
         everyone = _with_covariates(cohort.people, request)
-        given = everyone.subset(rows), rows, list(request.covariates), request.normalize
+        given = everyone.subset(rows), rows, list(request.covariates), normalize
         with progress("Fitting the controls"):
             warn(*(controls := fit_controls(reference, *given)).warnings)
         if people is None:
@@ -87,23 +115,26 @@ def find_deviations(reference: Result, request: Request) -> Result:
         else:
             warn(*people.warnings)
             traits = controls.adjustment.traits_of(people)
-            ids, measured = people.ids, _measure(reference, sources)
+            ids, measured = people.ids, _measure(reference, sources, controls)
         chosen = sorted(
             (n for n, p in enumerate(ids) if p in traits.index), key=lambda n: in_order(ids[n])
         )
         chosen, mask = _with_data(chosen, measured, controls.scans.mask), controls.scans.mask
-        scans = Scans.of(ids, chosen, measured, mask, graph.anatomy.sizes, request.normalize)
-        warn(*(shared := batch_doubts(controls.scans, scans)))
+        scans = Scans.of(ids, chosen, measured, mask, graph.anatomy.sizes, normalize)
+        if people is not None and request.normalize is None:
+            check_units(controls.scans, scans)
         assert cohort.placement is not None
         with progress("Comparing people", len(scans.ids)):
             outputs, notes = _compare(
                 controls, scans, traits, cohort.measurements, cohort.placement
             )
+        is_ordinary = ~(outputs.tables["deviations"]["p"] < ALPHA).to_numpy()
+        warn(*(shared := batch_doubts(controls.scans, scans.checks[is_ordinary])))
     context = {
         "kind": DEVIATIONS,
         "n_controls": len(controls.scans.ids),
         "covariates": list(request.covariates),
-        "normalize": request.normalize,
+        "normalize": normalize,
         "widths": [None if np.isnan(w.fwhm) else w.fwhm for w in controls.reference.widths],
         "stems": file_stems(scans.ids),
         "traits": traits.loc[scans.ids].to_dict("index"),
@@ -161,18 +192,20 @@ def _with_covariates(people: People, request: Request) -> People:
     )
 
 
-def _measure(reference: Result, sources: Sequence[Source]) -> Measurements:
+def _measure(reference: Result, sources: Sequence[Source], controls: Controls) -> Measurements:
     """Read and measure new maps just as the controls' were."""
     settings, theirs = reference.settings, cohort_of_controls(reference).measurements
-    inputs = CohortInputs.of(read_sources(reference.graph, sources, settings), settings, 1)
-    for own in inputs.facts:
-        if (own.is_series, own.is_map) != (theirs.inputs[0].is_series, theirs.inputs[0].is_map):
-            raise InputError(
-                f"{own.stem} is another kind of input than the controls': one map, several, or a"
-                " time series. Give the same kind; a stack of people needs a --table."
-            )
+    with held_warnings() as messages:
+        inputs = CohortInputs.of(read_sources(reference.graph, sources, settings), settings, False)
+    for facts in inputs.facts:
+        check_treatment(facts, theirs.inputs)
+    is_expected = np.isfinite(controls.scans.maps).all(axis=0)
+    inputs = with_cavities(inputs, sources, settings, is_expected)
+    # A person's gaps are told with their result.
+    warn(*(message for message in messages if IMPOSSIBLE_ZEROS not in message))
     regions = dict(zip(theirs.regions, theirs.membership, strict=True)) | {WHOLE: None}
-    return measure_inputs(inputs, reference.bands.frame, settings, regions, theirs.mask, [])
+    frame, mask = reference.bands.frame, theirs.mask
+    return measure_inputs(inputs, frame, settings, regions, mask, [], check_regions=False)
 
 
 def _with_data(rows: list[int], measured: Measurements, mask: np.ndarray | None) -> list[int]:
@@ -201,32 +234,53 @@ def _compare(
 ) -> tuple[Outputs, dict[str, list[str]]]:
     checks, stems = table_of_likeness(controls.scans, scans), file_stems(scans.ids)
     regressors, notes = controls.adjustment.regressors(traits.loc[scans.ids]), {}
-    rows, foci, measures, images = [], [], [], dict[str, BandImage]()
+    rows, foci, measures, likeness, images = [], [], [], [], dict[str, BandImage]()
+    graph = controls.reference.graph
     for number, person in enumerate(counted(scans.ids)):
         own, said = _without_themselves(controls, person, scans.maps[number])
         found = own.reference.compare(scans.maps[number], regressors[number], named)
-        said += own.adjustment.doubts(traits.loc[person].to_dict())
-        said += scan_doubts(own.scans, scans, number, checks[checks["participant_id"] == person])
+        values, of_person = scans.maps[number], checks[checks["participant_id"] == person]
+        likeness.append(away_from_foci(of_person, graph, own.scans, values, found.affected))
+        said += scan_doubts(own.scans, scans, number, likeness[-1])
         if found.spread > max(own.reference.spreads[:, 0].max(), 1.5):
             said.append(
                 "This map departs from the controls' almost everywhere, by more than any of theirs."
                 " More noise, another scanner, failed registration or a diffuse disease does that."
             )
         row = {"participant_id": person, "p": 1.0, "p_map": np.nan, "p_asymmetry": np.nan} | found.p
-        more = {"n_controls": len(own.reference.spreads), "spread": found.spread}
-        rows.append(row | more | {"n_doubts": len(said)})
+        more: dict[str, object] = {"n_controls": len(own.reference.spreads), "spread": found.spread}
+        more |= {"n_doubts": len(said), "gap_size": 0.0, "gap_place": None}
+        if (gap := unusual_gap(graph, own.scans.maps, values)) is not None:
+            more |= _about_gap(graph, gap, named)
+            # What could not be tested may be the lesion, so the rest cannot clear this person.
+            row["p"] = found.p["p"] if found.p["p"] < ALPHA else np.nan
+        rows.append(row | more)
         notes[person] = said
         foci += [found.foci.assign(participant_id=person)] * bool(len(found.foci))
-        measures.append(_places(own, scans.measures.iloc[[number]], regressors[number]))
+        measures.append(
+            _places(
+                own, scans.measures.iloc[[number]][own.scans.measures.columns], regressors[number]
+            )
+        )
         images.update(_images(stems[person], found, placement, own))
     tables = {
         "deviations": pd.DataFrame(rows),
         "foci": pd.concat(foci, ignore_index=True) if foci else pd.DataFrame(columns=COLUMNS),
         "measures": pd.concat(measures, ignore_index=True),
-        "checks": checks,
+        "checks": pd.concat(likeness, ignore_index=True),
         "controls": controls.table(),
     }
     return Outputs(tables, images), notes
+
+
+def _about_gap(graph: Graph, gap: np.ndarray, named: Measurements) -> dict[str, object]:
+    vertices = np.flatnonzero(gap)
+    if graph.anatomy.positions is not None:
+        offsets = graph.positions[gap] - graph.positions[gap].mean(axis=0)
+        vertices = vertices[np.argsort(np.linalg.norm(offsets, axis=1))]
+    place = place_of(named, graph, vertices[0])
+    where = place["place"] or f"x, y, z = {', '.join(f'{place[axis]:.0f}' for axis in 'xyz')} mm"
+    return {"gap_size": graph.anatomy.sizes[gap].sum(), "gap_place": where}
 
 
 def _without_themselves(

@@ -10,26 +10,29 @@ import pandas as pd
 
 from ..errors import InputError, held_warnings, warn
 from ..graphs.graph import Graph
-from ..group import foci, scales, table_tests
-from ..group.checks import table_of_checks
+from ..group import scales, table_tests
 from ..group.chunks import Chunk, chunks_of, count_moments, join_chunks, pilot_of, read_chunk
 from ..group.cohort import Cohort
+from ..group.confinement import CONFINED
 from ..group.facts import CohortFacts
 from ..group.ids import in_order
 from ..group.inputs import CohortInputs, InputFacts, covered_in, usual_treatments
 from ..group.mask import cohort_mask
 from ..group.measuring import Measurements, measure_inputs
-from ..group.model import NO_REPEATS, Model, joint_tests
+from ..group.model import NO_BLOCKS, NO_REPEATS, Model, joint_tests
+from ..group.normalizing import normalized
 from ..group.participants import People, join_table
 from ..group.places import standard_names
 from ..group.plan import Plan, design_table, plan_in_words
 from ..group.pooling import averaged_tables
 from ..group.quality import quality_table
 from ..group.regions import WHOLE, Regions, atlas_names, read_regions
+from ..group.registration import needs_margin
 from ..group.repeats import RepeatSets
 from ..group.space import common_placement
 from ..group.study import Study, plan_study
 from ..group.testing import Testing
+from ..group.widths import smoothing_widths
 from ..io.opening import ImageLike
 from ..io.tables import TableLike
 from ..progress import counted, progress
@@ -39,13 +42,16 @@ from ..signals.source import Source
 from ..spectral.energy import Energy
 from ..spectral.frame import Frame
 from ..stats.bands import Bands, design_bands
-from ..stats.laterality import UNCORRECTED
+from ..stats.laterality import NO_MIRROR
 from ..stats.levels import LEVELS
 from ..stats.measures import MEASURES
 from ..stats.sides import compared_graph
 from .group_images import cohort_images, image_stems
 from .inference import run_tests
 from .results import Outputs, Result, new_record
+
+_SAME_MASK = 0.02
+"""The share of the graph by which two masks may differ, and still count as one."""
 
 
 @dataclass(frozen=True)
@@ -158,7 +164,8 @@ def _analyze(
             bands = design_bands(graph, everyone.energy, settings, frame)
         with held_warnings():
             wanted = mask_and_repeats(graph, study, everyone.inputs)
-        found = measure_inputs(everyone.inputs, bands.frame, settings, parts, *wanted, chunks)
+        inputs = _in_units_of_model(everyone.inputs, study, wanted[0])
+        found = measure_inputs(inputs, bands.frame, settings, parts, *wanted, chunks)
     cohort = Cohort(people, found, common_placement(graph, everyone.canvases, found), messages)
     return fit_model(Measured(graph, bands, everyone.energy, settings, cohort, facts), study.model)
 
@@ -212,14 +219,33 @@ def plan_refit(
         )
     cohort, facts = replace(cohort, warnings=messages), CohortFacts.of(record)
     facts = replace(facts, atlases=atlas_names(regions) or facts.atlases)
-    if facts.entities and model.repeats is None:
-        model = replace(model, repeats=facts.repeats or NO_REPEATS)
+    model = _with_what_was_said(model, facts)
     with held_warnings() as said:
         warn(*(message for message in messages if message not in earlier))
         study = plan_study(cohort.people, model)
     given = result.graph, result.bands, result.energy, settings, cohort, facts, record.prefix
     work = partial(fit_model, Measured(*given), model, parts)
     return _pending(cohort.people, study, cohort.measurements.inputs, said, work)
+
+
+def _with_what_was_said(model: Model, facts: CohortFacts) -> Model:
+    """Keep the families, repeats and units, which belong to the people and not to the question."""
+    if facts.normalize == "mean" and model.normalize == "none":
+        raise InputError(
+            "These results keep each map divided by its mean, so --normalize none needs a run on"
+            " the images."
+        )
+    blocks, repeats = model.blocks or facts.blocks, model.repeats
+    named = [name.casefold() for name in (*model.between, model.within) if name]
+    if repeats is None and (facts.repeats or "").casefold() not in named:
+        # The App pairs no runs unless it said so.
+        repeats = facts.repeats or (NO_REPEATS if facts.entities else None)
+    return replace(
+        model,
+        blocks=None if blocks == NO_BLOCKS else blocks,
+        repeats=repeats,
+        normalize=model.normalize or facts.normalize,
+    )
 
 
 def fit_model(
@@ -241,12 +267,11 @@ def fit_model(
             "design": _design(cohort.people, study, found.inputs),
             "levels": table_tests.table_by_person(testing, LEVELS),
             "quality": quality_table(found, study, graph if cohort.placement else None),
-            "checks": table_of_checks(found.measures, study),
             **({"repeats": table_tests.table_of_repeats(testing)} if found.repeats else {}),
             **averaged_tables(cohort.people.ids, found.inputs),
         }
         design = measured.bands.frame, measured.energy
-        tests = run_tests(testing, graph if cohort.placement else None, *design)
+        tests = run_tests(testing, graph, *design)
     images, tables = {}, tables | tests.tables
     if cohort.placement is None:
         messages.append(
@@ -254,7 +279,7 @@ def fit_model(
             " foci or scales, and no common mask."
         )
     else:
-        lengths = [width.fwhm for width in foci.smoothing_widths(graph)]
+        lengths = [width.fwhm for width in smoothing_widths(graph)]
         facts = replace(facts, widths=[None if np.isnan(fwhm) else fwhm for fwhm in lengths])
         given = cohort.placement, tests.by_band, tests.by_width
         images = cohort_images(testing, facts, measured.prefix, *given)
@@ -268,9 +293,10 @@ def mask_and_repeats(
 ) -> tuple[np.ndarray | None, RepeatSets]:
     """Choose the mask and the repeats that a study's inputs are to be measured with."""
     model, mask, repeats = study.model, None, study.repeats
-    if model.coverage == "common" and inputs.maps.size:
+    if inputs.maps.size:
         people = [person for person, _ in study.cells]
-        mask = cohort_mask(graph, covered_in(inputs.maps), people, study.strata)
+        mask = cohort_mask(graph, covered_in(inputs.maps), people, study.strata, study.compares)
+        mask = mask if model.coverage == "common" else None
     if repeats and not all(one.is_map for one in inputs.facts):
         if model.repeats:
             raise InputError(
@@ -287,19 +313,18 @@ def mask_and_repeats(
 
 
 def _as_the_model_needs(measured: Measured, study: Study, regions: Regions | None) -> Measurements:
-    """Measure the stored maps again, if a model has another mask, other repeats or new regions."""
+    """Measure the stored maps again, if a model has another mask, repeats, units or regions."""
     found, nothing = measured.cohort.measurements, [None] * len(study.cells)
-    inputs = CohortInputs(measured.graph, found.inputs, found.maps, nothing, nothing)
+    inputs = CohortInputs(measured.graph, found.inputs, found.maps, nothing)
     mask, repeats = mask_and_repeats(measured.graph, study, inputs)
     # The App pairs the runs of each session, as its table alone would not.
     is_kept = measured.facts.entities and study.model.repeats == measured.facts.repeats
     repeats = found.repeats if is_kept and -1 not in _members(found.repeats) else repeats
     has_same_repeats = sorted(repeats) == sorted(found.repeats)
-    if (
-        has_same_repeats
-        and regions is None
-        and np.array_equal(np.asarray(mask), np.asarray(found.mask))
-    ):
+    inputs = _in_units_of_model(inputs, study, mask)
+    has_same_mask = np.array_equal(np.asarray(mask), np.asarray(found.mask))
+    is_current = CONFINED in found.measures and inputs.maps is found.maps
+    if has_same_repeats and has_same_mask and is_current and regions is None:
         return found
     if found.maps.size and all(one.is_map for one in found.inputs):
         stored = dict(zip(found.regions, found.membership, strict=True)) | {WHOLE: None}
@@ -311,8 +336,24 @@ def _as_the_model_needs(measured: Measured, study: Study, regions: Regions | Non
             "Other regions or repeats need each person's map in one space, which these results"
             " lack: they are of time series, seeds or people's own spaces. Run on the images again."
         )
-    warn("Time series and seed maps keep the mask that they were measured in, not this model's.")
+    measured_in = found.covered.any(axis=0) if found.mask is None else found.mask
+    if study.compares and mask is not None and (measured_in & ~mask).mean() > _SAME_MASK:
+        raise InputError(
+            "These groups need a smaller mask than the one that their time series or seed maps were"
+            " measured in. Run this model on the images."
+        )
     return found
+
+
+def _in_units_of_model(inputs: CohortInputs, study: Study, mask: np.ndarray | None) -> CohortInputs:
+    if study.model.normalize != "mean":
+        return inputs
+    if not (inputs.maps.size and all(one.is_map for one in inputs.facts)):
+        raise InputError(
+            "--normalize mean needs one map in each file, and all in one space. Leave it out."
+        )
+    people = [person for person, _ in study.cells]
+    return replace(inputs, maps=normalized(inputs.maps, inputs.graph.anatomy.sizes, mask, people))
 
 
 def _members(sets: RepeatSets) -> list[int]:
@@ -350,6 +391,9 @@ def _facts(measured: Measured, testing: Testing) -> CohortFacts:
         is_spectrum_pooled=scales.is_pooled(testing),
         is_corrected=all(one.is_corrected for one in inputs),
         is_series=any(one.is_series for one in inputs),
+        has_baseline=not found.has_both_signs,
+        has_margin=needs_margin(measured.graph, found),
+        groups_column=model.group_by or measured.facts.groups_column or measured.facts.group_by,
         treatments=usual_treatments(inputs),
         is_averaged=len(set(study.cells)) < len(study.cells),
         naming=names.source if (names := standard_names(measured.graph)) else "",
@@ -359,10 +403,10 @@ def _facts(measured: Measured, testing: Testing) -> CohortFacts:
 def _marked_if_uncorrected(table: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
     pairs = zip(cohort.people.ids, cohort.measurements.inputs, strict=True)
     lacking = sorted({person for person, one in pairs if not one.is_corrected})
-    if not lacking or table["li"].isna().all():
+    if not lacking or table["li_uncorrected"].isna().all():
         return table
     is_everyone = len(lacking) == len(set(cohort.people.ids))
-    warn(UNCORRECTED + ("" if is_everyone else f" That holds for {', '.join(lacking)}."))
+    warn(NO_MIRROR + ("" if is_everyone else f" That holds for {', '.join(lacking)}."))
     return table.assign(corrected=~table["participant_id"].isin(lacking))
 
 

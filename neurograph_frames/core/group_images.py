@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..group.band_images import LateralityT
 from ..group.facts import CohortFacts
 from ..group.foci import FocusTest
-from ..group.image_tests import ImageTest
 from ..group.testing import Testing
 from ..io.image import Volumes
 from ..io.names import band_name
@@ -16,12 +16,6 @@ from ..signals.sampling import Placement
 from ..stats.sides import mean_of_known
 from .results import BandImage
 
-IMAGE_SUFFIXES = {"laterality": "", "map": "map"}
-"""How the suffixes of each tested band image's statistics start."""
-_BAND_IMAGES = {
-    "laterality": "the smoothed laterality image; positive where a place exceeds its mirror image",
-    "map": "the signed band map",
-}
 _FOCUS_IMAGES = {
     "map": "the map",
     "asymmetry": "the map less its mirror image, which is left − right on the left side only",
@@ -36,7 +30,7 @@ def cohort_images(
     facts: CohortFacts,
     prefix: str,
     placement: Placement,
-    by_band: Sequence[ImageTest],
+    by_band: Sequence[LateralityT],
     by_width: Sequence[FocusTest],
 ) -> dict[str, BandImage]:
     described = [
@@ -105,30 +99,14 @@ def _mean_maps(testing: Testing, prefix: str) -> Iterator[_Described]:
             yield band_name(stems[name], band, "map"), mean, text, {"Band": band}
 
 
-def _band_maps(tests: Sequence[ImageTest], facts: CohortFacts) -> Iterator[_Described]:
-    for test in tests:
-        stem, start = facts.contrasts[test.contrast], IMAGE_SUFFIXES[test.image]
-        for band, (t, freedom) in enumerate(zip(test.t, test.freedom, strict=True), 1):
-            text, more = f"Band {band}, contrast '{test.contrast}':", {"Band": band}
-            words = f"{text} t of {_BAND_IMAGES[test.image]}."
-            yield (
-                band_name(stem, band, f"{start}tstat"),
-                t,
-                words,
-                {**more, "DegreesOfFreedom": freedom},
-            )
-            for suffix, p, unit in (
-                ("logp", test.p_vertex, "vertices"),
-                ("clusterlogp", test.p_cluster, "clusters"),
-            ):
-                words = f"{text} −log10 p of that t, family-wise over {unit} and bands"
-                words += "; above 1.3 is p < 0.05."
-                yield (
-                    band_name(stem, band, start + suffix),
-                    0 - np.log10(p[band - 1]),
-                    words,
-                    {**more},
-                )
+def _band_maps(images: Sequence[LateralityT], facts: CohortFacts) -> Iterator[_Described]:
+    for image in images:
+        text = (
+            f"Band {image.band}, contrast '{image.contrast}': t of the smoothed laterality image;"
+            " positive where a place has more energy than its mirror image."
+        )
+        name = band_name(facts.contrasts[image.contrast], image.band, "tstat")
+        yield name, image.t, text, {"Band": image.band, "DegreesOfFreedom": image.freedom}
 
 
 def _focus_maps(tests: Sequence[FocusTest], facts: CohortFacts) -> Iterator[_Described]:

@@ -13,6 +13,9 @@ from .model import Model, Trait
 from .participants import People
 from .study import read_traits
 
+_BEYOND = 0.25
+"""Of the controls' range: how far beyond it a straight line is still trusted."""
+
 
 @dataclass(frozen=True)
 class Adjustment:
@@ -24,8 +27,6 @@ class Adjustment:
         traits = read_traits(people, Model(covariates=covariates))[0]
         table = pd.DataFrame(list(traits.values()), list(traits), list(covariates))
         for name in covariates:
-            if table[name].nunique() < 2:
-                raise InputError(f"All controls have the same {name}. Leave it out.")
             is_lone = ~table[name].duplicated(keep=False) & _is_text(table[name])
             if is_lone.any():
                 warn(
@@ -36,20 +37,28 @@ class Adjustment:
         return cls(table)
 
     def regressors(self, traits: pd.DataFrame) -> np.ndarray:
-        """A category that the controls lack gets their average."""
+        """A covariate that all controls share has none."""
         columns = [np.ones(len(traits))]
         for name, known in self.controls.items():
-            if not _is_text(known):
+            if _is_text(known):
+                kinds = sorted(set(known))[1:]
+                columns += [(traits[name] == kind) - (known == kind).mean() for kind in kinds]
+            elif known.nunique() > 1:
                 columns.append(((traits[name] - known.mean()) / known.std()).to_numpy(float))
-                continue
-            for kind in sorted(set(known))[1:]:
-                own = (traits[name] == kind) - (known == kind).mean()
-                columns.append(np.where(traits[name].isin(known), own, 0))
         return np.column_stack(columns)
 
     def traits_of(self, people: People) -> pd.DataFrame:
-        """Read others' covariates as the controls' were read. Who lacks one is left out."""
+        """Read others' covariates as the controls' were read. Who lacks one is left out.
+
+        So is someone of whom the controls say nothing, being far older or from another site.
+        """
         columns: dict[str, pd.Series] = {}
+        if absent := [n for n in self.controls if not any(n in table for table in people.tables)]:
+            raise InputError(
+                f"The controls were adjusted for {' and '.join(absent)}, which is not given for the"
+                " people to compare. Give them a --table that has it; or make a reference without"
+                " it, with `ngf group --from`."
+            )
         for name, known in self.controls.items():
             table, read = (
                 people.table_with(name),
@@ -67,23 +76,32 @@ class Adjustment:
             raise InputError(f"Nobody to compare has all of {', '.join(columns)}. Fill them in.")
         if lacking.any():
             warn(f"Not compared, for lack of covariates: {', '.join(table.index[lacking])}.")
-        return table[~lacking]
+        table = table[~lacking]
+        reasons = {p: why for p, row in table.iterrows() if (why := self._unlike(row.to_dict()))}
+        messages = [f"{person} cannot be compared: {why}" for person, why in reasons.items()]
+        if reasons and len(reasons) == len(table):
+            raise InputError(messages[0])
+        warn(*messages)
+        return table.drop(index=list(reasons))
 
-    def doubts(self, traits: Mapping[str, Trait]) -> list[str]:
-        found = []
+    def _unlike(self, traits: Mapping[str, Trait]) -> str | None:
         for name, known in self.controls.items():
             value = traits[name]
-            if _is_text(known) and value not in set(known):
-                found.append(
-                    f"No control has this person's {name} ({value}), so its effect is not removed"
-                    " and can pass for a deviation."
+            if _is_text(known):
+                if value not in set(known):
+                    return (
+                        f"their {name} is {value}, and the controls' is"
+                        f" {' or '.join(sorted(set(known)))}. Spell it as theirs, or add controls"
+                        " who share it."
+                    )
+                continue
+            room = _BEYOND * (known.max() - known.min())
+            if not known.min() - room <= value <= known.max() + room:
+                return (
+                    f"their {name} ({value:g}) lies far outside the controls' ({known.min():g} to"
+                    f" {known.max():g}). Check its unit, or add controls like them."
                 )
-            elif not _is_text(known) and not known.min() <= value <= known.max():
-                found.append(
-                    f"This person's {name} ({value:g}) lies outside the controls' ({known.min():g}"
-                    f" to {known.max():g}), so what is expected of them is an extrapolation."
-                )
-        return found
+        return None
 
 
 def _plain(kind: str) -> str:

@@ -1,15 +1,19 @@
 """Whether groups differ in how they were scanned or processed, which can pass for an effect."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from ..errors import warn
-from ..stats.sides import ratio
-from .inputs import InputFacts, Masked
+from ..graphs.graph import Graph
+from ..stats.decomposition import CentredMaps
+from ..stats.sides import mean_of_known, ratio
+from .inputs import InputFacts
+from .model import Contrast
 from .permutation import ALPHA
-from .regression import fit
+from .regression import Design, fit
 from .study import Study
 
 CHECKS = {
@@ -23,11 +27,22 @@ COLUMNS = ["check", "contrast", "ratio", "t", "p", "differs"]
 LEAST_RATIO = 1.02
 
 _VOLUMES = 16
-_BLIND_TO_SCALE = ("li", "abs_li", "homotopy", "fraction", "conventional_li")
+LEAST_UNAFFECTED = 0.25
+"""Of the graph: what must lie away from the foci, for the checks to be taken there."""
+_MOST_PEOPLE = 400
+_BLIND_TO_SCALE = (
+    "li",
+    "li_uncorrected",
+    "seed_li",
+    "abs_li",
+    "homotopy",
+    "fraction",
+    "conventional_li",
+)
 _BLIND_TO_DETAIL = ("level", "level_difference")
 
 
-def measure_checks(masked: Masked, values: np.ndarray, facts: InputFacts) -> dict[str, float]:
+def measure_checks(masked: CentredMaps, values: np.ndarray, facts: InputFacts) -> dict[str, float]:
     """Take the logarithm of each check. Smoothness is the map's RMS over that of its gradient."""
     graph, rows = masked.graph, masked.rows[:: -(-len(masked.rows) // _VOLUMES)].T.astype(float)
     edges = graph.adjacency.tocoo()
@@ -41,24 +56,90 @@ def measure_checks(masked: Masked, values: np.ndarray, facts: InputFacts) -> dic
     return {name: float(np.log(value if value > 0 else np.nan)) for name, value in found.items()}
 
 
-def table_of_checks(measures: Mapping[str, np.ndarray], study: Study) -> pd.DataFrame:
-    """Put each check through each comparison: ``checks.tsv``."""
+def smoothness_and_scale(graph: Graph, maps: np.ndarray) -> np.ndarray:
+    """Take the logarithm of these two checks, (n_maps, 2), wherever maps are not NaN."""
+    edges, checks = graph.adjacency.tocoo(), []
+    for values in maps:
+        steps = np.square(values[edges.row] - values[edges.col])
+        variation = np.nansum(graph.mass * np.square(values - mean_of_known(values)))
+        power = ratio(np.nansum(graph.mass * np.square(values)), graph.mass @ np.isfinite(values))
+        checks.append([ratio(variation, np.nansum(edges.data * steps)), power])
+    return np.asarray(np.log(np.where(np.greater(checks, 0), checks, np.nan)) / 2)
+
+
+def table_of_checks(
+    measures: Mapping[str, np.ndarray],
+    study: Study,
+    without_effect: Callable[[Contrast], pd.DataFrame | None],
+) -> pd.DataFrame:
+    """Put each check through each comparison: ``checks.tsv``.
+
+    A disease changes a map's smoothness and scale too. So where one of them differs, the smaller
+    of that difference and the one that is left ``without_effect`` is given.
+    """
     values = study.by_cell(np.hstack([measures[f"check/{name}"][:, 0] for name in CHECKS]))
-    rows = []
+    tables = []
     for contrast in (own for own in study.contrasts if own.kind != "mean"):
-        response, design = contrast.response(values), contrast.design
-        # A voxel size may be the same within each group, and must still get a t.
-        found = fit(design, response + 1e-4 * np.sin(np.arange(len(response)) ** 2)[:, None])
-        for name, effect, t, p in zip(CHECKS, found.effect, found.t, found.p, strict=True):
-            if np.isfinite(t):
-                change = effect * design.step
-                differs = p < ALPHA and abs(change) > np.log(LEAST_RATIO)
-                shown = (t, p) if abs(change) > 1e-3 else (0.0, 1.0)
-                rows.append((name, contrast.name, round(np.exp(change), 3), *shown, differs))
-    table = pd.DataFrame(rows, columns=COLUMNS)
-    for name, own in table[table["differs"].astype(bool)].groupby("contrast", sort=False):
-        warn(f"The maps in the contrast '{name}' also differ in {differences(own)}.")
-    return table
+        table = _compared(contrast.design, contrast.response(values), list(CHECKS))
+        is_open = table["differs"] & table.index.isin(["smoothness", "scale"])
+        if is_open.any() and (rest := without_effect(contrast)) is not None:
+            for name in table.index[is_open].intersection(rest.index):
+                whole, left = (np.log(own.loc[name, "ratio"]) for own in (table, rest))
+                if whole * left < 0:
+                    table.loc[name] = 1.0, 0.0, 1.0, False
+                elif abs(left) < abs(whole) or not rest.loc[name, "differs"]:
+                    table.loc[name] = rest.loc[name]
+        tables.append(table.reset_index().assign(contrast=contrast.name)[COLUMNS])
+        if len(differing := tables[-1][table["differs"].to_numpy(bool)]):
+            named = differences(differing)
+            warn(f"The maps in the contrast '{contrast.name}' also differ in {named}.")
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
+
+
+def checks_without_effect(
+    graph: Graph,
+    maps: np.ndarray,
+    study: Study,
+    contrast: Contrast,
+    unaffected: np.ndarray,
+    mask: np.ndarray,
+) -> pd.DataFrame:
+    """Compare the smoothness of the model's residuals, and the scale of the maps, off the foci.
+
+    If the foci leave too little of the ``mask``, the residuals everywhere give the scale.
+    """
+    is_local = (unaffected & mask).sum() >= LEAST_UNAFFECTED * mask.sum()
+    inside, step = mask & unaffected if is_local else mask, -(-len(contrast.people) // _MOST_PEOPLE)
+    # Every group keeps its share of a large cohort's sample.
+    is_sampled = np.argsort(np.argsort(contrast.design.groups, kind="stable")) % step == 0
+    design, people = contrast.design.among(is_sampled), contrast.people[is_sampled]
+    basis = linalg.orth(design.matrix / np.maximum(np.linalg.norm(design.matrix, axis=0), 1e-300))
+    room = np.sqrt(np.maximum(1 - np.square(basis).sum(axis=1, keepdims=True), 1e-9))
+    response = np.zeros((len(people), 2))
+    for level in np.flatnonzero(contrast.level_weights).tolist():
+        rows = study.inputs_of(people, level)
+        values = np.where(inside, [mean_of_known(maps[own]) for own in rows], np.nan)
+        centred = values - mean_of_known(values)
+        residuals = (centred - basis @ (basis.T @ np.nan_to_num(centred))) / room
+        checks = smoothness_and_scale(graph, residuals)
+        if is_local:
+            checks[:, 1] = smoothness_and_scale(graph, values)[:, 1]
+        response += contrast.level_weights[level] * checks
+    return _compared(design, response, ["smoothness", "scale"])
+
+
+def _compared(design: Design, response: np.ndarray, names: list[str]) -> pd.DataFrame:
+    # A voxel size may be the same within each group, and must still get a t.
+    found = fit(design, response + 1e-4 * np.sin(np.arange(len(response)) ** 2)[:, None])
+    change = found.effect * design.step
+    is_noticeable = np.abs(change) > 1e-3
+    columns = {
+        "ratio": np.exp(change).round(3),
+        "t": np.where(is_noticeable, found.t, 0),
+        "p": np.where(is_noticeable, found.p, 1),
+        "differs": (found.p < ALPHA) & (np.abs(change) > np.log(LEAST_RATIO)),
+    }
+    return pd.DataFrame(columns, pd.Index(names, name="check"))[np.isfinite(found.t)]
 
 
 def differences(checks: pd.DataFrame) -> str:

@@ -91,11 +91,11 @@ def join_chunks(chunks: Iterable[Chunk], count: int) -> Chunk:
         parts.append(replace(chunk, inputs=replace(chunk.inputs, maps=np.zeros(0))))
         start += len(own)
         release_pages()
-    facts, signals, reflections = (
+    facts, signals = (
         [one for part in parts for one in getattr(part.inputs, name)]
-        for name in ("facts", "signals", "reflections")
+        for name in ("facts", "signals")
     )
-    inputs = CohortInputs(parts[0].inputs.graph, facts, maps, signals, reflections)
+    inputs = CohortInputs(parts[0].inputs.graph, facts, maps, signals)
     energies, weights = [p.energy for p in parts if p.energy], [p.weight for p in parts if p.energy]
     canvases = [canvas for part in parts for canvas in part.canvases]
     return Chunk(inputs, canvases, pool_energies(energies, weights).collapsed(), sum(weights))

@@ -1,7 +1,7 @@
 """A measured cohort, which any model can be fitted to, and its file."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -41,11 +41,31 @@ def load_cohort(path: PathLike, graph: Graph) -> Cohort:
     content = load_archive(path, "cohort", "images", "maps")
     with reading(path, "a cohort file"):
         measurements = measurements_from(content, path)
+        if content["format_version"] == 1:
+            measurements = _from_version_1(measurements)
         placement = content["placement"] and Placement.from_state(content["placement"])
         if measurements.images.shape[-1] != (graph.n_vertices if placement else 0):
             raise ValueError("it does not fit the graph beside it")
         people = People.from_state(_unpacked(content["people"]))
         return Cohort(people, measurements, placement, _unpacked(content["warnings"]))
+
+
+def _from_version_1(measured: Measurements) -> Measurements:
+    """Leave out what it measured wrongly. A new model measures the stored maps again."""
+    # Without a mirror, LI was the uncorrected index; and seeds were not measured in pairs.
+    is_sound = [one.is_corrected and "networks" not in one.tables for one in measured.inputs]
+    measures = {
+        name: np.where(np.reshape(is_sound, (-1, 1, 1)), values, np.nan)
+        if name.rpartition("/")[2] in ("li", "abs_li", "li_shape")
+        else values
+        for name, values in measured.measures.items()
+        if not name.endswith("conventional_li")
+    }
+    inputs = [
+        replace(one, tables={name: own for name, own in one.tables.items() if name != "networks"})
+        for one in measured.inputs
+    ]
+    return replace(measured, inputs=inputs, measures=measures)
 
 
 def measurements_state(measurements: Measurements) -> dict[str, Any]:

@@ -1,6 +1,4 @@
-"""What an image's test needs of its draws: each one's largest |t|, and its points that pass."""
-
-from dataclasses import dataclass, replace
+"""What an image's test needs of its draws: each one's largest |t|."""
 
 import numpy as np
 
@@ -17,78 +15,50 @@ _NEVER = 8.0
 """Standard deviations that it passes in under one draw of 10¹³, by Hoeffding's inequality."""
 
 
-@dataclass(frozen=True)
-class Extremes:
-    largest: np.ndarray
-    draws: np.ndarray
-    """Of each point that passed, as are ``columns`` and ``t``."""
-    columns: np.ndarray
-    t: np.ndarray
-
-    @classmethod
-    def in_turn(cls, parts: list["Extremes"]) -> "Extremes":
-        """Join those of different columns, each of which started from what the last had reached."""
-        return replace(_joined(parts), largest=parts[-1].largest)
-
-
-def null_extremes(
+def null_maxima(
     draws: Draws,
     found: Fit,
-    thresholds: np.ndarray | None = None,
     second: Fit | None = None,
     order: np.ndarray | None = None,
     reached: np.ndarray | None = None,
-) -> Extremes:
-    """Go through all draws. With a ``second`` mirror's fit, |t| is what both bear out.
+) -> np.ndarray:
+    """Give each draw's largest |t|. With a ``second`` mirror's fit, |t| is what both bear out.
 
-    It is quicker in an ``order`` of the columns that keeps neighbours together, and if ``largest``
-    may start from what each draw has ``reached`` elsewhere.
+    It is quicker in an ``order`` of the columns that keeps neighbours together, and if it may start
+    from what each draw has ``reached`` elsewhere.
     """
     start = np.zeros(len(draws), np.float32) if reached is None else reached.astype(np.float32)
     if not can_compile():
-        plain = plain_extremes(draws, found, thresholds, second)
-        return replace(plain, largest=np.maximum(plain.largest, start))
+        return np.asarray(np.maximum(plain_maxima(draws, found, second), start))
     from .flipping import TILE, scan_tiles
 
     count, codes = len(found.n), _codes(draws, np.unique(found.design.units).tobytes())
     columns = np.arange(count) if order is None else order
     # The last tile repeats a column, which changes no maximum.
     columns = np.pad(columns, (0, -count % TILE), "edge").reshape(-1, TILE)
-    limits = np.zeros((len(columns), 4, TILE), np.float32)
-    limits[:, 0] = np.inf if thresholds is None else thresholds[columns]
-    limits[-1, 0, count % TILE or TILE :] = np.inf
+    by_tile = np.zeros((len(columns), 3, TILE), np.float32)
     if second is not None:
-        limits[:, 1], limits[:, 2] = leads(found, second)[:, columns]
-        limits[:, 3] = np.abs(limits[:, 1])
-    given = *_tiled(found, second, columns), limits
+        by_tile[:, 0], by_tile[:, 1] = leads(found, second)[:, columns]
+        by_tile[:, 2] = np.abs(by_tile[:, 0])
+    tiles = _tiled(found, second, columns)
 
-    def run(some: np.ndarray) -> Extremes:
+    def run(some: np.ndarray) -> np.ndarray:
         check_cancelled()
-        own, room = np.take(codes, some, axis=1), len(some) * count // 200 + 1000
-        while True:
-            largest, t = start[some], np.empty(room, np.float32)
-            passed = scan_tiles(*given, own, largest, places := np.empty(room, np.int64), t)
-            if passed <= room:
-                draw, place = np.divmod(places[:passed], columns.size)
-                return Extremes(largest, some[draw], columns.ravel()[place], t[:passed])
-            room = passed
+        largest = start[some]
+        scan_tiles(*tiles, by_tile, np.take(codes, some, axis=1), largest)
+        return np.asarray(largest)
 
     n_blocks = max(-(-len(draws) // _MOST_DRAWS_AT_ONCE), min(thread_count(), len(draws) // 256))
-    return _joined(map_threads(run, np.array_split(np.arange(len(draws)), n_blocks)))
+    return np.concatenate(map_threads(run, np.array_split(np.arange(len(draws)), n_blocks)))
 
 
-def plain_extremes(
-    draws: Draws, found: Fit, thresholds: np.ndarray | None = None, second: Fit | None = None
-) -> Extremes:
-    """``null_extremes`` from every t: its specification, and its stand-in without a compiler."""
-    parts, start = [], 0
-    for signs in draws.blocks(len(found.n)):
-        t = found.null_t(signs)
-        size = np.abs(t) if second is None else agreed_t(found, second, signs)
-        draw, column = np.nonzero(size > (np.inf if thresholds is None else thresholds))
-        parts.append(Extremes(size.max(axis=1), start + draw, column, t[draw, column]))
-        start += len(signs)
-    return _joined(parts)
+def plain_maxima(draws: Draws, found: Fit, second: Fit | None = None) -> np.ndarray:
+    """``null_maxima`` from every t: its specification, and its stand-in without a compiler."""
+    sizes = (
+        np.abs(found.null_t(signs)) if second is None else agreed_t(found, second, signs)
+        for signs in draws.blocks(len(found.n))
+    )
+    return np.concatenate([block.max(axis=1) for block in sizes])
 
 
 def agreed_t(one: Fit, other: Fit, signs: np.ndarray) -> np.ndarray:
@@ -105,10 +75,6 @@ def leads(one: Fit, other: Fit) -> np.ndarray:
     both = np.array([one.t, other.t])
     weaker = np.where(np.abs(both[0]) < np.abs(both[1]), *both)
     return np.asarray(np.nan_to_num(both - weaker), np.float32)
-
-
-def _joined(parts: list[Extremes]) -> Extremes:
-    return Extremes(*map(np.concatenate, zip(*(vars(own).values() for own in parts), strict=True)))
 
 
 def _tiled(found: Fit, second: Fit | None, columns: np.ndarray) -> tuple[np.ndarray, ...]:

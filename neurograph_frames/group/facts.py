@@ -26,6 +26,9 @@ class CohortFacts:
     interactions: bool = False
     coverage: str = "own"
     measures: Sequence[str] = field(default_factory=list)
+    normalize: str | None = None
+    groups_column: str | None = None
+    """What this model or an earlier one grouped the people by, so that they are not all alike."""
     varying: Sequence[str] = field(default_factory=list)
     """The covariates that change within people."""
     has_repeats: bool = False
@@ -48,6 +51,10 @@ class CohortFacts:
     is_spectrum_pooled: bool = False
     is_corrected: bool = False
     is_series: bool = False
+    has_baseline: bool = False
+    """Whether the maps have one sign throughout, as thickness has."""
+    has_margin: bool = False
+    """Whether a mean side had to exceed what registration can give."""
     treatments: Sequence[dict[str, Any]] = field(default_factory=list)
     """The different ways in which inputs were read, the most usual first."""
     is_averaged: bool = True

@@ -36,35 +36,29 @@ def scan_tiles(
     second: np.ndarray,
     bounds: np.ndarray,
     units: np.ndarray,
-    limits: np.ndarray,
+    leads: np.ndarray,
     codes: np.ndarray,
     largest: np.ndarray,
-    places: np.ndarray,
-    values: np.ndarray,
-) -> int:
-    """Raise each draw's ``largest`` |t|, and list the points that pass. Returns their number.
+) -> None:
+    """Raise each draw's ``largest`` |t|.
 
     ``tiles`` are ``Flips.terms``, (n_tiles, n_terms, n_rows, TILE). With a ``second`` mirror's, the
     statistic is the |t| that both bear out. ``codes`` are the signs, (n_steps, n_draws, TABLES).
     The effect and each term that lowers the variance have their ``bounds``, and as ``units`` the
-    step and the error of their rough sums. A tile's ``limits`` are the |t| that passes, each
-    mirror's lead, and the size of the first's.
-    A point's place is draw × n_columns + column. Those that find no room are only counted.
+    step and the error of their rough sums. A tile's ``leads`` are each mirror's lead, and the size
+    of the first's.
     """
-    n_tiles, n_draws, n_lowering, count = len(tiles), len(largest), bounds.shape[1] - 1, 0
+    n_tiles, n_draws, n_lowering = len(tiles), len(largest), bounds.shape[1] - 1
     listed, work = np.empty(n_draws, np.uint32), np.empty((5, n_draws, TILE), np.float32)
     effects, variances, others, spreads, sums = work[0], work[1], work[2], work[3], work[4]
-    tables, lowest = np.empty((TABLES * _WAYS, TILE), np.float32), np.float32(np.inf)
+    tables = np.empty((TABLES * _WAYS, TILE), np.float32)
     rough_rows = np.empty((tiles.shape[2], TILE), np.int16)
     rough_tables, rough = np.empty(tables.shape, np.int16), np.empty(sums.shape, np.int16)
-    for tile in range(n_tiles):
-        for lane in range(TILE):
-            lowest = min(lowest, limits[tile, 0, lane])
     zero, one = splat(0, work, _WIDTH), splat(1, work, _WIDTH)
     for turn in range(n_tiles):
         # Far-flung tiles first, so that each draw's largest soon spares most of the others.
         tile = turn * 1_000_003 % n_tiles
-        own, some = limits[tile], listed[:n_draws]
+        own, some = leads[tile], listed[:n_draws]
         for draw in range(n_draws):
             listed[draw] = draw
         for done in range(n_lowering + 1):
@@ -75,7 +69,7 @@ def scan_tiles(
                 store(rough_rows, row, converted(scaled, rough_rows))
             _signed_sums(rough_rows, codes, some, rough_tables, rough)
             if not done:
-                n_kept = _screen(rough, unit, error, bounds[tile, 0], own, largest, lowest, listed)
+                n_kept = _screen(rough, unit, error, bounds[tile, 0], own, largest, listed)
                 some = listed[:n_kept]
             fixed, slope = load(bounds[tile, done], 0, _WIDTH), load(bounds[tile, done], 1, _WIDTH)
             step, margin, n_kept = splat(unit, work, _WIDTH), splat(error, work, _WIDTH), 0
@@ -87,8 +81,8 @@ def scan_tiles(
                 if done:
                     variance = subtract(load(variances, row, _WIDTH), squared)
                     squared = load(effects, row, _WIDTH)
-                bar = splat(min(largest[draw], lowest), work, _WIDTH)
-                bar = maximum(subtract(bar, load(own, 3, _WIDTH)), zero)
+                bar = splat(largest[draw], work, _WIDTH)
+                bar = maximum(subtract(bar, load(own, 2, _WIDTH)), zero)
                 bar = multiply(bar, bar)
                 reach = multiply(squared, fma(bar, slope, one))
                 if any_above(reach, multiply(bar, subtract(variance, fixed))):
@@ -102,22 +96,17 @@ def scan_tiles(
             _exact_sums(second[tile], n_lowering, codes, some, tables, sums, others, spreads)
         for row in range(len(some)):
             draw = some[row]
-            least = min(largest[draw], lowest)
+            least = largest[draw]
             for lane in range(TILE):
                 plain, spread = effects[row, lane], max(variances[row, lane], _TINY)
-                if plain * plain <= max(least - own[3, lane], np.float32(0)) ** 2 * spread:
+                if plain * plain <= max(least - own[2, lane], np.float32(0)) ** 2 * spread:
                     continue
-                t = plain / np.sqrt(spread) + own[1, lane]
+                t = plain / np.sqrt(spread) + own[0, lane]
                 size = abs(t)
                 if len(second):
                     other = others[row, lane] / np.sqrt(max(spreads[row, lane], _TINY))
-                    size = min(size, other + own[2, lane] if t > 0 else -other - own[2, lane])
+                    size = min(size, other + own[1, lane] if t > 0 else -other - own[1, lane])
                 largest[draw] = max(largest[draw], size)
-                if size > own[0, lane]:
-                    if count < len(places):
-                        places[count], values[count] = (draw * n_tiles + tile) * TILE + lane, t
-                    count += 1
-    return count
 
 
 @compiled
@@ -126,20 +115,19 @@ def _screen(
     unit: float,
     error: float,
     bounds: np.ndarray,
-    limits: np.ndarray,
+    leads: np.ndarray,
     largest: np.ndarray,
-    lowest: float,
     listed: np.ndarray,
 ) -> int:
     """List and count the draws whose largest rough effect would matter in a tile's worst lane."""
     fixed = slope = lead = zero = np.float32(0)
     for lane in range(TILE):
         fixed, slope = max(fixed, bounds[0, lane]), max(slope, bounds[1, lane])
-        lead = max(lead, limits[3, lane])
+        lead = max(lead, leads[2, lane])
     count, one = 0, np.float32(1)
     for draw in range(uint64(len(largest))):
         effect = np.float32(largest_magnitude(load(effects, draw, _WIDTH))) * unit + error
-        bar = max(min(largest[draw], lowest) - lead, zero)
+        bar = max(largest[draw] - lead, zero)
         listed[uint64(count)] = draw
         count += effect * effect * (bar * bar * slope + one) > bar * bar * (one - fixed)
     return count

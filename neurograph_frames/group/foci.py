@@ -5,7 +5,7 @@ The heat kernel is positive, so unlike a band-pass filter it cannot turn a rise 
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -14,36 +14,30 @@ import pandas as pd
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from ..graphs.anatomy import LEFT, RIGHT
+from ..graphs.anatomy import LEFT, RIGHT, SurfaceAnatomy
 from ..graphs.graph import Graph
-from ..graphs.wavelengths import radius_of, wavelengths_of
 from ..io.scratch import Scratch
 from ..progress import advance
 from ..spectral.filtering import smooth
+from ..stats.sides import mean_of_known
 from .measuring import Measurements
 from .model import Contrast
 from .permutation import ALPHA
 from .places import place_of
-from .testing import ImageFit, Testing, places_in_space
+from .registration import image_margin, mean_pattern, needs_margin
+from .skew import excess_of_shuffles
+from .testing import ImageFit, Tested, Testing, places_in_space
+from .widths import Width, smoothing_widths
 
 COLUMNS = ["image", "contrast", "x", "y", "z", "region", "fwhm", "effect", "t", "size", "p_fwe"]
 COLUMNS += ["n", "ci_low", "ci_high", "df", "d", "max_t", "width", "unsmoothed", "place"]
+COLUMNS += ["unsmoothed_low", "unsmoothed_high", "margin"]
 
 YARDSTICK = 0.9
 """The quantile of chance's largest values by which each width is scaled."""
 
-_WIDTHS = (2 / 15, 4 / 15, 8 / 15, 16 / 15)
-"""FWHM over the graph's radius: 8, 16, 32 and 64 mm on a human cortex."""
-_STEPS = (0.25, 0.5, 1.0, 2.0)
-"""On a network, how many edges heat crosses on average."""
-_FWHM = math.sqrt(8 * math.log(2))
-
-
-@dataclass(frozen=True)
-class Width:
-    fwhm: float
-    """In mm; NaN on a network."""
-    tau: float
+_SURE_SHIFT = 0.01
+"""The p below which the map around a focus counts as shifted too."""
 
 
 @dataclass(frozen=True)
@@ -71,21 +65,7 @@ class FocusTest:
     """The smallest over the widths."""
     foci: pd.DataFrame
     peak: int | None
-    """The first focus's, among the vertices of the image's own part of the graph."""
-
-
-def smoothing_widths(graph: Graph, count: int = 3) -> list[Width]:
-    """Choose no smoothing, and some widths in proportion to the graph."""
-    if (scale := wavelengths_of(graph)) is None:
-        step = graph.diagonal.mean()
-        return [Width(0, 0), *(Width(math.nan, n / step) for n in _STEPS[:count])]
-    widths = [Width(0, 0)]
-    for fwhm in (float(f"{share * radius_of(graph):.2g}") for share in _WIDTHS[:count]):
-        # Heat and a Gaussian must damp a long wave alike.
-        wavelength = max(4 * fwhm, 2 * scale.shortest)
-        damping = (2 * math.pi * fwhm / _FWHM / wavelength) ** 2 / 2
-        widths.append(Width(fwhm, damping / float(scale.eigenvalues(wavelength))))
-    return widths
+    """The first focus's, if it stands out, among the vertices of the image's part of the graph."""
 
 
 def smoothed_maps(graph: Graph, measured: Measurements, image: str) -> SmoothedMaps | None:
@@ -124,12 +104,21 @@ def _asymmetries(graph: Graph, maps: np.ndarray, reflections: np.ndarray) -> lis
 def focus_tests(testing: Testing, maps: SmoothedMaps) -> Iterator[FocusTest]:
     """Test each contrast at every vertex and width, corrected over both."""
     by_width = [partial(testing.cells, own) for own in maps.values]
-    places = places_in_space(maps.graph)
+    graph, places, margins = maps.graph.whole, places_in_space(maps.graph), []
+    if maps.image == "asymmetry" and needs_margin(graph, testing.measured):
+        pattern = mean_pattern(testing.measured, "level_difference")
+        margins = [image_margin(graph, pattern, w.tau)[maps.graph.inside] for w in maps.widths]
     for contrast in testing.study.contrasts:
         fits = [found for own in by_width if (found := testing.test_image(contrast, own, places))]
         advance(len(by_width) / len(testing.study.contrasts))
-        if len(fits) == len(by_width):
-            yield _search(testing, maps.graph, maps.image, contrast, fits, maps.widths)
+        if len(fits) < len(by_width):
+            continue
+        if margins and contrast.kind == "mean":
+            fits = [
+                replace(own, tested=replace(own.tested, margin=margin))
+                for own, margin in zip(fits, margins, strict=True)
+            ]
+        yield _search(testing, maps, contrast, fits)
 
 
 def mirrored_maps(graph: Graph, maps: np.ndarray) -> np.ndarray:
@@ -155,16 +144,10 @@ def usual_freedom(freedom: np.ndarray) -> float:
 
 
 def _search(
-    testing: Testing,
-    part: Graph,
-    image: str,
-    contrast: Contrast,
-    fits: list[ImageFit],
-    widths: list[Width],
+    testing: Testing, maps: SmoothedMaps, contrast: Contrast, fits: list[ImageFit]
 ) -> FocusTest:
-    graph, tests = part.whole, [own.tested for own in fits]
-    t = np.array([tested.t for tested in tests])
-    maxima = np.array([own.null.largest for own in fits])
+    part, image, tests = maps.graph, maps.image, [own.tested for own in fits]
+    t, maxima = np.array([tested.t for tested in tests]), np.array([own.maxima for own in fits])
     # Smoothing leaves fewer independent places, and so smaller maxima. Dividing by what chance
     # gives at each width lets all widths count alike.
     usual = np.maximum(np.quantile(maxima, YARDSTICK, axis=1, keepdims=True), 1e-9)
@@ -172,36 +155,117 @@ def _search(
     if fits[0].agreed is not None:
         agreed = (np.array([own.agreed for own in fits]) / usual).max(axis=0)
     family = testing.family(contrast, (maxima / usual).max(axis=0), agreed)
-    scores = np.abs(t) / usual
-    p, sizes = family.p_fwe(scores), graph.anatomy.sizes[part.inside]
-    rows: list[dict[str, Any]] = []
+    scores, critical = np.abs(t) / usual, np.quantile(family.maxima, 1 - ALPHA)
+    p = family.p_fwe(scores)
+    # Flips allow for unequal spreads, and shuffles for skew. A focus must pass both.
+    if (p < ALPHA).any() and (shuffled := _shuffled(testing, maps, tests)) is not None:
+        shuffled = (shuffled / usual).max(axis=0)
+        scores = scores / excess_of_shuffles(scores, family.maxima, shuffled)
+        p, critical = family.p_fwe(scores), max(critical, np.quantile(shuffled, 1 - ALPHA))
+    rows = []
     for sign in 1, -1:
-        strength = np.where(p < ALPHA, np.maximum(sign * t, 0), 0)
-        effects = sign * np.array([tested.fit.effect for tested in tests])
-        for members, peak in connected_foci(part, strength, effects, widths):
-            width, tops = int(strength[:, peak].argmax()), strength[:, members].max(axis=1)
-            own = tests[width].fit.columns(peak)
-            own |= {"t": t[width, peak], "max_t": sign * tops.max(), "peak": peak}
-            own |= {"fwhm": widths[width].fwhm, "width": width, "size": sizes[members].sum()}
-            own["unsmoothed"] = tests[0].fit.effect[peak]
-            own["score"] = (tops / usual[:, 0]).max()
-            vertex = np.flatnonzero(part.inside)[peak]
-            rows.append(own | place_of(testing.measured, graph, vertex, image == "asymmetry"))
+        is_passing = (p < ALPHA) & (sign * t > 0)
+        found = _foci(testing, maps, tests, sign, is_passing, critical * usual[:, 0])
+        rows += [
+            row | {"score": scores[:, members][is_passing[:, members]].max()}
+            for row, members in found
+        ]
     rows.sort(key=lambda row: -abs(row["max_t"]))
     foci = pd.DataFrame(rows, columns=COLUMNS).assign(image=image, contrast=contrast.name)
-    question, best = (
-        testing.question(contrast, image, image == "asymmetry"),
-        [r["score"] for r in rows],
-    )
-    foci = foci.assign(**testing.families.add(question, family, np.array(best, float)))
+    question = testing.question(contrast, image, image == "asymmetry")
+    best = np.array([row["score"] for row in rows], float)
+    foci = foci.assign(**testing.families.add(question, family, best))
 
     def whole(values: np.ndarray, sign: int) -> np.ndarray:
-        return painted(graph, part.inside, values, sign if image == "asymmetry" else None)
+        return painted(part.whole, part.inside, values, sign if image == "asymmetry" else None)
 
-    first = rows[0]["peak"] if rows else None
+    first = rows[0]["peak"] if rows and np.isfinite(rows[0]["size"]) else None
     freedom = [usual_freedom(tested.fit.freedom) for tested in tests]
-    effect, least = whole(tests[0].fit.effect[None], -1), whole(np.fmin.reduce(p)[None], 1)
+    effect, least = whole(tests[0].stated.effect[None], -1), whole(np.fmin.reduce(p)[None], 1)
     return FocusTest(image, contrast.name, whole(t, -1), freedom, effect[0], least[0], foci, first)
+
+
+def _shuffled(testing: Testing, maps: SmoothedMaps, tests: list[Tested]) -> np.ndarray | None:
+    maxima = [testing.shuffled_maxima(t, own[0]) for t, own in zip(tests, maps.values, strict=True)]
+    return None if maxima[0] is None else np.array(maxima)
+
+
+def _foci(
+    testing: Testing,
+    maps: SmoothedMaps,
+    tests: list[Tested],
+    sign: int,
+    is_passing: np.ndarray,
+    critical_t: np.ndarray,
+) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
+    """Give the row and the passing vertices of each focus of one sign.
+
+    A peak is chosen for being high, so its interval is the one that holds at all places at once.
+    """
+    part, widths = maps.graph, maps.widths
+    strength = np.where(is_passing, sign * np.array([tested.t for tested in tests]), 0)
+    effects = sign * np.array([tested.stated.effect for tested in tests])
+    is_taken = np.zeros(part.n_vertices, bool)
+    for members, peak in connected_foci(part, strength, effects, widths):
+        if is_taken[peak]:
+            continue
+        width, vertex = int(strength[:, peak].argmax()), np.flatnonzero(part.inside)[peak]
+        row, plain = (tests[w].columns(peak, critical_t[w]) for w in (width, 0))
+        row |= {"max_t": sign * strength[:, members].max(), "peak": peak}
+        row |= {"fwhm": widths[width].fwhm, "width": width, "unsmoothed": plain["effect"]}
+        row |= {"unsmoothed_low": plain["ci_low"], "unsmoothed_high": plain["ci_high"]}
+        narrowest = int(is_passing[:, members].any(axis=1).argmax())
+        extent = _at_half_height(part, np.where(is_taken, np.nan, effects[narrowest]), members)
+        row["size"] = np.nan
+        if not _is_part_of_shift(testing, maps, tests[0].contrast, row, extent):
+            row["size"] = _without_smoothing(part, extent, widths[narrowest])
+            is_taken |= extent
+        yield (
+            row | place_of(testing.measured, part.whole, vertex, maps.image == "asymmetry"),
+            members,
+        )
+
+
+def _at_half_height(graph: Graph, effect: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Mark what reaches half of a focus's height, and is joined to it."""
+    is_high = effect >= np.nanmax(effect[members]) / 2
+    is_high[members[np.nanargmax(effect[members])]] = True
+    patches = np.full(len(effect), -1)
+    patches[is_high] = csgraph.connected_components(graph.adjacency[is_high][:, is_high], False)[1]
+    return np.asarray(is_high & np.isin(patches, patches[members]))
+
+
+def _without_smoothing(graph: Graph, extent: np.ndarray, width: Width) -> float:
+    """Give an extent's size less what smoothing added. Squared widths add up, as Gaussians' do."""
+    size = float(graph.whole.anatomy.sizes[graph.inside][extent].sum())
+    if not width.fwhm > 0:
+        return size
+    n_axes = 2 if isinstance(graph.anatomy, SurfaceAnatomy) else 3
+    ball = math.pi / (2 * n_axes)
+    squared = (size / ball) ** (2 / n_axes)
+    # Noise can make a peak narrower than the smoothing itself.
+    return float(ball * max(squared - width.fwhm**2, squared / 4) ** (n_axes / 2))
+
+
+def _is_part_of_shift(
+    testing: Testing,
+    maps: SmoothedMaps,
+    contrast: Contrast,
+    focus: dict[str, Any],
+    extent: np.ndarray,
+) -> bool:
+    """Whether the rest of the map differs too, by as much as the peak may. Noise then chose it."""
+    part = maps.graph
+    around = ~extent & (part.components == part.components[focus["peak"]])
+    if not around.any():
+        return False
+    levels = [
+        mean_of_known(maps.values[0, -1, rows][:, around].T) for rows in testing.measured.blocks()
+    ]
+    tested = testing.test(contrast, [testing.study.by_cell(np.concatenate(levels)[:, None])])
+    if tested is None or not tested.fit.p[0] < _SURE_SHIFT:
+        return False
+    return bool(focus["ci_low"] <= tested.fit.effect[0] <= focus["ci_high"])
 
 
 def connected_foci(

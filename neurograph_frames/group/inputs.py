@@ -3,26 +3,23 @@
 import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..errors import held_warnings
-from ..graphs.anatomy import LEFT, RIGHT, SurfaceAnatomy
 from ..graphs.graph import Graph
-from ..graphs.mirror import bisecting_plane
 from ..io.scratch import Scratch, in_blocks
 from ..settings import Settings
-from ..signals.reading import SignalReader, for_each_source
+from ..signals.reflection import with_reflections
+from ..signals.seeds import correlation_maps
 from ..signals.signals import Signals, center_rows
+from ..stats.decomposition import CentredMaps
 
-_REFLECTION = np.diag([-1.0, 1, 1, 1])
-_OFF_CENTRE_MM, _UPRIGHT = 3.0, 0.995
 _FEWEST_VERTICES = 10
 _MOST_TREATMENTS = 200
-_COMPANIONS = "confounds", "outliers", "has_empty_background", "reference_region", "transforms"
-_TREATMENTS = "signal_type", "confounds", "n_frames", "sampling", "grid"
+_COMPANIONS = "confounds", "outliers", "reference_region", "transforms"
+_TREATMENTS = "signal_type", "confounds", "n_frames", "sampling", "grid", "reference"
 
 
 @dataclass(frozen=True)
@@ -42,21 +39,6 @@ class InputFacts:
 
 
 @dataclass(frozen=True)
-class Masked:
-    """An input inside a mask, without its means, as ``compare_sides`` takes it."""
-
-    graph: Graph
-    rows: np.ndarray
-    mean_amounts: np.ndarray
-    is_series: bool
-    reflection: np.ndarray | None
-
-    @property
-    def covered(self) -> np.ndarray:
-        return self.graph.inside
-
-
-@dataclass(frozen=True)
 class CohortInputs:
     graph: Graph
     facts: list[InputFacts]
@@ -67,63 +49,52 @@ class CohortInputs:
     """
     signals: Sequence[Signals | None]
     """Of those that are more than one map."""
-    reflections: Sequence[Signals | None]
 
     @classmethod
     def of(
-        cls, inputs: Sequence[Signals], settings: Settings, n_mirrors: int = 2
+        cls, inputs: Sequence[Signals], settings: Settings, reflect: bool = True
     ) -> "CohortInputs":
         """Volumes on a template's mesh are read again at −x, which is their second mirror."""
         graph, facts = inputs[0].whole_graph, list(map(_facts, inputs))
-        reader = SignalReader(graph, replace(settings, min_coverage=1e-9))
-        has_two = n_mirrors == 2 and any(map(_can_be_reflected, inputs)) and _is_centred_mesh(graph)
-        maps = Scratch().empty((len(inputs), 1 + has_two, graph.n_vertices), float)
-
-        def fill(number: int) -> Signals | None:
-            signals, own, source = inputs[number], maps[number], inputs[number].source
-            own[...] = np.nan
-            own[0, signals.covered] = _one_map(signals)
-            if not (has_two and _can_be_reflected(signals)):
-                return None
-            reflected = replace(source, transforms=[*source.transforms, (_REFLECTION, False)])
-            with held_warnings():
-                if facts[number].is_map:
-                    own[1] = reader.read_map(reflected)
-                    return None
-                reflection = reader.read(reflected)
-            own[1, reflection.covered] = _one_map(reflection)
-            return reflection
-
-        reflections = for_each_source(fill, [signals.source for signals in inputs])
-        kept = [own and reader.kept(own) for own in reflections]
+        inputs = with_reflections(inputs, settings) if reflect else inputs
+        n_mirrors = 1 + any(signals.reflection is not None for signals in inputs)
+        maps = Scratch().empty((len(inputs), n_mirrors, graph.n_vertices), float)
+        for signals, versions in zip(inputs, maps, strict=True):
+            versions[...] = np.nan
+            versions[0, signals.covered] = _one_map(signals)
+            if signals.reflection is not None:
+                versions[1, signals.covered] = _one_reflected_map(signals, signals.reflection)
         whole = [
             None if own.is_map else signals for own, signals in zip(facts, inputs, strict=True)
         ]
-        return cls(graph, facts, maps, whole, kept)
+        return cls(graph, facts, maps, whole)
 
     def covered_by_all(self, numbers: list[int]) -> np.ndarray:
         return np.asarray(np.isfinite(self.maps[numbers, 0]).all(axis=0))
 
-    def masked(self, number: int, mask: np.ndarray, settings: Settings, room: Scratch) -> Masked:
+    def masked(
+        self, number: int, mask: np.ndarray, settings: Settings, room: Scratch
+    ) -> CentredMaps:
         """Cut an input down to a mask. One that lies outside it keeps its own coverage."""
         signals, covered = self.signals[number], self.covered_by_all([number])
         keep = mask if mask.sum() >= min(_FEWEST_VERTICES, covered.sum()) else covered
-        graph, reflection = self.graph.restrict(keep), None
+        graph, run = self.graph.restrict(keep), None
         if signals is None:
             rows, *others = (np.array(own[None, keep]) for own in self.maps[number])
             reflection = others[0] if others and np.isfinite(others[0]).any() else None
         else:
-            if (other := self.reflections[number]) is not None:
-                reflection = room.empty((len(other.rows), graph.n_vertices))
-                reflection[...] = np.nan
-                reflection[:, other.covered[keep]] = _with_means(other, keep)
-            if (keep == covered).all():
-                return Masked(
-                    graph, signals.rows, signals.mean_amounts, signals.is_series, reflection
-                )
+            reflection, kept = signals.reflection, keep[covered]
+            run = signals.seed_run and signals.seed_run.at(kept)
+            if kept.all():
+                centred = graph, signals.rows, signals.mean_amounts
+                return CentredMaps(*centred, signals.is_series, reflection, run)
+            if reflection is not None:
+                reflection = room.keep(reflection[:, kept])
             rows = _with_means(signals, keep)
         amounts, is_series = center_rows(graph, rows), self.facts[number].is_series
-        return Masked(graph, room.keep(rows, settings.precision), amounts, is_series, reflection)
+        return CentredMaps(
+            graph, room.keep(rows, settings.precision), amounts, is_series, reflection, run
+        )
 
 
 def usual_treatments(inputs: Sequence[InputFacts]) -> list[dict[str, Any]]:
@@ -151,7 +122,26 @@ def _one_map(signals: Signals) -> np.ndarray:
         squares = np.einsum("tv,tv->v", signals.rows, signals.rows, dtype=float)
         return np.asarray(np.sqrt(squares / len(signals.rows)))
     means = signals.graph.mean_maps(signals.mean_amounts.mean(axis=2, keepdims=True))
-    return np.asarray(signals.rows.mean(axis=0, dtype=float) + means[:, 0])
+    mean = signals.rows.mean(axis=0, dtype=float) + means[:, 0]
+    if (run := signals.seed_run) is not None and run.has_pair.any():
+        # Without their mirror images, the seeds' mean map would lean to the side that has more.
+        maps = (
+            correlation_maps(run.series, c[:, run.has_pair])
+            for c in (run.courses, run.mirrored_courses)
+        )
+        mean = sum(own.mean(axis=0) for own in maps) / 2
+    return np.asarray(mean)
+
+
+def _one_reflected_map(signals: Signals, reflection: np.ndarray) -> np.ndarray:
+    if not signals.is_series:
+        return np.asarray(reflection.mean(axis=0, dtype=float))
+    is_known, squares = np.isfinite(reflection).all(axis=0), np.zeros(reflection.shape[1])
+    for volumes in in_blocks(*reflection.shape):
+        rows = np.where(is_known, reflection[volumes], signals.rows[volumes])
+        center_rows(signals.graph, rows)
+        squares += np.square(rows, dtype=float).sum(axis=0)
+    return np.where(is_known, np.sqrt(squares / len(reflection)), np.nan)
 
 
 def _facts(signals: Signals) -> InputFacts:
@@ -165,15 +155,3 @@ def _facts(signals: Signals) -> InputFacts:
     treatment["details"] |= {"n_volumes": details["n_volumes"]} if signals.parcels else {}
     described = details["coverage"], *kind, details["voxel_size"]
     return InputFacts(source.stem, source.citations, *described, treatment=treatment)
-
-
-def _can_be_reflected(signals: Signals) -> bool:
-    """A reflected run would give the maps of other seeds, and not these maps' mirror images."""
-    return signals.details["voxel_size"] is not None and signals.parcels is None
-
-
-def _is_centred_mesh(graph: Graph) -> bool:
-    if not (isinstance(graph.anatomy, SurfaceAnatomy) and graph.anatomy.mirror.is_sound):
-        return False
-    plane = bisecting_plane(*(graph.positions[graph.sides == side] for side in (LEFT, RIGHT)))
-    return plane[0] > _UPRIGHT and abs(plane[3]) < _OFF_CENTRE_MM

@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .checks import LEAST_RATIO, named_ratios
-from .scans import Scans, can_be_normalized
+from ..errors import InputError
+from ..graphs.graph import Graph
+from .checks import LEAST_RATIO, LEAST_UNAFFECTED, named_ratios, smoothness_and_scale
+from .normalizing import can_be_normalized
+from .scans import Scans
 
 COLUMNS = ["participant_id", "check", "ratio", "differs"]
 
@@ -13,13 +16,54 @@ _RARE = 0.005
 _FEWEST_TOGETHER = 5
 _MUCH_MISSING = 0.02
 _OTHER_UNITS = 1.5
+_SURELY_OTHER_UNITS = 3.0
+"""No disease multiplies most of the brain by this much."""
+_MOST_CONTROLS = 100
 
 
 def table_of_likeness(controls: Scans, people: Scans) -> pd.DataFrame:
     """Give each check's ratio to the controls' median, and whether it lies beyond their spread."""
-    gaps = people.checks - controls.checks.median()
-    spread = 1.4826 * (controls.checks - controls.checks.median()).abs().median()
-    rare = -special.stdtrit(len(controls.ids) - 1, _RARE / 2)
+    return _against(controls.checks, people.checks)
+
+
+def away_from_foci(
+    checks: pd.DataFrame, graph: Graph, controls: Scans, values: np.ndarray, affected: np.ndarray
+) -> pd.DataFrame:
+    """Revise one person's rows of that table: a lesion changes smoothness and scale itself."""
+    inside = np.isfinite(values) & ~affected
+    is_open = checks["differs"] & checks["check"].isin(["smoothness", "scale"])
+    if not (is_open.any() and affected.any() and inside.mean() >= LEAST_UNAFFECTED):
+        return checks
+    maps = np.vstack([controls.maps[:: -(-len(controls.ids) // _MOST_CONTROLS)], values])
+    taken = smoothness_and_scale(graph, np.where(inside, maps, np.nan))
+    both = pd.DataFrame(taken, columns=["smoothness", "scale"])
+    rest, checks = _against(both[:-1], both[-1:]).set_index("check"), checks.copy()
+    for row, name in checks.loc[is_open, "check"].items():
+        if name in rest.index and not rest.loc[name, "differs"]:
+            checks.loc[row, ["ratio", "differs"]] = rest.loc[name, "ratio"], False
+    return checks
+
+
+def check_units(controls: Scans, people: Scans) -> None:
+    """Refuse a map that is many times the controls' nearly everywhere."""
+    sample = controls.maps[:: -(-len(controls.ids) // _MOST_CONTROLS)]
+    typical = np.nanmedian(np.abs(sample), axis=1)
+    for person, values in zip(people.ids, people.maps, strict=True):
+        size = np.nanmedian(np.abs(values))
+        is_beyond = not typical.min() / _OTHER_UNITS <= size <= typical.max() * _OTHER_UNITS
+        factor = size / np.median(typical) if size and typical.all() else 1
+        if is_beyond and abs(np.log(factor)) > np.log(_SURELY_OTHER_UNITS):
+            remedy = ", or give --normalize mean" if can_be_normalized(values) else ""
+            raise InputError(
+                f"The values of {person} are {factor:.3g} times the controls', as in other units."
+                f" Convert the map{remedy}. If its scale is meant as it is, give --normalize none."
+            )
+
+
+def _against(controls: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
+    gaps = people - controls.median()
+    spread = 1.4826 * (controls - controls.median()).abs().median()
+    rare = -special.stdtrit(len(controls) - 1, _RARE / 2)
     bar = np.maximum(rare * spread, np.log(LEAST_RATIO))
     columns = {"ratio": np.exp(gaps).round(3).stack(), "differs": (gaps.abs() > bar).stack()}
     table = pd.DataFrame(columns).dropna(subset="ratio").rename_axis(COLUMNS[:2])
@@ -63,22 +107,25 @@ def scan_doubts(controls: Scans, people: Scans, number: int, checks: pd.DataFram
     return found
 
 
-def batch_doubts(controls: Scans, people: Scans) -> list[str]:
-    """A shift that is small in each scan still shows in several together."""
-    if len(people.ids) < _FEWEST_TOGETHER:
+def batch_doubts(controls: Scans, checks: pd.DataFrame) -> list[str]:
+    """A shift that is small in each scan still shows in several together.
+
+    ``checks`` are those of people without foci, since patients share what their disease changes.
+    """
+    if len(checks) < _FEWEST_TOGETHER:
         return []
-    gaps, usual = people.checks.median() - controls.checks.median(), controls.checks.dropna(axis=1)
+    gaps, usual = checks.median() - controls.checks.median(), controls.checks.dropna(axis=1)
     names = [name for name in usual if abs(gaps[name]) > np.log(LEAST_RATIO)]
     if not names:
         return []
     # It is slow to import, and few jobs need it.
     from scipy.stats import mannwhitneyu
 
-    p = {n: mannwhitneyu(people.checks[n].dropna(), usual[n]).pvalue for n in names}
+    p = {n: mannwhitneyu(checks[n].dropna(), usual[n]).pvalue for n in names}
     if not (shifted := [name for name in names if p[name] < _RARE]):
         return []
     return [
-        f"These {len(people.ids)} scans together differ from the controls' in"
+        f"The {len(checks)} scans without a deviation together differ from the controls' in"
         f" {named_ratios(np.exp(gaps[shifted]))}. Another scanner or pipeline can cause that, and"
         " can pass for a deviation."
     ]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import warn
+from ..errors import InputError
 from ..graphs.graph import Graph
 from ..stats.sides import compared_graph
 
@@ -15,12 +15,12 @@ _LEAST_KEPT = 0.25
 
 
 def cohort_mask(
-    graph: Graph, covered: np.ndarray, people: Sequence[str], strata: Sequence[str]
+    graph: Graph, covered: np.ndarray, people: Sequence[str], strata: Sequence[str], compares: bool
 ) -> np.ndarray | None:
     """Keep the vertices that nine in ten of every group have, or all but one of a smaller group.
 
     ``covered`` is (n_inputs, n_vertices). Someone with a tiny field of view has no say. If too
-    little would be left, there is no mask.
+    little would be left, a model that ``compares`` maps is refused, and another gets no mask.
     """
     mask, members = np.ones(graph.n_vertices, bool), dict[str, dict[str, list[int]]]()
     for row, (person, stratum) in enumerate(zip(people, strata, strict=True)):
@@ -35,14 +35,18 @@ def cohort_mask(
             mask &= (~own[counts]).sum(axis=0) <= max(1, _MAY_LACK * counts.sum())
     mask &= covered.any(axis=0)
     anyone = graph.restrict(covered.any(axis=0))
-    if mask.sum() >= _LEAST_KEPT * anyone.n_vertices and (
-        compared_graph(graph.restrict(mask)) or not compared_graph(anyone)
+    is_enough = mask.sum() >= _LEAST_KEPT * anyone.n_vertices
+    if is_enough and (
+        compares or compared_graph(graph.restrict(mask)) or not compared_graph(anyone)
     ):
         return mask
-    warn(
-        f"The groups have too little coverage in common ({mask.mean():.0%} of the graph), so each"
-        " map was measured on its own. Differences in coverage can then pass for effects."
-    )
+    if compares:
+        raise InputError(
+            f"The maps have too little coverage in common ({mask.mean():.0%} of the graph) to be"
+            " compared: their fields of view would pass for an effect. Check that all lie in one"
+            " space. Then leave out those with a small field of view, or build a graph of the part"
+            " that all cover."
+        )
     return None
 
 

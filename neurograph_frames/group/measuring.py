@@ -16,17 +16,21 @@ from ..progress import progress
 from ..resources import imap_threads
 from ..settings import Settings
 from ..spectral.frame import Frame
-from ..stats.decomposition import Comparison, compare_sides, shared_by
+from ..stats.decomposition import CentredMaps, Comparison, compare_sides, shared_by
 from ..stats.events import event_tables
-from ..stats.laterality import LateralityColumns, network_shares, source_table
+from ..stats.laterality import laterality_columns, source_table
 from ..stats.levels import LEVELS, measure_levels
-from ..stats.measures import MEASURES, measure_map, measure_parts
+from ..stats.measures import MEASURES, SIDED, measure_map, measure_parts
+from ..stats.seed_pairs import network_table, with_seed_pairs
 from ..stats.sides import mean_of_known, ratio
 from .checks import measure_checks
-from .inputs import CohortInputs, InputFacts, Masked, covered_in
+from .confinement import measure_confinement
+from .inputs import CohortInputs, InputFacts, covered_in
 from .regions import Regions
 from .repeats import RepeatSets
 
+NEGATIVE_SHARE = "negative_share"
+_FEW_NEGATIVE = 0.02
 _NOISE_FLOOR = 0.1
 """Of a denominator with its noise: the least that one person's noise-free one is taken to be."""
 
@@ -42,6 +46,7 @@ class Measurements:
 
     ``reflected/`` before a name means by the second mirror. With repeats, ``top/`` and
     ``bottom/`` are a measure's parts, and ``single/`` is what one input gives alone.
+    ``confinement`` describes those by which regions are checked.
     """
     images: np.ndarray
     """(n_inputs, 2 or 3, n_bands, n_vertices): band maps, then laterality by each mirror."""
@@ -60,6 +65,13 @@ class Measurements:
     @cached_property
     def covered(self) -> np.ndarray:
         return covered_in(self.maps)
+
+    @property
+    def has_both_signs(self) -> bool:
+        """Whether the maps are statistics or contrasts. Thickness and uptake have one sign."""
+        if (shares := self.measures.get(NEGATIVE_SHARE)) is None:
+            return False
+        return bool(_FEW_NEGATIVE < shares.mean() < 1 - _FEW_NEGATIVE)
 
     def blocks(self) -> Iterator[slice]:
         """Go through the inputs, some at a time."""
@@ -116,10 +128,12 @@ def measure_inputs(
     mask: np.ndarray | None,
     repeats: RepeatSets,
     chunks: Sequence[range] = (),
+    check_regions: bool = True,
 ) -> Measurements:
     """Decompose each input and its mirror images inside a mask, and measure every region.
 
     Each of the ``chunks`` of inputs is measured apart, just as a job of its own would measure it.
+    Only tests in regions need ``check_regions``.
     """
     whole, count, n_mirrors = inputs.graph, len(inputs.facts), inputs.maps.shape[1]
     sets, everything = repeats or [[[n]] for n in range(count)], np.ones(whole.n_vertices, bool)
@@ -132,6 +146,13 @@ def measure_inputs(
             _measure_sets(*given, own, bool(repeats), images, values, facts)
             release_pages()
     measures = {name: np.array([one[name] for one in values]) for name in values[0]}
+    if check_regions:
+        are_maps = all(one.is_map for one in facts)
+        inside = everything if mask is None else mask
+        with progress("Measuring each region alone"):
+            measures |= measure_confinement(
+                whole, inputs.maps[:, 0], are_maps, frame, regions, inside
+            )
     membership = np.array([everything if own is None else own for own in regions.values()])
     return Measurements(
         facts, list(regions), measures, images, inputs.maps, mask, membership, repeats
@@ -157,10 +178,8 @@ def _measure_sets(
     masks, scratch = [inside & inputs.covered_by_all([*chain(*own)]) for own in sets], Scratch()
     mapping = imap_threads if all(facts[number].is_map for _, number in order) else map
     masked = [*mapping(lambda own: inputs.masked(own[1], masks[own[0]], settings, scratch), order)]
-    has_seeds = any(own and own.parcels for own in (inputs.signals[n] for _, n in order))
-    reflections, n_mirrors = [own.reflection for own in masked], inputs.maps.shape[1]
-    found = compare_sides(masked, frame, settings, reflections=reflections, with_spectra=has_seeds)
-    columns, waiting = LateralityColumns(inputs.graph, frame, settings), {}
+    runs, n_mirrors, waiting = [own.seed_run for own in masked], inputs.maps.shape[1], {}
+    found = with_seed_pairs(compare_sides(masked, frame, settings), runs, frame, settings)
 
     def measure(numbered: tuple[int, Comparison]) -> _OneMap:
         (count, comparison), levels = numbered, {}
@@ -183,13 +202,13 @@ def _measure_sets(
             levels |= unfiltered
             known = np.isfinite(image)
             total, n_known = total + np.where(known, image, 0), n_known + known
-            if signals and signals.parcels and comparison.sides:
-                seeds.append(columns.of(comparison))
+            if comparison.seed_pair:
+                seeds.append(laterality_columns(comparison))
         images[number] = ratio(total, n_known)
         values[number] = {n: mean_of_known(np.array([m[n] for m in of_maps])) for n in of_maps[0]}
         values[number] |= levels
         if signals is not None:
-            tables = {"networks": network_shares(source_table(signals, seeds))} if seeds else {}
+            tables = {"networks": network_table(source_table(signals, seeds))} if seeds else {}
             if signals.source.events is not None and comparison.volume_energy is not None:
                 curves = event_tables(signals, comparison.volume_energy, settings.event_window)
                 tables |= {"eventlocked": pd.concat(curves)} if curves else {}
@@ -256,12 +275,12 @@ def _by_each_mirror(comparison: Comparison, n_mirrors: int) -> dict[str, Compari
 def _band_measures(
     comparison: Comparison, regions: Regions, n_mirrors: int
 ) -> dict[str, np.ndarray]:
-    signed = [name for name, measure in MEASURES.items() if measure.is_signed]
+    signed = {*SIDED, *(name for name, measure in MEASURES.items() if measure.is_signed)}
     return {
         mirror + name: values
         for mirror, own in _by_each_mirror(comparison, n_mirrors).items()
         for name, values in measure_map(
-            own, regions.values(), signed if mirror else MEASURES
+            own, regions.values(), sorted(signed) if mirror else MEASURES
         ).items()
     }
 
@@ -280,7 +299,7 @@ def _images(comparison: Comparison, n_mirrors: int) -> np.ndarray:
 
 
 def _unfiltered(
-    masked: Masked, maps: np.ndarray, facts: InputFacts, regions: Regions
+    masked: CentredMaps, maps: np.ndarray, facts: InputFacts, regions: Regions
 ) -> dict[str, np.ndarray]:
     graph, (own, *reflections) = masked.graph, maps[:, masked.graph.inside]
     found = measure_levels(graph, own, regions.values())
@@ -288,7 +307,9 @@ def _unfiltered(
         second = measure_levels(graph, own, regions.values(), reflection)
         found |= {f"reflected/{name}": second[name] for name in LEVELS if LEVELS[name].is_sided}
     checks = measure_checks(masked, own, facts)
-    return found | {f"check/{k}": np.full((len(regions), 1), v) for k, v in checks.items()}
+    of_whole = {f"check/{name}": value for name, value in checks.items()}
+    of_whole[NEGATIVE_SHARE] = float((own < 0).mean())
+    return found | {name: np.full((len(regions), 1), value) for name, value in of_whole.items()}
 
 
 def _free_of_noise(

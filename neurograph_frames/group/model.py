@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, warn
-from ..stats.levels import LEVELS
+from ..stats.levels import LEVELS, SEED_LI
 from ..stats.measures import MEASURES
+from .normalizing import check_normalization
 from .regression import LONE_PERSON, Design
 
 Trait = str | float | None
@@ -18,7 +19,7 @@ Traits = dict[str, dict[str, Trait]]
 """For each participant who has them all, the model's columns: text for categories, else numbers."""
 
 FOCUS_IMAGES = ("map", "asymmetry")
-NO_REPEATS = "none"
+NO_REPEATS = NO_BLOCKS = "none"
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Model:
     interactions: bool = False
     coverage: str = "common"
     measures: Sequence[str] = ()
+    normalize: str | None = None
 
     def __post_init__(self) -> None:
         for part in "predictors", "covariates", "measures":
@@ -45,6 +47,7 @@ class Model:
             raise InputError(f"The column {repeated[0]} is named twice in the model. Name it once.")
         if not hasattr(self.permutations, "__index__") or self.permutations < 1:
             raise InputError("--permutations must be a whole number above 0.")
+        check_normalization(self.normalize)
         if self.coverage not in ("common", "own"):
             raise InputError(f"--coverage must be common or own, not {self.coverage!r}.")
         if self.interactions and not (self.group_by and self.predictors):
@@ -54,6 +57,7 @@ class Model:
             *LEVELS,
             *FOCUS_IMAGES,
             "spectrum",
+            SEED_LI,
         ]
         if unknown := [name for name in self.measures if name not in known]:
             raise InputError(f"--measures takes {', '.join(known)}; not {unknown[0]!r}.")

@@ -44,7 +44,9 @@ def quality_table(measured: Measurements, study: Study, graph: Graph | None) -> 
     logs = np.log(np.where(energy > 0, energy, np.nan))
     flags = pd.DataFrame(False, range(len(inputs)), list(_FLAGS))
     flags["low coverage"] = (shares < _LOW_COVERAGE * np.median(shares, axis=0)).any(axis=1)
-    flags["no laterality"] = np.isnan(measured.measures[f"{single}li"][:, 0]).all(axis=1)
+    flags["no laterality"] = np.isnan(measured.measures[f"{single}li_uncorrected"][:, 0]).all(
+        axis=1
+    )
     distance, likeness, mirrored = np.full((3, len(inputs)), np.nan)
     for level in np.unique(levels):
         rows = np.flatnonzero((levels == level) & np.isfinite(logs).all(axis=1))

@@ -17,17 +17,16 @@ from ..graphs.graph import Graph
 from ..spectral.filtering import smooth
 from .foci import (
     YARDSTICK,
-    Width,
     connected_foci,
     mirrored_maps,
     painted,
-    smoothing_widths,
 )
 from .measuring import Measurements
 from .norms import Norm, fit_norm
 from .permutation import ALPHA
 from .places import place_of
 from .regression import LEAST_PRESENT
+from .widths import Width, smoothing_widths
 
 COLUMNS = ["participant_id", "image", "side", "x", "y", "z", "region", "fwhm", "effect", "z_score"]
 COLUMNS += ["size", "p_fwe", "p_study", "unsmoothed", "width", "z_left", "z_right"]
@@ -43,6 +42,7 @@ _CLEAR_LEAD = 1.0
 """In z: how much further one side must depart for an asymmetry to be laid to it."""
 _WHOLE_SIDE = 2.0
 """In z: how much further one side's median must depart for the other's to be the person's level."""
+_UNUSUAL_Z = 2.0
 _SIDES = {LEFT: "left", RIGHT: "right", 0: "midline"}
 
 
@@ -58,6 +58,8 @@ class Deviation:
     """The map less what is expected."""
     foci: pd.DataFrame
     spread: float
+    affected: np.ndarray
+    """Marks the foci at any width, an asymmetry's on both sides."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,7 @@ class Reference:
         middle, unit = _yardstick(np.concatenate([self.strengths, strength[None]]))
         null, scores = (((own - middle) / unit).max(axis=-1) for own in (self.strengths, strength))
         overall, p, rows = null.max(axis=1), {}, list[dict[str, Any]]()
-        uncapped = z
+        uncapped, affected = z, np.zeros(self.graph.n_vertices, bool)
         if any(_rank(own, score) < ALPHA for own, score in zip(null.T, scores, strict=True)):
             # Capping flattens a strong focus, which would blur its peak, its size and its side.
             effects, uncapped = self._against(values, regressors, is_capped=False)
@@ -139,6 +141,8 @@ class Reference:
                 number, :, None
             ]
             passing = np.where(_rank(null[:, number], scaled) < ALPHA, scaled, 0)
+            marked = painted(self.graph, part.inside, passing, None if image == "map" else 1)
+            affected |= (marked > 0).any(axis=0)
             for row, score, vertex in self._foci(part, passing, z[image], effects[image]):
                 row |= {"image": image, "score": score}
                 row |= place_of(named, self.graph, vertex, image == "asymmetry")
@@ -152,7 +156,11 @@ class Reference:
         rows.sort(key=lambda row: -row["score"])
         effect = painted(self.graph, self.parts["map"].inside, effects["map"][:1], None)[0]
         p = {"p": float(_rank(overall, scores.max())), **p}
-        return Deviation(p, whole, effect, pd.DataFrame(rows, columns=COLUMNS), spreads["map"])
+        if affected.any():
+            # What passes shrinks to a point near the bar, and the lesion does not.
+            affected |= (np.abs(of_map[:3]) > _UNUSUAL_Z).any(axis=0)
+        foci = pd.DataFrame(rows, columns=COLUMNS)
+        return Deviation(p, whole, effect, foci, spreads["map"], affected)
 
     def _against(
         self, values: np.ndarray, regressors: np.ndarray, is_capped: bool
@@ -222,7 +230,7 @@ def _extent(part: Graph, effect: np.ndarray, z: np.ndarray, peak: int) -> np.nda
     What passes the test says little of size: it shrinks to a point near the bar, and wide smoothing
     widens it.
     """
-    inside = np.union1d(np.flatnonzero((effect >= effect[peak] / 2) & (z > 2)), [peak])
+    inside = np.union1d(np.flatnonzero((effect >= effect[peak] / 2) & (z > _UNUSUAL_Z)), [peak])
     patches = csgraph.connected_components(part.adjacency[inside][:, inside], directed=False)[1]
     return np.asarray(inside[patches == patches[np.searchsorted(inside, peak)]])
 

@@ -79,7 +79,7 @@ def read_regions(
     for parcels in found if with_networks else ():
         for number, (name, network) in enumerate(zip(parcels.names, parcels.networks, strict=True)):
             if network not in (name, WHOLE):
-                own = network + _NETWORK
+                own = network_region(network)
                 networks[own] = networks.get(own, False) | (parcels.membership == number)
     return regions | {name: inside for name, inside in networks.items() if name not in regions}
 
@@ -87,6 +87,10 @@ def read_regions(
 def atlas_names(given: Sequence[ImageLike]) -> list[str]:
     """Say what the methods call each label image."""
     return [os.path.basename(name_of(one)) for one in given]
+
+
+def network_region(network: str) -> str:
+    return network + _NETWORK
 
 
 def scope_of(region: str) -> str:

@@ -134,12 +134,21 @@ class Fit:
         """From the t distribution. It serves checks; results take theirs from the draws."""
         return np.asarray(2 * special.stdtr(self.freedom, -np.abs(self.t)))
 
-    def columns(self, some: int | slice = slice(None)) -> dict[str, Any]:
-        """Give what tables tell of ``some`` of the tests."""
+    def columns(
+        self,
+        some: int | slice = slice(None),
+        critical_t: float | None = None,
+        margin: float | np.ndarray = 0.0,
+    ) -> dict[str, Any]:
+        """Give what tables tell of ``some`` of the tests.
+
+        The interval takes Student's quantile unless a ``critical_t`` is given, and any ``margin``.
+        """
         effect, error, freedom = self.effect[some], self.error[some], self.freedom[some]
-        margin = error * special.stdtrit(freedom, 0.975)
-        found = {"effect": effect, "ci_low": effect - margin, "ci_high": effect + margin}
-        return {"n": self.n[some], **found, "t": effect / error, "df": freedom, "d": self.d[some]}
+        quantile = special.stdtrit(freedom, 0.975) if critical_t is None else critical_t
+        half = error * quantile + margin
+        interval = {"ci_low": effect - half, "ci_high": effect + half}
+        return {"n": self.n[some], "effect": effect, **interval, "df": freedom, "d": self.d[some]}
 
     def flipped(self, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the effect and its variance in draws (n_draws, n_units), as ``flips`` scale them."""
@@ -192,6 +201,11 @@ def fit(design: Design, response: np.ndarray) -> Fit:
     return Fit(n, effect, error, freedom, typical, d, fixed, design, flips)
 
 
+def effect_weights(design: Design) -> np.ndarray:
+    """Give what each row's value is multiplied by, for the sum to be the effect."""
+    return np.asarray(_Weights(design, np.ones((1, len(design.matrix)), bool)).effect[0])
+
+
 def effect_and_noise(design: Design, response: np.ndarray, present: np.ndarray) -> np.ndarray:
     """Give the squared effect and error among subsets (m, n) of people: (2, m, n_columns)."""
     weights, found = _Weights(design, present), np.empty((2, len(present), response.shape[1]))
@@ -222,14 +236,21 @@ def pooling(design: Design, count: int) -> tuple[Design, Callable[[np.ndarray], 
     return Design(roots, np.ones(1), units[:count][used], np.zeros(len(roots), int)), pool
 
 
+def smaller_effect(one: Fit, other: Fit) -> Fit:
+    """Take each column from the mirror whose effect is smaller. Values that do not vary have 0."""
+    is_taken, is_constant = ~(np.abs(one.effect) <= np.abs(other.effect)), np.isnan(other.effect)
+    is_taken &= np.isfinite(one.effect)
+    taken: dict[str, Any] = {
+        name: np.where(is_taken, np.nan_to_num(vars(other)[name]), vars(one)[name])
+        for name in ("effect", "error", "d")
+    }
+    freedom = np.where(is_taken & ~is_constant, other.freedom, one.freedom)
+    return replace(one, **taken, freedom=freedom, flips=None)
+
+
 def second_t(one: Fit, other: Fit) -> np.ndarray:
     """Give the second mirror's t. That of a symmetric volume is 0, and not its rounding error's."""
     return np.where(np.abs(other.effect) <= 0.01 * np.abs(one.effect), 0, other.t)
-
-
-def weaker_t(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Give the t that two mirrors agree on: the smaller one, and 0 if their signs differ."""
-    return np.asarray(np.clip(one, np.fmin(other, 0), np.fmax(other, 0)))
 
 
 class _Weights:
@@ -377,14 +398,26 @@ def _fit_columns(
         scatter = np.einsum("...g,...gh,...h->...", spreads, weights.products[pattern], spreads)
         return np.asarray((weights.traces[pattern] * spreads).sum(axis=1) ** 2 / (scatter * tested))
 
-    spreads, pooled = squares / room, squares.sum(axis=1) / room.sum(axis=1)
-    spread = spreads[:, design.compared].mean(axis=1) if design.compared else pooled
+    spreads, spread = squares / room, _between_people(design, weights, pattern, values)
     restricted = residuals + shift * effect[:, None]
     fixed = _sum_of_squares(weights.by_block(adjusted * restricted))
     d = design.step * effect / np.sqrt(np.where(spread > 0, spread, np.nan) * tested)
     freedoms = freedom(spreads), freedom(np.ones_like(spreads))
     scaled = restricted * np.nan_to_num(1 / np.sqrt(fixed * tested))[:, None]
     return effect * tested, np.sqrt(variance) * tested, *freedoms, d, fixed, scaled
+
+
+def _between_people(
+    design: Design, weights: _Weights, pattern: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """The variance within the groups, before any covariate takes its part of it."""
+    present, members = weights.present[pattern], weights.members
+    counts = present @ members
+    centred = values - (values @ members / np.maximum(counts, 1)) @ members.T * present
+    squares, freedom = np.square(centred) @ members, np.maximum(counts - 1, 1e-9)
+    if design.compared:
+        return np.asarray((squares / freedom)[:, design.compared].mean(axis=1))
+    return np.asarray(squares.sum(axis=1) / freedom.sum(axis=1))
 
 
 def _sum_of_squares(rows: np.ndarray) -> np.ndarray:

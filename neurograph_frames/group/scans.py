@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
 from ..stats.levels import LEVELS
 from ..stats.measures import MEASURES
 from ..stats.sides import mean_of_known
 from .checks import CHECKS
 from .measuring import Measurements
+from .normalizing import mean_of_map
 
 _POWERS = {"energy": 2, "level": 1, "level_difference": 1}
 """How each measure grows with the map's units."""
@@ -48,10 +48,12 @@ class Scans:
         for values, own in zip(maps, members.values(), strict=True):
             given = np.where(inside, measured.maps[own, 0], np.nan)
             if normalize == "mean":
-                means[own] = [_mean(one, sizes, ids[own[0]]) for one in given]
+                means[own] = [mean_of_map(one, sizes, ids[own[0]]) for one in given]
             values[:] = mean_of_known(given / means[own, None])
         columns = {}
         for name in (*(name for name, own in MEASURES.items() if own.for_tests), *LEVELS):
+            if name not in measured.measures:
+                continue
             # With repeats, a person's single maps are what a new one is comparable with.
             stored = measured.measures.get(f"single/{name}", measured.measures[name])
             scaled = stored / means[:, None, None] ** _POWERS.get(name, 0)
@@ -69,18 +71,3 @@ class Scans:
         )
         counts = np.array(list(map(len, members.values())))
         return cls(list(members), maps, measures, checks, counts, mask)
-
-
-def can_be_normalized(values: np.ndarray) -> bool:
-    """Whether its mean can serve as its unit: whether little of it cancels, as in PET."""
-    return bool(abs(np.nansum(values)) > 0.8 * np.nansum(np.abs(values)))
-
-
-def _mean(values: np.ndarray, sizes: np.ndarray, person: str) -> float:
-    if not can_be_normalized(values):
-        raise InputError(
-            f"The map of {person} has both signs, so its mean is no unit. Leave out --normalize,"
-            " which is for maps such as PET."
-        )
-    known = np.isfinite(values)
-    return float(np.average(values[known], weights=sizes[known]))

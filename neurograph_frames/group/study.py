@@ -17,7 +17,7 @@ from ..stats.measures import MEASURES
 from ..stats.sides import mean_of_known
 from .columns import read_categories, read_covariate, read_quantity
 from .ids import in_order
-from .model import Contrast, Model, Roster, Trait, Traits, make_contrasts
+from .model import NO_BLOCKS, Contrast, Model, Roster, Trait, Traits, make_contrasts
 from .participants import People
 from .permutation import ALPHA
 from .repeats import RepeatSets, repeat_sets
@@ -51,12 +51,20 @@ class Study:
         groups = {p: own.get(self.model.group_by or "", "") for p, own in self.traits.items()}
         return [f"{groups.get(person, '')} {level}".strip() for person, level in self.cells]
 
+    @property
+    def compares(self) -> bool:
+        return any(contrast.kind != "mean" for contrast in self.contrasts)
+
     def least_p(self, contrast: Contrast) -> float:
         return max(contrast.least_p, 1 / (self.model.permutations + 1))
 
     def by_cell(self, values: np.ndarray) -> np.ndarray:
         """Average repeats, from (n_inputs, n) to (n_people, n_levels, n)."""
         return _by_cell(self._places, self.levels.shape, values)
+
+    def inputs_of(self, people: np.ndarray, level: int) -> list[np.ndarray]:
+        """Find some people's inputs at one level. Both are numbered as in ``levels``."""
+        return [np.flatnonzero(self._places == n * self.levels.shape[1] + level) for n in people]
 
     @cached_property
     def _places(self) -> np.ndarray:
@@ -135,7 +143,7 @@ def _varying(
 
 def _units(people: People, blocks: str | None, levels: pd.DataFrame) -> np.ndarray:
     """Number the blocks by their first members. Someone without one is a block alone."""
-    if blocks is None:
+    if blocks is None or blocks == NO_BLOCKS:
         return np.arange(len(levels))
     table, rows = people.table_with(blocks), _rows_of(people)
     column = read_categories(table, blocks)

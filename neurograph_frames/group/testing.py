@@ -1,36 +1,60 @@
 """What all of a study's tests share: its measurements by person, its draws and its families."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..graphs.graph import Graph
 from ..io.scratch import in_blocks
-from .extremes import Extremes, agreed_t, null_extremes
+from ..stats.sides import weaker
+from .extremes import agreed_t, null_maxima
 from .measuring import Measurements
 from .model import Contrast
 from .permutation import Draws, Families, Family
-from .regression import Fit, fit, second_t, weaker_t
+from .regression import Fit, fit, second_t, smaller_effect
 from .repeats import quotients
+from .skew import shuffled_maxima
 from .study import Study
 
 
 @dataclass(frozen=True)
 class Tested:
-    """A contrast's fit, and the t that counts. For a mean, every mirror must bear that out."""
+    """A contrast's fit, and what counts of it."""
 
     contrast: Contrast
     fit: Fit
     second: Fit | None
+    """For a mean side of volumes on a mesh: the fit by their reflection."""
+    margin: np.ndarray | float = 0.0
+    """For a mean side by a mesh's mirror alone: the effect that registration could give."""
+    ceiling: np.ndarray | None = None
+    """For regions: the t that each gives by itself."""
 
-    @property
+    @cached_property
+    def stated(self) -> Fit:
+        """The fit whose effect is reported."""
+        return self.fit if self.second is None else smaller_effect(self.fit, self.second)
+
+    @cached_property
     def t(self) -> np.ndarray:
-        if self.second is None:
-            return self.fit.t
-        return weaker_t(self.fit.t, second_t(self.fit, self.second))
+        """The t of the effect beyond the margin, or a weaker one that another fit gives."""
+        beyond = np.maximum(np.abs(self.fit.effect) - self.margin, 0)
+        t = np.sign(self.fit.effect) * beyond / self.fit.error
+        if self.second is not None:
+            t = weaker(t, second_t(self.fit, self.second))
+        return np.asarray(t if self.ceiling is None else weaker(t, self.ceiling))
+
+    def columns(
+        self, some: int | slice = slice(None), critical_t: float | None = None
+    ) -> dict[str, Any]:
+        """Give what tables tell of ``some`` of the tests."""
+        margin = np.broadcast_to(self.margin, self.t.shape)[some]
+        columns = self.stated.columns(some, critical_t, margin) | {"t": self.t[some]}
+        return columns | ({"margin": margin} if np.any(self.margin) else {})
 
 
 @dataclass(frozen=True)
@@ -38,9 +62,10 @@ class ImageFit:
     """A contrast at every vertex of an image, and what its draws gave."""
 
     tested: Tested
-    null: Extremes
+    maxima: np.ndarray
+    """Each draw's largest |t|."""
     agreed: np.ndarray | None
-    """If asked for, and there are two mirrors: each draw's largest |t| that both bear out."""
+    """With two mirrors: each draw's largest |t| that both bear out."""
 
 
 def places_in_space(graph: Graph) -> np.ndarray:
@@ -52,13 +77,23 @@ def places_in_space(graph: Graph) -> np.ndarray:
 
 class Testing:
     def __init__(self, measured: Measurements, study: Study, seed: int) -> None:
-        self.measured, self.study = measured, study
+        self.measured, self.study, self.seed = measured, study, seed
         self.draws = Draws(int(study.roster.units.max()) + 1, study.model.permutations, seed)
         self.families = Families(self.draws)
 
     def by_cell(self, name: str) -> np.ndarray:
         """Give a stored measure as (n_people, n_levels, n_regions × n_bands)."""
-        return self.study.by_cell(self.measured.measures[name].reshape(len(self.study.cells), -1))
+        values = self.measured.measures[name]
+        if name.endswith("conventional_li"):
+            values = np.where(self._has_conventional_index[:, None], values, np.nan)
+        return self.study.by_cell(values.reshape(len(self.study.cells), -1))
+
+    @cached_property
+    def _has_conventional_index(self) -> np.ndarray:
+        """Mark the regions where everyone has it. To leave some out would bias it."""
+        measures = self.measured.measures
+        lacking = np.isnan(measures["conventional_li"]) & np.isfinite(measures["level_difference"])
+        return np.asarray(~lacking.any(axis=(0, 2)) & self.measured.has_both_signs)
 
     def cells(self, images: Iterable[np.ndarray], columns: slice) -> list[np.ndarray]:
         """Give some columns of each mirror's images (n_inputs, n_vertices), by cell."""
@@ -85,13 +120,11 @@ class Testing:
         contrast: Contrast,
         values: Callable[[slice], list[np.ndarray]],
         places: np.ndarray,
-        thresholds: Callable[[Fit], np.ndarray] | None = None,
-        reached: np.ndarray | None = None,
+        with_draws: bool = True,
     ) -> ImageFit | None:
         """``test`` the ``values`` of some vertices at a time, and go through the draws.
 
-        ``places`` are from ``places_in_space``. With ``thresholds`` the points that pass them are
-        kept, and else what two mirrors agree on. The draws' largest start from any ``reached``.
+        ``places`` are from ``places_in_space``.
         """
         size, cells = self.study.levels.size, lru_cache(1)(lambda *ends: values(slice(*ends)))
         rows = np.zeros(len(contrast.people), bool)
@@ -101,20 +134,31 @@ class Testing:
                 break
         if (design := contrast.among(rows)) is None:
             return None
-        fits, nulls, agreed, kept = [], [], None, slice(None) if rows.all() else rows
+        fits, agreed, kept = [], None, slice(None) if rows.all() else rows
+        maxima = np.zeros(len(self.draws))
         for some in in_blocks(len(places), size):
             mirrors = cells(some.start, some.stop)[: 1 + (contrast.kind == "mean")]
             first, *second = (fit(design, contrast.response(own)[kept]) for own in mirrors)
-            bars, order = thresholds(first) if thresholds else None, np.argsort(places[some])
-            null = null_extremes(self.draws, first, bars, None, order, reached)
-            nulls.append(replace(null, columns=null.columns + some.start))
-            reached = null.largest
-            if second and not thresholds:
-                agreed = null_extremes(self.draws, first, None, second[0], order, agreed).largest
+            if with_draws:
+                order = np.argsort(places[some])
+                maxima = null_maxima(self.draws, first, None, order, maxima)
+                if second:
+                    agreed = null_maxima(self.draws, first, second[0], order, agreed)
             fits.append([replace(own, flips=None) for own in (first, *second)])
         first, *second = map(Fit.side_by_side, zip(*fits, strict=True))
-        tested = Tested(contrast, first, next(iter(second), None))
-        return ImageFit(tested, Extremes.in_turn(nulls), agreed)
+        return ImageFit(Tested(contrast, first, next(iter(second), None)), maxima, agreed)
+
+    def shuffled_maxima(self, tested: Tested, image: np.ndarray) -> np.ndarray | None:
+        """Shuffle the labels of a comparison between people, on an image (n_inputs, n_vertices)."""
+        if (contrast := tested.contrast).kind in ("mean", "within"):
+            return None
+
+        def responses() -> Iterator[np.ndarray]:
+            for some in in_blocks(image.shape[1], self.study.levels.size):
+                response = contrast.response(self.study.by_cell(image[:, some]))
+                yield response[:, np.isfinite(tested.fit.effect[some])]
+
+        return shuffled_maxima(contrast.design, responses(), self.seed)
 
     def family(
         self, contrast: Contrast, maxima: np.ndarray, agreed: np.ndarray | None = None

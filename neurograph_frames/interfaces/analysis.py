@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+import numpy as np
 from nipype.interfaces.base import File, traits
 
 from ..core.analysis import event_outputs, laterality_outputs, subband_outputs
@@ -15,7 +16,7 @@ from ..graphs.masks import open_grid
 from ..graphs.storage import file_digest, save_graph, shared_graph
 from ..graphs.surface import UnfitSpheres
 from ..graphs.voxel import voxel_space
-from ..io.archive import load_archive, map_array, save_archive
+from ..io.archive import map_array, save_archive
 from ..io.energies import energy_content, load_energy
 from ..io.files import copy_file
 from ..io.frames import load_frame
@@ -26,9 +27,9 @@ from ..settings import DESIGN_SETTINGS, FILTER_SETTINGS, Settings
 from ..signals.inputs import sources_from, with_companions
 from ..signals.labels import label_table_path
 from ..signals.reading import read_sources
+from ..signals.reflection import with_reflections
 from ..signals.signals import Signals, load_signals, save_signals
 from ..signals.source import Source
-from ..spectral.sharing import Filtered
 from ..stats.bands import design_bands
 from ..stats.decomposition import decompose_inputs
 from ..stats.ensemble import ensemble_energy
@@ -175,6 +176,7 @@ class ReadSignals(Stage):
     def produce(self, given: _ReadSignalsInputs, settings: Settings, folder: Path) -> Produced:
         sources = given.prepared() or given.accompany(sources_from(list(given.in_files or ())))
         inputs = read_sources(shared_graph(given.graph_file), sources, settings)
+        inputs = with_reflections(inputs, settings)
         paths = [
             save_signals(s, folder / f"signals{n}.npz", self.used) for n, s in enumerate(inputs)
         ]
@@ -264,14 +266,12 @@ class ComputeSubbands(_Step):
         return self.write(outputs, inputs, folder, energy_table="energy") | {"subband_files": kept}
 
 
-def _save(found: Filtered, path: Path) -> Path:
-    content = {"maps": found.bands.swapaxes(1, 2), "moments": found.moments, "lmax": found.lmax}
-    return save_archive(path, "subbands", content, pack=False)
+def _save(bands: np.ndarray, path: Path) -> Path:
+    return save_archive(path, "subbands", {"maps": bands.swapaxes(1, 2)}, pack=False)
 
 
-def _load(path: str) -> Filtered:
-    content = load_archive(path, "subbands", "maps")
-    return Filtered(map_array(path, "maps").swapaxes(1, 2), content["moments"], content["lmax"])
+def _load(path: str) -> np.ndarray:
+    return map_array(path, "maps").swapaxes(1, 2)
 
 
 class _ComputeLateralityInputs(_FilterInputs, settings_inputs(*FILTER_SETTINGS, "random_seed")):  # type: ignore[misc]
@@ -283,7 +283,7 @@ class _ComputeLateralityOutputs(ResultOutputs):
 
 
 class ComputeLaterality(_Step):
-    """Write each map's measures, and its laterality indices, p-values and images."""
+    """Write each map's measures, and its laterality indices and images."""
 
     input_spec, output_spec = _ComputeLateralityInputs, _ComputeLateralityOutputs
 

@@ -63,12 +63,10 @@ class StageInputs(BaseInterfaceInputSpec):
         return values, hashlib.sha256(repr((digest, stamps)).encode()).hexdigest()[: len(digest)]
 
 
-def settings_inputs(*names: str, **defaults: object) -> type:
+def settings_inputs(*names: str) -> type:
     """Make a base class with an input for each of the settings that a step reads."""
     inputs = {
-        s.name: traits.Any(
-            defaults.get(s.name, s.default), usedefault=True, desc=s.metadata["help"]
-        )
+        s.name: traits.Any(s.default, usedefault=True, desc=s.metadata["help"])
         for s in fields(Settings)
         if s.name in names
     }

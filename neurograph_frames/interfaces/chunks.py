@@ -42,8 +42,6 @@ from .group import (
 )
 from .results import RecordOutputs
 
-_KINDS = "signals", "reflections"
-
 
 def _given_frame(given: CohortStepInputs) -> Frame | None:
     return load_frame(given.frame_file) if given.frame_file else None
@@ -89,10 +87,9 @@ class ReadChunk(Stage):
         chunk = read_chunk(graph, given.prepared(), given.shares, settings, frame, count)
         others = [save_energy(chunk.energy, folder / "moments.npz")] if chunk.energy else []
         content: dict[str, Any] = {"maps": chunk.inputs.maps, "weight": chunk.weight}
-        for kind in _KINDS:
-            kept = {n: own for n, own in enumerate(getattr(chunk.inputs, kind)) if own}
-            others += [save_signals(own, folder / f"{kind}{n}.npz", {}) for n, own in kept.items()]
-            content[kind] = list(kept)
+        kept = {n: signals for n, signals in enumerate(chunk.inputs.signals) if signals}
+        others += [save_signals(own, folder / f"signals{n}.npz", {}) for n, own in kept.items()]
+        content["signals"] = list(kept)
         content["canvases"] = [canvas.state() for canvas in chunk.canvases]
         content["facts"] = facts_state(chunk.inputs.facts)
         path = save_archive(folder / "chunk.npz", "chunk", content, pack=False)
@@ -102,14 +99,11 @@ class ReadChunk(Stage):
 def _load_chunk(path: str, graph: Graph) -> Chunk:
     content, beside = load_archive(path, "chunk", "maps"), Path(path).with_name
     facts = facts_from(content["facts"])
-    signals, reflections = (
-        [
-            load_signals(beside(f"{kind}{n}.npz"), graph) if n in content[kind] else None
-            for n in range(len(facts))
-        ]
-        for kind in _KINDS
-    )
-    inputs = CohortInputs(graph, facts, map_array(path, "maps"), signals, reflections)
+    signals = [
+        load_signals(beside(f"signals{n}.npz"), graph) if n in content["signals"] else None
+        for n in range(len(facts))
+    ]
+    inputs = CohortInputs(graph, facts, map_array(path, "maps"), signals)
     energy = load_energy(beside("moments.npz")) if content["weight"] else None
     return Chunk(
         inputs, list(map(Canvas.from_state, content["canvases"])), energy, content["weight"]

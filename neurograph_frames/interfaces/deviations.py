@@ -20,9 +20,12 @@ class _DeviationsInputs(StageInputs):
     in_files = files("a map for each person")
     table = file("their covariates, and their files unless those are given")
     covariates = texts("columns that adjust what is expected")
-    normalize = traits.Enum("none", "mean", usedefault=True, desc="divide maps by their means")
+    normalize = traits.Enum(
+        None, "none", "mean", usedefault=True, desc="divide maps by their means"
+    )
     controls = traits.Str(hash_files=False, desc="the group that is the controls")
     reference_region = file("a mask, for SUVR of in_files")
+    confounds = files("a table for each of in_files, if the controls' runs had them")
     transforms = traits.List(usedefault=True, desc="pairs of a file and whether to invert it")
 
     def request(self) -> Request:

@@ -73,7 +73,7 @@ class _GroupAnalysisInputs(
     GraphInputs,
     CompanionInputs,
     RegionInputs,
-    settings_inputs(*SETTING_NAMES, missing_value="auto"),  # type: ignore[misc]
+    settings_inputs(*SETTING_NAMES),  # type: ignore[misc]
 ):
     table = file("the people, with their files unless those are given")
     in_files = files("a map for each person, or one stack of them")
@@ -89,6 +89,9 @@ class _GroupAnalysisInputs(
     interactions = traits.Bool(False, usedefault=True, desc="test group by predictor too")
     coverage = traits.Enum("common", "own", usedefault=True, desc="one mask, or each map's own")
     measures = _columns("what is tested, named beforehand")
+    normalize = traits.Enum(
+        None, "none", "mean", usedefault=True, desc="divide maps by their means"
+    )
 
     def cohort(self) -> tuple[list[Source], People]:
         graph, images = (
@@ -160,6 +163,7 @@ class _ChooseMaskInputs(StageInputs):
     runs = traits.List(mandatory=True, desc="each run's analysis, and its files of band 0")
     people = texts("whose each run is")
     strata = texts("each run's group and level")
+    compares = traits.Bool(False, usedefault=True, desc="whether the model has a comparison")
 
 
 class _ChooseMaskOutputs(StageOutputs):
@@ -179,7 +183,7 @@ class ChooseMask(Stage):
             own = np.isfinite(read_written(graph, list(map(Path, paths)))[0]).any(axis=0)
             places = matching_vertices(common.anatomy, graph.anatomy)
             covered.append(own[places] & (places >= 0))
-        mask = cohort_mask(common, np.array(covered), given.people, given.strata)
+        mask = cohort_mask(common, np.array(covered), given.people, given.strata, given.compares)
         content = {"mask": mask, "anatomy": common.anatomy.state()}
         return {"mask_file": save_archive(folder / "mask.npz", "mask", content)}
 

@@ -20,7 +20,7 @@ FORMAT_VERSIONS = {
     "frame": 1,
     "moments": 1,
     "analysis": 1,
-    "cohort": 1,
+    "cohort": 2,
     "signals": 1,
     "subbands": 1,
     "measurements": 1,

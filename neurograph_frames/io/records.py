@@ -37,6 +37,11 @@ class Record:
         return self.owner == "group"
 
     @property
+    def is_outdated(self) -> bool:
+        """Whether it is of a release before 0.4, some of whose tests were wrong."""
+        return tuple(map(int, self.version.split(".")[:2])) < (0, 4)
+
+    @property
     def owner(self) -> str:
         """Whose results these replace, when they are published."""
         return "analysis" if self.inputs else str(self.context.get("kind", "group"))
@@ -80,5 +85,10 @@ def load_record(path: PathLike) -> Record:
     content = read_json(file)
     with reading(file, "an analysis record"):
         check_format(content, "analysis")
+        for item in content["inputs"]:
+            # Up to 0.3 the App marked the maps whose background was missing, one by one.
+            is_marked = item["source"].pop("has_empty_background", False)
+            if is_marked and content["settings"]["missing_value"] is None:
+                content["settings"]["missing_value"] = "auto"
         kept = Record.__dataclass_fields__.keys() - {"folder"}
         return Record(folder=file.parent, **{name: content[name] for name in kept})

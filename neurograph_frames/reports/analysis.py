@@ -14,11 +14,13 @@ from ..core.results import Result
 from ..errors import InputError, held_warnings
 from ..graphs.anatomy import LEFT
 from ..graphs.kinds import graph_title
+from ..group.permutation import ALPHA
 from ..io.records import Record
 from ..resources import map_threads
 from ..signals.reading import read_sources
 from ..signals.source import Source
 from ..stats.bands import band_centres
+from ..stats.laterality import NO_MIRROR
 from ..stats.sides import smooth_to_scale
 from .brains import plot_graph
 from .guide import file_guide
@@ -27,17 +29,16 @@ from .page import Drawing, Section
 from .painting import Painting
 from .pictures import Painter
 from .statistics import plot_laterality
-from .wording import Scales, coordinates, span, warnings_of
+from .wording import Scales, coordinates, listing, span, warnings_of
 
 _MOST_MAPS_DRAWN = 3
 _LATERAL = 0.2
 """The size of LI from which the field calls a map lateralized."""
-_SINGLE_MAP_CAVEAT = (
-    "These sentences describe the maps, and are no test. The p in the table and figures compares a"
-    " map with a random field that is alike everywhere, which real noise is not: in the finer bands"
-    " it gives p < 0.05 up to one time in four. Whether one person is unusual needs controls (ngf"
-    " deviations), and claims about people in general need a cohort (ngf group)."
+_NO_TEST = (
+    "These sentences describe the maps, and are no test. Whether one person is unusual needs"
+    " controls (ngf deviations), and claims about people in general need a cohort (ngf group)."
 )
+_MOST_SEEDS_NAMED = 3
 
 
 def analysis_section(result: Result, flatmap: Path | None) -> Section:
@@ -49,9 +50,9 @@ def analysis_section(result: Result, flatmap: Path | None) -> Section:
         methods_text(result),
     )
     painter, maps = Painter(result, section, flatmap), _shown_maps(result, table)
-    section.findings = [*_findings(record, table, maps), *about_background(record)]
-    if table is not None and table["p"].notna().any():
-        section.caveats.append(_SINGLE_MAP_CAVEAT)
+    section.findings = list(_findings(result, table, maps))
+    if table is not None and not _has_seed_pairs(table):
+        section.caveats.append(_NO_TEST)
     if painter.can_draw:
         _add_bands(painter, maps)
     if table is not None:
@@ -75,9 +76,9 @@ def analysis_section(result: Result, flatmap: Path | None) -> Section:
 
 def analysis_findings(result: Result) -> list[tuple[str, list[str]]]:
     """Say what the report's first paragraphs say: what each is about, and its sentences."""
-    record, table = result.record, result.table("laterality")
+    table = result.table("laterality")
     with held_warnings():
-        return [*_findings(record, table, _shown_maps(result, table)), *about_background(record)]
+        return list(_findings(result, table, _shown_maps(result, table)))
 
 
 @dataclass
@@ -166,11 +167,18 @@ def _shown_maps(result: Result, table: pd.DataFrame | None) -> list[_Map]:
 
 
 def _findings(
-    record: Record, table: pd.DataFrame | None, maps: list[_Map]
+    result: Result, table: pd.DataFrame | None, maps: list[_Map]
 ) -> Iterator[tuple[str, list[str]]]:
     if table is None:
-        count = len(record.inputs)
+        count = len(result.record.inputs)
         yield "", [f"{count:,} input(s) were split into bands. There are no two sides to compare."]
+        return
+    if not result.graph.anatomy.mirror.is_sound:
+        yield "", [f"{NO_MIRROR} li_uncorrected includes the anatomy's own asymmetry."]
+        return
+    if "seed" in table:
+        for source, rows in table.groupby("source", sort=False):
+            yield source, list(_about_seeds(rows, Scales(result.table("bands"))))
         return
     keys = [table["source"], table["volume"].fillna(0)]
     if (count := table.groupby(keys).ngroups) > len(maps):
@@ -190,17 +198,39 @@ def _findings(
         yield one.name, list(_about_map(one))
 
 
-def about_background(record: Record) -> Iterator[tuple[str, list[str]]]:
-    shares = {i["source"]["stem"]: i["details"].get("background_as_data", 0) for i in record.inputs}
-    if count := sum(map(bool, shares.values())):
-        stem = max(shares, key=lambda stem: shares[stem])
-        others = f" (the most of {count} such inputs)" * (count > 1)
-        sentence = (
-            f"The empty background of {stem} fills {100 * shares[stem]:.2g} % of the graph{others},"
-            " and its zeros were counted as data. Their edge adds energy, and can pass for"
-            " laterality. To leave them out, as ngf group does, set the missing value to auto."
+def _has_seed_pairs(table: pd.DataFrame) -> bool:
+    return "own_side" in table
+
+
+def _about_seeds(rows: pd.DataFrame, scales: Scales) -> Iterator[str]:
+    if not _has_seed_pairs(rows):
+        yield "These seeds were not measured with their mirror images. Run the analysis again."
+        return
+    if (tested := rows.dropna(subset="p")).empty:
+        yield "No seed was tested: that takes 40 volumes, and data at the seed's mirror image."
+        return
+    is_significant, count = tested["p"] < ALPHA, tested["seed"].nunique()
+    left, right = (
+        span(
+            (100 * (is_significant & (sign * tested["li"] > 0)).groupby(tested["band"]).mean()),
+            ".0f",
         )
-        yield "Empty background", [sentence]
+        for sign in (1, -1)
+    )
+    yield (
+        f"Of {count:,} seeds, each with its mirror image, {left} % were leftward and {right} %"
+        " rightward in a band at p < 0.05, over this run's segments. Chance alone gives 2.5 % each."
+    )
+    sure = tested[tested["p"] < ALPHA / len(tested)].sort_values("p").drop_duplicates("seed")
+    named = [
+        f"{row.seed} ({'left' if row.li > 0 else 'right'}ward in {scales.label(row.band)}: LI"
+        f" {span([row.li])})"
+        for row in sure.head(_MOST_SEEDS_NAMED).itertuples()
+    ]
+    if len(sure) > len(named):
+        named.append(f"{len(sure) - len(named)} more")
+    left_over = listing(named) or "none"
+    yield f"After correction over seeds and bands (Bonferroni), that leaves {left_over}."
 
 
 def _about_map(one: _Map) -> Iterator[str]:
@@ -263,7 +293,9 @@ def _add_laterality(painter: Painter, table: pd.DataFrame, maps: list[_Map]) -> 
         " correlation between a band and its mirror image.",
     )
     draw = partial(plot_laterality, table, bands=bands)
-    painter.add("laterality", "", draw, "LI by band. A dot marks adjusted p < 0.05.")
+    if table["li"].notna().any():
+        dots = " A dot marks a seed pair's p < 0.05." if _has_seed_pairs(table) else ""
+        painter.add("laterality", "", draw, f"LI by band.{dots}")
     for one in maps:
         caption = (
             f"{one.name}: where a place has more energy than its mirror image, and by how much."
@@ -274,9 +306,10 @@ def _add_laterality(painter: Painter, table: pd.DataFrame, maps: list[_Map]) -> 
             painter.add_maps("laterality", one.name, paintings, caption)
     for stem in dict.fromkeys(one.stem for one in maps):
         seeds = painter.by_band(painter.result.band_maps(stem, "seedli"), True, limit=1)
-        caption = f"{stem}: each seed map's LI on its parcel; red is leftward."
+        caption = f"{stem}: each seed pair's LI on the seed's parcel; red is leftward."
         painter.add_maps("laterality", f"{stem} seeds", seeds, caption)
-    painter.add_networks("Seed maps with adjusted p < 0.05, by network. That p can be too small.")
+    if _has_seed_pairs(table):
+        painter.add_networks("Seed pairs with p < 0.05, by network. Chance alone gives 5 %.")
     section.add_table(table, "Laterality table", folded=True)
 
 

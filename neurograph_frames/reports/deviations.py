@@ -21,7 +21,16 @@ from .methods import deviation_methods_text
 from .page import Drawing, Section, write_page
 from .painting import Painting
 from .style import band_axis, figure_of, panels
-from .wording import Scales, coordinates, listing, millimetres, number, p_phrase, warnings_of
+from .wording import (
+    Scales,
+    coordinates,
+    listing,
+    millimetres,
+    number,
+    p_phrase,
+    rounded,
+    warnings_of,
+)
 
 _RESEARCH = "For research only. This is no diagnosis, and no medical device."
 _MOST_FOCI = 3
@@ -47,7 +56,9 @@ def write_deviation_reports(result: Result, folder: Path) -> list[Path]:
         title = f"{person} against {row.n_controls} controls"
         section = _person_section(result, row, sentences)
         pages += write_page(page, title, [section], (), _RESEARCH, True, "./")
-        finding = sentences[1] if row.p < ALPHA else "Nothing found."
+        finding = (
+            sentences[1] if row.p < ALPHA else sentences[0] if pd.isna(row.p) else "Nothing found."
+        )
         rows.append((person, row.p, row.p_map, row.p_asymmetry, row.n_doubts, finding))
     table = pd.DataFrame(rows, columns=["person", "p", "p map", "p asymmetry", "doubts", "finding"])
     count, chance = int((table["p"] < ALPHA).sum()), round(ALPHA * len(table), 1)
@@ -94,6 +105,19 @@ def _sentences(result: Result, row: pd.Series) -> list[str]:
         for image in ("map", "asymmetry")
         if pd.notna(row[f"p_{image}"])
     ]
+    gap = []
+    if row.get("gap_size", 0):
+        unit = SIZE_UNITS.get(type(result.graph.anatomy), "region(s)")
+        gap = [
+            f"This scan has no data over about {rounded(row.gap_size):,.0f} {unit} around"
+            f" {row.gap_place}, where all controls have: a lesion, or a small field of view."
+        ]
+    if pd.isna(row.p):
+        return [
+            *gap,
+            f"So it cannot be called normal. The rest was held against {row.n_controls}"
+            f" controls{adjusted}: {', '.join(parts)}.",
+        ]
     evidence = f"{row.n_controls} controls{adjusted}: {p_phrase([row.p])} ({', '.join(parts)})"
     doubt = " Something else could explain this: see the messages." * bool(context["notes"][person])
     if too_few_controls(row.n_controls):
@@ -113,6 +137,7 @@ def _sentences(result: Result, row: pd.Series) -> list[str]:
         f"This scan deviates from {evidence}.{doubt}",
         *(_about_focus(result, focus) for _, focus in foci.head(_MOST_FOCI).iterrows()),
         *[more] * (len(foci) > _MOST_FOCI),
+        *gap,
     ]
 
 

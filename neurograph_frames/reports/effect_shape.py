@@ -24,6 +24,8 @@ class EffectShape:
     """The share of the anatomy that its foci cover, if they are widespread."""
     has_dip: bool = False
     """There may be two scales, but too few modes lie between them to be sure."""
+    is_shifted: bool = False
+    """The whole map differs, and a focus cannot be told from that."""
 
 
 def effect_shape(
@@ -37,11 +39,16 @@ def effect_shape(
     sure = sure_map_foci(foci)
     if len(sure) and (covered := sure["size"].sum() / graph.anatomy.sizes.sum()) > _WIDESPREAD:
         return EffectShape(covered=covered)
+    if len(foci) and foci.loc[foci["image"] == "map", "size"].head(1).isna().any():
+        return EffectShape(is_shifted=True)
     return EffectShape(has_dip=bool(two_peaks(spectrum, graph, fewest_modes=0)))
 
 
 def sure_map_foci(foci: pd.DataFrame) -> pd.DataFrame:
-    return foci[(foci["image"] == "map") & (foci["p_study"] < ALPHA)] if len(foci) else foci
+    """Keep the foci of the map that are findings, and stand out from the rest of it."""
+    if foci.empty:
+        return foci
+    return foci[(foci["image"] == "map") & (foci["p_study"] < ALPHA) & foci["size"].notna()]
 
 
 def two_peaks(

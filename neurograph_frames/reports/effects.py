@@ -52,7 +52,7 @@ def plot_effects(result: Result) -> Figure:
 
 def draw_tests(ax: Axes, tests: pd.DataFrame, scales: Scales) -> None:
     """Draw one measure's effect and interval in each band."""
-    margin = tests["ci_high"] - tests["effect"]
+    margin = (tests["ci_high"] - tests["effect"]).clip(lower=0)
     ax.errorbar(tests["band"], tests["effect"], margin, fmt="o", color="0.2", ms=2.5, lw=0.7)
     ax.axhline(0, color="0.6", lw=0.6, zorder=0)
     ax.margins(y=0.25)
@@ -70,7 +70,7 @@ def _draw_stars(ax: Axes, tests: pd.DataFrame) -> None:
 
 
 def plot_slopes(result: Result, predictor: str) -> Figure:
-    """Draw each person against a predictor: the map's mean, its first focus, the clearest band."""
+    """Draw each person against a predictor: the map's mean, and the clearest band."""
     facts, scales = CohortFacts.of(result.record), Scales(result.table("bands"))
     rows, tests = (own[own["region"] == WHOLE] for own in cohort_tables(result))
     shown: list[tuple[pd.Series, str, str]] = []
@@ -86,8 +86,6 @@ def plot_slopes(result: Result, predictor: str) -> Figure:
         own = levels[levels["region"] == WHOLE]
         title = _with_p("mean of the whole map", of("level_tests", measure="level", region=WHOLE))
         shown.append((own.set_index("participant_id")["level"], value, title))
-    if (found := _at_first_focus(result, predictor)) is not None:
-        shown.append((found, value, _with_p("at the peak of focus 1", of("foci", image="map"))))
     if len(tests := tests[(tests["contrast"] == predictor) & tests["t"].notna()]):
         best = tests.loc[tests["t"].abs().idxmax()]
         own = rows[rows["band"] == best["band"]].set_index("participant_id")
@@ -111,17 +109,6 @@ def _with_p(title: str, tests: pd.DataFrame) -> str:
     """Add the first test's p over the whole study, since a chance slope can look convincing."""
     p = next(iter(tests.get("p_study", ())), np.nan)
     return title if np.isnan(p) else f"{title}: {p_phrase([p])}"
-
-
-def _at_first_focus(result: Result, contrast: str) -> pd.Series | None:
-    foci, cohort = result.table("foci"), result.cohort
-    if foci is None or cohort is None or result.graph.anatomy.positions is None:
-        return None
-    if (own := foci[(foci["contrast"] == contrast) & (foci["image"] == "map")]).empty:
-        return None
-    peak = own.iloc[0][["x", "y", "z"]].to_numpy(float)
-    vertex = np.linalg.norm(result.graph.positions - peak, axis=1).argmin()
-    return pd.Series(cohort.measurements.maps[:, 0, vertex], cohort.people.ids)
 
 
 def _draw_line(ax: Axes, x: np.ndarray, y: np.ndarray, color: str) -> None:

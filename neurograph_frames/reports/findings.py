@@ -16,10 +16,11 @@ from ..group.facts import CohortFacts
 from ..group.permutation import ALPHA
 from ..group.regions import WHOLE
 from ..resources import cached_on_first
+from ..stats.levels import SEED_LI
 from ..stats.measures import MEASURES
 from .effect_shape import effect_shape, sure_map_foci
 from .phrasing import Phrasing, capital, contrast_title, region_in_words, words_for
-from .wording import Scales, listing, millimetres, number, p_phrase, span
+from .wording import Scales, listing, millimetres, number, p_phrase, rounded, span
 
 Paragraphs = list[tuple[str, list[str]]]
 """What each is about, and its sentences."""
@@ -30,7 +31,10 @@ WAVES_PER_PATCH: dict[type, float] = {SurfaceAnatomy: 3.56, VoxelAnatomy: 2.62}
 """A Gaussian patch's geometric mean wavelength over its FWHM, in two and in three dimensions."""
 _ORDER = ("map", "asymmetry", "level_difference", "level", "li", "conventional_li")
 """Among equally sure results, those in the map's own units come first."""
-_CORRECTED = "Each p is corrected across all the measures, images and comparisons that were tested."
+HOW_CORRECTED = (
+    "A finding's p is corrected over all tests of its kind: of differences and slopes, of the mean"
+    " sides, or of the mean map. The three kinds are corrected apart."
+)
 _OF_ONE_PLACE = "level", "energy", "fraction"
 _TABLES = ("level_tests", "foci", "scales", "effects", "checks")
 _COLUMNS = ["band", "n", "effect", "ci_low", "ci_high", "t", "f", "p_fwe", "p_study", "p_bands"]
@@ -55,15 +59,27 @@ def cohort_findings(result: Result) -> Findings:
     """Describe each contrast, the comparisons that were asked for first."""
     facts = CohortFacts.of(result.record)
     found = Findings([], [], {name: contrast_title(name, facts) for name in facts.questions})
+    if result.record.is_outdated:
+        found.stated.extend((name, [_outdated(result)]) for name in in_reading_order(facts))
+        return found
     tables = {name: result.table(name) for name in _TABLES}
-    tables |= {"tests": cohort_tables(result)[1], "clusters": result.table("clusters")}
+    tables |= {"tests": cohort_tables(result)[1]}
     for name in in_reading_order(facts):
         question = _Question(name, result, facts, tables)
-        if question.tests["p_fwe"].notna().any() or len(question.foci) or len(question.effects):
+        if question.was_tested:
             found.stated.append((name, question.findings()))
             if aside := question.exploratory():
                 found.exploratory.append((name, aside))
     return found
+
+
+def _outdated(result: Result) -> str:
+    has_maps = result.record.path("cohort.npz").name in result.record.files
+    remedy = "Fit the model again with `ngf group --from`" if has_maps else "Run the analysis again"
+    return (
+        f"These results are from version {result.record.version}, some of whose tests were wrong,"
+        f" so no finding is stated. Their tables are as they were saved. {remedy}."
+    )
 
 
 def cohort_tables(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -74,12 +90,6 @@ def cohort_tables(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
         assert measures is not None and tests is not None
         return measures.assign(region=WHOLE), tests.assign(measure="li", region=WHOLE)
     return measures, tests
-
-
-def has_baseline(tests: pd.DataFrame) -> bool:
-    """Whether the maps have one sign throughout, as thickness has, by their tests of levels."""
-    has_signs = tests["t"][tests["measure"] == "conventional_li"].notna().any()
-    return bool((tests["measure"] == "level").any() and not has_signs)
 
 
 def in_reading_order(facts: CohortFacts) -> list[str]:
@@ -111,25 +121,23 @@ class _Question:
         self.kind, self.terms = self.question["kind"], self.question["terms"]
         self.scales, self.anatomy = Scales(result.table("bands")), type(result.graph.anatomy)
         tests = [table for table in (own("tests"), own("level_tests")) if len(table)]
-        self.is_earlier = "p_study" not in own("tests")
         self.tests = pd.concat(tests or [own("tests")], ignore_index=True)
         self.tests[[column for column in _COLUMNS if column not in self.tests]] = np.nan
         self.foci, self.effects = own("foci"), own("effects")
-        self.clusters, self.spectrum = own("clusters"), own("scales")
+        self.spectrum = own("scales")
         self.say = Phrasing(name, facts, result.graph.anatomy, tables["checks"])
         self.is_aside = self.kind == "mean" and len(facts.questions) > 1
 
+    @property
+    def was_tested(self) -> bool:
+        return bool(self.tests["p_fwe"].notna().any() or len(self.foci) or len(self.effects))
+
     def findings(self) -> list[str]:
-        if self.is_earlier:
-            return [
-                "These results are from an earlier version, which did not correct p across measures"
-                " and contrasts, so all of them are exploratory. Run the group analysis again."
-            ]
         claims = self._sure_claims
         if self.kind == "mean":
             sentences = self._stated([claim for claim in claims if self._is_sided(claim.name)])
             return sentences + self._about_mean_map(claims)
-        return self._stated(claims) + [*self._about_side_lobes(), _CORRECTED] * bool(claims)
+        return self._stated(claims)
 
     def exploratory(self) -> list[str]:
         stated = {claim.name for claim in self._sure_claims} - {"map", "asymmetry"}
@@ -145,11 +153,6 @@ class _Question:
             sentences.insert(min([*after, len(sentences)]), scale)
         if others := list(dict.fromkeys(words_for(claim.name) for claim in claims[most:])):
             sentences.append(f"The tables have further findings, on {listing(others)}.")
-        if claims and self.kind == "mean":
-            if not self.facts.is_corrected:
-                sentences.append("There is no sound mirror, so the anatomy can explain this.")
-            elif self.facts.n_mirrors == 1 and self.anatomy is SurfaceAnatomy:
-                sentences.append("Registration can explain a small mean asymmetry on a mesh.")
         return sentences or [self._about_nothing()]
 
     @cached_property
@@ -180,9 +183,16 @@ class _Question:
         )
         for (image, sign), foci in groups:
             best, *others = (row for _, row in foci.iterrows())
-            size = f"{best['size']:,.0f} {SIZE_UNITS.get(self.anatomy, 'region(s)')}"
-            text = f"{self.say.claim(image, sign)} around {self.say.place(best)}"
-            text += f": {self.say.evidence(image, best, p)}, over {size}"
+            claim, evidence = self.say.claim(image, sign), self.say.evidence(image, best, p)
+            if pd.isna(best["size"]):
+                text = (
+                    f"{claim} over much of the anatomy, and no place stands out for sure. At the"
+                    f" peak, {self.say.place(best)}: {evidence}"
+                )
+                yield _Claim(image, best[p], self.say.sentence(image, text))
+                continue
+            size = f"{rounded(best['size']):,.0f} {SIZE_UNITS.get(self.anatomy, 'region(s)')}"
+            text = f"{claim} around {self.say.place(best)}: {evidence}, over about {size}"
             named = [
                 self.say.place(row).removeprefix("x, y, z = ") for row in others[: _MOST_PLACES - 1]
             ]
@@ -217,7 +227,9 @@ class _Question:
             whole, parts = rows[rows["region"] == WHOLE], rows[rows["region"] != WHOLE]
             best, is_sided = (whole if len(whole) else parts).iloc[0], name not in _OF_ONE_PLACE
             regions = [
-                region_in_words(str(region), is_sided) + _other_bands(own["band"], best["band"])
+                ("the seeds of the " if name == SEED_LI else "")
+                + region_in_words(str(region), is_sided)
+                + _other_bands(own["band"], best["band"])
                 for region, own in parts.groupby("region", sort=False)
             ]
             text = self.say.claim(name, sign) + ("" if len(whole) else f" in {regions.pop(0)}")
@@ -256,7 +268,7 @@ class _Question:
         band = int(rows["band"][odd])
         where = f"band {band}" if band == best["band"] else self.scales.phrase([band])
         text += f"; the bands differ, as it is {'stronger' if above[odd] > 0 else 'weaker'} in"
-        text += f" {where} than on average ({p_phrase([least])})"
+        text += f" {where} than on average ({p_phrase([least])} over the bands)"
         is_diluted = self.kind == "mean" and not self.facts.has_repeats
         return text + ", though noise dilutes LI in fine bands" * is_diluted
 
@@ -302,26 +314,17 @@ class _Question:
             )
         if shape.has_dip:
             return ", though its spectrum has a dip, and does not tell one scale from two"
+        if shape.is_shifted:
+            return ", which is how it varies from place to place and not how far it reaches"
         patch = millimetres(effect["wavelength_mm"] / WAVES_PER_PATCH[self.anatomy])
         return f", as a single patch about {patch} mm wide has"
 
     def _about_mean_map(self, claims: list[_Claim]) -> list[str]:
         """Name the mean map's foci, unless it sits on a baseline."""
         on_map = [claim.text for claim in claims if claim.name == "map"]
-        if self.is_aside or has_baseline(self.tests) or self.facts.is_series or not on_map:
+        if self.is_aside or self.facts.has_baseline or self.facts.is_series or not on_map:
             return []
         return [*on_map, *filter(None, [self._about_scale()])]
-
-    def _about_side_lobes(self) -> list[str]:
-        if "confirmed" not in self.clusters:
-            return []
-        sure = self.clusters[(self.clusters["image"] == "map") & (self.clusters["p_fwe"] < ALPHA)]
-        count = int((~sure["confirmed"].astype(bool)).sum())
-        text = (
-            f"The maps themselves do not bear out {count} of the {len(sure)} significant clusters"
-            " in the band maps, which may be the filters' side lobes."
-        )
-        return [text] * bool(count)
 
     def _about_nothing(self) -> str:
         is_mean, named = self.kind == "mean", self.facts.measures
@@ -331,8 +334,9 @@ class _Question:
             if len(whole)
             else whole
         )
-        if is_mean and whole.empty and "asymmetry" not in named:
-            return capital(f"{self.say.scope()}the two sides were not compared.")
+        if is_mean and whole.empty and not (self.facts.is_corrected and "asymmetry" in named):
+            reason = "" if self.facts.is_corrected else ", for lack of a sound mirror"
+            return capital(f"{self.say.scope()}the two sides were not compared{reason}.")
         sizes = whole["n"] if len(whole) or not len(self.effects) else self.effects["n"]
         count = f"n = {span(sizes.dropna().tolist() or [self.facts.n_tested], '.0f')}"
         if (least := self.question.get("least_p", 0)) >= ALPHA:

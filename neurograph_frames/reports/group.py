@@ -6,15 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..core.group_images import IMAGE_SUFFIXES, mask_name, mean_map_stem
+from ..core.group_images import mask_name, mean_map_stem
 from ..core.results import Result
-from ..graphs.anatomy import LEFT
 from ..graphs.kinds import graph_title
 from ..group.facts import CohortFacts
 from ..group.permutation import ALPHA
 from ..group.plan import plan_paragraphs
 from .effects import plot_effects, plot_slopes
-from .findings import SIZE_UNITS, cohort_findings, cohort_tables, in_reading_order
+from .findings import HOW_CORRECTED, SIZE_UNITS, cohort_findings, cohort_tables, in_reading_order
 from .guide import file_guide
 from .methods import cohort_methods_text
 from .page import Drawing, Section
@@ -26,16 +25,8 @@ from .summary import Summary
 from .wording import warnings_of
 
 _MOST_CONTRASTS_DRAWN = 4
-_IMAGES = {
-    "laterality": "the laterality image, on the left; red is where it exceeds the right",
-    "map": "the signed band maps",
-}
 _FOCUS_COLUMNS = ["contrast", "image", "place", "x", "y", "z", "p_study", "effect", "ci_low"]
-_FOCUS_COLUMNS += ["ci_high", "fwhm", "unsmoothed", "size", "t", "n", "p_fwe"]
-_FIRST_RELEASE = (
-    "These results are from version 0.1, whose LI includes the template's asymmetry. Run the group"
-    " level again before you rely on a mean."
-)
+_FOCUS_COLUMNS += ["ci_high", "fwhm", "size", "t", "n", "p_fwe"]
 
 
 def cohort_section(result: Result, flatmap: Path | None) -> Section:
@@ -46,10 +37,10 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
         cohort_methods_text(result),
         cohort_findings(result).together,
     )
-    painter, clusters = Painter(result, section, flatmap), result.table("clusters")
-    if section.findings:
-        section.caveats[:0] = _caveats(cohort_tables(result)[1], facts)
-    else:
+    painter = Painter(result, section, flatmap)
+    if section.findings and not result.record.is_outdated:
+        section.caveats.insert(0, _about_p(facts))
+    elif not section.findings:
         nothing = f"Nothing was tested in these {facts.n_participants} participant(s)"
         section.findings = [("", [f"{nothing}; see the warnings."])]
     contrasts = [name for name in in_reading_order(facts) if name in facts.contrasts]
@@ -65,8 +56,8 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
     _add_foci(painter, summaries)
     _add_evidence(painter, facts, contrasts)
     if facts.shares_space:
-        with section.folded("Band by band: clusters and mean maps"):
-            _add_clusters(painter, facts, clusters)
+        with section.folded("The mean maps, band by band"):
+            _add_mean_maps(painter, facts)
     _add_comparability(painter, facts)
     with section.folded("Quality and numerical checks"):
         if (quality := result.table("quality")) is not None:
@@ -84,18 +75,14 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
     return section
 
 
-def _caveats(tests: pd.DataFrame, facts: CohortFacts) -> list[str]:
-    if "p_study" in tests:
-        least = f"{1 / (facts.permutations + 1):.2g}"
-        is_sampled = not any(own["exhaustive"] for own in facts.questions.values())
-        return [
-            "A finding's p is corrected over all that was tested for its question: for differences,"
-            " for the two sides, or for the mean map. Intervals are not corrected, and an effect at"
-            " a peak is likely to be overstated."
-            + f" With {facts.permutations:,} draws, p cannot fall below {least}."
-            * is_sampled
-        ]
-    return [] if "ci_low" in tests else [_FIRST_RELEASE]
+def _about_p(facts: CohortFacts) -> str:
+    text = (
+        f"{HOW_CORRECTED} A focus's interval allows for the search; the others are not corrected."
+    )
+    if any(own["exhaustive"] for own in facts.questions.values()):
+        return text
+    least = 1 / (facts.permutations + 1)
+    return f"{text} With {facts.permutations:,} draws, p cannot fall below {least:.2g}."
 
 
 def _add_plan(section: Section, facts: CohortFacts, design: pd.DataFrame | None) -> None:
@@ -122,18 +109,16 @@ def _add_foci(painter: Painter, summaries: list[Summary]) -> None:
     section.add_heading(
         "Where, and at what scale",
         "A focus is a place where the map, or its left − right difference, shows the effect at some"
-        " width of smoothing. Smoothing makes its outline wider than the effect, so report the"
-        " peak. In another sample that can lie centimetres away, and in a focus that barely passes"
-        " even other draws can move it to the next region.",
+        " width of smoothing. Its size is taken at half its height, without what smoothing adds to"
+        " the outline. Within that area, the peak of another sample can lie elsewhere.",
     )
     for number, summary in enumerate(summaries[1:], 1):
         _add_summary(painter, summary, number < _MOST_CONTRASTS_DRAWN and not summary.foci.empty)
     if first := summaries[0].paintings.get("map"):
         painter.offer_viewer(first.values, f"{first.title[0].lower()}{first.title[1:]}")
     if len(foci):
-        named = foci if "place" in foci else foci.assign(place=foci["region"])
         unit = SIZE_UNITS.get(type(painter.graph.anatomy), "regions")
-        shown = named[_FOCUS_COLUMNS].dropna(axis=1, how="all")
+        shown = foci.reindex(columns=_FOCUS_COLUMNS).dropna(axis=1, how="all")
         section.add_table(
             shown, f"Foci, with their peaks in mm and sizes in {unit}", folded=len(foci) > 8
         )
@@ -168,30 +153,10 @@ def _add_comparability(painter: Painter, facts: CohortFacts) -> None:
         section.add_table(checks, caption, folded=not checks["differs"].any())
 
 
-def _add_clusters(painter: Painter, facts: CohortFacts, clusters: pd.DataFrame | None) -> None:
-    section, result = painter.section, painter.result
-    means = result.band_maps(mean_map_stem(result.record.prefix), "map")
+def _add_mean_maps(painter: Painter, facts: CohortFacts) -> None:
+    means = painter.result.band_maps(mean_map_stem(painter.result.record.prefix), "map")
     caption = f"The mean band maps of the {facts.n_participants} participants."
     painter.add_maps("bands", "mean", painter.by_band(means, not facts.is_series), caption)
-    if clusters is not None and len(sure := clusters[clusters["p_fwe"] < ALPHA]):
-        section.add_text(
-            "A band-pass filter rings, so a cluster can lie beside an effect, with the opposite"
-            " sign. It is confirmed only if the unfiltered maps agree."
-        )
-        section.add_table(sure, "Clusters with corrected p < 0.05", folded=len(sure) > 8)
-        # Results of this version have foci to show the places.
-        for (name, image), own in (
-            () if "confirmed" in sure else sure.groupby(["contrast", "image"])
-        ):
-            stem, start = facts.contrasts[name], IMAGE_SUFFIXES[image]
-            t, logp = (result.band_maps(stem, start + end) for end in ("tstat", "clusterlogp"))
-            if t is not None and logp is not None:
-                is_drawn = (result.graph.sides[:, None] == LEFT) | (image == "map")
-                shown = np.where(is_drawn & (logp > -np.log10(ALPHA)), t, np.nan)
-                paintings = painter.by_band(shown, True, sorted(set(own["band"])))
-                painter.add_maps(
-                    "bands", f"{name} {image}", paintings, f"{name}: t of {_IMAGES[image]}."
-                )
 
 
 def _add_evidence(painter: Painter, facts: CohortFacts, contrasts: list[str]) -> None:
@@ -204,8 +169,8 @@ def _add_evidence(painter: Painter, facts: CohortFacts, contrasts: list[str]) ->
             name,
             partial(plot_slopes, result, name),
             f"Each participant against {name}. Lines are least squares without the model's other"
-            " columns, and shading is their 95 % interval. A focus and a band that were chosen for"
-            " being the clearest overstate their slope. p is the model's, over the whole study.",
+            " columns, and shading is their 95 % interval. p is the model's, over the whole"
+            " study.",
         )
     if measures["li"].notna().any():
         painter.add(
@@ -219,13 +184,13 @@ def _add_evidence(painter: Painter, facts: CohortFacts, contrasts: list[str]) ->
         )
     add_regions(painter, tests, facts, contrasts)
     if len(found := tests[tests["p_fwe"] < ALPHA]):
-        caption = "Tests that pass within their measure"
-        caption += "; a finding also passes over the whole study" * ("p_study" in tests)
+        caption = "Tests that pass within their measure; a finding also passes over the whole study"
         section.add_table(found, caption, folded=len(found) > 14)
     section.add_table(tests, "All tests of the measures", folded=True)
     if (levels := result.table("level_tests")) is not None:
         section.add_table(levels, "All tests of the maps' levels", folded=True)
     painter.add_networks(
-        "Seed maps whose own p, which can be too small, is below 0.05: the mean by network."
+        "The share of seed pairs with p < 0.05 in their own run: the participants' mean. Chance"
+        " alone gives 5 %."
     )
     painter.add_events("participants")

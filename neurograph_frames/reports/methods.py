@@ -11,6 +11,7 @@ from ..graphs.kinds import GRAPH_KINDS
 from ..group.facts import CohortFacts
 from ..group.regions import scope_of
 from ..io.records import Record
+from ..signals.reflection import is_template_mesh
 from ..stats.levels import LEVELS, measures_and_levels
 from ..stats.measures import MEASURES
 from .phrasing import contrast_title
@@ -19,6 +20,7 @@ from .wording import listing
 _NUMBERED = re.compile(r"\b(\w*(?:cosine|outlier))_?\d+(?:, \1_?\d+)*(?:, )?")
 _AT_ZERO = [1, 0, 0, 0]
 _METHOD = "(Behjat et al., 2016; Behjat, Westin et al.)"
+_SEED_PAIRS = "A seed's LI was the mean over its own map and that of its mirror image."
 _SAMPLING = {
     "ribbon": "Volumes were sampled trilinearly at five depths between the white and the pial"
     " surface, and those were averaged.",
@@ -56,10 +58,19 @@ def methods_text(result: Result) -> str:
     ]
     if (table := result.table("laterality")) is not None:
         sentences.append(_laterality(record.graph))
-        if table["p"].notna().any():
+        if (
+            any("grid" in item["details"] for item in record.inputs)
+            and is_template_mesh(result.graph)
+            and "seed" not in table
+        ):
             sentences.append(
-                "Single maps were tested against a stationary Gaussian null with the map's own"
-                " spectrum, adjusted over bands (Holm, 1979)."
+                "Volumes were mirrored both on the mesh and by reflection at x = 0, and LI was the"
+                " smaller of the two, or 0 if they differed in sign."
+            )
+        if "own_side" in table:
+            sentences.append(
+                f"{_SEED_PAIRS} Each pair was tested by Student's t over up to ten consecutive"
+                " segments of its run."
             )
     if result.table("eventlocked") is not None:
         before, after = record.settings["event_window"]
@@ -72,6 +83,8 @@ def methods_text(result: Result) -> str:
 
 def cohort_methods_text(result: Result) -> str:
     record, frame, facts = result.record, result.bands.facts, CohortFacts.of(result.record)
+    if record.is_outdated:
+        return f"The methods are those in the report that version {record.version} wrote."
     sessions = f" in session(s) {', '.join(facts.sessions)}" if facts.sessions else ""
     each = f" for each {facts.within}" if facts.within else ""
     others = ""
@@ -94,10 +107,13 @@ def cohort_methods_text(result: Result) -> str:
         if facts.has_repeats
         else f"A participant's several maps were averaged{each}." * facts.is_averaged,
     ]
+    if facts.normalize == "mean":
+        sentences.append("Before it was measured, each map was divided by its own mean.")
+    if result.table("networks") is not None:
+        sentences.append(_SEED_PAIRS)
     if facts.mask_share is not None:
         who = "every group and condition" if facts.group_by or facts.within else "the participants"
-        sentences.insert(
-            -3,
+        sentences.append(
             f"Maps were measured where at least nine in ten of {who} had data, or else all but one"
             f" person ({facts.mask_share:.1%} of the graph); a participant's remaining holes were"
             " left out.",
@@ -109,7 +125,9 @@ def cohort_methods_text(result: Result) -> str:
     if facts.atlases:
         sentences.append(
             f"Measures were also taken in the regions of {listing(list(facts.atlases))}, with"
-            " a left and a right region of the same name counting as one."
+            " a left and a right region of the same name counting as one. A band was tested in a"
+            " region only if its filter stayed mostly inside, and for maps only as far as the"
+            " region, filtered by itself, agreed."
         )
     return "\n\n".join(" ".join(filter(None, own)) for own in (sentences, [*tests, *named]))
 
@@ -161,12 +179,7 @@ def _tests(facts: CohortFacts, result: Result) -> list[str]:
     names = listing([title[0].lower() + title[1:] for title in titles])
     start = f"In {facts.n_tested} participants, a linear model estimated {names}{adjusted}"
     levels, tests = result.table("level_tests"), result.table("tests")
-    if levels is None or tests is None:
-        return [
-            f"{start}. Effects were tested by sign flips and permutations (Freedman and Lane, 1983;"
-            f" {draws}), two-sided, with family-wise error over bands and any regions or clusters"
-            " controlled by the maximum statistic."
-        ]
+    assert levels is not None and tests is not None
     unit = f"block ({facts.blocks})" if facts.blocks else "participant"
     described = measures_and_levels()
     tested = dict.fromkeys(
@@ -200,7 +213,14 @@ def _tests(facts: CohortFacts, result: Result) -> list[str]:
     if facts.n_mirrors == 2:
         sentences.append(
             "Volumes were mirrored both on the mesh and by reflection at x = 0, and a mean"
-            " laterality counted only by the weaker of the two, if they agreed in sign."
+            " laterality counted only by the weaker of the two, if they agreed in sign; the smaller"
+            " effect is stated."
+        )
+    if facts.has_margin and facts.is_corrected:
+        sentences.append(
+            "A mean difference between the sides counted only beyond what an error in their"
+            " registration could give (3 mm on a human cortex, times the slope of the cohort's"
+            " pattern), and its interval was widened by that margin."
         )
     scopes = {scope_of(region) for region in tests["region"]}
     apart = (
@@ -228,7 +248,9 @@ def _image_tests(facts: CohortFacts, effects: pd.DataFrame | None) -> list[str]:
         f" unsmoothed and smoothed along the graph by the heat kernel ({widths}), by the largest"
         " |t| over all widths and over the vertices where three quarters of the participants had"
         " data. At each width, |t| was first divided by the 90th percentile of its maxima in the"
-        " draws.",
+        " draws. In an unbalanced comparison a focus also had to pass under 500 shuffles of the"
+        " labels (Freedman and Lane, 1983). Intervals at peaks took the threshold of that search,"
+        " and sizes were taken at half the peak's height, less the smoothing's own width.",
         *[
             "An effect's spectrum was its squared map in each of a set of fixed bands, less the"
             " squared standard error; its wavelength was the geometric mean weighted by that"
@@ -241,8 +263,6 @@ def _image_tests(facts: CohortFacts, effects: pd.DataFrame | None) -> list[str]:
         * (not lengths and not facts.is_series),
         *["For that spectrum and its test, participants were gathered into pools."]
         * (facts.is_spectrum_pooled and not facts.is_series),
-        "Laterality images and band maps were tested by cluster mass (Bullmore et al., 1999;"
-        " formed at two-sided p < 0.001 and weighted by size; corrected over all bands).",
     ]
 
 
@@ -327,7 +347,7 @@ def _laterality(graph: dict[str, Any]) -> str:
             f" anatomy, wherever both sides had data; sides were matched by {graph['mirror']}."
         )
     else:
-        text += ", uncorrected for the anatomy's own asymmetry."
+        text += ". For lack of a sound mirror it was uncorrected, and no side was said to lead."
     if graph.get("midplane", _AT_ZERO) != _AT_ZERO:
         text += " The sides were parted at the anatomy's own midline, not at x = 0."
     return text
@@ -370,8 +390,6 @@ def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         )
         unsure = ", if any," * ("n_frames" not in details)
         sentences.append(f"PET frames{unsure} were averaged {window}, weighted by duration.")
-    if source.get("has_empty_background") and settings["missing_value"] is None:
-        sentences += _missing({"missing_value": "auto"})
     if source.get("reference_region"):
         sentences.append("Uptake was divided by its mean in a reference region (SUVR).")
     if source.get("transforms"):

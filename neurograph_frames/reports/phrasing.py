@@ -15,6 +15,8 @@ _SUBJECTS = {
     "level_difference": "the left side's mean, relative to the right's,",
     "conventional_li": "the left side's share of the high values (conventional index)",
     "li": "the left side's variation, relative to the right's (LI),",
+    "li_uncorrected": "the left side's variation, relative to the right's (uncorrected LI),",
+    "seed_li": "the left side's variation, relative to the right's (LI),",
     "abs_li": "the imbalance of variation between the sides (size of LI)",
     "homotopy": "the likeness of the two sides (homotopy)",
     "energy": "the map's variation (energy)",
@@ -28,6 +30,7 @@ _SIDE_CLAIMS = {
         "conventional index",
     ),
     "li": ("the {} side varied more from place to place than the {}", "LI"),
+    "seed_li": ("the {} side varied more from place to place than the {}", "LI"),
 }
 _OF_SERIES = {
     "map": "the signal's fluctuation",
@@ -36,7 +39,16 @@ _OF_SERIES = {
     "level_difference": "the left side's mean fluctuation, relative to the right's,",
 }
 """A time series' map is its RMS over time."""
-_OPEN_TO_NOISE = ("li", "abs_li", "homotopy", "energy", "fraction", "conventional_li")
+_OPEN_TO_NOISE = (
+    "li",
+    "li_uncorrected",
+    "seed_li",
+    "abs_li",
+    "homotopy",
+    "energy",
+    "fraction",
+    "conventional_li",
+)
 
 
 class Phrasing:
@@ -126,7 +138,7 @@ class Phrasing:
             text += f" (95 % interval {number(row['ci_low'])} to {number(row['ci_high'])})"
         if row.get("width"):
             width = "" if pd.isna(row["fwhm"]) else f" by {millimetres(row['fwhm'])} mm"
-            text += f" when smoothed{width}, and {number(row['unsmoothed'])} unsmoothed"
+            text += f" when smoothed{width}"
         return f"{text}, {tail}"
 
     def sentence(self, name: str, text: str) -> str:

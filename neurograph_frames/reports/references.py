@@ -23,11 +23,6 @@ _REFERENCES = {
         "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors for linear regression"
         " with multi-stage samples. Survey Methodology 28(2), 169–181."
     ),
-    "Bullmore et al., 1999": (
-        "Bullmore ET, Suckling J, Overmeyer S, Rabe-Hesketh S, Taylor E, Brammer MJ (1999). Global,"
-        " voxel, and cluster tests, by theory and permutation, for a difference between two groups"
-        " of structural MR images of the brain. IEEE Transactions on Medical Imaging 18(1), 32–42."
-    ),
     "Chung, 2005": (
         "Chung F (2005). Laplacians and the Cheeger inequality for directed graphs. Annals of"
         " Combinatorics 9(1), 1–19."
@@ -58,10 +53,6 @@ _REFERENCES = {
     "Hammond et al., 2011": (
         "Hammond DK, Vandergheynst P, Gribonval R (2011). Wavelets on graphs via spectral graph"
         " theory. Applied and Computational Harmonic Analysis 30(2), 129–150."
-    ),
-    "Holm, 1979": (
-        "Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian"
-        " Journal of Statistics 6(2), 65–70."
     ),
     "Johnson, 1978": (
         "Johnson NJ (1978). Modified t tests and confidence intervals for asymmetrical populations."

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from ..group.facts import CohortFacts
 from ..group.permutation import ALPHA
 from ..group.regions import scope_of
-from ..group.regression import weaker_t
 from .painting import Painting
 from .phrasing import contrast_title, words_for
 from .pictures import Painter
@@ -25,7 +24,7 @@ def add_regions(
     """Draw the clearest tests in regions, for the first two contrasts that have any."""
     cohort, levels = painter.result.cohort, painter.result.table("level_tests")
     both = pd.concat([own for own in (tests, levels) if own is not None and len(own)] or [tests])
-    every = _by_weaker_mirror(both.assign(band=both.get("band", np.nan)))
+    every = both.assign(band=both.get("band", np.nan))
     both = every[(every["region"].map(scope_of) == "parcel") & every["t"].notna()]
     for name in [name for name in contrasts if name in set(both["contrast"])][:2]:
         own, title = both[both["contrast"] == name], contrast_title(name, facts)
@@ -58,14 +57,6 @@ def add_regions(
             painter.add(
                 "regions", f"{name} by band", partial(_by_band, rows, painter.scales), caption
             )
-
-
-def _by_weaker_mirror(tests: pd.DataFrame) -> pd.DataFrame:
-    """Put the t that p rests on in place of the mesh's own."""
-    if "t_volume_mirror" not in tests:
-        return tests
-    t, other = tests["t"], tests["t_volume_mirror"].fillna(tests["t"])
-    return tests.assign(t=weaker_t(t.to_numpy(float), other.to_numpy(float)))
 
 
 def _clearest(rows: pd.DataFrame) -> list[pd.DataFrame]:

@@ -40,7 +40,7 @@ _MOST_PANELS = 12
 def plot_laterality(
     table: pd.DataFrame | Any, ax: Axes | None = None, *, bands: pd.DataFrame | None = None
 ) -> Figure:
-    """Draw each map's laterality index by band. A dot marks adjusted p < 0.05.
+    """Draw each map's laterality index by band. A dot marks a seed pair with p < 0.05.
 
     Parameters
     ----------
@@ -72,7 +72,7 @@ def plot_laterality(
             "The table has two rows for one map and band. Give each map its own source or volume."
         )
     li, p = np.full((2, maps.max() + 1, len(numbers)), np.nan)
-    li[cells], p[cells] = table["li"], table.get("p_adjusted", np.nan)
+    li[cells], p[cells] = table["li"], table["p"] if "own_side" in table else np.nan
     first, significant = table.iloc[np.unique(maps, return_index=True)[1]], p < ALPHA
     ax = panel(ax, (PAGE, 0.8 + 0.13 * np.clip(len(li), 3, _MOST_LABELLED_ROWS)))
     image = ax.imshow(
@@ -97,7 +97,7 @@ def plot_laterality(
 
 @styled
 def plot_networks(table: pd.DataFrame | Any, *, bands: pd.DataFrame | None = None) -> Figure:
-    """Draw the share of each network's seed maps that are significantly lateral, by band.
+    """Draw the share of each network's seed pairs that are significantly lateral, by band.
 
     Parameters
     ----------
@@ -132,7 +132,7 @@ def plot_networks(table: pd.DataFrame | Any, *, bands: pd.DataFrame | None = Non
         )
         ax.set(title=plain(network, 30), ylim=(0, 100))
         band_axis(ax, shares.index.to_numpy(), Scales(bands), 4)
-    axes[0].set_ylabel("seeds (%)")
+    axes[0].set_ylabel("seed pairs (%)")
     legend_on_top(axes[0])
     return figure_of(axes[0])
 

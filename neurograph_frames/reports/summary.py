@@ -18,7 +18,6 @@ from ..group.regions import WHOLE
 from .brains import picture_height, view_of
 from .effect_shape import EffectShape, effect_shape
 from .effects import draw_spectrum, draw_tests
-from .findings import has_baseline
 from .painting import ABOVE, BELOW, Painting, paint
 from .phrasing import contrast_title
 from .style import LI_LABEL, PAGE, panel, plain, small_ticks
@@ -211,7 +210,7 @@ class Summary:
     @cached_property
     def _is_baseline(self) -> bool:
         """Whether this is a mean map of one sign, where it is no news that it is not 0."""
-        return self.is_mean and (self.facts.is_series or has_baseline(self._own("level_tests")))
+        return self.is_mean and (self.facts.is_series or self.facts.has_baseline)
 
     @cached_property
     def _shape(self) -> EffectShape:

@@ -22,7 +22,6 @@ _HEADINGS = {
     "p_fwe": "p, in its measure",
     "p_study": "p, whole study",
     "p_bands": "p, bands differ",
-    "p_adjusted": "p, adjusted",
     "fwhm": "smoothing (mm)",
     "max_t": "largest t",
     "t_volume_mirror": "t, volume reflected",
@@ -113,6 +112,11 @@ def number(value: float, figures: int = 2) -> str:
     """A few significant figures, without an exponent at ordinary sizes."""
     text = f"{value:,.0f}" if 99.5 <= abs(value) < 1e6 else f"{value:.{figures}g}"
     return text.replace("-", "−")
+
+
+def rounded(value: float) -> float:
+    """To two significant figures, which is all that a size is known to."""
+    return float(f"{value:.2g}")
 
 
 def listing(items: Sequence[str]) -> str:

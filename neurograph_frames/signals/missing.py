@@ -14,6 +14,7 @@ from ..resources import cached_on_first
 from .sampling import Sampler
 
 AUTO = "auto"
+IMPOSSIBLE_ZEROS = "Those were taken for missing; --missing-value none keeps them."
 
 _MANY_ZEROS = 0.01
 _SMALLEST_WALL = 0.01
@@ -77,11 +78,16 @@ class Background:
     """For ``missing_value="auto"``: zeros that join a map's background, or cannot be measured."""
 
     def __init__(
-        self, image: Image, anatomy: Anatomy, sampler: Sampler, is_measurement: bool = False
+        self,
+        image: Image,
+        anatomy: Anatomy,
+        sampler: Sampler,
+        is_measurement: bool = False,
+        keeps_inner_zeros: bool = False,
     ) -> None:
         """``is_measurement`` says that the image is no statistic, and so is not thresholded."""
         self.image, self.anatomy, self.sampler = image, anatomy, sampler
-        self.is_measurement = is_measurement
+        self.is_measurement, self.keeps_inner_zeros = is_measurement, keeps_inner_zeros
         self.was_thresholded, self.n_impossible = False, 0
 
     def find(self, volume: np.ndarray, needed: np.ndarray) -> np.ndarray:
@@ -94,9 +100,8 @@ class Background:
         if empty.all():
             return nothing
         found = zeros & self._joined(empty, ~np.isfinite(volume))
-        if (inner := (zeros & ~found)[needed].sum()) and cannot_be_zero(
-            volume[needed][~empty[needed]], self.image.step
-        ):
+        inner = 0 if self.keeps_inner_zeros else (zeros & ~found)[needed].sum()
+        if inner and cannot_be_zero(volume[needed][~empty[needed]], self.image.step):
             self.n_impossible = max(self.n_impossible, int(inner))
             return zeros
         if self.is_measurement or not found[needed].any():
@@ -159,7 +164,7 @@ def report_zeros(stem: str, rows: np.ndarray, step: float, background: Backgroun
     if background and background.n_impossible:
         warn(
             f"{stem} is exactly 0 in {background.n_impossible:,} place(s), far from all its other"
-            " values. Those were taken for missing; --missing-value none keeps them."
+            f" values. {IMPOSSIBLE_ZEROS}"
         )
     if background and background.was_thresholded:
         warn(

@@ -131,6 +131,12 @@ def reference_weights(
     return make_sampler(image.canvas, mask_anatomy(region, labels), transforms).weights
 
 
+def reference_place(region: ImageLike, labels: Sequence[int] | None) -> list[float]:
+    """Give a region's centre in mm and its volume in ml, by which it can be known again."""
+    anatomy = mask_anatomy(region, labels)
+    return [*anatomy.positions.mean(axis=0).round().tolist(), round(anatomy.sizes.sum() / 1000, 1)]
+
+
 def reference_uptake(weights: sparse.csr_array, data: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """The region's mean in each map."""
     covered, values = interpolate(weights, data, valid)

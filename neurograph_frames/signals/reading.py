@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from ..errors import held_warnings, warn
+from ..errors import warn
 from ..graphs.anatomy import SurfaceAnatomy
 from ..graphs.graph import Graph
 from ..graphs.masks import mask_anatomy
@@ -30,11 +30,11 @@ from ..spectral.eigen import check_exact_size
 from . import coverage, missing
 from .cleaning import Cleaner, make_cleaner
 from .labels import open_labels, read_parcels
-from .pet import frame_weights, mean_of_frames, reference_uptake, reference_weights
+from .pet import frame_weights, mean_of_frames, reference_place, reference_uptake, reference_weights
 from .placing import open_placed
 from .sampling import Sampler, make_sampler
 from .scrubbing import on_acquisition_clock
-from .seeds import seed_maps
+from .seeds import SeedRun, correlation_maps
 from .sidecar import repetition_time, start_time
 from .signal_type import SERIES_SETTINGS, signal_type
 from .signals import Signals, center_rows
@@ -67,8 +67,9 @@ def for_each_source(read: Callable[[int], Made], sources: Sequence[Source]) -> I
 class SignalReader:
     """Reads sources onto one graph. Those on one grid share a sampler."""
 
-    def __init__(self, graph: Graph, settings: Settings) -> None:
-        self.graph, self.settings = graph, settings
+    def __init__(self, graph: Graph, settings: Settings, keeps_inner_zeros: bool = False) -> None:
+        """With ``keeps_inner_zeros``, zeros away from the background are data, as a cavity is."""
+        self.graph, self.settings, self.keeps_inner_zeros = graph, settings, keeps_inner_zeros
         self._last_sampler: tuple[str, Sampler] | None = None
         self._last_elements, self._scratch = np.empty(0), Scratch()
         self._sampling = threading.Lock()
@@ -85,7 +86,7 @@ class SignalReader:
         image = open_placed(self.graph, source.opened, self.settings)
         with naming_file(image.name):
             is_pet = signal_type(source, image, self.settings) == "pet"
-            covered, rows, *_ = self._maps(source, image, self._sampler(source, image), is_pet)
+            covered, rows, _ = self._maps(source, image, self._sampler(source, image), is_pet)
         values = np.full(self.graph.n_vertices, np.nan)
         values[covered] = rows[0]
         return values
@@ -119,7 +120,10 @@ class SignalReader:
             self._last_elements = signals.placement.elements
         placement = replace(signals.placement, elements=self._last_elements)
         rows = self._scratch.keep(signals.rows, self.settings.precision)
-        return replace(signals, rows=rows, placement=placement)
+        run = signals.seed_run
+        if run is not None:
+            run = replace(run, series=self._scratch.keep(run.series, self.settings.precision))
+        return replace(signals, rows=rows, placement=placement, seed_run=run)
 
     def _read(self, source: Source, image: Image, kind: str, sampler: Sampler) -> Signals:
         _report_unused(source, kind, self.settings)
@@ -138,7 +142,7 @@ class SignalReader:
         details["voxel_size"] = None if sizes is None else round(float(np.cbrt(sizes.prod())), 3)
         details |= {"n_frames": image.n_volumes} if kind == "pet" else {}
         details |= {} if sampler.is_direct else _resampled(image, self.graph, source)
-        temporal_mean = parcels = None
+        temporal_mean = parcels = run = None
         if kind == "timeseries":
             covered, rows, cleaner = self._series(source, image, sampler, tr)
             (rows, temporal_mean), volumes = cleaner.apply(rows), cleaner.kept
@@ -147,15 +151,18 @@ class SignalReader:
                 "n_censored": image.n_volumes - len(volumes),
             }
         else:
-            covered, rows, volumes, empty = self._maps(source, image, sampler, kind == "pet")
-            details["background_as_data"] = empty
+            covered, rows, volumes = self._maps(source, image, sampler, kind == "pet")
+            if source.reference_region is not None and not source.reference_transforms:
+                labels = self.settings.reference_labels
+                details["reference"] = reference_place(source.reference_region, labels)
         if source.seeds:
-            labels, is_lenient = (
+            atlases, is_lenient = (
                 list(open_labels(self.graph, source.seeds)),
                 self.settings.ignore_space,
             )
-            parcels = read_parcels(self.graph, covered, labels, is_lenient, source.seed_transforms)
-            rows, temporal_mean = seed_maps(rows, parcels), None
+            parcels = read_parcels(self.graph, covered, atlases, is_lenient, source.seed_transforms)
+            run = SeedRun.of(self.graph.restrict(covered), rows, parcels)
+            rows, temporal_mean = correlation_maps(rows, run.courses), None
             volumes = np.arange(len(rows))
             details |= {"signal_type": "seeds", "n_volumes": len(rows), "tr": None}
             details |= {"volume_names": parcels.names, "units": "Pearson's r"}
@@ -167,7 +174,7 @@ class SignalReader:
                 f"{source.stem}: skipped {details['n_skipped']} signal(s) that are"
                 " zero or constant."
             )
-        values = rows, amounts, temporal_mean, volumes, details, parcels
+        values = rows, amounts, temporal_mean, volumes, details, parcels, run
         return Signals(self.graph, source, covered, sampler.placement, *values)
 
     def _sampler(self, source: Source, image: Image) -> Sampler:
@@ -199,11 +206,8 @@ class SignalReader:
 
     def _maps(
         self, source: Source, image: Image, sampler: Sampler, is_pet: bool
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-        """The covered vertices, their values in the maps that have data, and those maps.
-
-        Last comes the share of the graph where an empty background counts as data.
-        """
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The covered vertices, their values in the maps that have data, and those maps."""
         settings, n_vertices = self.settings, self.graph.n_vertices
         weights, needed = sampler.compacted
         if source.reference_region is not None:
@@ -215,10 +219,10 @@ class SignalReader:
             )
             weights, needed = coverage.compact(sparse.vstack([sampler.weights, region], "csr"))
         background = None
-        if settings.missing_value == missing.AUTO or (
-            settings.missing_value is None and source.has_empty_background
-        ):
-            background = missing.Background(image, self.graph.anatomy, sampler, is_pet)
+        if settings.missing_value == missing.AUTO:
+            background = missing.Background(
+                image, self.graph.anatomy, sampler, is_pet, self.keeps_inner_zeros
+            )
         data = self._map_values(source, image, needed, is_pet, background)
         volumes = coverage.present_volumes(data)
         valid = coverage.elements_with_data(data, volumes, is_series=False)
@@ -229,14 +233,7 @@ class SignalReader:
         missing.report_zeros(source.stem, rows, image.step, background)
         if source.reference_region is not None:
             rows /= reference_uptake(weights[n_vertices:], data[volumes], valid)[:, None]
-        empty = np.zeros(len(needed), bool)
-        has_zeros = missing.is_marked(data, 0, image.step).any()
-        if has_zeros and settings.missing_value is None and background is None:
-            with held_warnings():
-                sought = missing.Background(image, self.graph.anatomy, sampler, is_pet)
-                without = self._map_values(source, image, needed, is_pet, sought)
-            empty = valid & np.isnan(without[volumes]).any(axis=0)
-        return covered, rows, volumes, float((own @ empty > 0).mean())
+        return covered, rows, volumes
 
     def _map_values(
         self,

@@ -16,6 +16,7 @@ from ..io.image import Volumes
 from ..resources import map_threads
 from .labels import Parcels
 from .sampling import Placement
+from .seeds import SeedRun
 from .source import Source
 
 _ROWS_PER_STEP = 16
@@ -59,6 +60,10 @@ class Signals:
     volumes: np.ndarray
     details: dict[str, Any]
     parcels: Parcels | None = None
+    seed_run: SeedRun | None = None
+    """What seed maps were made from."""
+    reflection: np.ndarray | None = None
+    """Of volumes on a mesh: ``rows`` as read at −x, with their means, and NaN without data."""
 
     def __repr__(self) -> str:
         count, size = self.rows.shape
@@ -154,13 +159,15 @@ def save_signals(signals: Signals, path: Path, settings: Mapping[str, object]) -
         "source": signals.source.as_dict(),
         "placement": signals.placement.state(),
         "parcels": signals.parcels and vars(signals.parcels),
+        "seed_run": signals.seed_run and vars(signals.seed_run),
+        "is_reflected": signals.reflection is not None,
         "settings": settings,
     }
     return save_archive(path, "signals", content, pack=False)
 
 
 def load_signals(path: PathLike, graph: Graph) -> Signals:
-    content = load_archive(path, "signals", "rows")
+    content = load_archive(path, "signals", "rows", "reflection")
     if len(content["covered"]) != graph.n_vertices:
         raise InputError(f"{path}: these signals were read on another graph. Use that graph.")
     content |= {
@@ -169,5 +176,7 @@ def load_signals(path: PathLike, graph: Graph) -> Signals:
         "source": Source(**content["source"]),
         "placement": Placement.from_state(content["placement"]),
         "parcels": content["parcels"] and Parcels(**content["parcels"]),
+        "seed_run": content["seed_run"] and SeedRun(**content["seed_run"]),
+        "reflection": map_array(path, "reflection") if content["is_reflected"] else None,
     }
     return Signals(**{f.name: content[f.name] for f in fields(Signals)})

@@ -51,7 +51,7 @@ def smooth_image(
     *,
     transforms: Sequence[TransformLike] = (),
     ignore_space: bool = False,
-    missing_value: float | str | None = None,
+    missing_value: float | str | None = "auto",
 ) -> ImageLike:
     """Smooth an image along a graph, so that nothing leaks across a sulcus or out of a tract.
 
@@ -72,8 +72,9 @@ def smooth_image(
         From the image's space to the graph's, as for ``read_signals``.
     ignore_space : bool
         Accept an image whose name states another space than the graph's.
-    missing_value : float or "auto", optional
-        What marks missing data beside NaN. Those stay in place, and spread nowhere.
+    missing_value : float, "auto" or None
+        What marks missing data beside NaN; by default the zeros of the empty background. Those
+        stay in place, and spread nowhere.
 
     Returns
     -------
@@ -113,7 +114,7 @@ def smooth_image(
         if kind != "pet":
             opened = replace(opened, is_series=kind == "timeseries")
         background = None
-        if missing_value == AUTO:
+        if missing_value == AUTO and kind != "timeseries":
             background = Background(opened, graph.anatomy, sampler, kind == "pet")
         volumes = _marked(opened, np.unique(sampler.weights.indices), missing_value, background)
         canvas, elements = opened.canvas, sampler.nearest

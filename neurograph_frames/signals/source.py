@@ -39,9 +39,6 @@ class Source:
     """XCP-D's table of the volumes that it censored."""
     n_dropped: int | None = None
     """How many first volumes a pipeline removed, if that is known."""
-    has_empty_background: bool = False
-    """Whether the pipeline is known to write 0 where it has no estimate."""
-
     image: "ImageLike | Image | None" = None
     """What to open, if not simply the files."""
 

@@ -17,8 +17,6 @@ LANES = 16
 _TERMS_BY_WIDTH = 15.0
 """About the plain polynomials' order, times the narrowest band's width as an angle."""
 _LONGEST_BESIDE_MODES = 512
-_MOMENT_SHARE = 0.3
-"""Of the plain recurrence's time: what its moments cost, when they no longer come free."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +36,6 @@ class FilterBank:
     max_order: int
     powers: tuple[int, ...] = (1,)
     """1 stands for the kernels and 2 for their squares. One recurrence serves both."""
-    with_moments: bool = False
     only: int | None = None
     """One band, from 0, in place of all."""
 
@@ -57,8 +54,7 @@ class FilterBank:
         """Choose by cost, for a graph that has so many signals in all."""
         narrowest = np.diff(to_angle(self.frame.edges(), lmax))[:-1].min()
         order = _TERMS_BY_WIDTH / max(narrowest, 1e-9)
-        share = 1 - _MOMENT_SHARE * self.with_moments
-        if graph and (found := self._with_modes(graph, lmax, n_signals, share * order)):
+        if graph and (found := self._with_modes(graph, lmax, n_signals, order)):
             return found
         if (plain := self.polynomials(lmax)).error > self.tolerance:
             if graph and (found := self._with_modes(graph, lmax, n_signals, np.inf)):
@@ -110,7 +106,7 @@ def check_frame_fits(graph: Laplacian, frame: Frame) -> None:
 def _route(bank: FilterBank, lmax: float, cutoff: float, max_order: int) -> Route:
     fit = _fitted(bank.frame, bank.powers, lmax, bank.tolerance, max_order, cutoff)
     fit = replace(fit, coefficients=fit.coefficients[bank.rows])
-    if cutoff or bank.with_moments or bank.only is not None or fit.error > bank.tolerance:
+    if cutoff or bank.only is not None or fit.error > bank.tolerance:
         return Route(fit, cutoff)
     n_tight = bank.frame.n_bands * (bank.powers[0] == 1)
     return Route(fit, 0.0, thinned(bank.kernels, lmax, fit.order, bank.tolerance, n_tight))

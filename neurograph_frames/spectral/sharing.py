@@ -18,7 +18,7 @@ from .bank import LANES, FilterBank, Route
 from .laplacian import ROOM_FOR_PARTS, Laplacian
 from .low_modes import add_low_modes
 from .plain import doubled_operator, run_plainly
-from .recurrence import choose_runner, no_polynomials
+from .recurrence import choose_runner
 
 _RUNG = 1.5
 _BATCH_BYTES = 2**28
@@ -74,21 +74,21 @@ def _along(
     route: Route,
     precision: str,
 ) -> list[Filtered]:
-    def run(given: Sequence[Piece], series: np.ndarray, with_moments: bool) -> list[Filtered]:
-        return run_together(whole, given, lmax, series, precision, with_moments)
+    def run(given: Sequence[Piece], series: np.ndarray) -> list[Filtered]:
+        return run_together(whole, given, lmax, series, precision, with_moments=False)
 
     def shortfall(eigenvalues: np.ndarray) -> np.ndarray:
         terms = chebvander(2 * eigenvalues / lmax - 1, route.fit.order)
         return np.asarray(bank.kernels(eigenvalues) - route.fit.coefficients @ terms.T)
 
     if short := route.thinned:
-        passed = zip(pieces, run(pieces, short.low_pass, False), strict=True)
-        found = run([replace(p, signals=f.bands[0]) for p, f in passed], short.coefficients, False)
+        passed = zip(pieces, run(pieces, short.low_pass), strict=True)
+        found = run([replace(p, signals=f.bands[0]) for p, f in passed], short.coefficients)
         for piece, own in zip(pieces, found, strict=True):
             for band in np.flatnonzero(short.constants):
                 own.bands[band] += own.bands.dtype.type(short.constants[band]) * piece.signals
         return found
-    found = run(pieces, route.fit.coefficients, bank.with_moments and not route.cutoff)
+    found = run(pieces, route.fit.coefficients)
     if not route.cutoff:
         return found
     for graph in dict.fromkeys(piece.graph for piece in pieces):
@@ -96,10 +96,7 @@ def _along(
             (p.signals, f.bands) for p, f in zip(pieces, found, strict=True) if p.graph is graph
         ]
         add_low_modes(graph, route.cutoff, shortfall, *zip(*alike, strict=True))
-    if not bank.with_moments:
-        return found
-    spectra = run(pieces, no_polynomials(bank.polynomials(lmax).order), True)
-    return [replace(own, moments=one.moments) for own, one in zip(found, spectra, strict=True)]
+    return found
 
 
 def run_together(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..graphs.graph import Graph
@@ -13,6 +14,7 @@ from ..io.scratch import Scratch
 from ..progress import advance, progress
 from ..resources import cached_on_first, map_threads
 from ..settings import Settings
+from ..signals.seeds import SeedRun
 from ..signals.signals import Signals
 from ..spectral.bank import LANES, FilterBank, check_frame_fits
 from ..spectral.frame import Frame
@@ -38,6 +40,30 @@ class Centred(Protocol):
     def mean_amounts(self) -> np.ndarray: ...
     @property
     def is_series(self) -> bool: ...
+    @property
+    def reflection(self) -> np.ndarray | None: ...
+
+
+@dataclass(frozen=True)
+class CentredMaps:
+    """Maps on a graph without their means, as ``compare_sides`` takes them."""
+
+    graph: Graph
+    rows: np.ndarray
+    mean_amounts: np.ndarray
+    is_series: bool = False
+    reflection: np.ndarray | None = None
+    seed_run: SeedRun | None = None
+
+    @classmethod
+    def of(cls, graph: Graph, maps: ArrayLike) -> "CentredMaps":
+        """From (n_vertices, n_maps)."""
+        centred, amounts = graph.remove_mean(maps)
+        return cls(graph, centred.T, amounts)
+
+    @property
+    def covered(self) -> np.ndarray:
+        return self.graph.inside
 
 
 class _Task(Protocol[Made]):
@@ -90,8 +116,8 @@ def total_energy(graph: Graph, bands: np.ndarray) -> np.ndarray:
 class Subbands:
     """One input's bands. ``images`` and ``rms`` start with band 0, and may be additive maps."""
 
-    coefficients: Filtered
-    """Of each map; or of a time series one map, their RMS."""
+    coefficients: np.ndarray
+    """(n_bands, n_vertices, n_maps); of a time series one map, their RMS."""
     energy: np.ndarray
     """Each signal's ``total_energy``."""
     images: np.ndarray | None
@@ -102,8 +128,8 @@ class Subbands:
 
 def decompose_inputs(inputs: Sequence[Signals], frame: Frame, settings: Settings) -> list[Subbands]:
     """Split each input into its bands."""
-    powers, has_maps = (1, 2)[: 1 + (settings.maps == "additive")], _has_maps(inputs)
-    bank = FilterBank(frame, settings.tolerance, settings.max_order, powers, has_maps)
+    powers = (1, 2) if settings.maps == "additive" else (1,)
+    bank = FilterBank(frame, settings.tolerance, settings.max_order, powers)
     scratch = Scratch()
 
     def task_of(index: int) -> _SubbandTask:
@@ -123,7 +149,6 @@ class _SubbandTask:
         self.energy = np.empty((self.n_columns, n_bands))
         self.squares = np.zeros((n_bands + 1, self.graph.n_vertices))
         self.power = np.zeros((n_bands, self.graph.n_vertices))
-        self.moments: list[np.ndarray] = []
         self.images: np.ndarray | None = None
 
     def pieces(self, columns: slice) -> dict[str, Piece]:
@@ -153,15 +178,13 @@ class _SubbandTask:
             self.maps[:, columns] = bands.swapaxes(1, 2)
         elif is_additive:
             self.power += _sum_of_products(bands, bands)
-        self.moments.append(filtered.moments[: 0 if is_series else None])
         if columns.stop == self.n_columns:
             rms = None
             if is_series:
                 rms = self.scratch.keep(np.sqrt(self.squares / self.n_columns))
                 power = self.power if is_additive else self.squares[1:]
                 self.maps = self.scratch.keep(np.sqrt(power / self.n_columns)[:, None])
-            own = Filtered(self.maps.swapaxes(1, 2), np.concatenate(self.moments), filtered.lmax)
-            yield Subbands(own, self.energy, self.images, rms)
+            yield Subbands(self.maps.swapaxes(1, 2), self.energy, self.images, rms)
 
 
 @dataclass(frozen=True)
@@ -175,14 +198,14 @@ class Comparison:
     """The coefficients there, (n_bands, n_vertices); for a time series their RMS."""
     sides: Sides | None
     """None if too few places have data on both sides."""
-    spectrum: tuple[np.ndarray, float] | None
-    """The Chebyshev moments of a compared map, and their lmax."""
     volume_energy: np.ndarray | None = None
     """A time series' energy in each volume and band, unless its bands were ``known``."""
     reflected: Sides | None = None
     """The map beside its reflection in the volume, where that was given as a second mirror."""
     plain: Sides | None = None
     """What stands for the squares of ``bands``, if those are not meant."""
+    seed_pair: dict[str, np.ndarray] | None = None
+    """For a seed map, whose ``sides`` are those of the pair: its further columns."""
 
     def uncorrected(self) -> Sides:
         return self.plain or Sides.of_map(self.graph, self.bands[None])
@@ -207,40 +230,32 @@ def compare_sides(
     inputs: Sequence[Centred],
     frame: Frame,
     settings: Settings,
-    known: Sequence[Filtered] | None = None,
+    known: Sequence[np.ndarray] | None = None,
     mirrored: bool = True,
-    reflections: Sequence[np.ndarray | None] = (),
-    with_spectra: bool = True,
 ) -> Iterator[Comparison]:
     """Put each map or series of each input, in order, beside its mirror image.
 
     ``known`` are the inputs' own bands, if at hand. Without ``mirrored``, no sides are compared.
-    ``reflections`` are a second mirror image of each input's rows, with NaN where it has none.
-    Only the test of single maps needs their spectra, and filtering is quicker without.
     """
 
     def task_of(index: int) -> _ComparisonTask:
-        task = _ComparisonTask(index, inputs[index], known[index] if known else None, mirrored)
-        task.reflection = reflections[index] if reflections else None
-        return task
+        return _ComparisonTask(index, inputs[index], known[index] if known else None, mirrored)
 
-    with_moments = with_spectra and _has_maps(inputs)
-    bank = FilterBank(frame, settings.tolerance, settings.max_order, with_moments=with_moments)
-    return _run_tasks(
-        inputs, task_of, 2 + any(r is not None for r in reflections), bank, settings.precision
-    )
+    bank = FilterBank(frame, settings.tolerance, settings.max_order)
+    n_passes = 2 + any(one.reflection is not None for one in inputs)
+    return _run_tasks(inputs, task_of, n_passes, bank, settings.precision)
 
 
 class _ComparisonTask:
     def __init__(
-        self, index: int, signals: Centred, known: Filtered | None, mirrored: bool
+        self, index: int, signals: Centred, known: np.ndarray | None, mirrored: bool
     ) -> None:
         self.index, self.signals, self.known = index, signals, known
         self.graph = signals.graph
         self.part = compared_graph(self.graph) if mirrored else None
         self.mirror: sparse.csr_array | None = None
         self.partners: np.ndarray | None = None
-        self.reflection: np.ndarray | None = None
+        self.reflection = signals.reflection
         mirror = self.graph.whole.anatomy.mirror
         if self.part is not None and mirror.is_sound:
             self.mirror = mirror.matrix[self.part.inside][:, self.graph.inside]
@@ -257,7 +272,7 @@ class _ComparisonTask:
 
     def pieces(self, columns: slice) -> dict[str, Piece]:
         graph, part, centred = self.graph, self.part, self.signals.rows[columns].T
-        wanted = {} if self.known else {"all": Piece(graph, graph.inside, centred)}
+        wanted = {} if self.known is not None else {"all": Piece(graph, graph.inside, centred)}
         if part is None:
             return wanted
         # The means go back first, since they were taken where only one side had data.
@@ -274,29 +289,24 @@ class _ComparisonTask:
 
     def finish(self, columns: slice, found: dict[str, Filtered]) -> Iterator[Comparison]:
         if self.known is None:
-            plain = found["all"]
+            plain = found["all"].bands
         else:
-            taken = slice(None) if self.signals.is_series else columns
-            plain = replace(
-                self.known, bands=self.known.bands[..., taken], moments=self.known.moments[taken]
-            )
-        own = found.get("own", plain)
-        both = [own.bands]
+            plain = self.known[..., slice(None) if self.signals.is_series else columns]
+        both = [found["own"].bands if "own" in found else plain]
         if self.mirror is not None:
             both.append(
-                found["mirrored"].bands if self.partners is None else own.bands[:, self.partners]
+                found["mirrored"].bands if self.partners is None else both[0][:, self.partners]
             )
         both += [found["reflected"].bands] if "reflected" in found else []
         if self.signals.is_series:
-            yield from self._finish_series(columns, plain.bands, both)
+            yield from self._finish_series(columns, plain, both)
             return
-        for column in range(plain.bands.shape[2]):
+        for column in range(plain.shape[2]):
             maps, sides, reflected = np.array([b[..., column] for b in both]), None, None
             if self.part is not None:
                 sides = Sides.of_map(self.part, maps[:2])
                 reflected = Sides.of_map(self.part, maps[::2]) if len(maps) == 3 else None
-            spectrum, bands = (own.moments[column].sum(axis=0), own.lmax), plain.bands[..., column]
-            yield Comparison(self.index, self.graph, bands, sides, spectrum, None, reflected)
+            yield Comparison(self.index, self.graph, plain[..., column], sides, None, reflected)
 
     def _finish_series(
         self, columns: slice, plain: np.ndarray, both: list[np.ndarray]
@@ -320,11 +330,7 @@ class _ComparisonTask:
             for number, pair in enumerate([power[:2], power[::2]][: max(1, len(both) - 1)]):
                 sides[number] = Sides(self.part, pair, 0 * pair, product) if self.part else None
             rms = np.sqrt(self.sums["all"])
-            yield Comparison(self.index, self.graph, rms, sides[0], None, by_volume, sides[1])
-
-
-def _has_maps(inputs: Sequence[Centred]) -> bool:
-    return not all(one.is_series for one in inputs)
+            yield Comparison(self.index, self.graph, rms, sides[0], by_volume, sides[1])
 
 
 def _sum_of_products(one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -1,8 +1,6 @@
 """Tables of laterality by band. Positive is leftward."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,33 +10,18 @@ from ..errors import InputError, warn
 from ..graphs.graph import Graph
 from ..settings import Settings
 from ..signals.signals import Signals
-from ..spectral.bank import frame_polynomials
 from ..spectral.frame import Frame
-from .decomposition import Comparison, compare_sides
-from .measures import measure_map
-from .sides import compared_graph
-from .stationary import StationaryNull, holm
+from .decomposition import CentredMaps, Comparison, compare_sides
+from .measures import measure_by_both_mirrors
+from .sides import compared_graph, weaker
 
-UNCORRECTED = (
-    "This anatomy has no sound mirror, so LI is uncorrected: it includes the anatomy's own"
-    " asymmetry, and there is no homotopy. A mesh gets a mirror from its registration spheres"
-    " (--mirror-spheres)."
+NO_MIRROR = (
+    "This anatomy has no sound mirror, so there is no LI, no homotopy and no test of which side"
+    " leads. A mesh gets a mirror from its registration spheres (--mirror-spheres)."
 )
 
 
-@dataclass(frozen=True)
-class _Maps:
-    graph: Graph
-    rows: np.ndarray
-    mean_amounts: np.ndarray
-    is_series: bool = False
-
-    @property
-    def covered(self) -> np.ndarray:
-        return self.graph.inside
-
-
-def laterality(graph: Graph, frame: Frame, signals: ArrayLike, *, seed: int = 0) -> pd.DataFrame:
+def laterality(graph: Graph, frame: Frame, signals: ArrayLike) -> pd.DataFrame:
     """Compare the left with the right side of each map, band by band.
 
     Each side's data are measured on both sides' anatomy, so a symmetric map gives 0 on any graph.
@@ -51,14 +34,13 @@ def laterality(graph: Graph, frame: Frame, signals: ArrayLike, *, seed: int = 0)
         The bands.
     signals : array of shape (n_vertices, n_maps)
         In the graph's vertex order. They lose their means first.
-    seed : int
-        Fixes the random probes of the single-map test.
 
     Returns
     -------
     pandas.DataFrame
         A row for each map (``volume``) and band, with the columns of ``laterality.tsv``. ``li``
-        runs from −1 (all energy on the right) to 1 (all on the left).
+        runs from −1 (all energy on the right) to 1 (all on the left), and is NaN without a
+        sound mirror.
 
     Examples
     --------
@@ -69,51 +51,43 @@ def laterality(graph: Graph, frame: Frame, signals: ArrayLike, *, seed: int = 0)
     >>> bool(table["li"].mean() > 0.3)
     True
     """
-    centred, amounts = graph.remove_mean(signals)
+    maps = CentredMaps.of(graph, signals)
     if compared_graph(graph) is None:
         raise InputError("Laterality needs a graph with vertices on the left and on the right.")
     if not graph.whole.anatomy.mirror.is_sound:
-        warn(UNCORRECTED)
-    settings = Settings(random_seed=seed)
-    columns = LateralityColumns(graph.whole, frame, settings)
-    found = compare_sides([_Maps(graph, centred.T, amounts)], frame, settings)
-    return laterality_table([columns.of(one) for one in found], np.arange(centred.shape[1]))
+        warn(NO_MIRROR)
+    columns = list(map(laterality_columns, compare_sides([maps], frame, Settings())))
+    return laterality_table(columns, np.arange(len(maps.rows)))
 
 
-class LateralityColumns:
-    """Makes the columns of ``laterality.tsv``. The single-map null is built once, if needed."""
+def laterality_columns(comparison: Comparison) -> dict[str, np.ndarray]:
+    """Give one map's columns of ``laterality.tsv``."""
+    assert comparison.sides is not None
+    measures = {name: values[0] for name, values in measure_by_both_mirrors(comparison).items()}
+    energies = comparison.sides.whole_energies
+    if comparison.reflected is not None:
+        energies = energies.mean(axis=0) * (1 + np.outer([1, -1], np.nan_to_num(measures["li"])))
+    return {
+        "energy_left": energies[0],
+        "energy_right": energies[1],
+        **{name: measures[name] for name in ("li", "li_shape", "li_uncorrected", "homotopy")},
+        "corrected": np.full(len(comparison.bands), comparison.sides.is_corrected),
+        **(comparison.seed_pair or {}),
+    }
 
-    def __init__(self, whole: Graph, frame: Frame, settings: Settings) -> None:
-        self._whole, self._frame, self._settings = whole, frame, settings
 
-    def of(self, comparison: Comparison) -> dict[str, np.ndarray]:
-        sides, spectrum, n_bands = comparison.sides, comparison.spectrum, self._frame.n_bands
-        assert sides is not None
-        # The volumes of a time series are not independent, so only maps are tested.
-        p = np.full(n_bands, np.nan) if spectrum is None else self._null.p_values(sides, *spectrum)
-        measures = measure_map(comparison, names=("li", "li_shape", "li_uncorrected", "homotopy"))
-        return {
-            "energy_left": sides.whole_energies[0],
-            "energy_right": sides.whole_energies[1],
-            **{name: values[0] for name, values in measures.items()},
-            "p": p,
-            "corrected": np.full(n_bands, sides.is_corrected),
-        }
-
-    @cached_property
-    def _null(self) -> StationaryNull:
-        settings = self._settings
-        fit = frame_polynomials(self._whole, self._frame, settings.tolerance, settings.max_order)
-        return StationaryNull(self._whole, self._frame, fit.order, settings.random_seed)
+def laterality_image(comparison: Comparison) -> np.ndarray:
+    """Give one map's laterality image, (n_bands, n_whole), as far as both mirrors agree."""
+    assert comparison.sides is not None
+    image = comparison.sides.image()
+    return image if comparison.reflected is None else weaker(image, comparison.reflected.image())
 
 
 def laterality_table(maps: Sequence[dict[str, np.ndarray]], volumes: np.ndarray) -> pd.DataFrame:
-    """Join each map's ``LateralityColumns``."""
+    """Join each map's ``laterality_columns``."""
     columns = {name: np.array([one[name] for one in maps]) for name in maps[0]}
-    row, band = np.indices(columns["p"].shape)
-    later = {name: columns.pop(name) for name in ("li_uncorrected", "homotopy", "corrected")}
-    p = columns["p"]
-    ordered = {"band": band + 1, **columns, "p_adjusted": holm(p), "volume": volumes[row], **later}
+    row, band = np.indices(columns["li"].shape)
+    ordered = {"volume": volumes[row], "band": band + 1, **columns}
     return pd.DataFrame({name: values.ravel() for name, values in ordered.items()})
 
 
@@ -125,16 +99,3 @@ def source_table(signals: Signals, maps: Sequence[dict[str, np.ndarray]]) -> pd.
         table["seed"] = np.array(signals.parcels.names)[table["volume"]]
         table["network"] = np.array(signals.parcels.networks)[table["volume"]]
     return table
-
-
-def network_shares(seeds: pd.DataFrame, alpha: float = 0.05) -> pd.DataFrame:
-    """For each source, network and band: the share of seed maps that are significantly lateral."""
-    significant = seeds["p_adjusted"] < alpha
-    marked = seeds.assign(
-        share_significant=significant,
-        share_left=significant & (seeds["li"] > 0),
-        share_right=significant & (seeds["li"] < 0),
-    )
-    groups = marked.groupby(["source", "network", "band"], sort=False)
-    shares = groups[["share_significant", "share_left", "share_right"]].mean()
-    return pd.concat([groups.size().rename("n_seeds"), shares], axis=1).reset_index()

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
 from .measures import MEASURES, Measure
-from .sides import Sides, compared_graph, laterality_index, ratio
+from .sides import compared_graph, compared_vertices, laterality_index, ratio, side_weights
 
-_THRESHOLDS = (np.arange(20) + 0.5) / 20
-_TOP = 0.99
-"""The quantile of a map's positive values at which the conventional index's thresholds end."""
-_LEAST_NEGATIVE = 0.05
-"""A statistic map has both signs. Thickness and uptake do not, and get no conventional index."""
+_THRESHOLDS = np.arange(20) / 20
+"""Of the conventional index, as shares of the region's highest value."""
+_FEWEST_ABOVE = 5
+"""The thresholds end once a side has fewer vertices above them."""
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,21 @@ LEVELS = {
     "conventional_li": Level(
         "the conventional index",
         "(left − right) / (left + right) of the summed values above a threshold, averaged over 20"
-        " thresholds with the threshold as weight",
+        " thresholds up to the region's highest value with the threshold as weight, while each"
+        " side had five vertices above it",
     ),
+}
+SEED_LI = "seed_li"
+_OF_SEEDS = {
+    SEED_LI: Level(
+        "the LI of seed pairs", "the mean LI of a network's seeds and their mirror images"
+    )
 }
 
 
 def measures_and_levels() -> dict[str, Measure | Level]:
     """Every entry of both tables as they are now, with any that a program has added."""
-    return {**MEASURES, **LEVELS}
+    return {**MEASURES, **LEVELS, **_OF_SEEDS}
 
 
 def measure_levels(
@@ -50,31 +57,73 @@ def measure_levels(
     As for LI, each side's values are taken on both sides' anatomy: through the graph's mirror,
     or through a ``reflection`` where that has a value.
     """
-    part, mirror, found = compared_graph(graph), graph.whole.anatomy.mirror, []
-    is_statistic = _LEAST_NEGATIVE < (values < 0).mean() < 1 - _LEAST_NEGATIVE
+    part, mirror, levels = compared_graph(graph), graph.whole.anatomy.mirror, []
     if part is not None:
         kept = part.inside[graph.inside]
-        both = [values[kept]]
+        mirrored = None
         if mirror.is_sound:
-            everywhere = np.zeros(graph.whole.n_vertices)
-            everywhere[graph.inside] = values
-            other = (mirror.matrix @ everywhere)[part.inside]
-            own = other if reflection is None else reflection[kept]
-            both.append(np.where(np.isnan(own), other, own))
-        maps, bars = np.array(both)[:, None], np.zeros(0)
-        if is_statistic:
-            bars = _THRESHOLDS * (np.quantile(maps[maps > 0], _TOP) if (maps > 0).any() else 0)
-        layers = np.empty((len(maps), 1 + len(bars), part.n_vertices))
-        layers[:, :1] = maps
-        np.multiply(maps, maps > bars[:, None], out=layers[:, 1:])
-        sides = Sides(part, layers, layers, layers[0] if mirror.is_sound else None)
+            mirrored = mirror.matrix[part.inside][:, graph.inside] @ values
+            if reflection is not None:
+                mirrored = np.where(np.isnan(reflection[kept]), mirrored, reflection[kept])
     for region in regions:
         mass = graph.mass * (1 if region is None else region[graph.inside])
         difference = index = np.nan
         if part is not None:
-            means = sides.energies(None if region is None else np.flatnonzero(region[part.inside]))
-            difference, indices = means[0, 0] - means[1, 0], laterality_index(means[:, 1:])
-            if is_statistic:
-                index = ratio(np.nan_to_num(indices) @ bars, np.isfinite(indices) @ bars).item()
-        found.append([ratio(values @ mass, mass.sum()), difference, index])
-    return dict(zip(LEVELS, np.array(found, float).T[..., None], strict=True))
+            vertices = compared_vertices(part, region)
+            if samples := _samples(part, vertices, values[kept], mirrored):
+                difference = samples[0].mean - samples[1].mean
+                index = _conventional_index(*samples)
+        levels.append([ratio(values @ mass, mass.sum()), difference, index])
+    return dict(zip(LEVELS, np.array(levels, float).T[..., None], strict=True))
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """One side's values in a region, taken on the anatomy of one or both sides."""
+
+    values: np.ndarray
+    weights: np.ndarray
+    """By area. They sum to 1."""
+    n_copies: int
+
+    @property
+    def mean(self) -> float:
+        return float(self.values @ self.weights)
+
+    def above(self, thresholds: np.ndarray) -> np.ndarray:
+        """Give the weighted sum of the values above each threshold, and their number: (2, n)."""
+        steps = np.searchsorted(thresholds, self.values)
+        totals = [
+            np.bincount(steps, weights, len(thresholds) + 1)[:0:-1].cumsum()[::-1]
+            for weights in (self.values * self.weights, None)
+        ]
+        return np.array([totals[0], totals[1] / self.n_copies])
+
+
+def _samples(
+    graph: Graph, vertices: np.ndarray | None, values: np.ndarray, mirrored: np.ndarray | None
+) -> list[_Sample]:
+    """Give the left and the right data of a region; nothing if it cannot give both."""
+    halves, samples = side_weights(graph, vertices), []
+    for side in LEFT, RIGHT:
+        pieces = [
+            (source[inside][weights > 0], weights[weights > 0])
+            for half, (inside, weights) in halves.items()
+            if (source := values if half == side else mirrored) is not None
+        ]
+        if not pieces:
+            return []
+        joined, shares = map(np.concatenate, zip(*pieces, strict=True))
+        samples.append(_Sample(joined, shares / len(pieces), len(pieces)))
+    return samples
+
+
+def _conventional_index(left: _Sample, right: _Sample) -> float:
+    """The weighted mean of Wilke and Schmithorst (2006), without their bootstrap."""
+    if not (highest := max(left.values.max(), right.values.max())) > 0:
+        return np.nan
+    sums, counts = np.stack([side.above(_THRESHOLDS * highest) for side in (left, right)], axis=1)
+    weights = _THRESHOLDS * (counts.min(axis=0) >= _FEWEST_ABOVE)
+    indices = laterality_index(sums)
+    # Someone so lateralized that the other side has nothing must not drop out of the cohort.
+    return float(np.average(indices, weights=weights) if weights.any() else indices[0])

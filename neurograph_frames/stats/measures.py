@@ -1,13 +1,13 @@
 """What is measured of a map in each band and region. A new measure is a function and a row."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .decomposition import Comparison
-from .sides import Sides, laterality_index, ratio, shape_index
+from .sides import Sides, compared_vertices, laterality_index, ratio, shape_index, weaker
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,17 @@ class MapInRegion:
     @cached_property
     def side_energies(self) -> np.ndarray:
         sides = self.comparison.sides
+        if sides is None or not sides.is_corrected:
+            return np.full((2, len(self.comparison.bands)), np.nan)
+        return sides.energies(compared_vertices(sides.graph, self.region))
+
+    @cached_property
+    def uncorrected_energies(self) -> np.ndarray:
+        sides = self.comparison.sides
         if sides is None:
             return np.full((2, len(self.comparison.bands)), np.nan)
+        # Without a sound mirror, these are the map's own bands where both sides have data.
+        sides = self.plain if sides.is_corrected else sides
         return sides.energies(self.vertices_of(sides))
 
     @cached_property
@@ -34,7 +43,7 @@ class MapInRegion:
         sides = self.comparison.sides
         if sides is None:
             return np.full((3, len(self.comparison.bands)), np.nan)
-        return sides.homotopy_parts(self.vertices_of(sides))
+        return sides.homotopy_parts(compared_vertices(sides.graph, self.region))
 
 
 def li(bands: MapInRegion) -> np.ndarray:
@@ -42,10 +51,7 @@ def li(bands: MapInRegion) -> np.ndarray:
 
 
 def li_uncorrected(bands: MapInRegion) -> np.ndarray:
-    sides = bands.comparison.sides
-    if sides is None or not sides.is_corrected:
-        return li(bands)
-    return laterality_index(bands.plain.energies(bands.vertices_of(bands.plain)))
+    return laterality_index(bands.uncorrected_energies)
 
 
 def abs_li(bands: MapInRegion) -> np.ndarray:
@@ -71,6 +77,10 @@ def fraction(bands: MapInRegion) -> np.ndarray:
 
 def li_shape(bands: MapInRegion) -> np.ndarray:
     return shape_index(bands.side_energies)
+
+
+def _index_parts(energies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return energies[0] - energies[1], energies[0] + energies[1]
 
 
 def _fisher_z(values: np.ndarray) -> np.ndarray:
@@ -106,9 +116,15 @@ MEASURES = {
         "LI",
         "(left − right) / (left + right), corrected by the mirror",
         is_signed=True,
-        parts=lambda bands: (np.subtract(*bands.side_energies), bands.side_energies.sum(axis=0)),
+        parts=lambda bands: _index_parts(bands.side_energies),
     ),
-    "li_uncorrected": Measure(li_uncorrected, "uncorrected LI", "LI without the mirror", None),
+    "li_uncorrected": Measure(
+        li_uncorrected,
+        "uncorrected LI",
+        "LI without the mirror",
+        None,
+        parts=lambda bands: _index_parts(bands.uncorrected_energies),
+    ),
     "abs_li": Measure(abs_li, "the size of LI", "LI's absolute value, whichever side leads"),
     "homotopy": Measure(
         homotopy,
@@ -136,6 +152,22 @@ MEASURES = {
     ),
     "li_shape": Measure(li_shape, "LI of shape", "LI after scaling each side to unit energy", None),
 }
+
+
+SIDED = "li", "li_shape"
+"""The measures whose sign says which side leads, and which both mirrors must agree on."""
+
+
+def measure_by_both_mirrors(
+    comparison: Comparison, regions: Collection[np.ndarray | None] = (None,)
+) -> dict[str, np.ndarray]:
+    """Take every measure of one map, with a side only as far as a second mirror agrees."""
+    measures = measure_map(comparison, regions)
+    if comparison.reflected is not None:
+        second = measure_map(replace(comparison, sides=comparison.reflected), regions, SIDED)
+        measures |= {name: weaker(measures[name], second[name]) for name in SIDED}
+        measures["abs_li"] = np.abs(measures["li"])
+    return measures
 
 
 def measure_map(

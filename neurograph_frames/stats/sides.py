@@ -124,6 +124,24 @@ def compared_graph(graph: Graph) -> Graph | None:
     return part if _smaller_side(part.sides[part.degree != 0]) >= fewest else None
 
 
+def compared_vertices(graph: Graph, region: np.ndarray | None) -> np.ndarray | None:
+    """Find a region of the whole graph among a compared graph's vertices. None is all."""
+    if region is None:
+        return None
+    return np.flatnonzero(on_both_sides(graph.whole, region)[graph.inside])
+
+
+def on_both_sides(graph: Graph, region: np.ndarray) -> np.ndarray:
+    """Join a region of one side with its mirror image.
+
+    An interpolating mirror blurs, so on one side alone the map would always beat its mirror image.
+    """
+    mirror, sides = graph.anatomy.mirror, graph.sides[region]
+    if not mirror.is_sound or _smaller_side(sides) > _LEAST_PART * len(sides):
+        return region
+    return np.asarray(region | (region[mirror.partners] & (mirror.partners >= 0)))
+
+
 def side_weights(
     graph: Graph, region: np.ndarray | None = None
 ) -> dict[int, tuple[np.ndarray | slice, np.ndarray]]:
@@ -150,12 +168,21 @@ def _weights_in(
 
 def smooth_to_scale(graph: Graph, images: np.ndarray, centre: float) -> np.ndarray:
     """Smooth images (n_vertices, n) to the scale of the band around the eigenvalue ``centre``."""
-    return smooth(graph, images, _SMOOTHING / max(centre, 1e-5 * graph.lmax))
+    return smooth(graph, images, tau_of_scale(graph, centre))
+
+
+def tau_of_scale(graph: Graph, centre: float) -> float:
+    return _SMOOTHING / max(centre, 1e-5 * graph.lmax)
 
 
 def laterality_index(energies: np.ndarray) -> np.ndarray:
     """LI from the left and the right energy, along the first axis. Positive is leftward."""
     return ratio(energies[0] - energies[1], energies[0] + energies[1])
+
+
+def weaker(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Give what two estimates agree on: the smaller one, and 0 if their signs differ."""
+    return np.asarray(np.clip(one, np.fmin(other, 0), np.fmax(other, 0)))
 
 
 def shape_index(energies: np.ndarray) -> np.ndarray:

@@ -8,9 +8,9 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
+from neurograph_frames.group.clusters import ClusterTest, cluster_thresholds
 from scipy import linalg, ndimage, sparse, stats
 
-from neurograph_frames.group.clusters import ClusterTest, cluster_thresholds
 from neurograph_frames.group.extremes import null_extremes, plain_extremes
 from neurograph_frames.group.model import Model
 from neurograph_frames.group.participants import People

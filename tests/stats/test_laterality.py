@@ -1,6 +1,7 @@
 import nibabel as nib
 import numpy as np
 import pytest
+from neurograph_frames.stats.stationary import holm
 from scipy import ndimage
 from synthetic import (
     AFFINE,
@@ -15,7 +16,6 @@ from synthetic import (
 
 import neurograph_frames as ngf
 from neurograph_frames.stats import stationary
-from neurograph_frames.stats.stationary import holm
 
 
 def spheres(tmp_path, meshes):

@@ -134,7 +134,11 @@ class GroupLevel(Level):
         said = [design, *measured]
         if model.coverage == "common" and cohort.shares_space:
             choosing = ChooseMask(
-                graph_files=graphs, runs=_band0_files(records), people=runs.ids, strata=study.strata
+                graph_files=graphs,
+                runs=_band0_files(records),
+                people=runs.ids,
+                strata=study.strata,
+                compares=study.compares,
             )
             said.append(Node(choosing, f"mask_{name}"))
             share(workflow, said[-1], ["mask_file"], *measured, fit)
@@ -162,11 +166,7 @@ class GroupLevel(Level):
                 f" and another in one space, and there are {', '.join(sorted(groups))}."
             )
             return
-        comparing = Deviations(
-            controls=options.controls,
-            covariates=[*model.predictors, *model.covariates],
-            normalize=options.normalize,
-        )
+        comparing = Deviations(controls=options.controls)
         node, folder = Node(comparing, f"deviations_{name}"), f"group/{cohort.prefix}{DEVIATIONS}"
         workflow.connect(fit, "record_file", node, "record_file")
         publishing = self.publishing(f"deviations_{name}", DEVIATIONS, folder)

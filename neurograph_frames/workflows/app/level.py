@@ -70,7 +70,6 @@ class AppOptions:
     regions: Sequence[str] = ()
     participants_file: str | None = None
     controls: str | None = None
-    normalize: str = "none"
     flatmap: str | None = None
     given: dict[str, Any] = field(default_factory=dict)
     """Only the arguments that were typed."""

@@ -1,0 +1,91 @@
+"""How large a mean asymmetry a mesh's mirror can give by itself.
+
+The mirror matches the two hemispheres only to within a few mm, and everyone shares that error.
+Where a pattern is steep, it gives a difference that a test against 0 would find. So a mean side
+that has no second mirror to confirm it must exceed a margin.
+"""
+
+import numpy as np
+
+from ..graphs.anatomy import SurfaceAnatomy
+from ..graphs.graph import Graph
+from ..graphs.wavelengths import radius_of
+from ..spectral.filtering import smooth
+from ..stats.levels import SEED_LI
+from ..stats.sides import mean_of_known, ratio
+from .measuring import Measurements
+from .widths import smoothing_widths
+
+_SHIFT = 1 / 20
+"""The mirror's error over the graph's radius: 3 mm on a human cortex."""
+_UNCANCELLED = 1 / 3
+"""What is left of that error's effect in the mean over a hemisphere, where its directions vary."""
+_DISAGREEMENT = 0.05
+"""How far standard mirrors disagree about a cohort's LI. It serves where no pattern is at hand."""
+
+
+def needs_margin(graph: Graph, measured: Measurements) -> bool:
+    return isinstance(graph.anatomy, SurfaceAnatomy) and measured.maps.shape[1] == 1
+
+
+def image_margin(graph: Graph, pattern: np.ndarray, tau: float = 0.0) -> np.ndarray:
+    """Give what the mirror's error makes of a cohort's pattern at each vertex.
+
+    That is the error times the slope of the pattern's symmetric part, smoothed by at least the
+    first width of the foci.
+    """
+    symmetric = mean_of_known(
+        np.array([pattern, graph.anatomy.mirror.of_known(pattern[:, None])[:, 0]])
+    )
+    tau = max(tau, smoothing_widths(graph)[1].tau)
+    values, edges = smooth(graph, symmetric[:, None], tau)[:, 0], graph.adjacency.tocoo()
+    lengths = np.linalg.norm(graph.positions[edges.row] - graph.positions[edges.col], axis=1)
+    squares = np.square(ratio(values[edges.row] - values[edges.col], lengths))
+    rows = edges.row[np.isfinite(squares)]
+    total, count = (
+        np.bincount(rows, w, len(values)) for w in (squares[np.isfinite(squares)], None)
+    )
+    # An edge runs along the gradient for half of its square, on average.
+    return np.asarray(_SHIFT * radius_of(graph) * np.sqrt(2 * total / np.maximum(count, 1)))
+
+
+def mean_pattern(measured: Measurements, name: str, band: int = 0) -> np.ndarray:
+    """Average over the inputs what a sided measure compares, at each vertex."""
+    total, count = np.zeros((2, measured.maps.shape[2]))
+    for rows in measured.blocks():
+        values = measured.masked_maps(rows)
+        if name == "li":
+            values = np.square(measured.images[rows, 0, band], dtype=float)
+        elif name == "conventional_li":
+            # A value counts once for itself, and by the sum of the thresholds that it passes.
+            values = values.clip(0) ** 3
+        total, count = total + np.nansum(values, axis=0), count + np.isfinite(values).sum(axis=0)
+    return ratio(total, count)
+
+
+def table_margins(graph: Graph, measured: Measurements, name: str) -> np.ndarray:
+    """Give a sided measure's margin in each region and band, as its tests are ordered."""
+    n_bands = measured.n_bands if name in ("li", SEED_LI) else 1
+    # Several maps of one input leave their mean band map, which says nothing of their energy.
+    has_power = all(one.is_map or one.is_series for one in measured.inputs)
+    if name == SEED_LI:
+        return np.array(_DISAGREEMENT)
+    if not measured.maps.size or (name == "li" and not has_power):
+        margins = np.full((len(measured.regions), n_bands), _DISAGREEMENT)
+        if name == "level_difference":
+            margins *= np.sqrt(np.nansum(mean_of_known(measured.measures["energy"][:, 0])).clip(0))
+        margins[1:] /= _UNCANCELLED
+        return margins.ravel()
+    margins = np.empty((len(measured.regions), n_bands))
+    for band in range(n_bands):
+        pattern = mean_pattern(measured, name, band)
+        weights = measured.membership * (graph.mass * np.isfinite(pattern))
+        areas = weights.sum(axis=1)
+        margin = ratio(weights @ image_margin(graph, pattern), areas)
+        if name == "li":
+            margin = ratio(margin, 2 * mean_of_known(measured.measures["energy"][..., band]))
+        elif name == "conventional_li":
+            margin = ratio(margin, 2 * ratio(weights @ np.nan_to_num(pattern), areas))
+        # Less cancels in a smaller region.
+        margins[:, band] = margin * _UNCANCELLED * np.cbrt(ratio(areas[0], areas))
+    return margins.ravel()

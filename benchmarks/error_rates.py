@@ -3,7 +3,7 @@
 python benchmarks/error_rates.py [unlike] [findings] [power] [--cohorts 500]
 
 Each person is measured once, and cohorts are then dealt from those measurements. The first two
-parts take hours on two cores.
+parts take about an hour on two cores.
 """
 
 import argparse
@@ -89,6 +89,8 @@ def mixed(measured, rows, weights):
     """New people, who deviate from the pool's mean by weighted sums of real people's deviations."""
 
     def mix(values, name=""):
+        if name == "confined":
+            return values[rows[: len(weights)]]
         there, back = TO_TEST_SCALE.get(name, (np.asarray, np.asarray))
         key = id(values), name
         values = there(values)
@@ -255,9 +257,8 @@ def rates(job):
             tests, levels, foci = tables["tests"], tables["level_tests"], tables["foci"]
             whole = pd.concat([tests, levels]).query("region == 'all'").dropna(subset="p_fwe")
             hit = {f"table {k}": own.min() < 0.05 for k, own in whole.groupby("measure")["p_fwe"]}
-            for name, kinds in ("foci", ["map", "asymmetry"]), ("clusters", ["map", "laterality"]):
-                sure = set(tables[name].query("p_fwe < 0.05")["image"])
-                hit |= {f"image {name} {image}": image in sure for image in kinds}
+            sure = set(foci.query("p_fwe < 0.05")["image"])
+            hit |= {f"image {image}": image in sure for image in ("map", "asymmetry")}
             stated = [tests, levels, foci, tables["effects"]]
             if testing.study.contrasts[0].kind == "mean":
                 stated = [tests, levels.query("measure != 'level'"), foci.query("image != 'map'")]
@@ -332,7 +333,7 @@ def power(count):
                 continue
             columns = {"group": group, "family": np.arange(len(group)) // 2}
             testing = dealt((own, None), seed, columns, group_by="group", measures="li", **model)[0]
-            hits += table_of_tests(testing)["p_fwe"].min() < 0.05
+            hits += table_of_tests(testing, measured[1][0])["p_fwe"].min() < 0.05
         return percent(hits / count)
 
     images = [ngf.to_image(faces, one) for one in planted(faces, maps, 1.12)]

@@ -30,6 +30,8 @@ _VOLUMES = 16
 LEAST_UNAFFECTED = 0.25
 """Of the graph: what must lie away from the foci, for the checks to be taken there."""
 _MOST_PEOPLE = 400
+_BESIDE_GAIN = 0.05
+"""Of an effect's energy: what a mere gain may leave unexplained."""
 _BLIND_TO_SCALE = (
     "li",
     "li_uncorrected",
@@ -106,7 +108,8 @@ def checks_without_effect(
 ) -> pd.DataFrame:
     """Compare the smoothness of the model's residuals, and the scale of the maps, off the foci.
 
-    If the foci leave too little of the ``mask``, the residuals everywhere give the scale.
+    If the foci leave too little of the ``mask``, all of it serves, and the scale differs only if
+    the effect is little but a gain on the whole map.
     """
     is_local = (unaffected & mask).sum() >= LEAST_UNAFFECTED * mask.sum()
     inside, step = mask & unaffected if is_local else mask, -(-len(contrast.people) // _MOST_PEOPLE)
@@ -115,17 +118,31 @@ def checks_without_effect(
     design, people = contrast.design.among(is_sampled), contrast.people[is_sampled]
     basis = linalg.orth(design.matrix / np.maximum(np.linalg.norm(design.matrix, axis=0), 1e-300))
     room = np.sqrt(np.maximum(1 - np.square(basis).sum(axis=1, keepdims=True), 1e-9))
-    response = np.zeros((len(people), 2))
+    response, maps_by_person = np.zeros((len(people), 2)), np.zeros((len(people), len(mask)))
     for level in np.flatnonzero(contrast.level_weights).tolist():
         rows = study.inputs_of(people, level)
         values = np.where(inside, [mean_of_known(maps[own]) for own in rows], np.nan)
         centred = values - mean_of_known(values)
         residuals = (centred - basis @ (basis.T @ np.nan_to_num(centred))) / room
-        checks = smoothness_and_scale(graph, residuals)
-        if is_local:
-            checks[:, 1] = smoothness_and_scale(graph, values)[:, 1]
-        response += contrast.level_weights[level] * checks
+        checks = (
+            smoothness_and_scale(graph, residuals)[:, 0],
+            smoothness_and_scale(graph, values)[:, 1],
+        )
+        response += contrast.level_weights[level] * np.transpose(checks)
+        maps_by_person += contrast.level_weights[level] * values
+    if not (is_local or _is_gain(design, maps_by_person[:, inside], mean_of_known(values)[inside])):
+        response[:, 1] = 0
     return _compared(design, response, ["smoothness", "scale"])
+
+
+def _is_gain(design: Design, maps: np.ndarray, pattern: np.ndarray) -> bool:
+    """Whether an effect is nearly all a multiple of the maps' pattern, or else noise."""
+    maps = np.where(np.isnan(maps), np.nan_to_num(mean_of_known(maps)), maps)
+    pattern = np.nan_to_num(pattern / np.sqrt(np.nansum(np.square(pattern))))
+    whole, rest = fit(design, maps), fit(design, maps - np.outer(maps @ pattern, pattern))
+    noise = np.nansum(np.square(rest.error))
+    left_over = np.nansum(np.square(rest.effect)) - 2 * noise
+    return bool(left_over < _BESIDE_GAIN * np.nansum(np.square(whole.effect)))
 
 
 def _compared(design: Design, response: np.ndarray, names: list[str]) -> pd.DataFrame:

@@ -214,11 +214,15 @@ def _foci(
         row |= {"max_t": sign * strength[:, members].max(), "peak": peak}
         row |= {"fwhm": widths[width].fwhm, "width": width, "unsmoothed": plain["effect"]}
         row |= {"unsmoothed_low": plain["ci_low"], "unsmoothed_high": plain["ci_high"]}
-        narrowest = int(is_passing[:, members].any(axis=1).argmax())
-        extent = _at_half_height(part, np.where(is_taken, np.nan, effects[narrowest]), members)
+        # The narrowest width that passes is sharpest, but may see only a spike on a wider effect.
+        size, extent = 0.0, is_taken
+        for level in {int(is_passing[:, members].any(axis=1).argmax()), width}:
+            high = _at_half_height(part, np.where(is_taken, np.nan, effects[level]), members)
+            if (sharpened := _without_smoothing(part, high, widths[level])) > size:
+                size, extent = sharpened, high
         row["size"] = np.nan
         if not _is_part_of_shift(testing, maps, tests[0].contrast, row, extent):
-            row["size"] = _without_smoothing(part, extent, widths[narrowest])
+            row["size"] = size
             is_taken |= extent
         yield (
             row | place_of(testing.measured, part.whole, vertex, maps.image == "asymmetry"),

@@ -19,7 +19,7 @@ from .widths import smoothing_widths
 _SHIFT = 1 / 20
 """The mirror's error over the graph's radius: 3 mm on a human cortex."""
 _UNCANCELLED = 1 / 3
-"""What is left of that error's effect in the mean over a hemisphere, where its directions vary."""
+"""What is left of that error's effect in a mean over a wide area, where its directions vary."""
 _DISAGREEMENT = 0.05
 """How far standard mirrors disagree about a cohort's LI. It serves where no pattern is at hand."""
 
@@ -29,24 +29,34 @@ def needs_margin(graph: Graph, measured: Measurements) -> bool:
 
 
 def image_margin(graph: Graph, pattern: np.ndarray, tau: float = 0.0) -> np.ndarray:
-    """Give what the mirror's error makes of a cohort's pattern at each vertex.
+    """Give what the mirror's error makes of a cohort's pattern, in an image smoothed by ``tau``.
 
     That is the error times the slope of the pattern's symmetric part, smoothed by at least the
     first width of the foci.
     """
-    symmetric = mean_of_known(
-        np.array([pattern, graph.anatomy.mirror.of_known(pattern[:, None])[:, 0]])
-    )
-    tau = max(tau, smoothing_widths(graph)[1].tau)
-    values, edges = smooth(graph, symmetric[:, None], tau)[:, 0], graph.adjacency.tocoo()
+    mirrored = graph.anatomy.mirror.of_known(pattern[:, None])[:, 0]
+    symmetric, least = mean_of_known(np.array([pattern, mirrored])), smoothing_widths(graph)[1].tau
+    slope = _slope(graph, symmetric, least)
+    if tau > least:
+        # Wide smoothing flattens a crest, but not all that the error did on its two flanks.
+        flanks = smooth(graph, slope[:, None], tau)[:, 0]
+        slope = np.fmax(_slope(graph, symmetric, tau), _UNCANCELLED * flanks)
+    return np.asarray(_SHIFT * radius_of(graph) * np.nan_to_num(slope))
+
+
+def _slope(graph: Graph, pattern: np.ndarray, tau: float) -> np.ndarray:
+    """The largest gradient of a smoothed pattern at or beside each vertex, per mm."""
+    values, edges = smooth(graph, pattern[:, None], tau)[:, 0], graph.adjacency.tocoo()
     lengths = np.linalg.norm(graph.positions[edges.row] - graph.positions[edges.col], axis=1)
     squares = np.square(ratio(values[edges.row] - values[edges.col], lengths))
-    rows = edges.row[np.isfinite(squares)]
-    total, count = (
-        np.bincount(rows, w, len(values)) for w in (squares[np.isfinite(squares)], None)
-    )
-    # An edge runs along the gradient for half of its square, on average.
-    return np.asarray(_SHIFT * radius_of(graph) * np.sqrt(2 * total / np.maximum(count, 1)))
+    rows, known = edges.row[np.isfinite(squares)], squares[np.isfinite(squares)]
+    mean = ratio(np.bincount(rows, known, len(values)), np.bincount(rows, minlength=len(values)))
+    # On average an edge sees half of the gradient's square.
+    slope = np.sqrt(2 * mean)
+    # The error may land a vertex where the pattern is steeper, as beside the medial wall.
+    steepest = slope.copy()
+    np.fmax.at(steepest, edges.row, slope[edges.col])
+    return np.asarray(steepest)
 
 
 def mean_pattern(measured: Measurements, name: str, band: int = 0) -> np.ndarray:

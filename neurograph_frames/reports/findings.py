@@ -193,6 +193,7 @@ class _Question:
                 continue
             size = f"{rounded(best['size']):,.0f} {SIZE_UNITS.get(self.anatomy, 'region(s)')}"
             text = f"{claim} around {self.say.place(best)}: {evidence}, over about {size}"
+            text += " at half its height"
             named = [
                 self.say.place(row).removeprefix("x, y, z = ") for row in others[: _MOST_PLACES - 1]
             ]

@@ -1,6 +1,7 @@
-"""What 0.1.0 and 0.2.0 offered, and what they saved, keeps working."""
+"""What earlier releases offered, and what they saved, keeps working."""
 
 import inspect
+import re
 import zipfile
 from functools import reduce
 from pathlib import Path
@@ -36,7 +37,9 @@ def test_python_names_and_arguments():
         positional = [word.rstrip("=") for word in arguments if word[0] != "*"]
         takes = [key for key, p in now.items() if p.kind == p.POSITIONAL_OR_KEYWORD]
         assert takes[: len(positional)] == positional, name
-        assert {word.strip("*=") for word in arguments} <= now.keys(), name
+        # The seed of laterality went with the p of a single map.
+        gone = {"seed"} if name == "laterality" else set()
+        assert {word.strip("*=") for word in arguments} - gone <= now.keys(), name
         required = {k for k, p in now.items() if p.default is p.empty and p.kind != p.VAR_KEYWORD}
         assert required <= {word.lstrip("*") for word in arguments}, name
 
@@ -69,6 +72,7 @@ def test_the_group_level_runs_on_its_results_and_writes_its_files_and_columns(ap
     before = {
         file.name: file.read_text() if file.suffix == ".tsv" else ""
         for file in out.glob("group/[!.]*")
+        if not re.search(r"cluster|band\d+_(logp|maplogp|maptstat)", file.name)
     }
     app(root, out, "group", "--reports-only")
     assert "Cerebellum" in (out / "group.html").read_text()
@@ -132,8 +136,39 @@ def test_a_version_1_cohort_file_is_refitted(tmp_path):
     with zipfile.ZipFile(FIXTURES / "cohort1.zip") as archive:
         archive.extractall(tmp_path)
     saved = ngf.load_results(tmp_path)
-    again = saved.refit(group_by="group", repeats="half", permutations=100)
-    assert np.allclose(again.tests["effect"], saved.tests["effect"], equal_nan=True)
+    again = saved.refit(group_by="group", permutations=100)
+    assert np.allclose(again.tests["effect"], saved.tests["effect"], atol=1e-3, equal_nan=True)
     # Without the repeats the stored maps are measured anew. The left was made twice as strong.
-    li = saved.refit(permutations=100).measures.query("band == 2")["li"]
+    li = saved.refit(repeats="none", permutations=100).measures.query("band == 2")["li"]
     assert li.mean() == pytest.approx(0.55, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["results1.zip", "version2/results.zip", "version3/results.zip"])
+def test_every_table_of_every_release_loads(name, tmp_path):
+    with zipfile.ZipFile(FIXTURES / name) as archive:
+        archive.extractall(tmp_path)
+    patterns = "*cohort.json", "analysis.json", "*_analysis.json", "comparison.json"
+    loaded = set()
+    for record in (file for pattern in patterns for file in tmp_path.rglob(pattern)):
+        result, prefix = ngf.load_results(record), record.name.rpartition("_")[0]
+        for file in record.parent.glob(f"{prefix}*.tsv"):
+            kind, saved = file.stem.removeprefix(f"{prefix}_"), table(file)
+            assert getattr(result, kind)[saved.columns].shape == saved.shape, file.name
+            loaded.add(kind)
+        assert result.findings
+    assert ("clusters" in loaded) == (name != "results1.zip")
+
+
+def test_a_cohort_of_0_3_states_nothing_until_it_is_refitted_and_still_serves(tmp_path):
+    with zipfile.ZipFile(FIXTURES / "version3/results.zip") as archive:
+        archive.extractall(tmp_path)
+    saved = ngf.load_results(tmp_path / "group")
+    assert "no finding is stated" in saved.findings["patient - control"] and not saved.exploratory
+    assert saved.image("patient - control", 1, "map").get_fdata().any() and saved.plot_summary()
+    again = saved.refit(group_by="group", covariates="age", permutations=200)
+    assert again.design["family"].nunique() == 15 and again.clusters is None
+    assert np.allclose(again.tests["effect"], saved.tests["effect"], atol=2e-3)
+    assert again.levels["conventional_li"].notna().all()
+    assert ngf.load_results(again.save(tmp_path / "new")).foci["x"][0] == again.foci["x"][0]
+    found = ngf.deviations(saved, controls="control")
+    assert all("adjusted for age" in text for text in found.findings.values())

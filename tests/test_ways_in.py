@@ -175,7 +175,8 @@ def test_an_analysis_has_the_same_tables_settings_and_warnings(results):
         results(way, n_bands=3, high_pass=0.01, signal_type="maps") for way in ANALYSES
     )
     assert first.frame.n_bands == 3 and any("had no effect" in said for said in first.warnings)
-    assert "Empty background" in first.findings
+    assert first.settings.missing_value == "auto"
+    assert any("treated as missing" in said for said in first.warnings)
     for other in others:
         assert_same_tables(first, other, ["bands", "energy", "laterality", "measures"])
         assert (other.settings, other.warnings) == (first.settings, first.warnings)

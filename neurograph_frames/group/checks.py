@@ -108,8 +108,8 @@ def checks_without_effect(
 ) -> pd.DataFrame:
     """Compare the smoothness of the model's residuals, and the scale of the maps, off the foci.
 
-    If the foci leave too little of the ``mask``, all of it serves, and the scale differs only if
-    the effect is little but a gain on the whole map.
+    If the foci leave too little of the ``mask``, all of it serves. The scale differs only if what
+    is left of the effect there is little but that gain.
     """
     is_local = (unaffected & mask).sum() >= LEAST_UNAFFECTED * mask.sum()
     inside, step = mask & unaffected if is_local else mask, -(-len(contrast.people) // _MOST_PEOPLE)
@@ -118,7 +118,8 @@ def checks_without_effect(
     design, people = contrast.design.among(is_sampled), contrast.people[is_sampled]
     basis = linalg.orth(design.matrix / np.maximum(np.linalg.norm(design.matrix, axis=0), 1e-300))
     room = np.sqrt(np.maximum(1 - np.square(basis).sum(axis=1, keepdims=True), 1e-9))
-    response, maps_by_person = np.zeros((len(people), 2)), np.zeros((len(people), len(mask)))
+    response = np.zeros((len(people), 2))
+    plain, without_gain = np.zeros((2, len(people), inside.sum()))
     for level in np.flatnonzero(contrast.level_weights).tolist():
         rows = study.inputs_of(people, level)
         values = np.where(inside, [mean_of_known(maps[own]) for own in rows], np.nan)
@@ -129,20 +130,18 @@ def checks_without_effect(
             smoothness_and_scale(graph, values)[:, 1],
         )
         response += contrast.level_weights[level] * np.transpose(checks)
-        maps_by_person += contrast.level_weights[level] * values
-    if not (is_local or _is_gain(design, maps_by_person[:, inside], mean_of_known(values)[inside])):
+        filled = np.where(np.isnan(values), mean_of_known(values), values)[:, inside]
+        gains = np.exp(checks[1]) / mean_of_known(np.exp(checks[1]))
+        plain += contrast.level_weights[level] * filled
+        without_gain += contrast.level_weights[level] * (
+            filled - np.outer(gains, filled.mean(axis=0))
+        )
+    whole, rest = fit(design, plain), fit(design, without_gain)
+    # Twice the noise's energy, since a smooth map has few independent values.
+    left_over = np.nansum(np.square(rest.effect)) - 2 * np.nansum(np.square(rest.error))
+    if left_over > _BESIDE_GAIN * np.nansum(np.square(whole.effect)):
         response[:, 1] = 0
     return _compared(design, response, ["smoothness", "scale"])
-
-
-def _is_gain(design: Design, maps: np.ndarray, pattern: np.ndarray) -> bool:
-    """Whether an effect is nearly all a multiple of the maps' pattern, or else noise."""
-    maps = np.where(np.isnan(maps), np.nan_to_num(mean_of_known(maps)), maps)
-    pattern = np.nan_to_num(pattern / np.sqrt(np.nansum(np.square(pattern))))
-    whole, rest = fit(design, maps), fit(design, maps - np.outer(maps @ pattern, pattern))
-    noise = np.nansum(np.square(rest.error))
-    left_over = np.nansum(np.square(rest.effect)) - 2 * noise
-    return bool(left_over < _BESIDE_GAIN * np.nansum(np.square(whole.effect)))
 
 
 def _compared(design: Design, response: np.ndarray, names: list[str]) -> pd.DataFrame:

@@ -36,6 +36,8 @@ COLUMNS += ["unsmoothed_low", "unsmoothed_high", "margin"]
 YARDSTICK = 0.9
 """The quantile of chance's largest values by which each width is scaled."""
 
+WIDESPREAD = 0.4
+"""Of the anatomy: an effect that covers more is not likened to one patch."""
 _SURE_SHIFT = 0.01
 """The p below which the map around a focus counts as shifted too."""
 
@@ -65,7 +67,7 @@ class FocusTest:
     """The smallest over the widths."""
     foci: pd.DataFrame
     peak: int | None
-    """The first focus's, if it stands out, among the vertices of the image's part of the graph."""
+    """The first focus's, if it is a patch, among the vertices of the image's part of the graph."""
 
 
 def smoothed_maps(graph: Graph, measured: Measurements, image: str) -> SmoothedMaps | None:
@@ -179,7 +181,8 @@ def _search(
     def whole(values: np.ndarray, sign: int) -> np.ndarray:
         return painted(part.whole, part.inside, values, sign if image == "asymmetry" else None)
 
-    first = rows[0]["peak"] if rows and np.isfinite(rows[0]["size"]) else None
+    is_patch = rows and rows[0]["size"] < WIDESPREAD * part.whole.anatomy.sizes.sum()
+    first = rows[0]["peak"] if is_patch else None
     freedom = [usual_freedom(tested.fit.freedom) for tested in tests]
     effect, least = whole(tests[0].stated.effect[None], -1), whole(np.fmin.reduce(p)[None], 1)
     return FocusTest(image, contrast.name, whole(t, -1), freedom, effect[0], least[0], foci, first)
@@ -260,9 +263,10 @@ def _is_part_of_shift(
 ) -> bool:
     """Whether the rest of the map differs too, by as much as the peak may. Noise then chose it."""
     part = maps.graph
-    around = ~extent & (part.components == part.components[focus["peak"]])
-    if not around.any():
-        return False
+    around = part.components == part.components[focus["peak"]]
+    # Beside a wide extent, only what noise made low would be left.
+    if extent[around].mean() < WIDESPREAD:
+        around &= ~extent
     levels = [
         mean_of_known(maps.values[0, -1, rows][:, around].T) for rows in testing.measured.blocks()
     ]

@@ -7,7 +7,7 @@ left without the tested effect: the wild bootstrap.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -121,13 +121,13 @@ class Fit:
     @classmethod
     def side_by_side(cls, fits: Sequence["Fit"]) -> "Fit":
         """Join the fits of different columns, which have given up their ``flips``."""
-        names = [name for name, own in vars(fits[0]).items() if isinstance(own, np.ndarray)]
+        names = [f.name for f in fields(cls) if isinstance(getattr(fits[0], f.name), np.ndarray)]
         joined: dict[str, Any] = {n: np.concatenate([vars(f)[n] for f in fits]) for n in names}
         return replace(fits[0], **joined)
 
-    @property
+    @cached_property
     def t(self) -> np.ndarray:
-        return np.asarray(self.effect / self.error)
+        return np.asarray(self.effect / np.where(self.error > 0, self.error, np.nan))
 
     @property
     def p(self) -> np.ndarray:
@@ -148,7 +148,8 @@ class Fit:
         quantile = special.stdtrit(freedom, 0.975) if critical_t is None else critical_t
         half = error * quantile + margin
         interval = {"ci_low": effect - half, "ci_high": effect + half}
-        return {"n": self.n[some], "effect": effect, **interval, "df": freedom, "d": self.d[some]}
+        others = {"t": self.t[some], "df": freedom, "d": self.d[some]}
+        return {"n": self.n[some], "effect": effect, **interval, **others}
 
     def flipped(self, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the effect and its variance in draws (n_draws, n_units), as ``flips`` scale them."""

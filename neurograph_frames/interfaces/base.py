@@ -97,12 +97,9 @@ class Stage(SimpleInterface):
 
     @classmethod
     def with_settings(cls, settings: Settings, **inputs: object) -> Self:
-        """Make an instance with only the ``settings`` that concern it, so that it reruns rarely.
-
-        As in ``group_analysis``, settings without a missing value leave a cohort its own.
-        """
+        """Make an instance with only the ``settings`` that concern it, so that it reruns rarely."""
         own = cls.input_spec().trait_names()
-        values = {k: v for k, v in asdict(settings).items() if k in own and v is not None}
+        values = {name: value for name, value in asdict(settings).items() if name in own}
         return cls(**values | renamed(inputs, "n_bands", "bands"))
 
     def produce(self, given: Any, settings: Settings, folder: Path) -> Produced:

@@ -7,11 +7,10 @@ import pandas as pd
 
 from ..graphs.graph import Graph
 from ..graphs.wavelengths import modes_longer_than
+from ..group.foci import WIDESPREAD
 from ..group.permutation import ALPHA
 
 _FEWEST_MODES = 10
-_WIDESPREAD = 0.4
-"""Of the anatomy: an effect whose foci cover more is not likened to one patch."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ def effect_shape(
     if peaks := two_peaks(spectrum, graph):
         return EffectShape(peaks=peaks)
     sure = sure_map_foci(foci)
-    if len(sure) and (covered := sure["size"].sum() / graph.anatomy.sizes.sum()) > _WIDESPREAD:
+    if len(sure) and (covered := sure["size"].sum() / graph.anatomy.sizes.sum()) > WIDESPREAD:
         return EffectShape(covered=covered)
     if len(foci) and foci.loc[foci["image"] == "map", "size"].head(1).isna().any():
         return EffectShape(is_shifted=True)

@@ -70,6 +70,7 @@ class SignalReader:
     def __init__(self, graph: Graph, settings: Settings, keeps_inner_zeros: bool = False) -> None:
         """With ``keeps_inner_zeros``, zeros away from the background are data, as a cavity is."""
         self.graph, self.settings, self.keeps_inner_zeros = graph, settings, keeps_inner_zeros
+        self.min_coverage = settings.min_coverage
         self._last_sampler: tuple[str, Sampler] | None = None
         self._last_elements, self._scratch = np.empty(0), Scratch()
         self._sampling = threading.Lock()
@@ -278,7 +279,7 @@ class SignalReader:
         self, source: Source, weights: sparse.csr_array, data: np.ndarray, valid: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         covered, rows = coverage.interpolate(weights, data, valid)
-        coverage.check_coverage(self.graph, covered, self.settings.min_coverage, source.stem)
+        coverage.check_coverage(self.graph, covered, self.min_coverage, source.stem)
         return covered, rows
 
 

@@ -66,7 +66,10 @@ def reflected(source: Source) -> Source:
 
 
 def reflection_reader(graph: Graph, settings: Settings) -> SignalReader:
-    return SignalReader(graph, replace(settings, min_coverage=1e-9))
+    """Make a reader that takes a reflected input, however little of the graph it covers."""
+    reader = SignalReader(graph, settings)
+    reader.min_coverage = 1e-9
+    return reader
 
 
 def can_be_reflected(signals: Signals) -> bool:

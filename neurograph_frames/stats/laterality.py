@@ -87,7 +87,8 @@ def laterality_table(maps: Sequence[dict[str, np.ndarray]], volumes: np.ndarray)
     """Join each map's ``laterality_columns``."""
     columns = {name: np.array([one[name] for one in maps]) for name in maps[0]}
     row, band = np.indices(columns["li"].shape)
-    ordered = {"volume": volumes[row], "band": band + 1, **columns}
+    first = {name: columns.pop(name) for name in ("energy_left", "energy_right", "li", "li_shape")}
+    ordered = {"band": band + 1, **first, "volume": volumes[row], **columns}
     return pd.DataFrame({name: values.ravel() for name, values in ordered.items()})
 
 

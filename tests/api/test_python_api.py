@@ -108,7 +108,9 @@ def test_analyze_takes_objects_and_leaves_logging_alone(blob, tmp_path, no_figur
     values, run, seen = smooth_volume(2), sharing.run_together, []
     values[:5, :, :4] = np.nan
     monkeypatch.setattr(
-        sharing, "run_together", lambda *given: seen.append(given[-2]) or run(*given)
+        sharing,
+        "run_together",
+        lambda *given, **named: seen.append(given[4]) or run(*given, **named),
     )
     image, settings = nib.Nifti1Image(values, AFFINE), ngf.Settings(precision="float64")
     out = ngf.analyze(blob, image, tmp_path / "out", settings, frame=ngf.meyer_frame(3, 2))

@@ -450,8 +450,9 @@ def test_network_shares_of_a_cohort_follow_the_label_table(app, tmp_path):
     seeds = save_volume(tmp_path / "atlas/parcels.nii.gz", ASEG)
     random = np.random.default_rng(0)
     network = (SIDES < 0) * random.choice([0, 3], SHAPE)
-    planted = random.standard_normal((*SHAPE, 30)) + network[..., None] * random.standard_normal(30)
-    save_volume(next(root.glob("sub-01/func/*bold.nii.gz")), planted)
+    for file, gain in zip(sorted(root.glob("sub-*/func/*bold.nii.gz")), (1, 0), strict=True):
+        course = gain * random.standard_normal(100)
+        save_volume(file, random.standard_normal((*SHAPE, 100)) + network[..., None] * course)
     for left in "west", "port":
         (tmp_path / "atlas/parcels.tsv").write_text(
             f"index\tname\tnetwork\n8\ta\t{left}\n47\tb\tother\n"
@@ -460,8 +461,9 @@ def test_network_shares_of_a_cohort_follow_the_label_table(app, tmp_path):
         app(root, out, "group")
         shares = table(out / "group/cerebellum_networks.tsv")
         assert shares["network"].tolist() == [left, left, "other", "other"]
-        # Voxel by voxel, the left seed's network is a fine pattern, and only one of two has it.
-        assert shares.query("band == 2")["share_left"].tolist() == [0.5, 0]
+        # Voxel by voxel, the left network is a fine pattern. One of two people has it, and each
+        # seed is the other's mirror image.
+        assert shares.query("band == 2")["share_left"].tolist() == [0.5, 0.5]
         assert (shares["n"] == 2).all()
 
 
@@ -500,11 +502,9 @@ def test_an_asymmetry_planted_in_patients_pet_is_found_in_its_band_and_place(app
     app(root, out, "group", "--group-by", "diagnosis", "--covariates", "age", "--permutations", 500)
     tests = table(out / "group/cerebellum_laterality.tsv").query("contrast == 'patient - control'")
     assert tests.query("p_fwe < 0.05")["band"].tolist() == [3] and tests["effect"].iloc[2] > 0.2
-    logp = nib.load(
-        next((out / "group").glob("*contrast-patientVsControl_desc-band03_logp.nii.gz"))
-    ).get_fdata()
-    significant = (logp > -np.log10(0.05)) & (SIDES < 0)
-    assert significant.any() and focus[significant].min() > 0.2
+    (file,) = (out / "group").glob("*contrast-patientVsControl_desc-band03_tstat.nii.gz")
+    t = np.nan_to_num(nib.load(file).get_fdata()) * (SIDES < 0)
+    assert t.max() > 5 and focus.flat[t.argmax()] > 0.2
     assert np.array_equal(
         nib.load(next((out / "group").glob("*group-patient_desc-band01_map.nii.gz"))).affine, AFFINE
     )

@@ -44,7 +44,8 @@ def check_focus(out, kind, space):
             strength = strength + image.get_fdata()[tuple(voxels.astype(int).T)]
     positions = apply_affine(TO_MNI[space], graph.positions)
     assert np.linalg.norm(positions[np.nanargmax(strength)] - focus) < 5
-    indices = table(result(out, f"*label-{kind}_laterality.tsv"))["li"]
+    indices = table(result(out, f"*label-{kind}_laterality.tsv"))
+    indices = indices["li_uncorrected" if kind == "ribbon" else "li"]
     # White matter's first band is little more than one left-right slope, as strong on either side.
     assert (-np.sign(focus[0]) * indices[int(kind == "whitematter") :] > 0.3).all()
     return positions
@@ -277,15 +278,16 @@ def test_a_native_mesh_is_mirrored_through_its_spheres(app, fsaverage5, tmp_path
         save_gifti(f"{stem}_space-fsaverage_desc-reg_sphere.surf.gii", sphere, faces)
         save_gifti(f"{stem}_thickness.shape.gii", is_cortex * (2.5 + np.sin(points[:, 1] / 12)))
 
-    def false_asymmetry(out):
+    def laterality(out):
         app(root, out, *QUICK)
-        files = out.rglob("*hemi-L*_laterality.func.gii")
-        return np.nanstd(sum(nib.load(file).agg_data() for file in files))
+        return table(result(out, "*_laterality.tsv")), list(out.rglob("*_laterality.func.gii"))
 
-    registered = false_asymmetry(tmp_path / "with")
+    rows, images = laterality(tmp_path / "with")
+    assert rows["li"].abs().max() < 0.5 * rows["li_uncorrected"].abs().max() and images
     for file in list(root.rglob("*sphere*")):
         file.unlink()
-    assert registered < 0.5 * false_asymmetry(tmp_path / "without")
+    rows, images = laterality(tmp_path / "without")
+    assert rows["li"].isna().all() and rows["li_uncorrected"].notna().all() and not images
 
 
 def test_the_ribbon_graph_comes_from_the_participant_s_surfaces(app, tmp_path):

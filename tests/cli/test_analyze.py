@@ -46,8 +46,7 @@ def test_hcp_task_maps_on_the_suit_mask(run, data, tmp_path, monkeypatch):
     with monkeypatch.context() as patched:
         # The second run compares the sides.
         patched.setattr(analysis, "laterality_outputs", lambda *_: Outputs())
-        said = run("analyze", graph_file, *maps, "-o", out).out
-    assert said.startswith("Empty background:") and "(the most of 22 such inputs)" in said
+        run("analyze", graph_file, *maps, "--missing-value", "none", "-o", out)
     energy = np.array(
         [
             [
@@ -148,7 +147,9 @@ def test_cifti_goes_through_both_graphs_and_workbench_reads_the_results(
             again.get_fdata()[known], source.get_fdata()[:, inside][known], rtol=1e-4, atol=0.01
         )
     maps = sorted((data / "cortex/fsLR32k").glob("neurovault*"))
-    gifti = ngf.read_signals(fslr, maps).write(np.ones((fslr.n_vertices, 2)), tmp_path / "ones")
+    gifti = (signals := ngf.read_signals(fslr, maps)).write(
+        np.ones((signals.graph.n_vertices, 2)), tmp_path / "ones"
+    )
     if not shutil.which("wb_command"):
         pytest.skip("needs Connectome Workbench")
     for file in (*gifti, *tmp_path.glob("C*/*band01*.nii")):
@@ -238,8 +239,8 @@ def test_every_result_has_a_sidecar_and_the_contract_s_columns(run, blob_file, l
         "energy_right",
         "li",
         "li_shape",
-        "p",
-        "p_adjusted",
+        "volume",
+        "li_uncorrected",
     ]
     frame = json.loads((out / "frame.json").read_text())
     assert frame["energy_shares"] == pytest.approx(shares(out), abs=1e-3)
@@ -334,8 +335,8 @@ def test_smooth_spreads_no_missing_value_and_keeps_frame_times(run, blob_file, t
     values[:6], values[9, 5, 4], values[-1, -1] = 0, np.nan, np.nan
     command = ["smooth", blob_file, save_volume(tmp_path / "in.nii", values, sidecar=times)]
     command += ["--tau", 2, "-o", tmp_path / "out.nii"]
-    assert "--missing-value 0" in run(*command).err
-    run(*command, "--missing-value", 0)
+    assert "--missing-value 0" in run(*command, "--missing-value", "none").err
+    run(*command)
     assert np.allclose(nib.load(tmp_path / "out.nii").get_fdata(), values, equal_nan=True)
     assert json.loads((tmp_path / "out.json").read_text()).items() >= times.items()
 

@@ -130,7 +130,7 @@ def test_the_flip_test_on_an_asymmetric_graph_with_a_shared_pattern():
     assert 0.02 <= rates["li"] <= 0.08 and rates["li_uncorrected"] > 0.9
 
 
-def test_meshes_without_spheres_say_that_li_is_uncorrected(run, tmp_path):
+def test_meshes_without_spheres_have_no_li(run, tmp_path):
     meshes = {"L": sphere(500, 30, (-40, 0, 0)), "R": sphere(600, 30, (40, 0, 0))}
     graph = ngf.surface_graph(
         *(save_gifti(tmp_path / f"{s}.surf.gii", *m) for s, m in meshes.items())
@@ -144,9 +144,9 @@ def test_meshes_without_spheres_say_that_li_is_uncorrected(run, tmp_path):
         "analyze", ngf.save_graph(graph, tmp_path / "g.npz"), *files, "--bands", 2, "-o", out
     )
     rows = table(out / "laterality.tsv")
-    assert rows["li"].equals(rows["li_uncorrected"]) and not rows["corrected"].any()
-    assert rows["homotopy"].isna().all()
-    assert "uncorrected" in said.err and "uncorrected" in (out / "report.html").read_text()
+    assert rows["li_uncorrected"].notna().all() and not rows["corrected"].any()
+    assert rows[["li", "li_shape", "homotopy"]].isna().all(axis=None)
+    assert "no sound mirror" in said.err and "no sound mirror" in (out / "report.html").read_text()
 
 
 def test_spheres_that_do_not_fit_are_refused(data):

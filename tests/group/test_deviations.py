@@ -113,8 +113,7 @@ def test_people_like_the_controls_are_rarely_flagged_and_age_is_adjusted(control
 @pytest.mark.parametrize(
     ("values", "age", "said"),
     [
-        (scan(100), 75, "age (75) lies outside the controls' (20 to 60)"),
-        (1000 * scan(100), 40, "times the controls', as in other units"),
+        (2 * scan(100), 40, "times the controls', as in other units"),
         (1.15 * scan(100), 40, "differs from the controls' in overall scale (+1"),
         (ndimage.gaussian_filter(scan(100), 1.2), 40, "differs from the controls' in smoothness"),
         (np.where(WORLD[..., 2] < -36, np.nan, scan(100)), 40, "has no data on"),

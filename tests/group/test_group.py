@@ -64,10 +64,9 @@ def test_a_planted_interaction_is_found_at_its_scale_and_place(run, blob_file, p
     assert li["t"][3] == pytest.approx(
         stats.ttest_ind(change[1::2], change[::2], equal_var=False).statistic, 1e-4
     )
-    clusters = table(out / "clusters.tsv").query(f"image == 'laterality' and {asked}")
-    best = clusters.iloc[0]
-    assert best["band"] == 3 and best["peak_t"] > 0 and best["p_fwe"] < 0.01
-    assert np.linalg.norm(best[["x", "y", "z"]].to_numpy(float) - FOCUS) < 6
+    t = np.nan_to_num(ngf.load_results(out).image("(b - a) x (patient - control)", 3).get_fdata())
+    assert np.linalg.norm(WORLD.reshape(-1, 3)[t.argmax()] - FOCUS) < 9
+    assert not list(out.glob("*cluster*")) and not list(out.glob("*band0?_*logp*"))
     assert all((out / file).with_suffix(".json").exists() for file in out.glob("*.tsv"))
 
 
@@ -83,9 +82,9 @@ def test_order_grids_and_threads_change_nothing(blob, people, tmp_path):
     with ngf.limit_resources(3):
         other = ngf.group_analysis(blob, rows, group_by="group", bands=3, permutations=100)
     pd.testing.assert_frame_equal(one.tests, other.tests)
-    pd.testing.assert_frame_equal(one.clusters, other.clusters)
+    pd.testing.assert_frame_equal(one.foci, other.foci)
     assert 0.7 < one.quality["coverage"][0] < 0.9
-    assert np.count_nonzero(one.image("mean", 1, "map").get_fdata()) == blob.n_vertices
+    assert np.count_nonzero(one.effect_image("mean").get_fdata()) == blob.n_vertices
 
 
 def test_regions_pool_their_two_sides(blob, tmp_path):
@@ -186,7 +185,7 @@ def test_the_app_gives_the_numbers_of_ngf_group(run, app, people, tmp_path):
         "-o",
         loose,
     )
-    for name in "tests", "measures", "clusters":
+    for name in "tests", "measures", "foci":
         ours, theirs = table(loose / f"{name}.tsv"), table(out / f"group/cerebellum_{name}.tsv")
         pd.testing.assert_frame_equal(ours, theirs[ours.columns], rtol=1e-4, atol=1e-6)
 

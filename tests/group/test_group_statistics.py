@@ -1,4 +1,4 @@
-"""The group level's models, draws and clusters, against SciPy, statsmodels and plain loops."""
+"""The group level's models and draws, against SciPy, statsmodels and plain loops."""
 
 from itertools import product
 
@@ -8,16 +8,15 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
-from neurograph_frames.group.clusters import ClusterTest, cluster_thresholds
-from scipy import linalg, ndimage, sparse, stats
+from scipy import linalg, stats
 
-from neurograph_frames.group.extremes import null_extremes, plain_extremes
+from neurograph_frames.group.extremes import null_maxima, plain_maxima
 from neurograph_frames.group.model import Model
 from neurograph_frames.group.participants import People
 from neurograph_frames.group.permutation import Draws, Families, Family
 from neurograph_frames.group.regression import Design, fit
 from neurograph_frames.group.repeats import quotients, reliability
-from neurograph_frames.group.skew import strength_without_skew
+from neurograph_frames.group.skew import N_SHUFFLES, shuffled_maxima, strength_without_skew
 from neurograph_frames.group.study import plan_study
 from neurograph_frames.io.tables import as_table
 
@@ -157,7 +156,7 @@ def test_a_small_cohort_gets_every_flip(seed):
     # Statistics that differ by no more than float32 rounding count as ties.
     bar = null[0] * (1 - 1e-5 * (1 + null[0]))
     wanted = (null.max(axis=1)[:, None] >= bar).mean(axis=0)
-    family = Family(draws, plain_extremes(draws, found).largest)
+    family = Family(draws, plain_maxima(draws, found))
     assert family.p_fwe(np.abs(found.t)) == pytest.approx(wanted)
 
 
@@ -171,40 +170,9 @@ def test_the_compiled_scan_of_the_draws_equals_every_t(seed, name, has_blocks, h
     values = random.standard_normal((2, 30, 150)).astype(np.float32) + 0.3
     values[:, random.integers(30, size=20), random.integers(150, size=20)] = np.nan
     found, second = fit(design, values[0]), fit(design, values[0] + 0.3 * values[1])
-    given = (None, second) if has_mirror else (np.full(150, 2.8, np.float32), None)
-    draws = Draws(30, 300, seed)
-    quick, plain = (scan(draws, found, *given) for scan in (null_extremes, plain_extremes))
-    assert quick.largest == pytest.approx(plain.largest, rel=1e-3)
-    points = [
-        {(d, c) for d, c, t in zip(own.draws, own.columns, own.t, strict=True) if abs(t) > bar}
-        for own, bar in ((quick, 2.81), (plain, 0), (plain, 2.81), (quick, 0))
-    ]
-    assert points[0] <= points[1] and points[2] <= points[3] and (has_mirror or points[0])
-
-
-def test_clusters_are_those_of_image_labelling(blob):
-    random, shape = np.random.default_rng(0), blob.voxels.max(axis=0) + 1
-    response = random.standard_normal((9, blob.n_vertices)) + 2 * np.sin(blob.positions[:, 0] / 5)
-    bar = stats.t.ppf(1 - 0.0005, 8)
-
-    def masses(values):
-        t = np.zeros(shape)
-        t[tuple(blob.voxels.T)] = stats.ttest_1samp(values, 0).statistic
-        for signed in t, -t:
-            labels, count = ndimage.label(signed > bar, np.ones((3, 3, 3)))
-            yield from 27 * ndimage.sum_labels(signed - bar, labels, range(1, count + 1))
-
-    test, mean = (
-        ClusterTest(Draws(9, 5000, 0), 1),
-        fit(unrelated(np.ones((9, 1)), np.ones(1)), response),
-    )
-    null = null_extremes(test.draws, mean, cluster_thresholds(mean))
-    test.add_band(mean, mean.t, null, sparse.triu(blob.adjacency, 1, "csr"), blob.anatomy.sizes)
-    found = np.array([cluster.mass for cluster in test.clusters])
-    assert len(found) >= 3 and np.sort(found) == pytest.approx(sorted(masses(response)))
-    flips = product([1, -1], repeat=9)
-    null = np.array([max(masses(np.array(f)[:, None] * response), default=0) for f in flips])
-    assert test.cluster_p() == pytest.approx((null[:, None] >= found - 1e-6).mean(axis=0))
+    draws, second = Draws(30, 300, seed), second if has_mirror else None
+    quick, plain = (scan(draws, found, second) for scan in (null_maxima, plain_maxima))
+    assert quick == pytest.approx(plain, rel=1e-3)
 
 
 @pytest.mark.parametrize("name", ["mean", "1 - 0", "dose"])
@@ -224,8 +192,7 @@ def test_family_wise_error_with_unequal_spread_a_covariate_and_gaps(name):
         values[random.random(values.shape) < 0.05] = np.nan
         found, draws = fit(design, values), Draws(24, 199, seed)
         errors += (
-            np.nanmin(Family(draws, plain_extremes(draws, found).largest).p_fwe(np.abs(found.t)))
-            <= 0.05
+            np.nanmin(Family(draws, plain_maxima(draws, found)).p_fwe(np.abs(found.t))) <= 0.05
         )
     assert 0.02 <= errors / 500 <= 0.08
 
@@ -237,9 +204,7 @@ def test_p_study_holds_over_more_families_than_few_draws_could_rank():
         families = Families(draws)
         for size in range(1, 9):
             found = fit(mean, random.standard_normal((20, size)) + 5 * (seed == 400 and size == 3))
-            marks = families.add(
-                "any", Family(draws, plain_extremes(draws, found).largest), np.abs(found.t)
-            )
+            marks = families.add("any", Family(draws, plain_maxima(draws, found)), np.abs(found.t))
             tables.append(pd.DataFrame(marks))
         least.append(families.finish(pd.concat(tables, ignore_index=True))["p_study"].min())
     assert 0.02 <= np.mean(np.array(least[:-1]) <= 0.05) <= 0.08 and least[-1] == 0.01
@@ -298,10 +263,36 @@ def test_the_rough_sums_of_many_skewed_people_lose_no_extreme(count):
     )
     values = random.standard_t(3, (count, 100)) + random.standard_t(3, (count, 1))
     found, draws = fit(design, (values * np.geomspace(1e-6, 1e6, 100))), Draws(count, 1000, 0)
-    bars, reached = np.full(100, 2.5, np.float32), random.uniform(0, 3, 1000)
-    quick = null_extremes(draws, found, bars, reached=reached)
-    t = np.abs(found.null_t(draws.signs))
-    assert quick.largest == pytest.approx(np.maximum(t.max(axis=1), reached), rel=1e-4)
-    listed = np.zeros(t.shape, bool)
-    listed[quick.draws, quick.columns] = True
-    assert listed.sum() > 100 and listed[t > 2.501].all() and not listed[t < 2.499].any()
+    reached, t = random.uniform(0, 3, 1000), np.abs(found.null_t(draws.signs))
+    quick = null_maxima(draws, found, reached=reached)
+    assert quick == pytest.approx(np.maximum(t.max(axis=1), reached), rel=1e-4)
+
+
+@given(SEEDS)
+def test_shuffles_give_welch_s_largest_t_and_a_balanced_design_needs_none(seed):
+    values = np.random.default_rng(seed).lognormal(size=(20, 7))
+    lopsided, balanced = (
+        contrasts_of(cohort(20, group=np.arange(20) < n), group_by="group")["True - False"].design
+        for n in (5, 10)
+    )
+    assert shuffled_maxima(balanced, [values], seed) is None
+    orders = np.random.default_rng(seed).random((N_SHUFFLES, 20)).argsort(axis=1)
+    shuffled = values[orders.argsort(axis=1)]
+    t = stats.ttest_ind(shuffled[:, :5], shuffled[:, 5:], axis=1, equal_var=False).statistic
+    maxima = shuffled_maxima(lopsided, [values[:, :3], values[:, 3:]], seed)
+    assert maxima == pytest.approx(np.abs(t).max(axis=1), rel=2e-3)
+
+
+@given(SEEDS)
+def test_d_is_in_standard_deviations_between_people_whatever_the_covariates(seed):
+    random, group = np.random.default_rng(seed), np.arange(30) % 2
+    age = random.normal(size=30)
+    values = age + 0.3 * group + 0.1 * random.normal(size=30)
+    rows = cohort(30, group=group, age=age)
+    found = fitted(
+        contrasts_of(rows, group_by="group", covariates="age")["1 - 0"], values[:, None, None]
+    )
+    spread = np.sqrt(np.mean([values[group == own].var(ddof=1) for own in (0, 1)]))
+    assert found["d"] == pytest.approx(found["effect"] / spread)
+    slope = fitted(contrasts_of(rows, predictors="age")["age"], values[:, None, None])
+    assert slope["d"] == pytest.approx(np.corrcoef(age, values)[0, 1])

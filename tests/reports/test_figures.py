@@ -23,7 +23,6 @@ from neurograph_frames.reports.analysis import _likeness
 from neurograph_frames.reports.lettering import StampingRenderer
 from neurograph_frames.reports.meshes import surface_view
 from neurograph_frames.reports.methods import _NUMBERED
-from neurograph_frames.reports.regions import _by_weaker_mirror
 from neurograph_frames.reports.writing import sections_of
 
 WORLD = nib.affines.apply_affine(AFFINE, np.moveaxis(np.indices(SHAPE), 0, -1))
@@ -81,11 +80,6 @@ def test_an_svg_holds_each_brain_where_and_as_its_png_shows_it(study):
         own = np.asarray(Image.open(io.BytesIO(base64.b64decode(content))))[..., :3].astype(int)
         same = printed[y : y + len(own), x : x + width]
         assert np.corrcoef(redness(own).ravel(), redness(same).ravel())[0, 1] > 0.95
-
-
-def test_regions_are_painted_by_the_t_that_both_mirrors_bear_out():
-    tests = pd.DataFrame({"t": [9, -2, 3, -4], "t_volume_mirror": [2.5, -6, -1, np.nan]})
-    assert _by_weaker_mirror(tests)["t"].tolist() == [2.5, -2, 0, -4]
 
 
 def test_no_text_overprints_or_leaves_its_figure(study):

@@ -42,10 +42,7 @@ def test_a_patch_is_named_with_its_sign_and_place(blob, sign, word, x):
     assert foci["effect"]["map"] * sign > 0.5 and foci["p_study"]["map"] < 0.01
     # Higher on the right and lower on the left are the same asymmetry, which is listed on the left.
     assert foci["x"]["asymmetry"] == -12 and foci["effect"]["asymmetry"] < 0
-    clusters = result.clusters.query(f"{own} and image == 'map' and p_fwe < 0.05")
-    is_true = clusters["peak_t"] * sign > 0
-    assert clusters["confirmed"][is_true].any() and (~is_true).any()
-    assert not clusters["confirmed"][~is_true].any()
+    assert (result.foci.query(f"{own} and image == 'map'")["effect"] * sign > 0).all()
     effect = result.effect_image("patient - control", alpha=0.05).get_fdata()
     assert (
         np.abs(effect).max() == pytest.approx(2, abs=0.2)
@@ -178,12 +175,14 @@ def test_symmetric_volumes_give_no_finding_of_laterality(data, fsaverage5, name)
     folder = data / "cohorts" / name
     images = [symmetric(folder / file) for file in table(folder / "files.tsv")["file"]]
     result = ngf.group_analysis(fsaverage5, images, band_edges=[60, 30], permutations=300)
-    assert result.tests["t"].abs().max() > 3, "the mesh's mirror alone is misled"
+    on_mesh = result.measures.groupby("band")["li_mesh_mirror"]
+    assert (on_mesh.mean() / on_mesh.sem()).abs().max() > 3, "the mesh's mirror alone is misled"
+    assert result.tests["effect"].abs().max() < 1e-3 and result.measures["li"].abs().max() < 1e-3
     assert result.findings["mean"].startswith("No difference between the sides")
     sided = result.level_tests.query("measure != 'level'")
     assert min(result.tests["p_fwe"].min(), sided["p_fwe"].min()) > 0.5
     assert "asymmetry" not in set(result.foci["image"]) and not result.exploratory
-    assert "laterality" not in set(result.clusters["image"])
+    assert not any(part.any() for part in result.image("mean", 1).data.parts.values())
 
 
 def test_what_was_not_named_beforehand_is_not_denied():

@@ -70,8 +70,6 @@ def test_language_is_leftward_from_its_maps_alone_to_a_page_in_a_browser(data, t
     result = ngf.load_results(out)
     li = result.tests.query("measure == 'li'")
     assert (li["t"] > 2).all() and (li["p_fwe"] < 0.05).all()
-    clusters = result.clusters.query("image == 'laterality' and p_fwe < 0.01 and peak_t > 0")
-    assert len(clusters.query("confirmed and x < -45 and -55 < y < -20 and -5 < z < 15"))
     focus = result.foci.query("image == 'asymmetry'").iloc[0]
     assert focus["effect"] > 0 and np.linalg.norm(focus[["x", "y", "z"]] - [-63, -33, 10]) < 10
     assert "The left side was higher than the right around" in result.findings["mean"]

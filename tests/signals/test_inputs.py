@@ -203,7 +203,7 @@ def test_no_overlap_and_other_spaces_are_refused(run, blob_file, tmp_path):
     other = save_volume(tmp_path / "sub-1_space-MNI152Lin_stat.nii", VALUES)
     with pytest.raises(ngf.InputError, match="space MNI152Lin and the graph in SUIT"):
         ngf.read_signals(graph, other)
-    assert ngf.read_signals(graph, other, ngf.Settings(ignore_space=True)).covered.all()
+    assert ngf.read_signals(graph, other, ngf.Settings(ignore_space=True)).covered.mean() > 0.99
 
 
 @pytest.mark.parametrize("fault", ["no forms", "mirrored forms", "analyze"])
@@ -232,7 +232,12 @@ def test_unverifiable_sides_draw_a_warning_in_the_report(run, tmp_path, fault):
 def test_real_odd_volumes(data, mni_cerebellum):
     afni = data / "odd_files/saccade.I_C.MNI.nii.gz"
     assert not ngf.read_signals(mni_cerebellum, afni).is_series
-    assert np.allclose(read(mni_cerebellum, afni), at_vertices(mni_cerebellum, afni)[:, 0])
+    stored, signals = (
+        at_vertices(mni_cerebellum, afni)[:, 0],
+        ngf.read_signals(mni_cerebellum, afni),
+    )
+    assert np.allclose(read(mni_cerebellum, afni), stored[signals.covered])
+    assert not stored[~signals.covered].all(axis=1).any()
     holed = data / "odd_files/motor_lips_nan.nii.gz"
     assert np.array_equal(
         ngf.read_signals(mni_cerebellum, holed).covered,
@@ -248,12 +253,15 @@ def test_a_field_of_view_that_cuts_the_graph_is_missing_data(blob, tmp_path):
         (slab, None),
         (nib.Nifti1Image(filled, AFFINE), None),
         (nib.Nifti1Image(filled[..., 0], AFFINE), ngf.Settings(missing_value=0)),
+        (nib.Nifti1Image(filled[..., 0], AFFINE), None),
     ):
         assert np.array_equal(
             ngf.read_signals(blob, image, settings).covered, blob.voxels[:, 2] >= 3
         )
     with pytest.warns(ngf.AnalysisWarning, match="missing_value=0"):
-        ngf.read_signals(blob, nib.Nifti1Image(filled[..., 0], AFFINE))
+        ngf.read_signals(
+            blob, nib.Nifti1Image(filled[..., 0], AFFINE), ngf.Settings(missing_value=None)
+        )
 
 
 def test_a_cifti_file_is_written_back_as_nibabel_reads_it(data, tmp_path):

@@ -45,7 +45,7 @@ def test_a_scale_factor_does_not_hide_the_missing_value(blob, tmp_path):
     assert nib.load(path).get_fdata()[0, 0, 0] != 0
     signals, _ = read(blob, path, ngf.Settings(missing_value=0))
     assert np.array_equal(signals.covered, cut_map()[tuple(blob.voxels.T)] != 0)
-    assert "exactly 0" in read(blob, path, None)[1]
+    assert "exactly 0" in read(blob, path, ngf.Settings(missing_value=None))[1]
     assert "-999 matches nothing" in read(blob, path, ngf.Settings(missing_value=-999))[1]
 
 

@@ -94,7 +94,7 @@ def test_a_small_patch_of_impossible_zeros(fsaverage5, thickness):
     with pytest.warns(ngf.AnalysisWarning, match=f"0 in {lesion.sum()} place"):
         assert np.array_equal(np.isnan(values_of(fsaverage5, image, missing_value="auto")), lesion)
     with pytest.warns(ngf.AnalysisWarning, match="which counts as data"):
-        assert np.isfinite(values_of(fsaverage5, image)).all()
+        assert np.isfinite(values_of(fsaverage5, image, missing_value=None)).all()
     for own in values - 2.5, np.random.default_rng(0).poisson(4, len(values)):
         image = ngf.to_image(fsaverage5, np.where(lesion, 0, own))
         assert np.isfinite(values_of(fsaverage5, image, missing_value="auto")[lesion]).all()

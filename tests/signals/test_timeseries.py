@@ -173,7 +173,7 @@ def test_censored_volumes_keep_their_numbers_through_to_reconstruction(
     assert np.isnan(series[:, :3]).all() and np.allclose(
         np.sqrt(np.mean(series[:, 3:] ** 2, axis=1)), rms
     )
-    assert table(out / "laterality.tsv")["p"].isna().all()
+    assert "p" not in table(out / "laterality.tsv")
     run("reconstruct", out, "-o", tmp_path / "again")
     again = tmp_path / "again/bold_desc-reconstructed_timeseries.nii.gz"
     assert np.allclose(at_vertices(blob, again)[:, 3:], at_vertices(blob, bold)[:, 3:], atol=1e-3)
@@ -272,7 +272,7 @@ def test_seed_maps_are_correlations_and_their_li_is_painted_on_parcels(
     visual = rows.query("network == 'Vis' and band == 3")
     assert networks.query("network == 'Vis' and band == 3")[
         "share_significant"
-    ].item() == pytest.approx((visual["p_adjusted"] < 0.05).mean())
+    ].item() == pytest.approx((visual["p"] < 0.05).mean())
     painted = nib.load(out / "rest_fsaverage5_hemi-L_desc-band02_seedli.func.gii").agg_data()
     assert np.median(painted[labels == 3]) == pytest.approx(
         rows.query("seed == '7Networks_LH_Vis_3' and band == 2")["li"].item()

@@ -15,7 +15,8 @@ import neurograph_frames as ngf
 from neurograph_frames.spectral.bank import FilterBank
 from neurograph_frames.spectral.blocks import run_in_blocks
 from neurograph_frames.spectral.plain import run_plainly
-from neurograph_frames.spectral.sharing import Piece, filter_pieces
+from neurograph_frames.spectral.recurrence import no_polynomials
+from neurograph_frames.spectral.sharing import Piece, filter_pieces, run_together
 
 
 @given(st.integers(0, 999), st.sampled_from([1, 3, 9, 20]), st.integers(2, 60), st.booleans())
@@ -61,15 +62,17 @@ def test_maps_with_different_holes_share_a_pass(request, name):
             return filter_pieces(
                 graph,
                 pieces,
-                FilterBank(frame, 1e-5, 9999, with_moments=True),
+                FilterBank(frame, 1e-5, 9999),
                 "float32",
             )
 
     for piece, one, two in zip(pieces, shared(1), shared(2), strict=True):
         alone = ngf.decompose(piece.graph, frame, piece.signals, tolerance=1e-5)
         assert np.abs(one.bands - alone).max() < 3e-4
+        assert np.array_equal(one.bands, two.bands)
+    spectra = run_together(graph, pieces, 1.5 * graph.lmax, no_polynomials(8), "float32")
+    for piece, one in zip(pieces, spectra, strict=True):
         assert one.moments[..., 0].sum(axis=1) == pytest.approx(piece.graph.mass @ piece.signals**2)
-        assert np.array_equal(one.bands, two.bands) and np.array_equal(one.moments, two.moments)
 
 
 @pytest.mark.parametrize(

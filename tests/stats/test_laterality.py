@@ -1,7 +1,6 @@
 import nibabel as nib
 import numpy as np
 import pytest
-from neurograph_frames.stats.stationary import holm
 from scipy import ndimage
 from synthetic import (
     AFFINE,
@@ -15,7 +14,6 @@ from synthetic import (
 )
 
 import neurograph_frames as ngf
-from neurograph_frames.stats import stationary
 
 
 def spheres(tmp_path, meshes):
@@ -51,8 +49,8 @@ def test_a_mirrored_map_on_a_mirrored_mesh_negates_li(tmp_path):
     frame = ngf.meyer_frame(4, 0.1)
     one = ngf.laterality(graph, frame, values)
     other = ngf.laterality(spheres(tmp_path, mirrored), frame, np.roll(values, -500, axis=0))
-    assert one["li"].abs().max() > 0.05
-    assert np.allclose(one[["li", "li_shape"]], -other[["li", "li_shape"]], atol=1e-5)
+    assert one["li_uncorrected"].abs().max() > 0.05
+    assert np.allclose(one["li_uncorrected"], -other["li_uncorrected"], atol=1e-5)
 
 
 def test_an_asymmetry_planted_at_one_wavelength_is_found_in_its_band_and_place(run, tmp_path):
@@ -71,7 +69,7 @@ def test_an_asymmetry_planted_at_one_wavelength_is_found_in_its_band_and_place(r
     (index,) = np.flatnonzero(
         (bands["wavelength_short_mm"] < 12) & (bands["wavelength_long_mm"] > 12)
     )
-    assert rows["li"].idxmax() == index and rows["p_adjusted"][index] < 1e-3
+    assert rows["li"].idxmax() == index and rows["li"][index] > 0.3 and "p" not in rows
     image = nib.load(out / f"ripple_hemi-L_desc-band0{index + 1}_laterality.func.gii").agg_data()
     assert distance[image.argmax()] < 15
 
@@ -113,16 +111,6 @@ def test_a_hole_in_a_symmetric_series_makes_no_laterality(run, tmp_path, n_missi
     assert np.isnan(image).sum() == 2 * n_missing
 
 
-def test_scattered_holes_draw_a_warning(run, tmp_path):
-    graph, random = spheres(tmp_path, twin_spheres()), np.random.default_rng(0)
-    values = np.where(random.random((2, 600)) < 0.1, np.nan, random.random((2, 600)))
-    files = [
-        save_gifti(tmp_path / f"in/{s}h.x.gii", row) for s, row in zip("lr", values, strict=True)
-    ]
-    command = ["analyze", ngf.save_graph(graph, tmp_path / "g.npz"), *files, "--bands", 2]
-    assert "separate holes" in run(*command, "-o", tmp_path / "out").err
-
-
 def test_the_function_agrees_with_the_table_where_data_are_missing(run, blob, blob_file, tmp_path):
     values = smooth_volume(2)
     values[:5, :, :4] = np.nan
@@ -130,60 +118,31 @@ def test_the_function_agrees_with_the_table_where_data_are_missing(run, blob, bl
     run("analyze", blob_file, file, "--bands", 3, "-o", out)
     signals, frame = ngf.read_signals(blob, file), ngf.load_frame(out / "frame.json")
     rows = ngf.laterality(signals.graph, frame, signals.values + signals.band0())
-    assert np.allclose(rows[["li", "p"]], table(out / "laterality.tsv")[["li", "p"]], atol=1e-4)
+    assert np.allclose(rows["li"], table(out / "laterality.tsv")["li"], atol=1e-4)
     image = nib.load(out / "holed_desc-band01_laterality.nii.gz").get_fdata()
     assert np.isnan(image[-5, 5, 3]) and np.allclose(image, -image[::-1], equal_nan=True)
 
 
-def test_smooth_images_do_not_look_lateral_on_an_irregular_fibre_graph():
-    random, shape = np.random.default_rng(0), (15, 14, 12)
-    peaks = random.standard_normal((*shape, 3))
-    peaks[:7, ..., 1] += 2
-    graph = ngf.odf_graph(
-        nib.Nifti1Image(np.ones(shape), AFFINE),
-        peaks=nib.Nifti1Image(peaks, AFFINE),
-        neighbors=26,
+def test_scattered_holes_make_no_laterality(tmp_path):
+    graph, random = spheres(tmp_path, twin_spheres()), np.random.default_rng(0)
+    values = np.tile(random.normal(size=600), 2)
+    values[:600][random.random(600) < 0.1] = np.nan
+    out = ngf.analyze(graph, ngf.to_image(graph, values), tmp_path / "out", bands=3)
+    assert table(out / "laterality.tsv")["li"].abs().max() < 1e-4
+
+
+def test_a_symmetric_volume_on_a_mesh_has_no_side_in_any_way_in(fsaverage5, tmp_path):
+    half = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(40, 48, 37)), 1.5)
+    affine = nib.affines.from_matvec(4 * np.eye(3), [-78, -112, -60])
+    symmetric = nib.Nifti1Image(np.float32(half + half[::-1]), affine)
+    leftward = nib.Nifti1Image(
+        np.float32(half * np.where(np.arange(40) < 20, 3, 1)[:, None, None]), affine
     )
-    noise = random.standard_normal((27, 26, 24, 1000), np.float32)
-    maps = ndimage.gaussian_filter(noise, (1.5, 1.5, 1.5, 0), mode="wrap")[tuple(graph.voxels.T)]
-    frame = ngf.meyer_frame(4, graph.lmax)
-    rows = ngf.laterality(graph, frame, maps)
-    assert (rows["p"] < 0.05).groupby(rows["band"]).mean().max() <= 0.08
-    assert np.allclose(ngf.laterality(graph, frame, maps[:, :2])["p"], rows["p"][:8], atol=1e-3)
-    planted = ngf.laterality(graph, frame, maps[:, :50] * (1 + (graph.sides == 1))[:, None])
-    assert (planted["p_adjusted"] < 0.05).groupby(planted["volume"]).any().mean() > 0.8
-
-
-@pytest.mark.parametrize("kind", ["voxels", "mesh"])
-@pytest.mark.parametrize("smoothness", [0, 1])
-def test_single_map_test_is_calibrated(tmp_path, kind, smoothness):
-    if kind == "mesh":
-        graph, tau = (
-            spheres(
-                tmp_path, {"L": sphere(900, 30, (-40, 0, 0)), "R": sphere(1000, 31, (40, 0, 0))}
-            ),
-            3,
-        )
-    else:
-        graph, tau = ngf.voxel_graph(nib.Nifti1Image(np.ones((15, 14, 12)), AFFINE)), 1.5
-    maps = np.random.default_rng(1).standard_normal((graph.n_vertices, 1000))
-    maps = ngf.smooth(graph, maps, tau) if smoothness else maps
-    rows = ngf.laterality(
-        graph, ngf.design_frame(ngf.estimate_energy(graph, maps[:, :64]), 4), maps
-    )
-    assert (rows["p"] < 0.05).groupby(rows["band"]).mean().between(0.02, 0.08).all()
-    assert (rows["p_adjusted"] < 0.05).groupby(rows["volume"]).any().mean() <= 0.08
-
-
-def test_short_probes_move_p_less_than_another_seed_does(blob, monkeypatch):
-    maps = ngf.smooth(blob, np.random.default_rng(0).standard_normal((blob.n_vertices, 8)), 4)
-    frame = ngf.design_frame(ngf.estimate_energy(blob, maps), 5)
-    short = ngf.laterality(blob, frame, maps)["p"]
-    monkeypatch.setattr(stationary, "_PROBE_ERROR", 0)
-    full, reseeded = (ngf.laterality(blob, frame, maps, seed=seed)["p"] for seed in (0, 1))
-    assert 0 < (short - full).abs().max() < (reseeded - full).abs().max() / 2
-
-
-def test_holm_on_a_worked_example():
-    adjusted = holm(np.array([[0.01, 0.04, np.nan, 0.03, 0.005]]))[0]
-    assert adjusted.tolist() == pytest.approx([0.03, 0.06, np.nan, 0.06, 0.02], nan_ok=True)
+    frame = ngf.wavelength_frame(fsaverage5, [80, 40])
+    result = ngf.load_results(ngf.analyze(fsaverage5, [symmetric, leftward], tmp_path, frame=frame))
+    li = result.laterality["li"].to_numpy().reshape(2, 3)
+    assert np.abs(li[0]).max() < 1e-3 and li[1].min() > 0.5
+    assert result.laterality["li_uncorrected"][:3].abs().max() > 0.01
+    assert result.measures["li"].tolist() == result.laterality["li"].tolist()
+    features = ngf.SubbandTransformer(fsaverage5, features="li", frame=frame)
+    assert np.allclose(features.fit_transform([symmetric, leftward]), li, atol=1e-3)

@@ -118,7 +118,7 @@ def checks_without_effect(
     design, people = contrast.design.among(is_sampled), contrast.people[is_sampled]
     basis = linalg.orth(design.matrix / np.maximum(np.linalg.norm(design.matrix, axis=0), 1e-300))
     room = np.sqrt(np.maximum(1 - np.square(basis).sum(axis=1, keepdims=True), 1e-9))
-    response = np.zeros((len(people), 2))
+    response, spreads = np.zeros((len(people), 2)), np.zeros((len(people), 1))
     plain, without_gain = np.zeros((2, len(people), inside.sum()))
     for level in np.flatnonzero(contrast.level_weights).tolist():
         rows = study.inputs_of(people, level)
@@ -131,6 +131,8 @@ def checks_without_effect(
         )
         response += contrast.level_weights[level] * np.transpose(checks)
         filled = np.where(np.isnan(values), mean_of_known(values), values)[:, inside]
+        spread = np.log(np.maximum(filled.std(axis=1), 1e-300)) - checks[1]
+        spreads[:, 0] += contrast.level_weights[level] * spread
         gains = np.exp(checks[1]) / mean_of_known(np.exp(checks[1]))
         plain += contrast.level_weights[level] * filled
         without_gain += contrast.level_weights[level] * (
@@ -139,7 +141,10 @@ def checks_without_effect(
     whole, rest = fit(design, plain), fit(design, without_gain)
     # Twice the noise's energy, since a smooth map has few independent values.
     left_over = np.nansum(np.square(rest.effect)) - 2 * np.nansum(np.square(rest.error))
-    if left_over > _BESIDE_GAIN * np.nansum(np.square(whole.effect)):
+    # A gain widens a map's spread as much as its RMS, and a shift leaves the spread as it is.
+    relative, scale = fit(design, spreads), fit(design, response[:, 1:])
+    is_shift = relative.p[0] < ALPHA and ratio(relative.effect, scale.effect)[0] < -0.5
+    if is_shift or left_over > _BESIDE_GAIN * np.nansum(np.square(whole.effect)):
         response[:, 1] = 0
     return _compared(design, response, ["smoothness", "scale"])
 

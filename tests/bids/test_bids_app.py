@@ -254,7 +254,7 @@ def test_petprep_with_sessions_and_real_frame_times(app, data, tmp_path):
         cerebellum, [cerebellum], ".nii.gz"
     ) | expected(f"{scan}_{mesh}", [f"{scan}_hemi-{side}_{mesh}" for side in "LR"], ".func.gii")
     means = nib.load(out / f"sub-01/ses-rescan/pet/{cerebellum}_desc-band00_map.nii.gz").get_fdata()
-    assert means[means != 0].mean() == pytest.approx(1, abs=0.1)
+    assert np.nanmean(means[means != 0]) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("label", ["ACPC", "T1w"])

@@ -283,7 +283,7 @@ def test_a_native_mesh_is_mirrored_through_its_spheres(app, fsaverage5, tmp_path
         return table(result(out, "*_laterality.tsv")), list(out.rglob("*_laterality.func.gii"))
 
     rows, images = laterality(tmp_path / "with")
-    assert rows["li"].abs().max() < 0.5 * rows["li_uncorrected"].abs().max() and images
+    assert rows["li"].abs().max() < 0.02 and rows["homotopy"].min() > 0.95 and images
     for file in list(root.rglob("*sphere*")):
         file.unlink()
     rows, images = laterality(tmp_path / "without")

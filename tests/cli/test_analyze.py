@@ -67,10 +67,13 @@ def test_hcp_task_maps_on_the_suit_mask(run, data, tmp_path, monkeypatch):
         again = at_vertices(graph, tmp_path / f"again/{stem}_desc-reconstructed_map.nii.gz")
         assert np.abs(again - given).max() < 1e-3 * np.abs(given).max()
 
-    run("analyze", graph_file, *maps, "--bands", 5, "-o", out)
+    run("analyze", graph_file, *maps, "--bands", 5, "--missing-value", "none", "-o", out)
     li = table(out / "laterality.tsv").set_index("source")["li"]
     assert len(li["HCP_MO_LH_vs_REST"]) == 5
     assert (li["HCP_MO_LH_vs_REST"] > 0).all() and (li["HCP_MO_RH_vs_REST"] < 0).all()
+    run("analyze", graph_file, *(m for m in maps if "MO_" in m.name), "--bands", 5, "-o", out)
+    li = table(out / "laterality.tsv").groupby("source")["li"].mean()
+    assert li["HCP_MO_LH_vs_REST"] > 0.3 and li["HCP_MO_RH_vs_REST"] < -0.3
 
 
 @pytest.mark.parametrize("fraction", [1, 0.7])

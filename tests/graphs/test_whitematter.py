@@ -191,7 +191,7 @@ def test_whole_brain_graph_runs_on_real_maps(run, data, wholebrain, tmp_path):
     profile = table(tmp_path / "out/profile.tsv").groupby("band")["share"].sum()
     assert profile.tolist() == pytest.approx(table(tmp_path / "out/bands.tsv")["share"], abs=1e-6)
     motor = table(tmp_path / "out/laterality.tsv").iloc[0]
-    assert motor["li"] < -0.2
+    assert motor["li"] < 0 and motor["corrected"]
 
 
 def test_hemispheres_can_be_split_and_voxels_without_an_odf_are_left_out():

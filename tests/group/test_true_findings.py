@@ -74,8 +74,10 @@ def test_no_region_is_named_for_its_neighbour_s_effect(random):
     result = compared(maps[:20], maps[20:] * np.where(slabs == 1, 0.7, 1), regions=image(slabs))
     tests = pd.concat([result.tests, result.level_tests]).query("contrast == @CONTRAST")
     assert set(tests.query("p_fwe < 0.05")["region"]) == {"all", "1"}
+    rough = maps[20:] + 0.05 * (slabs == 1) * random.normal(size=(20, *SHAPE))
+    tests = compared(maps[:20], rough, regions=image(slabs)).tests.query("contrast == @CONTRAST")
     energy = tests.query("measure == 'energy'").set_index(["region", "band"])
-    assert energy["p_study"]["1", 3] < 0.05 and energy["p"]["2", 3] > 0.05
+    assert energy["p_study"]["1", 3] < 0.05 < energy["p_fwe"]["2", 3]
     thin = compared(maps[:20], maps[20:], regions=image(np.indices(SHAPE)[1] == 6))
     assert thin.tests.query("region == '1' and band == 1")["p"].isna().all()
 

@@ -133,9 +133,11 @@ def test_among_three_groups_the_figures_lead_with_the_one_that_differs(blob):
 
 
 def test_a_slope_s_points_are_the_people(study):
-    points = study[0].plot_slopes().axes[1].collections[0].get_offsets()
+    points = study[0].plot_slopes().axes[0].collections[0].get_offsets()
     assert sorted(points[:, 0]) == [*range(0, 24, 2)]
-    assert np.polyfit(*points.T, 1)[0] == pytest.approx(1 / 8, rel=0.2)
+    people = np.argsort(np.arange(24) * 7 % 24)[::2]
+    levels = study[0].levels.query("region == 'all'")["level"].to_numpy()[people]
+    assert points[np.argsort(points[:, 0]), 1].tolist() == pytest.approx(levels, abs=1e-5)
 
 
 def test_the_methods_say_what_was_done_and_no_more(study):

@@ -44,9 +44,9 @@ def test_runs_without_a_side_keep_the_error_rate_and_a_planted_one_is_found():
     runs = (100 + (simulated(n, both) - 100) * (1 + 3 * both[..., None]) for n in range(100))
     rows = pd.concat(laterality(values, SEEDS * (XYZ[..., 0] < 0)) for values in runs)
     assert (rows["p"] < 0.05).groupby(rows["band"]).mean().between(0.02, 0.08).all()
-    planted = laterality(simulated(0, 3 * patch(20, (22, 10, 8)))).query(
-        "seed == '4' and band == 1"
-    )
+    hubs = 3 * (SEEDS == 4) + 3 * (SEEDS == 4)[::-1]
+    planted = laterality(simulated(0, hubs + 3 * patch(24, (22, 36, 28))))
+    planted = planted.query("seed == '4' and band == 1")
     assert planted["li"].item() < -0.2 and planted["p"].item() < 0.001
 
 
@@ -61,7 +61,8 @@ def test_a_cohort_s_pairs_are_tested_by_network(tmp_path):
     atlas = np.select([(X < 5) & (Y < 4), (X < 5) & (Y > 10)], [1, 2])
     image(atlas).to_filename(tmp_path / "atlas.nii")
     (tmp_path / "atlas.tsv").write_text("index\tname\tnetwork\n1\ta\tSpeech\n2\tb\tOther\n")
-    runs = [image(simulated(n, 4 * patch(30, (-30, 4, 18)), 60)) for n in range(10)]
+    network = 3 * (atlas == 1) + 3 * (atlas == 1)[::-1] + 3 * patch(20, (-14, 26, 18))
+    runs = [image(simulated(n, network, 60)) for n in range(10)]
     result = ngf.group_analysis(GRAPH, runs, seeds=tmp_path / "atlas.nii", **OPTIONS)
     tests = result.tests.query("measure == 'seed_li' and p_study < 0.05")
     assert "Speech network" in set(tests["region"]) and (tests["effect"] > 0).all()

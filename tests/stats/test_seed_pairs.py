@@ -26,6 +26,13 @@ def laterality(values, seeds=SEEDS):
     return analyze_sources(GRAPH, sources, ngf.Settings(**OPTIONS)).table("laterality")
 
 
+def true_li(network):
+    """Of the map that a seed in the network would give in an endless run."""
+    values = (network / np.sqrt(1 + network**2))[tuple(GRAPH.voxels.T)]
+    frame = ngf.wavelength_frame(GRAPH, OPTIONS["band_edges"])
+    return ngf.laterality(GRAPH, frame, values[:, None]).set_index("band")["li"]
+
+
 def test_a_seed_s_li_is_the_mean_with_its_mirror_image_s():
     values, seed = simulated(0), SEEDS == 1
     series = values[tuple(GRAPH.voxels.T)]
@@ -45,9 +52,10 @@ def test_runs_without_a_side_keep_the_error_rate_and_a_planted_one_is_found():
     rows = pd.concat(laterality(values, SEEDS * (XYZ[..., 0] < 0)) for values in runs)
     assert (rows["p"] < 0.05).groupby(rows["band"]).mean().between(0.02, 0.08).all()
     hubs = 3 * (SEEDS == 4) + 3 * (SEEDS == 4)[::-1]
-    planted = laterality(simulated(0, hubs + 3 * patch(24, (22, 36, 28))))
-    planted = planted.query("seed == '4' and band == 1")
-    assert planted["li"].item() < -0.2 and planted["p"].item() < 0.001
+    network = hubs + 3 * patch(24, (22, 36, 28))
+    planted = laterality(simulated(0, network, 2000)).query("seed == '4'").set_index("band")
+    assert planted["li"].tolist() == pytest.approx(true_li(network).tolist(), abs=0.05)
+    assert planted["p"][true_li(network).idxmin()] < 0.001
 
 
 def test_a_short_run_gets_no_p_and_says_so(tmp_path):
@@ -65,7 +73,9 @@ def test_a_cohort_s_pairs_are_tested_by_network(tmp_path):
     runs = [image(simulated(n, network, 60)) for n in range(10)]
     result = ngf.group_analysis(GRAPH, runs, seeds=tmp_path / "atlas.nii", **OPTIONS)
     tests = result.tests.query("measure == 'seed_li' and p_study < 0.05")
-    assert "Speech network" in set(tests["region"]) and (tests["effect"] > 0).all()
+    effects = tests.query("region == 'Speech network'").set_index("band")["effect"]
+    assert effects[2] > 0.2
+    assert effects.tolist() == pytest.approx(true_li(network)[effects.index].tolist(), abs=0.15)
     text = ngf.group_analysis(
         GRAPH, runs, seeds=tmp_path / "atlas.nii", measures="seed_li", **OPTIONS
     ).findings["mean"]

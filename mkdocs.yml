@@ -14,6 +14,7 @@ nav:
       - The hippocampus: guides/hippocampus.md
       - One person against controls: guides/patient.md
       - fMRIPrep runs: guides/fmriprep.md
+      - Seed maps: guides/seeds.md
       - White matter: guides/whitematter.md
       - Choosing a model: guides/models.md
       - Regions and names: guides/regions.md

@@ -45,8 +45,7 @@ def write_demo(folder: Path, n_participants: int) -> Script:
     lines = {
         "A real motor map on the cortex": [
             "ngf graph cortex --template fsaverage5 -o @cortex.npz",
-            "ngf analyze @cortex.npz @motor/left_vs_right_hand.nii.gz --bands 4"
-            " --missing-value auto -o @motor/results",
+            "ngf analyze @cortex.npz @motor/left_vs_right_hand.nii.gz --bands 4 -o @motor/results",
         ]
     }
     if n_participants:

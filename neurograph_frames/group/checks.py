@@ -12,8 +12,9 @@ from ..stats.decomposition import CentredMaps
 from ..stats.sides import mean_of_known, ratio
 from .inputs import InputFacts
 from .model import Contrast
+from .normalizing import can_be_normalized
 from .permutation import ALPHA
-from .regression import Design, fit
+from .regression import Design, Fit, fit
 from .study import Study
 
 CHECKS = {
@@ -119,34 +120,39 @@ def checks_without_effect(
     basis = linalg.orth(design.matrix / np.maximum(np.linalg.norm(design.matrix, axis=0), 1e-300))
     room = np.sqrt(np.maximum(1 - np.square(basis).sum(axis=1, keepdims=True), 1e-9))
     response, spreads = np.zeros((len(people), 2)), np.zeros((len(people), 1))
-    plain, without_gain = np.zeros((2, len(people), inside.sum()))
+    plain, without_gain = np.zeros((2, len(people), mask.sum()))
+    has_baseline = True
     for level in np.flatnonzero(contrast.level_weights).tolist():
-        rows = study.inputs_of(people, level)
-        values = np.where(inside, [mean_of_known(maps[own]) for own in rows], np.nan)
+        weight = contrast.level_weights[level]
+        everywhere = np.array([mean_of_known(maps[own]) for own in study.inputs_of(people, level)])
+        values = np.where(inside, everywhere, np.nan)
         centred = values - mean_of_known(values)
         residuals = (centred - basis @ (basis.T @ np.nan_to_num(centred))) / room
-        checks = (
-            smoothness_and_scale(graph, residuals)[:, 0],
-            smoothness_and_scale(graph, values)[:, 1],
-        )
-        response += contrast.level_weights[level] * np.transpose(checks)
-        filled = np.where(np.isnan(values), mean_of_known(values), values)[:, inside]
-        spread = np.log(np.maximum(filled.std(axis=1), 1e-300)) - checks[1]
-        spreads[:, 0] += contrast.level_weights[level] * spread
-        gains = np.exp(checks[1]) / mean_of_known(np.exp(checks[1]))
-        plain += contrast.level_weights[level] * filled
-        without_gain += contrast.level_weights[level] * (
-            filled - np.outer(gains, filled.mean(axis=0))
-        )
+        scales = smoothness_and_scale(graph, values)[:, 1]
+        response += weight * np.transpose([smoothness_and_scale(graph, residuals)[:, 0], scales])
+        filled = np.where(np.isnan(everywhere), mean_of_known(everywhere), everywhere)[:, mask]
+        spread = np.maximum(filled[:, inside[mask]].std(axis=1), 1e-300)
+        spreads[:, 0] += weight * (np.log(spread) - scales)
+        gains = np.exp(scales) / mean_of_known(np.exp(scales))
+        plain += weight * filled
+        without_gain += weight * (filled - np.outer(gains, filled.mean(axis=0)))
+        has_baseline &= can_be_normalized(filled)
     whole, rest = fit(design, plain), fit(design, without_gain)
-    # Twice the noise's energy, since a smooth map has few independent values.
-    left_over = np.nansum(np.square(rest.effect)) - 2 * np.nansum(np.square(rest.error))
     # A gain widens a map's spread as much as its RMS, and a shift leaves the spread as it is.
     relative, scale = fit(design, spreads), fit(design, response[:, 1:])
     is_shift = relative.p[0] < ALPHA and ratio(relative.effect, scale.effect)[0] < -0.5
-    if is_shift or left_over > _BESIDE_GAIN * np.nansum(np.square(whole.effect)):
+    # Without a baseline, a gain scales the foci and little else, so it is judged there too.
+    is_other_pattern = not has_baseline and _share_left(whole, rest, slice(None)) > 0.5
+    if is_shift or is_other_pattern or _share_left(whole, rest, inside[mask]) > _BESIDE_GAIN:
         response[:, 1] = 0
     return _compared(design, response, ["smoothness", "scale"])
+
+
+def _share_left(whole: Fit, rest: Fit, vertices: np.ndarray | slice) -> float:
+    """Give the share of an effect's energy that is left in ``rest``, beyond noise."""
+    # Twice the noise's energy, since a smooth map has few independent values.
+    left = np.nansum(rest.effect[vertices] ** 2) - 2 * np.nansum(rest.error[vertices] ** 2)
+    return float(ratio(left, np.nansum(whole.effect[vertices] ** 2)))
 
 
 def _compared(design: Design, response: np.ndarray, names: list[str]) -> pd.DataFrame:

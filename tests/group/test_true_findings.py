@@ -67,6 +67,14 @@ def test_a_lesion_is_not_its_own_confound_but_smoothing_and_gain_are_named(rando
         assert "could explain" in result.findings[CONTRAST]
 
 
+def test_another_pattern_is_not_put_down_to_a_gain(random):
+    maps = np.array([noise(random) for _ in range(40)])
+    tasks = maps[:20] + 6 * patch(20), 0.7 * maps[20:] + 3 * patch(20)[::-1]
+    assert "could explain" not in compared(*tasks).findings[CONTRAST]
+    gained = compared(tasks[0], 2 * (maps[20:] + 6 * patch(20)))
+    assert "overall scale" in gained.findings[CONTRAST]
+
+
 def test_no_region_is_named_for_its_neighbour_s_effect(random):
     anatomy = 1 + 0.1 * noise(random)
     maps = np.array([anatomy + 0.03 * noise(random) for _ in range(40)])

@@ -19,6 +19,7 @@ _ARGUMENTS = {
     "transform": "transforms",
     "inverse-transform": "transforms",
 }
+_MOST_NAMED = 5
 
 
 class _Worded(BaseException):
@@ -107,6 +108,20 @@ def muted_libraries() -> Iterator[None]:
         _muted.reset(token)
         with suppress(ValueError):
             filters.remove(rule)
+
+
+def named(names: Iterable[str], noun: str = "person") -> str:
+    """Count people or files, and name the first few: ``9 people [a, b, c, d, e and 4 more]``.
+
+    A cohort's report leaves out what stands in such brackets.
+    """
+    distinct = list(dict.fromkeys(names))
+    listed = ", ".join(distinct[:_MOST_NAMED])
+    if len(distinct) > _MOST_NAMED:
+        listed += f" and {len(distinct) - _MOST_NAMED:,} more"
+    if len(distinct) != 1:
+        noun = "people" if noun == "person" else f"{noun}s"
+    return f"{len(distinct):,} {noun} [{listed}]"
 
 
 def describe_error(error: BaseException) -> str:

@@ -10,7 +10,7 @@ from ..graphs.storage import as_whole_graph
 from ..group.listing import read_people
 from ..group.model import Model
 from ..io.files import PathLike
-from ..io.opening import ImageLike, as_list
+from ..io.opening import ImageLike, as_list, file_names
 from ..io.tables import TableLike
 from ..io.transforms import TransformLike
 from ..reports.wording import warnings_of
@@ -201,4 +201,6 @@ def group_analysis(
     sources = with_companions(sources, (), (), seeds, reference_region, transforms)
     result = plan_cohort(graph, sources, people, model, settings, given, as_list(regions)).run()
     warn(*warnings_of(result, result.announced))
-    return GroupResult(result, [file for source in sources for file in source.files])
+    others = file_names([table_or_images, table, frame, *as_list(regions)])
+    files = [file for source in sources for file in source.files]
+    return GroupResult(result, files, [*others, *sources[0].companion_files])

@@ -74,4 +74,4 @@ def deviations(
     )
     found = find_deviations(reference, request)
     warn(*warnings_of(found))
-    return DeviationResult(found, file_names(images))
+    return DeviationResult(found, file_names(images), file_names([table]))

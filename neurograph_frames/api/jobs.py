@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.analysis import analyze_sources
+from ..core.catalogue import usual_files
 from ..core.group import Pending, plan_cohort
 from ..core.results import Result, SavedResult
 from ..errors import InputError, held_warnings, warn
@@ -20,12 +21,14 @@ from ..group.model import Model
 from ..group.regions import with_lobules
 from ..io.files import PathLike, naming_file, require_file
 from ..io.frames import as_frame
-from ..io.publishing import check_output_folder
+from ..io.opening import file_names
+from ..io.output_folder import Fingerprints, check_output_folder, refuse_erasing_others
 from ..io.records import load_record
 from ..io.scratch import scratch_in
 from ..io.working import working_folder
 from ..resources import Execution
 from ..settings import Settings, check_given_frame
+from ..signals.fingerprint import fingerprint
 from ..signals.inputs import with_companions
 from ..signals.reading import read_sources
 from ..signals.source import Source
@@ -50,9 +53,11 @@ class Job:
 
 def analysis_job(job: Job, sources: Sequence[Source]) -> Result:
     """Analyse sources, and publish the results with their report."""
-    folder, frame = _checked(job, sources, "analysis")
+    graph, frame = as_whole_graph(job.graph), given_frame(job.frame, job.settings)
+    new = {source.stem: fingerprint(graph, source, job.settings.variable) for source in sources}
+    folder = safe_folder(job.output, "analysis", job.graph, sources, [job.frame], new)
     if not job.execution.needs_nipype:
-        compute = partial(analyze_sources, as_whole_graph(job.graph), sources, job.settings, frame)
+        compute = partial(analyze_sources, graph, sources, job.settings, frame)
         return publish_job(compute, folder, job.flatmap, job.graph)
 
     from ..workflows.factories import init_analysis_wf
@@ -74,7 +79,9 @@ def cohort_job(
     graph = as_whole_graph(job.graph)
     sources, people = read_people(graph, images, table, job.settings.variable)
     sources, labels = with_companions(sources, **companions), with_lobules(graph, regions)
-    folder, frame = _checked(job, sources, "group")
+    new: Fingerprints = {name: [] for source in sources for name in source.citations}
+    folder = safe_folder(job.output, "group", job.graph, sources, [job.frame, table, *labels], new)
+    frame = given_frame(job.frame, job.settings)
     size = job.execution.chunk_size
     pending = plan_cohort(graph, sources, people, model, job.settings, frame, labels, size)
 
@@ -150,16 +157,26 @@ def given_frame(frame: Frame | PathLike | None, settings: Settings) -> Frame | N
     return opened
 
 
-def _checked(job: Job, sources: Sequence[Source], owner: str) -> tuple[Path, Frame | None]:
-    folder = check_output_folder(job.output, [f for one in sources for f in one.files], owner)
-    if (
-        isinstance(job.frame, str | os.PathLike)
-        and Path(job.frame).resolve() == folder / "frame.json"
-    ):
-        raise InputError(
-            f"{job.frame}: the results would replace this frame. Choose another output folder."
-        )
-    return folder, given_frame(job.frame, job.settings)
+def safe_folder(
+    output: PathLike,
+    owner: str,
+    graph: Graph | PathLike,
+    sources: Sequence[Source] = (),
+    other_inputs: Sequence[object] = (),
+    new: Fingerprints | None = None,
+) -> Path:
+    """Give the absolute output folder, unless results of ``new`` inputs would destroy something."""
+    images = [file for source in sources for file in source.files]
+    companions = [file for source in sources for file in source.companion_files]
+    others = [*file_names(list(other_inputs)), *dict.fromkeys(companions)]
+    names, graph_file = usual_files(owner), Path(output, "graph.npz")
+    # The results keep a copy of the graph's file, so that file itself may lie there.
+    if isinstance(graph, Graph) or Path(graph).resolve() != graph_file.resolve():
+        names.append(graph_file.name)
+    folder = check_output_folder(output, images, owner, others, names)
+    if new is not None:
+        refuse_erasing_others(folder, owner, new)
+    return folder
 
 
 def _on_nipype(workflow: "Workflow", job: Job, folder: Path, owner: str) -> Result:

@@ -1,5 +1,6 @@
 """What an analysis or a cohort's has found, as an object: fresh, or opened from its folder."""
 
+import os
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -18,8 +19,8 @@ from ..group.model import Model
 from ..io.files import PathLike
 from ..io.image import Volumes
 from ..io.names import band_name
-from ..io.opening import ImageLike, as_list
-from ..io.publishing import check_output_folder
+from ..io.opening import ImageLike, as_list, file_names
+from ..io.output_folder import check_output_folder
 from ..io.records import DEVIATIONS, load_record
 from ..io.tables import TableLike
 from ..reports.findings import cohort_findings, cohort_tables
@@ -30,8 +31,10 @@ from .plots import AnalysisPlots, DeviationPlots, GroupPlots
 
 
 class _Results:
-    def __init__(self, result: Result, files: Sequence[str]) -> None:
+    def __init__(self, result: Result, files: Sequence[str], others: Sequence[str] = ()) -> None:
+        """The image ``files`` and ``others`` that it was made from must survive ``save``."""
         self._result, self._files, record = result, files, result.record
+        self._other_inputs = list(map(os.path.abspath, others))
         self.frame, self.settings = result.bands.frame, result.settings
         self.warnings = list(record.warnings)
         for name in TABLES[record.owner]:
@@ -56,7 +59,8 @@ class _Results:
         pathlib.Path
             That folder.
         """
-        folder = check_output_folder(output, self._files, self._result.record.owner)
+        owner = self._result.record.owner
+        folder = check_output_folder(output, self._files, owner, self._other_inputs)
         publish_job(lambda: self._result, folder)
         return folder
 
@@ -184,8 +188,8 @@ class GroupResult(_Results, GroupPlots):
     True
     """
 
-    def __init__(self, result: Result, files: Sequence[str]) -> None:
-        super().__init__(result, files)
+    def __init__(self, result: Result, files: Sequence[str], others: Sequence[str] = ()) -> None:
+        super().__init__(result, files, others)
         self._facts = CohortFacts.of(result.record)
         self.measures, self.tests = (table.copy() for table in cohort_tables(result))
         found = cohort_findings(result)
@@ -331,7 +335,8 @@ class GroupResult(_Results, GroupPlots):
         )
         result = plan_refit(self._result, model, table, as_list(regions), random_seed).run()
         warn(*warnings_of(result, result.announced))
-        return GroupResult(result, self._files)
+        others = [*self._other_inputs, *file_names([table, *as_list(regions)])]
+        return GroupResult(result, self._files, others)
 
 
 class DeviationResult(_Results, DeviationPlots):

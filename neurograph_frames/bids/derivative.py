@@ -7,7 +7,7 @@ from pathlib import Path
 from .._version import __version__
 from ..errors import InputError
 from ..io.files import PathLike, write_text
-from ..io.publishing import check_output_folder
+from ..io.output_folder import check_output_folder
 from ..io.records import RECORD_NAME
 from ..io.text import read_text, write_json
 from .datasets import DESCRIPTION, OUR_NAME, Dataset, is_ours, read_description
@@ -45,19 +45,26 @@ def default_work_folder(output: Path, inputs: Iterable[Path]) -> Path:
 
 
 def describe_derivative(folder: Path, datasets: Sequence[Dataset]) -> None:
-    links = read_description(folder).get("DatasetLinks", {}) | {
+    """Write the description. What a user has added to it, or renamed, stays."""
+    earlier = read_description(folder)
+    links = earlier.get("DatasetLinks", {}) | {
         dataset.name: str(dataset.root) for dataset in datasets
     }
-    description = {
+    defaults = {
         "Name": "Graph subbands and laterality",
-        "BIDSVersion": "1.10.0",
-        "DatasetType": "derivative",
-        "GeneratedBy": [{"Name": OUR_NAME, "Version": __version__}],
-        "SourceDatasets": [{"URL": Path(root).as_uri()} for root in links.values()],
-        "DatasetLinks": links,
         "HowToAcknowledge": "Use the methods text and references in logs/CITATION.md.",
     }
-    write_json(folder / DESCRIPTION, description)
+    generators = [one for one in earlier.get("GeneratedBy", []) if one.get("Name") != OUR_NAME]
+    sources = earlier.get("SourceDatasets", [])
+    urls = [{"URL": Path(dataset.root).as_uri()} for dataset in datasets]
+    description = {
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": OUR_NAME, "Version": __version__}, *generators],
+        "SourceDatasets": sources + [url for url in urls if url not in sources],
+        "DatasetLinks": links,
+    }
+    write_json(folder / DESCRIPTION, defaults | earlier | description)
     ignore = folder / ".bidsignore"
     lines = ignore.read_text().splitlines() if ignore.exists() else []
     write_text(ignore, "\n".join(dict.fromkeys([*lines, *_WITHOUT_BIDS_NAME])) + "\n")

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, held_warnings, print_paragraphs, print_warning
 from ..graphs.kinds import build_graph
-from ..graphs.storage import is_no_graph, load_graph, save_graph
+from ..graphs.storage import holds_graph, is_no_graph, load_graph, save_graph
 from ..io.files import refuse_overwriting
+from ..io.manifest import is_a_result
 from ..io.names import split_extension
 from ..io.opening import as_list, file_names
 from ..progress import progress
@@ -40,6 +41,10 @@ def graph(args: Namespace) -> None:
     refuse_overwriting(
         args.output, file_names([*options.values(), *(options.get("mirror_spheres") or ())])
     )
+    if (output := Path(args.output)).exists() and (is_a_result(output) or not holds_graph(output)):
+        raise InputError(
+            f"{output}: this file belongs to some results, or is no graph. Write elsewhere."
+        )
     with progress("Building the graph"):
         built = build_graph(args.kind, **options)
         save_graph(built, args.output)
@@ -101,10 +106,10 @@ def _run_cohort(args: Namespace, pending: "Pending") -> None:
 
 
 def _refit(args: Namespace) -> None:
-    from ..api.jobs import publish_job
+    from ..api.jobs import publish_job, safe_folder
     from ..core.group import plan_refit
     from ..core.results import SavedResult
-    from ..io.publishing import check_output_folder
+    from ..io.output_folder import check_output_folder
     from ..io.records import load_record
 
     earlier, options = SavedResult(load_record(args.results)), vars(args)
@@ -119,19 +124,20 @@ def _refit(args: Namespace) -> None:
         )
     if execution_from(args).needs_nipype:
         print_warning("--from runs as one step, without --work-dir, --use-plugin or --write-graph.")
-    folder = check_output_folder(
-        args.output, [earlier.record.file, Path(args.results, "results")], "group"
-    )
+    check_output_folder(args.output, [earlier.record.file, Path(args.results, "results")])
+    graph_file, inputs = earlier.record.path("graph.npz"), [args.table, *args.regions]
+    new = earlier.record.fingerprints
+    folder = safe_folder(args.output, "group", graph_file, (), inputs, new)
     pending = plan_refit(earlier, model_from(args), args.table, args.regions, seed)
-    work = partial(publish_job, pending.run, folder, args.flatmap, earlier.record.path("graph.npz"))
+    work = partial(publish_job, pending.run, folder, args.flatmap, graph_file)
     _run_cohort(args, replace(pending, work=work))
 
 
 def deviations(args: Namespace) -> None:
-    from ..api.jobs import publish_job
-    from ..core.deviations import Request, find_deviations
+    from ..api.jobs import publish_job, safe_folder
+    from ..core.deviations import Request, find_deviations, fingerprints_of
     from ..core.results import SavedResult
-    from ..io.publishing import check_output_folder
+    from ..io.output_folder import check_output_folder
     from ..io.records import DEVIATIONS, load_record
     from ..reports.deviations import deviation_findings
     from ..reports.wording import warnings_of
@@ -139,11 +145,14 @@ def deviations(args: Namespace) -> None:
     reference = SavedResult(load_record(args.results))
     request = Request(**{item.name: getattr(args, item.name) for item in fields(Request)})
     with held_warnings():
-        files = [file for source in request.inputs(reference)[0] for file in source.files]
-    folder = check_output_folder(args.output, [reference.record.file, *files], DEVIATIONS)
+        sources, people = request.inputs(reference)
+    check_output_folder(args.output, [reference.record.file])
+    graph_file = reference.record.path("graph.npz")
+    new = fingerprints_of(reference, sources, people) or None
+    folder = safe_folder(args.output, DEVIATIONS, graph_file, sources, [args.table], new)
     with _limited(args):
         compute = partial(find_deviations, reference, request)
-        result = publish_job(compute, folder, graph=reference.record.path("graph.npz"))
+        result = publish_job(compute, folder, graph=graph_file)
     for message in warnings_of(result):
         print_warning(message)
     print_paragraphs(deviation_findings(result))
@@ -176,11 +185,14 @@ def smooth(args: Namespace) -> None:
 
 def eigenmodes(args: Namespace) -> None:
     from ..core.eigenmodes import write_eigenmodes
+    from ..io.output_folder import check_output_folder
+    from ..io.publishing import publish
+    from ..io.working import working_folder
 
-    with progress("Solving for eigenmodes"):
-        write_eigenmodes(
-            load_graph(args.graph), args.count, Path(args.output) / split_extension(args.graph)[0]
-        )
+    folder, stem = check_output_folder(args.output, []), split_extension(args.graph)[0]
+    with progress("Solving for eigenmodes"), working_folder(folder, None) as work:
+        files = write_eigenmodes(load_graph(args.graph), args.count, work / stem)
+        publish(files, folder, "eigenmodes", move=True, add=True)
     print(f"Results in {args.output}")
 
 

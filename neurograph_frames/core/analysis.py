@@ -16,6 +16,7 @@ from ..io.scratch import Scratch
 from ..progress import progress
 from ..resources import serial_blas
 from ..settings import Settings, check_given_frame
+from ..signals.fingerprint import fingerprint
 from ..signals.reading import read_sources
 from ..signals.reflection import with_reflections
 from ..signals.signals import Signals, in_input_order
@@ -57,7 +58,14 @@ def analysis_record(
     context: dict[str, Any],
     prefix: str = "",
 ) -> Record:
-    listed = [{"source": s.source.as_dict(), "details": s.details} for s in inputs]
+    listed = [
+        {
+            "source": signals.source.as_dict(),
+            "details": signals.details,
+            "fingerprint": fingerprint(signals.whole_graph, signals.source, settings.variable),
+        }
+        for signals in inputs
+    ]
     return new_record(inputs[0].whole_graph, settings, listed, warnings, context, prefix)
 
 

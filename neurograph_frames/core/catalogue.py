@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..group.plan import COLUMNS, CONTRASTS, WEIGHT, Plan
-from ..io.records import DEVIATIONS
+from ..io.records import DEVIATIONS, RECORD_NAMES
 from ..stats.levels import measures_and_levels
 from ..stats.measures import MEASURES
 
@@ -52,6 +52,11 @@ DEVIATION_TABLES = _BOTH_TABLES | {
 }
 TABLES = {"analysis": ANALYSIS_TABLES, "group": COHORT_TABLES, DEVIATIONS: DEVIATION_TABLES}
 FRAME_TABLES = (*_BOTH_TABLES, "warps")
+EVIDENCE_TABLES = (
+    *("bands", "tests", "level_tests", "foci", "scales", "effects", "checks"),
+    *("deviations", "energy", "laterality", "networks", "eventlocked"),
+)
+"""Those from which findings are stated."""
 _DEVIATION_COLUMNS = {
     "p": "The person's rank among the controls, by the largest deviation in any place, width and"
     " image; n/a if nothing deviates but a gap could not be tested.",
@@ -85,6 +90,14 @@ _DEVIATION_COLUMNS = {
 
 
 _P_OF_SEEDS = "Two-sided p of a seed pair's laterality over the run's segments, not corrected."
+
+
+def usual_files(owner: str) -> list[str]:
+    """Name the files that a kind of result may have, whatever its inputs and model are called."""
+    tables = TABLES[owner].keys() - {"clusters"}
+    files = [f"{table}.{extension}" for table in sorted(tables) for extension in ("tsv", "json")]
+    files += [RECORD_NAMES[owner], "frame.json", "moments.npz", "report.html"]
+    return [*files, "cohort.npz"] if owner == "group" else files
 
 
 def design_columns(table: pd.DataFrame, plan: Plan) -> dict[str, str]:

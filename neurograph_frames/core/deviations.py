@@ -38,6 +38,7 @@ from ..io.tables import TableLike
 from ..io.transforms import TransformLike
 from ..progress import counted, progress
 from ..resources import serial_blas
+from ..signals.fingerprint import fingerprint
 from ..signals.inputs import with_companions
 from ..signals.missing import IMPOSSIBLE_ZEROS
 from ..signals.reading import read_sources
@@ -137,6 +138,7 @@ def find_deviations(reference: Result, request: Request) -> Result:
         "normalize": normalize,
         "widths": [None if np.isnan(w.fwhm) else w.fwhm for w in controls.reference.widths],
         "stems": file_stems(scans.ids),
+        "fingerprints": fingerprints_of(reference, sources, people),
         "traits": traits.loc[scans.ids].to_dict("index"),
         "treatments": usual_treatments([measured.inputs[n] for n in chosen]),
         "atlases": CohortFacts.of(reference.record).atlases,
@@ -148,6 +150,16 @@ def find_deviations(reference: Result, request: Request) -> Result:
     record = new_record(graph, reference.settings, [], messages, context)
     bands = replace(reference.bands, tables={"bands": reference.bands.tables["bands"]})
     return Result(record, graph, bands, reference.energy, outputs)
+
+
+def fingerprints_of(
+    reference: Result, sources: Sequence[Source], people: People | None
+) -> dict[str, list[str]]:
+    digests: dict[str, list[str]] = {}
+    for person, source in zip(people.ids if people else (), sources, strict=True):
+        own = fingerprint(reference.graph, source, reference.settings.variable)
+        digests.setdefault(person, []).extend(own)
+    return digests
 
 
 def file_stems(people: Sequence[str]) -> dict[str, str]:

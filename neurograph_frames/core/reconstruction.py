@@ -11,7 +11,8 @@ from ..graphs.graph import Graph
 from ..io.files import PathLike
 from ..io.image import Volumes
 from ..io.names import band_name
-from ..io.publishing import check_output_folder, publish
+from ..io.output_folder import check_output_folder
+from ..io.publishing import publish
 from ..io.records import Record, load_record
 from ..io.sidecars import describe
 from ..io.working import working_folder
@@ -57,7 +58,7 @@ def reconstruct_images(results: PathLike, output: PathLike) -> list[Path]:
                 _add_bands(waiting, graph, frame, record.settings)
                 files += [file for one in waiting for file in _write(one, record, scratch)]
                 waiting = []
-        return publish(files, folder, "reconstruction", move=True)
+        return publish(files, folder, "reconstruction", move=True, add=True)
 
 
 def _read(saved: SavedResult, stem: str, details: dict[str, Any]) -> _Written:

@@ -18,7 +18,7 @@ from ..graphs.graph import Graph
 from ..graphs.storage import save_graph, shared_graph
 from ..group.cohort import Cohort, load_cohort, save_cohort
 from ..io.energies import load_energy, save_energy
-from ..io.files import PathLike, copy_file
+from ..io.files import PathLike, copy_file, require_file
 from ..io.frames import load_frame
 from ..io.image import Volumes
 from ..io.names import HEMISPHERES, band_name, sidecar_path, split_extension, with_hemisphere
@@ -31,7 +31,14 @@ from ..signals.sampling import Placement, read_written
 from ..signals.signals import Signals
 from ..spectral.energy import Energy
 from ..stats.bands import Bands
-from .catalogue import ANALYSIS_TABLES, FRAME_TABLES, TABLES, design_columns, own_columns
+from .catalogue import (
+    ANALYSIS_TABLES,
+    EVIDENCE_TABLES,
+    FRAME_TABLES,
+    TABLES,
+    design_columns,
+    own_columns,
+)
 
 
 @dataclass(frozen=True)
@@ -204,6 +211,12 @@ class SavedResult(Result):
         if (file := self._path(f"{name}.tsv")).name not in self.record.files:
             return None
         if name not in self._tables:
+            if name in EVIDENCE_TABLES and not self.record.is_as_written(require_file(file)):
+                raise InputError(
+                    f"{file}: this table has been changed since it was written, and findings rest"
+                    " on it. Restore it, or compute the results again; for a cohort, `ngf group"
+                    " --from` does that without the images."
+                )
             self._tables[name] = read_tsv(file, self._text_columns(name))
         return self._tables[name]
 

@@ -1,6 +1,9 @@
 """The demo's inputs, and the commands that a user would run on them."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from ..core.results import SavedResult
 from ..errors import InputError
@@ -36,12 +39,12 @@ Script = dict[str, list[list[str]]]
 
 
 def write_demo(folder: Path, n_participants: int) -> Script:
+    """Write the inputs, unless they are there, and give the commands to run on them."""
     if folder.is_dir() and any(folder.iterdir()) and not (folder / _MARKER).exists():
         raise InputError(f"{folder}: it holds other files. Give a new or empty folder.")
-    write_text(folder / _MARKER, _ABOUT)
-    head = template_head(3)
-    head.grid.write(folder / "motor/approximate_cerebellum_mask", Volumes([head.cerebellum], 1))
-    copy_file(motor_map(), folder / "motor/left_vs_right_hand.nii.gz")
+    if not (folder / _MARKER).exists():
+        write_text(folder / _MARKER, _ABOUT)
+    _write_once(folder / "motor", _write_motor)
     lines = {
         "A real motor map on the cortex": [
             "ngf graph cortex --template fsaverage5 -o @cortex.npz",
@@ -49,8 +52,10 @@ def write_demo(folder: Path, n_participants: int) -> Script:
         ]
     }
     if n_participants:
-        write_uptake_maps(folder / "pet/maps")
-        write_cohort(folder / "cohort", n_participants)
+        _write_once(folder / "pet/maps", write_uptake_maps)
+        _write_once(folder / "cohort", partial(write_cohort, n_participants=n_participants))
+        if len(list(folder.glob("cohort/fmriprep/sub-*/"))) != n_participants:
+            raise InputError(f"{folder}: it holds a demo of another size. Give a new folder.")
         lines["Simulated patients against controls"] = [
             "ngf group @cortex.npz --table @pet/maps/files.tsv --group-by group --bands 5"
             " --permutations 1000 -o @pet/results"
@@ -67,6 +72,21 @@ def write_demo(folder: Path, n_participants: int) -> Script:
         title: [[str(folder / w[1:]) if w[0] == "@" else w for w in line.split()] for line in own]
         for title, own in lines.items()
     }
+
+
+def _write_once(folder: Path, write: Callable[[Path], object]) -> None:
+    """Leave inputs that are there as they are, since a user may have changed them."""
+    if not folder.exists():
+        folder.parent.mkdir(exist_ok=True)
+        with TemporaryDirectory(prefix=".ngf-", dir=folder.parent) as work:
+            write(Path(work, folder.name))
+            Path(work, folder.name).rename(folder)
+
+
+def _write_motor(folder: Path) -> None:
+    head = template_head(3)
+    head.grid.write(folder / "approximate_cerebellum_mask", Volumes([head.cerebellum], 1))
+    copy_file(motor_map(), folder / "left_vs_right_hand.nii.gz")
 
 
 def planted_and_found(folder: Path) -> Paragraphs:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from ..io.archive import load_archive, save_archive
+from ..io.archive import archive_kind, load_archive, save_archive
 from ..io.files import PathLike, reading, require_file
 from ..io.names import split_extension
 from ..io.opening import name_of
@@ -102,6 +102,10 @@ def load_graph(path: PathLike) -> Graph:
         if not graph.diagonal.max() <= lmax < math.inf or not isinstance(details["kind"], str):
             raise ValueError("invalid description")
         return graph
+
+
+def holds_graph(path: PathLike) -> bool:
+    return zipfile.is_zipfile(path) and archive_kind(path) == "graph"
 
 
 def is_no_graph(name: PathLike) -> bool:

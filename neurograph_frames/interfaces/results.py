@@ -10,8 +10,16 @@ from ..core.analysis import analysis_record
 from ..core.results import SavedResult
 from ..errors import held_warnings, warn
 from ..io.archive import archived_settings
+from ..io.output_folder import refuse_erasing_others
 from ..io.publishing import link_or_copy, publish
-from ..io.records import COHORT_RECORD_NAME, RECORD_NAME, TITLES, load_record, save_record
+from ..io.records import (
+    COHORT_RECORD_NAME,
+    RECORD_NAME,
+    RECORD_NAMES,
+    TITLES,
+    load_record,
+    save_record,
+)
 from ..io.text import read_json, write_json
 from ..settings import FILTER_SETTINGS, Settings
 from .analysis import PrefixInputs, ResultOutputs, SignalInputs
@@ -150,6 +158,9 @@ class _PublishResultsInputs(StageInputs):
     owner = traits.Str(
         "analysis", usedefault=True, desc="earlier files of the same owner are replaced"
     )
+    keeps_others = traits.Bool(
+        True, usedefault=True, desc="refuse to replace the results of other inputs"
+    )
 
 
 class PublishResults(Stage):
@@ -160,4 +171,8 @@ class PublishResults(Stage):
 
     def produce(self, given: _PublishResultsInputs, settings: Settings, folder: Path) -> Produced:
         paths = list(map(Path, given.in_files or ()))
-        return {"out_files": publish(paths, Path(given.out_dir), given.owner)}
+        output = Path(given.out_dir)
+        for path in paths if given.keeps_others else ():
+            if path.name == RECORD_NAMES.get(given.owner):
+                refuse_erasing_others(output, given.owner, load_record(path).fingerprints)
+        return {"out_files": publish(paths, output, given.owner)}

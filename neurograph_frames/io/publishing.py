@@ -4,19 +4,17 @@ A hidden manifest lists the files we wrote, with their digests. It names a file 
 appears, so a run that is killed at any point can be finished by the next.
 """
 
-import hashlib
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import InputError
 from ..resources import map_threads
-from .files import PARTIAL_PREFIX, PathLike, copy_file
-from .records import RECORD_NAMES
-from .text import read_json, write_json
+from .files import PARTIAL_PREFIX, copy_file
+from .manifest import FIGURES, VOLUMES, digest_of, manifest_path, present_digests, read_manifest
+from .output_folder import edited_file, foreign_file
+from .text import write_json
 
-FIGURES, VOLUMES = "figures", "volumes"
 _SUBFOLDERS = {f"ngf-{name}": name for name in (FIGURES, VOLUMES)}
 """By their names in a working folder, which no folder of a user's own files has."""
 _ABANDONED_AFTER_SECONDS = 3600
@@ -27,27 +25,23 @@ def subfolder(work: Path, name: str) -> Path:
     return work / f"ngf-{name}"
 
 
-def publish(files: Sequence[Path], folder: Path, owner: str, move: bool = False) -> list[Path]:
+def publish(
+    files: Sequence[Path], folder: Path, owner: str, move: bool = False, add: bool = False
+) -> list[Path]:
     """Put ``files`` into ``folder``, in place of all that ``owner`` put there before.
 
     They are copied, unless ``move`` says that they lie on the same disk and are needed no more.
+    With ``add``, earlier files of other names stay. A file that a user made or changed always does.
     """
-    manifest = folder / f".ngf-{owner}.json"
-    before: dict[str, list[str]] = read_json(manifest) if manifest.exists() else {}
-    before = {name: digests for name, digests in before.items() if _lies_within(name)}
+    manifest, before = manifest_path(folder, owner), read_manifest(folder, owner)
     names = {file: _published_name(file) for file in files}
-    there = [name for name in {*before, *names.values()} if (folder / name).exists()]
-    digests = iter(map_threads(_digest, [*files, *(folder / name for name in there)]))
-    wanted = {names[file]: next(digests) for file in files}
-    present = dict(zip(there, digests, strict=True))
-    foreign = [name for name in present if name not in before]
-    for name in foreign:
-        if present[name] != wanted[name]:
-            raise InputError(
-                f"{folder / name}: this file is not from an earlier run, and a result needs its"
-                " name. Move it, or choose another output folder."
-            )
-    ours = {name: [digest] for name, digest in wanted.items() if name not in foreign}
+    wanted = dict(zip(names.values(), map_threads(digest_of, list(names)), strict=True))
+    present = present_digests(folder, wanted if add else [*before, *wanted])
+    for name in present:
+        if name in wanted and present[name] not in (wanted[name], *before.get(name, ())):
+            raise (edited_file if name in before else foreign_file)(folder / name)
+    ours = {name: [wanted[name]] for name in wanted if name in before or name not in present}
+    ours = before | ours if add else ours
     outdated = [name for name in before if name in present and present[name] != wanted.get(name)]
     changed = [file for file in files if present.get(names[file]) != wanted[names[file]]]
     if changed:
@@ -76,49 +70,12 @@ def _published_name(file: Path) -> str:
     return Path(_SUBFOLDERS.get(file.parent.name, ""), file.name).as_posix()
 
 
-def _lies_within(name: str) -> bool:
-    *above, last = name.split("/")
-    return above in ([], [FIGURES], [VOLUMES]) and Path(last).name == last != ".."
-
-
-def check_output_folder(
-    output: PathLike, inputs: Sequence[PathLike], owner: str | None = None
-) -> Path:
-    """The absolute folder, unless it is a file, or holds an input or a rival's results."""
-    folder = Path(output).resolve()
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{output}: this is a file. Give a folder for the results.")
-    rivals = RECORD_NAMES.keys() - {owner} if owner in RECORD_NAMES else ()
-    if any((folder / f".ngf-{rival}.json").exists() for rival in rivals):
-        raise InputError(
-            f"{output}: it holds the results of another command. Choose another folder."
-        )
-    manifest = folder / f".ngf-{owner}.json"
-    earlier = read_json(manifest) if (folder / VOLUMES).is_dir() and manifest.exists() else {}
-    ours = {folder / name for name in earlier if name.startswith(f"{VOLUMES}/")}
-    for file in map(Path, inputs):
-        if (ours and file.resolve() in ours) or folder in (
-            file.parent.resolve(),
-            file.resolve().parent,
-        ):
-            raise InputError(
-                f"{output}: the output folder is the input folder of {file.name}. Choose another,"
-                " so that results and inputs cannot mix."
-            )
-    return folder
-
-
 def link_or_copy(source: Path, target: Path) -> Path:
     try:
         target.hardlink_to(source)
     except OSError:
         copy_file(source, target)
     return target
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _remove_abandoned(folder: Path) -> None:

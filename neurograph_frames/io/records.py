@@ -1,8 +1,9 @@
 """A result folder's record: what a run read, was told, and wrote."""
 
+import hashlib
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,8 @@ class Record:
     files: list[str]
     context: dict[str, Any]
     """What the caller wished to keep with the analysis."""
+    digests: dict[str, str] = field(default_factory=dict)
+    """Of its tables, as they were written."""
 
     @property
     def is_cohort(self) -> bool:
@@ -57,12 +60,27 @@ class Record:
         cited = [own.get("uris") or map(os.path.basename, own["files"]) for own in sources]
         return [name for names in cited for name in names] or self.context.get("sources", [])
 
+    @property
+    def fingerprints(self) -> dict[str, list[str]]:
+        """Whose results these are, with any digests by which their scans are known again."""
+        if self.owner == "analysis":
+            return {item["source"]["stem"]: item.get("fingerprint", []) for item in self.inputs}
+        if self.is_cohort:
+            return {name: [] for name in self.sources}
+        known = self.context.get("fingerprints", {})
+        return {person: known.get(person, []) for person in self.context["stems"]}
+
+    def is_as_written(self, table: Path) -> bool:
+        return table.name not in self.digests or self.digests[table.name] == _digest(table)
+
     def path(self, name: str) -> Path:
         return self.folder / (self.prefix + name)
 
 
 def save_record(record: Record, files: Sequence[Path]) -> Path:
     content = vars(record) | {"files": sorted(file.name for file in files)}
+    tables = sorted((file for file in files if file.suffix == ".tsv"), key=lambda file: file.name)
+    content["digests"] = {file.name: _digest(file) for file in tables}
     del content["folder"]
     return write_json(record.file, format_header("analysis") | content)
 
@@ -91,4 +109,9 @@ def load_record(path: PathLike) -> Record:
             if is_marked and content["settings"]["missing_value"] is None:
                 content["settings"]["missing_value"] = "auto"
         kept = Record.__dataclass_fields__.keys() - {"folder"}
-        return Record(folder=file.parent, **{name: content[name] for name in kept})
+        return Record(folder=file.parent, **{k: v for k, v in content.items() if k in kept})
+
+
+def _digest(table: Path) -> str:
+    # Git and some transfers change the ends of lines, and nothing else.
+    return hashlib.sha256(table.read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]

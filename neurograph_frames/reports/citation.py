@@ -1,5 +1,6 @@
 """``CITATION.md``: the methods text of everything in a BIDS App's output folder."""
 
+import hashlib
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,6 +10,7 @@ from ..core.results import SavedResult
 from ..errors import InputError
 from ..io.files import write_text
 from ..io.records import load_record
+from ..io.text import read_text
 from .methods import cohort_methods_text, methods_text
 from .references import references_in
 
@@ -36,7 +38,19 @@ def write_citation(path: Path, record_files: Sequence[Path]) -> None:
         for title, variants in kinds.items()
     )
     references = "".join(f"- {item}\n" for item in references_in(body))
-    write_text(path, f"# Methods\n\n{body}## References\n\n{references}")
+    if path.exists() and (earlier := read_text(path)) != _signed(earlier.rpartition("<!--")[0]):
+        # Jobs share this file, so an edit cannot stop them as that of a result does.
+        path.replace(path.with_stem(f"{path.stem}_edited_{_digest(earlier)}"))
+    write_text(path, _signed(f"# Methods\n\n{body}## References\n\n{references}\n"))
+
+
+def _signed(text: str) -> str:
+    """End a text with its digest, by which an edit shows."""
+    return f"{text}<!-- {_digest(text)} -->\n"
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
 def _paragraph(text: str, labels: list[str], is_one_of_several: bool) -> str:

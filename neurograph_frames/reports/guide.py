@@ -5,7 +5,7 @@ from ..core.results import Result
 from ..core.volumes import volume_names
 from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
 from ..group.facts import CohortFacts
-from ..io.publishing import VOLUMES
+from ..io.manifest import VOLUMES
 from .phrasing import contrast_title
 
 _MOST_IMAGES = 4

@@ -15,7 +15,8 @@ from matplotlib.figure import Figure
 
 from .._version import __version__
 from ..io.files import PathLike, write_text
-from ..io.publishing import FIGURES, subfolder
+from ..io.manifest import FIGURES
+from ..io.publishing import subfolder
 from ..resources import cached_on_first, check_cancelled
 from .references import references_in
 from .saving import Picture, picture_of

@@ -9,7 +9,9 @@ from ..core.results import Result, SavedResult
 from ..core.volumes import write_volumes
 from ..errors import held_warnings
 from ..io.files import PathLike
-from ..io.publishing import VOLUMES, publish, subfolder
+from ..io.manifest import VOLUMES
+from ..io.output_folder import refuse_erasing_others
+from ..io.publishing import publish, subfolder
 from ..io.records import DEVIATIONS, TITLES
 from ..progress import progress
 from ..resources import limit_resources, map_threads, thread_count
@@ -71,6 +73,7 @@ def publish_result(
     with progress("Drawing the report"):
         files += write_own_reports(result, work, flatmap)
     with progress("Moving the results into place"):
+        refuse_erasing_others(output, result.record.owner, result.record.fingerprints)
         publish(files, output, result.record.owner, True)
 
 

@@ -24,8 +24,9 @@ from ..io.names import (
     with_hemisphere,
 )
 from ..io.opening import ImageLike, file_names
+from ..io.output_folder import foreign_file
 from ..io.surfaces import Vertices
-from ..io.text import write_json
+from ..io.text import read_json, write_json
 from ..io.transforms import TransformLike, as_steps
 from ..settings import Settings
 from ..spectral.filtering import smooth
@@ -41,6 +42,7 @@ _BLOCK_BYTES = 2**27
 
 _Marked = tuple[np.ndarray, np.ndarray]
 """A volume, and which of its elements have data."""
+_DESCRIPTION = "Smoothed with the heat kernel of a graph."
 
 
 def smooth_image(
@@ -141,7 +143,7 @@ def smooth_image(
     if opened.n_volumes > 1 and not opened.is_series and isinstance(canvas, Vertices):
         warn(f"{written[0].name} holds several maps. To analyze it, give --signal-type maps.")
     description = metadata | {
-        "Description": "Smoothed with the heat kernel of a graph.",
+        "Description": _DESCRIPTION,
         "Sources": [Path(file).name for file in files],
         "Settings": {"tau": tau, "missing_value": missing_value, "graph": graph.describe()},
         "Version": __version__,
@@ -218,9 +220,12 @@ def _resampled(
 
 
 def _refuse_overwriting(base: Path, inputs: list[str]) -> None:
-    """Neither an image nor its sidecar may replace an input's."""
+    """Neither an image nor its sidecar may replace an input's, or a sidecar of the user's."""
     stems = {base.name, *(with_hemisphere(base.name, side) for side in HEMISPHERES)}
     for file in map(Path, inputs):
         ending = file.name.removeprefix(split_extension(file)[0])
         for stem in stems:
             refuse_overwriting(base.with_name(stem + ending), [file])
+    for sidecar in (base.with_name(f"{stem}.json") for stem in stems):
+        if sidecar.exists() and read_json(sidecar).get("Description") != _DESCRIPTION:
+            raise foreign_file(sidecar)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..io.files import PathLike
 from ..io.image import Image
-from ..io.opening import ImageLike
+from ..io.opening import ImageLike, file_names
 from ..io.tables import Table
 from ..io.transforms import Step
 from .scrubbing import scrubbing_of
@@ -60,6 +60,12 @@ class Source:
     def name(self) -> str:
         """What messages call it."""
         return self.files[0] if self.files else self.stem
+
+    @property
+    def companion_files(self) -> list[str]:
+        steps = [step for step, _ in (*self.transforms, *self.reference_transforms)]
+        tables = self.confounds, self.events, self.outliers
+        return file_names([*tables, self.brain_mask, self.reference_region, *self.seeds, *steps])
 
     @property
     def citations(self) -> list[str]:

@@ -71,6 +71,7 @@ def test_hcp_task_maps_on_the_suit_mask(run, data, tmp_path, monkeypatch):
     li = table(out / "laterality.tsv").set_index("source")["li"]
     assert len(li["HCP_MO_LH_vs_REST"]) == 5
     assert (li["HCP_MO_LH_vs_REST"] > 0).all() and (li["HCP_MO_RH_vs_REST"] < 0).all()
+    out = tmp_path / "motor"
     run("analyze", graph_file, *(m for m in maps if "MO_" in m.name), "--bands", 5, "-o", out)
     li = table(out / "laterality.tsv").groupby("source")["li"].mean()
     assert li["HCP_MO_LH_vs_REST"] > 0.3 and li["HCP_MO_RH_vs_REST"] < -0.3

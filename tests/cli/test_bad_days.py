@@ -111,11 +111,7 @@ def test_a_full_disk_is_named_and_a_rerun_finishes(
 def test_a_rerun_removes_its_own_stale_files_and_no_others(run, blob_file, left_map, tmp_path):
     out = tmp_path / "out"
     run("analyze", blob_file, left_map, "--bands", 5, "-o", out)
-    theirs = [
-        out / "notes.txt",
-        out / "left_desc-band09_map.nii.gz",
-        out / "left_desc-band05_map.json",
-    ]
+    theirs = [out / "notes.txt", out / "left_desc-band09_map.nii.gz"]
     for file in theirs:
         file.write_text("mine")
     run("analyze", blob_file, left_map, "--bands", 3, "-o", out)

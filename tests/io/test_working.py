@@ -5,13 +5,9 @@ from bids_trees import small_cohort
 from synthetic import save_volume, smooth_volume
 
 import neurograph_frames as ngf
-from neurograph_frames.io.publishing import (
-    FIGURES,
-    VOLUMES,
-    check_output_folder,
-    publish,
-    subfolder,
-)
+from neurograph_frames.io.manifest import FIGURES, VOLUMES
+from neurograph_frames.io.output_folder import check_output_folder
+from neurograph_frames.io.publishing import publish, subfolder
 from neurograph_frames.io.working import working_folder
 
 

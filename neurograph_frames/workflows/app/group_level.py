@@ -12,6 +12,7 @@ from ...bids.datasets import participants_in
 from ...bids.derivative import recorded_failures
 from ...core.results import SavedResult
 from ...errors import InputError, held_warnings, print_error, print_paragraphs, print_warning, warn
+from ...graphs.kinds import GRAPH_KINDS
 from ...group.facts import CohortFacts
 from ...group.participants import People
 from ...group.plan import Plan, plan_in_words, plan_paragraphs
@@ -22,6 +23,7 @@ from ...interfaces.group import ChooseMask, DesignCohortFrame, FitCohort, JoinTa
 from ...interfaces.results import WriteReport
 from ...io.files import require_file
 from ...io.names import band_name
+from ...io.output_folder import refuse_edited_results
 from ...io.records import COHORT_RECORD_NAME, DEVIATIONS, Record, load_record
 from ...reports.wording import warnings_of
 from ..factories import merge, share
@@ -35,6 +37,9 @@ class GroupLevel(Level):
             raise InputError(
                 f"{self.output}: there are no group results to draw. Leave out --reports-only."
             )
+        refuse_edited_results(self.output, "group")
+        for owner in "figures", *GRAPH_KINDS:
+            refuse_edited_results(self.output / "group", owner)
         if options.dry_run or not options.reports_only:
             wanted = options.participant_label, options.graph, self.selection
             failures = self._compute(

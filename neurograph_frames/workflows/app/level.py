@@ -25,6 +25,7 @@ from ...interfaces.base import Stage
 from ...io.files import PathLike, naming_file, require_file
 from ...io.frames import load_frame
 from ...io.names import join_entities
+from ...io.output_folder import refuse_edited_results
 from ...io.publishing import publish
 from ...io.records import COHORT_RECORD_NAME, TITLES, load_record
 from ...io.working import working_folder
@@ -138,7 +139,10 @@ class Level:
         return recorded_failures(self.output, name)
 
     def publishing(self, name: str, owner: str, folder: PathLike = "") -> Node:
-        publisher = PublishResults(out_dir=str(self.output / folder), owner=owner.rstrip("_"))
+        """Make a node that publishes. An edited result is refused now, before any work."""
+        output, owner = self.output / folder, owner.rstrip("_")
+        refuse_edited_results(output, owner)
+        publisher = PublishResults(out_dir=str(output), owner=owner, keeps_others=False)
         return Node(publisher, node_name(f"publish_{name}"))
 
     def finish(self, reports: Workflow, n_reports: int, failures: Sequence[str], page: str) -> int:

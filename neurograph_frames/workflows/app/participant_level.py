@@ -20,6 +20,7 @@ from ...interfaces import BuildGraph, WriteReport
 from ...interfaces.results import DrawSections, JoinSections
 from ...io.files import PathLike, require_file
 from ...io.opening import as_list
+from ...io.output_folder import refuse_edited_results
 from ...io.records import load_record
 from ...settings import SETTING_NAMES, Settings, resolve_settings
 from ..factories import init_analysis_wf, merge
@@ -111,6 +112,8 @@ class ParticipantLevel(Level):
             raise InputError(
                 f"{self.output}: there are no results to draw. Leave out --reports-only."
             )
+        for label in labels:
+            refuse_edited_results(self.output, f"sub-{label}")
         describe_derivative(self.output, self.datasets)
         if not idle:
             self._compute(plans)

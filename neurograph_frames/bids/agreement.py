@@ -87,8 +87,8 @@ def check_alike(records: Sequence[Record], given: Mapping[str, Any]) -> list[str
         for record, own in zip(records, traits, strict=True):
             if own[name] != value:
                 messages.append(
-                    f"Participants differ in their {name}: sub-{first.context['entities']['sub']}"
-                    f" has {value}, and sub-{record.context['entities']['sub']} has {own[name]}."
+                    f"Participants differ in their {name} [sub-{first.context['entities']['sub']}"
+                    f" has {value}, and sub-{record.context['entities']['sub']} has {own[name]}]."
                 )
                 break
     return messages

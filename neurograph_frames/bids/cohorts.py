@@ -1,20 +1,22 @@
 """Gathers participants' finished analyses into cohorts, with their rows of participants.tsv."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, warn
+from ..errors import InputError, named, warn
 from ..group.model import NO_REPEATS
 from ..group.participants import People, people_table
 from ..io.cells import column_key
 from ..io.files import PathLike
+from ..io.links import place_digest, with_paths, without_paths
 from ..io.names import bids_suffix, join_entities, parse_entities
 from ..io.records import Record, load_record
 from ..io.tables import Table
 from .agreement import check_alike
-from .derivative import record_files
+from .derivative import linked_folders, record_files
 from .participant import INDIVIDUAL_SPACES
 from .planning import REPEAT_KEYS
 from .selection import Selection, in_space
@@ -91,6 +93,10 @@ class Cohort:
         return self.entities.get("space", "T1w") not in INDIVIDUAL_SPACES
 
 
+def labelled(labels: Sequence[str]) -> str:
+    return named(f"sub-{label}" for label in labels)
+
+
 def entity_of(within: str) -> str:
     name = within.lower().removesuffix("_id")
     return _ENTITIES.get(name, name)
@@ -108,11 +114,12 @@ def find_cohorts(
     cohorts: dict[Any, Cohort] = {}
     # Named sessions are part of a cohort's name, so that one's results do not replace another's.
     sessions = {"ses": "+".join(sorted(set(selection.sessions)))} if selection.sessions else {}
+    linked = [*linked_folders(folder), *roots.values()]
     for stored in map(load_record, record_files(folder)):
         kind, entities = stored.graph["kind"], stored.context["entities"]
         if (participants and entities["sub"] not in participants) or (kinds and kind not in kinds):
             continue
-        record = replace(stored, inputs=_selected_inputs(stored, selection, roots))
+        record = replace(stored, inputs=_selected_inputs(stored, selection, roots, linked))
         if not record.inputs:
             continue
         shared = sessions | {key: value for key, value in entities.items() if key not in varying}
@@ -143,14 +150,14 @@ def _split_by_space(cohort: Cohort, cohorts: Sequence[Cohort]) -> list[str]:
     everyone = {label for c in cohorts if scan(c) == scan(cohort) for label in c.participants}
     if elsewhere := sorted(everyone - set(cohort.participants)):
         return [
-            f"This cohort lacks sub-{', sub-'.join(elsewhere)}, whose results are in another space."
+            f"This cohort lacks {labelled(elsewhere)}, whose results are in another space."
             " Run the participant level with one --space for everyone."
         ]
     return []
 
 
 def _selected_inputs(
-    record: Record, selection: Selection, roots: Mapping[str, Path]
+    record: Record, selection: Selection, roots: Mapping[str, Path], linked: Sequence[Path]
 ) -> list[dict[str, Any]]:
     entities = record.context["entities"], record.context["input_entities"]
     fods = {path.name for path in selection.filtered.get("fod", ())}
@@ -168,35 +175,33 @@ def _selected_inputs(
         return []
     return [
         item | {"source": source}
-        for item, source in zip(record.inputs, _relocated_sources(record, roots), strict=True)
+        for item, source in zip(
+            record.inputs, _relocated_sources(record, roots, linked), strict=True
+        )
         if any(selection.passes(bids_suffix(file), file) for file in source["files"])
     ]
 
 
-def _relocated_sources(record: Record, roots: Mapping[str, Path]) -> list[dict[str, Any]]:
-    """A record's sources, with their paths following datasets that have moved or been remounted."""
-    moves = [
-        (Path(old), roots[name])
-        for name, old in record.context["datasets"].items()
-        if name in roots and not Path(old).exists()
-    ]
-    moves.sort(key=lambda move: -len(move[0].parts))
+def _relocated_sources(
+    record: Record, roots: Mapping[str, Path], linked: Sequence[Path]
+) -> list[dict[str, Any]]:
+    """A record's sources, in the datasets where they were, or else in those of the same names."""
+    stored = record.context["datasets"]
+    # Up to 0.3 a record held the paths themselves.
+    paths = {name: place for name, place in stored.items() if os.path.isabs(place)}
+    by_digest = {place_digest(root): root for root in linked}
+    found = dict(roots)
+    for name, place in stored.items():
+        root = Path(place) if name in paths else by_digest.get(place)
+        if root and (root.exists() or name not in roots):
+            found[name] = root
 
-    def moved(value: Any) -> Any:
-        if isinstance(value, list):
-            return [moved(item) for item in value]
-        if isinstance(value, str):
-            return next(
-                (
-                    str(new / Path(value).relative_to(old))
-                    for old, new in moves
-                    if Path(value).is_relative_to(old)
-                ),
-                value,
-            )
-        return value
+    def located(key: str, value: Any) -> Any:
+        if key == "uris":
+            return value
+        return with_paths(without_paths(value, paths | {"": "/"}), found | {"": Path("/")})
 
-    return [{key: moved(value) for key, value in item["source"].items()} for item in record.inputs]
+    return [{k: located(k, v) for k, v in item["source"].items()} for item in record.inputs]
 
 
 def participant_rows(path: PathLike, labels: Sequence[str]) -> People:

@@ -1,8 +1,9 @@
 """The top-level files that make our output folder a BIDS derivative."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from urllib.parse import unquote
 
 from .._version import __version__
 from ..errors import InputError
@@ -44,12 +45,18 @@ def default_work_folder(output: Path, inputs: Iterable[Path]) -> Path:
     return output.with_name(f"{output.name}_work")
 
 
-def describe_derivative(folder: Path, datasets: Sequence[Dataset]) -> None:
-    """Write the description. What a user has added to it, or renamed, stays."""
+def describe_derivative(
+    folder: Path, datasets: Sequence[Dataset], given: Mapping[str, str]
+) -> None:
+    """Write the description. What a user has added to it, or renamed, stays.
+
+    It alone says where the datasets lie, and the folders of other files that were ``given``.
+    """
     earlier = read_description(folder)
     links = earlier.get("DatasetLinks", {}) | {
         dataset.name: str(dataset.root) for dataset in datasets
     }
+    links |= given
     defaults = {
         "Name": "Graph subbands and laterality",
         "HowToAcknowledge": "Use the methods text and references in logs/CITATION.md.",
@@ -70,6 +77,14 @@ def describe_derivative(folder: Path, datasets: Sequence[Dataset]) -> None:
     write_text(ignore, "\n".join(dict.fromkeys([*lines, *_WITHOUT_BIDS_NAME])) + "\n")
     if not (folder / "README").exists():
         write_text(folder / "README", _README)
+
+
+def linked_folders(folder: Path) -> list[Path]:
+    """Find every folder that an output's participants were read from."""
+    description = read_description(folder)
+    urls = (source.get("URL", "") for source in description.get("SourceDatasets", []))
+    paths = [unquote(url.removeprefix("file://")) for url in urls if url.startswith("file://")]
+    return list(map(Path, [*paths, *description.get("DatasetLinks", {}).values()]))
 
 
 def record_files(folder: Path, participant: str = "*") -> list[Path]:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import AnalysisWarning, InputError, describe_error, print_error, print_warning
+from ..io.termination import unwinding_on_termination
 
 _INTERRUPTED = 130
 
@@ -18,7 +19,7 @@ def run_command(command: Callable[[], int | None]) -> int:
     # And at the end it would search all of them once more.
     atexit.unregister(gc.freeze)
     atexit.register(gc.freeze)
-    with warnings.catch_warnings():
+    with unwinding_on_termination(), warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("default", AnalysisWarning)
         try:

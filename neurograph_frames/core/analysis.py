@@ -10,6 +10,7 @@ import pandas as pd
 from ..errors import held_warnings, warn
 from ..graphs.graph import Graph
 from ..io.image import Volumes
+from ..io.links import place_digest, without_paths
 from ..io.names import band_name
 from ..io.records import Record
 from ..io.scratch import Scratch
@@ -48,7 +49,7 @@ def analyze_sources(
         outputs |= laterality_outputs(inputs, known, bands.frame, settings)
         outputs |= event_outputs(inputs, outputs.tables["energy"], settings)
     record = analysis_record(inputs, settings, messages, {})
-    return Result(record, graph, bands, energy, outputs, signals=inputs)
+    return Result(record, graph, bands, energy, outputs)
 
 
 def analysis_record(
@@ -58,9 +59,12 @@ def analysis_record(
     context: dict[str, Any],
     prefix: str = "",
 ) -> Record:
+    """Describe an analysis. Files go by name, or by their place in the context's ``datasets``."""
+    if roots := context.get("datasets", {}):
+        context = context | {"datasets": {name: place_digest(root) for name, root in roots.items()}}
     listed = [
         {
-            "source": signals.source.as_dict(),
+            "source": {k: without_paths(v, roots) for k, v in signals.source.as_dict().items()},
             "details": signals.details,
             "fingerprint": fingerprint(signals.whole_graph, signals.source, settings.variable),
         }

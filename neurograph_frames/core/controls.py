@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, held_warnings
+from ..errors import InputError, held_warnings, named
 from ..group.adjustment import Adjustment
 from ..group.cohort import Cohort
 from ..group.columns import read_categories
@@ -162,7 +162,7 @@ def _fitted(
         )
     if odd := controls.table().query("is_odd")["participant_id"].tolist():
         controls.warnings.append(
-            f"These controls deviate far more than the others, and raise the bar: {', '.join(odd)}."
+            f"These controls deviate far more than the others, and raise the bar: {named(odd)}."
             " Look at their scans."
         )
     return controls

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, held_warnings, warn
+from ..errors import InputError, held_warnings, named, warn
 from ..graphs.graph import Graph
 from ..group.facts import CohortFacts
 from ..group.gaps import unusual_gap, with_cavities
@@ -227,13 +227,16 @@ def _with_data(rows: list[int], measured: Measurements, mask: np.ndarray | None)
         values = measured.maps[row, 0, inside]
         values = values[np.isfinite(values)]
         kept += [row] * bool(len(values) and np.ptp(values) > 1e-6 * np.abs(values).max())
-    blank = ", ".join(measured.inputs[row].stem for row in rows if row not in kept)
+    blank = [measured.inputs[row].stem for row in rows if row not in kept]
     if not kept:
         raise InputError(
-            f"{blank}: empty or constant where the controls have data. Check the file."
+            f"{blank[0]}: empty or constant where the controls have data. Check the file."
         )
     if blank:
-        warn(f"Not compared, being empty or constant where the controls have data: {blank}.")
+        warn(
+            "Not compared, being empty or constant where the controls have data:"
+            f" {named(blank, 'map')}."
+        )
     return kept
 
 
@@ -241,7 +244,7 @@ def _compare(
     controls: Controls,
     scans: Scans,
     traits: pd.DataFrame,
-    named: Measurements,
+    atlas: Measurements,
     placement: Placement,
 ) -> tuple[Outputs, dict[str, list[str]]]:
     checks, stems = table_of_likeness(controls.scans, scans), file_stems(scans.ids)
@@ -250,7 +253,7 @@ def _compare(
     graph = controls.reference.graph
     for number, person in enumerate(counted(scans.ids)):
         own, said = _without_themselves(controls, person, scans.maps[number])
-        found = own.reference.compare(scans.maps[number], regressors[number], named)
+        found = own.reference.compare(scans.maps[number], regressors[number], atlas)
         values, of_person = scans.maps[number], checks[checks["participant_id"] == person]
         likeness.append(away_from_foci(of_person, graph, own.scans, values, found.affected))
         said += scan_doubts(own.scans, scans, number, likeness[-1])
@@ -263,7 +266,7 @@ def _compare(
         more: dict[str, object] = {"n_controls": len(own.reference.spreads), "spread": found.spread}
         more |= {"n_doubts": len(said), "gap_size": 0.0, "gap_place": None}
         if (gap := unusual_gap(graph, own.scans.maps, values)) is not None:
-            more |= _about_gap(graph, gap, named)
+            more |= _about_gap(graph, gap, atlas)
             # What could not be tested may be the lesion, so the rest cannot clear this person.
             row["p"] = found.p["p"] if found.p["p"] < ALPHA else np.nan
         rows.append(row | more)
@@ -285,12 +288,12 @@ def _compare(
     return Outputs(tables, images), notes
 
 
-def _about_gap(graph: Graph, gap: np.ndarray, named: Measurements) -> dict[str, object]:
+def _about_gap(graph: Graph, gap: np.ndarray, atlas: Measurements) -> dict[str, object]:
     vertices = np.flatnonzero(gap)
     if graph.anatomy.positions is not None:
         offsets = graph.positions[gap] - graph.positions[gap].mean(axis=0)
         vertices = vertices[np.argsort(np.linalg.norm(offsets, axis=1))]
-    place = place_of(named, graph, vertices[0])
+    place = place_of(atlas, graph, vertices[0])
     where = place["place"] or f"x, y, z = {', '.join(f'{place[axis]:.0f}' for axis in 'xyz')} mm"
     return {"gap_size": graph.anatomy.sizes[gap].sum(), "gap_place": where}
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, held_warnings, warn
+from ..errors import InputError, held_warnings, named, warn
 from ..graphs.graph import Graph
 from ..group import scales, table_tests
 from ..group.chunks import Chunk, chunks_of, count_moments, join_chunks, pilot_of, read_chunk
@@ -220,6 +220,13 @@ def plan_refit(
     cohort, facts = replace(cohort, warnings=messages), CohortFacts.of(record)
     facts = replace(facts, atlases=atlas_names(regions) or facts.atlases)
     model = _with_what_was_said(model, facts)
+    asked = [*model.between, model.within, model.blocks, model.repeats]
+    for name in (name for name in asked if name not in (None, NO_REPEATS) and table is None):
+        if not any(str(name) in own for own in cohort.people.tables):
+            raise InputError(
+                f"These results have no column {name}: saved results keep only those that their"
+                " model used. Give --table, with participant_id and that column."
+            )
     with held_warnings() as said:
         warn(*(message for message in messages if message not in earlier))
         study = plan_study(cohort.people, model)
@@ -236,8 +243,8 @@ def _with_what_was_said(model: Model, facts: CohortFacts) -> Model:
             " the images."
         )
     blocks, repeats = model.blocks or facts.blocks, model.repeats
-    named = [name.casefold() for name in (*model.between, model.within) if name]
-    if repeats is None and (facts.repeats or "").casefold() not in named:
+    asked = [name.casefold() for name in (*model.between, model.within) if name]
+    if repeats is None and (facts.repeats or "").casefold() not in asked:
         # The App pairs no runs unless it said so.
         repeats = facts.repeats or (NO_REPEATS if facts.entities else None)
     return replace(
@@ -406,7 +413,7 @@ def _marked_if_uncorrected(table: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
     if not lacking or table["li_uncorrected"].isna().all():
         return table
     is_everyone = len(lacking) == len(set(cohort.people.ids))
-    warn(NO_MIRROR + ("" if is_everyone else f" That holds for {', '.join(lacking)}."))
+    warn(NO_MIRROR + ("" if is_everyone else f" That holds for {named(lacking)}."))
     return table.assign(corrected=~table["participant_id"].isin(lacking))
 
 

@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..graphs.graph import Graph
 from ..graphs.storage import save_graph, shared_graph
 from ..group.cohort import Cohort, load_cohort, save_cohort
+from ..group.facts import CohortFacts
 from ..io.energies import load_energy, save_energy
 from ..io.files import PathLike, copy_file, require_file
 from ..io.frames import load_frame
@@ -28,7 +29,6 @@ from ..io.tables import read_tsv
 from ..io.text import read_json, write_json
 from ..settings import Settings
 from ..signals.sampling import Placement, read_written
-from ..signals.signals import Signals
 from ..spectral.energy import Energy
 from ..stats.bands import Bands
 from .catalogue import (
@@ -103,8 +103,6 @@ class Result:
     energy: Energy
     outputs: Outputs
     cohort: Cohort | None = None
-    signals: Sequence[Signals] = ()
-    """An analysis's inputs, while they are at hand."""
     announced: Sequence[str] = ()
     """Warnings that were shown before the long work."""
 
@@ -165,14 +163,16 @@ class Result:
         """
         record = replace(self.record, folder=folder)
         graph, outputs = record.path("graph.npz"), Outputs(self.bands.tables) | self.outputs
-        facts = record.sources, record.settings, TABLES[record.owner], record.context
+        facts = record.cited, record.settings, TABLES[record.owner], record.context
         files = [
             copy_file(Path(graph_file), graph) if graph_file else save_graph(self.graph, graph),
             save_energy(self.energy, record.path("moments.npz")),
             write_json(record.path("frame.json"), self.bands.facts),
             *outputs.write(folder, record.prefix, *facts),
-            *([save_cohort(self.cohort, record.path("cohort.npz"))] if self.cohort else []),
         ]
+        if self.cohort:
+            kept = self.cohort.with_only(CohortFacts.of(record).columns)
+            files.append(save_cohort(kept, record.path("cohort.npz")))
         return [save_record(record, files), *files]
 
     def _folder(self) -> Path:

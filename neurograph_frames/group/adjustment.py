@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warn
+from ..errors import InputError, named, warn
 from .columns import read_categories, read_quantity
 from .model import Model, Trait
 from .participants import People
@@ -31,7 +31,7 @@ class Adjustment:
             if is_lone.any():
                 warn(
                     f"Left out of the controls, since nobody shares their {name}:"
-                    f" {', '.join(table.index[is_lone])}."
+                    f" {named(table.index[is_lone])}."
                 )
                 table = table[~is_lone]
         return cls(table)
@@ -75,7 +75,7 @@ class Adjustment:
         if (lacking := table.isna().any(axis=1)).all():
             raise InputError(f"Nobody to compare has all of {', '.join(columns)}. Fill them in.")
         if lacking.any():
-            warn(f"Not compared, for lack of covariates: {', '.join(table.index[lacking])}.")
+            warn(f"Not compared, for lack of covariates: {named(table.index[lacking])}.")
         table = table[~lacking]
         reasons = {p: why for p, row in table.iterrows() if (why := self._unlike(row.to_dict()))}
         messages = [f"{person} cannot be compared: {why}" for person, why in reasons.items()]

@@ -1,6 +1,7 @@
 """A measured cohort, which any model can be fitted to, and its file."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,11 @@ class Cohort:
     """Where its images are written; None if each person has a space of their own."""
     warnings: list[str]
     """Those that arose before any model."""
+
+    def with_only(self, columns: Sequence[str]) -> "Cohort":
+        """Forget all that the tables say of the people, but for some columns."""
+        names = [one.citations for one in self.measurements.inputs]
+        return replace(self, people=self.people.with_only(columns, names))
 
 
 def save_cohort(cohort: Cohort, path: Path) -> Path:

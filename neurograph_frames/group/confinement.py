@@ -6,6 +6,7 @@ stays mostly inside, and only as far as the region's own values, filtered by the
 
 import numpy as np
 
+from ..errors import InputError
 from ..graphs.graph import Graph
 from ..io.scratch import in_blocks
 from ..spectral.filtering import decompose
@@ -70,8 +71,10 @@ def _alone(
     graph: Graph, maps: np.ndarray, frame: Frame, region: np.ndarray, mask: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Cut a region out of the graph, and take each measure there: (n_maps, n_bands)."""
-    mirror, part = graph.anatomy.mirror, graph.restrict(on_both_sides(graph, region) & mask)
-    if not part.n_edges:
+    try:
+        mirror, part = graph.anatomy.mirror, graph.restrict(on_both_sides(graph, region) & mask)
+    except InputError:
+        # Scattered vertices, without an edge or a triangle, have no bands of their own.
         return {}
     versions = [maps[:, part.inside].T]
     if mirror.is_sound:

@@ -64,6 +64,12 @@ class CohortFacts:
     naming: str = ""
     """What named the places outside them."""
 
+    @property
+    def columns(self) -> list[str]:
+        """Those of the table of people that the model used."""
+        single = self.group_by, self.groups_column, self.within, self.blocks, self.repeats
+        return [*filter(None, single), *self.predictors, *self.covariates]
+
     @classmethod
     def of(cls, record: Record) -> "CohortFacts":
         stored = (

@@ -102,7 +102,7 @@ def check_owners(table: Table, paths: Sequence[str]) -> None:
         row = odd[0]
         cause = (
             f"{len(odd)} row(s) have a file that is named after someone else: line"
-            f" {table.lines[row]} gives {people[row]} the file {os.path.basename(paths[row])}."
+            f" {table.lines[row]} is one [it gives {people[row]} {os.path.basename(paths[row])}]."
         )
         if others and (is_shuffled or (is_mostly_right and labels[row])):
             raise InputError(
@@ -114,7 +114,7 @@ def check_owners(table: Table, paths: Sequence[str]) -> None:
     owners: dict[str, str] = {}
     for person, label in zip(people, labels, strict=True):
         if label and not odd and (first := owners.setdefault(label, person)) != person:
-            warn(f"{first} and {person} count as two people, but both have files of sub-{label}.")
+            warn(f"Two people have files of one label [{first} and {person}: sub-{label}].")
 
 
 def _words(text: str) -> Key:

@@ -11,7 +11,7 @@ from pathlib import Path, PurePath, PureWindowsPath
 
 import pandas as pd
 
-from ..errors import InputError, held_warnings, warn
+from ..errors import InputError, held_warnings, named, warn
 from ..graphs.graph import Graph
 from ..io.cells import column_key
 from ..io.files import naming_file, require_file
@@ -83,9 +83,11 @@ def read_people(
             for row in absent
         }
         if absent:
-            warn(f"Left out, since no image was found: {', '.join(left_out)}.")
+            warn(f"Left out, since no image was found: {named(left_out, 'row')}.")
         if found.unlisted:
-            warn(f"Left out, for lack of a row in {rows.path.name}: {', '.join(found.unlisted)}.")
+            warn(
+                f"Left out, for lack of a row in {rows.path.name}: {named(found.unlisted, 'file')}."
+            )
     kept, files = rows.subset(found.rows), ["".join(one.files[:1]) for one in found.sources]
     added = {} if "file_left" in kept or "file" in kept else {"file": files}
     kept = replace(kept, columns=found.columns | kept.columns | added)
@@ -135,9 +137,8 @@ def _join(
         if len(images) > 2:
             raise InputError("Give one pattern of files, or a left and a right one.")
         columns = [[pattern] * len(table) for pattern in images]
-        return _from_cells(
-            table, columns, Path(), f"by the pattern {' and '.join(map(str, images))}"
-        )
+        patterns = " and ".join(_without_fixed_folders(str(image)) for image in images)
+        return _from_cells(table, columns, Path(), f"by the pattern {patterns}")
     sources = sources_from(images)
     if len(sources) == 1:
         image = open_for(graph.anatomy, sources[0].opened, variable)
@@ -154,6 +155,10 @@ def _join(
 
 def is_pattern(name: str | os.PathLike[str]) -> bool:
     return bool(_PLACEHOLDER.search(str(name))) and not os.path.lexists(name)
+
+
+def _without_fixed_folders(pattern: str) -> str:
+    return pattern[pattern.rfind("/", 0, pattern.index("{")) + 1 :]
 
 
 def _file_cells(table: Table, origin: TableLike, name: str) -> Sequence[ImageLike]:
@@ -267,7 +272,7 @@ def _from_stack(table: Table, source: Source, image: Image) -> _Join:
         if any(people_named(names, ids_in(table))):
             return replace(_by_name(table, sources, names), how="by the names of the file's maps")
         warn(
-            f"{Path(image.name).name} names its maps {names[0]} and so on, which are not the"
+            f"{Path(image.name).name} names its maps [{names[0]} and so on] by other than the"
             " table's ids, so they were taken in the table's order. Check that order."
         )
     if len(sources) != len(table):

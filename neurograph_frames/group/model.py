@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warn
+from ..errors import InputError, named, warn
 from ..stats.levels import LEVELS, SEED_LI
 from ..stats.measures import MEASURES
 from .normalizing import check_normalization
@@ -181,7 +181,7 @@ def _report_incomplete(model: Model, roster: Roster, strict: bool) -> None:
     if len(lacking := levels.index[~levels.all(axis=1)]):
         warn(
             f"Without data for every {model.within}, and so only in the tests that need no more:"
-            f" {', '.join(lacking)}."
+            f" {named(lacking)}."
         )
 
 
@@ -200,7 +200,7 @@ class _Builder:
             if is_lone.any():
                 self.is_known &= ~is_lone.to_numpy()
                 warn(
-                    f"The contrasts leave out {', '.join(levels.index[is_lone])}: nobody shares"
+                    f"The contrasts leave out {named(levels.index[is_lone])}: nobody shares"
                     f" their {name}, so it cannot be adjusted for. Join rare categories."
                 )
         self.group, self.groups = np.zeros(len(levels), int), list[str]()

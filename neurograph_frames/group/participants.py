@@ -5,16 +5,17 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from operator import eq
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, warn
+from ..errors import InputError, named, warn
 from ..io.cells import column_key
 from ..io.files import naming_file
-from ..io.names import sidecar_path
+from ..io.names import parse_entities, sidecar_path
 from ..io.tables import PERSON_COLUMNS, ROW_NAMES, Table, TableLike, as_table
 from ..io.text import lookup, read_json
 from ..limits import MOST_LEVELS
@@ -22,6 +23,7 @@ from .ids import Key, ids_in, people_named, person_key
 
 FILE_COLUMNS = (("file",), ("file_left", "file_right"))
 NO_TABLE = "the list of images"
+_VERSION = "kind_of_row"
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,32 @@ class People:
         ids, tables = [self.ids[row] for row in rows], [table.subset(rows) for table in self.tables]
         return replace(self, ids=ids, tables=tables)
 
+    def with_only(self, columns: Sequence[str], files: Sequence[Sequence[str]]) -> "People":
+        """Keep the ids, some columns, and what the names of each input's ``files`` say anyway.
+
+        Rows that other columns told apart get a number, so that they never pass for repeats.
+        """
+        wanted, tables = {"participant_id", *map(column_key, columns)}, []
+        for table in self.tables:
+            kept, others = {}, []
+            for name, cells in table.columns.items():
+                if name in chain(*FILE_COLUMNS):
+                    kept[name] = [
+                        "".join(own[-1:] if "right" in name else own[:1]) for own in files
+                    ]
+                elif name in wanted or _is_in_names(name, cells, files):
+                    kept[name] = cells
+                else:
+                    others.append(cells)
+            if any(versions := _versions(self.ids, others)):
+                kept[_VERSION] = list(map(str, versions))
+            coded, quantities = (
+                [name for name in names if name in kept]
+                for names in (table.coded, table.quantities)
+            )
+            tables.append(replace(table, columns=kept, coded=coded, quantities=quantities))
+        return replace(self, tables=tables)
+
     def state(self) -> dict[str, Any]:
         tables = [
             [t.path.name, t.columns, t.lines, t.separator, list(t.coded), list(t.quantities)]
@@ -63,6 +91,21 @@ class People:
         return cls(state["ids"], tables, (), state.get("left_out", {}), state.get("how", ""))
 
 
+def _is_in_names(entity: str, cells: Sequence[str], files: Sequence[Sequence[str]]) -> bool:
+    pairs = zip(cells, files, strict=True)
+    return all(own and parse_entities(own[0]).get(entity) == cell for cell, own in pairs)
+
+
+def _versions(people: Sequence[str], columns: Sequence[Sequence[str]]) -> list[int]:
+    """Number each person's different rows, from 0."""
+    seen: dict[str, dict[tuple[str, ...], int]] = {}
+    numbers = []
+    for person, *cells in zip(people, *columns, strict=True):
+        rows = seen.setdefault(person, {})
+        numbers.append(rows.setdefault(tuple(cells), len(rows)))
+    return numbers
+
+
 def people_table(source: TableLike | Table) -> Table:
     """Read a table of people. Its sidecar marks categories by Levels, and quantities by Units."""
     if isinstance(source, Table):
@@ -71,10 +114,10 @@ def people_table(source: TableLike | Table) -> Table:
         table = as_table(source, ["|".join(PERSON_COLUMNS)])
     except InputError as error:
         table = _by_row_names(source, error)
-    named = [name for name in PERSON_COLUMNS if name in table] or [ROW_NAMES] * (ROW_NAMES in table)
-    if not named or (len(named) > 1 and named[0] != "participant_id"):
+    keys = [name for name in PERSON_COLUMNS if name in table] or [ROW_NAMES] * (ROW_NAMES in table)
+    if not keys or (len(keys) > 1 and keys[0] != "participant_id"):
         raise InputError(f"{table.path}: it has no column participant_id. Give the ids that name.")
-    table = replace(table, columns={"participant_id": table.columns[named[0]]} | table.columns)
+    table = replace(table, columns={"participant_id": table.columns[keys[0]]} | table.columns)
     # Row numbers would pass for a column that tells a person's rows apart.
     table.columns.pop(ROW_NAMES, None)
     if isinstance(source, pd.DataFrame) or not (sidecar := sidecar_path(table.path)).exists():
@@ -120,12 +163,12 @@ def join_table(people: People, source: TableLike | Table) -> tuple[list[int], Pe
             f" {people.ids[0]}. Check its participant_id column."
         )
     if absent:
-        warn(f"Not measured, and so left out: {', '.join(dict.fromkeys(absent))}.")
+        warn(f"Not measured, and so left out: {named(absent)}.")
     kept = sorted(rows)
     if dropped := Counter(p for number, p in enumerate(people.ids) if number not in rows):
         warn(
             f"Left out, as {table.path.name} has no row for them: {dropped.total()} map(s) of"
-            f" {', '.join(dropped)}. The bands are still those of all the maps."
+            f" {named(dropped)}. The bands are still those of all the maps."
         )
     listed = people.subset(kept)
     left_out = dict.fromkeys(absent, "not measured") | dict.fromkeys(dropped, "no row")
@@ -138,10 +181,10 @@ def _inputs_by_person(people: People, listed: Sequence[str]) -> dict[Key, list[i
     owners = people.ids
     is_list = any(table.path.name == NO_TABLE for table in people.tables)
     if is_list and set(map(person_key, owners)).isdisjoint(map(person_key, listed)):
-        named = people_named(owners, listed)
-        counts = Counter(person for own in named for person in own)
-        if all(len(own) <= 1 for own in named) and max(counts.values(), default=0) == 1:
-            owners = [next(iter(own), person) for own, person in zip(named, owners, strict=True)]
+        matches = people_named(owners, listed)
+        counts = Counter(person for own in matches for person in own)
+        if all(len(own) <= 1 for own in matches) and max(counts.values(), default=0) == 1:
+            owners = [next(iter(own), person) for own, person in zip(matches, owners, strict=True)]
     inputs: dict[Key, list[int]] = {}
     for number, person in enumerate(owners):
         inputs.setdefault(person_key(person), []).append(number)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..errors import named
 from .columns import read_covariate, unit_of
 from .ids import in_order
 from .model import NO_REPEATS, Contrast, joint_tests
@@ -106,7 +107,10 @@ def _about_people(people: People, study: Study) -> dict[str, str]:
     by_reason: dict[str, list[str]] = {}
     for name, reason in {**people.left_out, **reasons}.items():
         by_reason.setdefault(reason, []).append(name)
-    return found | {f"left out, {reason}": _some(names) for reason, names in by_reason.items()}
+    return found | {
+        f"left out, {reason}": named(names, "file" if reason == "no row" else "person")
+        for reason, names in by_reason.items()
+    }
 
 
 def _about_columns(people: People, study: Study) -> dict[str, str]:

@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from ..errors import warn
+from ..errors import named, warn
 from ..graphs.graph import Graph
 from ..io.scratch import Scratch, in_blocks
 from ..resources import map_threads
@@ -66,7 +66,7 @@ def quality_table(measured: Measurements, study: Study, graph: Graph | None) -> 
     for flag, text in _FLAGS.items():
         if flags[flag].any():
             kept = "" if flag == "no laterality" else _KEPT
-            warn(f"{text}: {', '.join(sorted(set(people[flags[flag]])))}.{kept}")
+            warn(f"{text}: {named(sorted(people[flags[flag]]))}.{kept}")
     flags["copy"] = _copies(measured, people)
     return pd.DataFrame(
         {
@@ -92,10 +92,10 @@ def _copies(measured: Measurements, people: np.ndarray) -> np.ndarray:
             alike.setdefault(digest, []).append(number)
     copies = [rows for rows in alike.values() if len(rows) > 1]
     if copies:
-        named = [" = ".join(f"{people[n]} ({measured.inputs[n].stem})" for n in r) for r in copies]
+        sets = [" = ".join(f"{people[n]} ({measured.inputs[n].stem})" for n in r) for r in copies]
         warn(
-            f"Copies of one map count as independent: {'; '.join(named)}. Find the right files, or"
-            " leave those people out."
+            f"Copies of one map count as independent: {named(sets, 'set')}. Find the right files,"
+            " or leave those people out."
         )
     return np.isin(np.arange(len(people)), [row for rows in copies for row in rows])
 

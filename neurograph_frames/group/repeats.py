@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warn
+from ..errors import InputError, named, warn
 from ..stats.sides import mean_of_known, ratio
 from .model import NO_REPEATS
 from .participants import FILE_COLUMNS, People
@@ -47,10 +47,7 @@ def repeat_sets(people: People, cells: Sequence[tuple[str, str]], column: str | 
             " person's independent runs or halves apart."
         )
     if lacking:
-        warn(
-            f"With only one {column}, and so not in the tests of band measures:"
-            f" {', '.join(lacking)}."
-        )
+        warn(f"With only one {column}, and so not in the tests of band measures: {named(lacking)}.")
     return list(sets.values())
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warn
+from ..errors import InputError, named, warn
 from ..io.cells import column_key
 from ..io.tables import Table
 from ..limits import MOST_LEVELS
@@ -194,7 +194,7 @@ def read_traits(
         for label in sorted(rows.keys() - traits.keys(), key=in_order)
     }
     if lacking:
-        warn(f"Left out of the tests, for lack of values in {path.name}: {', '.join(lacking)}.")
+        warn(f"Left out of the tests, for lack of values in {path.name}: {named(lacking)}.")
     groups = {own[model.group_by] for own in traits.values()} if model.group_by else ()
     if len(groups) > MOST_LEVELS:
         raise InputError(

@@ -304,6 +304,6 @@ class JoinTables(Stage):
                     new = {key: value for key, value in columns.items() if key not in table}
                     parts.setdefault(name, []).append(table.assign(**new))
         joined = Outputs({name: pd.concat(tables) for name, tables in parts.items()})
-        prefix, cited = f"{records[0].graph['kind']}_", [n for r in records for n in r.sources]
+        prefix, cited = f"{records[0].graph['kind']}_", [n for r in records for n in r.cited]
         used = {record.prefix.rstrip("_"): record.settings for record in records}
         return {"out_files": joined.write(folder, prefix, cited, used, COHORT_TABLES)}

@@ -55,10 +55,18 @@ class Record:
 
     @property
     def sources(self) -> list[str]:
-        """How sidecars cite all the inputs."""
+        """The names of all the inputs."""
         sources = [item["source"] for item in self.inputs]
         cited = [own.get("uris") or map(os.path.basename, own["files"]) for own in sources]
         return [name for names in cited for name in names] or self.context.get("sources", [])
+
+    @property
+    def cited(self) -> list[str]:
+        """What sidecars give as their sources. A cohort's name nobody, and can be published."""
+        if not self.is_cohort:
+            return self.sources
+        folder = "bids::group/" if self.context.get("entities") else ""
+        return [f"{folder}{self.prefix}design.tsv"]
 
     @property
     def fingerprints(self) -> dict[str, list[str]]:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from .files import PathLike
+from .termination import unwinding_on_termination
 
 MARK = ".ngf-working-folder"
 
@@ -31,7 +32,7 @@ def working_folder(
     else:
         name = f"ngf-{hashlib.sha256(os.fsencode(output)).hexdigest()[:10]}"
         choices = _numbered(Path(kept).resolve(), name, steps)
-    with ExitStack() as held:
+    with unwinding_on_termination(), ExitStack() as held:
         work = next((folder for folder in choices if _claim(folder, held)), None)
         if work is None:
             raise InputError(
@@ -39,6 +40,9 @@ def working_folder(
             )
         try:
             if kept is None:
+                # What a killed job leaves here is then nobody else's to read.
+                with suppress(OSError):
+                    work.chmod(work.stat().st_mode & ~0o077)
                 _empty(work)
             yield work
         finally:

@@ -1,7 +1,6 @@
 """The report's section on one analysis: findings, the input beside its bands, then the evidence."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..core.results import Result
-from ..errors import InputError, held_warnings
+from ..errors import held_warnings
 from ..graphs.anatomy import LEFT
 from ..graphs.kinds import graph_title
 from ..group.permutation import ALPHA
 from ..io.records import Record
 from ..resources import map_threads
-from ..signals.reading import read_sources
-from ..signals.source import Source
+from ..settings import FILTER_SETTINGS
+from ..spectral.filtering import reconstruct
 from ..stats.bands import band_centres
 from ..stats.laterality import NO_MIRROR
 from ..stats.sides import smooth_to_scale
@@ -130,22 +129,20 @@ class _Map:
         return band_centres(self.result.bands.frame, self.result.energy.collapsed())
 
     def given(self) -> np.ndarray | None:
-        """The input on the graph, where it is cheap to have. Of a time series, its mean."""
+        """Rebuild the input on the graph from its bands. Of a time series, give its mean."""
         kind, result = self.item["details"]["signal_type"], self.result
+        bands = result.band_maps(self.stem, "map", self.volume, first=0)
+        if bands is None or kind == "seeds":
+            return None
         if kind == "timeseries":
-            means = result.band_maps(self.stem, "map", first=0)
-            return None if means is None else means[:, 0]
-        with suppress(InputError, ValueError):
-            source = Source(**self.item["source"])
-            found = [signals for signals in result.signals if signals.source.stem == self.stem]
-            if kind != "seeds" and (found or source.is_on_disk):
-                (signals,) = found or read_sources(result.graph, [source], result.settings)
-                column = signals.volumes.tolist().index(self.volume)
-                values = np.full(result.graph.n_vertices, np.nan)
-                means = signals.band0(slice(column, column + 1))[:, 0]
-                values[signals.covered] = signals.rows[column] + means
-                return values
-        return None
+            return bands[:, 0]
+        if result.settings.maps == "additive":
+            return np.asarray(bands.sum(axis=1))
+        values, covered = bands[:, 0].copy(), np.isfinite(bands).all(axis=1)
+        part, coefficients = result.graph.restrict(covered), bands[covered, 1:].T[..., None]
+        options = {name: getattr(result.settings, name) for name in FILTER_SETTINGS}
+        values[covered] += reconstruct(part, result.bands.frame, coefficients, **options)[:, 0]
+        return values
 
 
 def _shown_maps(result: Result, table: pd.DataFrame | None) -> list[_Map]:

@@ -4,14 +4,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from ..core.group_images import mask_name, mean_map_stem
 from ..core.results import Result
 from ..graphs.kinds import graph_title
 from ..group.facts import CohortFacts
 from ..group.permutation import ALPHA
-from ..group.plan import plan_paragraphs
+from ..group.plan import PEOPLE, plan_paragraphs
 from .effects import plot_effects, plot_slopes
 from .findings import HOW_CORRECTED, SIZE_UNITS, cohort_findings, cohort_tables, in_reading_order
 from .guide import file_guide
@@ -22,7 +21,7 @@ from .pictures import Painter
 from .regions import add_regions
 from .spectra import plot_people
 from .summary import Summary
-from .wording import warnings_of
+from .wording import warnings_of, without_names
 
 _MOST_CONTRASTS_DRAWN = 4
 _FOCUS_COLUMNS = ["contrast", "image", "place", "x", "y", "z", "p_study", "effect", "ci_low"]
@@ -33,7 +32,7 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
     facts, title = CohortFacts.of(result.record), graph_title(result.record.graph)
     section = Section(
         f"{title}: {facts.shared_title or f'{facts.n_participants} participants'}",
-        warnings_of(result),
+        without_names(warnings_of(result), result),
         cohort_methods_text(result),
         cohort_findings(result).together,
     )
@@ -52,7 +51,7 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
         _add_summary(painter, summary)
     section.place_warnings()
     section.place_guide()
-    _add_plan(section, facts, result.table("design"))
+    _add_plan(section, facts, result)
     _add_foci(painter, summaries)
     _add_evidence(painter, facts, contrasts)
     if facts.shares_space:
@@ -61,8 +60,11 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
     _add_comparability(painter, facts)
     with section.folded("Quality and numerical checks"):
         if (quality := result.table("quality")) is not None:
-            flagged_first = quality.sort_values("flags", kind="stable")
-            section.add_table(flagged_first, "How each input compares with the cohort")
+            section.add_text(
+                f"{quality['flags'].notna().sum():,} of {len(quality):,} inputs stand out from the"
+                f" cohort. {result.record.prefix}quality.tsv says which and how, and what each cost"
+                " the mask."
+            )
         painter.add_frame_checks()
         if (warps := result.table("warps")) is not None:
             painter.add(
@@ -85,12 +87,17 @@ def _about_p(facts: CohortFacts) -> str:
     return f"{text} With {facts.permutations:,} draws, p cannot fall below {least:.2g}."
 
 
-def _add_plan(section: Section, facts: CohortFacts, design: pd.DataFrame | None) -> None:
-    if design is None:
+def _add_plan(section: Section, facts: CohortFacts, result: Result) -> None:
+    if not facts.plan:
         return
     section.add_heading("Who and what was tested")
-    section.add_lists(plan_paragraphs(facts.plan))
-    section.add_table(design.dropna(axis=1, how="all"), "Each person, file and weight", folded=True)
+    plan = dict(plan_paragraphs(facts.plan))
+    plan[PEOPLE] = without_names(plan[PEOPLE], result)
+    section.add_lists(list(plan.items()))
+    section.add_text(
+        f"This page names nobody. {result.record.prefix}design.tsv lists each person, file and"
+        f" weight, and {result.record.file.name} has the warnings with names."
+    )
 
 
 def _add_summary(painter: Painter, summary: Summary, is_shown: bool = True) -> None:
@@ -140,10 +147,6 @@ def _add_comparability(painter: Painter, facts: CohortFacts) -> None:
     if mask and not mask[0].all():
         left_out = Painting(np.where(mask[0], np.nan, 1), "left out", 1, has_scale=False)
         painter.add_maps("mask", "", [left_out], "What the mask leaves out, for lack of data.")
-    if len(costly := quality[quality["mask_cost"] > 0].sort_values("mask_cost", ascending=False)):
-        caption = "The share of the graph that the mask lost through each input"
-        shown = costly[["participant_id", "source", "coverage", "mask_cost"]]
-        section.add_table(shown, caption, folded=len(costly) > 8)
     if repeats is not None:
         section.add_table(repeats, "Each band's share of noise, and the reliability of one repeat")
     if len(checks):

@@ -163,3 +163,20 @@ def warnings_of(result: Result, skip: Sequence[str] = ()) -> list[str]:
         many = f"{first} (And {len(others)} like it, listed in {record.file.name}.)"
         lines += [first, *others] if len(others) < 3 else [many]
     return lines
+
+
+def without_names(messages: Iterable[str], result: Result) -> list[str]:
+    """Take people and their files out of messages, so that a cohort's report can be published."""
+    design = result.table("design")
+    cells = [] if design is None else design.filter(["participant_id", "source", "file"]).stack()
+    names = {cell for cell in cells if isinstance(cell, str)}
+    numbers = "|".join(name for name in names if name.isdecimal()) or "(?!)"
+    words = sorted((n for n in names if len(n) > 1 and not n.isdecimal()), key=len, reverse=True)
+    known = "|".join(map(re.escape, words)) or "(?!)"
+    # A number is a name only at a message's start. Other names take their whole file name along.
+    pattern = re.compile(
+        rf"^(?:{numbers})(?=:| (?:is|has|was|holds) )"
+        rf"|(?<!\S)\S*?(?:(?<![^\W_])(?:{known})(?![^\W_])|sub-[^\W_]*\d)(?:\S*\w)?"
+    )
+    plain = (pattern.sub("one input", re.sub(r" \[.*?\](?=[\s.,:]|$)", "", m)) for m in messages)
+    return list(dict.fromkeys(re.sub("^one input", "One input", text) for text in plain))

@@ -1,6 +1,5 @@
 """Digests by which an input is known again, without its path being kept."""
 
-import hashlib
 import os
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from ..errors import held_warnings
 from ..graphs.graph import Graph
+from ..io.links import place_digest, short_digest
 from .sampling import open_for
 from .source import Source
 
@@ -22,11 +22,7 @@ def fingerprint(graph: Graph, source: Source, variable: str | None = None) -> li
             image = open_for(graph.anatomy, source.opened, variable)
         return [short_digest(np.asarray(next(image.read(slice(None)))[0], float).tobytes())]
     content = b"".join(map(_start_of_data, files))
-    return [short_digest(content), short_digest(os.fsencode(files[0].absolute()))]
-
-
-def short_digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:12]
+    return [short_digest(content), place_digest(files[0])]
 
 
 def _start_of_data(file: Path) -> bytes:

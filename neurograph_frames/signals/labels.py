@@ -160,7 +160,7 @@ def _labels_on_graph(graph: Graph, image: Image, nearest: np.ndarray) -> tuple[n
     present = np.unique(labels[labels >= 0]).tolist()
     if table and (nameless := [label for label in present if label not in names]):
         warn(
-            f"{label_table_path(file)} has no name for {len(nameless)} label(s), such as"
+            f"{label_table_path(file).name} has no name for {len(nameless)} label(s), such as"
             f" {nameless[0]}. Check that it is the table of {file}."
         )
     names = {label: names.get(label, (str(label), None)) for label in present}

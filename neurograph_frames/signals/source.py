@@ -63,7 +63,10 @@ class Source:
 
     @property
     def companion_files(self) -> list[str]:
-        steps = [step for step, _ in (*self.transforms, *self.reference_transforms)]
+        steps = [
+            step
+            for step, _ in (*self.transforms, *self.reference_transforms, *self.seed_transforms)
+        ]
         tables = self.confounds, self.events, self.outliers
         return file_names([*tables, self.brain_mask, self.reference_region, *self.seeds, *steps])
 

@@ -140,7 +140,7 @@ def test_a_cohort_that_is_split_by_space_is_told_so(app, tmp_path):
     for file in list(root.glob("sub-02/*/*")):
         shutil.move(file, file.with_name(file.name.replace(SPACE, "MNI152NLin6Asym")))
     app(root, out, "participant", *CEREBELLUM)
-    assert "lacks sub-02" in app(root, out, *GROUP, "--dry-run").err
+    assert "lacks 1 person [sub-02]" in app(root, out, *GROUP, "--dry-run").err
 
 
 def test_the_sidecar_says_whether_numbers_are_codes(tmp_path):

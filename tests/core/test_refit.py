@@ -41,9 +41,12 @@ def test_from_gives_the_files_of_a_fresh_run_without_the_images(run, blob_file, 
     run("group", blob_file, "--table", file, "--bands", 3, *QUICK, "-o", tmp_path / "first")
     fresh = run("group", blob_file, "--table", file, "--bands", 3, *model, "-o", tmp_path / "fresh")
     shutil.rmtree(tmp_path / "in")
-    again = run("group", "--from", tmp_path / "first", *model, "-o", tmp_path / "again")
+    again = "--from", tmp_path / "first", "--table", file
+    again = run("group", *again, *model, "-o", tmp_path / "again")
     assert again.out.splitlines()[:-1] == fresh.out.splitlines()[:-1] and again.err == fresh.err
-    assert contents(tmp_path / "again") == contents(tmp_path / "fresh")
+    # The cohort's file keeps the two tables apart.
+    one, other = (contents(tmp_path / name) | {"cohort.npz": 0} for name in ("again", "fresh"))
+    assert one == other
 
 
 def test_a_new_table_joins_by_person_in_any_order(blob, people, tmp_path, no_figures):

@@ -130,8 +130,8 @@ def test_bands_fixed_in_mm_part_there_on_any_grid(run, tmp_path):
         y = size * np.indices([60 // size] * 3)[1]
         wave = save_volume(tmp_path / f"in/wave{size}.nii", np.cos(2 * np.pi * y / 20), affine)
         run("graph", "cerebellum", "--mask", mask, "-o", tmp_path / "g.npz")
-        run("analyze", tmp_path / "g.npz", wave, "--band-edges", 14, 30, "-o", tmp_path / "out")
-        bands = table(tmp_path / "out/bands.tsv")
+        run("analyze", tmp_path / "g.npz", wave, "--band-edges", 14, 30, "-o", tmp_path / f"{size}")
+        bands = table(tmp_path / f"{size}/bands.tsv")
         assert bands["wavelength_short_mm"][:2].tolist() == pytest.approx([30, 14], rel=0.01)
         assert bands["share"][1] > 0.8 and bands["wavelength_mm"][1] == pytest.approx(20, rel=0.1)
 

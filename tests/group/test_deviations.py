@@ -154,7 +154,7 @@ def test_few_controls_and_an_odd_one_are_named(blob):
     odd = ngf.group_analysis(
         blob, pd.concat([CONTROLS, rows_of([scan(99) + 4 * patch(12)])]), **QUICK
     )
-    with pytest.warns(ngf.AnalysisWarning, match="raise the bar: p0"):
+    with pytest.warns(ngf.AnalysisWarning, match=r"raise the bar: 1 person \[p0\]"):
         ngf.deviations(odd, nib.Nifti1Image(scan(100), AFFINE))
     with pytest.raises(ngf.InputError, match="The controls have no sex"):
         ngf.deviations(few, rows_of([scan(100)]), covariates="sex")

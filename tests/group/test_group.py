@@ -110,7 +110,7 @@ def test_odd_people_are_named_and_kept(blob):
     volumes[3] = -volumes[3]
     rows = pd.DataFrame({"participant_id": list("abcdefghijklmn")})
     rows["file"] = [nib.Nifti1Image(values, AFFINE) for values in volumes]
-    with pytest.warns(ngf.AnalysisWarning, match="Low coverage: a"):
+    with pytest.warns(ngf.AnalysisWarning, match=r"Low coverage: 1 person \[a\]"):
         result = ngf.group_analysis(blob, rows, bands=3, permutations=20)
     flags = result.quality["flags"].fillna("").tolist()
     expected = ["low coverage", "mirrored pattern", "outlying spectrum", "outlying pattern"]

@@ -140,7 +140,7 @@ def test_files_of_other_people(blob, files, tmp_path):
 
 def test_a_copied_map_is_flagged(blob, files, tmp_path):
     copy = shutil.copy(files[2], tmp_path / "ssub-9_con.nii")
-    with pytest.warns(ngf.AnalysisWarning, match=r"Copies of one map.* 3 \(.* = 9 \("):
+    with pytest.warns(ngf.AnalysisWarning, match=r"Copies of one map.*3 \(.* = 9 \("):
         found = ngf.group_analysis(blob, ROWS.assign(file=[*files[:8], copy, *files[9:]]), **QUICK)
     flagged = found.quality[found.quality["flags"].fillna("").str.contains("copy")]
     assert flagged["participant_id"].tolist() == ["3", "9"]
@@ -155,17 +155,18 @@ def test_what_was_understood_is_shown_first_and_kept(run, blob_file, files, tmp_
     assert not out.exists() and "ssub-12_con.nii" in shown
     lines = [
         "tested: 10 of 11 people",
-        "left out, no image: 77",
-        "left out, no row: ssub-1_con.nii",
-        "left out, no age: 2",
+        "left out, no image: 1 person [77]",
+        "left out, no row: 1 file [ssub-1_con.nii]",
+        "left out, no age: 1 person [2]",
         "group: groups: control (4), patient (6)",
         "age: covariate, as a quantity from 20 to 29",
         "patient minus control, so positive is higher in patient; n = 10",
     ]
     said = run(*words, "--covariates", "age", "-o", out, "-w", tmp_path / "work")
     assert said.err.count("-9999 in the column age") == 1
-    for text in shown, said.out, run("info", out).out, (out / "report.html").read_text():
+    for text in shown, said.out, run("info", out).out:
         assert all(line in text for line in lines)
+    assert all(line.split(" [")[0] in (out / "report.html").read_text() for line in lines)
     assert "higher in patient than in control" in " ".join(run("info", out).out.split())
     design, measures = table(out / "design.tsv"), table(out / "measures.tsv").query("band == 1")
     assert design["left_out"].dropna().tolist() == ["no age", "no image", "no row"]
@@ -173,7 +174,8 @@ def test_what_was_understood_is_shown_first_and_kept(run, blob_file, files, tmp_
     tests = table(out / "tests.tsv").query("measure == 'li' and contrast == 'patient - control'")
     assert weighted == pytest.approx(tests["effect"].iloc[0], abs=1e-6)
     assert "as a quantity" in json.loads((out / "design.json").read_text())["age"]["Description"]
-    again = run("group", "--from", out, "--covariates", "site", "-o", out / "b", "--dry-run").out
+    refit = "--from", out, "--table", people, "--covariates", "site"
+    again = run("group", *refit, "-o", out / "b", "--dry-run").out
     assert "site: covariate, as categories: 011 (6), 023 (5)" in again
 
 

@@ -88,6 +88,10 @@ def test_no_region_is_named_for_its_neighbour_s_effect(random):
     assert energy["p_study"]["1", 3] < 0.05 < energy["p_fwe"]["2", 3]
     thin = compared(maps[:20], maps[20:], regions=image(np.indices(SHAPE)[1] == 6))
     assert thin.tests.query("region == '1' and band == 1")["p"].isna().all()
+    speck = np.zeros(SHAPE)
+    speck[2, 2, 2] = 1
+    maps[:, 1:4, 1:4, 1:4][:, speck[1:4, 1:4, 1:4] == 0] = np.nan
+    assert len(compared(maps[:20], maps[20:], regions=image(speck), band_edges=[8]).level_tests)
 
 
 def test_naming_the_level_does_not_hide_the_mean_s_foci(random):

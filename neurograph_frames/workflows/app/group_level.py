@@ -7,7 +7,7 @@ from pathlib import Path
 from nipype.pipeline.engine import Node, Workflow
 
 from ...bids.agreement import cohort_frame, cohort_settings
-from ...bids.cohorts import Cohort, cohort_warnings, find_cohorts, participant_rows
+from ...bids.cohorts import Cohort, cohort_warnings, find_cohorts, labelled, participant_rows
 from ...bids.datasets import participants_in
 from ...bids.derivative import recorded_failures
 from ...core.results import SavedResult
@@ -75,8 +75,7 @@ class GroupLevel(Level):
                 fit, plan = self._wire(workflow, cohort, people)
             doubts = [message for message in doubts if message not in said]
             fit.inputs.known_warnings = [*absences, *doubts]
-            members = ", sub-".join(dict.fromkeys(cohort.participants))
-            print(f"group/{cohort.prefix}*: sub-{members}")
+            print(f"group/{cohort.prefix}*: {labelled(cohort.participants)}")
             print_paragraphs(plan_paragraphs(plan))
             for message in doubts:
                 print_warning(f"{cohort.prefix}*: {message}")
@@ -125,9 +124,10 @@ class GroupLevel(Level):
             memory = memory_estimate([file for source in sources for file in source["files"]])
             own = node_name(f"apply_{cohort.datatype}_{record.prefix}")
             measured.append(Node(measuring, own, mem_gb=memory))
+        used = [*model.between, *filter(None, [model.within, model.blocks, model.repeats])]
         fitting = FitCohort(
             graph_files=graphs,
-            people=runs.state(),
+            people=runs.with_only(used, [()] * len(runs.ids)).state(),
             model=asdict(model),
             facts=asdict(
                 replace(self._facts(cohort, frame is None), repeats="run" if are_repeats else None)
@@ -207,12 +207,10 @@ class GroupLevel(Level):
         messages, options = [], self.options
         expected = options.participant_label or participants_in(Path(options.bids_dir))
         if absent := sorted(set(expected) - set(labels)):
-            messages.append(
-                f"There are no participant-level results for sub-{', sub-'.join(absent)}."
-            )
+            messages.append(f"There are no participant-level results for {labelled(absent)}.")
         if failed := [label for label in labels if recorded_failures(self.output, f"sub-{label}")]:
             messages.append(
-                f"The latest run of sub-{', sub-'.join(failed)} had failures, so their results"
+                f"The latest run of {labelled(failed)} had failures, so their results"
                 " may be incomplete or from an earlier run."
             )
         return messages

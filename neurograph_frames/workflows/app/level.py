@@ -136,7 +136,9 @@ class Level:
         """Keep this run's, unless it only draws the last run's reports."""
         if not self.options.reports_only:
             record_failures(self.output, name, failures)
-        return recorded_failures(self.output, name)
+        folders = sorted({*self.roots.values(), self.output, self.work}, reverse=True)
+        places = "|".join(re.escape(f"{folder}/") for folder in folders)
+        return [re.sub(places, "", text) for text in recorded_failures(self.output, name)]
 
     def publishing(self, name: str, owner: str, folder: PathLike = "") -> Node:
         """Make a node that publishes. An edited result is refused now, before any work."""

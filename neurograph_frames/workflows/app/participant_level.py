@@ -19,6 +19,7 @@ from ...graphs.kinds import GRAPH_KINDS
 from ...interfaces import BuildGraph, WriteReport
 from ...interfaces.results import DrawSections, JoinSections
 from ...io.files import PathLike, require_file
+from ...io.links import place_digest
 from ...io.opening import as_list
 from ...io.output_folder import refuse_edited_results
 from ...io.records import load_record
@@ -59,7 +60,7 @@ def init_participant_wf(
     if plan.failures:
         raise InputError(f"sub-{label}: {' '.join(plan.failures)}")
     warn(*(f"sub-{label}: skipped for {message}" for message in plan.skipped))
-    describe_derivative(level.output, level.datasets)
+    describe_derivative(level.output, level.datasets, level.other_folders(plan.analyses))
     workflow, published = level.wire(label, plan.analyses)
     report = level.add_report(workflow, f"sub-{label}", level.drawing(WriteReport))
     merge(workflow, [(node, "out_files") for node in published], report, "in_files")
@@ -114,7 +115,8 @@ class ParticipantLevel(Level):
             )
         for label in labels:
             refuse_edited_results(self.output, f"sub-{label}")
-        describe_derivative(self.output, self.datasets)
+        analyses = [analysis for plan in plans.values() for analysis in plan.analyses]
+        describe_derivative(self.output, self.datasets, self.other_folders(analyses))
         if not idle:
             self._compute(plans)
         reports = Workflow("reports")
@@ -172,6 +174,16 @@ class ParticipantLevel(Level):
             workflow.connect(steps, "outputnode.out_files", published[-1], "in_files")
         return workflow, published
 
+    def other_folders(self, analyses: Sequence[Analysis]) -> dict[str, str]:
+        """Name the folders of any seeds, tables and masks that lie outside the datasets."""
+        sources = (source for analysis in analyses for source in analysis.sources)
+        folders = sorted({Path(f).parent for source in sources for f in source.companion_files})
+        return {
+            f"given{place_digest(folder)}": str(folder)
+            for folder in folders
+            if not any(map(folder.is_relative_to, self.roots.values()))
+        }
+
     def _add_page(self, reports: Workflow, label: str, failures: Sequence[str]) -> None:
         """Each analysis is drawn by a node of its own, so a further one redraws no other."""
         writer = JoinSections(failures=self.failures_to_show(f"sub-{label}", failures))
@@ -190,7 +202,8 @@ class ParticipantLevel(Level):
             "shared_title": title_of(shared, analysis.datatype),
             "entities": analysis.entities,
             "input_entities": analysis.input_entities,
-            "datasets": {name: str(root) for name, root in self.roots.items()},
+            "datasets": {name: str(root) for name, root in self.roots.items()}
+            | self.other_folders([analysis]),
             "options": options_in_effect(vars(self.options), analysis.kind, analysis.datatype),
             "warnings": analysis.warnings,
         }

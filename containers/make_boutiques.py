@@ -1,5 +1,6 @@
 """Prints the BIDS App's Boutiques descriptor, made from its parser. `make generated` saves it."""
 
+import argparse
 import json
 
 from neurograph_frames import __version__
@@ -36,6 +37,12 @@ def descriptor():
     inputs = [
         describe(action) for action in parser._actions if action.dest not in ("help", "version")
     ]
+    # A flag has two states there, so one that can be denied needs a second input.
+    for action in parser._actions:
+        if isinstance(action, argparse.BooleanOptionalAction):
+            flag = action.option_strings[-1]
+            text = f"the opposite of {action.option_strings[0]}"
+            inputs.append(describe(argparse.Action([flag], f"no_{action.dest}", 0, help=text)))
     return {
         "name": parser.prog,
         "description": parser.description,

@@ -11,11 +11,15 @@ from typing import cast
 
 _FLAG = re.compile(
     r"`[^`]*`|(?<![^\s(])--([a-z][a-z-]*)"
-    r"(?: (-?\d+(?:\.\d+)?|auto|none|own|mask|maps|timeseries|pet)\b)?"
+    r"(?: (-?\d+(?:\.\d+)?|auto|none|own|mask|maps|timeseries|pet|mean|numpy|graph)\b)?"
 )
 _ARGUMENTS = {
     "mem": "memory_mb in limit_resources",
     "nprocs": "threads in limit_resources",
+    "flip-unoriented": "flip_unoriented=True",
+    "no-flip-unoriented": "flip_unoriented=False",
+    "ignore-space": "ignore_space=True",
+    "from": "refit",
     "transform": "transforms",
     "inverse-transform": "transforms",
 }

@@ -8,6 +8,9 @@ MAX_GRID_VOXELS = 2**29
 MAX_VOLUMES = 50_000
 MAX_BANDS = 256
 MAX_ORDER = 100_000
+MAX_DRAWS = 1_000_000
+MAX_WORKBOOK_BYTES = 2**28
+MAX_WORKBOOK_CELLS = 20_000_000
 MOST_LEVELS = 8
 """Of groups or conditions, since each two are compared."""
 

@@ -75,16 +75,18 @@ class Settings:
     variable : str, optional
         The variable to read from .mat signals.
     row_order : {"auto", "graph", "numpy"}
-        Of a matrix on a voxel graph: the graph's, or that of data[mask] (default: the smoother).
-    flip_unoriented : bool
-        Swap left and right in images that store no orientation, such as Analyze.
+        Of a matrix on a voxel graph: the graph's, or that of data[mask] (default: the one that is
+        clearly smoother).
+    flip_unoriented : bool, optional
+        Whether to swap left and right in images that store no orientation, such as Analyze
+        (default: they are refused).
     missing_value : float, str or None
         A value, such as 0, that marks missing data as NaN does; or auto for the zeros that join the
         empty background of a map that is not thresholded; or none (default: auto).
     min_coverage : float
         Refuse an input that covers less of the graph.
     ignore_space : bool
-        Accept an input whose space label is not the graph's.
+        Accept an input whose label or header says that it is not in the graph's space.
     tr : float, optional
         Repetition time in seconds (default: sidecar, then header).
     confound_columns : sequence of str, optional
@@ -182,11 +184,15 @@ class Settings:
     variable: str | None = _setting(None, "the variable to read from .mat signals", type=str)
     row_order: str = _setting(
         "auto",
-        "of a matrix on a voxel graph: the graph's, or that of data[mask] (default: the smoother)",
+        "of a matrix on a voxel graph: the graph's, or that of data[mask] (default: the one that"
+        " is clearly smoother)",
         choices=("auto", "graph", "numpy"),
     )
-    flip_unoriented: bool = _setting(
-        False, "swap left and right in images that store no orientation, such as Analyze"
+    flip_unoriented: bool | None = _setting(
+        None,
+        "whether to swap left and right in images that store no orientation, such as Analyze"
+        " (default: they are refused)",
+        is_yes_or_no=True,
     )
     missing_value: float | str | None = _setting(
         "auto",
@@ -198,7 +204,9 @@ class Settings:
     min_coverage: float = _setting(
         0.25, "refuse an input that covers less of the graph", _SHARE_OR_ALL, type=float
     )
-    ignore_space: bool = _setting(False, "accept an input whose space label is not the graph's")
+    ignore_space: bool = _setting(
+        False, "accept an input whose label or header says that it is not in the graph's space"
+    )
     tr: float | None = _setting(
         None, "repetition time in seconds (default: sidecar, then header)", _POSITIVE, type=float
     )
@@ -255,6 +263,8 @@ class Settings:
     def __post_init__(self) -> None:
         for setting in fields(self):
             value, flag = getattr(self, setting.name), setting.metadata["flag"]
+            if setting.name == "missing_value" and value == "none":
+                object.__setattr__(self, setting.name, value := None)
             if value is None and (setting.default is None or setting.name == "missing_value"):
                 continue
             if "nargs" in flag:

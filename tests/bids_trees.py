@@ -5,6 +5,8 @@ import json
 import numpy as np
 from synthetic import ellipsoid, save_volume, smooth_volume
 
+from neurograph_frames.bids.people import read_participants
+
 SIDES = np.sign(np.arange(15) - 7)[:, None, None]
 ASEG = ellipsoid() * np.where(SIDES < 0, 8, 47)
 SPACE = "MNI152NLin2009cAsym"
@@ -40,3 +42,7 @@ def small_cohort(folder, count):
         "onset\tduration\ttrial_type\n10\t1\ttap\n30\t1\ttap\n"
     )
     return root
+
+
+def participant_rows(file, labels):
+    return read_participants(file, (), labels, ()).rows_for([(label, None) for label in labels])

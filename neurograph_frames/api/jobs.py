@@ -78,7 +78,8 @@ def cohort_job(
     """Check a cohort. Running what is returned publishes its results, with their report."""
     graph = as_whole_graph(job.graph)
     sources, people = read_people(graph, images, table, job.settings.variable)
-    sources, labels = with_companions(sources, **companions), with_lobules(graph, regions)
+    sources = with_companions(sources, **companions)
+    labels = with_lobules(graph.details.get("space"), regions)
     new: Fingerprints = {name: [] for source in sources for name in source.citations}
     folder = safe_folder(job.output, "group", job.graph, sources, [job.frame, table, *labels], new)
     frame = given_frame(job.frame, job.settings)

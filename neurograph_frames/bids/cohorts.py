@@ -8,9 +8,8 @@ from typing import Any
 
 from ..errors import InputError, named, warn
 from ..group.model import NO_REPEATS
-from ..group.participants import People, people_table
+from ..group.participants import People
 from ..io.cells import column_key
-from ..io.files import PathLike
 from ..io.links import place_digest, with_paths, without_paths
 from ..io.names import bids_suffix, join_entities, parse_entities
 from ..io.records import Record, load_record
@@ -18,6 +17,7 @@ from ..io.tables import Table
 from .agreement import check_alike
 from .derivative import linked_folders, record_files
 from .participant import INDIVIDUAL_SPACES
+from .people import Participants
 from .planning import REPEAT_KEYS
 from .selection import Selection, in_space
 
@@ -46,9 +46,9 @@ class Cohort:
         """The participant of each record."""
         return [record.context["entities"]["sub"] for record in self.records]
 
-    def runs(self, people: People, within: str | None, repeats: str | None) -> People:
-        """Give each run its participant's row, and the entity that is compared within people."""
-        cells = []
+    def runs(self, people: Participants, within: str | None, repeats: str | None) -> People:
+        """Give each run its visit's row, and the entity that is compared within people."""
+        cells, visits = [], []
         for label, record in zip(self.participants, self.records, strict=True):
             for stem in (item["source"]["stem"] for item in record.inputs):
                 level = parse_entities(stem).get(entity_of(within)) if within else ""
@@ -58,13 +58,13 @@ class Cohort:
                         " run has, such as ses or task, or narrow the runs with a filter."
                     )
                 cells.append((f"sub-{label}", level))
+                visits.append((label, parse_entities(stem).get("ses")))
         if within and len({level for _, level in cells}) < 2:
             raise InputError(
                 f"The runs of {self.prefix}* all have one {within}, so there is nothing to compare."
                 " Leave out --within, or choose other runs."
             )
-        rows = {person: row for row, person in enumerate(people.ids)}
-        own = people.subset([rows[person] for person, _ in cells])
+        own = people.rows_for(visits)
         columns = {"participant_id": own.ids}
         columns |= {column_key(within): [level for _, level in cells]} if within else {}
         if repeats not in (None, NO_REPEATS):
@@ -202,44 +202,3 @@ def _relocated_sources(
         return with_paths(without_paths(value, paths | {"": "/"}), found | {"": Path("/")})
 
     return [{k: located(k, v) for k, v in item["source"].items()} for item in record.inputs]
-
-
-def participant_rows(path: PathLike, labels: Sequence[str]) -> People:
-    """Find each participant's row. One who has none gets an empty row."""
-    table = people_table(path)
-    if not (found := _rows_by_label(table, labels)):
-        raise InputError(
-            f"{table.path}: it lists none of sub-{labels[0]}, …. Check its participant_id column."
-        )
-    rows = table.subset([found.get(label) for label in labels])
-    return People([f"sub-{label}" for label in labels], [rows])
-
-
-def _rows_by_label(table: Table, labels: Sequence[str]) -> dict[str, int]:
-    """Spreadsheets drop ``sub-`` and leading zeros, and people change case; an exact match wins."""
-
-    def loose(label: str) -> str:
-        return label.casefold().lstrip("0") if label.isdecimal() else label.casefold()
-
-    written = [
-        (cell or "")[4:] if (cell or "").lower().startswith("sub-") else cell or ""
-        for cell in table.text("participant_id")
-    ]
-    rows = {}
-    for label in labels:
-        exact = [row for row, cell in enumerate(written) if cell == label]
-        near = [
-            row
-            for row, cell in enumerate(written)
-            if cell and loose(cell) == loose(label) and cell not in labels
-        ]
-        rivals = [other for other in labels if loose(other) == loose(label)]
-        if len(exact + near) > 1 or (near and len(rivals) > 1):
-            lines = " and ".join(str(table.lines[row]) for row in exact + near)
-            raise InputError(
-                f"{table.path}: sub-{label} is ambiguous (line {lines})."
-                " Give each participant one row, named in full."
-            )
-        if exact or near:
-            rows[label] = (exact + near)[0]
-    return rows

@@ -1,5 +1,6 @@
 """Which of a participant's images are analysed, and why any other is passed over."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -147,8 +148,13 @@ def _combines(whole: BidsFile, part: BidsFile) -> bool:
 
 
 def _is_first_level(file: BidsFile) -> bool:
-    """FitLins writes design matrices beside the maps of its first node alone."""
-    return any(file.path.parent.glob("*design.tsv"))
+    """FitLins writes design matrices beside the maps of its first node alone.
+
+    A copy of the maps alone has none, but the node's name then tells.
+    """
+    if any(file.path.parent.glob("*design.tsv")):
+        return True
+    return re.match(r"node-(run|first|l(evel)?1(?!\d))", file.node or "", re.IGNORECASE) is not None
 
 
 def _grouped(files: Iterable[BidsFile]) -> list[list[Variant]]:

@@ -6,7 +6,7 @@ from operator import methodcaller
 
 from .._version import __version__
 from ..graphs.kinds import FIBRE_FLAGS, GRAPH_KINDS, flag, list_flag, midline_flag, switch
-from .console import run_command
+from .console import fit_to_terminal, run_command
 from .options import (
     add_execution,
     add_flags,
@@ -21,6 +21,7 @@ from .options import (
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    fit_to_terminal()
     parser = build_parser()
     args = parser.parse_args(argv)
 

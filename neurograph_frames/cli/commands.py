@@ -74,9 +74,9 @@ def group(args: Namespace) -> None:
         raise InputError("Give images, --table or both, after any graph. Or give --from.")
     job, model = _job(args), model_from(args)
     if args.graph is None:
-        job = replace(
-            job, graph=default_graph(args.images or [], args.table, job.settings, _companions(args))
-        )
+        with _limited(args):
+            graph = default_graph(args.images or [], args.table, job.settings, _companions(args))
+        job = replace(job, graph=graph)
         print(
             "No graph was named, so the maps are read on the cortex of fsaverage5. Volumes are"
             " taken to be in MNI space.",
@@ -128,7 +128,8 @@ def _refit(args: Namespace) -> None:
     graph_file, inputs = earlier.record.path("graph.npz"), [args.table, *args.regions]
     new = earlier.record.fingerprints
     folder = safe_folder(args.output, "group", graph_file, (), inputs, new)
-    pending = plan_refit(earlier, model_from(args), args.table, args.regions, seed)
+    with _limited(args):
+        pending = plan_refit(earlier, model_from(args), args.table, args.regions, seed)
     work = partial(publish_job, pending.run, folder, args.flatmap, graph_file)
     _run_cohort(args, replace(pending, work=work))
 
@@ -140,11 +141,11 @@ def deviations(args: Namespace) -> None:
     from ..io.output_folder import check_output_folder
     from ..io.records import DEVIATIONS, load_record
     from ..reports.deviations import deviation_findings
-    from ..reports.wording import warnings_of
+    from ..reports.wording import about_places, warnings_of
 
     reference = SavedResult(load_record(args.results))
     request = Request(**{item.name: getattr(args, item.name) for item in fields(Request)})
-    with held_warnings():
+    with held_warnings(), _limited(args):
         sources, people = request.inputs(reference)
     check_output_folder(args.output, [reference.record.file])
     graph_file = reference.record.path("graph.npz")
@@ -156,6 +157,8 @@ def deviations(args: Namespace) -> None:
     for message in warnings_of(result):
         print_warning(message)
     print_paragraphs(deviation_findings(result))
+    for sentence in about_places(result):
+        print(sentence)
     print(f"Results in {args.output}; open {Path(args.output) / 'report.html'}")
 
 
@@ -179,6 +182,8 @@ def smooth(args: Namespace) -> None:
             transforms=args.transforms,
             ignore_space=args.ignore_space,
             missing_value=args.missing_value,
+            row_order=args.row_order,
+            flip_unoriented=args.flip_unoriented,
         )
     print(f"Results in {' and '.join(map(str, as_list(written)))}")
 
@@ -259,13 +264,13 @@ def _job(args: Namespace) -> "Job":
 
 def _finish(args: Namespace, result: "Result") -> None:
     from ..reports.findings import HOW_CORRECTED, cohort_findings
-    from ..reports.wording import warnings_of
+    from ..reports.wording import about_places, warnings_of
 
     for message in warnings_of(result, result.announced):
         print_warning(message)
     if result.record.is_cohort:
         print_paragraphs(cohort_findings(result).together)
-        print(HOW_CORRECTED)
+        print(HOW_CORRECTED, *about_places(result))
     print(f"Results in {args.output}; open {Path(args.output) / 'report.html'}")
 
 

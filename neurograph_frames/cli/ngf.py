@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 from .._version import __version__
 from ..graphs.kinds import GRAPH_KINDS, Flags, flag, list_flag, space_flag, switch, transform_flags
-from ..settings import SETTING_NAMES, number_or_auto
-from .console import run_command
+from ..settings import SETTING_NAMES
+from .console import fit_to_terminal, run_command
 from .options import (
     add_execution,
     add_flags,
     add_resources,
+    add_setting,
     add_settings,
     controls_flag,
     count_flag,
@@ -22,6 +23,7 @@ Commands = argparse._SubParsersAction
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    fit_to_terminal()
     args = build_parser().parse_args(argv)
 
     def run() -> int | None:
@@ -110,15 +112,13 @@ def build_parser() -> argparse.ArgumentParser:
     add_resources(add("reconstruct", text, flags))
 
     tau = "diffusion time; on a cortex graph FWHM is about 3.33·√T mm"
-    missing = (
-        "a value, such as 0, that marks missing data as NaN does; or auto for the zeros of the"
-        " empty background; or none (default: auto)"
-    )
     flags = _on_images("+") | {"--tau": flag("T", tau, type=float, required=True)}
     flags |= _output("OUT", "the image to write") | space_flag("an image")
-    flags["--missing-value"] = flag("X", missing, type=number_or_auto, default="auto")
     text = "smooth one image, or one pair of hemispheres, with the graph's heat kernel"
-    add_resources(add("smooth", text, flags))
+    smooth = add("smooth", text, flags)
+    for name in "missing_value", "row_order", "flip_unoriented":
+        add_setting(smooth, name)
+    add_resources(smooth)
 
     flags = {"graph": flag("G.npz", "the graph"), **_output()}
     flags["-k --count"] = count_flag("modes for each hemisphere (default: 50)", 50)

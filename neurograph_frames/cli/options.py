@@ -34,26 +34,35 @@ def add_flags(parser: Options, flags: Flags) -> None:
 def typed_arguments(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> dict[str, Any]:
     """Parse only what was typed, so that a flag at its default differs from one left out."""
     names = vars(parser.parse_args(argv))
-    typed = parser.parse_args(argv, argparse.Namespace(**dict.fromkeys(names)))
-    return {name: value for name, value in vars(typed).items() if value is not None}
+    # A list must start as None to be extended, and --missing-value none is typed as None.
+    unset = dict.fromkeys(names) | {"missing_value": ...}
+    typed = parser.parse_args(argv, argparse.Namespace(**unset))
+    return {name: value for name, value in vars(typed).items() if value is not unset[name]}
+
+
+def add_setting(parser: Options, name: str) -> None:
+    setting = Settings.__dataclass_fields__[name]
+    text, own = setting.metadata["help"], dict(setting.metadata["flag"])
+    if isinstance(setting.default, bool):
+        own["action"] = "store_true"
+    elif own.pop("is_yes_or_no", False):
+        own["action"] = argparse.BooleanOptionalAction
+    elif setting.default is not None and "default" not in text:
+        shown = setting.default if isinstance(setting.default, tuple) else [setting.default]
+        text += f" (default: {' '.join(map(str, shown))})"
+    if own.get("nargs") == "+":
+        own["action"] = "extend"
+    if "type" in own:
+        own["metavar"] = _METAVARS.get(name, "N" if own["type"] is int else "X")
+    flags = [flag_name(name), *["--n-bands"] * (name == "bands")]
+    parser.add_argument(*flags, default=setting.default, help=text, **own)
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
-    for setting in fields(Settings):
-        if setting.name in _SETTING_GROUPS:
-            group = parser.add_argument_group(_SETTING_GROUPS[setting.name])
-        text, own = setting.metadata["help"], dict(setting.metadata["flag"])
-        if isinstance(setting.default, bool):
-            own["action"] = "store_true"
-        elif setting.default is not None and "default" not in text:
-            shown = setting.default if isinstance(setting.default, tuple) else [setting.default]
-            text += f" (default: {' '.join(map(str, shown))})"
-        if own.get("nargs") == "+":
-            own["action"] = "extend"
-        if "type" in own:
-            own["metavar"] = _METAVARS.get(setting.name, "N" if own["type"] is int else "X")
-        flags = [flag_name(setting.name), *["--n-bands"] * (setting.name == "bands")]
-        group.add_argument(*flags, default=setting.default, help=text, **own)
+    for name in SETTING_NAMES:
+        if name in _SETTING_GROUPS:
+            group = parser.add_argument_group(_SETTING_GROUPS[name])
+        add_setting(group, name)
     seeds = (
         "analyse the connectivity map of each parcel in a label image in the graph's space, or in"
         " one for each hemisphere"
@@ -130,7 +139,7 @@ def model_flags(within: str) -> Flags:
             "name beforehand what is tested, and correct p for that alone: columns of measures.tsv"
             " or levels.tsv, map or asymmetry for foci, or spectrum (default: all)",
         ),
-        **normalize_flag("default: as it is"),
+        **normalize_flag("default: as it is, but raw counts are not compared"),
         "--permutations": count_flag(
             "draws of each test; a small cohort gets every possible one (default: 5000)", 5000
         ),

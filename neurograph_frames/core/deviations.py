@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import InputError, held_warnings, named, warn
 from ..graphs.graph import Graph
+from ..group.comparability import check_scales, check_units
 from ..group.facts import CohortFacts
 from ..group.gaps import unusual_gap, with_cavities
 from ..group.ids import ids_in, in_order, person_key
@@ -16,7 +17,7 @@ from ..group.inputs import CohortInputs, usual_treatments
 from ..group.likeness import (
     away_from_foci,
     batch_doubts,
-    check_units,
+    check_magnitudes,
     scan_doubts,
     table_of_likeness,
 )
@@ -38,6 +39,7 @@ from ..io.tables import TableLike
 from ..io.transforms import TransformLike
 from ..progress import counted, progress
 from ..resources import serial_blas
+from ..settings import SETTING_NAMES, flag_name
 from ..signals.fingerprint import fingerprint
 from ..signals.inputs import with_companions
 from ..signals.missing import IMPOSSIBLE_ZEROS
@@ -122,8 +124,12 @@ def find_deviations(reference: Result, request: Request) -> Result:
         )
         chosen, mask = _with_data(chosen, measured, controls.scans.mask), controls.scans.mask
         scans = Scans.of(ids, chosen, measured, mask, graph.anatomy.sizes, normalize)
+        if request.normalize is None:
+            check_scales(cohort.measurements.inputs, cohort.measurements.maps)
+            used = [*cohort.measurements.inputs, *measured.inputs]
+            check_units(one.treatment.get("details", {}).get("units") for one in used)
         if people is not None and request.normalize is None:
-            check_units(controls.scans, scans)
+            check_magnitudes(controls.scans, scans)
         assert cohort.placement is not None
         with progress("Comparing people", len(scans.ids)):
             outputs, notes = _compare(
@@ -207,8 +213,19 @@ def _with_covariates(people: People, request: Request) -> People:
 def _measure(reference: Result, sources: Sequence[Source], controls: Controls) -> Measurements:
     """Read and measure new maps just as the controls' were."""
     settings, theirs = reference.settings, cohort_of_controls(reference).measurements
-    with held_warnings() as messages:
-        inputs = CohortInputs.of(read_sources(reference.graph, sources, settings), settings, False)
+    try:
+        with held_warnings() as messages:
+            signals = read_sources(reference.graph, sources, settings)
+    except InputError as error:
+        if not any(
+            re.search(f"(--|--no-){flag_name(name)[2:]}\\b", error.message)
+            for name in SETTING_NAMES
+        ):
+            raise
+        raise InputError(
+            f"{error.message} Such a setting is taken from the controls' run, so give it there."
+        ) from error
+    inputs = CohortInputs.of(signals, settings, reflect=False)
     for facts in inputs.facts:
         check_treatment(facts, theirs.inputs)
     is_expected = np.isfinite(controls.scans.maps).all(axis=0)

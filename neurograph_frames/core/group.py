@@ -13,10 +13,12 @@ from ..graphs.graph import Graph
 from ..group import scales, table_tests
 from ..group.chunks import Chunk, chunks_of, count_moments, join_chunks, pilot_of, read_chunk
 from ..group.cohort import Cohort
+from ..group.comparability import check_comparable, check_units
 from ..group.confinement import CONFINED
 from ..group.facts import CohortFacts
 from ..group.ids import in_order
 from ..group.inputs import CohortInputs, InputFacts, covered_in, usual_treatments
+from ..group.kinds import check_kinds
 from ..group.mask import cohort_mask
 from ..group.measuring import Measurements, measure_inputs
 from ..group.model import NO_BLOCKS, NO_REPEATS, Model, joint_tests
@@ -112,6 +114,9 @@ def plan_cohort(
         warn(*people.warnings)
         parts = read_regions(graph, regions, settings.ignore_space, with_networks=True)
         people, study = replace(people, warnings=list(messages)), plan_study(people, model)
+    check_kinds([source.citations for source in sources], people, study)
+    if study.compares and model.normalize is None:
+        check_units(source.units for source in sources)
     facts = CohortFacts(designed_here=frame is None, atlases=atlas_names(regions))
     given = graph, sources, people, study, settings, frame
     work = partial(_analyze, *given, parts, facts, chunk_size)
@@ -298,7 +303,8 @@ def fit_model(
 def mask_and_repeats(
     graph: Graph, study: Study, inputs: CohortInputs
 ) -> tuple[np.ndarray | None, RepeatSets]:
-    """Choose the mask and the repeats that a study's inputs are to be measured with."""
+    """Check a study's inputs, and choose the mask and the repeats to measure them with."""
+    check_comparable(inputs, study)
     model, mask, repeats = study.model, None, study.repeats
     if inputs.maps.size:
         people = [person for person, _ in study.cells]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from anyascii import anyascii
 
 from ..group.band_images import LateralityT
 from ..group.facts import CohortFacts
@@ -21,6 +22,8 @@ _FOCUS_IMAGES = {
     "asymmetry": "the map less its mirror image, which is left − right on the left side only",
 }
 
+_LONGEST_LABEL = 100
+"""A file name may have 255 bytes."""
 _Described = tuple[str, np.ndarray, str, dict[str, object]]
 """An image's name, its values, and its sidecar's description and further facts."""
 
@@ -62,18 +65,27 @@ def focus_name(stem: str, image: str, statistic: str, width: int | None = None) 
 
 
 def image_stems(prefix: str, key: str, names: list[str]) -> dict[str, str]:
-    """Turn names into BIDS labels. Odd characters become codes, and a clash gains a number."""
+    """Turn names into short BIDS labels, in Latin letters.
+
+    Punctuation becomes codes, and a clash gains a number.
+    """
     stems: dict[str, str] = {}
     for name in names:
         if ") x " in (text := name):
             text = re.sub(r"^\(|\)$", "", re.sub(r"\) x \(?", " by ", name))
-        words = text.replace(" - ", " vs ").split(" ")
+        words = "".join(map(_in_latin, text)).replace(" - ", " vs ").split(" ")
         label = words[0] + "".join(word[:1].upper() + word[1:] for word in words[1:])
         label = re.sub(r"[^A-Za-z0-9]", lambda found: f"x{ord(found[0]):x}", label)
+        if len(label) > _LONGEST_LABEL:
+            label = f"{label[: _LONGEST_LABEL // 2]}Etc{label[-_LONGEST_LABEL // 2 :]}"
         stem = f"{prefix}{key}-{label}"
         is_taken = stem.casefold() in {other.casefold() for other in stems.values()}
         stems[name] = f"{stem}{len(stems)}" if is_taken else stem
     return stems
+
+
+def _in_latin(character: str) -> str:
+    return character if character.isascii() else re.sub(r"[^A-Za-z0-9]", "", anyascii(character))
 
 
 def _mean_maps(testing: Testing, prefix: str) -> Iterator[_Described]:

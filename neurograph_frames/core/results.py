@@ -15,6 +15,7 @@ import pandas as pd
 from .._version import __version__
 from ..errors import InputError
 from ..graphs.graph import Graph
+from ..graphs.kinds import about_coordinates
 from ..graphs.storage import save_graph, shared_graph
 from ..group.cohort import Cohort, load_cohort, save_cohort
 from ..group.facts import CohortFacts
@@ -79,13 +80,15 @@ class Outputs:
         settings: Mapping[str, object],
         kinds: Mapping[str, str] = ANALYSIS_TABLES,
         context: Mapping[str, Any] | None = None,
+        coordinates: str = "",
     ) -> list[Path]:
         """Write every table and image, each with its sidecar."""
         files = []
         for name, table in self.tables.items():
             path, own = folder / f"{prefix}{name}.tsv", own_columns(name, context or {})
             own |= design_columns(table, (context or {})["plan"]) if name == "design" else {}
-            files += write_table(path, table, kinds[name], sources, own, Settings=settings)
+            text = f"{kinds[name]} {coordinates if name == 'foci' else ''}".strip()
+            files += write_table(path, table, text, sources, own, Settings=settings)
         for name, image in self.images.items():
             paths = image.placement.write(folder / name, image.covered, image.volumes)
             cited = image.sources or sources
@@ -168,7 +171,7 @@ class Result:
             copy_file(Path(graph_file), graph) if graph_file else save_graph(self.graph, graph),
             save_energy(self.energy, record.path("moments.npz")),
             write_json(record.path("frame.json"), self.bands.facts),
-            *outputs.write(folder, record.prefix, *facts),
+            *outputs.write(folder, record.prefix, *facts, about_coordinates(record.graph)),
         ]
         if self.cohort:
             kept = self.cohort.with_only(CohortFacts.of(record).columns)

@@ -3,7 +3,7 @@
 It imports no builder until one is needed, so that ``--help`` stays quick.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
@@ -45,6 +45,22 @@ class GraphKind:
     is_default: bool = True
     """Whether the App tries it unasked."""
     memory_gb: float = 0.8
+
+
+def about_coordinates(details: Mapping[str, Any]) -> str:
+    """Say which space a graph's positions are in."""
+    template, space = str(details.get("template")), details.get("space")
+    if template.startswith("fsaverage"):
+        where = "fsaverage's space (MNI305), which lies within a few mm of MNI152"
+    elif template == "fsLR":
+        where = "the space of the fsLR midthickness surface (MNI152)"
+    elif space:
+        where = f"the space {space}"
+    else:
+        where = (
+            f"the space of {next(iter(details.get('sources', ())), None) or 'the given anatomy'}"
+        )
+    return f"Coordinates are RAS, in mm, in {where}."
 
 
 def graph_title(graph: Details) -> str:

@@ -159,10 +159,11 @@ def _partners(
         found = np.array([row_of.get((bare, -side), -1) for bare, side in keys])
         if positions is not None and LEFT in sides and RIGHT in sides:
             found = _facing_partners(names, sides, positions, found)
-        elif any(map(_NUMBERED_APART.match, names)):
-            warn(
-                "Partners were taken from the names, but this atlas numbers each side's parcels"
-                " apart, so namesakes need not face each other. Give x, y and z, or mirror."
+        elif _are_numbered_apart(names, keys):
+            raise InputError(
+                "this atlas numbers each side's parcels apart, so namesakes need not face each"
+                " other. Add the columns x, y and z of each region's centre, or a column mirror"
+                " that names each one's partner."
             )
     found = np.where((sides == 0) & (found < 0), rows, found)
     for row in np.flatnonzero((found >= 0) & ((found[found] != rows) | (sides[found] != -sides))):
@@ -171,6 +172,16 @@ def _partners(
             " lie on opposite sides and name each other."
         )
     return found
+
+
+def _are_numbered_apart(names: list[str], keys: list[tuple[str, int]]) -> bool:
+    """Schaefer's are, and those of any atlas whose sides count a structure's parts unalike."""
+    numbers: dict[str, dict[int, set[str]]] = {}
+    for bare, side in keys:
+        if side and (found := re.fullmatch(r"(.*)[_ .-](\d+)", bare)):
+            numbers.setdefault(found[1], {}).setdefault(side, set()).add(found[2])
+    uneven = sum(len(own) == 2 and own[LEFT] != own[RIGHT] for own in numbers.values())
+    return uneven > 1 or any(map(_NUMBERED_APART.match, names))
 
 
 def _facing_partners(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, held_warnings, warn
+from ..errors import InputError, warn
 from ..io.names import (
     HEMISPHERE_WORDS,
     parse_entities,
@@ -125,8 +125,7 @@ def surface_graph(
 def _with_spheres(anatomy: SurfaceAnatomy, files: Sequence[Any]) -> SurfaceAnatomy:
     if isinstance(files, str) or len(files) != 2 or len(anatomy.canvas.counts) != 2:
         raise InputError("--mirror-spheres needs a left and a right sphere, and both surfaces.")
-    with held_warnings():  # A sphere is no anatomical surface, and is not meant to be.
-        spheres = read_mesh(files[0], "L"), read_mesh(files[1], "R")
+    spheres = read_mesh(files[0], "L"), read_mesh(files[1], "R")
     try:
         return replace(
             anatomy,
@@ -140,8 +139,7 @@ def _with_spheres(anatomy: SurfaceAnatomy, files: Sequence[Any]) -> SurfaceAnato
 def _with_flat(anatomy: SurfaceAnatomy, source: Any) -> SurfaceAnatomy:
     """Both sides are unfolded alike, so either one's file serves."""
     name = next(iter(source_names(source)), "--unfolded")
-    with held_warnings():
-        points = read_mesh(source, split_hemisphere(split_extension(name)[0])[1] or "L").coordinates
+    points = read_mesh(source, split_hemisphere(split_extension(name)[0])[1] or "L").coordinates
     if set(anatomy.canvas.counts.values()) != {len(points)}:
         raise InputError(
             f"{name}: it has {len(points):,} vertices, unlike the surfaces. Give the same density."
@@ -159,7 +157,10 @@ def _as_hippunfold_names(*surfaces: Any) -> dict[str, str]:
     if (structure := _STRUCTURES.get(entities.get("label", ""))) is None:
         return {}
     if entities.get("space", "").startswith("unfold"):
-        warn(f"{name} is unfolded, so wavelengths are not distances in the tissue.")
+        raise InputError(
+            f"{name}: it is unfolded, so its mm are not the tissue's. Give the folded surface, and"
+            " this one to --unfolded."
+        )
     return {"structure": structure, "space": entities.get("space", "T1w")}
 
 
@@ -187,6 +188,17 @@ def surface_space(*surfaces: Any) -> str | None:
     return None
 
 
+def read_anatomical_mesh(source: Any, side: str) -> Mesh:
+    mesh = read_mesh(source, side)
+    if mesh.distortion:
+        raise InputError(
+            f"{name_of(source, 'The surface')}: it is marked as {mesh.distortion}, so its mm are"
+            " not the cortex's. Give the midthickness, white or pial surface. Spheres go to"
+            " --mirror-spheres."
+        )
+    return mesh
+
+
 def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
     with_pial = {pial is not None for _, _, pial in given.values()}
     if len(with_pial) > 1:
@@ -196,8 +208,8 @@ def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
     counts: dict[str, int] = {}
     points, depths, faces, inside = [], [], [], []
     for side, (surface, mask, pial) in given.items():
-        white = read_mesh(surface, side)
-        outer = white if pial is None else read_mesh(pial, side)
+        white = read_anatomical_mesh(surface, side)
+        outer = white if pial is None else read_anatomical_mesh(pial, side)
         if outer.coordinates.shape != white.coordinates.shape:
             raise InputError(
                 f"{pial}: it has other vertices than {surface}. Give one subject's pair."

@@ -19,7 +19,10 @@ from ..stats.decomposition import CentredMaps
 _FEWEST_VERTICES = 10
 _MOST_TREATMENTS = 200
 _COMPANIONS = "confounds", "outliers", "reference_region", "transforms"
-_TREATMENTS = "signal_type", "confounds", "n_frames", "sampling", "grid", "reference"
+_TREATMENTS = (
+    *("signal_type", "confounds", "n_frames", "sampling", "grid", "reference"),
+    *("units", "corrected_decay"),
+)
 
 
 @dataclass(frozen=True)

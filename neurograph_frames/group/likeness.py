@@ -44,7 +44,7 @@ def away_from_foci(
     return checks
 
 
-def check_units(controls: Scans, people: Scans) -> None:
+def check_magnitudes(controls: Scans, people: Scans) -> None:
     """Refuse a map that is many times the controls' nearly everywhere."""
     sample = controls.maps[:: -(-len(controls.ids) // _MOST_CONTROLS)]
     typical = np.nanmedian(np.abs(sample), axis=1)

@@ -24,8 +24,8 @@ from ..io.tables import Table, TableLike
 from ..signals.inputs import hemisphere_pair, paired, sources_from
 from ..signals.sampling import open_for
 from ..signals.source import Source
-from .ids import check_owners, ids_in, people_named, person_key, stated_label
-from .participants import FILE_COLUMNS, NO_TABLE, People, people_table
+from .ids import check_id_column, check_owners, ids_in, people_named, person_key, stated_label
+from .participants import BY_NAME, FILE_COLUMNS, NO_TABLE, People, people_table
 
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 _MOST_ZEROS = 5
@@ -196,7 +196,7 @@ def _from_cells(
     found.sources = sources_from(images, pair=False)
     if all(source.files for source in found.sources):
         for side in 0, -1:
-            check_owners(table.subset(found.rows), [one.files[side] for one in found.sources])
+            check_owners(table.subset(found.rows), found.sources, side)
     return found
 
 
@@ -285,7 +285,8 @@ def _from_stack(table: Table, source: Source, image: Image) -> _Join:
 
 def _by_name(table: Table, sources: list[Source], names: list[str]) -> _Join:
     """Join by the id in each name; and a person's several rows, by entities such as ``ses``."""
-    ids, found, entities = ids_in(table), _Join("joined by the id in their names"), []
+    ids, found, entities = ids_in(table), _Join(BY_NAME), []
+    check_id_column(table, names)
     rows_of: dict[str, list[int]] = {}
     for row, person in enumerate(ids):
         rows_of.setdefault(person, []).append(row)
@@ -304,7 +305,7 @@ def _by_name(table: Table, sources: list[Source], names: list[str]) -> _Join:
             lines = " and ".join(str(table.lines[row]) for row in rows[:2])
             raise InputError(f"{name}: it fits lines {lines} of {table.path}. {remedy}")
         if not rows:
-            found.unlisted.append(os.path.basename(name))
+            found.unlisted.append(source.citations[0] if name in source.files else name)
             continue
         if (first := taken.setdefault((rows[0], *own.items()), name)) is not name:
             raise InputError(f"Both {first} and {name} would be {people[0]}'s one map. {remedy}")

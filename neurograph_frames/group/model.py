@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, named, warn
+from ..limits import MAX_DRAWS, check_limit
 from ..stats.levels import LEVELS, SEED_LI
 from ..stats.measures import MEASURES
 from .normalizing import check_normalization
@@ -47,6 +48,7 @@ class Model:
             raise InputError(f"The column {repeated[0]} is named twice in the model. Name it once.")
         if not hasattr(self.permutations, "__index__") or self.permutations < 1:
             raise InputError("--permutations must be a whole number above 0.")
+        check_limit(self.permutations, MAX_DRAWS, "permutations", "Lower --permutations.")
         check_normalization(self.normalize)
         if self.coverage not in ("common", "own"):
             raise InputError(f"--coverage must be common or own, not {self.coverage!r}.")

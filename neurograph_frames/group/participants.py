@@ -19,10 +19,11 @@ from ..io.names import parse_entities, sidecar_path
 from ..io.tables import PERSON_COLUMNS, ROW_NAMES, Table, TableLike, as_table
 from ..io.text import lookup, read_json
 from ..limits import MOST_LEVELS
-from .ids import Key, ids_in, people_named, person_key
+from .ids import Key, check_id_column, ids_in, people_named, person_key
 
 FILE_COLUMNS = (("file",), ("file_left", "file_right"))
 NO_TABLE = "the list of images"
+BY_NAME = "joined by the id in their names"
 _VERSION = "kind_of_row"
 
 
@@ -120,7 +121,13 @@ def people_table(source: TableLike | Table) -> Table:
     table = replace(table, columns={"participant_id": table.columns[keys[0]]} | table.columns)
     # Row numbers would pass for a column that tells a person's rows apart.
     table.columns.pop(ROW_NAMES, None)
-    if isinstance(source, pd.DataFrame) or not (sidecar := sidecar_path(table.path)).exists():
+    return (
+        table if isinstance(source, pd.DataFrame) else with_sidecar(table, sidecar_path(table.path))
+    )
+
+
+def with_sidecar(table: Table, sidecar: Path) -> Table:
+    if not sidecar.exists():
         return table
     entries = {column_key(k): v for k, v in read_json(sidecar).items() if isinstance(v, dict)}
     coded, quantities = (
@@ -144,6 +151,7 @@ def join_table(people: People, source: TableLike | Table) -> tuple[list[int], Pe
     A row serves all of a person's inputs, unless its file or another column tells them apart.
     """
     table, absent = people_table(source), []
+    check_id_column(table, list(dict.fromkeys(people.ids)))
     inputs, rows = _inputs_by_person(people, ids_in(table)), dict[int, int]()
     for row, person in enumerate(ids_in(table)):
         if (own := inputs.get(person_key(person))) is None:

@@ -1,7 +1,5 @@
 """Names the inputs that stand out from their cohort. Nobody is dropped."""
 
-import hashlib
-
 import numpy as np
 import pandas as pd
 
@@ -67,7 +65,6 @@ def quality_table(measured: Measurements, study: Study, graph: Graph | None) -> 
         if flags[flag].any():
             kept = "" if flag == "no laterality" else _KEPT
             warn(f"{text}: {named(sorted(people[flags[flag]]))}.{kept}")
-    flags["copy"] = _copies(measured, people)
     return pd.DataFrame(
         {
             "participant_id": people,
@@ -80,24 +77,6 @@ def quality_table(measured: Measurements, study: Study, graph: Graph | None) -> 
             "mask_cost": mask_costs(measured.covered, measured.mask),
         }
     ).sort_values(["participant_id", "source"], ignore_index=True)
-
-
-def _copies(measured: Measurements, people: np.ndarray) -> np.ndarray:
-    """Mark and name the inputs whose values are all another's."""
-    alike: dict[bytes, list[int]] = {}
-    maps = (values for rows in measured.blocks() for values in measured.maps[rows, 0])
-    for number, values in enumerate(maps):
-        if len(np.unique(values[:: max(1, len(values) // 500)])) > 10:
-            digest = hashlib.sha256(np.nan_to_num(values).astype(np.float32)).digest()
-            alike.setdefault(digest, []).append(number)
-    copies = [rows for rows in alike.values() if len(rows) > 1]
-    if copies:
-        sets = [" = ".join(f"{people[n]} ({measured.inputs[n].stem})" for n in r) for r in copies]
-        warn(
-            f"Copies of one map count as independent: {named(sets, 'set')}. Find the right files,"
-            " or leave those people out."
-        )
-    return np.isin(np.arange(len(people)), [row for rows in copies for row in rows])
 
 
 def _above(values: np.ndarray, least: float) -> np.ndarray:

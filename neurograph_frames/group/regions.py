@@ -34,12 +34,12 @@ class _Region(NamedTuple):
     inside: np.ndarray
 
 
-def with_lobules(graph: Graph, given: Sequence[ImageLike]) -> list[ImageLike]:
+def with_lobules(space: str | None, given: Sequence[ImageLike]) -> list[ImageLike]:
     """Replace the word ``lobules`` by TemplateFlow's atlas in the graph's space."""
     is_word = [isinstance(item, str) and item == "lobules" for item in given]
     if not any(is_word) or os.path.exists("lobules"):
         return list(given)
-    if (atlas := cerebellum_lobules(space := graph.details.get("space") or "")) is None:
+    if (atlas := cerebellum_lobules(space or "")) is None:
         raise InputError(
             "TemplateFlow has lobules in SUIT space alone, and this graph is in"
             f" {space or 'an unnamed one'}."
@@ -59,7 +59,7 @@ def read_regions(
         )
     else:
         images, everywhere = (
-            list(open_labels(graph, with_lobules(graph, given))),
+            list(open_labels(graph, with_lobules(graph.details.get("space"), given))),
             np.ones(graph.n_vertices, bool),
         )
         found = [read_parcels(graph, everywhere, [image], ignore_space) for image in images]

@@ -12,6 +12,7 @@ from ..errors import InputError, named, warn
 from ..io.cells import column_key
 from ..io.tables import Table
 from ..limits import MOST_LEVELS
+from ..resources import require_memory
 from ..stats.levels import LEVELS
 from ..stats.measures import MEASURES
 from ..stats.sides import mean_of_known
@@ -24,6 +25,8 @@ from .repeats import RepeatSets, repeat_sets
 
 Cell = tuple[str, str]
 """A participant and a level of the factor within people, which is empty if there is none."""
+_BYTES_PER_SIGN, _BYTES_PER_DRAW = 16, 512
+"""The signs are copied as floats, and each family of a contrast keeps every draw's maximum."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,15 @@ def plan_study(people: People, model: Model, strict: bool = True) -> Study:
     }
     traits, lacking = read_traits(people, model, strict, varying)
     roster = Roster(levels, traits, _units(people, model.blocks, levels), varying)
+    if strict:
+        _check_losses(people, model, roster, lacking)
     contrasts = make_contrasts(model, roster, strict)
+    n_units = int(roster.units.max()) + 1
+    n_draws = min(model.permutations, 2 ** min(n_units - 1, 62))
+    require_memory(
+        n_draws * (_BYTES_PER_SIGN * n_units + _BYTES_PER_DRAW * len(contrasts)),
+        "The number of --permutations",
+    )
     repeats = repeat_sets(people, cells, model.repeats)
     study = Study(model, cells, roster, contrasts, repeats, lacking)
     untestable = [n for n in model.measures if n in MEASURES and not MEASURES[n].parts]
@@ -123,6 +134,25 @@ def plan_study(people: People, model: Model, strict: bool = True) -> Study:
                 f" cannot fall below {least:.2g}, whatever the data."
             )
     return study
+
+
+def _check_losses(people: People, model: Model, roster: Roster, lacking: Mapping[str, str]) -> None:
+    """If a column has one value left only since people were lost, blame what lost them."""
+    reasons: dict[str, list[str]] = {}
+    for name, reason in {**people.left_out, **{p: f"no {c}" for p, c in lacking.items()}}.items():
+        reasons.setdefault(reason, []).append(name)
+    for name in model.between if reasons else ():
+        values = {traits[name] for traits in roster.traits.values()}
+        if len(values) == 1 and name not in roster.varying:
+            losses = "; ".join(
+                f"{named(own, 'file' if reason == 'no row' else 'person')} with {reason}"
+                for reason, own in reasons.items()
+            )
+            raise InputError(
+                f"Everyone who is left has the {name} {values.pop()}. Left out were {losses}. Fill"
+                " in what they lack, or spell their ids as their files do; a covariate that one"
+                " group cannot have must be left out."
+            )
 
 
 def _varying(

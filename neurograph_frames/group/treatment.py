@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
+from .comparability import OTHER_VOXELS
 from .inputs import InputFacts
 
 _OWN_TO_A_RUN = re.compile(r".*(cosine|outlier)_?\d+")
@@ -19,6 +20,13 @@ def check_treatment(person: InputFacts, controls: Sequence[InputFacts]) -> None:
         raise InputError(
             f"{person.stem} is another kind of input than the controls': one map, several, or a"
             " time series. Give the same kind; a stack of people needs a --table."
+        )
+    sizes = [one.voxel_size for one in controls if one.voxel_size]
+    size = person.voxel_size
+    if size and sizes and not min(sizes) / OTHER_VOXELS <= size <= max(sizes) * OTHER_VOXELS:
+        raise InputError(
+            f"{person.stem} has voxels of {size:g} mm and the controls of {np.median(sizes):g}"
+            " mm, which would pass for a deviation. Bring it to their resolution and grid."
         )
     if recorded := [one for one in controls if one.treatment]:
         _check_confounds(person, recorded)

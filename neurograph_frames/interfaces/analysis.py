@@ -20,12 +20,12 @@ from ..io.archive import map_array, save_archive
 from ..io.energies import energy_content, load_energy
 from ..io.files import copy_file
 from ..io.frames import load_frame
+from ..io.label_tables import label_table_path
 from ..io.names import sidecar_path
 from ..io.tables import read_tsv
 from ..io.text import write_json
 from ..settings import DESIGN_SETTINGS, FILTER_SETTINGS, Settings
 from ..signals.inputs import sources_from, with_companions
-from ..signals.labels import label_table_path
 from ..signals.reading import read_sources
 from ..signals.reflection import with_reflections
 from ..signals.signals import Signals, load_signals, save_signals

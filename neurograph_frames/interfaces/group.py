@@ -31,11 +31,11 @@ from ..io.archive import load_archive, save_archive
 from ..io.energies import load_energy, save_energy
 from ..io.frames import load_frame, save_frame
 from ..io.image import Canvas
+from ..io.label_tables import label_table_path
 from ..io.names import sidecar_path
 from ..io.records import COHORT_RECORD_NAME, load_record
 from ..io.tables import read_tsv, write_tsv
 from ..settings import SETTING_NAMES, Settings
-from ..signals.labels import label_table_path
 from ..signals.reading import read_sources
 from ..signals.sampling import read_written
 from ..signals.source import Source
@@ -303,7 +303,11 @@ class JoinTables(Stage):
                 if (table := SavedResult(record).table(name)) is not None:
                     new = {key: value for key, value in columns.items() if key not in table}
                     parts.setdefault(name, []).append(table.assign(**new))
-        joined = Outputs({name: pd.concat(tables) for name, tables in parts.items()})
+        # The columns of an empty table have no type, and would turn the others' numbers into text.
+        filled = {
+            name: [own for own in tables if len(own)] or tables for name, tables in parts.items()
+        }
+        joined = Outputs({name: pd.concat(tables) for name, tables in filled.items()})
         prefix, cited = f"{records[0].graph['kind']}_", [n for r in records for n in r.cited]
         used = {record.prefix.rstrip("_"): record.settings for record in records}
         return {"out_files": joined.write(folder, prefix, cited, used, COHORT_TABLES)}

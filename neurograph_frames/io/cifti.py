@@ -16,9 +16,11 @@ from nibabel.cifti2.parse_cifti2 import Cifti2Parser
 from ..errors import InputError
 from .files import check_claimed_size, open_unpacked, reading, writing
 from .image import Canvas, Image, Volumes, array_image, with_extension
+from .names import HEMISPHERE_WORDS
 from .volumes import Grid, data_offset, proxy_step, read_values, scaled, storage_step
 
-_CORTEX = {"L": "CIFTI_STRUCTURE_CORTEX_LEFT", "R": "CIFTI_STRUCTURE_CORTEX_RIGHT"}
+_SHEETS = ("CORTEX", "HIPPOCAMPUS")
+"""Structures that can be a mesh graph, the likeliest first."""
 
 _PLACE_TYPES = ("CIFTI_INDEX_TYPE_BRAIN_MODELS", "CIFTI_INDEX_TYPE_PARCELS")
 _CIFTI_EXTENSION = 32
@@ -115,12 +117,15 @@ class Greyordinates(_CiftiCanvas):
 
     def cortex_elements(self) -> dict[str, np.ndarray]:
         """For each hemisphere present: the element at each vertex of its mesh, or −1."""
-        lookups = {}
-        for side, structure in _CORTEX.items():
-            if structure in self.mesh_sizes:
-                inside = self.inside(structure)
-                lookups[side] = np.full(self.mesh_sizes[structure], -1)
-                lookups[side][self.vertices[inside]] = inside
+        for sheet in _SHEETS:
+            lookups = {}
+            for side, word in HEMISPHERE_WORDS.items():
+                if (structure := f"CIFTI_STRUCTURE_{sheet}_{word.upper()}") in self.mesh_sizes:
+                    inside = self.inside(structure)
+                    lookups[side] = np.full(self.mesh_sizes[structure], -1)
+                    lookups[side][self.vertices[inside]] = inside
+            if lookups:
+                break
         return lookups
 
     def subset(self, elements: np.ndarray) -> "Greyordinates":

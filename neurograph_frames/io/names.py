@@ -106,8 +106,10 @@ def spaces_differ(first: str | None, second: str | None) -> bool:
     one, other = (_SAME_SPACE.get(label, label) for label in (one, other))
     if cohort and other_cohort and cohort != other_cohort:
         return True
-    # Plain "MNI", where the surface templates lie, goes with every version of that space.
-    return one != other and not ("MNI" in (one, other) and one[:3] == other[:3])
+    # Plain "MNI", where the surface templates lie, goes with every version of that space. BIDS
+    # calls SPM's version IXI549Space.
+    are_mni = all(label.startswith(("MNI", "IXI549")) for label in (one, other))
+    return one != other and not ("MNI" in (one, other) and are_mni)
 
 
 def with_hemisphere(name: str, hemisphere: str) -> str:

@@ -10,15 +10,15 @@ import nibabel as nib
 import numpy as np
 from nibabel import freesurfer, gifti
 
-from ..errors import InputError, muted_libraries, warn
+from ..errors import InputError, muted_libraries
 from ..limits import MAX_VERTICES, check_limit
 from .files import PathLike, check_claimed_size, naming_file, open_unpacked, reading, writing
 from .image import Canvas, Image, Volumes, array_image
 from .names import HEMISPHERE_WORDS, HEMISPHERES, split_extension, split_hemisphere, with_hemisphere
 from .time_axis import TIME_SERIES, is_map_intent, reading_of
 
-_STRUCTURES = {"L": "CortexLeft", "R": "CortexRight"}
-_T_TEST = 3
+_CORTEX = "Cortex"
+_SIDED_STRUCTURE = re.compile("(.+)(Left|Right)")
 _STRUCTURE_KEY = "AnatomicalStructurePrimary"
 _POINTSET, _TRIANGLE, _NODE_INDEX = 1008, 1009, 2002
 _GEOMETRY = (_POINTSET, _TRIANGLE, 1007)
@@ -35,6 +35,11 @@ class Vertices(Canvas):
     extensions = (".func.gii", ".gii")
 
     counts: dict[str, int]
+    structure: str = _CORTEX
+    """As GIfTI names it, without the side."""
+
+    def state(self) -> dict[str, Any]:
+        return {key: value for key, value in super().state().items() if value != _CORTEX}
 
     @property
     def size(self) -> int:
@@ -56,14 +61,18 @@ class Vertices(Canvas):
         intent = TIME_SERIES if volumes.is_series else 0
         facts = {"TimeStep": f"{1000 * volumes.tr:g}"} if volumes.tr else {}
         if volumes.freedom:
-            intent, facts = _T_TEST, {"intent_p1": f"{volumes.freedom:g}"}
-        for hemisphere in self.counts:
+            # FreeSurfer finds no data in an array whose intent is a t test.
+            facts = {"intent_p1": f"{volumes.freedom:g}"}
+        for hemisphere, count in self.counts.items():
+            # Packing takes most of the time, and saves a tenth of the space. But Workbench 2 aborts
+            # on unpacked arrays whose Base64 ends in padding, if their length is 2 modulo 4.
+            encoding = "B64GZ" if count % 4 == 2 and count % 3 else "B64BIN"
+            structure = self.structure + HEMISPHERE_WORDS[hemisphere].title()
             arrays = [
-                # Packing would take most of the time, and save a tenth of the space.
-                gifti.GiftiDataArray(row, intent, encoding="B64BIN", meta={"Name": name} | facts)
+                gifti.GiftiDataArray(row, intent, encoding=encoding, meta={"Name": name} | facts)
                 for row, name in zip(values[:, self.span(hemisphere)], names, strict=True)
             ]
-            meta = gifti.GiftiMetaData({_STRUCTURE_KEY: _STRUCTURES[hemisphere]})
+            meta = gifti.GiftiMetaData({_STRUCTURE_KEY: structure})
             named = len(self.counts) == 1 and f"hemi-{hemisphere}" in base.name
             stem = base.name if named else with_hemisphere(base.name, hemisphere)
             paths.append(base.with_name(stem + (extension or ".func.gii")))
@@ -78,6 +87,8 @@ class Mesh:
 
     coordinates: np.ndarray
     faces: np.ndarray
+    distortion: str | None = None
+    """Such as ``inflated``, if its file says that it is not the anatomy's own shape."""
 
     def __post_init__(self) -> None:
         points, faces = self.coordinates, self.faces
@@ -118,7 +129,7 @@ def read_mesh(source: Any, hemisphere: str) -> Mesh:
             points, faces, volume = freesurfer.read_geometry(path, read_metadata=True)
         if volume.get("valid", "").startswith("1"):
             points = points + volume["cras"]
-        return Mesh(points, faces.astype(np.int32))
+        return Mesh(points, faces.astype(np.int32), _shape_named(path.name))
 
 
 def load_gifti(path: Path) -> Any:
@@ -131,8 +142,13 @@ def load_gifti(path: Path) -> Any:
 
 
 def gifti_hemisphere(image: Any) -> str | None:
-    stated = {item.meta.get(_STRUCTURE_KEY) for item in (image, *image.darrays[:1])}
-    return next((side for side, structure in _STRUCTURES.items() if structure in stated), None)
+    return _gifti_structure(image)[1]
+
+
+def _gifti_structure(image: Any) -> tuple[str, str | None]:
+    stated = (item.meta.get(_STRUCTURE_KEY) or "" for item in (image, *image.darrays[:1]))
+    found = next(filter(None, map(_SIDED_STRUCTURE.fullmatch, stated)), None)
+    return (found[1], found[2][0]) if found else (_CORTEX, None)
 
 
 def gifti_triangles(image: Any) -> np.ndarray | None:
@@ -150,7 +166,7 @@ def gifti_values(image: Any, name: str) -> Image:
     return vertex_values(
         name,
         values,
-        gifti_hemisphere(image),
+        *_gifti_structure(image)[::-1],
         # GIfTI gives the step no unit, and writers differ. No TR lies near 30 in either.
         tr=(step / 1000 if step > 30 else step) or None,
         label_names={key: str(text) for key, text in image.labeltable.get_labels_as_dict().items()},
@@ -185,14 +201,18 @@ def is_morphometry(path: Path) -> bool:
 
 
 def vertex_values(
-    name: str, values: np.ndarray, stated: str | None = None, **details: Any
+    name: str,
+    values: np.ndarray,
+    stated: str | None = None,
+    structure: str = _CORTEX,
+    **details: Any,
 ) -> Image:
     """An image on one hemisphere, which its name or its metadata may identify; or on both."""
     if not stated and _MERGED.search(Path(name).name) and values.shape[1] % 2 == 0:
         both = Vertices(dict.fromkeys(HEMISPHERES, values.shape[1] // 2))
         return array_image(name, both, values, **details)
     hemisphere = _agreed_hemisphere(name, stated) or _UNKNOWN
-    return array_image(name, Vertices({hemisphere: values.shape[1]}), values, **details)
+    return array_image(name, Vertices({hemisphere: values.shape[1]}, structure), values, **details)
 
 
 def on_both_hemispheres(image: Image) -> Image:
@@ -213,7 +233,7 @@ def on_hemisphere(image: Image, hemisphere: str | None = None) -> Image:
             raise InputError(
                 "nothing says clearly which hemisphere it is. Put hemi-L or hemi-R in its name."
             )
-    return replace(image, canvas=Vertices({side: count}))
+    return replace(image, canvas=replace(image.canvas, counts={side: count}))
 
 
 def join_hemispheres(images: Mapping[str, Image]) -> Image:
@@ -223,7 +243,8 @@ def join_hemispheres(images: Mapping[str, Image]) -> Image:
             f"{left.name}: it has {left.n_volumes} volumes and {right.name} has"
             f" {right.n_volumes}. Give both hemispheres of the same run."
         )
-    canvas = Vertices({"L": left.canvas.size, "R": right.canvas.size})
+    assert isinstance(left.canvas, Vertices)
+    canvas = replace(left.canvas, counts={"L": left.canvas.size, "R": right.canvas.size})
 
     def read(elements: np.ndarray | slice) -> Iterator[np.ndarray]:
         for blocks in zip(left.read(slice(None)), right.read(slice(None)), strict=True):
@@ -238,13 +259,17 @@ def _gifti_mesh(image: Any, name: PathLike, hemisphere: str) -> Mesh:
     if not points or faces is None:
         raise InputError("it holds no mesh. Give a surface such as midthickness.surf.gii.")
     meta = points[0].meta
-    if meta.get("GeometricType", "Anatomical") in ("Inflated", "VeryInflated", "Spherical", "Flat"):
-        warn(f"{name} is not an anatomical surface, so wavelengths are not cortical distances.")
     coordinates = np.asarray(points[0].data, float)
     # mris_convert leaves the space unknown. Tools that apply the offset name one, or zero it.
     if points[0].coordsys.dataspace == nib.nifti1.xform_codes.code["unknown"]:
         coordinates = coordinates + [float(meta.get(f"VolGeomC_{axis}", 0)) for axis in "RAS"]
-    return Mesh(coordinates, np.asarray(faces))
+    stated = meta.get("GeometricType", "").lower()
+    return Mesh(coordinates, np.asarray(faces), _shape_named(f"{name}.{stated}"))
+
+
+def _shape_named(name: str) -> str | None:
+    found = re.search(r"(?:^|[._])(?:very_?)?(inflated|spher(?:e|ical)|flat)(?=[._]|$)", name)
+    return found[1] if found else None
 
 
 def _agreed_hemisphere(name: str, stated: str | None, given: str | None = None) -> str | None:

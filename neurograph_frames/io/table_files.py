@@ -11,6 +11,7 @@ from pathlib import Path
 from ..errors import InputError
 from .cells import MISSING, column_key, is_number
 from .text import is_workbook, read_text
+from .workbook_size import check_sheet, check_workbook
 
 TABLE_EXTENSIONS = (".tsv", ".csv", ".txt", ".xlsx", ".xls", ".ods")
 TYPED = ""
@@ -63,11 +64,14 @@ def _cell_text(value: object) -> str:
 def _worksheets(file: Path) -> Iterator[tuple[str, list[str]]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+    check_workbook(file)
     with file.open("rb") as stream:
         book = CalamineWorkbook.from_filelike(stream)
     for sheet in book.sheets_metadata:
         if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet:
-            rows = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+            loaded = book.get_sheet_by_name(sheet.name)
+            check_sheet(loaded.total_height + 1, loaded.total_width + 1)
+            rows = loaded.to_python(skip_empty_area=False)
             cells = ([_cell_text(value) for value in own] for own in zip(*rows, strict=True))
             if columns := [own for own in cells if any(own)]:
                 text = io.StringIO()

@@ -21,10 +21,11 @@ PERSON_COLUMNS = ("participant_id", "participant", "subject_id", "subject", "sub
 ROW_NAMES = ""
 """The name of a first column that has none, as pandas and R save their row names."""
 
-_FORMULA_START, _GUARD = r"^(?=[=+@-])", r"^'(?=[=+@-])"
+_FORMULA_STARTS, _GUARD = tuple("=+@-"), re.compile(r"^'(?=[=+@-])")
 _TEXT_COLUMNS = (
     *("source", "trial_type", "seed", "network", "participant_id", "group", "region", "flags"),
     *("basis", "check", "image", "measure", "file", "left_out", "side", "side_region"),
+    *("place", "side_place", "gap_place"),
     *("contrast", "map_contrast", "datatype", "ses", "task", "acq", "ce", "trc", "rec", "echo"),
     *("part", "pvc", "stat", "hash", "space", "cohort", "res", "den"),
 )
@@ -179,8 +180,9 @@ def write_tsv(path: PathLike, table: pd.DataFrame) -> Path:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = table.copy()
     for name, kind in table.dtypes.items():
-        if kind.kind not in "iufb" and _any_matches(table[name], _FORMULA_START):
-            safe[name] = safe[name].astype("string").str.replace(_FORMULA_START, "'", regex=True)
+        if kind.kind not in "iufb" and any(map(_is_formula, table[name].tolist())):
+            safe[name] = table[name].map(_guarded)
+    safe.columns = pd.Index(map(_guarded, safe.columns))
     text = safe.to_csv(
         sep="\t", index=False, na_rep="n/a", float_format="%.8g", lineterminator="\n"
     )
@@ -189,15 +191,18 @@ def write_tsv(path: PathLike, table: pd.DataFrame) -> Path:
 
 def read_tsv(path: PathLike, text: Sequence[str | None] = ()) -> pd.DataFrame:
     """A table that ``write_tsv`` wrote. ``text`` names further columns that hold no numbers."""
-    types = dict.fromkeys([*_TEXT_COLUMNS, *filter(None, text)], str)
+    types = dict.fromkeys([*_TEXT_COLUMNS, *map(_guarded, filter(None, text))], str)
     with reading(path, "one of our tables") as file:
         table = pd.read_csv(file, sep="\t", dtype=types, na_values=["n/a"], keep_default_na=False)
-    for name in types.keys() & set(table):
-        if _any_matches(table[name], _GUARD):
-            table[name] = table[name].str.replace(_GUARD, "", regex=True)
-    return table
+    for name, kind in table.dtypes.items():
+        if kind.kind not in "iufb" and any(map(_GUARD.match, map(str, table[name].tolist()))):
+            table[name] = table[name].str.replace(_GUARD.pattern, "", regex=True)
+    return table.rename(columns=lambda name: _GUARD.sub("", name))
 
 
-def _any_matches(column: pd.Series, pattern: str) -> bool:
-    """Looking is quicker than replacing, and few columns need that."""
-    return any(map(re.compile(pattern).match, map(str, column.tolist())))
+def _is_formula(cell: object) -> bool:
+    return isinstance(cell, str) and cell.startswith(_FORMULA_STARTS)
+
+
+def _guarded(cell: Any) -> Any:
+    return f"'{cell}" if _is_formula(cell) else cell

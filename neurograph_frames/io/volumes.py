@@ -25,7 +25,6 @@ _GEOMETRY_FIELDS = (
 )
 UNVERIFIED = "Left and right are unverified"
 
-_IF_MIRRORED = ", and give --flip-unoriented if it is mirrored"
 _ALIGNED = 2
 _ICOSAHEDRA = (2562, 10242, 40962, 163842)
 _FOLDED_FSAVERAGE = (42, 47, 83)
@@ -231,30 +230,33 @@ def _describe(
     is_oriented = not isinstance(header, nib.AnalyzeHeader)
     if isinstance(header, nib.Nifti1Header):
         is_oriented = bool(header["qform_code"] or header["sform_code"])
-        stated = _nifti_affine(name, header)
+        stated, is_mirrored = _nifti_affine(name, header)
+        is_oriented &= not is_mirrored
         if affine is None or np.allclose(affine, stated, atol=1e-4):
             affine, kept = stated, {key: header[key].tolist() for key in _GEOMETRY_FIELDS}
     elif isinstance(header, nib.AnalyzeHeader):
-        _warn_unverified(name, "is an Analyze file, which stores no orientation", _IF_MIRRORED)
+        _warn_unverified(name, "is an Analyze file, which stores no orientation")
     grid = Grid((*shape, 1, 1)[:3], header.get_best_affine() if affine is None else affine, kept)
     details = header_reading(header) if extra and extra[0] > 1 else {}
     return grid, math.prod(extra), details | {"tr": header_tr(header), "is_oriented": is_oriented}
 
 
-def _nifti_affine(name: str, header: Any) -> np.ndarray:
+def _nifti_affine(name: str, header: Any) -> tuple[np.ndarray, bool]:
+    """Give the affine, and whether the qform is its mirror image."""
     header = header.copy()
     header["pixdim"][0] = -1 if header["pixdim"][0] < 0 else 1
     header["pixdim"][1:4] = np.abs(header["pixdim"][1:4])
     if not (header["qform_code"] or header["sform_code"]) and not is_surface_shaped(
         header.get_data_shape()
     ):
-        _warn_unverified(name, "has neither a qform nor an sform", _IF_MIRRORED)
+        _warn_unverified(name, "has neither a qform nor an sform")
     affine = np.asarray(header.get_best_affine())
-    if header["qform_code"] and header["pixdim"][0] * np.linalg.det(affine) < 0:
+    is_mirrored = bool(header["qform_code"] and header["pixdim"][0] * np.linalg.det(affine) < 0)
+    if is_mirrored:
         _warn_unverified(
             name, "has a qform and an sform that are mirror images; the sform was used"
         )
-    return affine
+    return affine, is_mirrored
 
 
 def is_surface_shaped(shape: Sequence[int]) -> bool:
@@ -266,5 +268,5 @@ def is_surface_shaped(shape: Sequence[int]) -> bool:
     return shape[2] == 1 or shape[0] * shape[2] in _ICOSAHEDRA or shape[0] > _LONGER_THAN_A_SCAN
 
 
-def _warn_unverified(name: str, cause: str, remedy: str = "") -> None:
-    warn(f"{UNVERIFIED}: {Path(name).name} {cause}. Check a known landmark{remedy}.")
+def _warn_unverified(name: str, cause: str) -> None:
+    warn(f"{UNVERIFIED}: {Path(name).name} {cause}. Check a known landmark.")

@@ -21,7 +21,7 @@ from .pictures import Painter
 from .regions import add_regions
 from .spectra import plot_people
 from .summary import Summary
-from .wording import warnings_of, without_names
+from .wording import about_places, warnings_of, without_names
 
 _MOST_CONTRASTS_DRAWN = 4
 _FOCUS_COLUMNS = ["contrast", "image", "place", "x", "y", "z", "p_study", "effect", "ci_low"]
@@ -38,7 +38,7 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
     )
     painter = Painter(result, section, flatmap)
     if section.findings and not result.record.is_outdated:
-        section.caveats.insert(0, _about_p(facts))
+        section.caveats[:0] = [_about_p(facts), *about_places(result)]
     elif not section.findings:
         nothing = f"Nothing was tested in these {facts.n_participants} participant(s)"
         section.findings = [("", [f"{nothing}; see the warnings."])]

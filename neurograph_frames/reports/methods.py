@@ -382,6 +382,8 @@ def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
             f"The signals were the correlation maps of {details['n_volumes']}"
             " parcels' mean time courses."
         )
+    if details.get("corrected_decay"):
+        sentences.append("PET was corrected for decay to the time of the injection.")
     if details["signal_type"] == "pet" and details.get("n_frames", 2) > 1:
         window = (
             "from {:g} to {:g} s after the injection".format(*settings["pet_window"])

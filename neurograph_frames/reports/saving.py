@@ -35,7 +35,7 @@ def picture_of(figure: Figure, base: Path | None = None) -> Picture:
     figure.set_dpi(_PRINT_DPI if base else _SCREEN_DPI)
     figure.set_facecolor("white")
     renderer, files = StampingRenderer(*FigureCanvasAgg(figure).get_width_height(), figure.dpi), []
-    # A label may have letters that the font lacks.
+    # A user's own label may have letters that the font lacks.
     with muted_libraries():
         renderer.clear()
         figure.draw(renderer)

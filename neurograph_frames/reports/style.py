@@ -2,13 +2,16 @@
 
 import threading
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+from anyascii import anyascii
 from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont
+from matplotlib.ft2font import FT2Font
 
 from .wording import Scales
 
@@ -119,8 +122,19 @@ def band_colors(n_bands: int) -> np.ndarray:
 
 
 def plain(text: object, longest: int = 44) -> str:
-    """A label that Matplotlib will not take for mathematics, shortened in the middle."""
+    """A label that Matplotlib will not take for mathematics, shortened in the middle.
+
+    Letters that the font lacks are spelled in Latin ones, or all would be drawn as the same box.
+    """
     label = str(text)
+    if not label.isascii():
+        known = _letters_of(findfont(FontProperties()))
+        label = "".join(own if ord(own) in known else anyascii(own) for own in label)
     if len(label) > longest:
         label = f"{label[: longest // 2]}…{label[-longest // 2 :]}"
     return label.replace("$", r"\$")
+
+
+@cache
+def _letters_of(font_file: str) -> frozenset[int]:
+    return frozenset(FT2Font(font_file).get_charmap())

@@ -10,6 +10,7 @@ import pandas as pd
 from ..core.results import Result
 from ..graphs.anatomy import SurfaceAnatomy
 from ..graphs.graph import Graph
+from ..graphs.kinds import about_coordinates
 from ..stats.levels import measures_and_levels
 
 _HEADINGS = {
@@ -92,6 +93,13 @@ def about_long_waves(wavelengths: Iterable[float], graph: Graph) -> list[str]:
         " from end to end."
     )
     return [text] * bool(longest > length)
+
+
+def about_places(result: Result) -> list[str]:
+    """Say which space any foci's coordinates are in."""
+    foci = result.table("foci")
+    has_places = foci is not None and foci["x"].notna().any()
+    return [about_coordinates(result.record.graph)] if has_places else []
 
 
 def table_in_words(table: pd.DataFrame) -> pd.DataFrame:

@@ -17,11 +17,11 @@ from ..graphs.graph import Graph
 from ..graphs.mirror import BY_NUMBER
 from ..io.files import naming_file
 from ..io.image import Image, array_image
-from ..io.names import sidecar_path, split_extension
+from ..io.label_tables import LabelNames, label_table_path, read_label_table
+from ..io.names import parse_entities, split_extension
 from ..io.opening import ImageLike, open_image, open_one
-from ..io.region_names import sided_names, split_sides
+from ..io.region_names import split_sides
 from ..io.surfaces import Vertices, on_both_hemispheres
-from ..io.tables import ROW_NAMES, read_table
 from ..io.transforms import Step
 from ..io.volumes import Grid
 from ..limits import MAX_VOLUMES, check_limit
@@ -36,20 +36,18 @@ _NOTHING = re.compile(
 )
 """What atlases call their label 0."""
 _NETWORK_IN_NAME = re.compile(r"\d+Networks_(?:[LR]H_)?([^_]+)")
-_INDEX_COLUMNS = ("index", "id", "label", "value", "number", ROW_NAMES)
 _OF_THE_BODY = re.compile("hand|finger|f(oo|ee)t|toe|arm|leg|field|eye|saccade", re.IGNORECASE)
 """A functional region may be named after the side that it serves, which is not its own."""
 _NO_NETWORK = "all"
 _SUBFIELDS = ("Sub", "CA1", "CA2", "CA3", "CA4", "DG", "SRLM", "Cyst")
 """HippUnfold's labels from 1, which some of its files leave without names."""
+_NUMBERED_ALIKE = (None, "bigbrain", "multihist7")
+"""Its other atlases number the subfields in their own ways."""
 _FEW_VERTICES = 10
 _NO_LABELS = (
     "Give whole numbers, one for each parcel: threshold a probability map first, and resample"
     " labels by the nearest neighbour."
 )
-
-_Names = dict[int, tuple[str, str | None]]
-"""Each label's name, and its network if that is stated."""
 
 
 @dataclass(frozen=True)
@@ -120,11 +118,9 @@ def read_parcels(
     return Parcels(membership, listed, [network for _, network, _ in found])
 
 
-def label_table_path(file: str) -> Path:
-    return sidecar_path(file).with_suffix(".tsv")
-
-
-def _labels_on_graph(graph: Graph, image: Image, nearest: np.ndarray) -> tuple[np.ndarray, _Names]:
+def _labels_on_graph(
+    graph: Graph, image: Image, nearest: np.ndarray
+) -> tuple[np.ndarray, LabelNames]:
     """Give each vertex's label, or −1, and the names of those."""
     stored = image.single_map()
     values = np.nan_to_num(stored, nan=-1)
@@ -133,17 +129,19 @@ def _labels_on_graph(graph: Graph, image: Image, nearest: np.ndarray) -> tuple[n
         raise InputError(f"it is not a label image. {_NO_LABELS}")
     labels, every = np.rint(own).astype(int).clip(-1), set(np.rint(np.unique(values)).tolist())
     check_limit(len(np.unique(labels)), MAX_VOLUMES, "parcels", "Use a coarser parcellation.")
-    table, file = _label_table(image.name), Path(image.name).name
-    table = _counted_as_the_image(table, {int(label) for label in every if label > 0}, image.name)
-    names: _Names = {key: (name, None) for key, name in image.label_names.items()} | table
-    if "subfields" in file and "structure" in graph.details:
+    path, file = label_table_path(image.name), Path(image.name).name
+    used = {int(label) for label in every if label > 0}
+    table = _counted_as_the_image(read_label_table(path, used), used, path)
+    names: LabelNames = {key: (name, None) for key, name in image.label_names.items()} | table
+    atlas = parse_entities(file).get("atlas")
+    if "subfields" in file and "structure" in graph.details and atlas in _NUMBERED_ALIKE:
         names = {key: (name, None) for key, name in enumerate(_SUBFIELDS, 1)} | names
     if not names and _is_scattered(graph, labels):
         raise InputError(f"its values change gradually, as probabilities do. {_NO_LABELS}")
     if not names and (others := _namesake_tables(image.name)):
         warn(
             f"The regions of {file} have numbers and no names. If {others[0].name} is its table,"
-            f" copy that to {label_table_path(image.name).name}."
+            f" copy that to {path.name}."
         )
     zero = names.get(0, ("", None))[0]
     if _is_nothing(zero):
@@ -160,7 +158,7 @@ def _labels_on_graph(graph: Graph, image: Image, nearest: np.ndarray) -> tuple[n
     present = np.unique(labels[labels >= 0]).tolist()
     if table and (nameless := [label for label in present if label not in names]):
         warn(
-            f"{label_table_path(file).name} has no name for {len(nameless)} label(s), such as"
+            f"{path.name} has no name for {len(nameless)} label(s), such as"
             f" {nameless[0]}. Check that it is the table of {file}."
         )
     names = {label: names.get(label, (str(label), None)) for label in present}
@@ -177,29 +175,13 @@ def _namesake_tables(file: str) -> list[Path]:
     return [path for path in map(own.with_name, names) if path.is_file()]
 
 
-def _label_table(file: str) -> _Names:
-    """Names and networks from a BIDS-style table beside the label image."""
-    if not label_table_path(file).exists():
-        return {}
-    table = read_table(label_table_path(file), required=("name",))
-    numbered = (n for n in _INDEX_COLUMNS if n in table and table.is_numeric(n))
-    indices = table.numbers(next(numbered, "index"))
-    if (indices % 1 != 0).any() or len(set(indices)) < len(indices):
-        raise InputError(f"{table.path}: each row needs an index of its own, a whole number.")
-    networks = table.text("network") if "network" in table else [None] * len(table)
-    return {
-        int(index): (name or str(int(index)), network)
-        for index, name, network in zip(indices, sided_names(table, "name"), networks, strict=True)
-    }
-
-
-def _counted_as_the_image(table: _Names, labels: set[int], file: str) -> _Names:
+def _counted_as_the_image(table: LabelNames, labels: set[int], path: Path) -> LabelNames:
     """Shift a table that counts from 0, as pandas and FSL's atlases do, to an image's 1, 2, …."""
     last = max(labels, default=0)
     if not table or set(table) != set(range(last)) or _is_nothing(table[0][0]):
         return table
     warn(
-        f"{label_table_path(file).name} counts from 0 to {last - 1} and its image from 1 to {last},"
+        f"{path.name} counts from 0 to {last - 1} and its image from 1 to {last},"
         f" so label 1 was taken for {table[0][0]}, and so on."
     )
     return {index + 1: entry for index, entry in table.items()}
@@ -220,7 +202,7 @@ def _is_scattered(graph: Graph, labels: np.ndarray) -> bool:
     return bool(pieces > max(3 * count, 0.15 * inside.sum()))
 
 
-def _check_sides(graph: Graph, labels: np.ndarray, names: _Names) -> None:
+def _check_sides(graph: Graph, labels: np.ndarray, names: LabelNames) -> None:
     """Refuse names whose side is not where their parcels lie."""
     stated = split_sides([name for name, _ in names.values()])
     for (label, (name, _)), (_, side) in zip(names.items(), stated, strict=True):

@@ -88,7 +88,7 @@ class Background:
         """``is_measurement`` says that the image is no statistic, and so is not thresholded."""
         self.image, self.anatomy, self.sampler = image, anatomy, sampler
         self.is_measurement, self.keeps_inner_zeros = is_measurement, keeps_inner_zeros
-        self.was_thresholded, self.n_impossible = False, 0
+        self.was_thresholded, self.n_impossible, self.share_of_zeros = False, 0, 0.0
 
     def find(self, volume: np.ndarray, needed: np.ndarray) -> np.ndarray:
         """A mask over the image's elements. Nothing is sought if ``needed`` ones have no zero."""
@@ -97,6 +97,7 @@ class Background:
             return nothing
         zeros = is_marked(volume, 0, self.image.step)
         empty = zeros | ~np.isfinite(volume)
+        self.share_of_zeros = max(self.share_of_zeros, float(zeros[needed].mean()))
         if empty.all():
             return nothing
         found = zeros & self._joined(empty, ~np.isfinite(volume))
@@ -166,13 +167,7 @@ def report_zeros(stem: str, rows: np.ndarray, step: float, background: Backgroun
             f"{stem} is exactly 0 in {background.n_impossible:,} place(s), far from all its other"
             f" values. {IMPOSSIBLE_ZEROS}"
         )
-    if background and background.was_thresholded:
-        warn(
-            f"{stem} looks thresholded, so its zeros count as data, and the edges of its clusters"
-            " as fine detail. Give the unthresholded map; or, if 0 marks what was not measured,"
-            " give --missing-value 0."
-        )
-    elif 0 < (share := zeros.mean()) < 1 and (
+    if 0 < (share := zeros.mean()) < 1 and (
         share > _MANY_ZEROS or cannot_be_zero(rows[0, ~zeros & np.isfinite(rows[0])], step)
     ):
         warn(

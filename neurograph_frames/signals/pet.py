@@ -26,11 +26,6 @@ def frame_weights(
     stem: str, metadata: Mapping[str, Any], n_frames: int, window: tuple[float, float] | None
 ) -> np.ndarray:
     """Each frame's share of the duration-weighted mean over a window after the injection."""
-    if str(metadata.get("ImageDecayCorrected")).lower() in ("false", "0", "no"):
-        warn(
-            f"{stem} is not decay-corrected, says its sidecar, so late frames weigh too little and"
-            " uptake is too low. Correct it first."
-        )
     starts, durations = (
         sidecar_numbers(metadata, key) for key in ("FrameTimesStart", "FrameDuration")
     )

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 from scipy import sparse
 
-from ..errors import held_warnings, warn
+from ..errors import InputError, held_warnings, warn
 from ..graphs.anatomy import VoxelAnatomy
 from ..graphs.graph import Graph
 from ..io.image import Image
@@ -26,6 +27,17 @@ def open_placed(graph: Graph, source: "ImageLike | Image", settings: Settings) -
     """Open an image for a graph, as the settings say that it lies."""
     with held_warnings() as messages:
         image = open_for(graph.anatomy, source, settings.variable)
+    if (
+        settings.flip_unoriented is None
+        and isinstance(image.canvas, Grid)
+        and not image.is_oriented
+    ):
+        stated = "".join(nib.aff2axcodes(image.canvas.affine))
+        raise InputError(
+            f"{image.name}: it does not store which side is left, or says so in two opposite ways."
+            f" Check a known landmark. If its axes run towards {stated}, give --no-flip-unoriented;"
+            " if it is the mirror image of that, --flip-unoriented."
+        )
     if settings.flip_unoriented:
         messages = [text for text in messages if image.is_oriented or UNVERIFIED not in text]
         image = _flipped(image)
@@ -48,17 +60,25 @@ def _flipped(image: Image) -> Image:
 def _in_its_order(graph: Graph, anatomy: VoxelAnatomy, image: Image, order: str) -> Image:
     """Rows in NumPy's order become a volume, so that the results cannot be misread in turn."""
     vertices = np.lexsort(anatomy.voxels.T[::-1])
+    if order == "auto" and (np.diff(vertices) > 0).all():
+        order = "graph"
     if order == "auto":
         values = next(image.read(slice(None)))[:_SIGNALS].astype(float)
         edges = sparse.triu(graph.adjacency, 1, format="coo")
         gain = _likeness(values[:, np.argsort(vertices)], edges) - _likeness(values, edges)
         lead = gain[np.abs(gain).argmax()] * np.sqrt(edges.nnz / 2)
-        order = "numpy" if lead > _CLEARLY else "graph"
+        if not abs(lead) > _CLEARLY:
+            raise InputError(
+                f"{image.name}: it does not say where its rows lie, and its values do not show it."
+                " Give images. Or give --row-order numpy for data[mask], or --row-order graph if"
+                " the first axis runs fastest, as in MATLAB and in our own results."
+            )
+        order = "numpy" if lead > 0 else "graph"
         taken = "NumPy's order" if order == "numpy" else "the graph's order (first axis fastest)"
-        reason = "as neighbours are more alike so" if abs(lead) > _CLEARLY else "for lack of a clue"
         warn(
             f"{Path(image.name).name} does not say where its rows lie. They were read in {taken},"
-            f" {reason}; left and right are unverified. Give images, or --row-order."
+            " as neighbours are more alike so; left and right are unverified. Give images, or"
+            " --row-order."
         )
     if order == "graph":
         return image

@@ -29,16 +29,19 @@ from ..settings import Settings, flag_name
 from ..spectral.eigen import check_exact_size
 from . import coverage, missing
 from .cleaning import Cleaner, make_cleaner
+from .decay import decay_corrected, lacks_decay_correction
 from .labels import open_labels, read_parcels
 from .pet import frame_weights, mean_of_frames, reference_place, reference_uptake, reference_weights
 from .placing import open_placed
 from .sampling import Sampler, make_sampler
+from .scanner_space import check_registered
 from .scrubbing import on_acquisition_clock
 from .seeds import SeedRun, correlation_maps
 from .sidecar import repetition_time, start_time
 from .signal_type import SERIES_SETTINGS, signal_type
 from .signals import Signals, center_rows
 from .source import Source
+from .thresholds import check_unthresholded
 
 Made = TypeVar("Made")
 _SMALL_BYTES = 2**24
@@ -70,7 +73,7 @@ class SignalReader:
     def __init__(self, graph: Graph, settings: Settings, keeps_inner_zeros: bool = False) -> None:
         """With ``keeps_inner_zeros``, zeros away from the background are data, as a cavity is."""
         self.graph, self.settings, self.keeps_inner_zeros = graph, settings, keeps_inner_zeros
-        self.min_coverage = settings.min_coverage
+        self.min_coverage, self.judges_thresholds = settings.min_coverage, not keeps_inner_zeros
         self._last_sampler: tuple[str, Sampler] | None = None
         self._last_elements, self._scratch = np.empty(0), Scratch()
         self._sampling = threading.Lock()
@@ -137,11 +140,13 @@ class SignalReader:
             "tr": tr if kind == "timeseries" else None,
             "start_time": start_time(source.metadata),
             "volume_names": list(image.volume_names) if kind == "maps" else [],
-            "units": source.metadata.get("Units") if source.reference_region is None else "SUVR",
+            "units": source.units,
         }
         sizes = image.canvas.voxel_sizes if isinstance(image.canvas, Grid) else None
         details["voxel_size"] = None if sizes is None else round(float(np.cbrt(sizes.prod())), 3)
         details |= {"n_frames": image.n_volumes} if kind == "pet" else {}
+        if kind == "pet" and lacks_decay_correction(source.metadata):
+            details["corrected_decay"] = image.n_volumes > 1 or source.reference_region is None
         details |= {} if sampler.is_direct else _resampled(image, self.graph, source)
         temporal_mean = parcels = run = None
         if kind == "timeseries":
@@ -179,7 +184,8 @@ class SignalReader:
         return Signals(self.graph, source, covered, sampler.placement, *values)
 
     def _sampler(self, source: Source, image: Image) -> Sampler:
-        if not (source.transforms or self.settings.ignore_space):
+        checks_space = not (source.transforms or self.settings.ignore_space)
+        if checks_space:
             coverage.check_space(self.graph, image)
         grid = image.canvas
         if isinstance(grid, Grid):
@@ -190,6 +196,9 @@ class SignalReader:
             return make_sampler(grid, self.graph.anatomy, source.transforms)
         with self._sampling:
             if self._last_sampler is None or self._last_sampler[0] != key:
+                # Each scan in its own space has a grid of its own.
+                if checks_space:
+                    check_registered(self.graph, image)
                 self._last_sampler = key, make_sampler(grid, self.graph.anatomy, source.transforms)
             return self._last_sampler[1]
 
@@ -203,7 +212,9 @@ class SignalReader:
         cleaner = make_cleaner(source.confounds, image.n_volumes, present, tr, self.settings)
         valid = coverage.elements_with_data(data, cleaner.kept, is_series=True)
         valid &= _in_brain(source, image, needed)
-        return *self._interpolate(source, weights, data, valid), cleaner
+        covered, rows = coverage.interpolate(weights, data, valid)
+        coverage.check_coverage(self.graph, covered, self.min_coverage, source.stem)
+        return covered, rows, cleaner
 
     def _maps(
         self, source: Source, image: Image, sampler: Sampler, is_pet: bool
@@ -229,8 +240,11 @@ class SignalReader:
         valid = coverage.elements_with_data(data, volumes, is_series=False)
         valid &= _in_brain(source, image, needed)
         own = weights if source.reference_region is None else weights[:n_vertices]
-        covered, rows = self._interpolate(source, own, data, valid)
+        covered, rows = coverage.interpolate(own, data, valid)
         rows = rows[volumes]
+        if background and len(volumes) and self.judges_thresholds:
+            check_unthresholded(self.graph, covered, rows[0], data[volumes[0]], background)
+        coverage.check_coverage(self.graph, covered, self.min_coverage, source.stem)
         missing.report_zeros(source.stem, rows, image.step, background)
         if source.reference_region is not None:
             rows /= reference_uptake(weights[n_vertices:], data[volumes], valid)[:, None]
@@ -251,13 +265,16 @@ class SignalReader:
             if background
             else self._gather(source, image, needed, np.float64)
         )
-        count = image.n_volumes
+        count, has_region = image.n_volumes, source.reference_region is not None
         if is_pet:
             shares = frame_weights(source.stem, source.metadata, count, self.settings.pet_window)
+            # In one frame decay is a mere factor, which a reference region cancels.
+            if lacks_decay_correction(source.metadata) and (count > 1 or not has_region):
+                maps = decay_corrected(maps, source.metadata)
             if count > 1:
                 maps, count = [mean_of_frames(source.stem, maps, shares, image.step)], 1
         if background is None:
-            return np.asarray(maps)
+            return maps if isinstance(maps, np.ndarray) else np.array(list(maps))
         require_memory(8 * count * len(needed), f"Reading {image.name}")
         data = np.empty((count, len(needed)))
         for row, volume in zip(data, maps, strict=True):
@@ -274,13 +291,6 @@ class SignalReader:
             if not marked.any():
                 missing.report_unmatched(source.stem, image, value)
         return data
-
-    def _interpolate(
-        self, source: Source, weights: sparse.csr_array, data: np.ndarray, valid: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        covered, rows = coverage.interpolate(weights, data, valid)
-        coverage.check_coverage(self.graph, covered, self.min_coverage, source.stem)
-        return covered, rows
 
 
 def _resampled(image: Image, graph: Graph, source: Source) -> dict[str, Any]:

@@ -68,7 +68,7 @@ def reflected(source: Source) -> Source:
 def reflection_reader(graph: Graph, settings: Settings) -> SignalReader:
     """Make a reader that takes a reflected input, however little of the graph it covers."""
     reader = SignalReader(graph, settings)
-    reader.min_coverage = 1e-9
+    reader.min_coverage, reader.judges_thresholds = 1e-9, False
     return reader
 
 

@@ -11,7 +11,7 @@ from ..io.files import PathLike
 from ..io.names import bids_suffix, sidecar_path
 from ..io.text import lookup, read_json
 
-ACQUISITION_KEYS = ("RepetitionTime", "InjectionStart", "ImageDecayCorrected")
+ACQUISITION_KEYS = ("RepetitionTime", "InjectionStart", "ImageDecayCorrected", "TracerRadionuclide")
 """Those that preprocessing leaves as they are, so that the raw data's still hold."""
 SIDECAR_KEYS = (
     *ACQUISITION_KEYS,

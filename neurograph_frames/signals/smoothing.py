@@ -35,6 +35,7 @@ from .inputs import sources_from
 from .missing import AUTO, Background, is_marked, report_unmatched, report_zeros
 from .placing import open_placed
 from .sampling import image_in_memory, make_sampler
+from .scanner_space import check_registered
 from .sidecar import read_sidecar, repetition_time
 from .signal_type import likely_type
 
@@ -54,6 +55,8 @@ def smooth_image(
     transforms: Sequence[TransformLike] = (),
     ignore_space: bool = False,
     missing_value: float | str | None = "auto",
+    row_order: str = "auto",
+    flip_unoriented: bool | None = None,
 ) -> ImageLike:
     """Smooth an image along a graph, so that nothing leaks across a sulcus or out of a tract.
 
@@ -77,6 +80,10 @@ def smooth_image(
     missing_value : float, "auto" or None
         What marks missing data beside NaN; by default the zeros of the empty background. Those
         stay in place, and spread nowhere.
+    row_order : {"auto", "graph", "numpy"}
+        Of a matrix on a voxel graph, as in ``Settings``.
+    flip_unoriented : bool, optional
+        Whether to mirror an image that stores no orientation, as in ``Settings``.
 
     Returns
     -------
@@ -90,7 +97,10 @@ def smooth_image(
     >>> ngf.smooth_image(graph, images[0], tau=2).shape == images[0].shape
     True
     """
-    missing_value = Settings(missing_value=missing_value).missing_value
+    placing = Settings(
+        missing_value=missing_value, row_order=row_order, flip_unoriented=flip_unoriented
+    )
+    missing_value = placing.missing_value
     graph, transforms, inputs = as_graph(graph), as_steps(transforms), sources_from(image)
     if len(inputs) > 1:
         if output is not None:
@@ -101,15 +111,18 @@ def smooth_image(
             "transforms": transforms,
             "ignore_space": ignore_space,
             "missing_value": missing_value,
+            "row_order": row_order,
+            "flip_unoriented": flip_unoriented,
         }
         return [smooth_image(graph, source.opened, tau, **options) for source in inputs]
-    opened, files = open_placed(graph, image, Settings()), file_names(image)
+    opened, files = open_placed(graph, image, placing), file_names(image)
     stem, extension = split_extension(output or "")
     if output is not None:
         _refuse_overwriting(base := Path(output).with_name(stem), files)
     with naming_file(opened.name):
         if not (transforms or ignore_space):
             check_space(graph, opened)
+            check_registered(graph, opened)
         sampler = make_sampler(opened.canvas, graph.anatomy, transforms)
         metadata = read_sidecar(files[0]) if files else {}
         kind = likely_type(opened, metadata)[0]

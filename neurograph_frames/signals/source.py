@@ -62,6 +62,10 @@ class Source:
         return self.files[0] if self.files else self.stem
 
     @property
+    def units(self) -> str | None:
+        return self.metadata.get("Units") if self.reference_region is None else "SUVR"
+
+    @property
     def companion_files(self) -> list[str]:
         steps = [
             step

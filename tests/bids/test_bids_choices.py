@@ -6,11 +6,10 @@ import shutil
 import nibabel as nib
 import numpy as np
 import pytest
-from bids_trees import ASEG, SPACE, add_run, describe, small_cohort
+from bids_trees import ASEG, SPACE, add_run, describe, participant_rows, small_cohort
 from synthetic import AFFINE, ellipsoid, itk_text, save_volume, smooth_volume, table
 
 import neurograph_frames as ngf
-from neurograph_frames.bids.cohorts import participant_rows
 from neurograph_frames.errors import AnalysisWarning
 from neurograph_frames.group.model import Model
 from neurograph_frames.group.study import read_traits

@@ -320,6 +320,12 @@ def test_fitlins_names_no_space_and_repeats_a_single_run_in_its_next_node(app, t
     check_focus(out, "cerebellum", MNI)
     (only,) = record(out, "cerebellum")["inputs"]
     assert only["source"]["uris"][0].startswith("bids:fitlins:node-subjectLevel")
+    # The maps alone, where both nodes keep the task in the name.
+    (root / "node-runLevel/sub-01/sub-01_task-tap_design.tsv").unlink()
+    (file,) = root.glob("node-subjectLevel/sub-01/*.nii.gz")
+    file.rename(file.with_name(file.name.replace("_contrast", "_task-tap_contrast")))
+    shown = app(root, out, *QUICK, "--graph", "cerebellum", "-d", prep, "--dry-run").out
+    assert "node-subjectLevel" in shown and "node-runLevel" not in shown
 
 
 def test_nilearn_counts_vertices_for_a_density(app, tmp_path):

@@ -106,7 +106,10 @@ def test_an_analysis_loads_with_its_images(blob, left_map, tmp_path, no_figures)
 
 
 def test_a_new_table_s_rows_find_their_own_maps(blob, people):
-    other = [save_volume(f.replace("/in/", "/later/"), smooth_volume(9)) for f in people["file"]]
+    other = [
+        save_volume(file.replace("/in/", "/later/"), smooth_volume(90 + number))
+        for number, file in enumerate(people["file"])
+    ]
     for given in people, list(people["file"]):
         with pytest.raises(ngf.InputError, match="no measured map of this person has the file"):
             ngf.group_analysis(blob, given, bands=2, permutations=9).refit(

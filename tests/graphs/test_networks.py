@@ -163,8 +163,9 @@ def test_positions_give_the_sides_and_partners_that_names_do_not(data):
     regions, weights = pd.DataFrame(rows, columns=["name", *"xyz"]), 1 - np.eye(100)
     with pytest.warns(ngf.AnalysisWarning, match="do not face each other"):
         by_place = ngf.matrix_graph(weights, regions=regions)
-    with pytest.warns(ngf.AnalysisWarning, match="numbers each side's parcels apart"):
-        by_name = ngf.matrix_graph(weights, regions=regions[["name"]])
+    for names in regions[["name"]], regions[["name"]].replace("7Networks_", "", regex=True):
+        with pytest.raises(ngf.InputError, match="numbers each side's parcels apart"):
+            ngf.matrix_graph(weights, regions=names)
     nameless = ngf.matrix_graph(weights, regions=regions.assign(name=[f"n{n}" for n in range(100)]))
     assert nameless.sides.tolist() == [1] * 50 + [-1] * 50
 
@@ -174,7 +175,7 @@ def test_positions_give_the_sides_and_partners_that_names_do_not(data):
             paired
         ]
 
-    assert gaps(by_name).max() > 50 and len(gaps(by_place)) >= 80
+    assert len(gaps(by_place)) >= 80
     assert gaps(by_place).max() < 25 and gaps(nameless).max() < 25
 
 

@@ -1,7 +1,6 @@
 """Ways to state a cohort give one result, and show whose file is whose."""
 
 import json
-import shutil
 
 import nibabel as nib
 import numpy as np
@@ -136,14 +135,6 @@ def test_files_of_other_people(blob, files, tmp_path):
     assert not read_people(blob, ROWS.assign(file=files, participant_id=list("abcdefghijkl")))[
         1
     ].warnings
-
-
-def test_a_copied_map_is_flagged(blob, files, tmp_path):
-    copy = shutil.copy(files[2], tmp_path / "ssub-9_con.nii")
-    with pytest.warns(ngf.AnalysisWarning, match=r"Copies of one map.*3 \(.* = 9 \("):
-        found = ngf.group_analysis(blob, ROWS.assign(file=[*files[:8], copy, *files[9:]]), **QUICK)
-    flagged = found.quality[found.quality["flags"].fillna("").str.contains("copy")]
-    assert flagged["participant_id"].tolist() == ["3", "9"]
 
 
 def test_what_was_understood_is_shown_first_and_kept(run, blob_file, files, tmp_path):

@@ -132,20 +132,6 @@ def test_a_difference_between_the_scans_is_named_beside_the_finding(blob, change
     assert check in sentence and "could explain it" in sentence
 
 
-def test_a_difference_in_voxel_size_is_named(blob):
-    rows = two_groups(lambda values: values)
-    coarse = nib.affines.from_matvec(6 * np.eye(3), AFFINE[:3, 3])
-    rows.loc[12:, "file"] = pd.Series(
-        {
-            n: nib.Nifti1Image(rows["file"][n].get_fdata()[::2, ::2, ::2], coarse)
-            for n in range(12, 24)
-        }
-    )
-    checks = ngf.group_analysis(blob, rows, group_by="group", **QUICK).checks.set_index("check")
-    assert checks.loc["voxel_size", ["ratio", "differs"]].tolist() == [2, True]
-    assert not checks["differs"]["coverage"]
-
-
 def test_three_groups_get_a_joint_test(blob):
     volumes = [smooth_volume(seed) * (1 + (seed % 3 == 2)) for seed in range(24)]
     result = ngf.group_analysis(

@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
+from bids_trees import participant_rows
 from hypothesis import given
 from hypothesis import strategies as st
 
 import neurograph_frames as ngf
-from neurograph_frames.bids.cohorts import participant_rows
 from neurograph_frames.group.model import Model
 from neurograph_frames.group.study import read_traits
+from neurograph_frames.io.label_tables import read_label_table
 from neurograph_frames.io.tables import read_table
-from neurograph_frames.signals.labels import _label_table
 from neurograph_frames.signals.source import read_sidecar
 from neurograph_frames.stats.events import read_onsets
 
@@ -121,7 +121,7 @@ def test_ambiguous_participants_are_refused(tmp_path, rows, cause):
 
 def test_label_tables_name_seeds_and_networks(tmp_path):
     written(tmp_path, "Index;Name;Network\n1;V1;visual\n2;M1;\n", "utf-8-sig", "atlas.tsv")
-    assert _label_table(str(tmp_path / "atlas.nii.gz")) == {1: ("V1", "visual"), 2: ("M1", None)}
+    assert read_label_table(tmp_path / "atlas.tsv", ()) == {1: ("V1", "visual"), 2: ("M1", None)}
 
 
 def test_sidecars_in_other_encodings_and_cases(tmp_path):

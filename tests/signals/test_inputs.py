@@ -207,7 +207,7 @@ def test_no_overlap_and_other_spaces_are_refused(run, blob_file, tmp_path):
 
 
 @pytest.mark.parametrize("fault", ["no forms", "mirrored forms", "analyze"])
-def test_unverifiable_sides_draw_a_warning_in_the_report(run, tmp_path, fault):
+def test_unverifiable_sides_need_a_decision_that_the_report_tells(run, tmp_path, fault):
     file = tmp_path / ("in/a.img" if fault == "analyze" else "in/a.nii")
     file.parent.mkdir()
     image = (nib.AnalyzeImage if fault == "analyze" else nib.Nifti1Image)(VALUES, None)
@@ -216,10 +216,13 @@ def test_unverifiable_sides_draw_a_warning_in_the_report(run, tmp_path, fault):
         image.header.set_qform(np.diag([-1, 1, 1, 1]) @ AFFINE, 1)
     nib.save(image, file)
     graph = ngf.voxel_graph(nib.Nifti1Image(np.ones(SHAPE), nib.load(file).affine))
+    saved = ngf.save_graph(graph, tmp_path / "g.npz")
+    assert "--no-flip-unoriented" in run.fails("analyze", saved, file, "-o", tmp_path / "out")
     output = run(
         "analyze",
-        ngf.save_graph(graph, tmp_path / "g.npz"),
+        saved,
         file,
+        "--no-flip-unoriented",
         "--bands",
         2,
         "-o",

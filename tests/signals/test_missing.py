@@ -50,11 +50,12 @@ def test_a_scale_factor_does_not_hide_the_missing_value(blob, tmp_path):
 
 
 @pytest.mark.parametrize("tail", [np.abs, np.positive])
-def test_the_zeros_of_a_thresholded_map_stay_data(blob, tail):
+def test_a_thresholded_map_is_read_only_once_its_zeros_are_explained(blob, tail):
     volume = smooth_volume(0)
     volume[tail(volume) < volume.std()] = 0
-    signals, said = read(blob, nib.Nifti1Image(volume, AFFINE))
-    assert signals.covered.all() and "looks thresholded" in said and "exactly 0" not in said
+    with pytest.raises(ngf.InputError, match=r"looks thresholded.*missing_value='none'"):
+        read(blob, image := nib.Nifti1Image(volume, AFFINE))
+    assert ngf.read_signals(blob, image, ngf.Settings(missing_value="none")).covered.all()
 
 
 @given(st.integers(0, 999), st.floats(1, 3), st.floats(1e-3, 1e3))

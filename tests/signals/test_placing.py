@@ -31,7 +31,7 @@ def test_a_bare_vector_in_either_order(run, blob, blob_file, tmp_path):
             assert np.allclose(values_of(blob, tmp_path / f"{name}.npy"), right, atol=1e-6)
     noise = smooth_volume(0, sigma=0)
     np.save(tmp_path / "noise.npy", noise[ellipsoid()])
-    with pytest.warns(ngf.AnalysisWarning, match="for lack of a clue.*row_order"):
+    with pytest.raises(ngf.InputError, match=r"do not show it.*row_order='numpy'"):
         values_of(blob, tmp_path / "noise.npy")
     words = [tmp_path / "noise.npy", "--row-order", "numpy", "--bands", 2, "-o", tmp_path / "out"]
     assert "order" not in run("analyze", blob_file, *words).err
@@ -44,10 +44,11 @@ def test_mirrored_analyze_images(blob, tmp_path):
     right = at_vertices(blob, oriented := save_volume(tmp_path / "a.nii", smooth_volume(0)))
     stored = nib.Spm2AnalyzeImage(smooth_volume(0), np.diag([-1, 1, 1, 1]) @ AFFINE)
     nib.save(stored, tmp_path / "b.img")
-    with pytest.warns(ngf.AnalysisWarning, match="flip_unoriented if it is mirrored"):
-        assert np.allclose(
-            values_of(blob, tmp_path / "b.img"), blob.anatomy.mirror.matrix @ right, atol=1e-6
-        )
+    with pytest.raises(ngf.InputError, match="towards LAS, give flip_unoriented=False"):
+        values_of(blob, tmp_path / "b.img")
+    with pytest.warns(ngf.AnalysisWarning, match="unverified"):
+        as_stored = values_of(blob, tmp_path / "b.img", flip_unoriented=False)
+    assert np.allclose(as_stored, blob.anatomy.mirror.matrix @ right, atol=1e-6)
     for file, said in (tmp_path / "b.img", "were swapped"), (oriented, "left it as it is"):
         with pytest.warns(ngf.AnalysisWarning, match=said):
             assert np.allclose(values_of(blob, file, flip_unoriented=True), right, atol=1e-6)

@@ -407,7 +407,6 @@ OLD_TABLE = {
         (FRAMES | {"InjectionStart": -3000}, (3000, 3180), [60, 120, 0], "from the injection"),
         (FRAMES | {"InjectionStart": 60}, (60, 240), [0, 60, 120], "from the injection"),
         (FRAMES | {"InjectionStart": -3000}, (0, 180), [60, 120, 0], "3000 to 3180 s after"),
-        (FRAMES | {"ImageDecayCorrected": False}, None, [60, 120, 300], "not decay-corrected"),
     ],
 )
 def test_pet_s_clock(blob, tmp_path, sidecar, window, weights, warning):

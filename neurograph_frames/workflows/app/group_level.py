@@ -7,21 +7,23 @@ from pathlib import Path
 from nipype.pipeline.engine import Node, Workflow
 
 from ...bids.agreement import cohort_frame, cohort_settings
-from ...bids.cohorts import Cohort, cohort_warnings, find_cohorts, labelled, participant_rows
+from ...bids.cohorts import Cohort, cohort_warnings, find_cohorts, labelled
 from ...bids.datasets import participants_in
 from ...bids.derivative import recorded_failures
+from ...bids.people import Participants, read_participants
 from ...core.results import SavedResult
 from ...errors import InputError, held_warnings, print_error, print_paragraphs, print_warning, warn
 from ...graphs.kinds import GRAPH_KINDS
+from ...group.comparability import check_units
 from ...group.facts import CohortFacts
-from ...group.participants import People
+from ...group.model import Model
 from ...group.plan import Plan, plan_in_words, plan_paragraphs
-from ...group.regions import atlas_names
-from ...group.study import Study, plan_study, read_traits
+from ...group.regions import atlas_names, with_lobules
+from ...group.study import Study, plan_study
 from ...interfaces.deviations import Deviations
 from ...interfaces.group import ChooseMask, DesignCohortFrame, FitCohort, JoinTables, MeasureRuns
 from ...interfaces.results import WriteReport
-from ...io.files import require_file
+from ...io.files import naming_file, require_file
 from ...io.names import band_name
 from ...io.output_folder import refuse_edited_results
 from ...io.records import COHORT_RECORD_NAME, DEVIATIONS, Record, load_record
@@ -72,7 +74,7 @@ class GroupLevel(Level):
         for cohort in cohorts:
             with held_warnings() as doubts:
                 warn(*cohort_warnings(cohort, cohorts, self.options.given))
-                fit, plan = self._wire(workflow, cohort, people)
+                fit, plan = self._wire(workflow, cohort, people, self._model(cohort, cohorts))
             doubts = [message for message in doubts if message not in said]
             fit.inputs.known_warnings = [*absences, *doubts]
             print(f"group/{cohort.prefix}*: {labelled(cohort.participants)}")
@@ -95,15 +97,25 @@ class GroupLevel(Level):
             print_error(message)
         return list(failures.values())
 
-    def _wire(self, workflow: Workflow, cohort: Cohort, people: People) -> tuple[Node, Plan]:
+    def _model(self, cohort: Cohort, cohorts: Sequence[Cohort]) -> Model:
+        """Where there is PET, --normalize is meant for that alone."""
+        model = self.options.model
+        if cohort.datatype != "pet" and any(other.datatype == "pet" for other in cohorts):
+            model = replace(model, normalize=None)
+        return replace(model, repeats=model.repeats or cohort.usual_repeats(model.within))
+
+    def _wire(
+        self, workflow: Workflow, cohort: Cohort, people: Participants, model: Model
+    ) -> tuple[Node, Plan]:
         """Connect one cohort's steps. Returns the node that fits its model, and that in words."""
         name, records, options = node_name(cohort.prefix), cohort.records, self.options
         frame = self.frame or cohort_frame(records, options.given)
         settings = asdict(cohort_settings(records, options.given, frame is not None))
-        model = options.model
-        model = replace(model, repeats=model.repeats or cohort.usual_repeats(model.within))
         runs = cohort.runs(people, model.within, model.repeats)
         study = plan_study(runs, model, strict=False)
+        if study.compares and model.normalize is None:
+            with naming_file(f"{cohort.prefix}*"):
+                check_units(item["details"]["units"] for r in records for item in r.inputs)
         are_repeats = model.repeats == "run" and "contrast" in cohort.entities
         graphs = [str(require_file(record.path("graph.npz"))) for record in records]
         pooling = DesignCohortFrame(
@@ -114,13 +126,15 @@ class GroupLevel(Level):
         )
         if frame is not None:
             pooling.inputs.frame_file = str(frame)
+        labels = with_lobules(records[0].graph.get("space"), options.regions)
+        regions = [str(require_file(str(file))) for file in labels]
         design, measured = Node(pooling, f"frame_{name}"), []
         for record, graph in zip(records, graphs, strict=True):
             sources = [item["source"] for item in record.inputs]
             measuring = MeasureRuns(graph_file=graph, sources=sources, settings=settings)
             measuring.inputs.are_repeats = are_repeats
             if options.regions:
-                measuring.inputs.regions = [str(require_file(file)) for file in options.regions]
+                measuring.inputs.regions = regions
             memory = memory_estimate([file for source in sources for file in source["files"]])
             own = node_name(f"apply_{cohort.datatype}_{record.prefix}")
             measured.append(Node(measuring, own, mem_gb=memory))
@@ -189,19 +203,12 @@ class GroupLevel(Level):
             atlases=atlas_names(self.options.regions),
         )
 
-    def _people(self, labels: Sequence[str]) -> People:
-        """Read the rows of participants.tsv, if the model needs any, and check its columns."""
-        if not (self.options.model.between or self.options.model.blocks):
-            return People([f"sub-{label}" for label in labels], [])
-        tables = (root / "participants.tsv" for root in self.roots.values())
-        found = self.options.participants_file or next((t for t in tables if t.exists()), None)
-        if found is None:
-            raise InputError(
-                "No participants.tsv was found. Give the raw dataset with -d, or"
-                " --participants-file."
-            )
-        read_traits(people := participant_rows(found, labels), self.options.model)
-        return people
+    def _people(self, labels: Sequence[str]) -> Participants:
+        """Read the tables of people and sessions, if the model needs any."""
+        model, file = self.options.model, self.options.participants_file
+        if not (columns := [*model.between, *filter(None, [model.blocks])]):
+            return Participants([])
+        return read_participants(file, self.roots.values(), labels, columns)
 
     def _absences(self, labels: Sequence[str]) -> list[str]:
         messages, options = [], self.options

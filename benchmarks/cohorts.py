@@ -123,7 +123,7 @@ def _resampled(values, sphere, points):
 
 def given_and_mirrored(graph, files):
     """Each input as a list of images, and the same list with left and right exchanged."""
-    if graph.laplacian_kind != "beltrami":
+    if graph.kind != "beltrami":
         return list(files), [flipped_volume(file) for file in files]
     values = np.column_stack([on_mesh(graph, file) for file in files])
     is_paired = len(values) != 2 * 10_242

@@ -17,7 +17,7 @@ from error_rates import percent, values_of
 from harness import DATA, fill, markdown, measured, require
 
 import neurograph_frames as ngf
-from neurograph_frames.group.reference import Reference, discount
+from neurograph_frames.normative.reference import Reference, discount
 
 GRAPH = "fsaverage5, default mirror"
 COHORTS = {"thickness": 90, "faces": 30}

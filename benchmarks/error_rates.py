@@ -19,14 +19,14 @@ from harness import fill, markdown, require
 from scipy import stats
 
 import neurograph_frames as ngf
-from neurograph_frames.core.inference import run_tests
-from neurograph_frames.group.model import Model
-from neurograph_frames.group.participants import People
-from neurograph_frames.group.study import plan_study
-from neurograph_frames.group.table_tests import table_of_tests
-from neurograph_frames.group.testing import Testing
-from neurograph_frames.io.tables import as_table
-from neurograph_frames.stats.sides import mean_of_known
+from neurograph_frames.inference.all_tests import run_tests
+from neurograph_frames.inference.measure_tests import table_of_tests
+from neurograph_frames.inference.testing import Testing
+from neurograph_frames.io.tables.table import as_table
+from neurograph_frames.measures.sides import mean_of_known
+from neurograph_frames.model.options import Model
+from neurograph_frames.model.study import plan_study
+from neurograph_frames.people.participants import People
 
 DRAWS = 199
 GRAPHS = {"cerebellum": "cerebellum, 3 mm", "cortex": "fsaverage4"}

@@ -18,7 +18,7 @@ from harness import fill, markdown, require
 from planted import PLACES, WIDTHS, patch
 
 import neurograph_frames as ngf
-from neurograph_frames.group.foci import focus_tests, smoothed_maps
+from neurograph_frames.inference.foci import focus_tests, smoothed_maps
 
 HEIGHTS = 1.5, 3.0
 """In standard deviations between people. The lower is mostly at the edge of what is found."""

@@ -9,8 +9,8 @@ from cohorts import graph_named, on_mesh, people
 from harness import DATA
 from scipy import ndimage
 
-from neurograph_frames.io.image import Volumes
-from neurograph_frames.io.opening import open_one
+from neurograph_frames.io.images.image import Volumes
+from neurograph_frames.io.images.opening import open_one
 
 N_VOLUMES = 1200
 

@@ -16,8 +16,8 @@ from inputs import N_VOLUMES, mixtures
 from scipy import ndimage
 
 import neurograph_frames as ngf
-from neurograph_frames.io.image import Volumes
-from neurograph_frames.io.opening import open_one
+from neurograph_frames.io.images.image import Volumes
+from neurograph_frames.io.images.opening import open_one
 
 STEPS = ("signals", "energy", "frame", "subbands", "laterality", "report")
 

@@ -17,8 +17,8 @@ from harness import fill, markdown, require
 from scipy.sparse import csgraph
 
 import neurograph_frames as ngf
-from neurograph_frames.group.foci import focus_tests, smoothed_maps
-from neurograph_frames.group.scales import scale_tests
+from neurograph_frames.inference.foci import focus_tests, smoothed_maps
+from neurograph_frames.inference.scales import scale_tests
 
 PLACES = {
     "cortex": [(-58, -20, 2), (42, 30, 25), (-30, -70, 45), (8, 45, 20)],
@@ -42,7 +42,7 @@ def patch(graph, point, fwhm):
     """A Gaussian around the vertex nearest a point; on a mesh, by the distance along it."""
     centre = np.linalg.norm(graph.positions - point, axis=1).argmin()
     distance = np.linalg.norm(graph.positions - graph.positions[centre], axis=1)
-    if graph.laplacian_kind == "beltrami":
+    if graph.kind == "beltrami":
         edges = graph.adjacency.tocoo(copy=True)
         edges.data = np.linalg.norm(graph.positions[edges.row] - graph.positions[edges.col], axis=1)
         distance = csgraph.dijkstra(edges.tocsr(), indices=centre)
@@ -51,7 +51,7 @@ def patch(graph, point, fwhm):
 
 def true_wavelength(graph, values):
     """The geometric mean over the patch's own spectrum, in 30 bands and without any noise."""
-    shortest = 9 if graph.laplacian_kind == "beltrami" else 12
+    shortest = 9 if graph.kind == "beltrami" else 12
     edges = np.geomspace(400, shortest, 29)
     energy = ngf.estimate_energy(graph, values[:, None]).in_bands(
         ngf.wavelength_frame(graph, edges)

@@ -15,7 +15,7 @@ from harness import fill, markdown, require
 from scipy import signal
 
 import neurograph_frames as ngf
-from neurograph_frames.core.analysis import analyze_sources
+from neurograph_frames.pipelines.maps import analyze_sources
 from neurograph_frames.signals.inputs import sources_from, with_companions
 
 SCHAEFER = [DATA / f"cortex/fsaverage5/{side}h.schaefer-100_mics.annot" for side in "lr"]
@@ -46,12 +46,10 @@ def symmetric(_):
 def simulated_run(graph, random, left_gain):
     """Smooth noise with a memory of some volumes, and networks that are alike on both sides."""
     shape = graph.n_vertices, N_VOLUMES
-    noise = ngf.smooth(
-        graph, random.normal(size=shape), 6 if graph.laplacian_kind == "beltrami" else 1
-    )
+    noise = ngf.smooth(graph, random.normal(size=shape), 6 if graph.kind == "beltrami" else 1)
     mirrored = np.column_stack([np.abs(graph.positions[:, 0]), graph.positions[:, 1:]])
     waves = np.cos(mirrored @ np.random.default_rng(0).normal(0, 0.08, (3, 6)) + np.arange(6))
-    if graph.laplacian_kind == "beltrami":
+    if graph.kind == "beltrami":
         waves = (waves + graph.anatomy.mirror.of_known(waves)) / 2
     networks = np.nan_to_num(waves) * np.where(graph.sides > 0, left_gain, 1)[:, None]
     series = noise / noise.std() + 0.4 * networks @ random.normal(size=(6, N_VOLUMES))

@@ -20,9 +20,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import neurograph_frames as ngf
-from neurograph_frames.group.extremes import plain_extremes
-from neurograph_frames.group.permutation import Draws, Family
-from neurograph_frames.group.regression import Design, fit
+from neurograph_frames.inference.maxima import plain_extremes
+from neurograph_frames.inference.permutation import Draws, Family
+from neurograph_frames.model.regression import Design, fit
 
 SETTINGS = ngf.Settings(bands=5, missing_value="auto")
 BANDS = [f"band {band}" for band in range(1, 6)]

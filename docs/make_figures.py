@@ -139,7 +139,7 @@ def from_the_demo(folder):
     results = ngf.analyze(
         ngf.voxel_graph(aseg), bold, folder / "out", ngf.Settings(bands=4), events=events
     )
-    yield "events", ngf.plot_event_locked(results)
+    yield "events", ngf.load_results(results).plot_events()
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from neurograph_frames.cli import ngf as ngf_command
 
 PUBLIC = sorted(set(ngf.__all__) - {"__version__"}, key=str.lower)
 HEADER = "| Argument | Meaning |\n|---|---|\n"
-INTERNAL = "collapsed", "parts", "write_per_signal"
+INTERNAL = "collapsed", "parts"
 NOTICE = "<!-- Made by `make generated`. Edit the code's help texts and docstrings. -->\n"
 
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
-from .aliases import also_called, renamed
 from .errors import InputError, warn
 from .limits import MAX_BANDS, MAX_ORDER
 
@@ -30,8 +29,8 @@ def number_or_auto(text: str) -> float | str | None:
     return None if text == "none" else text if text == "auto" else float(text)
 
 
-def _setting(default: Any, text: str, rule: Rule | None = None, **flag: Any) -> Any:
-    return field(default=default, metadata={"help": text, "rule": rule, "flag": flag})
+def _setting(default: Any, rule: Rule | None = None, **flag: Any) -> Any:
+    return field(default=default, metadata={"rule": rule, "flag": flag})
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -41,7 +40,7 @@ class Settings:
     Parameters
     ----------
     bands : int, optional
-        Number of bands (default: 7, or 5 for the merged design). ``n_bands`` is the same.
+        Number of bands (default: 7, or 5 for the merged design).
     design : {"equal-energy", "published", "merged", "spectrum", "uniform"}
         How bands are placed (default: equal-energy, or merged on white matter).
     band_edges : sequence of float, optional
@@ -115,144 +114,46 @@ class Settings:
     """
 
     bands: int | None = _setting(
-        None,
-        "number of bands (default: 7, or 5 for the merged design)",
-        (lambda x: 2 <= x <= MAX_BANDS, f"from 2 to the limit of {MAX_BANDS}"),
-        type=int,
+        None, (lambda x: 2 <= x <= MAX_BANDS, f"from 2 to the limit of {MAX_BANDS}"), type=int
     )
     design: str | None = _setting(
-        None,
-        "how bands are placed (default: equal-energy, or merged on white matter)",
-        choices=("equal-energy", "published", "merged", "spectrum", "uniform"),
+        None, choices=("equal-energy", "published", "merged", "spectrum", "uniform")
     )
-    band_edges: tuple[float, ...] | None = _setting(
-        None,
-        "fix the bands by the wavelengths between them, in mm, in place of designing them",
-        _POSITIVE,
-        type=float,
-        nargs="+",
-    )
-    energy_fraction: float = _setting(
-        1.0,
-        "share of energy that the bands divide; one more takes the rest",
-        _SHARE_OR_ALL,
-        type=float,
-    )
-    noise_floor: float | None = _setting(
-        None, "subtract white noise fitted above this fraction of lmax", _SHARE, type=float
-    )
-    merge_lowest: int = _setting(
-        20, "merged design: SOSKS57 kernels in band 1", _POSITIVE, type=int
-    )
-    merge_top: float = _setting(0.01, "merged design: energy in the last band", _SHARE, type=float)
-    design_volumes: int | None = _setting(
-        None,
-        "design on this many random volumes of each time series (default: all)",
-        _POSITIVE,
-        type=int,
-    )
-    exact: bool = _setting(False, "measure energy by eigendecomposition (small graphs only)")
-    maps: str = _setting(
-        "coefficients",
-        "coefficients keep the input's energy; additive maps sum to the input",
-        choices=("coefficients", "additive"),
-    )
-    write_timeseries: bool = _setting(False, "write each band's whole series, besides its RMS")
-    tolerance: float = _setting(
-        1e-3,
-        "largest error of the polynomial filters",
-        (lambda x: 1e-9 <= x <= 0.1, "from 1e-9 to 0.1"),
-        type=float,
-    )
+    band_edges: tuple[float, ...] | None = _setting(None, _POSITIVE, type=float, nargs="+")
+    energy_fraction: float = _setting(1.0, _SHARE_OR_ALL, type=float)
+    noise_floor: float | None = _setting(None, _SHARE, type=float)
+    merge_lowest: int = _setting(20, _POSITIVE, type=int)
+    merge_top: float = _setting(0.01, _SHARE, type=float)
+    design_volumes: int | None = _setting(None, _POSITIVE, type=int)
+    exact: bool = _setting(False)
+    maps: str = _setting("coefficients", choices=("coefficients", "additive"))
+    write_timeseries: bool = _setting(False)
+    tolerance: float = _setting(1e-3, (lambda x: 1e-9 <= x <= 0.1, "from 1e-9 to 0.1"), type=float)
     max_order: int = _setting(
-        20_000,
-        "cap on the polynomial order",
-        (lambda x: 1 <= x <= MAX_ORDER, f"from 1 to the limit of {MAX_ORDER:,}"),
-        type=int,
+        20_000, (lambda x: 1 <= x <= MAX_ORDER, f"from 1 to the limit of {MAX_ORDER:,}"), type=int
     )
-    precision: str = _setting(
-        "float32", "arithmetic of the filters", choices=("float32", "float64")
-    )
-    random_seed: int = _setting(
-        0, "seed of all random draws", (lambda x: 0 <= x < 2**32, "from 0 to 2³² − 1"), type=int
-    )
-    signal_type: str = _setting(
-        "auto",
-        "what several volumes in one file are (default: judged by header, sidecar and name)",
-        choices=("auto", "maps", "timeseries", "pet"),
-    )
-    variable: str | None = _setting(None, "the variable to read from .mat signals", type=str)
-    row_order: str = _setting(
-        "auto",
-        "of a matrix on a voxel graph: the graph's, or that of data[mask] (default: the one that"
-        " is clearly smoother)",
-        choices=("auto", "graph", "numpy"),
-    )
-    flip_unoriented: bool | None = _setting(
-        None,
-        "whether to swap left and right in images that store no orientation, such as Analyze"
-        " (default: they are refused)",
-        is_yes_or_no=True,
-    )
+    precision: str = _setting("float32", choices=("float32", "float64"))
+    random_seed: int = _setting(0, (lambda x: 0 <= x < 2**32, "from 0 to 2³² − 1"), type=int)
+    signal_type: str = _setting("auto", choices=("auto", "maps", "timeseries", "pet"))
+    variable: str | None = _setting(None, type=str)
+    row_order: str = _setting("auto", choices=("auto", "graph", "numpy"))
+    flip_unoriented: bool | None = _setting(None, is_yes_or_no=True)
     missing_value: float | str | None = _setting(
         "auto",
-        "a value, such as 0, that marks missing data as NaN does; or auto for the zeros that join"
-        " the empty background of a map that is not thresholded; or none (default: auto)",
         (lambda x: x == "auto" if isinstance(x, str) else math.isfinite(x), "finite, or auto"),
         type=number_or_auto,
     )
-    min_coverage: float = _setting(
-        0.25, "refuse an input that covers less of the graph", _SHARE_OR_ALL, type=float
-    )
-    ignore_space: bool = _setting(
-        False, "accept an input whose label or header says that it is not in the graph's space"
-    )
-    tr: float | None = _setting(
-        None, "repetition time in seconds (default: sidecar, then header)", _POSITIVE, type=float
-    )
-    confound_columns: tuple[str, ...] | None = _setting(
-        None,
-        "confounds to regress out, * as a wildcard, or none (default: motion, white matter, CSF"
-        " and cosines from an fMRIPrep table; all columns of any other)",
-        type=str,
-        nargs="+",
-    )
-    high_pass: float | None = _setting(None, "high-pass cut-off in Hz", _POSITIVE, type=float)
-    low_pass: float | None = _setting(None, "low-pass cut-off in Hz", _POSITIVE, type=float)
-    fd_threshold: float | None = _setting(
-        None,
-        "censor volumes whose framewise displacement exceeds this, in mm",
-        _POSITIVE,
-        type=float,
-    )
-    dummy_scans: int = _setting(
-        0, "censor this many first volumes, besides non-steady-state ones", _NOT_NEGATIVE, type=int
-    )
-    event_window: tuple[float, float] = _setting(
-        (4.0, 20.0),
-        "seconds of baseline before each onset, and of response after it",
-        _POSITIVE,
-        type=float,
-        nargs=2,
-    )
-    pet_window: tuple[float, float] | None = _setting(
-        None,
-        "start and end of the PET average, in seconds after the injection (default: all frames)",
-        _NOT_NEGATIVE,
-        type=float,
-        nargs=2,
-    )
-    reference_labels: tuple[int, ...] | None = _setting(
-        None,
-        "labels that make up the reference region, if it is a label image",
-        type=int,
-        nargs="+",
-    )
-
-    @property
-    def n_bands(self) -> int | None:
-        """The same as ``bands``."""
-        return self.bands
+    min_coverage: float = _setting(0.25, _SHARE_OR_ALL, type=float)
+    ignore_space: bool = _setting(False)
+    tr: float | None = _setting(None, _POSITIVE, type=float)
+    confound_columns: tuple[str, ...] | None = _setting(None, type=str, nargs="+")
+    high_pass: float | None = _setting(None, _POSITIVE, type=float)
+    low_pass: float | None = _setting(None, _POSITIVE, type=float)
+    fd_threshold: float | None = _setting(None, _POSITIVE, type=float)
+    dummy_scans: int = _setting(0, _NOT_NEGATIVE, type=int)
+    event_window: tuple[float, float] = _setting((4.0, 20.0), _POSITIVE, type=float, nargs=2)
+    pet_window: tuple[float, float] | None = _setting(None, _NOT_NEGATIVE, type=float, nargs=2)
+    reference_labels: tuple[int, ...] | None = _setting(None, type=int, nargs="+")
 
     def __repr__(self) -> str:
         changed = (
@@ -288,19 +189,16 @@ class Settings:
             raise InputError("--high-pass must be below --low-pass.")
 
 
-Settings.__init__ = also_called("n_bands", "bands")(Settings.__init__)  # type: ignore[method-assign]
-
 SETTING_NAMES = tuple(setting.name for setting in fields(Settings))
 
 
-def resolve_settings(settings: Settings | None, options: Mapping[str, object]) -> Settings:
+def resolve_settings(settings: Settings | None, options: Mapping[str, Any]) -> Settings:
     """Join ``settings`` with the options that a call names, which take precedence."""
     if not isinstance(settings, Settings | None):
         raise TypeError(f"settings must be a Settings, not a {type(settings).__name__}.")
-    settings, named = settings or Settings(), renamed(dict(options), "n_bands", "bands")
-    if unknown := sorted(named.keys() - SETTING_NAMES):
+    if unknown := sorted(options.keys() - SETTING_NAMES):
         raise TypeError(f"{unknown[0]} is neither an argument nor one of the Settings.")
-    return replace(settings, **named)
+    return replace(settings or Settings(), **options)
 
 
 def check_given_frame(frame: "Frame | None", settings: Settings) -> None:

@@ -6,7 +6,7 @@ import pytest
 
 # Whether a step lasts long enough to be shown depends on the machine.
 os.environ["NGF_PROGRESS"] = "0"
-# As in the commands: what the libraries make never becomes garbage.
+# What the libraries make never becomes garbage.
 gc.set_threshold(50_000)
 
 

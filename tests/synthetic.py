@@ -9,6 +9,8 @@ import pandas as pd
 from isal import igzip
 from scipy import ndimage, sparse, spatial
 
+from neurograph_frames.io.images.image import Volumes
+
 SHAPE = (15, 11, 9)
 AFFINE = nib.affines.from_matvec(3 * np.eye(3), [-21, -60, -45])
 
@@ -119,3 +121,10 @@ def mif_bytes(values, affine=AFFINE, datatype="Float32LE", more="", file="."):
         f"datatype: {datatype}\n{rows}{more}file: {file} 1024\nEND\n"
     )
     return header.encode().ljust(1024, b"\0") + values.astype("<f4").tobytes("F")
+
+
+def write_maps(signals, maps, folder):
+    """Write maps in their input's format, as the subband maps are."""
+    volumes = Volumes(maps.T, maps.shape[1])
+    files = signals.placement.write(folder / "written", signals.covered, volumes)
+    return files if len(files) > 1 else files[0]

@@ -15,7 +15,7 @@ import neurograph_frames as ngf
 from neurograph_frames.cli import app
 from neurograph_frames.cli import ngf as commands
 from neurograph_frames.interfaces import GroupAnalysis, PublishResults
-from neurograph_frames.stats.measures import MEASURES
+from neurograph_frames.measures.band_measures import MEASURES
 from neurograph_frames.workflows import init_analysis_wf, init_group_wf, init_participant_wf
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -113,6 +113,7 @@ def through(way, study, options, out, capsys):
             assert said == ngf.load_results(out).warnings
         case "transformer":
             own = {"missing_value": options.pop("missing_value", "auto"), "frame": frame}
+            own["n_bands"] = options.pop("bands", None)
             features = list(MEASURES)
             bands = ngf.SubbandTransformer(
                 graph, features=features, settings=ngf.Settings(**options), **own
@@ -162,18 +163,15 @@ def assert_same_tables(one, other, names):
 def test_every_way_measures_alike(results):
     options = {"band_edges": (40, 20), "missing_value": "auto", "precision": "float64"}
     found = {way: features(results(way, **options)) for way in EVERY}
-    found["own coverage"] = features(results("group_analysis", coverage="own", **options))
     assert np.isfinite(found["analyze"]).all()
     for way, values in found.items():
-        # A cohort is measured within one mask, unless each map keeps its own coverage.
+        # A cohort is measured within one mask.
         wanted = found["group_analysis" if way in COHORTS + APP else "analyze"]
         assert np.allclose(values, wanted, rtol=1e-5, atol=1e-6), way
 
 
 def test_an_analysis_has_the_same_tables_settings_and_warnings(results):
-    first, *others = (
-        results(way, n_bands=3, high_pass=0.01, signal_type="maps") for way in ANALYSES
-    )
+    first, *others = (results(way, bands=3, high_pass=0.01, signal_type="maps") for way in ANALYSES)
     assert first.frame.n_bands == 3 and any("had no effect" in said for said in first.warnings)
     assert first.settings.missing_value == "auto"
     assert any("treated as missing" in said for said in first.warnings)
@@ -184,7 +182,7 @@ def test_an_analysis_has_the_same_tables_settings_and_warnings(results):
 
 
 def test_a_cohort_has_the_same_tables_settings_and_warnings(results):
-    first, *others = (results(way, n_bands=3, maps="additive") for way in COHORTS)
+    first, *others = (results(way, bands=3, maps="additive") for way in COHORTS)
     assert first.settings.missing_value == "auto"
     assert any("--maps can have no effect" in said for said in first.warnings)
     for other in others:

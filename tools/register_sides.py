@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from neurograph_frames.graphs.mesh import edge_adjacency
 from neurograph_frames.graphs.spheres import barycentric_matrix, fsaverage5_sphere, unit_vectors
-from neurograph_frames.io.surfaces import load_gifti
+from neurograph_frames.io.images.surfaces import load_gifti
 from neurograph_frames.io.templates import fsaverage5_file
 
 STEPS = 14

@@ -52,10 +52,10 @@ def main(argv=None):
         warps.plot(grid, energy.cumulative(grid), color="0.7", lw=0.6, zorder=0)
     ngf.plot_kernels(frame, kernels)
     figure.savefig(args.output / "cerebellum_warps.png")
-    ngf.plot_graph(graph).savefig(args.output / "cerebellum_atoms.png")
 
     cohort = ngf.group_analysis(graph, args.images, frame=frame)
     cohort.save(args.output / "cohort")
+    ngf.plot_graph(graph).savefig(args.output / "cerebellum_atoms.png")
     print(cohort.findings["mean"])
     return pooled
 

@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..core.group import plan_cohort
 from ..errors import warn
 from ..graphs.graph import Graph
 from ..graphs.storage import as_whole_graph
-from ..group.listing import read_people
-from ..group.model import Model
 from ..io.files import PathLike
-from ..io.opening import ImageLike, as_list, file_names
-from ..io.tables import TableLike
+from ..io.images.opening import ImageLike, as_list, file_names
+from ..io.tables.table import TableLike
 from ..io.transforms import TransformLike
-from ..reports.wording import warnings_of
+from ..model.options import MODEL_NAMES, model_among
+from ..people.matching import read_people
+from ..pipelines.cohort import plan_cohort
 from ..resources import Execution, available_memory, thread_count
 from ..settings import Settings, resolve_settings
 from ..signals.inputs import sources_from, with_companions
 from ..spectral.frame import Frame
+from ..wording.quantities import warnings_of
 from .jobs import Job, analysis_job, given_frame
 from .results import GroupResult
 
@@ -108,22 +108,11 @@ def group_analysis(
     settings: Settings | None = None,
     *,
     table: TableLike | None = None,
-    group_by: str | None = None,
-    predictors: str | Sequence[str] = (),
-    covariates: str | Sequence[str] = (),
-    within: str | None = None,
     regions: ImageLike = (),
-    permutations: int = Model.permutations,
     frame: Frame | PathLike | None = None,
     seeds: ImageLike = (),
     reference_region: "ImageLike | None" = None,
     transforms: Sequence[TransformLike] = (),
-    blocks: str | None = None,
-    repeats: str | None = None,
-    interactions: bool = False,
-    coverage: str = Model.coverage,
-    measures: str | Sequence[str] = (),
-    normalize: str | None = None,
     **options: object,
 ) -> GroupResult:
     """Ask at what scale, and where, a cohort's two sides or its groups differ, like ``ngf group``.
@@ -142,18 +131,8 @@ def group_analysis(
         The people, without a column of files. The images are then joined to it by the id in their
         names; or are a pattern such as ``"{participant_id}_con.nii"``; or are one stack, with a
         volume for each row.
-    group_by : str, optional
-        The column of groups to compare.
-    predictors : str or list of str, optional
-        Columns of numbers whose slope is tested.
-    covariates : str or list of str, optional
-        Columns to adjust for.
-    within : str, optional
-        A column that varies within people, such as the task or session.
     regions : label image or list of them, optional
         Also measure each of their regions.
-    permutations : int
-        Draws of each test. A small cohort gets every possible one.
     frame : Frame or path, optional
         Bands to use, in place of designing them for this cohort.
     seeds : label image or list of them, optional
@@ -162,20 +141,8 @@ def group_analysis(
         PET is divided by its mean there, which gives SUVR.
     transforms : sequence, optional
         From the images' space to the graph's, as for ``read_signals``.
-    blocks : str, optional
-        A column of families or matched pairs, which are then the units of the test.
-    repeats : str, optional
-        A column that tells a person's independent runs apart, for measures without their noise.
-    interactions : bool
-        Also test whether each predictor's slope differs between the groups.
-    coverage : {"common", "own"}
-        Measure everyone in one mask, or each map wherever it has data.
-    measures : str or list of str, optional
-        What is tested, named beforehand: measures, levels, "map", "asymmetry" or "spectrum".
-    normalize : {"none", "mean"}, optional
-        Divide each map by its own mean, or say that the scales are meant as they are.
     **options
-        Any of the ``Settings``, such as ``bands=5``; ``missing_value=None`` makes zeros data.
+        The ``Model``, such as ``group_by="diagnosis"``, and any ``Settings``, such as ``bands=5``.
 
     Returns
     -------
@@ -191,15 +158,15 @@ def group_analysis(
     >>> result.tests.query("contrast == 'mean'")["p_fwe"].lt(0.05).tolist()
     [True, True, True]
     """
-    graph, settings = as_whole_graph(graph), resolve_settings(settings, options)
-    columns = group_by, predictors, covariates, within
-    model = Model(
-        *columns, permutations, blocks, repeats, interactions, coverage, measures, normalize
+    graph, model = as_whole_graph(graph), model_among(options)
+    settings = resolve_settings(
+        settings, {k: v for k, v in options.items() if k not in MODEL_NAMES}
     )
-    given = given_frame(frame, settings)
+    bands = given_frame(frame, settings)
     sources, people = read_people(graph, table_or_images, table, settings.variable)
     sources = with_companions(sources, (), (), seeds, reference_region, transforms)
-    result = plan_cohort(graph, sources, people, model, settings, given, as_list(regions)).run()
+    pending, _ = plan_cohort(graph, sources, people, model, settings, bands, as_list(regions))
+    result = pending.run()
     warn(*warnings_of(result, result.announced))
     others = file_names([table_or_images, table, frame, *as_list(regions)])
     files = [file for source in sources for file in source.files]

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from ..core.deviations import Request, find_deviations
-from ..core.results import SavedResult
 from ..errors import warn
 from ..io.files import PathLike
-from ..io.opening import ImageLike, file_names
-from ..io.records import load_record
-from ..io.tables import TableLike
+from ..io.images.opening import ImageLike, file_names
+from ..io.tables.table import TableLike
 from ..io.transforms import TransformLike
-from ..reports.wording import warnings_of
+from ..normative.comparison import Request, find_deviations
+from ..results.record import load_record
+from ..results.result import SavedResult
+from ..wording.quantities import warnings_of
 from .results import DeviationResult, GroupResult
 
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, warn
 from ..graphs.graph import Graph
 from ..graphs.storage import as_graph
-from ..io.opening import ImageLike
-from ..io.tables import TableLike
+from ..io.images.opening import ImageLike
+from ..io.tables.table import TableLike
 from ..io.transforms import TransformLike
 from ..settings import Settings
 from ..signals.coverage import coverage_shares

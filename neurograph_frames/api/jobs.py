@@ -7,26 +7,27 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..core.analysis import analyze_sources
-from ..core.catalogue import usual_files
-from ..core.group import Pending, plan_cohort
-from ..core.results import Result, SavedResult
+from ..cohort.chunks import chunks_of
+from ..cohort.regions import with_lobules
 from ..errors import InputError, held_warnings, warn
 from ..graphs.graph import Graph
 from ..graphs.storage import as_whole_graph
 from ..graphs.surface import surface_graph
-from ..group.chunks import chunks_of
-from ..group.listing import is_pattern, read_people
-from ..group.model import Model
-from ..group.regions import with_lobules
 from ..io.files import PathLike, naming_file, require_file
 from ..io.frames import as_frame
-from ..io.opening import file_names
-from ..io.output_folder import Fingerprints, check_output_folder, refuse_erasing_others
-from ..io.records import load_record
+from ..io.images.opening import file_names
 from ..io.scratch import scratch_in
-from ..io.working import working_folder
+from ..model.options import Model
+from ..people.matching import read_people
+from ..pipelines.cohort import plan_cohort
+from ..pipelines.maps import analyze_sources
+from ..pipelines.planning import Pending
 from ..resources import Execution
+from ..results.columns import usual_files
+from ..results.output_folder import Fingerprints, check_output_folder, refuse_erasing_others
+from ..results.record import load_record
+from ..results.result import Result, SavedResult
+from ..results.working_folder import working_folder
 from ..settings import Settings, check_given_frame
 from ..signals.fingerprint import fingerprint
 from ..signals.inputs import with_companions
@@ -60,11 +61,15 @@ def analysis_job(job: Job, sources: Sequence[Source]) -> Result:
         compute = partial(analyze_sources, graph, sources, job.settings, frame)
         return publish_job(compute, folder, job.flatmap, job.graph)
 
-    from ..workflows.factories import init_analysis_wf
+    def build(graph_file: str, frame_file: str | None) -> "Workflow":
+        from ..workflows.factories import init_analysis_wf
 
-    workflow = init_analysis_wf(job.settings)
-    workflow.inputs.inputnode.sources = [source.as_dict() for source in sources]
-    return _on_nipype(workflow, job, folder, "analysis")
+        workflow = init_analysis_wf(job.settings)
+        listed = [source.as_dict() for source in sources]
+        _set_inputs(workflow, graph_file=graph_file, frame_file=frame_file, sources=listed)
+        return workflow
+
+    return _on_nipype(build, job, folder, "analysis")
 
 
 def cohort_job(
@@ -84,30 +89,36 @@ def cohort_job(
     folder = safe_folder(job.output, "group", job.graph, sources, [job.frame, table, *labels], new)
     frame = given_frame(job.frame, job.settings)
     size = job.execution.chunk_size
-    pending = plan_cohort(graph, sources, people, model, job.settings, frame, labels, size)
+    pending, sources = plan_cohort(graph, sources, people, model, job.settings, frame, labels, size)
+    if not job.execution.needs_nipype:
+        return replace(
+            pending, work=partial(publish_job, pending.run, folder, job.flatmap, job.graph)
+        )
+    label_files = [str(require_file(str(file))) for file in labels]
 
-    def on_nipype() -> Result:
-        from ..workflows.chunked import init_chunked_wf
+    def in_chunks(graph_file: str, frame_file: str | None) -> "Workflow":
+        from ..workflows.cohort import ChunkFiles, init_cohort_wf
+
+        chunks = [
+            ChunkFiles(str(number), graph_file, sources[rows.start : rows.stop])
+            for number, rows in enumerate(chunks_of(pending.plan.people.ids, size))
+        ]
+        return init_cohort_wf(pending.plan, chunks, frame_file, label_files)
+
+    def in_one_node(graph_file: str, frame_file: str | None) -> "Workflow":
         from ..workflows.factories import init_group_wf
 
-        ordered = [one for one in pending.inputs if isinstance(one, Source) and one.is_on_disk]
-        chunks = chunks_of(pending.people.ids, size)
-        if len(chunks) > 1 and len(ordered) == len(sources):
-            study = chunks, model, job.settings, [str(require_file(str(file))) for file in labels]
-            workflow = init_chunked_wf(ordered, pending.people, *study, frame is not None)
-            return _on_nipype(workflow, job, folder, "group")
-        if len(chunks) > 1:
+        if len(chunks_of(pending.plan.people.ids, size)) > 1:
             warn("A stack is measured in one job. To share it out, give a file for each person.")
-        workflow = init_group_wf(**asdict(job.settings), **asdict(model))
-        files = {"table": table, "regions": labels, **companions}
-        files["in_files"] = [name for name in images if not is_pattern(name)]
-        given = {name: _absolute(value) for name, value in files.items()}
-        given["file_patterns"] = [os.path.abspath(name) for name in images if is_pattern(name)]
-        workflow.inputs.inputnode.trait_set(**{k: v for k, v in given.items() if v})
-        return _on_nipype(workflow, job, folder, "group")
+        workflow = init_group_wf(job.settings, **asdict(model))
+        files = {"table": table, "in_files": images, "regions": label_files, **companions}
+        files = {name: _absolute(value) for name, value in files.items()}
+        _set_inputs(workflow, graph_file=graph_file, frame_file=frame_file, **files)
+        return workflow
 
-    here = partial(publish_job, pending.run, folder, job.flatmap, job.graph)
-    return replace(pending, work=on_nipype if job.execution.needs_nipype else here)
+    # The people of a stack have no files of their own that a node could be given.
+    build = in_chunks if all(source.is_on_disk for source in sources) else in_one_node
+    return replace(pending, work=partial(_on_nipype, build, job, folder, "group"))
 
 
 def default_graph(
@@ -180,10 +191,16 @@ def safe_folder(
     return folder
 
 
-def _on_nipype(workflow: "Workflow", job: Job, folder: Path, owner: str) -> Result:
+def _set_inputs(workflow: "Workflow", **values: object) -> None:
+    workflow.inputs.inputnode.trait_set(**{name: value for name, value in values.items() if value})
+
+
+def _on_nipype(
+    build: Callable[[str, str | None], "Workflow"], job: Job, folder: Path, owner: str
+) -> Result:
     from ..workflows.running import run_and_publish
 
-    run_and_publish(workflow, job.graph, job.frame, folder, owner, job.execution, job.flatmap)
+    run_and_publish(build, job.graph, job.frame, folder, owner, job.execution, job.flatmap)
     return SavedResult(load_record(folder))
 
 

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from ..core.results import Result
 from ..errors import InputError, held_warnings
 from ..io.files import PathLike
+from ..results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,28 +4,29 @@ import os
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..core.catalogue import TABLES
-from ..core.deviations import z_name
-from ..core.group import plan_refit
-from ..core.group_images import focus_name
-from ..core.results import Result, SavedResult
 from ..errors import InputError, warn
 from ..graphs.graph import Graph
-from ..group.facts import CohortFacts
-from ..group.model import Model
 from ..io.files import PathLike
-from ..io.image import Volumes
+from ..io.images.image import Volumes
+from ..io.images.opening import ImageLike, as_list, file_names
 from ..io.names import band_name
-from ..io.opening import ImageLike, as_list, file_names
-from ..io.output_folder import check_output_folder
-from ..io.records import DEVIATIONS, load_record
-from ..io.tables import TableLike
-from ..reports.findings import cohort_findings, cohort_tables
-from ..reports.wording import warnings_of
+from ..io.tables.table import TableLike
+from ..model.options import Model
+from ..normative.comparison import z_name
+from ..pipelines.refit import plan_refit
+from ..results.cohort_images import focus_name
+from ..results.cohort_record import CohortFacts
+from ..results.columns import TABLES
+from ..results.output_folder import check_output_folder
+from ..results.record import DEVIATIONS, load_record
+from ..results.result import Result, SavedResult
 from ..signals.sampling import Placement
+from ..wording.findings import cohort_findings, cohort_tables
+from ..wording.quantities import warnings_of
 from .jobs import publish_job
 from .plots import AnalysisPlots, DeviationPlots, GroupPlots
 
@@ -107,7 +108,7 @@ class AnalysisResult(_Results, AnalysisPlots):
     @cached_property
     def findings(self) -> dict[str, str]:
         """What the report says first."""
-        from ..reports.analysis import analysis_findings
+        from ..reports.maps import analysis_findings
 
         return {name: " ".join(sentences) for name, sentences in analysis_findings(self._result)}
 
@@ -275,19 +276,9 @@ class GroupResult(_Results, GroupPlots):
         self,
         table: TableLike | None = None,
         *,
-        group_by: str | None = None,
-        predictors: str | Sequence[str] = (),
-        covariates: str | Sequence[str] = (),
-        within: str | None = None,
         regions: ImageLike = (),
-        permutations: int = Model.permutations,
         random_seed: int | None = None,
-        blocks: str | None = None,
-        repeats: str | None = None,
-        interactions: bool = False,
-        coverage: str = Model.coverage,
-        measures: str | Sequence[str] = (),
-        normalize: str | None = None,
+        **model: Any,
     ) -> "GroupResult":
         """Fit a new model to the same measurements, without the images, like ``ngf group --from``.
 
@@ -297,43 +288,19 @@ class GroupResult(_Results, GroupPlots):
         ----------
         table : path or pandas.DataFrame, optional
             More columns, by ``participant_id``. People who are not in it are left out.
-        group_by : str, optional
-            The column of groups to compare.
-        predictors : str or list of str, optional
-            Columns of numbers whose slope is tested.
-        covariates : str or list of str, optional
-            Columns to adjust for.
-        within : str, optional
-            A column that varies within people.
         regions : label image or list of them, optional
             Measure their regions, in place of the earlier ones.
-        permutations : int
-            Draws of each test.
         random_seed : int, optional
             By default the earlier one.
-        blocks : str, optional
-            A column of families or matched pairs, which are then the units of the test; or "none".
-        repeats : str, optional
-            A column that tells a person's independent runs apart, for measures without their noise;
-            or "none".
-        interactions : bool
-            Also test whether each predictor's slope differs between the groups.
-        coverage : {"common", "own"}
-            Measure everyone in one mask, or each map wherever it has data.
-        measures : str or list of str, optional
-            What is tested, named beforehand: measures, levels, "map", "asymmetry" or "spectrum".
-        normalize : {"none", "mean"}, optional
-            Divide each map by its own mean. By default as in the earlier model.
+        **model
+            The ``Model``, such as ``predictors="age"``.
 
         Returns
         -------
         GroupResult
         """
-        columns = group_by, predictors, covariates, within
-        model = Model(
-            *columns, permutations, blocks, repeats, interactions, coverage, measures, normalize
-        )
-        result = plan_refit(self._result, model, table, as_list(regions), random_seed).run()
+        pending = plan_refit(self._result, Model(**model), table, as_list(regions), random_seed)
+        result = pending.run()
         warn(*warnings_of(result, result.announced))
         others = [*self._other_inputs, *file_names([table, *as_list(regions)])]
         return GroupResult(result, self._files, others)

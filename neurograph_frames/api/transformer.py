@@ -9,12 +9,17 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from ..cohort.regions import read_regions
 from ..errors import InputError, held_warnings
 from ..graphs.graph import Graph
 from ..graphs.storage import as_whole_graph
-from ..group.regions import read_regions
 from ..io.files import PathLike
-from ..io.opening import ImageLike, as_list
+from ..io.images.opening import ImageLike, as_list
+from ..measures.band_measures import MEASURES, measure_by_both_mirrors
+from ..measures.bands import band_table, frame_for
+from ..measures.decomposition import compare_sides
+from ..measures.ensemble import ensemble_energy
+from ..measures.laterality import NO_MIRROR
 from ..resources import serial_blas
 from ..settings import FILTER_SETTINGS, Settings, report_unwritten, resolve_settings
 from ..signals.inputs import sources_from
@@ -29,11 +34,6 @@ from ..signals.reflection import (
 from ..signals.signals import Signals
 from ..spectral.filtering import decompose
 from ..spectral.frame import Frame
-from ..stats.bands import band_table, frame_for
-from ..stats.decomposition import compare_sides
-from ..stats.ensemble import ensemble_energy
-from ..stats.laterality import NO_MIRROR, laterality_columns, source_table
-from ..stats.measures import MEASURES, measure_by_both_mirrors
 from .jobs import given_frame
 
 
@@ -41,7 +41,7 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
     """Turn brain maps into features by spatial scale, as a scikit-learn transformer.
 
     ``fit`` designs bands that hold equal shares of the training maps' energy. ``transform`` then
-    measures any map in those bands, as ``ngf group --coverage own`` does.
+    measures any map in those bands, wherever it has data.
 
     Parameters
     ----------
@@ -60,8 +60,6 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         What marks missing data, beside NaN. "auto" is the zeros that join the empty background.
     settings : Settings, optional
         Any further settings, such as the ``design`` or ``band_edges`` in mm.
-    bands : int, optional
-        The same as ``n_bands``.
 
     Attributes
     ----------
@@ -83,8 +81,6 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
     3
     """
 
-    bands: int | None = None
-
     def __init__(
         self,
         graph: Graph | PathLike,
@@ -95,11 +91,9 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         frame: Frame | PathLike | None = None,
         missing_value: float | str | None = "auto",
         settings: Settings | None = None,
-        bands: int | None = None,
     ) -> None:
         self.graph, self.n_bands, self.features, self.regions = graph, n_bands, features, regions
         self.frame, self.missing_value, self.settings = frame, missing_value, settings
-        self.bands = bands
 
     def fit(self, X: ImageLike, y: ArrayLike | None = None) -> Self:
         """Design the bands.
@@ -120,9 +114,11 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
             raise InputError(
                 f"features must be among {', '.join(MEASURES)}, not {self.features!r}."
             )
-        named = {"bands": self.bands, "n_bands": self.n_bands}
-        options: dict[str, object] = {k: v for k, v in named.items() if v is not None}
-        options |= {} if self.missing_value == "auto" else {"missing_value": self.missing_value}
+        if self.settings and self.settings.bands is not None:
+            raise InputError("Give the number of bands as n_bands, and not in the settings.")
+        options: dict[str, object] = {"bands": self.n_bands}
+        if self.missing_value != "auto":
+            options["missing_value"] = self.missing_value
         self.graph_ = as_whole_graph(self.graph)
         self.settings_ = resolve_settings(self.settings, options)
         report_unwritten(self.settings_, "write_timeseries")
@@ -219,29 +215,6 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         options["additive"] = settings.maps == "additive"
         bands = decompose(signals.graph, self.frame_, signals.values, **options)
         return [signals.to_image(band) for band in bands]
-
-    def laterality(self, X: ImageLike) -> pd.DataFrame:
-        """Compare each map's two sides.
-
-        Parameters
-        ----------
-        X : image or list of images
-            As for ``fit``.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each map and band, with the columns of ``laterality.tsv``.
-        """
-        check_is_fitted(self, "frame_")
-        self._check_sides()
-        inputs, tables = [signals for signals in self._samples(X, reflect=True) if signals], []
-        for found in compare_sides(inputs, self.frame_, self.settings_) if inputs else ():
-            signals = inputs[found.input_index]
-            if found.sides is None:
-                raise InputError(f"{signals.source.stem}: too few places have data on both sides.")
-            tables.append(source_table(signals, [laterality_columns(found)]))
-        return pd.concat(tables or [pd.DataFrame()], ignore_index=True)
 
     def _measures(self) -> list[str]:
         return as_list(self.features)

@@ -10,8 +10,8 @@ from typing import Any
 from ..errors import InputError, warn
 from ..graphs.kinds import GRAPH_KINDS
 from ..io.frames import frame_content, load_frame
-from ..io.records import RECORD_NAME, Record
 from ..io.text import read_json
+from ..results.record import RECORD_NAME, Record
 from ..settings import DESIGN_SETTINGS, Settings, flag_name
 
 _GROUP_SETTINGS = (*DESIGN_SETTINGS, "tolerance", "max_order", "random_seed", "event_window")

@@ -3,17 +3,20 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, named, warn
-from ..group.model import NO_REPEATS
-from ..group.participants import People
-from ..io.cells import column_key
 from ..io.links import place_digest, with_paths, without_paths
 from ..io.names import bids_suffix, join_entities, parse_entities
-from ..io.records import Record, load_record
-from ..io.tables import Table
+from ..io.tables.cells import column_key
+from ..io.tables.table import Table
+from ..model.options import NO_REPEATS
+from ..model.repeats import RepeatSets
+from ..people.participants import People
+from ..results.record import Record, load_record
+from ..signals.source import Source
 from .agreement import check_alike
 from .derivative import linked_folders, record_files
 from .participant import INDIVIDUAL_SPACES
@@ -76,6 +79,11 @@ class Cohort:
         tables = [replace(table, columns=table.columns | columns) for table in own.tables]
         return People(own.ids, tables or [runs])
 
+    def runs_by_session(self) -> RepeatSets:
+        """Take the runs of each analysis as one set of repeats."""
+        numbers = count()
+        return [[[next(numbers)] for _ in record.inputs] for record in self.records]
+
     def usual_repeats(self, within: str | None) -> str:
         """Take the runs of a first-level contrast as repeats, if everyone has several."""
         if "contrast" not in self.entities or entity_of(within or "") in REPEAT_KEYS:
@@ -91,6 +99,10 @@ class Cohort:
     @property
     def shares_space(self) -> bool:
         return self.entities.get("space", "T1w") not in INDIVIDUAL_SPACES
+
+
+def sources_of(record: Record) -> list[Source]:
+    return [Source(**item["source"]) for item in record.inputs]
 
 
 def labelled(labels: Sequence[str]) -> str:

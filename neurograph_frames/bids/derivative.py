@@ -8,9 +8,9 @@ from urllib.parse import unquote
 from .._version import __version__
 from ..errors import InputError
 from ..io.files import PathLike, write_text
-from ..io.output_folder import check_output_folder
-from ..io.records import RECORD_NAME
 from ..io.text import read_text, write_json
+from ..results.output_folder import check_output_folder
+from ..results.record import RECORD_NAME
 from .datasets import DESCRIPTION, OUR_NAME, Dataset, is_ours, read_description
 
 _SUFFIXES = "bands energy eventlocked laterality map measures networks profile seedli timeseries"

@@ -10,8 +10,8 @@ from typing import Any
 from ..errors import InputError
 from ..io import templates
 from ..io.files import has_content
+from ..io.images.surfaces import read_mesh
 from ..io.names import HEMISPHERE_WORDS, HEMISPHERES
-from ..io.surfaces import read_mesh
 from ..io.transforms import Step
 from .datasets import BidsFile
 from .participant import Participant

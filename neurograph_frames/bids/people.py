@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from ..group.ids import check_id_column, person_key
-from ..group.participants import People, people_table, with_sidecar
 from ..io.files import PathLike
-from ..io.tables import Table, read_table
+from ..io.tables.table import Table, read_table
+from ..people.ids import check_id_column, person_key
+from ..people.participants import People, people_table, with_sidecar
 
 Visit = tuple[str, str | None]
 """The labels of a participant and of a session. Without the latter, all their sessions."""

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..graphs.kinds import GRAPH_KINDS
 from ..io.names import join_entities
 from ..signals.source import Source
-from .given import Extras
+from .given_files import Extras
 from .participant import NATIVE_SPACES, Participant, Variant
 from .recipes import AnatomyChoices, Recipe, Recipes
 from .runs import find_runs, is_signal

@@ -12,7 +12,7 @@ from ..io.files import has_content
 from ..io.names import HEMISPHERE_WORDS, HEMISPHERES, parse_entities, space_label
 from ..io.transforms import Step
 from .datasets import BidsFile
-from .given import own_version
+from .given_files import own_version
 from .meshes import NATIVE_MESH, OwnSurfaces, find_reconstruction, mesh_name
 from .participant import INDIVIDUAL_SPACES, UNNAMED_SPACE, Participant, Variant
 from .spaces import QSIPREP_T1W, Spaces, route_length

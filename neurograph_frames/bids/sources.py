@@ -6,14 +6,14 @@ from pathlib import Path
 from ..errors import InputError
 from ..io.files import has_content, require_file
 from ..io.names import parse_entities
-from ..io.tables import read_table
+from ..io.tables.table import read_table
 from ..io.text import read_text
 from ..io.transforms import Step
 from ..signals.pet import injection_doubts
 from ..signals.scrubbing import is_denoised, scrubbing_of
 from ..signals.source import Source
 from .datasets import BidsFile, same_label
-from .given import Extras, own_reference_region, own_version
+from .given_files import Extras, own_reference_region, own_version
 from .participant import NATIVE_SPACES, Participant, Variant, same_acquisition
 from .recipes import Recipe
 from .spaces import Spaces

@@ -6,6 +6,7 @@ from operator import methodcaller
 
 from .._version import __version__
 from ..graphs.kinds import FIBRE_FLAGS, GRAPH_KINDS, flag, list_flag, midline_flag, switch
+from ..model.options import model_among
 from .console import fit_to_terminal, run_command
 from .options import (
     add_execution,
@@ -14,7 +15,6 @@ from .options import (
     controls_flag,
     execution_from,
     model_flags,
-    model_from,
     settings_from,
     typed_arguments,
 )
@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             **{k: v for k, v in vars(args).items() if k in AppOptions.__dataclass_fields__},
             settings=settings_from(args),
             execution=execution_from(args),
-            model=model_from(args),
+            model=model_among(vars(args)),
             given=typed_arguments(parser, argv),
         )
         return (GroupLevel if args.analysis_level == "group" else ParticipantLevel)(options).run()
@@ -90,7 +90,7 @@ def build_parser() -> argparse.ArgumentParser:
         **midline_flag("mask in a participant's own spaces, else x = 0"),
         **FIBRE_FLAGS,
     }
-    group = model_flags("entity, such as ses or task")
+    group = model_flags()
     group |= controls_flag("each other participant is then compared with them alone, too")
     group["--participants-file"] = flag("TSV", "in place of the datasets' participants.tsv")
     add_flags(parser, general)

@@ -14,18 +14,19 @@ from ..errors import InputError, held_warnings, print_paragraphs, print_warning
 from ..graphs.kinds import build_graph
 from ..graphs.storage import holds_graph, is_no_graph, load_graph, save_graph
 from ..io.files import refuse_overwriting
-from ..io.manifest import is_a_result
+from ..io.images.opening import as_list, file_names
 from ..io.names import split_extension
-from ..io.opening import as_list, file_names
+from ..model.options import model_among
 from ..progress import progress
 from ..resources import available_cpus, limit_resources
+from ..results.manifest import is_a_result
 from ..settings import SETTING_NAMES, flag_name, resolve_settings
-from .options import execution_from, model_from, settings_from
+from .options import execution_from, settings_from
 
 if TYPE_CHECKING:
     from ..api.jobs import Job
-    from ..core.group import Pending
-    from ..core.results import Result
+    from ..pipelines.planning import Pending
+    from ..results.result import Result
 
 _COMPANIONS = "confounds", "events", "seeds", "reference_region", "transforms"
 
@@ -64,7 +65,7 @@ def analyze(args: Namespace) -> None:
 
 def group(args: Namespace) -> None:
     from ..api.jobs import cohort_job, default_graph
-    from ..group.listing import is_pattern
+    from ..people.matching import is_pattern
 
     if args.results:
         return _refit(args)
@@ -72,7 +73,7 @@ def group(args: Namespace) -> None:
         args.graph, args.images = None, [args.graph, *(args.images or ())]
     if not (args.images or args.table):
         raise InputError("Give images, --table or both, after any graph. Or give --from.")
-    job, model = _job(args), model_from(args)
+    job, model = _job(args), model_among(vars(args))
     if args.graph is None:
         with _limited(args):
             graph = default_graph(args.images or [], args.table, job.settings, _companions(args))
@@ -90,15 +91,15 @@ def group(args: Namespace) -> None:
 
 def _run_cohort(args: Namespace, pending: "Pending") -> None:
     """Show what was understood, and then do the long work."""
-    from ..group.plan import WEIGHT, plan_paragraphs
+    from ..model.description import WEIGHT, description_paragraphs
 
     if args.dry_run:
-        shown = pending.design.filter(regex=rf"^(?!{WEIGHT}|.*\]$)").dropna(axis=1, how="all")
+        shown = pending.plan.design.filter(regex=rf"^(?!{WEIGHT}|.*\]$)").dropna(axis=1, how="all")
         # The source tells a stack's volumes apart, and otherwise repeats the file.
         is_stack = shown["file"].dropna().duplicated().any()
         shown = shown.drop(columns=["source"] * (not is_stack), errors="ignore")
         print(shown.fillna("").to_string(index=False))
-    print_paragraphs(plan_paragraphs(pending.plan))
+    print_paragraphs(description_paragraphs(pending.plan.description))
     if not args.dry_run:
         with _limited(args):
             result = pending.run()
@@ -107,10 +108,10 @@ def _run_cohort(args: Namespace, pending: "Pending") -> None:
 
 def _refit(args: Namespace) -> None:
     from ..api.jobs import publish_job, safe_folder
-    from ..core.group import plan_refit
-    from ..core.results import SavedResult
-    from ..io.output_folder import check_output_folder
-    from ..io.records import load_record
+    from ..pipelines.refit import plan_refit
+    from ..results.output_folder import check_output_folder
+    from ..results.record import load_record
+    from ..results.result import SavedResult
 
     earlier, options = SavedResult(load_record(args.results)), vars(args)
     seed, measured = options.pop("random_seed", None), earlier.settings
@@ -129,19 +130,19 @@ def _refit(args: Namespace) -> None:
     new = earlier.record.fingerprints
     folder = safe_folder(args.output, "group", graph_file, (), inputs, new)
     with _limited(args):
-        pending = plan_refit(earlier, model_from(args), args.table, args.regions, seed)
+        pending = plan_refit(earlier, model_among(vars(args)), args.table, args.regions, seed)
     work = partial(publish_job, pending.run, folder, args.flatmap, graph_file)
     _run_cohort(args, replace(pending, work=work))
 
 
 def deviations(args: Namespace) -> None:
     from ..api.jobs import publish_job, safe_folder
-    from ..core.deviations import Request, find_deviations, fingerprints_of
-    from ..core.results import SavedResult
-    from ..io.output_folder import check_output_folder
-    from ..io.records import DEVIATIONS, load_record
+    from ..normative.comparison import Request, find_deviations, fingerprints_of
     from ..reports.deviations import deviation_findings
-    from ..reports.wording import about_places, warnings_of
+    from ..results.output_folder import check_output_folder
+    from ..results.record import DEVIATIONS, load_record
+    from ..results.result import SavedResult
+    from ..wording.quantities import about_places, warnings_of
 
     reference = SavedResult(load_record(args.results))
     request = Request(**{item.name: getattr(args, item.name) for item in fields(Request)})
@@ -163,7 +164,7 @@ def deviations(args: Namespace) -> None:
 
 
 def reconstruct(args: Namespace) -> None:
-    from ..core.reconstruction import reconstruct_images
+    from ..pipelines.reconstruction import reconstruct_images
 
     with _limited(args), progress("Reconstructing"):
         reconstruct_images(args.results, args.output)
@@ -189,10 +190,10 @@ def smooth(args: Namespace) -> None:
 
 
 def eigenmodes(args: Namespace) -> None:
-    from ..core.eigenmodes import write_eigenmodes
-    from ..io.output_folder import check_output_folder
-    from ..io.publishing import publish
-    from ..io.working import working_folder
+    from ..pipelines.eigenmodes import write_eigenmodes
+    from ..results.output_folder import check_output_folder
+    from ..results.publishing import publish
+    from ..results.working_folder import working_folder
 
     folder, stem = check_output_folder(args.output, []), split_extension(args.graph)[0]
     with progress("Solving for eigenmodes"), working_folder(folder, None) as work:
@@ -202,7 +203,7 @@ def eigenmodes(args: Namespace) -> None:
 
 
 def info(args: Namespace) -> None:
-    from ..core.description import describe_file
+    from .info import describe_file
 
     described = describe_file(args.file)
     for name, value in described.items():
@@ -212,14 +213,14 @@ def info(args: Namespace) -> None:
                 value if isinstance(value, str) else json.dumps(value, ensure_ascii=False),
             )
     if "participants" in described:
-        from ..core.results import SavedResult
-        from ..group.facts import CohortFacts
-        from ..group.plan import plan_paragraphs
-        from ..io.records import load_record
-        from ..reports.findings import cohort_findings
+        from ..model.description import description_paragraphs
+        from ..results.cohort_record import CohortFacts
+        from ..results.record import load_record
+        from ..results.result import SavedResult
+        from ..wording.findings import cohort_findings
 
         result = SavedResult(load_record(args.file))
-        print_paragraphs(plan_paragraphs(CohortFacts.of(result.record).plan))
+        print_paragraphs(description_paragraphs(CohortFacts.of(result.record).plan))
         print_paragraphs(cohort_findings(result).together)
 
 
@@ -263,8 +264,8 @@ def _job(args: Namespace) -> "Job":
 
 
 def _finish(args: Namespace, result: "Result") -> None:
-    from ..reports.findings import HOW_CORRECTED, cohort_findings
-    from ..reports.wording import about_places, warnings_of
+    from ..wording.findings import HOW_CORRECTED, cohort_findings
+    from ..wording.quantities import about_places, warnings_of
 
     for message in warnings_of(result, result.announced):
         print_warning(message)

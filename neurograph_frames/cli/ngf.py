@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from .._version import __version__
 from ..graphs.kinds import GRAPH_KINDS, Flags, flag, list_flag, space_flag, switch, transform_flags
+from ..model.options import NORMALIZATIONS
 from ..settings import SETTING_NAMES
 from .console import fit_to_terminal, run_command
 from .options import (
@@ -16,7 +17,6 @@ from .options import (
     controls_flag,
     count_flag,
     model_flags,
-    normalize_flag,
 )
 
 Commands = argparse._SubParsersAction
@@ -81,7 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
     text = "test a cohort that has one map, or several, for each person"
     graph_text = "the graph, from `ngf graph`; leave it out for fsaverage5, which takes MNI volumes"
     group = add("group", text, _on_images("*") | {"graph": flag("G.npz", graph_text)} | people)
-    add_flags(group.add_argument_group("model"), model_flags("column of the table"))
+    add_flags(group.add_argument_group("model"), model_flags())
     _add_analysis_options(group)
     for action in group._actions:
         # --from needs no graph. With nargs="?", argparse would miss one that follows an option.
@@ -99,7 +99,12 @@ def build_parser() -> argparse.ArgumentParser:
             "adjust for these, beside the model's covariates (default: the model's predictors)",
         ),
         **controls_flag("without images, the others in RESULTS are compared with it"),
-        **normalize_flag("default: as the controls' maps were"),
+        "--normalize": flag(
+            None,
+            "divide every map by its own mean, or take its scale as it is (default: as the"
+            " controls' maps were)",
+            choices=NORMALIZATIONS,
+        ),
         "--confounds": list_flag("TSV", "a table for each time series, as the controls' runs had"),
         "--reference-region": flag("MASK", "divide PET by its mean in this mask, as the controls'"),
         **transform_flags("the images' space to the graph's"),

@@ -3,15 +3,13 @@
 import argparse
 import re
 from collections.abc import Sequence
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..graphs.kinds import Flags, flag, list_flag, switch
+from ..model.options import NORMALIZATIONS, Model
+from ..parameters import described
 from ..resources import Execution
 from ..settings import SETTING_NAMES, Settings, flag_name, resolve_settings
-
-if TYPE_CHECKING:
-    from ..group.model import Model
 
 Options = argparse._ActionsContainer
 """A parser, or a group of its arguments."""
@@ -42,7 +40,7 @@ def typed_arguments(parser: argparse.ArgumentParser, argv: Sequence[str] | None)
 
 def add_setting(parser: Options, name: str) -> None:
     setting = Settings.__dataclass_fields__[name]
-    text, own = setting.metadata["help"], dict(setting.metadata["flag"])
+    text, own = described(Settings)[name], dict(setting.metadata["flag"])
     if isinstance(setting.default, bool):
         own["action"] = "store_true"
     elif own.pop("is_yes_or_no", False):
@@ -54,8 +52,7 @@ def add_setting(parser: Options, name: str) -> None:
         own["action"] = "extend"
     if "type" in own:
         own["metavar"] = _METAVARS.get(name, "N" if own["type"] is int else "X")
-    flags = [flag_name(name), *["--n-bands"] * (name == "bands")]
-    parser.add_argument(*flags, default=setting.default, help=text, **own)
+    parser.add_argument(flag_name(name), default=setting.default, help=text, **own)
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -106,42 +103,25 @@ def add_execution(parser: argparse.ArgumentParser, default_work_dir: str) -> Non
     add_flags(add_resources(parser), flags)
 
 
-def model_flags(within: str) -> Flags:
+def model_flags() -> Flags:
+    about = described(Model)
+    regions = (
+        "also measure each region of a label image, or of one for each hemisphere; or lobules, for"
+        " those of a template cerebellum"
+    )
     return {
-        "--group-by": flag("COLUMN", "compare the groups in this column"),
-        "--predictors": list_flag("COLUMN", "test the slope on each of these columns of numbers"),
-        "--covariates": list_flag(
-            "COLUMN", "adjust for these columns; numeric codes need Levels in the table's JSON"
-        ),
-        "--within": flag("NAME", f"compare each person's data across the values of this {within}"),
-        "--regions": list_flag(
-            "LABELS",
-            "also measure each region of a label image, or of one for each hemisphere; or lobules,"
-            " for those of a template cerebellum",
-        ),
-        "--blocks": flag(
-            "COLUMN", "families or matched pairs, which become the units of the test; or none"
-        ),
-        "--repeats": flag(
-            "NAME",
-            f"what tells a person's independent runs apart ({within}), for measures that are free"
-            " of noise; or none",
-        ),
-        "--interactions": switch("also test whether each predictor's slope differs between groups"),
-        "--coverage": flag(
-            None,
-            "measure everyone in one mask, or each map wherever it has data (default: common)",
-            choices=("common", "own"),
-            default="common",
-        ),
-        "--measures": list_flag(
-            "NAME",
-            "name beforehand what is tested, and correct p for that alone: columns of measures.tsv"
-            " or levels.tsv, map or asymmetry for foci, or spectrum (default: all)",
-        ),
-        **normalize_flag("default: as it is, but raw counts are not compared"),
+        "--group-by": flag("COLUMN", about["group_by"]),
+        "--predictors": list_flag("COLUMN", about["predictors"]),
+        "--covariates": list_flag("COLUMN", about["covariates"]),
+        "--within": flag("NAME", about["within"]),
+        "--regions": list_flag("LABELS", regions),
+        "--blocks": flag("COLUMN", about["blocks"]),
+        "--repeats": flag("NAME", about["repeats"]),
+        "--interactions": switch(about["interactions"]),
+        "--measures": list_flag("NAME", about["measures"]),
+        "--normalize": flag(None, about["normalize"], choices=NORMALIZATIONS),
         "--permutations": count_flag(
-            "draws of each test; a small cohort gets every possible one (default: 5000)", 5000
+            f"{about['permutations']} (default: {Model.permutations})", Model.permutations
         ),
     }
 
@@ -152,19 +132,8 @@ def controls_flag(others: str) -> Flags:
     }
 
 
-def normalize_flag(default: str) -> Flags:
-    text = f"divide every map by its own mean, or take its scale as it is ({default})"
-    return {"--normalize": flag(None, text, choices=("none", "mean"))}
-
-
 def count_flag(text: str, default: int | None = None) -> dict[str, Any]:
     return flag("N", text, type=positive_int, default=default)
-
-
-def model_from(args: argparse.Namespace) -> "Model":
-    from ..group.model import Model
-
-    return Model(**{item.name: getattr(args, item.name) for item in fields(Model)})
 
 
 def settings_from(args: argparse.Namespace) -> Settings:

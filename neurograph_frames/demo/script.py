@@ -5,14 +5,14 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..core.results import SavedResult
 from ..errors import InputError
 from ..graphs.anatomy import SurfaceAnatomy
 from ..io.files import copy_file, write_text
-from ..io.image import Volumes
-from ..io.records import load_record
-from ..reports.findings import WAVES_PER_PATCH, Paragraphs
-from ..reports.wording import coordinates
+from ..io.images.image import Volumes
+from ..results.record import load_record
+from ..results.result import SavedResult
+from ..wording.findings import WAVES_PER_PATCH, Paragraphs
+from ..wording.quantities import coordinates
 from .simulated import (
     PATCH_CENTRE,
     PATCH_FWHM,

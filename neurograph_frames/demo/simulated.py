@@ -18,14 +18,14 @@ from ..graphs.graph import Graph
 from ..graphs.odfs import real_harmonics
 from ..graphs.surface import surface_graph
 from ..io.files import write_text
-from ..io.image import Volumes
+from ..io.images.image import Volumes
+from ..io.images.opening import open_volume
+from ..io.images.surfaces import Vertices
+from ..io.images.volumes import Grid
 from ..io.names import HEMISPHERES
-from ..io.opening import open_volume
-from ..io.surfaces import Vertices
-from ..io.tables import write_tsv
+from ..io.tables.table import write_tsv
 from ..io.templates import nilearn_file
 from ..io.text import write_json
-from ..io.volumes import Grid
 from ..spectral.filtering import impulses, smooth
 
 _TR = 2.0

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..io.image import Canvas
-from ..io.matrices import Rows
-from ..io.surfaces import Mesh, Vertices
-from ..io.volumes import Grid
+from ..io.images.image import Canvas
+from ..io.images.matrices import Rows
+from ..io.images.surfaces import Mesh, Vertices
+from ..io.images.volumes import Grid
 from .mirror import Mirror, Plane, no_mirror, paired_mirror, surface_mirror, voxel_mirror
 
 LEFT, RIGHT = 1, -1

@@ -8,7 +8,7 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from ..errors import held_warnings, warn
-from ..io.opening import file_names
+from ..io.images.opening import file_names
 from .anatomy import LEFT, RIGHT, VoxelAnatomy
 from .graph import Graph
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..io.files import naming_file
+from ..io.images.opening import name_of
+from ..io.images.surfaces import Mesh, read_mesh
 from ..io.names import HEMISPHERE_WORDS
-from ..io.opening import name_of
-from ..io.surfaces import Mesh, read_mesh
 from ..spectral.compiling import compiled
 
 _PROBES = 2000

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
-from ..io.fib import Fib
 from ..io.files import naming_file
-from ..io.volumes import Grid
+from ..io.images.fib import Fib
+from ..io.images.volumes import Grid
 from ..limits import MAX_VERTICES, check_limit
 from .anatomy import VoxelAnatomy
 from .masks import open_grid

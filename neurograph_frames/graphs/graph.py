@@ -37,8 +37,8 @@ class Graph(Laplacian):
         The number of vertices, and of pieces that no edge joins.
     adjacency, laplacian : sparse array of shape (n_vertices, n_vertices)
         The weights, and the operator.
-    laplacian_kind : str
-        "normalized", "combinatorial" or, on a mesh, "beltrami". ``kind`` is the same.
+    kind : str
+        Of the operator: "normalized", "combinatorial" or, on a mesh, "beltrami".
     lmax : float
         An upper bound on the eigenvalues; in mm⁻² for "beltrami".
     mass : array of shape (n_vertices,)
@@ -78,11 +78,6 @@ class Graph(Laplacian):
         return (
             f"<{self.details['kind']} Graph: {self.n_vertices:,} vertices, {self.n_edges:,} edges>"
         )
-
-    @property
-    def anatomy_kind(self) -> str:
-        """What it is a graph of, such as ``cortex`` or ``whitematter``."""
-        return str(self.details["kind"])
 
     @property
     def n_edges(self) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..io.volumes import Grid
+from ..io.images.volumes import Grid
 
 _ROUNDING_VOXELS = 2e-3
 

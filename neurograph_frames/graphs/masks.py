@@ -10,12 +10,12 @@ from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from ..errors import InputError, warn
-from ..io.cifti import Greyordinates, mask_values
 from ..io.files import naming_file
-from ..io.opening import open_one, open_volume
+from ..io.images.cifti import Greyordinates, mask_values
+from ..io.images.opening import open_one, open_volume
+from ..io.images.volumes import Grid
 from ..io.templates import CEREBELLUM_LABELS
 from ..io.transforms import Step, pull_points
-from ..io.volumes import Grid
 from ..limits import MAX_VERTICES, check_limit
 from .anatomy import VoxelAnatomy
 from .interpolation import grid_coordinates

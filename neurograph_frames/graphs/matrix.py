@@ -12,7 +12,7 @@ from scipy.sparse.linalg import spsolve
 
 from ..errors import InputError, warn
 from ..io.files import naming_file
-from ..io.matrices import read_adjacency
+from ..io.images.matrices import read_adjacency
 from ..spectral.laplacian import checked_weights
 from .anatomy import Anatomy
 from .building import graph_builder, source_names

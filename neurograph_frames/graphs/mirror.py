@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from ..errors import InputError
-from ..io.surfaces import Mesh, is_sheet
-from ..io.volumes import Grid
+from ..io.images.surfaces import Mesh, is_sheet
+from ..io.images.volumes import Grid
 from .interpolation import heaviest_columns, interpolation_matrix
 from .spheres import barycentric_matrix, fsaverage_spheres, through_fsaverage, unit_vectors
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import linalg, special
 
 from ..errors import InputError, muted_libraries
-from ..io.fib import Fib
 from ..io.files import PathLike
-from ..io.gradients import read_gradients
-from ..io.image import Image
-from ..io.volumes import Grid
+from ..io.images.fib import Fib
+from ..io.images.gradients import read_gradients
+from ..io.images.image import Image
+from ..io.images.volumes import Grid
 from ..resources import serial_blas
 
 BASES = ("mrtrix", "dipy", "descoteaux07")

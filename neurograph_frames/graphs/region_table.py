@@ -9,11 +9,17 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..errors import InputError, warn
-from ..io.cells import column_key
 from ..io.files import naming_file
-from ..io.matrices import Rows
-from ..io.region_names import NAME_COLUMNS, SIDE_COLUMNS, SIDE_WORDS, sided_names, split_sides
-from ..io.tables import ROW_NAMES, Table, as_table
+from ..io.images.matrices import Rows
+from ..io.tables.cells import column_key
+from ..io.tables.region_names import (
+    NAME_COLUMNS,
+    SIDE_COLUMNS,
+    SIDE_WORDS,
+    sided_names,
+    split_sides,
+)
+from ..io.tables.table import ROW_NAMES, Table, as_table
 from .anatomy import LEFT, RIGHT, RegionAnatomy
 
 _PARTNER = ("mirror", "partner", "mirror_partner", "homologue")

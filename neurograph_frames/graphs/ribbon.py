@@ -10,9 +10,9 @@ from scipy import optimize, special
 
 from ..errors import InputError, warn
 from ..io.files import naming_file
+from ..io.images.volumes import Grid
 from ..io.names import spaces_differ
 from ..io.transforms import Step, as_steps, pull_points
-from ..io.volumes import Grid
 from ..resources import require_memory
 from .anatomy import LEFT, RIGHT, VoxelAnatomy
 from .building import graph_builder, source_names

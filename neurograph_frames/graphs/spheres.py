@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..io.surfaces import Mesh, load_gifti
+from ..io.images.surfaces import Mesh, load_gifti
 from ..io.templates import fsaverage5_file
 
 _CANDIDATES = (4, 32, 256)

@@ -5,7 +5,6 @@ import math
 import os
 import re
 import zipfile
-from contextvars import ContextVar
 from pathlib import Path
 from weakref import WeakValueDictionary
 
@@ -15,15 +14,14 @@ from scipy import sparse
 from ..errors import InputError
 from ..io.archive import archive_kind, load_archive, save_archive
 from ..io.files import PathLike, reading, require_file
+from ..io.images.opening import name_of
 from ..io.names import split_extension
-from ..io.opening import name_of
 from .anatomy import anatomy_from_state
 from .graph import Graph
 
 _IMAGE = re.compile("nii|gii|mg[hz]|mif|img|hdr|head|brik|mnc")
 
 _loaded: WeakValueDictionary[bytes, Graph] = WeakValueDictionary()
-_kept: ContextVar[list[Graph] | None] = ContextVar("kept graph", default=None)
 
 
 def save_graph(graph: Graph, path: PathLike) -> Path:
@@ -149,14 +147,7 @@ def shared_graph(path: PathLike) -> Graph:
     digest = file_digest(path)
     if (graph := _loaded.get(digest)) is None:
         graph = _loaded[digest] = load_graph(path)
-    if (kept := _kept.get()) is not None:
-        kept[:] = [graph]
     return graph
-
-
-def keep_graphs() -> None:
-    """Make ``shared_graph`` hold on to its latest graph, for as long as this context lasts."""
-    _kept.set([])
 
 
 def file_digest(path: PathLike) -> bytes:

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
+from ..io.images.opening import file_names, name_of
+from ..io.images.surfaces import Mesh, Vertices, read_mesh
+from ..io.images.vertex_masks import read_vertex_mask
 from ..io.names import (
     HEMISPHERE_WORDS,
     parse_entities,
@@ -14,10 +17,7 @@ from ..io.names import (
     split_extension,
     split_hemisphere,
 )
-from ..io.opening import file_names, name_of
-from ..io.surfaces import Mesh, Vertices, read_mesh
 from ..io.templates import fsaverage5_mask, surface_files
-from ..io.vertex_masks import read_vertex_mask
 from .anatomy import LEFT, RIGHT, SurfaceAnatomy, triangle_areas
 from .building import graph_builder, source_names
 from .graph import Graph

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..io.images.volumes import Grid
 from ..io.names import space_label, spaces_differ
 from ..io.templates import CEREBELLUM_LABELS, CEREBELLUM_SPACE, cerebellar_cortex
 from ..io.transforms import as_steps
-from ..io.volumes import Grid
 from .building import graph_builder, source_names
 from .graph import Graph
 from .masks import mask_anatomy, open_grid

@@ -9,9 +9,9 @@ from scipy import sparse, special
 from scipy.sparse import csgraph
 
 from ..errors import InputError, warn
-from ..io.fib import read_fib
 from ..io.files import PathLike
-from ..io.opening import open_volume
+from ..io.images.fib import read_fib
+from ..io.images.opening import open_volume
 from ..io.transforms import Step
 from ..resources import require_memory
 from .anatomy import VoxelAnatomy

@@ -9,8 +9,8 @@ from .analysis import (
     LockToEvents,
     ReadSignals,
 )
+from .cohort import GroupAnalysis
 from .deviations import Deviations
-from .group import GroupAnalysis
 from .results import CollectResults, PublishResults, WriteReport
 
 __all__ = [

@@ -1,42 +1,34 @@
 """Interfaces for the steps of one analysis."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 from nipype.interfaces.base import File, traits
 
-from ..core.analysis import event_outputs, laterality_outputs, subband_outputs
-from ..core.results import Outputs
 from ..graphs.kinds import GRAPH_KINDS, build_graph
-from ..graphs.masks import open_grid
-from ..graphs.storage import file_digest, save_graph, shared_graph
+from ..graphs.storage import save_graph, shared_graph
 from ..graphs.surface import UnfitSpheres
-from ..graphs.voxel import voxel_space
 from ..io.archive import map_array, save_archive
 from ..io.energies import energy_content, load_energy
-from ..io.files import copy_file
 from ..io.frames import load_frame
-from ..io.label_tables import label_table_path
 from ..io.names import sidecar_path
-from ..io.tables import read_tsv
+from ..io.tables.atlas_labels import label_table_path
+from ..io.tables.table import read_tsv
 from ..io.text import write_json
+from ..measures.bands import design_bands
+from ..measures.decomposition import decompose_inputs
+from ..measures.ensemble import ensemble_energy
+from ..pipelines.maps import event_outputs, laterality_outputs, subband_outputs
+from ..results.result import Outputs
 from ..settings import DESIGN_SETTINGS, FILTER_SETTINGS, Settings
 from ..signals.inputs import sources_from, with_companions
 from ..signals.reading import read_sources
 from ..signals.reflection import with_reflections
 from ..signals.signals import Signals, load_signals, save_signals
 from ..signals.source import Source
-from ..stats.bands import design_bands
-from ..stats.decomposition import decompose_inputs
-from ..stats.ensemble import ensemble_energy
 from .base import Produced, Stage, StageInputs, StageOutputs, file, files, settings_inputs
-
-_built: dict[str, tuple[Path, bytes]] = {}
-"""The graph files that this process has made. Participants often share a graph."""
 
 
 class GraphInputs(StageInputs):
@@ -92,10 +84,6 @@ class BuildGraph(Stage):
     def produce(self, given: _BuildGraphInputs, settings: Settings, folder: Path) -> Produced:
         path, options = folder / "graph.npz", given.options
         first = [given.kind, *filter(None, [given.in_file])]
-        key = repr(_stamped([first, options | _by_grid(options), given.spheres_are_optional]))
-        earlier, digest = _built.get(key, (path, b""))
-        if earlier.is_file() and file_digest(earlier) == digest:
-            return {"graph_file": copy_file(earlier, path)}
         try:
             graph = build_graph(*first, **options)
         except UnfitSpheres as error:
@@ -103,30 +91,7 @@ class BuildGraph(Stage):
                 raise
             graph = build_graph(*first, **options | {"mirror_spheres": None})
             graph.details["warnings"].append(f"The spheres were left out. {error.message}")
-        save_graph(graph, path)
-        # A warning may name one participant's file.
-        if not graph.details.get("warnings"):
-            _built[key] = path, file_digest(path)
-        return {"graph_file": path}
-
-
-def _by_grid(options: dict[str, Any]) -> dict[str, Any]:
-    """Of each participant's own ``like`` image, only the grid and the space matter."""
-    if (like := options.get("like")) is None:
-        return {}
-    grid = open_grid(like)
-    return {"like": repr((grid.shape, grid.affine.tolist(), grid.header, voxel_space(like)))}
-
-
-def _stamped(value: object) -> object:
-    """Options, with the size and time of every file that they name."""
-    if isinstance(value, dict | list | tuple):
-        return [_stamped(item) for item in (value.items() if isinstance(value, dict) else value)]
-    if isinstance(value, str | os.PathLike) and os.path.isfile(value):
-        status = os.stat(value)
-        return os.path.abspath(value), status.st_size, status.st_ctime_ns
-    # What has no file, such as an image in memory, may have changed unseen.
-    return value if isinstance(value, str | int | float | None) else uuid4()
+        return {"graph_file": save_graph(graph, path)}
 
 
 class SourceInputs(GraphInputs):
@@ -242,9 +207,7 @@ class _ComputeSubbandsInputs(
     _FilterInputs,
     settings_inputs(*FILTER_SETTINGS, "maps", "write_timeseries"),  # type: ignore[misc]
 ):
-    write_images = traits.Bool(
-        True, usedefault=True, desc="write the subband maps, not only their energy"
-    )
+    pass
 
 
 class _ComputeSubbandsOutputs(ResultOutputs):
@@ -261,7 +224,6 @@ class ComputeSubbands(_Step):
         inputs = given.signals()
         found = decompose_inputs(inputs, load_frame(given.frame_file), settings)
         outputs = subband_outputs(inputs, found, settings)
-        outputs = outputs if given.write_images else Outputs(outputs.tables)
         kept = [_save(one.coefficients, folder / f"subbands{n}.npz") for n, one in enumerate(found)]
         return self.write(outputs, inputs, folder, energy_table="energy") | {"subband_files": kept}
 

@@ -19,10 +19,11 @@ from nipype.interfaces.base import (
 )
 
 from .._version import __version__
-from ..aliases import renamed
 from ..errors import describe_error, held_warnings
 from ..io.files import write_text
 from ..io.scratch import scratch_in
+from ..model.options import Model
+from ..parameters import described
 from ..resources import limit_resources, serial_blas
 from ..settings import SETTING_NAMES, Settings
 
@@ -43,6 +44,17 @@ def files(desc: str, **more: object) -> InputMultiObject:
 
 def texts(desc: str) -> traits.List:
     return traits.List(traits.Str, usedefault=True, hash_files=False, desc=desc)
+
+
+def model_inputs() -> type:
+    """Make a base class with an input for each of a ``Model``'s options."""
+    inputs = {
+        option.name: traits.Any(
+            option.default, usedefault=True, hash_files=False, desc=described(Model)[option.name]
+        )
+        for option in fields(Model)
+    }
+    return new_class("ModelInputs", (StageInputs,), {}, lambda body: body.update(inputs))
 
 
 class StageInputs(BaseInterfaceInputSpec):
@@ -66,11 +78,10 @@ class StageInputs(BaseInterfaceInputSpec):
 def settings_inputs(*names: str) -> type:
     """Make a base class with an input for each of the settings that a step reads."""
     inputs = {
-        s.name: traits.Any(s.default, usedefault=True, desc=s.metadata["help"])
+        s.name: traits.Any(s.default, usedefault=True, desc=described(Settings)[s.name])
         for s in fields(Settings)
         if s.name in names
     }
-    inputs |= {"n_bands": traits.Int(desc="the same as bands")} if "bands" in names else {}
     return new_class("SettingsInputs", (StageInputs,), {}, lambda own: own.update(inputs))
 
 
@@ -100,7 +111,7 @@ class Stage(SimpleInterface):
         """Make an instance with only the ``settings`` that concern it, so that it reruns rarely."""
         own = cls.input_spec().trait_names()
         values = {name: value for name, value in asdict(settings).items() if name in own}
-        return cls(**values | renamed(inputs, "n_bands", "bands"))
+        return cls(**values | inputs)
 
     def produce(self, given: Any, settings: Settings, folder: Path) -> Produced:
         """Do the step on the ``given`` inputs, and write into ``folder``."""
@@ -109,7 +120,7 @@ class Stage(SimpleInterface):
     def _run_interface(self, runtime: Bunch) -> Bunch:
         folder, given = Path(runtime.cwd), self.inputs
         try:
-            values = renamed(given.get_traitsfree(), "n_bands", "bands")
+            values = given.get_traitsfree()
             self.used = {name: values[name] for name in SETTING_NAMES if name in values}
             settings = _DeclaredSettings(**values.get("settings", self.used))
             if "settings" not in values:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from nipype.interfaces.base import traits
 
-from ..core.deviations import Request, find_deviations
-from ..core.results import SavedResult
 from ..errors import InputError, held_warnings, warn
 from ..io.names import sidecar_path
-from ..io.records import load_record
+from ..normative.comparison import Request, find_deviations
+from ..results.record import load_record
+from ..results.result import SavedResult
 from ..settings import Settings
 from .base import Produced, Stage, StageInputs, file, files, texts
 from .results import RecordOutputs

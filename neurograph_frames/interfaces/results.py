@@ -4,15 +4,18 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 
+import pandas as pd
 from nipype.interfaces.base import Directory, File, traits
 
-from ..core.analysis import analysis_record
-from ..core.results import SavedResult
 from ..errors import held_warnings, warn
 from ..io.archive import archived_settings
-from ..io.output_folder import refuse_erasing_others
-from ..io.publishing import link_or_copy, publish
-from ..io.records import (
+from ..io.text import read_json, write_json
+from ..pipelines.maps import analysis_record
+from ..results.cohort_record import CohortFacts
+from ..results.columns import COHORT_TABLES, FRAME_TABLES
+from ..results.output_folder import refuse_erasing_others
+from ..results.publishing import link_or_copy, publish
+from ..results.record import (
     COHORT_RECORD_NAME,
     RECORD_NAME,
     RECORD_NAMES,
@@ -20,10 +23,13 @@ from ..io.records import (
     load_record,
     save_record,
 )
-from ..io.text import read_json, write_json
+from ..results.result import Outputs, SavedResult
 from ..settings import FILTER_SETTINGS, Settings
 from .analysis import PrefixInputs, ResultOutputs, SignalInputs
 from .base import Produced, Stage, StageInputs, StageOutputs, file, files, texts
+
+_ENTITY_COLUMNS = {"contrast": "map_contrast"}
+"""The contrast of a first-level map must not be mistaken for that of a group test."""
 
 
 class _CollectResultsInputs(SignalInputs, PrefixInputs):
@@ -120,38 +126,6 @@ class WriteReport(Stage):
         return {"out_file": page, "other_files": others}
 
 
-class _FileOutputs(StageOutputs):
-    out_file = file("what it wrote")
-
-
-class DrawSections(Stage):
-    """Draw some results' part of a page, which Nipype can then keep while other parts change."""
-
-    input_spec, output_spec = _DrawingInputs, _FileOutputs
-
-    def produce(self, given: _DrawingInputs, settings: Settings, folder: Path) -> Produced:
-        from ..reports.writing import typeset_sections
-
-        found = typeset_sections(given.results(), given.flatmap or None)
-        return {"out_file": write_json(folder / "sections.json", {"sections": found})}
-
-
-class _JoinSectionsInputs(_PageInputs):
-    in_files = files("from DrawSections")
-
-
-class JoinSections(Stage):
-    """Write the page of sections that are drawn already."""
-
-    input_spec, output_spec = _JoinSectionsInputs, _FileOutputs
-
-    def produce(self, given: _JoinSectionsInputs, settings: Settings, folder: Path) -> Produced:
-        from ..reports.page import Typeset, join_sections
-
-        found = [Typeset(*own) for f in given.in_files or () for own in read_json(f)["sections"]]
-        return {"out_file": join_sections(folder / given.name, given.title, found, given.failures)}
-
-
 class _PublishResultsInputs(StageInputs):
     in_files = files("the files to publish")
     out_dir = traits.Str(mandatory=True, desc="an absolute path")
@@ -176,3 +150,32 @@ class PublishResults(Stage):
             if path.name == RECORD_NAMES.get(given.owner):
                 refuse_erasing_others(output, given.owner, load_record(path).fingerprints)
         return {"out_files": publish(paths, output, given.owner)}
+
+
+class _JoinTablesInputs(StageInputs):
+    in_files = files("the results of one graph's cohorts", mandatory=True)
+
+
+class JoinTables(Stage):
+    """Join the rows of one graph's cohorts, told apart by their entities."""
+
+    input_spec, output_spec = _JoinTablesInputs, ResultOutputs
+
+    def produce(self, given: _JoinTablesInputs, settings: Settings, folder: Path) -> Produced:
+        records = [load_record(f) for f in given.in_files if f.endswith(COHORT_RECORD_NAME)]
+        parts: dict[str, list[pd.DataFrame]] = {}
+        for record in records:
+            entities = CohortFacts.of(record).entities.items()
+            columns = {_ENTITY_COLUMNS.get(key, key): value for key, value in entities}
+            for name in sorted(COHORT_TABLES.keys() - {*FRAME_TABLES, "design"}):
+                if (table := SavedResult(record).table(name)) is not None:
+                    new = {key: value for key, value in columns.items() if key not in table}
+                    parts.setdefault(name, []).append(table.assign(**new))
+        # The columns of an empty table have no type, and would turn the others' numbers into text.
+        filled = {
+            name: [own for own in tables if len(own)] or tables for name, tables in parts.items()
+        }
+        joined = Outputs({name: pd.concat(tables) for name, tables in filled.items()})
+        prefix, cited = f"{records[0].graph['kind']}_", [n for r in records for n in r.cited]
+        used = {record.prefix.rstrip("_"): record.settings for record in records}
+        return {"out_files": joined.write(folder, prefix, cited, used, COHORT_TABLES)}

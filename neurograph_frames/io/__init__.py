@@ -1,1 +1,1 @@
-"""File formats and names: the one place that reads and writes."""
+"""File formats and names."""

@@ -24,7 +24,7 @@ FORMAT_VERSIONS = {
     "signals": 1,
     "subbands": 1,
     "measurements": 1,
-    "mask": 1,
+    "protocol": 1,
     "chunk": 1,
 }
 

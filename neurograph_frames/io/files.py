@@ -160,3 +160,10 @@ def _with_content(path: Path) -> Path:
     if start.startswith((b"/annex/objects/", b"version https://git-lfs")):
         raise InputError(f"this is only a pointer; {not_fetched}")
     return path
+
+
+def foreign_file(path: Path) -> InputError:
+    return InputError(
+        f"{path}: this file is not from an earlier run, and a result needs its name. Move it, or"
+        " choose another output folder."
+    )

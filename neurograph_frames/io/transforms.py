@@ -11,10 +11,10 @@ import numpy as np
 from ..errors import InputError, muted_libraries, warn
 from . import itk
 from .files import PathLike, reading
+from .images.opening import open_volume
+from .images.volumes import Grid
 from .names import split_extension
-from .opening import open_volume
 from .text import read_text
-from .volumes import Grid
 
 Step = tuple[str | np.ndarray, bool | str]
 """A transform file or matrix, and whether to invert it; or an image, and ``LEVEL`` or ``TILT``."""

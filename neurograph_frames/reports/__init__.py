@@ -1,1 +1,1 @@
-"""Figures, methods text and self-contained HTML."""
+"""HTML pages, laid out from sentences and figures."""

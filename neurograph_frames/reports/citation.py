@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..core.results import SavedResult
 from ..errors import InputError
 from ..io.files import write_text
-from ..io.records import load_record
 from ..io.text import read_text
-from .methods import cohort_methods_text, methods_text
-from .references import references_in
+from ..results.record import load_record
+from ..results.result import SavedResult
+from ..wording.methods import cohort_methods_text, methods_text
+from ..wording.references import references_in
 
 _Variant = tuple[str, list[str]]
 """A paragraph, and the participants whom it describes."""

@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..core.deviations import z_name
-from ..core.results import Result
+from ..cohort.regions import WHOLE
 from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.kinds import graph_title
-from ..group.permutation import ALPHA, too_few_controls
-from ..group.regions import WHOLE
-from ..stats.measures import MEASURES
-from .brains import draw_maps, view_of
-from .findings import SIZE_UNITS, Paragraphs
-from .methods import deviation_methods_text
-from .page import Drawing, Section, write_page
-from .painting import Painting
-from .style import band_axis, figure_of, panels
-from .wording import (
+from ..measures.band_measures import MEASURES
+from ..model.regression import ALPHA
+from ..normative.comparison import z_name
+from ..normative.reference import too_few_controls
+from ..plotting.brains import draw_maps, view_of
+from ..plotting.painting import Painting
+from ..plotting.style import band_axis, figure_of, panels
+from ..results.result import Result
+from ..wording.findings import SIZE_UNITS, Paragraphs
+from ..wording.methods import deviation_methods_text
+from ..wording.quantities import (
     Scales,
     coordinates,
     listing,
@@ -31,6 +31,7 @@ from .wording import (
     rounded,
     warnings_of,
 )
+from .page import Drawing, Section, write_page
 
 _RESEARCH = "For research only. This is no diagnosis, and no medical device."
 _MOST_FOCI = 3

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache
 from itertools import chain, count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -15,13 +15,13 @@ from matplotlib.figure import Figure
 
 from .._version import __version__
 from ..io.files import PathLike, write_text
-from ..io.manifest import FIGURES
-from ..io.publishing import subfolder
+from ..plotting.saving import Picture, picture_of
+from ..plotting.style import styled
 from ..resources import cached_on_first, check_cancelled
-from .references import references_in
-from .saving import Picture, picture_of
-from .style import styled
-from .wording import table_in_words
+from ..results.manifest import FIGURES
+from ..results.publishing import subfolder
+from ..wording.quantities import table_in_words
+from ..wording.references import references_in
 
 _MOST_ROWS = 200
 _LONGEST_NAME = 120
@@ -41,14 +41,6 @@ class Drawing:
     @styled
     def figure(self) -> Figure:
         return self.draw()
-
-
-class Typeset(NamedTuple):
-    """A section as its page needs it."""
-
-    title: str
-    methods: str
-    html: str
 
 
 @dataclass
@@ -141,32 +133,19 @@ def write_page(
     the list.
     """
     folder = None if results_at is None else subfolder(Path(path).parent, FIGURES)
-    drawn, files = typeset(sections, folder, results_at)
-    return [join_sections(path, title, drawn, failures, introduction, is_sheet), *files]
-
-
-def typeset(
-    sections: Sequence[Section], folder: Path | None = None, results_at: str | None = None
-) -> tuple[list[Typeset], list[Path]]:
-    """Draw sections as HTML. Also returns their figures' files in any ``folder``."""
-    files = draw_blocks(sections, folder)
-    html = partial(render, "section.html", results_at=results_at)
-    return [Typeset(own.title, own.methods, html(section=own)) for own in sections], files
-
-
-def join_sections(
-    path: PathLike,
-    title: str,
-    sections: Sequence[Typeset],
-    failures: Sequence[str] = (),
-    introduction: str = "",
-    is_sheet: bool = False,
-) -> Path:
-    """Write the page of sections that are drawn already."""
-    references = references_in(" ".join(section.methods for section in sections))
-    content = {"title": title, "sections": sections, "failures": failures, "is_sheet": is_sheet}
-    content |= {"introduction": introduction, "references": references, "version": __version__}
-    return write_text(path, render("page.html", **content))
+    figure_files = draw_blocks(sections, folder)
+    html = render(
+        "page.html",
+        title=title,
+        introduction=introduction,
+        sections=sections,
+        failures=failures,
+        references=references_in(" ".join(section.methods for section in sections)),
+        results_at=results_at,
+        is_sheet=is_sheet,
+        version=__version__,
+    )
+    return [write_text(path, html), *figure_files]
 
 
 def draw_blocks(sections: Sequence[Section], folder: Path | None) -> list[Path]:

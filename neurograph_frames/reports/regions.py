@@ -1,21 +1,20 @@
-"""Figures of a cohort's tests in regions: on the brain, and by band."""
+"""The part of a cohort's report that shows its tests in regions."""
 
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from ..group.facts import CohortFacts
-from ..group.permutation import ALPHA
-from ..group.regions import scope_of
-from .painting import Painting
-from .phrasing import contrast_title, words_for
-from .pictures import Painter
-from .style import DIVERGING, PAGE, band_axis, figure_of, panel, plain, small_ticks
-from .wording import Scales
+from ..cohort.regions import scope_of
+from ..model.regression import ALPHA
+from ..plotting.painting import Painting
+from ..plotting.regions import MOST_REGIONS, plot_regions_by_band
+from ..results.cohort_record import CohortFacts
+from ..wording.claims import contrast_title, words_for
+from ..wording.quantities import Scales
+from .painter import Painter
 
-_MOST_REGIONS, _MOST_BRAINS = 30, 3
+_MOST_BRAINS = 3
 
 
 def add_regions(
@@ -50,12 +49,15 @@ def add_regions(
             measure = banded["measure"].iloc[banded["t"].abs().argmax()]
             rows = every[(every["measure"] == measure) & (every["contrast"] == name)]
             caption = (
-                f"{title}: t by band, in up to {_MOST_REGIONS} regions where it is largest. A black"
+                f"{title}: t by band, in up to {MOST_REGIONS} regions where it is largest. A black"
                 f" dot marks a finding, a white one an exploratory result, and grey no test."
                 f"{weaker}"
             )
             painter.add(
-                "regions", f"{name} by band", partial(_by_band, rows, painter.scales), caption
+                "regions",
+                f"{name} by band",
+                partial(plot_regions_by_band, rows, painter.scales),
+                caption,
             )
 
 
@@ -78,28 +80,3 @@ def _painting(rows: pd.DataFrame, inside: dict[str, np.ndarray], scales: Scales)
     title = f"t: {words_for(first['measure']).removeprefix('the ')}"
     title += "" if pd.isna(first["band"]) else f", {scales.label(int(first['band']))}"
     return Painting(t, title, float(np.nanmax(np.abs(t))), True, False, passes)
-
-
-def _by_band(rows: pd.DataFrame, scales: Scales) -> Figure:
-    """Draw one measure and contrast's t in its clearest regions."""
-    rows = rows.assign(is_finding=rows.get("p_study", np.nan) < ALPHA)
-    t, p, sure = (
-        rows.pivot(index="region", columns="band", values=name)
-        for name in ("t", "p_fwe", "is_finding")
-    )
-    clearest = set(t.abs().max(axis=1).dropna().nlargest(_MOST_REGIONS).index)
-    order = [region for region in rows["region"].unique() if region in clearest]
-    t, p, limit = t.loc[order], p.loc[order], t.abs().max(axis=None)
-    ax = panel(None, (PAGE, 0.9 + 0.13 * len(t)))
-    extent = 0.5, t.shape[1] + 0.5, len(t) - 0.5, -0.5
-    image = ax.imshow(t, DIVERGING, vmin=-limit, vmax=limit, aspect="auto", extent=extent)
-    down, across = np.nonzero(p.to_numpy() < ALPHA)
-    is_finding = sure.loc[order].to_numpy(bool)[down, across]
-    faces, edges = (np.where(own, "black", "white").tolist() for own in (is_finding, ~is_finding))
-    ax.scatter(across + 1, down, s=9, color=faces, edgecolors=edges, lw=0.4)
-    ax.set_facecolor("0.8")
-    ax.set_yticks(range(len(t)), [plain(name) for name in t.index])
-    ax.set_title(words_for(rows["measure"].iloc[0]).removeprefix("the "))
-    band_axis(ax, t.columns.to_numpy(int), scales)
-    small_ticks(figure_of(ax).colorbar(image, ax=ax, label="t").ax)
-    return figure_of(ax)

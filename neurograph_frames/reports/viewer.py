@@ -14,11 +14,11 @@ from matplotlib.colors import to_hex
 from ..errors import muted_libraries
 from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
-from ..io.mni_brain import template_at
-from .meshes import unfolded
+from ..io.images.mni_brain import template_at
+from ..plotting.meshes import unfolded
+from ..plotting.style import DIVERGING
+from ..plotting.views import lies_on_template
 from .page import render
-from .style import DIVERGING
-from .views import lies_on_template
 
 _MOST_MESH_VERTICES = 90_000
 """A native mesh would add tens of megabytes."""

@@ -5,21 +5,21 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..core.results import Result, SavedResult
-from ..core.volumes import write_volumes
 from ..errors import held_warnings
 from ..io.files import PathLike
-from ..io.manifest import VOLUMES
-from ..io.output_folder import refuse_erasing_others
-from ..io.publishing import publish, subfolder
-from ..io.records import DEVIATIONS, TITLES
+from ..plotting.flatmap import find_flatmap
 from ..progress import progress
 from ..resources import limit_resources, map_threads, thread_count
-from .analysis import analysis_section
+from ..results.manifest import VOLUMES
+from ..results.output_folder import refuse_erasing_others
+from ..results.publishing import publish, subfolder
+from ..results.record import DEVIATIONS, TITLES
+from ..results.result import Result, SavedResult
+from ..results.volumes import write_volumes
+from .cohort import cohort_section
 from .deviations import person_sections, write_deviation_reports
-from .flatmap import find_flatmap
-from .group import cohort_section
-from .page import Section, Typeset, typeset, write_page
+from .maps import analysis_section
+from .page import Section, write_page
 
 
 def sections_of(result: Result, flatmap: PathLike | None = None) -> list[Section]:
@@ -30,13 +30,6 @@ def sections_of(result: Result, flatmap: PathLike | None = None) -> list[Section
             lay_out = cohort_section if result.record.is_cohort else analysis_section
             return [lay_out(result, find_flatmap(flatmap))]
         return person_sections(result)
-
-
-def typeset_sections(results: Iterable[Result], flatmap: PathLike | None = None) -> list[Typeset]:
-    """Draw results' sections for a page that has no files beside it."""
-    sections = [section for result in results for section in sections_of(result, flatmap)]
-    with held_warnings():
-        return typeset(sections)[0]
 
 
 def write_report(

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from ..errors import InputError, muted_libraries, warn
-from ..io.tables import Table, as_table
+from ..io.tables.table import Table, as_table
 from ..resources import map_threads, require_memory
 from ..settings import Settings
 from .sidecar import require_tr

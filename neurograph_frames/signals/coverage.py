@@ -8,10 +8,10 @@ from scipy import sparse
 from ..errors import InputError, warn
 from ..graphs.anatomy import LEFT, RIGHT, SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
-from ..io.cifti import Greyordinates
-from ..io.image import Image
+from ..io.images.cifti import Greyordinates
+from ..io.images.image import Image
+from ..io.images.volumes import Grid
 from ..io.names import mesh_label, space_label, spaces_differ
-from ..io.volumes import Grid
 from ..resources import require_memory
 
 _ENOUGH_WEIGHT = 0.5

@@ -13,14 +13,14 @@ import pandas as pd
 from nibabel import GiftiImage, MGHImage
 
 from ..errors import InputError
-from ..io.afni import AFNI_EXTENSIONS
 from ..io.files import require_file
+from ..io.images.afni import AFNI_EXTENSIONS
+from ..io.images.opening import HemispherePair, ImageLike, as_list, file_names, pairing_stem
+from ..io.images.surfaces import gifti_hemisphere
+from ..io.images.volumes import is_surface_shaped
 from ..io.names import HEMISPHERE_WORDS, HEMISPHERES, split_extension, split_hemisphere
-from ..io.opening import HemispherePair, ImageLike, as_list, file_names, pairing_stem
-from ..io.surfaces import gifti_hemisphere
-from ..io.tables import Table, TableLike, as_table
+from ..io.tables.table import Table, TableLike, as_table
 from ..io.transforms import TransformLike, as_steps
-from ..io.volumes import is_surface_shaped
 from .source import Source, source_of
 
 Item = TypeVar("Item")

@@ -16,14 +16,14 @@ from ..graphs.anatomy import SurfaceAnatomy
 from ..graphs.graph import Graph
 from ..graphs.mirror import BY_NUMBER
 from ..io.files import naming_file
-from ..io.image import Image, array_image
-from ..io.label_tables import LabelNames, label_table_path, read_label_table
+from ..io.images.image import Image, array_image
+from ..io.images.opening import ImageLike, open_image, open_one
+from ..io.images.surfaces import Vertices, on_both_hemispheres
+from ..io.images.volumes import Grid
 from ..io.names import parse_entities, split_extension
-from ..io.opening import ImageLike, open_image, open_one
-from ..io.region_names import split_sides
-from ..io.surfaces import Vertices, on_both_hemispheres
+from ..io.tables.atlas_labels import LabelNames, label_table_path, read_label_table
+from ..io.tables.region_names import split_sides
 from ..io.transforms import Step
-from ..io.volumes import Grid
 from ..limits import MAX_VOLUMES, check_limit
 from .coverage import check_space
 from .sampling import make_sampler

@@ -7,9 +7,9 @@ from scipy.sparse import csgraph
 from ..errors import InputError, warn
 from ..graphs.anatomy import Anatomy, SurfaceAnatomy
 from ..graphs.mesh import edge_adjacency
-from ..io.cifti import Greyordinates
-from ..io.image import Image
-from ..io.volumes import Grid
+from ..io.images.cifti import Greyordinates
+from ..io.images.image import Image
+from ..io.images.volumes import Grid
 from ..resources import cached_on_first
 from .sampling import Sampler
 

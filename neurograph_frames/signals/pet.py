@@ -9,10 +9,10 @@ from scipy import sparse
 
 from ..errors import InputError, warn
 from ..graphs.masks import mask_anatomy
-from ..io.image import Image
+from ..io.images.image import Image
+from ..io.images.opening import ImageLike, name_of
+from ..io.images.surfaces import Vertices
 from ..io.names import space_label
-from ..io.opening import ImageLike, name_of
-from ..io.surfaces import Vertices
 from ..io.transforms import Step
 from .coverage import interpolate, other_space
 from .missing import is_empty

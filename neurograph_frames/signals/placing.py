@@ -11,10 +11,10 @@ from scipy import sparse
 from ..errors import InputError, held_warnings, warn
 from ..graphs.anatomy import VoxelAnatomy
 from ..graphs.graph import Graph
-from ..io.image import Image
-from ..io.matrices import Rows
-from ..io.opening import ImageLike
-from ..io.volumes import UNVERIFIED, Grid
+from ..io.images.image import Image
+from ..io.images.matrices import Rows
+from ..io.images.opening import ImageLike
+from ..io.images.volumes import UNVERIFIED, Grid
 from ..settings import Settings
 from .sampling import open_for
 

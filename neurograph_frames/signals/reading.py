@@ -17,12 +17,12 @@ from ..graphs.anatomy import SurfaceAnatomy
 from ..graphs.graph import Graph
 from ..graphs.masks import mask_anatomy
 from ..io.files import naming_file
-from ..io.image import Image, array_image
-from ..io.matrices import Rows
+from ..io.images.image import Image, array_image
+from ..io.images.matrices import Rows
+from ..io.images.surfaces import Vertices
+from ..io.images.volumes import Grid
 from ..io.names import bids_suffix
 from ..io.scratch import Scratch
-from ..io.surfaces import Vertices
-from ..io.volumes import Grid
 from ..progress import counted, progress
 from ..resources import imap_threads, require_memory
 from ..settings import Settings, flag_name

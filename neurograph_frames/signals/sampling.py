@@ -16,19 +16,19 @@ from ..errors import InputError
 from ..graphs.anatomy import LEFT, RIGHT, Anatomy, RegionAnatomy, SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
 from ..graphs.interpolation import grid_coordinates, heaviest_columns, interpolation_matrix
-from ..io.cells import column_key
-from ..io.cifti import CiftiParcels, Greyordinates
 from ..io.files import naming_file
-from ..io.image import Canvas, Image, Volumes
-from ..io.matrices import Rows
-from ..io.named_rows import NamedRows, named_signals
+from ..io.images.cifti import CiftiParcels, Greyordinates
+from ..io.images.image import Canvas, Image, Volumes
+from ..io.images.matrices import Rows
+from ..io.images.named_rows import NamedRows, named_signals
+from ..io.images.opening import as_list, open_image
+from ..io.images.surfaces import Vertices
+from ..io.images.volumes import Grid
 from ..io.names import HEMISPHERE_WORDS, split_extension
-from ..io.opening import as_list, open_image
-from ..io.surfaces import Vertices
-from ..io.table_files import TABLE_EXTENSIONS
-from ..io.tables import as_table
+from ..io.tables.cells import column_key
+from ..io.tables.sheets import TABLE_EXTENSIONS
+from ..io.tables.table import as_table
 from ..io.transforms import Step, pull_points
-from ..io.volumes import Grid
 from ..resources import require_memory
 from .coverage import compact
 

@@ -9,10 +9,10 @@ from scipy import ndimage
 
 from ..errors import InputError
 from ..graphs.graph import Graph
-from ..io.image import Image
-from ..io.mni_brain import coarse_brain
+from ..io.images.image import Image
+from ..io.images.mni_brain import coarse_brain
+from ..io.images.volumes import Grid
 from ..io.names import space_label
-from ..io.volumes import Grid
 
 _SCANNER = 1
 _TILT_DEGREES = 1.0

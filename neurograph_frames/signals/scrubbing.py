@@ -11,9 +11,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..io.files import PathLike, has_content
-from ..io.image import Image
+from ..io.images.image import Image
 from ..io.names import bids_suffix, join_entities, parse_entities
-from ..io.tables import read_table
+from ..io.tables.table import read_table
 
 _NOT_IN_TABLE_NAMES = ("hemi", "space", "cohort", "res", "den", "desc")
 _DUMMY_COLUMN = "num_dummy_volumes"

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, warn
-from ..io.image import Image
+from ..io.images.image import Image
 from ..io.names import bids_suffix, split_extension
 from ..settings import Settings
 from .source import Source

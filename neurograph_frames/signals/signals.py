@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..graphs.graph import Graph
 from ..io.archive import load_archive, map_array, save_archive
 from ..io.files import PathLike
-from ..io.image import Volumes
+from ..io.images.image import Volumes
 from ..resources import map_threads
 from .labels import Parcels
 from .sampling import Placement
@@ -90,24 +90,6 @@ class Signals:
         maps = self.graph.mean_maps(self.mean_amounts[..., columns])
         return maps if self.temporal_mean is None else maps + self.temporal_mean[:, None]
 
-    def write(self, maps: ArrayLike, base: PathLike) -> list[Path]:
-        """Write values on these vertices in the input's format.
-
-        Parameters
-        ----------
-        maps : array of shape (graph.n_vertices, n_maps)
-            What to write.
-        base : path
-            The file's name without its extension.
-
-        Returns
-        -------
-        list of pathlib.Path
-            The file, or one for each hemisphere.
-        """
-        array = self.graph.check_signals(maps, allow_missing=True)
-        return self.placement.write(Path(base), self.covered, Volumes(array.T, array.shape[1]))
-
     def to_image(self, maps: ArrayLike | None = None) -> Any:
         """Turn values on these vertices into an image of the input's kind.
 
@@ -129,10 +111,6 @@ class Signals:
             array.T, array.shape[1], self.is_series and array.shape[1] > 1, self.details["tr"]
         )
         return self.placement.in_memory(self.whole_graph.anatomy, self.covered, volumes)
-
-    def write_per_signal(self, values: Iterable[np.ndarray], base: Path) -> list[Path]:
-        """Write one map for each signal, at its place in the input. Censored volumes are NaN."""
-        return self.placement.write(base, self.covered, in_input_order(self, values))
 
 
 def in_input_order(signals: Signals, values: Iterable[np.ndarray]) -> Volumes:

@@ -14,8 +14,10 @@ from ..errors import InputError, warn
 from ..graphs.anatomy import VoxelAnatomy
 from ..graphs.graph import Graph
 from ..graphs.storage import as_graph
-from ..io.files import PathLike, naming_file, refuse_overwriting
-from ..io.image import Canvas, Image, Volumes
+from ..io.files import PathLike, foreign_file, naming_file, refuse_overwriting
+from ..io.images.image import Canvas, Image, Volumes
+from ..io.images.opening import ImageLike, file_names
+from ..io.images.surfaces import Vertices
 from ..io.names import (
     HEMISPHERES,
     sidecar_path,
@@ -23,9 +25,6 @@ from ..io.names import (
     split_hemisphere,
     with_hemisphere,
 )
-from ..io.opening import ImageLike, file_names
-from ..io.output_folder import foreign_file
-from ..io.surfaces import Vertices
 from ..io.text import read_json, write_json
 from ..io.transforms import TransformLike, as_steps
 from ..settings import Settings

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..io.files import PathLike
-from ..io.image import Image
-from ..io.opening import ImageLike, file_names
-from ..io.tables import Table
+from ..io.images.image import Image
+from ..io.images.opening import ImageLike, file_names
+from ..io.tables.table import Table
 from ..io.transforms import Step
 from .scrubbing import scrubbing_of
 from .sidecar import read_sidecar

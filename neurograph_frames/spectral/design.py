@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..aliases import also_called
 from ..errors import InputError
 from ..limits import check_band_count
 from .chebyshev import from_angle, to_angle
@@ -17,7 +16,6 @@ from .warp import Warp
 _PUBLISHED_BANDS = 100
 
 
-@also_called("bands", "n_bands")
 def design_frame(
     energy: Energy,
     n_bands: int | None = None,

@@ -65,8 +65,8 @@ class Energy:
         The end of the spectrum.
     n_signals, n_skipped : int
         The signals that count, and those that were zero or constant.
-    laplacian_kind : str
-        The kind of operator that it was measured with. ``laplacian`` is the same.
+    laplacian : str
+        The kind of operator that it was measured with.
 
     Examples
     --------
@@ -95,11 +95,6 @@ class Energy:
         return self if self._white_noise is None else self._white_noise()
 
     @property
-    def laplacian_kind(self) -> str:
-        """Which operator it was measured with."""
-        return self.laplacian
-
-    @property
     def lmax(self) -> float:
         return max(spectra.lmax for spectra in self.spectra)
 
@@ -125,16 +120,6 @@ class Energy:
     def per_signal(self, frame: Frame) -> np.ndarray:
         """Each signal's own band energies, not normalized: (n_bands, n_signals + n_skipped)."""
         return np.vstack([s.values.sum(axis=1) @ s.response(frame.squared) for s in self.spectra]).T
-
-    def per_side(self, frame: Frame) -> np.ndarray:
-        """``per_signal`` for left and right, (2, n_bands, n), where no edge joins the two."""
-        if any(spectra.values.shape[1] != 2 for spectra in self.spectra):
-            raise InputError(
-                "This energy is not kept by side, as when edges cross the midline. Use laterality."
-            )
-        return np.vstack([s.values @ s.response(frame.squared) for s in self.spectra]).transpose(
-            1, 2, 0
-        )
 
     def cumulative(self, eigenvalues: ArrayLike) -> np.ndarray:
         """The share of energy at or below each eigenvalue."""

@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..aliases import also_called
 from ..errors import InputError
 from ..limits import check_band_count
 from .chebyshev import from_angle
@@ -30,10 +29,10 @@ class Frame:
         Past this eigenvalue the last kernel is 1, so a frame also fits a longer spectrum.
     design : str
         How the bands were placed.
-    kernel_parameter : float
-        γ of Meyer-type kernels, or the degree of B-splines. ``shape`` is the same.
-    laplacian_kind : str or None
-        The kind of operator that it was designed for. ``laplacian`` is the same.
+    shape : float
+        γ of Meyer-type kernels, or the degree of B-splines.
+    laplacian : str or None
+        The kind of operator that it was designed for.
 
     Examples
     --------
@@ -91,16 +90,6 @@ class Frame:
         """The number of bands, counting the residual one that an energy fraction adds."""
         return self.n_kernels if self.merge_starts is None else len(self.merge_starts)
 
-    @property
-    def kernel_parameter(self) -> float:
-        """γ of Meyer-type kernels, or the degree of B-splines."""
-        return self.shape
-
-    @property
-    def laplacian_kind(self) -> str | None:
-        """Which operator it was designed for, if any."""
-        return self.laplacian
-
     def squared(self, eigenvalues: ArrayLike) -> np.ndarray:
         return self(eigenvalues) ** 2
 
@@ -128,7 +117,6 @@ def _edges(frame: Frame) -> tuple[float, ...]:
     return 0.0, *(np.interp(0.5, row, grid) for row in passed), frame.lmax
 
 
-@also_called("bands", "n_bands")
 def meyer_frame(n_bands: int, lmax: float, gamma: float = PUBLISHED_GAMMA) -> Frame:
     """Make smooth bands of equal width, which ignore the signals.
 
@@ -154,7 +142,6 @@ def meyer_frame(n_bands: int, lmax: float, gamma: float = PUBLISHED_GAMMA) -> Fr
     return Frame("meyer", n_bands, lmax, gamma)
 
 
-@also_called("bands", "n_bands")
 def bspline_frame(n_bands: int, lmax: float, degree: int = 3) -> Frame:
     """Make many evenly spaced, overlapping bands, to see a spectrum in detail.
 
@@ -180,7 +167,6 @@ def bspline_frame(n_bands: int, lmax: float, degree: int = 3) -> Frame:
     return Frame("bspline", n_bands, lmax, degree)
 
 
-@also_called("bands", "n_bands")
 def sosks57(
     n_bands: int = 57, n_lower: int = 20, pivot: float | None = None, lmax: float = 2.0
 ) -> Frame:

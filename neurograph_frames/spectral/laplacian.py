@@ -43,11 +43,6 @@ class Laplacian:
         self.mass = np.ones(self.n_vertices) if mass is None else mass
         self._known_lmax = lmax
 
-    @property
-    def laplacian_kind(self) -> str:
-        """Which operator it has."""
-        return self.kind
-
     @cached_property
     def degree(self) -> np.ndarray:
         return np.asarray(self.adjacency.sum(axis=1))

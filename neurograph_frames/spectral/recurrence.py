@@ -47,7 +47,7 @@ def choose_runner(coefficients: np.ndarray, shape: tuple[int, ...], precision: s
     require_memory(32 * shape[1] * coefficients.shape[1], "Keeping the moments")
     if not can_compile():
         return run_plainly
-    from .blocks import run_in_blocks
+    from .compiled.blocks import run_in_blocks
 
     return run_in_blocks
 
@@ -66,7 +66,7 @@ def can_compile() -> bool:
 def compiler_fault() -> str:
     """What goes wrong in a trial of the compiled recurrence, if anything."""
     try:
-        from .blocks import run_in_blocks
+        from .compiled.blocks import run_in_blocks
 
         pair = Laplacian(np.array([[0.0, 1], [1, 0]]), lmax=2.0)
         # Each width of a block is compiled apart, and nearly every job needs this one.

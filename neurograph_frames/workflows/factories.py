@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 
 from nipype.interfaces.utility import IdentityInterface, Merge
 from nipype.pipeline.engine import Node, Workflow
@@ -19,6 +20,8 @@ from ..interfaces import (
 from ..settings import Settings
 
 _FILE_FIELDS = ("in_files", "confounds", "events", "seeds", "reference_region", "transforms")
+BASE_GB = 0.8
+_GB_PER_INPUT_GB = 2.5
 
 
 def init_analysis_wf(
@@ -67,11 +70,11 @@ def init_group_wf(
 
     ``options`` are the model and any settings, named as for ``group_analysis``. ``inputnode``
     takes ``graph_file``, and a ``table`` of people, ``in_files`` or both; and optionally
-    ``file_patterns``, ``regions`` and what that of ``init_analysis_wf`` takes. ``outputnode``
+    ``regions`` and what that of ``init_analysis_wf`` takes. ``outputnode``
     gives ``out_files`` (for ``WriteReport`` and ``PublishResults``), ``record_file`` (for
     ``load_results``) and ``warnings``.
     """
-    inputs = "graph_file", "frame_file", "table", "file_patterns", "regions", *_FILE_FIELDS
+    inputs = "graph_file", "frame_file", "table", "regions", *_FILE_FIELDS
     outputs = "out_files", "record_file", "warnings"
     cohort = Node(GroupAnalysis.with_settings(settings or Settings(), **options), "cohort")
     workflow = Workflow(name)
@@ -97,3 +100,11 @@ def merge(
     for number, (source, output) in enumerate(outputs, 1):
         workflow.connect(source, output, joined, f"in{number}")
     workflow.connect(joined, "out", target, field)
+
+
+def memory_estimate(files: Sequence[str]) -> float:
+    """GB for the scheduler to set aside, from the largest input."""
+    largest = (
+        max((path.stat().st_size for path in map(Path, files) if path.exists()), default=0) / 2**30
+    )
+    return BASE_GB + min(_GB_PER_INPUT_GB * largest, 3.0)

@@ -15,8 +15,6 @@ from typing import Any
 
 from nipype.pipeline.plugins import MultiProcPlugin
 
-from ..graphs.storage import keep_graphs
-
 _LONGEST_WAIT = 1.0
 
 
@@ -88,10 +86,9 @@ def quiet_nipype() -> Iterator[None]:
 
 
 def prepare_child() -> None:
-    """Leave Ctrl-C and the progress to the parent, and collect garbage as rarely as it does."""
+    """Leave Ctrl-C and the progress to the parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ["NGF_PROGRESS"] = "0"
-    gc.set_threshold(50_000)
 
 
 def _prepare_worker() -> None:
@@ -106,6 +103,3 @@ def _prepare_worker() -> None:
     prepare_child()
     threading.Thread(target=exit_with_parent, daemon=True).start()
     logging.disable(logging.ERROR)
-    keep_graphs()
-    # The libraries' own objects never become garbage, and searching them takes a tenth of a second.
-    gc.freeze()

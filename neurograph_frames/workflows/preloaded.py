@@ -6,7 +6,7 @@ from ..spectral.recurrence import compiler_fault
 from .pool import prepare_child
 
 prepare_child()
-for name in "..interfaces.group", "..reports.writing", "nilearn.signal":
+for name in "..interfaces.cohort_steps", "..reports.writing", "nilearn.signal":
     import_module(name, __package__)
 # This also starts Numba, which takes as long as its import.
 compiler_fault()

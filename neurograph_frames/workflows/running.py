@@ -1,6 +1,8 @@
 """Runs a workflow within the job's resources, with a progress bar, and reports what failed."""
 
+import filecmp
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
 from pathlib import Path
@@ -11,18 +13,18 @@ from nipype.pipeline.engine import Node, Workflow
 
 from ..errors import InputError, describe_error
 from ..graphs.graph import Graph
-from ..graphs.storage import keep_graphs, save_graph
+from ..graphs.storage import save_graph
 from ..interfaces import PublishResults, WriteReport
 from ..interfaces.base import ERROR_FILE, Stage
 from ..io.files import PathLike, reading, require_file
 from ..io.frames import save_frame
-from ..io.publishing import publish
-from ..io.records import TITLES
 from ..io.text import read_text
-from ..io.working import working_folder
+from ..plotting.flatmap import find_flatmap
 from ..progress import advance, progress
-from ..reports.flatmap import find_flatmap
 from ..resources import Execution, available_cpus, available_memory
+from ..results.publishing import publish
+from ..results.record import TITLES
+from ..results.working_folder import working_folder
 from ..spectral.frame import Frame
 from .factories import merge
 from .pool import GuardedMultiProc, WorkerKilled, quiet_nipype
@@ -32,7 +34,7 @@ _LEAST_JOB_MB = 2048
 
 
 def run_and_publish(
-    steps: Workflow,
+    build: Callable[[str, str | None], Workflow],
     graph: Graph | PathLike,
     frame: Frame | PathLike | None,
     output: Path,
@@ -40,21 +42,24 @@ def run_and_publish(
     execution: Execution,
     flatmap: PathLike | None,
 ) -> None:
-    """Run the workflow of an analysis or a cohort, and publish its results with their report."""
+    """Run the workflow of an analysis or a cohort, and publish its results with their report.
+
+    ``build`` makes that workflow from the files of the graph and of any frame.
+    """
     workflow = Workflow("analyze" if owner == "analysis" else owner)
     report = Node(WriteReport(title=TITLES[owner], results_at="./"), "report")
     if folder := find_flatmap(flatmap):
         report.inputs.flatmap = str(folder)
     publisher = Node(PublishResults(out_dir=str(output), owner=owner), "publish")
-    workflow.connect(steps, "outputnode.out_files", report, "in_files")
-    written = (steps, "outputnode.out_files"), (report, "out_file"), (report, "other_files")
-    merge(workflow, written, publisher, "in_files")
     with working_folder(output, execution.work_dir) as work:
-        graph = save_graph(graph, work / "graph.npz") if isinstance(graph, Graph) else graph
-        steps.inputs.inputnode.graph_file = str(require_file(graph))
-        if frame is not None:
-            frame = save_frame(frame, work / "frame.json") if isinstance(frame, Frame) else frame
-            steps.inputs.inputnode.frame_file = str(require_file(frame))
+        if isinstance(graph, Graph):
+            graph = _kept_graph(graph, work / "graph.npz")
+        if isinstance(frame, Frame):
+            frame = save_frame(frame, work / "frame.json")
+        steps = build(str(require_file(graph)), str(require_file(frame)) if frame else None)
+        workflow.connect(steps, "outputnode.out_files", report, "in_files")
+        written = (steps, "outputnode.out_files"), (report, "out_file"), (report, "other_files")
+        merge(workflow, written, publisher, "in_files")
         failures = run_workflow(workflow, work, work / "crashes", execution)
         if execution.write_graph:
             publish([work / f"{workflow.name}.dot"], output, "workflow")
@@ -62,6 +67,15 @@ def run_and_publish(
             if message.startswith("Unexpected"):
                 publish(sorted((work / "crashes").iterdir()), output, "crashes")
             raise InputError(message)
+
+
+def _kept_graph(graph: Graph, path: Path) -> Path:
+    """Save a graph, unless the file holds it already: Nipype's cache goes by a file's time."""
+    new = save_graph(graph, path.with_stem("new_graph"))
+    if path.exists() and filecmp.cmp(new, path, shallow=False):
+        new.unlink()
+        return path
+    return new.replace(path)
 
 
 @quiet_nipype()
@@ -96,9 +110,7 @@ def run_workflow(
         arguments["status_callback"] = on_status
         try:
             runner = GuardedMultiProc(arguments) if plugin == "MultiProc" else plugin
-            context = copy_context()
-            context.run(keep_graphs)
-            context.run(workflow.run, runner, arguments)
+            workflow.run(runner, arguments)
         except WorkerKilled:
             raise InputError(
                 "A worker process was killed, most likely for lack of memory. Give the job more"

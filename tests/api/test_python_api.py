@@ -23,6 +23,7 @@ from synthetic import AFFINE, ellipsoid, save_volume, smooth_volume, table
 import neurograph_frames as ngf
 from neurograph_frames.cli import app
 from neurograph_frames.cli import ngf as commands
+from neurograph_frames.plotting.tables import plot_laterality
 from neurograph_frames.spectral import sharing
 
 DOCUMENTED = [name for name in ngf.__all__ if name != "__version__"]
@@ -58,14 +59,15 @@ def test_the_transformer_works_in_a_pipeline_and_survives_clone_and_pickle():
     assert np.array_equal(features, again) and features.columns[-1] == "fraction_band03"
 
 
-def test_the_transformer_measures_as_the_group_level_does(blob):
+def test_the_transformer_measures_as_an_analysis_does(blob, tmp_path):
     volumes = [5 + smooth_volume(seed) for seed in range(5)]
     volumes[0][:5, :, :4] = 0
     images = [nib.Nifti1Image(values * ellipsoid(), AFFINE) for values in volumes]
     names = ["li", "abs_li", "homotopy", "energy", "fraction"]
-    settings = ngf.Settings(bands=3, precision="float64")
-    features = ngf.SubbandTransformer(blob, features=names, settings=settings).fit_transform(images)
-    measures = ngf.group_analysis(blob, images, settings, coverage="own").measures
+    settings = ngf.Settings(precision="float64")
+    transformer = ngf.SubbandTransformer(blob, 3, features=names, settings=settings)
+    features = transformer.fit_transform(images)
+    measures = ngf.load_results(ngf.analyze(blob, images, tmp_path, settings, bands=3)).measures
     assert np.allclose(features, np.hstack([measures[n].to_numpy().reshape(5, 3) for n in names]))
     assert features[0, 9] < 2 * features[1:, 9].max()
 
@@ -76,7 +78,8 @@ def test_surface_images_go_in_and_come_out(fsaverage5):
     )
     bands = ngf.SubbandTransformer(fsaverage5, settings=ngf.Settings(band_edges=[60])).fit([image])
     assert all(isinstance(band, SurfaceImage) for band in bands.decompose(image))
-    assert bands.laterality(image)["li"][1] == pytest.approx(0.8, abs=0.05)
+    li = bands.set_params(features=["li"]).transform([image])
+    assert li[0, 1] == pytest.approx(0.8, abs=0.05)
     smoothed = ngf.smooth_image(fsaverage5, image, 20)
     assert smoothed.data.parts["left"].std() < 0.9 * image.data.parts["left"].std()
     assert ngf.surface_graph(image.mesh).n_vertices == 20484
@@ -136,7 +139,7 @@ def test_labels_may_be_an_array(blob):
 
 def test_a_plot_does_not_depend_on_the_order_of_rows():
     rows = pd.DataFrame({"volume": [0, 0, 1, 1], "band": [1, 2] * 2, "li": [0.9, 0.8, -0.9, -0.8]})
-    drawn = ngf.plot_laterality(rows.assign(p_adjusted=1.0).sort_values("band", kind="stable"))
+    drawn = plot_laterality(rows.sort_values("band", kind="stable"), bands=None)
     assert drawn.axes[0].images[0].get_array().tolist() == [[0.9, 0.8], [-0.9, -0.8]]
 
 

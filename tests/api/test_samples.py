@@ -42,16 +42,11 @@ def test_labels_must_match_the_samples(blob):
         ngf.SubbandTransformer(blob, settings=series).fit(image(smooth_volume(0, 20)), range(20))
 
 
-def test_bands_and_n_bands_are_one_setting(blob):
+def test_the_transformer_has_one_setting_for_the_number_of_bands(blob):
     maps = [image(smooth_volume(0))]
-    energy = ngf.estimate_energy(blob, ngf.read_signals(blob, maps).values)
-    for name in "bands", "n_bands":
-        three = {name: 3}
-        assert clone(ngf.SubbandTransformer(blob, **three)).fit(maps).frame_.n_bands == 3
-        assert ngf.design_frame(energy, **three).n_bands == ngf.Settings(**three).bands == 3
-        assert ngf.meyer_frame(lmax=2, **three).n_bands == 3
-    with pytest.raises(ngf.InputError, match="they differ"):
-        ngf.SubbandTransformer(blob, 3, bands=4).fit(maps)
+    assert clone(ngf.SubbandTransformer(blob, n_bands=3)).fit(maps).frame_.n_bands == 3
+    with pytest.raises(ngf.InputError, match="as n_bands"):
+        ngf.SubbandTransformer(blob, settings=ngf.Settings(bands=4)).fit(maps)
 
 
 def test_analyses_in_threads_keep_their_own_results_and_the_current_folder(

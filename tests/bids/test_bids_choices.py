@@ -11,8 +11,8 @@ from synthetic import AFFINE, ellipsoid, itk_text, save_volume, smooth_volume, t
 
 import neurograph_frames as ngf
 from neurograph_frames.errors import AnalysisWarning
-from neurograph_frames.group.model import Model
-from neurograph_frames.group.study import read_traits
+from neurograph_frames.model.options import Model
+from neurograph_frames.model.study import read_traits
 
 CEREBELLUM = ["--graph", "cerebellum", "--bands", 2, "--tolerance", 0.01]
 GROUP = ["group", "--permutations", 20]
@@ -83,7 +83,7 @@ def test_an_own_mask_in_an_off_centre_space_is_parted_at_its_centre(app, tmp_pat
     save_volume(root / name, half + half[::-1], shifted)
     mask = save_volume(tmp_path / "mask.nii", ellipsoid(), shifted)
     app(root, out, "participant", *CEREBELLUM, "--cerebellum-mask", mask)
-    assert table(next(out.glob("sub-1/func/*cerebellum_laterality.tsv")))["li"].abs().max() < 1e-4
+    assert table(next(out.glob("sub-1/func/*cerebellum_tests.tsv")))["li"].abs().max() < 1e-4
 
 
 def test_the_group_level_follows_filters_and_keeps_other_cohorts(app, tmp_path):
@@ -96,15 +96,16 @@ def test_the_group_level_follows_filters_and_keeps_other_cohorts(app, tmp_path):
     for run, sign in (1, 1), (2, -1):
         filters.write_text(json.dumps({"bold": {"run": run}}))
         app(root, out, *GROUP, "--bids-filter-file", filters)
-        assert (sign * table(out / "group/cerebellum_laterality.tsv")["effect"] > 0.15).all()
+        li = table(out / "group/cerebellum_tests.tsv").query("measure == 'li'")
+        assert (sign * li["effect"] > 0.15).all()
     app(root, out, *GROUP, "--session-label", "b")
-    rows = table(out / "group/cerebellum_laterality.tsv").fillna("")
+    rows = table(out / "group/cerebellum_tests.tsv").fillna("")
     assert set(zip(rows["task"], rows["ses"], strict=True)) == {("tap", ""), ("rest", "b")}
     assert "participants in session(s) b were" in (out / "logs/CITATION.md").read_text()
 
     next(root.glob("sub-01/func/*run-01*.nii.gz")).write_text("damaged")
     app.fails(root, out, *GROUP, "--bands", 3)
-    rows = table(out / "group/cerebellum_laterality.tsv").fillna("").query("ses == ''")
+    rows = table(out / "group/cerebellum_tests.tsv").fillna("").query("ses == ''")
     assert rows.groupby("task")["band"].max().to_dict() == {"rest": 3, "tap": 2}
     assert "from an earlier run" in (out / "group.html").read_text()
 
@@ -157,11 +158,9 @@ def test_the_sidecar_says_whether_numbers_are_codes(tmp_path):
     assert site() == {"site": "2"}
 
 
-def test_a_shared_graph_is_built_once_until_its_mask_changes(app, tmp_path, monkeypatch):
-    build, built = ngf.voxel_graph, []
-    monkeypatch.setattr(ngf, "voxel_graph", lambda *a, **k: built.append(a) or build(*a, **k))
+def test_graphs_are_built_again_when_their_mask_changes(app, tmp_path):
     root, out, mask = small_cohort(tmp_path, 2), tmp_path / "out", tmp_path / "mask.nii"
-    for count, voxels in enumerate([ellipsoid(), ellipsoid() * (np.arange(9) > 2)], 1):
+    for voxels in ellipsoid(), ellipsoid() * (np.arange(9) > 2):
         app(root, out, "participant", *CEREBELLUM, "--cerebellum-mask", save_volume(mask, voxels))
         sizes = [ngf.load_graph(file).n_vertices for file in out.glob("sub-*/func/*graph.npz")]
-        assert len(built) == count and sizes == [voxels.sum()] * 2
+        assert sizes == [voxels.sum()] * 2

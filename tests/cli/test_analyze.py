@@ -18,12 +18,13 @@ from synthetic import (
     save_volume,
     smooth_volume,
     table,
+    write_maps,
 )
 
 import neurograph_frames as ngf
-from neurograph_frames.core import analysis
-from neurograph_frames.core.results import Outputs
+from neurograph_frames.pipelines import maps as analysis
 from neurograph_frames.reports import writing
+from neurograph_frames.results.result import Outputs
 
 
 def shares(folder):
@@ -151,9 +152,8 @@ def test_cifti_goes_through_both_graphs_and_workbench_reads_the_results(
             again.get_fdata()[known], source.get_fdata()[:, inside][known], rtol=1e-4, atol=0.01
         )
     maps = sorted((data / "cortex/fsLR32k").glob("neurovault*"))
-    gifti = (signals := ngf.read_signals(fslr, maps)).write(
-        np.ones((signals.graph.n_vertices, 2)), tmp_path / "ones"
-    )
+    signals = ngf.read_signals(fslr, maps)
+    gifti = write_maps(signals, np.ones((signals.graph.n_vertices, 2)), tmp_path)
     if not shutil.which("wb_command"):
         pytest.skip("needs Connectome Workbench")
     for file in (*gifti, *tmp_path.glob("C*/*band01*.nii")):

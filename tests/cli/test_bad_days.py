@@ -252,8 +252,8 @@ def test_kernels_are_cached_when_neither_install_nor_home_can_be_written(tmp_pat
     package = tmp_path / "site/neurograph_frames"
     subprocess.run(["mkdir", "-p", package.parent, tmp_path / "tmp"], check=True)
     subprocess.run(["cp", "-r", Path(neurograph_frames.__file__).parent, package], check=True)
-    subprocess.run(["rm", "-rf", package / "spectral/__pycache__"], check=True)
-    for blocked in package / "spectral/__pycache__", tmp_path / "home":
+    subprocess.run(["rm", "-rf", package / "spectral/compiled/__pycache__"], check=True)
+    for blocked in package / "spectral/compiled/__pycache__", tmp_path / "home":
         blocked.touch()
     environment = {
         "PYTHONPATH": str(package.parent),

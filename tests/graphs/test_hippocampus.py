@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from synthetic import save_gifti, save_volume, smooth_volume, sphere
 
 import neurograph_frames as ngf
-from neurograph_frames.reports.meshes import surface_view
+from neurograph_frames.plotting.meshes import surface_view
 
 TEMPLATE = "cohorts/hippocampus/tpl-avg_space-{}_den-0p5mm_label-hipp_midthickness.surf.gii"
 

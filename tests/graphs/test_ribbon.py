@@ -11,7 +11,7 @@ from synthetic import itk_text, save_gifti, save_volume, sphere
 import neurograph_frames as ngf
 from neurograph_frames.graphs.cortex_shell import Barrier
 from neurograph_frames.graphs.ribbon import ribbon_graph
-from neurograph_frames.io.surfaces import Mesh
+from neurograph_frames.io.images.surfaces import Mesh
 
 AFFINE = nib.affines.from_matvec(np.eye(3), [-17.5, -9, -9])
 WORLD = nib.affines.apply_affine(AFFINE, np.moveaxis(np.indices((36, 19, 19)), 0, -1))

@@ -10,8 +10,8 @@ from synthetic import at_vertices, ellipsoid, random_adjacency, save_volume, sph
 import neurograph_frames as ngf
 from neurograph_frames.graphs.plane_waves import waves_centred_on
 from neurograph_frames.graphs.wavelengths import wavelengths_of
+from neurograph_frames.measures.bands import band_table
 from neurograph_frames.spectral.bank import frame_polynomials
-from neurograph_frames.stats.bands import band_table
 
 OBLIQUE = nib.affines.from_matvec(nib.eulerangles.euler2mat(0.5, 0.3, -0.4) * [1, 2, 3])
 

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import neurograph_frames as ngf
 from neurograph_frames.graphs.odfs import _lobes
-from neurograph_frames.io.opening import open_volume
+from neurograph_frames.io.images.opening import open_volume
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 

@@ -17,10 +17,10 @@ from synthetic import save_volume, smooth_volume, table
 
 import neurograph_frames as ngf
 from neurograph_frames.cli.ngf import main
-from neurograph_frames.io.image import Volumes
-from neurograph_frames.io.opening import open_image
-from neurograph_frames.io.surfaces import Vertices
-from neurograph_frames.io.tables import read_table, read_tsv, write_tsv
+from neurograph_frames.io.images.image import Volumes
+from neurograph_frames.io.images.opening import open_image
+from neurograph_frames.io.images.surfaces import Vertices
+from neurograph_frames.io.tables.table import read_table, read_tsv, write_tsv
 
 NAMES = "Back_L", "Back_R", "Front_L", "Front_R"
 LABELS = 1 + (XYZ[..., 0] > 0) + 2 * (XYZ[..., 1] > 20)

@@ -14,8 +14,7 @@ from scipy.io import loadmat, savemat
 from synthetic import sphere
 
 import neurograph_frames as ngf
-from neurograph_frames.io.fib import read_fib
-from neurograph_frames.io.fib_directions import standard_directions
+from neurograph_frames.io.images.fib import read_fib, standard_directions
 
 SHAPE, SIZES = (9, 8, 7), np.array([2.0, 2.5, 3.0])
 LPS = nib.affines.from_matvec(np.diag(SIZES * [-1, -1, 1]), [7, 30, -11])

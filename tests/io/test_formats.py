@@ -18,7 +18,7 @@ from synthetic import mif_bytes, smooth_volume
 
 import neurograph_frames as ngf
 from neurograph_frames.io.files import reading
-from neurograph_frames.io.opening import open_one
+from neurograph_frames.io.images.opening import open_one
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "version1"
 ODD_VALUES = st.sampled_from(

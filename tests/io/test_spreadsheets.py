@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neurograph_frames as ngf
-from neurograph_frames.group.columns import read_categories, read_covariate, read_quantity
-from neurograph_frames.group.participants import people_table
-from neurograph_frames.io.tables import as_table, read_table
+from neurograph_frames.io.tables.table import as_table, read_table
+from neurograph_frames.people.columns import read_categories, read_covariate, read_quantity
+from neurograph_frames.people.participants import people_table
 
 PEOPLE = pd.DataFrame(
     {

@@ -15,16 +15,25 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage, sparse
-from synthetic import AFFINE, SHAPE, ellipsoid, save_gifti, save_volume, smooth_volume, twin_spheres
+from synthetic import (
+    AFFINE,
+    SHAPE,
+    ellipsoid,
+    save_gifti,
+    save_volume,
+    smooth_volume,
+    twin_spheres,
+    write_maps,
+)
 
 import neurograph_frames as ngf
 from neurograph_frames.errors import held_warnings
 from neurograph_frames.graphs.masks import mask_anatomy
 from neurograph_frames.io import templates
-from neurograph_frames.io.matrices import read_adjacency
+from neurograph_frames.io.images.matrices import read_adjacency
+from neurograph_frames.io.images.opening import open_one
+from neurograph_frames.io.images.vertex_masks import read_vertex_mask
 from neurograph_frames.io.names import space_label, spaces_differ
-from neurograph_frames.io.opening import open_one
-from neurograph_frames.io.vertex_masks import read_vertex_mask
 from neurograph_frames.signals.inputs import sources_from
 
 STACK = smooth_volume(0, 4)
@@ -71,7 +80,7 @@ def test_several_volumes(blob, tmp_path, name, tr, intent, sidecar, kind, is_gue
 
 def test_maps_that_we_wrote_are_read_as_maps(blob, tmp_path):
     maps, _ = read(blob, save_volume(tmp_path / "a.nii", STACK, tr=2), signal_type="maps")
-    again, said = read(blob, maps.write(maps.values, tmp_path / "b"))
+    again, said = read(blob, write_maps(maps, maps.values, tmp_path))
     assert np.allclose(again.values + again.band0(), maps.values, atol=1e-6) and not said
 
 

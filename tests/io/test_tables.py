@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neurograph_frames as ngf
-from neurograph_frames.group.model import Model
-from neurograph_frames.group.study import read_traits
-from neurograph_frames.io.label_tables import read_label_table
-from neurograph_frames.io.tables import read_table
+from neurograph_frames.io.tables.atlas_labels import read_label_table
+from neurograph_frames.io.tables.table import read_table
+from neurograph_frames.measures.events import read_onsets
+from neurograph_frames.model.options import Model
+from neurograph_frames.model.study import read_traits
 from neurograph_frames.signals.source import read_sidecar
-from neurograph_frames.stats.events import read_onsets
 
 ROWS = [
     ["onset", "duration", "trial_type"],
@@ -97,7 +97,7 @@ def test_participants_match_however_their_labels_were_saved(tmp_path):
     )
     with pytest.warns(ngf.AnalysisWarning, match="sub-10"):
         design, _ = read_traits(
-            participant_rows(file, ["01", "02", "10"]), Model("group", covariates=["age"])
+            participant_rows(file, ["01", "02", "10"]), Model(group_by="group", covariates=["age"])
         )
     assert design == {
         "sub-01": {"group": "patient", "age": 70.5},
@@ -116,7 +116,9 @@ def test_participants_match_however_their_labels_were_saved(tmp_path):
 def test_ambiguous_participants_are_refused(tmp_path, rows, cause):
     with pytest.raises(ngf.InputError, match=cause):
         file = written(tmp_path, f"participant_id\tgroup\tage\n{rows}")
-        read_traits(participant_rows(file, ["01", "02"]), Model("group", covariates=["age"]))
+        read_traits(
+            participant_rows(file, ["01", "02"]), Model(group_by="group", covariates=["age"])
+        )
 
 
 def test_label_tables_name_seeds_and_networks(tmp_path):

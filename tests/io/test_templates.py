@@ -8,7 +8,7 @@ from pathlib import Path
 from zipfile import ZipFile
 
 import neurograph_frames as ngf
-from neurograph_frames.group.places import standard_names
+from neurograph_frames.inference.places import standard_names
 
 
 def cached(tmp_path, source, name):

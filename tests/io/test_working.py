@@ -5,10 +5,10 @@ from bids_trees import small_cohort
 from synthetic import save_volume, smooth_volume
 
 import neurograph_frames as ngf
-from neurograph_frames.io.manifest import FIGURES, VOLUMES
-from neurograph_frames.io.output_folder import check_output_folder
-from neurograph_frames.io.publishing import publish, subfolder
-from neurograph_frames.io.working import working_folder
+from neurograph_frames.results.manifest import FIGURES, VOLUMES
+from neurograph_frames.results.output_folder import check_output_folder
+from neurograph_frames.results.publishing import publish, subfolder
+from neurograph_frames.results.working_folder import working_folder
 
 
 def test_inputs_in_folders_named_like_our_nodes_are_kept(run, blob_file, tmp_path):

@@ -32,13 +32,13 @@ def test_the_demo_finds_what_it_planted_and_its_reports_open_in_a_browser(
 ):
     # On one CPU it needs no workers, which would each load and draw the same things again.
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
-    typeset = writing.typeset_sections
+    lay_out = writing.sections_of
 
-    def only_the_first_person(results, flatmap):
-        own = [one for one in results if "sub-01" in one.record.inputs[0]["source"]["stem"]]
-        return typeset(own, flatmap)
+    def without_later_people(result, flatmap):
+        is_later = result.record.prefix.startswith(("sub-02", "sub-03"))
+        return [] if is_later else lay_out(result, flatmap)
 
-    monkeypatch.setattr(writing, "typeset_sections", only_the_first_person)
+    monkeypatch.setattr(writing, "sections_of", without_later_people)
     assert main(["demo", str(tmp_path / "demo"), "--participants", "3"]) == 0
     said = " ".join(capsys.readouterr().out.split())
     found = re.search(
@@ -47,7 +47,7 @@ def test_the_demo_finds_what_it_planted_and_its_reports_open_in_a_browser(
     assert np.linalg.norm(np.array(found.groups()[:3], int) - [62, 24, 12]) < 6
     assert found[4] == "left lateral temporal cortex" and int(found[5]) <= 20 <= int(found[6])
     results = tmp_path / "demo/cohort/results"
-    assert (results / "group/cortex_laterality.tsv").exists()
+    assert (results / "group/cortex_tests.tsv").exists()
     pages = [tmp_path / "demo/motor/results/report.html", results / "sub-01.html"]
     seen = in_browser([*pages, results / "group.html"], [400], tmp_path)
     assert all(map(is_sound, seen, [5, 14, 10])), seen

@@ -23,11 +23,12 @@ from synthetic import (
     smooth_volume,
     table,
     twin_spheres,
+    write_maps,
 )
 
 import neurograph_frames as ngf
-from neurograph_frames.io.image import Volumes
-from neurograph_frames.io.opening import open_one
+from neurograph_frames.io.images.image import Volumes
+from neurograph_frames.io.images.opening import open_one
 from neurograph_frames.signals.inputs import sources_from
 
 VALUES = np.rint(200 * smooth_volume(0)).clip(-100, 100) + 100
@@ -81,9 +82,7 @@ def test_any_storage_gives_the_same_bands_in_world_space(
         (gzip.compress if "z" in extension.lower() else bytes)(image.to_bytes())
     )
     signals = ngf.read_signals(blob, folder / f"a{extension}")
-    (written,) = signals.write(
-        ngf.decompose(blob, frame, signals.values)[..., 0].T, folder / "bands"
-    )
+    written = write_maps(signals, ngf.decompose(blob, frame, signals.values)[..., 0].T, folder)
     expected = ngf.decompose(
         blob, frame, blob.remove_mean(VALUES[tuple(blob.voxels.T)][:, None])[0]
     )
@@ -116,7 +115,7 @@ def test_rounded_affines_are_not_resampled_and_the_source_s_header_is_kept(blob,
     assert np.allclose(
         (signals.values + signals.band0())[:, 0], VALUES[tuple(blob.voxels.T)], rtol=0, atol=1e-9
     )
-    header = nib.load(signals.write(signals.values, tmp_path / "out")[0]).header
+    header = nib.load(write_maps(signals, signals.values, tmp_path)).header
     assert header.get_data_dtype() == np.float32
     assert all(
         np.array_equal(header[key], image.header[key])
@@ -297,7 +296,7 @@ def test_real_odd_cifti_files(data, fslr, tmp_path):
     assert 2 < np.median(thickness) < 3
     source = nib.load(data / "odd_files/Conte69.MyelinAndCorrThickness.32k_fs_LR.dscalar.nii")
     signals = ngf.read_signals(fslr, source.get_filename())
-    written = nib.load(signals.write(signals.values + signals.band0(), tmp_path / "again")[0])
+    written = nib.load(write_maps(signals, signals.values + signals.band0(), tmp_path))
     ours, theirs = (image.header.get_axis(1) for image in (written, source))
     places = {key: index for index, key in enumerate(zip(theirs.name, theirs.vertex, strict=True))}
     assert np.allclose(

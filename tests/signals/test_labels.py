@@ -9,7 +9,7 @@ from scipy import ndimage
 from synthetic import SHAPE, at_vertices, ellipsoid, save_volume
 
 import neurograph_frames as ngf
-from neurograph_frames.group.regions import read_regions
+from neurograph_frames.cohort.regions import read_regions
 
 FRONT = np.indices(SHAPE)[1] > 5
 LABELS = ellipsoid() * (SIDES != 0) * (1 + (SIDES > 0) + 2 * FRONT)

@@ -10,7 +10,7 @@ from synthetic import AFFINE, at_vertices, ellipsoid, save_gifti, save_volume, s
 
 import neurograph_frames as ngf
 from neurograph_frames.graphs.interpolation import interpolation_matrix
-from neurograph_frames.io.volumes import Grid
+from neurograph_frames.io.images.volumes import Grid
 
 Array = nib.gifti.GiftiDataArray
 

@@ -14,8 +14,8 @@ from synthetic import AFFINE, SHAPE, at_vertices, ellipsoid, save_volume, smooth
 
 import neurograph_frames as ngf
 from neurograph_frames.errors import held_warnings
+from neurograph_frames.measures.events import read_onsets
 from neurograph_frames.signals.cleaning import read_confounds
-from neurograph_frames.stats.events import read_onsets
 
 MOTION = [f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
 FRAMES = {"FrameTimesStart": [0, 60, 180], "FrameDuration": [60, 120, 300]}

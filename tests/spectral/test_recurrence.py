@@ -13,7 +13,7 @@ from synthetic import random_adjacency
 
 import neurograph_frames as ngf
 from neurograph_frames.spectral.bank import FilterBank
-from neurograph_frames.spectral.blocks import run_in_blocks
+from neurograph_frames.spectral.compiled.blocks import run_in_blocks
 from neurograph_frames.spectral.plain import run_plainly
 from neurograph_frames.spectral.recurrence import no_polynomials
 from neurograph_frames.spectral.sharing import Piece, filter_pieces, run_together

@@ -115,7 +115,7 @@ def test_participants_in_a_lab_s_workflow_serve_the_app_s_group_level(script, ap
     script("participant_workflow", out, root, "01", "sub-02", "03")
     assert "Cerebellum" in (out / "sub-02.html").read_text()
     app(root, out, "group", "--permutations", 20)
-    indices = table(out / "group/cerebellum_indices.tsv")
+    indices = table(out / "group/cerebellum_measures.tsv")
     assert len(indices) == 3 * 3
     # A gain of 1.5 is an LI of 0.385, in the band that is too fine to cross the midline.
     assert np.allclose(indices.query("band == 3")["li"], 0.385, atol=0.02)

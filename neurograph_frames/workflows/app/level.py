@@ -19,24 +19,21 @@ from ...bids.derivative import (
 )
 from ...bids.selection import Selection, read_filters
 from ...errors import InputError, print_error, print_warning
-from ...group.model import Model
-from ...interfaces import PublishResults
-from ...interfaces.base import Stage
+from ...interfaces import PublishResults, WriteReport
 from ...io.files import PathLike, naming_file, require_file
 from ...io.frames import load_frame
 from ...io.names import join_entities
-from ...io.output_folder import refuse_edited_results
-from ...io.publishing import publish
-from ...io.records import COHORT_RECORD_NAME, TITLES, load_record
-from ...io.working import working_folder
+from ...model.options import Model
+from ...plotting.flatmap import find_flatmap
 from ...reports.citation import write_citation
-from ...reports.flatmap import find_flatmap
 from ...resources import Execution
+from ...results.output_folder import refuse_edited_results
+from ...results.publishing import publish
+from ...results.record import COHORT_RECORD_NAME, TITLES, load_record
+from ...results.working_folder import working_folder
 from ...settings import Settings, check_given_frame
+from ..factories import BASE_GB
 from ..running import run_workflow
-
-BASE_GB = 0.8
-_GB_PER_INPUT_GB = 2.5
 
 
 @dataclass(frozen=True)
@@ -119,18 +116,19 @@ class Level:
     def cohort_records(self) -> list[Path]:
         return sorted((self.output / "group").glob(f"*_{COHORT_RECORD_NAME}"))
 
-    def add_report(self, workflow: Workflow, name: str, writer: Stage) -> Node:
-        """Add the nodes that write and publish ``name``.html."""
-        writer.inputs.name = f"{name}.html"
-        writer.inputs.title = TITLES.get(name, name)
+    def add_report(
+        self, workflow: Workflow, name: str, records: Sequence[Path], failures: Sequence[str]
+    ) -> Node:
+        """Add the nodes that write and publish ``name``.html, if its results have changed."""
+        writer = WriteReport(name=f"{name}.html", title=TITLES.get(name, name))
+        writer.inputs.failures = self.failures_to_show(name, failures)
+        if records:
+            writer.inputs.in_files = with_results(records)
+        if self.flatmap:
+            writer.inputs.flatmap = self.flatmap
         report = Node(writer, node_name(f"report_{name}"), mem_gb=BASE_GB)
         workflow.connect(report, "out_file", self.publishing(name, name), "in_files")
         return report
-
-    def drawing(self, kind: type[Stage], records: Sequence[Path] = ()) -> Stage:
-        """Make a step that draws some results, and does so again only if they have changed."""
-        inputs = {"in_files": with_results(records), "flatmap": self.flatmap}
-        return kind(**{name: value for name, value in inputs.items() if value})
 
     def failures_to_show(self, name: str, failures: Sequence[str]) -> list[str]:
         """Keep this run's, unless it only draws the last run's reports."""
@@ -187,11 +185,3 @@ def title_of(entities: Mapping[str, str], datatype: str) -> str:
         "anat": "Thickness",
     }
     return " ".join([names.get(datatype, datatype), *join_entities(entities).split("_")]).strip()
-
-
-def memory_estimate(files: Sequence[str]) -> float:
-    """GB for the scheduler to set aside, from the largest input."""
-    largest = (
-        max((path.stat().st_size for path in map(Path, files) if path.exists()), default=0) / 2**30
-    )
-    return BASE_GB + min(_GB_PER_INPUT_GB * largest, 3.0)

@@ -1,0 +1,1 @@
+"""Reading and measuring a cohort's maps: in one mask, by region, chunk by chunk."""

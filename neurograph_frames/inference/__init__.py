@@ -1,0 +1,1 @@
+"""Permutation tests of a measured cohort: of its measures, its foci and its scales."""

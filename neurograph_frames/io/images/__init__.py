@@ -1,0 +1,1 @@
+"""Images of every format, each opened as an ``Image`` on a ``Canvas``."""

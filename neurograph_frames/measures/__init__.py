@@ -1,0 +1,1 @@
+"""What is measured in one map: its bands, energies, laterality and levels."""

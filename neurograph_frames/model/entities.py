@@ -1,0 +1,51 @@
+"""Refuses to average or pool maps whose names say that they differ in kind."""
+
+from collections.abc import Sequence
+
+from ..errors import InputError
+from ..io.names import parse_entities
+from ..limits import MOST_LEVELS
+from ..people.participants import BY_NAME, People
+from .study import Study
+
+_QUANTITIES = {"trc": "tracer", "stat": "statistic", "contrast": "contrast", "meas": "measure"}
+"""Entities that say what a map is of."""
+_VERSIONS = {"space": "space", "tpl": "template", "res": "resolution", "pvc": "correction"}
+"""Those that tell the forms of one scan apart."""
+_UNLISTED = {"task": "task", "desc": "processing"}
+"""Those that may be averaged, if a table lists the files for that."""
+
+
+def check_kinds(files: Sequence[Sequence[str]], people: People, study: Study) -> None:
+    """Look at each input's ``files``: within each person and condition, and over the cohort."""
+    entities = [parse_entities(own[0]) if own else {} for own in files]
+    model = study.model
+    for key, word in (
+        _QUANTITIES | _VERSIONS | (_UNLISTED if people.how == BY_NAME else {})
+    ).items():
+        labels = [own.get(key) for own in entities]
+        if len(kinds := sorted(set(filter(None, labels)))) < 2:
+            continue
+        differing = f"{word} ({key}-{kinds[0]} and {key}-{kinds[1]})"
+        if not _follows(labels, study.cells):
+            raise InputError(
+                f"Some people's maps differ in their {differing}, and would be merged. Give the"
+                f" files of one kind, or give --within a column of the kinds, such as {key}."
+            )
+        parts = [people.table_with(n).text(n) for n in (model.within, *model.covariates) if n]
+        # A column such as age has too many values to stand for the kinds.
+        parts = [own for own in parts if len(set(own)) <= MOST_LEVELS]
+        is_compared = (model.group_by or "").casefold() in (key, word)
+        if key in _QUANTITIES and not is_compared and not any(_follows(labels, p) for p in parts):
+            raise InputError(
+                f"People's maps differ in their {differing}, which would pass for a difference"
+                " between the people. Give the files of one kind, or give --covariates a column"
+                f" of the {word}."
+            )
+
+
+def _follows(labels: Sequence[str | None], keys: Sequence[object]) -> bool:
+    """Whether inputs with the same key have the same label."""
+    seen: dict[object, str] = {}
+    pairs = zip(keys, labels, strict=True)
+    return all(seen.setdefault(key, label) == label for key, label in pairs if label)

@@ -1,0 +1,1 @@
+"""Figures, and the views of anatomy that they are painted on."""

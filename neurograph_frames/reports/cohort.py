@@ -1,0 +1,199 @@
+"""The report's section on one cohort: findings and one figure, then where, then the evidence."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..graphs.kinds import graph_title
+from ..model.description import PEOPLE, description_paragraphs
+from ..model.regression import ALPHA
+from ..plotting.effects import plot_effects, plot_slopes
+from ..plotting.painting import Painting
+from ..plotting.spectra import plot_people
+from ..plotting.summary import Summary
+from ..results.cohort_images import mask_name, mean_map_stem
+from ..results.cohort_record import CohortFacts, in_reading_order
+from ..results.result import Result
+from ..wording.findings import HOW_CORRECTED, SIZE_UNITS, cohort_findings, cohort_tables
+from ..wording.methods import cohort_methods_text
+from ..wording.quantities import about_places, warnings_of, without_names
+from .file_guide import file_guide
+from .page import Drawing, Section
+from .painter import Painter
+from .regions import add_regions
+
+_MOST_CONTRASTS_DRAWN = 4
+_FOCUS_COLUMNS = ["contrast", "image", "place", "x", "y", "z", "p_study", "effect", "ci_low"]
+_FOCUS_COLUMNS += ["ci_high", "fwhm", "size", "t", "n", "p_fwe"]
+
+
+def cohort_section(result: Result, flatmap: Path | None) -> Section:
+    facts, title = CohortFacts.of(result.record), graph_title(result.record.graph)
+    section = Section(
+        f"{title}: {facts.shared_title or f'{facts.n_participants} participants'}",
+        without_names(warnings_of(result), result),
+        cohort_methods_text(result),
+        cohort_findings(result).together,
+    )
+    painter = Painter(result, section, flatmap)
+    if section.findings and not result.record.is_outdated:
+        section.caveats[:0] = [_about_p(facts), *about_places(result)]
+    elif not section.findings:
+        nothing = f"Nothing was tested in these {facts.n_participants} participant(s)"
+        section.findings = [("", [f"{nothing}; see the warnings."])]
+    contrasts = [name for name in in_reading_order(facts) if name in facts.contrasts]
+    summaries = [own for name in contrasts if not (own := Summary(result, name)).is_empty]
+    # Among comparisons, one that found something leads.
+    summaries.sort(key=lambda own: (own.is_mean, not (own.is_mean or own.has_finding)))
+    section.guide = file_guide(result, contrasts)
+    for summary in summaries[:1]:
+        _add_summary(painter, summary)
+    section.place_warnings()
+    section.place_guide()
+    _add_plan(section, facts, result)
+    _add_foci(painter, summaries)
+    _add_evidence(painter, facts, contrasts)
+    if facts.shares_space:
+        with section.folded("The mean maps, band by band"):
+            _add_mean_maps(painter, facts)
+    _add_comparability(painter, facts)
+    with section.folded("Quality and numerical checks"):
+        if (quality := result.table("quality")) is not None:
+            section.add_text(
+                f"{quality['flags'].notna().sum():,} of {len(quality):,} inputs stand out from the"
+                f" cohort. {result.record.prefix}quality.tsv says which and how, and what each cost"
+                " the mask."
+            )
+        painter.add_frame_checks()
+        if (warps := result.table("warps")) is not None:
+            painter.add(
+                "warps",
+                "",
+                partial(plot_people, warps, result.energy),
+                "Each participant's running total of energy, and its largest distance from the"
+                " cohort's and from white noise's.",
+            )
+    return section
+
+
+def _about_p(facts: CohortFacts) -> str:
+    text = (
+        f"{HOW_CORRECTED} A focus's interval allows for the search; the others are not corrected."
+    )
+    if any(own["exhaustive"] for own in facts.questions.values()):
+        return text
+    least = 1 / (facts.permutations + 1)
+    return f"{text} With {facts.permutations:,} draws, p cannot fall below {least:.2g}."
+
+
+def _add_plan(section: Section, facts: CohortFacts, result: Result) -> None:
+    if not facts.plan:
+        return
+    section.add_heading("Who and what was tested")
+    plan = dict(description_paragraphs(facts.plan))
+    plan[PEOPLE] = without_names(plan[PEOPLE], result)
+    section.add_lists(list(plan.items()))
+    section.add_text(
+        f"This page names nobody. {result.record.prefix}design.tsv lists each person, file and"
+        f" weight, and {result.record.file.name} has the warnings with names."
+    )
+
+
+def _add_summary(painter: Painter, summary: Summary, is_shown: bool = True) -> None:
+    drawing = Drawing("summary", summary.contrast, summary.figure)
+    painter.section.add_figure(drawing, summary.caption, is_shown)
+    if is_shown and summary.paintings:
+        painter.add_flatmap("summary", summary.contrast, list(summary.paintings.values()))
+
+
+def _add_foci(painter: Painter, summaries: list[Summary]) -> None:
+    section, foci = painter.section, painter.result.table("foci")
+    if foci is None or not summaries or not CohortFacts.of(painter.result.record).widths:
+        for summary in summaries[1:]:
+            _add_summary(painter, summary, is_shown=False)
+        return
+    section.add_heading(
+        "Where, and at what scale",
+        "A focus is a place where the map, or its left − right difference, shows the effect at some"
+        " width of smoothing. Its size is taken at half its height, without what smoothing adds to"
+        " the outline. Within that area, the peak of another sample can lie elsewhere.",
+    )
+    for number, summary in enumerate(summaries[1:], 1):
+        _add_summary(painter, summary, number < _MOST_CONTRASTS_DRAWN and not summary.foci.empty)
+    if first := summaries[0].paintings.get("map"):
+        painter.offer_viewer(first.values, f"{first.title[0].lower()}{first.title[1:]}")
+    if len(foci):
+        unit = SIZE_UNITS.get(type(painter.graph.anatomy), "regions")
+        shown = foci.reindex(columns=_FOCUS_COLUMNS).dropna(axis=1, how="all")
+        section.add_table(
+            shown, f"Foci, with their peaks in mm and sizes in {unit}", folded=len(foci) > 8
+        )
+    else:
+        section.add_text("No focus passed the correction.")
+
+
+def _add_comparability(painter: Painter, facts: CohortFacts) -> None:
+    section, result = painter.section, painter.result
+    checks, repeats, quality = (result.table(name) for name in ("checks", "repeats", "quality"))
+    if checks is None or quality is None:
+        return
+    section.add_heading("Coverage, noise and likeness of the scans")
+    mask = result.image(mask_name(result.record.prefix))
+    if mask is None or facts.mask_share is None:
+        section.add_text("Each map was measured on its own coverage.")
+    else:
+        section.add_text(f"The cohort's mask holds {facts.mask_share:.1%} of the graph.")
+    if mask and not mask[0].all():
+        left_out = Painting(np.where(mask[0], np.nan, 1), "left out", 1, has_scale=False)
+        painter.add_maps("mask", "", [left_out], "What the mask leaves out, for lack of data.")
+    if repeats is not None:
+        section.add_table(repeats, "Each band's share of noise, and the reliability of one repeat")
+    if len(checks):
+        caption = (
+            "How the maps in each contrast differ in coverage, smoothness, voxel size and scale"
+        )
+        section.add_table(checks, caption, folded=not checks["differs"].any())
+
+
+def _add_mean_maps(painter: Painter, facts: CohortFacts) -> None:
+    means = painter.result.band_maps(mean_map_stem(painter.result.record.prefix), "map")
+    caption = f"The mean band maps of the {facts.n_participants} participants."
+    painter.add_maps("bands", "mean", painter.by_band(means, not facts.is_series), caption)
+
+
+def _add_evidence(painter: Painter, facts: CohortFacts, contrasts: list[str]) -> None:
+    section, result = painter.section, painter.result
+    measures, tests = cohort_tables(result)
+    section.add_heading("Person by person")
+    for name in (name for name in contrasts if facts.questions[name]["kind"] == "predictor"):
+        painter.add(
+            "slopes",
+            name,
+            partial(plot_slopes, result, name),
+            f"Each participant against {name}. Lines are least squares without the model's other"
+            " columns, and shading is their 95 % interval. p is the model's, over the whole"
+            " study.",
+        )
+    if measures["li"].notna().any():
+        painter.add(
+            "measures",
+            "",
+            partial(plot_effects, result),
+            "Each participant (dots), with means and their 95 % intervals (bars). ∗ marks a"
+            " finding for the contrast that is named above, and † an exploratory result: p < 0.05"
+            " corrected over that measure's bands alone. Homotopy is the correlation of a band with"
+            " its mirror image.",
+        )
+    add_regions(painter, tests, facts, contrasts)
+    if len(found := tests[tests["p_fwe"] < ALPHA]):
+        caption = "Tests that pass within their measure; a finding also passes over the whole study"
+        section.add_table(found, caption, folded=len(found) > 14)
+    section.add_table(tests, "All tests of the measures", folded=True)
+    if (levels := result.table("level_tests")) is not None:
+        section.add_table(levels, "All tests of the maps' levels", folded=True)
+    painter.add_networks(
+        "The share of seed pairs with p < 0.05 in their own run: the participants' mean. Chance"
+        " alone gives 5 %."
+    )
+    painter.add_events("participants")

@@ -1,0 +1,104 @@
+"""What a cohort's record tells of its people and model, for reports and for joining tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from .record import Record
+
+
+@dataclass(frozen=True)
+class CohortFacts:
+    shared_title: str = ""
+    entities: dict[str, str] = field(default_factory=dict)
+    """What tells this cohort from others in the same folder."""
+    sessions: list[str] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)
+    shares_space: bool = True
+    designed_here: bool = True
+    group_by: str | None = None
+    predictors: Sequence[str] = field(default_factory=list)
+    covariates: Sequence[str] = field(default_factory=list)
+    within: str | None = None
+    permutations: int = 0
+    blocks: str | None = None
+    repeats: str | None = None
+    interactions: bool = False
+    measures: Sequence[str] = field(default_factory=list)
+    normalize: str | None = None
+    groups_column: str | None = None
+    """What this model or an earlier one grouped the people by, so that they are not all alike."""
+    varying: Sequence[str] = field(default_factory=list)
+    """The covariates that change within people."""
+    has_repeats: bool = False
+    n_mirrors: int = 1
+    mask_share: float | None = None
+    """Of the graph, if the cohort has one mask."""
+    widths: Sequence[float | None] = field(default_factory=list)
+    """The FWHM in mm that foci were sought at; on a network there are none but 0."""
+    plan: dict[str, dict[str, str]] = field(default_factory=dict)
+    """The people, columns and contrasts in words."""
+    traits: dict[str, dict[str, Any]] = field(default_factory=dict)
+    contrasts: dict[str, str] = field(default_factory=dict)
+    """The start of the names of each contrast's images."""
+    questions: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Each contrast's ``kind``, ``terms`` and ``least_p``, and if the draws were ``exhaustive``."""
+    n_participants: int = 0
+    n_tested: int = 0
+    n_pooled: int = 0
+    """Those whose energy the bands were measured on. A refit may keep fewer."""
+    is_spectrum_pooled: bool = False
+    is_corrected: bool = False
+    is_series: bool = False
+    has_baseline: bool = False
+    """Whether the maps have one sign throughout, as thickness has."""
+    has_margin: bool = False
+    """Whether a mean side had to exceed what registration can give."""
+    treatments: Sequence[dict[str, Any]] = field(default_factory=list)
+    """The different ways in which inputs were read, the most usual first."""
+    is_averaged: bool = True
+    """Whether anyone has several inputs that the model does not tell apart."""
+    atlases: Sequence[str] = field(default_factory=list)
+    """The files of the regions."""
+    naming: str = ""
+    """What named the places outside them."""
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of the table of people that the model used."""
+        single = self.group_by, self.groups_column, self.within, self.blocks, self.repeats
+        return [*filter(None, single), *self.predictors, *self.covariates]
+
+    @classmethod
+    def of(cls, record: Record) -> "CohortFacts":
+        stored = (
+            _from_first_release(record.context) if "design" in record.context else record.context
+        )
+        return cls(**{item.name: stored[item.name] for item in fields(cls) if item.name in stored})
+
+
+def _from_first_release(context: dict[str, Any]) -> dict[str, Any]:
+    """Version 0.1 knew only means and groups, and kept each person's values under ``design``."""
+    people, group_by = context["design"], context["group_by"]
+    groups = sorted({row["group"] for row in people.values() if "group" in row})
+    questions = {f"{b} - {a}": ("groups", [b, a]) for a in groups for b in groups}
+    questions |= {f"mean {group}": ("mean", [group]) for group in groups} | {"mean": ("mean", [])}
+    return context | {
+        "traits": {
+            f"sub-{label}": row["covariates"] | ({group_by: row["group"]} if group_by else {})
+            for label, row in people.items()
+        },
+        "questions": {
+            name: {"kind": kind, "terms": terms, "exhaustive": False}
+            for name, (kind, terms) in questions.items()
+            if name in context["contrasts"]
+        },
+    }
+
+
+def in_reading_order(facts: CohortFacts) -> list[str]:
+    def rank(name: str) -> tuple[bool, bool, bool]:
+        question = facts.questions[name]
+        return question["kind"] == "mean", question["kind"] != "joint", not question["terms"]
+
+    return sorted(facts.questions, key=rank)

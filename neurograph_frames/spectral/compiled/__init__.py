@@ -1,0 +1,1 @@
+"""The Chebyshev recurrence in Numba, on blocks of signals."""

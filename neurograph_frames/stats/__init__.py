@@ -1,1 +1,0 @@
-"""Laterality, event-locked energy and group tests."""

@@ -1,0 +1,1 @@
+"""Results in words: findings, the methods, and how quantities are written."""

@@ -1,6 +1,8 @@
 """Turns errors and warnings into plain lines, and into an exit status."""
 
+import atexit
 import codecs
+import gc
 import io
 import sys
 import warnings
@@ -24,6 +26,11 @@ def fit_to_terminal() -> None:
 
 
 def run_command(command: Callable[[], int | None]) -> int:
+    # By default the collector takes a tenth of a short command, in importing the libraries.
+    gc.set_threshold(50_000)
+    # And at the end it would search all of them once more.
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
     with unwinding_on_termination(), warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("default", AnalysisWarning)

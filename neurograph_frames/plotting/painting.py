@@ -1,5 +1,6 @@
 """Paints one map on a view, with its title and colour scale. Axes would be slow to draw."""
 
+import base64
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import allow_rasterization
 from matplotlib.figure import Figure
 from matplotlib.image import BboxImage
 from matplotlib.lines import Line2D
@@ -15,6 +17,7 @@ from matplotlib.transforms import Affine2D, Bbox, TransformedBbox
 from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
 from ..wording.quantities import number
+from .png import png_bytes
 from .style import DIVERGING, SEQUENTIAL, plain
 from .views import View
 
@@ -54,6 +57,18 @@ class _Pixels(BboxImage):
             for n, m in zip(lengths, given.shape, strict=False)
         )
         return given.take(rows[::-1], 0).take(columns, 1), box.x0, box.y0, Affine2D()
+
+    @allow_rasterization
+    def draw(self, renderer: Any) -> None:
+        """In an SVG file, pack the pixels here too: Matplotlib's way takes most of its time."""
+        if not hasattr(renderer, "writer"):
+            return super().draw(renderer)
+        box, dpi = self.get_window_extent(renderer), renderer.image_dpi
+        content = png_bytes(self.make_image(renderer, dpi / 72)[0][::-1], dpi)
+        place = {"x": box.x0, "y": renderer.height - box.y1, "width": box.width}
+        stated = {name: f"{size:.3f}" for name, size in (place | {"height": box.height}).items()}
+        stated["xlink:href"] = f"data:image/png;base64,{base64.b64encode(content).decode()}"
+        renderer.writer.element("image", attrib=stated, preserveAspectRatio="none")
 
 
 def paint(figure: Figure, cell: Bbox, graph: Graph, view: View, painting: Painting) -> None:

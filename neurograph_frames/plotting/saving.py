@@ -1,7 +1,6 @@
 """Turns a figure into the picture on a page, and into files for a paper."""
 
 import base64
-import io
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from PIL import Image
 
 from ..errors import muted_libraries
 from ..io.files import writing
+from .png import png_bytes
 from .style import styled
 
 _PRINT_DPI, _SCREEN_DPI = 300, 150
@@ -42,13 +42,7 @@ def picture_of(figure: Figure, base: Path | None = None) -> Picture:
             with writing(files[0]) as stream:
                 figure.savefig(stream, format="svg", dpi=dpi, metadata={"Date": None})
             with writing(files[1]) as stream:
-                stream.write(png_bytes(image, dpi))
+                stream.write(png_bytes(np.asarray(image), dpi))
             image = image.reduce(_PRINT_DPI // _SCREEN_DPI)
-    shown = base64.b64encode(png_bytes(image, _SCREEN_DPI)).decode()
+    shown = base64.b64encode(png_bytes(np.asarray(image), _SCREEN_DPI)).decode()
     return Picture(shown, image.width, tuple(files))
-
-
-def png_bytes(image: Image.Image, dpi: float) -> bytes:
-    stream = io.BytesIO()
-    image.save(stream, "png", dpi=(dpi, dpi), compress_level=1)
-    return stream.getvalue()

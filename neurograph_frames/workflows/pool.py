@@ -86,9 +86,10 @@ def quiet_nipype() -> Iterator[None]:
 
 
 def prepare_child() -> None:
-    """Leave Ctrl-C and the progress to the parent."""
+    """Leave Ctrl-C and the progress to the parent, and collect garbage as rarely as it does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ["NGF_PROGRESS"] = "0"
+    gc.set_threshold(50_000)
 
 
 def _prepare_worker() -> None:
@@ -103,3 +104,5 @@ def _prepare_worker() -> None:
     prepare_child()
     threading.Thread(target=exit_with_parent, daemon=True).start()
     logging.disable(logging.ERROR)
+    # Nipype collects after each step, and the libraries' objects never become garbage.
+    gc.freeze()

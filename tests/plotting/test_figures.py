@@ -73,10 +73,8 @@ def test_an_svg_holds_each_brain_where_and_as_its_png_shows_it(study):
     assert len(images) == 4
     for image in images[::2]:
         x, y, width = (round(float(image.get(n)) * 300 / 72) for n in ("x", "y", "width"))
-        # Matplotlib stores a picture upside down, and turns it by a transform.
-        y = -y
         content = image.get("{http://www.w3.org/1999/xlink}href").partition(",")[2]
-        own = np.asarray(Image.open(io.BytesIO(base64.b64decode(content))))[::-1, :, :3].astype(int)
+        own = np.asarray(Image.open(io.BytesIO(base64.b64decode(content))))[..., :3].astype(int)
         same = printed[y : y + len(own), x : x + width]
         assert np.corrcoef(redness(own).ravel(), redness(same).ravel())[0, 1] > 0.95
 

@@ -126,6 +126,38 @@ class WriteReport(Stage):
         return {"out_file": page, "other_files": others}
 
 
+class _FileOutputs(StageOutputs):
+    out_file = file("what it wrote")
+
+
+class DrawSections(Stage):
+    """Draw some results' part of a page, which Nipype can then keep while other parts change."""
+
+    input_spec, output_spec = _DrawingInputs, _FileOutputs
+
+    def produce(self, given: _DrawingInputs, settings: Settings, folder: Path) -> Produced:
+        from ..reports.writing import typeset_sections
+
+        sections = typeset_sections(given.results(), given.flatmap or None)
+        return {"out_file": write_json(folder / "sections.json", {"sections": sections})}
+
+
+class _JoinSectionsInputs(_PageInputs):
+    in_files = files("from DrawSections")
+
+
+class JoinSections(Stage):
+    """Write the page of sections that are drawn already."""
+
+    input_spec, output_spec = _JoinSectionsInputs, _FileOutputs
+
+    def produce(self, given: _JoinSectionsInputs, settings: Settings, folder: Path) -> Produced:
+        from ..reports.page import Typeset, join_sections
+
+        parts = [Typeset(*row) for f in given.in_files or () for row in read_json(f)["sections"]]
+        return {"out_file": join_sections(folder / given.name, given.title, parts, given.failures)}
+
+
 class _PublishResultsInputs(StageInputs):
     in_files = files("the files to publish")
     out_dir = traits.Str(mandatory=True, desc="an absolute path")

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from itertools import chain, count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -41,6 +41,14 @@ class Drawing:
     @styled
     def figure(self) -> Figure:
         return self.draw()
+
+
+class Typeset(NamedTuple):
+    """A section as its page needs it."""
+
+    title: str
+    methods: str
+    html: str
 
 
 @dataclass
@@ -133,7 +141,28 @@ def write_page(
     the list.
     """
     folder = None if results_at is None else subfolder(Path(path).parent, FIGURES)
-    figure_files = draw_blocks(sections, folder)
+    drawn, figure_files = typeset(sections, folder, results_at)
+    return [join_sections(path, title, drawn, failures, introduction, is_sheet), *figure_files]
+
+
+def typeset(
+    sections: Sequence[Section], folder: Path | None = None, results_at: str | None = None
+) -> tuple[list[Typeset], list[Path]]:
+    """Draw sections as HTML. Also returns their figures' files in any ``folder``."""
+    files = draw_blocks(sections, folder)
+    html = partial(render, "section.html", results_at=results_at)
+    return [Typeset(part.title, part.methods, html(section=part)) for part in sections], files
+
+
+def join_sections(
+    path: PathLike,
+    title: str,
+    sections: Sequence[Typeset],
+    failures: Sequence[str] = (),
+    introduction: str = "",
+    is_sheet: bool = False,
+) -> Path:
+    """Write the page of sections that are drawn already."""
     html = render(
         "page.html",
         title=title,
@@ -141,11 +170,10 @@ def write_page(
         sections=sections,
         failures=failures,
         references=references_in(" ".join(section.methods for section in sections)),
-        results_at=results_at,
         is_sheet=is_sheet,
         version=__version__,
     )
-    return [write_text(path, html), *figure_files]
+    return write_text(path, html)
 
 
 def draw_blocks(sections: Sequence[Section], folder: Path | None) -> list[Path]:

@@ -19,7 +19,7 @@ from ..results.volumes import write_volumes
 from .cohort import cohort_section
 from .deviations import person_sections, write_deviation_reports
 from .maps import analysis_section
-from .page import Section, write_page
+from .page import Section, Typeset, typeset, write_page
 
 
 def sections_of(result: Result, flatmap: PathLike | None = None) -> list[Section]:
@@ -30,6 +30,13 @@ def sections_of(result: Result, flatmap: PathLike | None = None) -> list[Section
             lay_out = cohort_section if result.record.is_cohort else analysis_section
             return [lay_out(result, find_flatmap(flatmap))]
         return person_sections(result)
+
+
+def typeset_sections(results: Iterable[Result], flatmap: PathLike | None = None) -> list[Typeset]:
+    """Draw results' sections for a page that has no files beside it."""
+    sections = [section for result in results for section in sections_of(result, flatmap)]
+    with held_warnings():
+        return typeset(sections)[0]
 
 
 def write_report(

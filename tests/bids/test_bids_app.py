@@ -549,14 +549,14 @@ def test_nothing_phones_home(app, tmp_path, monkeypatch):
     assert not attempts and (tmp_path / "out_work/participants.dot").exists()
 
 
-def test_a_further_analysis_joins_the_page(app, tmp_path, monkeypatch):
+def test_a_further_analysis_joins_the_page_and_redraws_no_other(app, tmp_path, monkeypatch):
     root, out, drawn = small_cohort(tmp_path, 1), tmp_path / "out", []
     monkeypatch.setattr(page, "draw_blocks", lambda some, _: drawn.extend(some) or [])
     add_run(root, "sub-01_task-rest")
     for task in "tap", "rest":
         app(root, out, "participant", "--graph", "cerebellum", "--task-id", task, *QUICK)
-    titles = [section.title for section in drawn[1:]]
-    assert len(titles) == 2 and "task-rest" in titles[0] and "task-tap" in titles[1]
+    titles = [section.title for section in drawn]
+    assert len(titles) == 2 and "task-tap" in titles[0] and "task-rest" in titles[1]
     assert all(f"<h2>{title}</h2>" in (out / "sub-01.html").read_text() for title in titles)
     shutil.copytree(out / "sub-01/func", out / "sub-01/old/func")
     app(root, out, "participant", "--reports-only")

@@ -15,7 +15,7 @@ from ...cohort.regions import atlas_names
 from ...errors import InputError, held_warnings, print_error, print_paragraphs, print_warning, warn
 from ...graphs.kinds import GRAPH_KINDS
 from ...interfaces.deviations import Deviations
-from ...interfaces.results import JoinTables
+from ...interfaces.results import JoinTables, WriteReport
 from ...io.files import require_file
 from ...model.description import description_paragraphs
 from ...model.options import Model
@@ -53,7 +53,8 @@ class GroupLevel(Level):
         for kind, files in by_kind.items():
             join = Node(JoinTables(in_files=with_results(files)), f"join_{kind}")
             reports.connect(join, "out_files", self.publishing(kind, kind, "group"), "in_files")
-        report = self.add_report(reports, "group", self.cohort_records(), failures)
+        report = self.add_report(reports, "group", self.drawing(WriteReport, self.cohort_records()))
+        report.inputs.failures = self.failures_to_show("group", failures)
         report.inputs.results_at = "group/"
         reports.connect(
             report, "other_files", self.publishing("figures", "figures", "group"), "in_files"

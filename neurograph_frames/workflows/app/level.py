@@ -19,7 +19,8 @@ from ...bids.derivative import (
 )
 from ...bids.selection import Selection, read_filters
 from ...errors import InputError, print_error, print_warning
-from ...interfaces import PublishResults, WriteReport
+from ...interfaces import PublishResults
+from ...interfaces.base import Stage
 from ...io.files import PathLike, naming_file, require_file
 from ...io.frames import load_frame
 from ...io.names import join_entities
@@ -116,16 +117,15 @@ class Level:
     def cohort_records(self) -> list[Path]:
         return sorted((self.output / "group").glob(f"*_{COHORT_RECORD_NAME}"))
 
-    def add_report(
-        self, workflow: Workflow, name: str, records: Sequence[Path], failures: Sequence[str]
-    ) -> Node:
-        """Add the nodes that write and publish ``name``.html, if its results have changed."""
-        writer = WriteReport(name=f"{name}.html", title=TITLES.get(name, name))
-        writer.inputs.failures = self.failures_to_show(name, failures)
-        if records:
-            writer.inputs.in_files = with_results(records)
-        if self.flatmap:
-            writer.inputs.flatmap = self.flatmap
+    def drawing(self, kind: type[Stage], records: Sequence[Path] = ()) -> Stage:
+        """Make a step that draws some results, and does so again only if they have changed."""
+        inputs = {"in_files": with_results(records), "flatmap": self.flatmap}
+        return kind(**{name: value for name, value in inputs.items() if value})
+
+    def add_report(self, workflow: Workflow, name: str, writer: Stage) -> Node:
+        """Add the nodes that write and publish ``name``.html."""
+        writer.inputs.name = f"{name}.html"
+        writer.inputs.title = TITLES.get(name, name)
         report = Node(writer, node_name(f"report_{name}"), mem_gb=BASE_GB)
         workflow.connect(report, "out_file", self.publishing(name, name), "in_files")
         return report

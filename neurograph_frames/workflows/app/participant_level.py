@@ -17,13 +17,14 @@ from ...bids.recipes import AnatomyChoices
 from ...errors import InputError, print_error, print_warning, warn
 from ...graphs.kinds import GRAPH_KINDS
 from ...interfaces import BuildGraph
+from ...interfaces.results import DrawSections, JoinSections, WriteReport
 from ...io.files import PathLike, require_file
 from ...io.images.opening import as_list
 from ...io.links import place_digest
 from ...results.output_folder import refuse_edited_results
 from ...results.record import load_record
 from ...settings import SETTING_NAMES, Settings, resolve_settings
-from ..factories import init_analysis_wf, memory_estimate, merge
+from ..factories import BASE_GB, init_analysis_wf, memory_estimate, merge
 from .level import AppOptions, Level, node_name, title_of
 
 _LISTS = "derivatives", "session_label", "task_id", "space", "graph", "seeds", "cerebellum_labels"
@@ -61,7 +62,7 @@ def init_participant_wf(
     warn(*(f"sub-{label}: skipped for {message}" for message in plan.skipped))
     describe_derivative(level.output, level.datasets, level.other_folders(plan.analyses))
     workflow, published = level.wire(label, plan.analyses)
-    report = level.add_report(workflow, f"sub-{label}", records=(), failures=())
+    report = level.add_report(workflow, f"sub-{label}", level.drawing(WriteReport))
     merge(workflow, [(node, "out_files") for node in published], report, "in_files")
     return workflow
 
@@ -120,8 +121,7 @@ class ParticipantLevel(Level):
             self._compute(plans)
         reports = Workflow("reports")
         for label, plan in plans.items():
-            records = record_files(self.output, label)
-            self.add_report(reports, f"sub-{label}", records, plan.failures)
+            self._add_page(reports, label, plan.failures)
         failures = [message for plan in plans.values() for message in plan.failures]
         return self.finish(reports, len(labels), failures, f"sub-{labels[0]}.html")
 
@@ -183,6 +183,16 @@ class ParticipantLevel(Level):
             for folder in folders
             if not any(map(folder.is_relative_to, self.roots.values()))
         }
+
+    def _add_page(self, reports: Workflow, label: str, failures: Sequence[str]) -> None:
+        """Each analysis is drawn by a node of its own, so a further one redraws no other."""
+        writer = JoinSections(failures=self.failures_to_show(f"sub-{label}", failures))
+        page, drawn = self.add_report(reports, f"sub-{label}", writer), []
+        for record in record_files(self.output, label):
+            name = node_name(f"figures_{record.relative_to(self.output)}")
+            drawn.append(Node(self.drawing(DrawSections, [record]), name, mem_gb=BASE_GB))
+        if drawn:
+            merge(reports, [(node, "out_file") for node in drawn], page, "in_files")
 
     def _context(self, analysis: Analysis) -> dict[str, object]:
         shown = {key: value for key, value in analysis.entities.items() if key != "sub"}

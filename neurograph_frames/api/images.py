@@ -13,7 +13,7 @@ from ..graphs.storage import as_graph
 from ..io.images.opening import ImageLike
 from ..io.tables.table import TableLike
 from ..io.transforms import TransformLike
-from ..settings import Settings
+from ..settings import Settings, resolve_settings
 from ..signals.coverage import coverage_shares
 from ..signals.inputs import sources_from, with_companions
 from ..signals.reading import SignalReader
@@ -30,6 +30,7 @@ def read_signals(
     seeds: ImageLike = (),
     reference_region: "ImageLike | None" = None,
     transforms: Sequence[TransformLike] = (),
+    **options: object,
 ) -> Signals:
     """Read an image's values at a graph's vertices, ready to be decomposed.
 
@@ -53,6 +54,8 @@ def read_signals(
     transforms : sequence, optional
         From the image's space to the graph's: ITK or FSL files, or 4 × 4 matrices in RAS that take
         the graph's points to the image's. A pair ``(transform, True)`` inverts one.
+    **options
+        Any of the ``Settings``, such as ``missing_value=0``.
 
     Returns
     -------
@@ -67,7 +70,7 @@ def read_signals(
     >>> signals.values.shape == (graph.n_vertices, 3)
     True
     """
-    reader = SignalReader(as_graph(graph), settings or Settings())
+    reader = SignalReader(as_graph(graph), resolve_settings(settings, options))
     tables = [] if confounds is None else [confounds]
     sources = with_companions(sources_from(image), tables, (), seeds, reference_region, transforms)
     each = [reader.read(source) for source in sources]

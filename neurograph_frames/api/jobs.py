@@ -29,7 +29,7 @@ from ..results.record import load_record
 from ..results.result import Result, SavedResult
 from ..results.working_folder import working_folder
 from ..settings import Settings, check_given_frame
-from ..signals.fingerprint import fingerprint
+from ..signals.fingerprint import cohort_fingerprints, fingerprint
 from ..signals.inputs import with_companions
 from ..signals.reading import read_sources
 from ..signals.source import Source
@@ -85,7 +85,7 @@ def cohort_job(
     sources, people = read_people(graph, images, table, job.settings.variable)
     sources = with_companions(sources, **companions)
     labels = with_lobules(graph.details.get("space"), regions)
-    new: Fingerprints = {name: [] for source in sources for name in source.citations}
+    new = cohort_fingerprints(graph, sources, job.settings.variable)
     folder = safe_folder(job.output, "group", job.graph, sources, [job.frame, table, *labels], new)
     frame = given_frame(job.frame, job.settings)
     size = job.execution.chunk_size

@@ -117,7 +117,8 @@ def _refit(args: Namespace) -> None:
     seed, measured = options.pop("random_seed", None), earlier.settings
     typed = resolve_settings(measured, {k: v for k, v in options.items() if k in SETTING_NAMES})
     fixed = [flag_name(n) for n in SETTING_NAMES if getattr(typed, n) != getattr(measured, n)]
-    fixed += [name for name in ("graph", "images", "frame", *_COMPANIONS) if options[name]]
+    fixed += [name for name in ("graph", "images") if options[name]]
+    fixed += [flag_name(name) for name in ("frame", *_COMPANIONS) if options[name]]
     if fixed:
         raise InputError(
             f"--from keeps what was measured, and cannot take other {', '.join(fixed)}. Leave"

@@ -21,8 +21,8 @@ _COUNTS_FROM = 300
 _DOSE_SPREAD = 0.1
 """Relaxation times are as large as counts, but differ far less between people."""
 _SCALE_REMEDY = (
-    "Give --reference-region for SUVR, or --normalize mean to divide each map by its own mean. If"
-    " the scales are meant as they are, give --normalize none."
+    "Give --normalize mean to divide each map by its own mean, or for SUVR analyse the cohort's"
+    " images with --reference-region. If the scales are meant as they are, give --normalize none."
 )
 _SAMPLED_VERTICES = 300
 _COPY = 0.01

@@ -85,6 +85,9 @@ def people_named(paths: Sequence[str], people: Iterable[str]) -> list[list[str]]
         bare = named_in(text.removesuffix(name) + name[len(prefix) :] for text, name in pairs)
         found = max(found, bare, key=lambda matches: sum(map(bool, matches)))
     bare = named_in(_SPM_LETTERS.sub("", text) for text in texts)
+    # Where most files are named without such letters, aMCI03 is not MCI03's.
+    if sum(map(bool, bare)) <= 2 * sum(map(bool, found)):
+        return found
     return [one or other for one, other in zip(found, bare, strict=True)]
 
 
@@ -99,6 +102,7 @@ def check_id_column(table: Table, names: Sequence[str]) -> None:
         for column, cells in table.columns.items()
         if not column.startswith("file") and len(set(cells)) >= len(set(ids)) / 2 and cells != ids
         if all(_LETTER.search(cell) for cell in cells if cell) and any(cells)
+        if not _are_partners(ids, cells)
     }
     if not rivals:
         return
@@ -117,11 +121,18 @@ def check_id_column(table: Table, names: Sequence[str]) -> None:
         is_better = len(by_rival) > 2 * len(by_id)
         if is_better or (are_numbers and disagree and len(by_rival) >= 0.8 * len(by_id)):
             first = next(iter(by_rival))
+            how = "better than its ids do" if is_better else "too, and gives them to other rows"
             raise InputError(
-                f"{table.path}: its column {column} fits the maps' names better than its ids do:"
+                f"{table.path}: its column {column} fits the maps' names {how}:"
                 f" {cells[by_rival[first]]} fits {os.path.basename(names[first])}. Call that column"
                 " participant_id; or, if the ids are right, remove it."
             )
+
+
+def _are_partners(ids: Sequence[str], cells: Sequence[str]) -> bool:
+    """Whether a column gives each person's twin or match, who gives them in turn."""
+    pairs = {(person_key(a), person_key(b)) for a, b in zip(ids, cells, strict=True) if b}
+    return all(a != b and (b, a) in pairs for a, b in pairs)
 
 
 def _named_in(paths: Sequence[str], words: list[Key], known: dict[Key, str]) -> list[list[str]]:

@@ -51,6 +51,7 @@ from ..results.cohort_images import cohort_images, image_stems
 from ..results.cohort_record import CohortFacts
 from ..results.result import Outputs, Result, new_record
 from ..settings import Settings, check_given_frame, report_unwritten
+from ..signals.fingerprint import cohort_fingerprints
 from ..signals.source import Source
 from ..spectral.energy import Energy
 from ..spectral.frame import Frame
@@ -90,7 +91,11 @@ def plan_cohort(
         warn(*people.warnings)
         parts = read_regions(graph, regions, settings.ignore_space, with_networks=True)
         report_unwritten(settings, "maps", "write_timeseries")
-    facts = CohortFacts(designed_here=frame is None, atlases=atlas_names(regions))
+    facts = CohortFacts(
+        designed_here=frame is None,
+        atlases=atlas_names(regions),
+        fingerprints=cohort_fingerprints(graph, sources, settings.variable),
+    )
     plan = plan_model(replace(people, warnings=messages), sources, model, settings, facts)
     check_kinds([source.citations for source in sources], people, plan.study)
     warn(*plan.warnings)

@@ -14,6 +14,8 @@ class CohortFacts:
     """What tells this cohort from others in the same folder."""
     sessions: list[str] = field(default_factory=list)
     sources: list[str] = field(default_factory=list)
+    fingerprints: dict[str, list[str]] = field(default_factory=dict)
+    """Digests by which the sources are told from another cohort's files of the same names."""
     shares_space: bool = True
     designed_here: bool = True
     group_by: str | None = None

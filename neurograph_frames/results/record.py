@@ -73,10 +73,9 @@ class Record:
         """Whose results these are, with any digests by which their scans are known again."""
         if self.owner == "analysis":
             return {item["source"]["stem"]: item.get("fingerprint", []) for item in self.inputs}
-        if self.is_cohort:
-            return {name: [] for name in self.sources}
-        known = self.context.get("fingerprints", {})
-        return {person: known.get(person, []) for person in self.context["stems"]}
+        digests = self.context.get("fingerprints", {})
+        names = self.sources if self.is_cohort else self.context["stems"]
+        return {name: digests.get(name, []) for name in names}
 
     def is_as_written(self, table: Path) -> bool:
         return table.name not in self.digests or self.digests[table.name] == _digest(table)

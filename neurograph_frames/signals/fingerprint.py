@@ -1,6 +1,7 @@
 """Digests by which an input is known again, without its path being kept."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from .sampling import open_for
 from .source import Source
 
 _BYTES_READ = 2**24
+_MOST_READ = 32
 
 
 def fingerprint(graph: Graph, source: Source, variable: str | None = None) -> list[str]:
@@ -23,6 +25,21 @@ def fingerprint(graph: Graph, source: Source, variable: str | None = None) -> li
         return [short_digest(np.asarray(next(image.read(slice(None)))[0], float).tobytes())]
     content = b"".join(map(_start_of_data, files))
     return [short_digest(content), place_digest(files[0])]
+
+
+def cohort_fingerprints(
+    graph: Graph, sources: Sequence[Source], variable: str | None = None
+) -> dict[str, list[str]]:
+    """Give digests under each input's name. A few inputs' content tells a cohort that has moved."""
+    by_name = {name: source for source in sources for name in source.citations}
+    digests = {}
+    for number, name in enumerate(sorted(by_name)):
+        source = by_name[name]
+        if number < _MOST_READ:
+            digests[name] = fingerprint(graph, source, variable)
+        else:
+            digests[name] = [place_digest(file) for file in source.files[:1]]
+    return digests
 
 
 def _start_of_data(file: Path) -> bytes:

@@ -131,7 +131,10 @@ def _labels_on_graph(
     check_limit(len(np.unique(labels)), MAX_VOLUMES, "parcels", "Use a coarser parcellation.")
     path, file = label_table_path(image.name), Path(image.name).name
     used = {int(label) for label in every if label > 0}
-    table = _counted_as_the_image(read_label_table(path, used), used, path)
+    table: LabelNames = {}
+    # Other programs' lookup tables may number the regions otherwise than a file that names them.
+    if path.suffix == ".tsv" or not image.label_names:
+        table = _counted_as_the_image(read_label_table(path, used), used, path)
     names: LabelNames = {key: (name, None) for key, name in image.label_names.items()} | table
     atlas = parse_entities(file).get("atlas")
     if "subfields" in file and "structure" in graph.details and atlas in _NUMBERED_ALIKE:

@@ -62,6 +62,9 @@ def looks_thresholded(values: np.ndarray, step: float = 0.0) -> bool:
     floor, low, median = np.quantile(sizes, [0, 0.05, 0.5])
     if floor <= max(_WIDE_GAP * median, 1.5 * step):
         return False
+    # Accuracies and rounded values lie as far from each other as from 0.
+    if len(gaps := np.diff(np.unique(sizes))) and floor <= 1.5 * np.median(gaps):
+        return False
     return bool(values.min() < 0 < values.max() or low - floor <= _SHARP_EDGE * (median - floor))
 
 

@@ -16,8 +16,8 @@ from ..io.names import space_label
 
 _SCANNER = 1
 _TILT_DEGREES = 1.0
-_MISFIT = 0.06
-"""Of the brain. Real maps in MNI space reach 0.02 on both counts, and 0.07 to 0.2 when 2 cm off."""
+_MISFIT, _MISFIT_IN_ALL = 0.06, 0.22
+"""Shares of the brain. Real maps in MNI space that exceed the first both ways stay under 0.19."""
 _BRAIN_SIZES = 0.5, 3.0
 
 
@@ -55,9 +55,8 @@ def _lies_beside_the_brain(image: Image, grid: Grid) -> bool:
     core = coarse.to_world(np.argwhere(ndimage.binary_erosion(brain)))
     own = grid.to_world(grid.voxels(np.flatnonzero(has_signal)[::7]))
     around = ndimage.binary_dilation(brain).ravel(order="F")
-    return (
-        min(_share_outside(core, has_signal, grid), _share_outside(own, around, coarse)) > _MISFIT
-    )
+    missed, beyond = _share_outside(core, has_signal, grid), _share_outside(own, around, coarse)
+    return min(missed, beyond) > _MISFIT and missed + beyond > _MISFIT_IN_ALL
 
 
 def _share_outside(points: np.ndarray, mask: np.ndarray, grid: Grid) -> float:

@@ -13,7 +13,7 @@ from .._version import __version__
 from ..errors import InputError, warn
 from ..graphs.anatomy import VoxelAnatomy
 from ..graphs.graph import Graph
-from ..graphs.storage import as_graph
+from ..graphs.storage import as_graph, file_digest
 from ..io.files import PathLike, foreign_file, naming_file, refuse_overwriting
 from ..io.images.image import Canvas, Image, Volumes
 from ..io.images.opening import ImageLike, file_names
@@ -30,6 +30,7 @@ from ..io.transforms import TransformLike, as_steps
 from ..settings import Settings
 from ..spectral.filtering import smooth
 from .coverage import check_coverage, check_space, interpolate
+from .fingerprint import fingerprint
 from .inputs import sources_from
 from .missing import AUTO, Background, is_marked, report_unmatched, report_zeros
 from .placing import open_placed
@@ -147,6 +148,9 @@ def smooth_image(
             volumes = ((volume, np.isfinite(volume)) for volume in resampled)
         tr = repetition_time(None, metadata, opened.tr)
         _check_name(canvas, stem, extension, bool(tr and opened.is_series))
+        if output is not None:
+            origin = fingerprint(graph, inputs[0])
+            _refuse_replacing(base, [extension] if extension else canvas.extensions, origin)
         smoothed = _smoothed(graph, tau, volumes, elements, canvas.size, opened, background)
         content = Volumes(smoothed, opened.n_volumes, opened.is_series, tr, opened.volume_names)
         if output is None:
@@ -159,6 +163,8 @@ def smooth_image(
         "Sources": [Path(file).name for file in files],
         "Settings": {"tau": tau, "missing_value": missing_value, "graph": graph.describe()},
         "Version": __version__,
+        "SourceDigests": origin,
+        "Digests": [_digest(path) for path in written],
     }
     for path in written:
         write_json(
@@ -241,3 +247,21 @@ def _refuse_overwriting(base: Path, inputs: list[str]) -> None:
     for sidecar in (base.with_name(f"{stem}.json") for stem in stems):
         if sidecar.exists() and read_json(sidecar).get("Description") != _DESCRIPTION:
             raise foreign_file(sidecar)
+
+
+def _refuse_replacing(base: Path, extensions: Sequence[str], origin: list[str]) -> None:
+    """Only our own result of the same input may be replaced, and only as it was written."""
+    stems = base.name, *(with_hemisphere(base.name, side) for side in HEMISPHERES)
+    paths = (base.with_name(stem + extension) for stem in stems for extension in extensions)
+    for path in filter(Path.exists, paths):
+        sidecar = read_json(sidecar_path(path)) if sidecar_path(path).exists() else {}
+        is_as_written = _digest(path) in sidecar.get("Digests", ())
+        if not is_as_written or set(origin).isdisjoint(sidecar["SourceDigests"]):
+            raise InputError(
+                f"{path} exists, and is not this input's unchanged result. Choose another name, or"
+                " delete it."
+            )
+
+
+def _digest(path: Path) -> str:
+    return file_digest(path).hex()[:12]

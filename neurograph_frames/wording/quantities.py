@@ -11,6 +11,7 @@ from ..graphs.anatomy import SurfaceAnatomy
 from ..graphs.graph import Graph
 from ..graphs.kinds import about_coordinates
 from ..measures.levels import measures_and_levels
+from ..results.cohort_record import CohortFacts
 from ..results.result import Result
 
 _HEADINGS = {
@@ -178,12 +179,18 @@ def without_names(messages: Iterable[str], result: Result) -> list[str]:
     design = result.table("design")
     cells = [] if design is None else design.filter(["participant_id", "source", "file"]).stack()
     names = {cell for cell in cells if isinstance(cell, str)}
-    numbers = "|".join(name for name in names if name.isdecimal()) or "(?!)"
-    words = sorted((n for n in names if len(n) > 1 and not n.isdecimal()), key=len, reverse=True)
-    known = "|".join(map(re.escape, words)) or "(?!)"
-    # A number is a name only at a message's start. Other names take their whole file name along.
+    traits = CohortFacts.of(result.record).traits.values()
+    levels = {str(value) for values in traits for value in values.values()}
+    # These are also figures, words or groups, and are names only where a message puts an input.
+    ambiguous = {name for name in names if name.isdecimal() or len(name) == 1 or name in levels}
+    short, known = (
+        "|".join(map(re.escape, sorted(kind, key=len, reverse=True))) or "(?!)"
+        for kind in (ambiguous, names - ambiguous)
+    )
+    # Other names take their whole file name along.
     pattern = re.compile(
-        rf"^(?:{numbers})(?=:| (?:is|has|was|holds) )"
+        rf"^(?:{short})(?=:| (?:is|has|was|holds) )"
+        rf"|(?:(?<=nothing in )|(?<=effect on )|(?<=time of ))(?:{short})(?!\w)"
         rf"|(?<!\S)\S*?(?:(?<![^\W_])(?:{known})(?![^\W_])|sub-[^\W_]*\d)(?:\S*\w)?"
     )
     plain = (pattern.sub("one input", re.sub(r" \[.*?\](?=[\s.,:]|$)", "", m)) for m in messages)

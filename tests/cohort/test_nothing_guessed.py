@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from synthetic import save_gifti, sphere, twin_spheres
 
 import neurograph_frames as ngf
+from neurograph_frames.people.matching import read_people
 
 GROUPS = ["control", "patient"] * 6
 
@@ -230,3 +231,45 @@ def test_refusals_name_what_lost_a_group(write):
         ngf.group_analysis(GRAPH, files, table=rows, group_by="group", covariates="duration")
     with pytest.raises(ngf.InputError, match=r"6 files \[p0/stats/con.nii, p2/.* with no row"):
         ngf.group_analysis(GRAPH, files, table=rows.dropna(), group_by="group")
+
+
+def test_every_language_map_passes_with_the_scanner_s_code(data, fsaverage5):
+    for file in data.glob("cohorts/language/*_zstat.nii.gz"):
+        stored = nib.load(file)
+        coded = nib.Nifti1Image(stored.get_fdata(dtype="f4"), stored.affine)
+        coded.set_sform(stored.affine, "scanner")
+        assert ngf.read_signals(fsaverage5, coded).values.any()
+
+
+def test_a_map_in_steps_is_not_thresholded(random):
+    accuracy = 2.5 * np.round(2 * noise(random) / noise(random).std())
+    assert ngf.read_signals(GRAPH, image(accuracy)).values.any()
+    with pytest.raises(ngf.InputError, match="thresholded"):
+        ngf.read_signals(GRAPH, image(accuracy * (np.abs(accuracy) > 5)))
+    assert ngf.read_signals(GRAPH, image(accuracy * (accuracy > 5)), missing_value=None)
+
+
+def test_results_do_not_inherit_a_qform_that_is_mirrored(random, tmp_path):
+    stored = image(noise(random))
+    stored.set_qform(np.diag([-1, 1, 1, 1]) @ AFFINE, "aligned")
+    nib.save(nib.Nifti1Image(stored.dataobj, None, stored.header), tmp_path / "a.nii")
+    with pytest.warns(ngf.AnalysisWarning, match="mirror images"):
+        (file,) = ngf.smooth_image(
+            GRAPH, tmp_path / "a.nii", 2, output=tmp_path / "b.nii", flip_unoriented=False
+        )
+    header = nib.load(file).header
+    assert np.allclose(header.get_qform(), AFFINE) and np.allclose(header.get_sform(), AFFINE)
+
+
+def test_one_file_s_first_letter_is_no_prefix_of_spm_s(write):
+    ids = [f"MCI0{number}" for number in range(1, 7)]
+    files = [write(f"{'a' * (person == 'MCI03')}{person}.nii") for person in ids]
+    _, joined = read_people(GRAPH, files, pd.DataFrame({"participant_id": ids}))
+    assert joined.left_out == {"MCI03": "no image", "aMCI03.nii": "no row"}
+
+
+def test_a_column_of_twins_is_no_rival_of_the_ids(write):
+    rows = pd.DataFrame({"id": range(1, 5), "twin": ["sub-02", "sub-01", "sub-04", "sub-03"]})
+    files = [write(f"sub-0{number}_con.nii") for number in rows["id"]]
+    sources, joined = read_people(GRAPH, files, rows)
+    assert [source.stem[5] for source in sources] == joined.ids == [*"1234"]

@@ -30,6 +30,10 @@ TSV = "index\tname\n" + "".join(f"{n}\t{name}\n" for n, name, _ in ROWS)
 TEXT = "".join(f"{n} {name} {code}\r\n" for n, name, code in ROWS)
 XML = "".join(f"<label><index>{c}</index><name>{name}</name></label>" for _, name, c in ROWS)
 FSL = "".join(f'<label index="{n - 1}" x="1">{name}</label>' for n, name, _ in ROWS)
+CROPPED = (
+    f"<atlas><header><type>Probabilistic</type></header><data>{FSL}"
+    '<label index="4">Not in the image</label></data></atlas>'
+)
 
 
 def maps(count=6):
@@ -48,7 +52,15 @@ def maps(count=6):
         ("V4.nii", "V4.txt", "".join(f"FAG\t{name}\t{code}\n" for _, name, code in ROWS), True),
         ("AAL.nii", "AAL.xml", f"<atlas><data>{XML}</data></atlas>", True),
         ("fsl.nii", "fsl.xml", f"<atlas><data>{FSL}</data></atlas>", False),
+        ("cropped.nii", "cropped.xml", CROPPED, False),
+        (
+            "lut.nii",
+            "lut.txt",
+            "# LUT\n" + "".join(f"{n} {a} 9 9 9 0\n" for n, a, _ in ROWS),
+            False,
+        ),
         ("tpl-A_atlas-B_dseg.nii", "tpl-A_dseg.tsv", TSV, None),
+        ("mine.nii", "mine.txt", "Made with fslmaths on 3 May.\nSee the lab book.\n", None),
     ],
 )
 def test_an_atlas_finds_its_own_names_and_no_other_s(tmp_path, atlas, name, text, is_coded):

@@ -17,6 +17,7 @@ from synthetic import itk_text, save_volume, smooth_volume
 
 import neurograph_frames as ngf
 from neurograph_frames.cli.ngf import main
+from neurograph_frames.wording.quantities import without_names
 
 IDS = [f"sub-Q{n}7" for n in range(12)]
 SECRETS = {"name": "Roe, Jane", "born": "1961-04-07", "status": "seropositive"}
@@ -161,3 +162,14 @@ with working_folder(pathlib.Path({str(tmp_path)!r}), None) as work:
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (-number, "") and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("ids", [[f"10030{n}" for n in range(6)], ["AD", "HC", *"BCDE"]])
+def test_ids_that_are_also_numbers_or_groups(blob, tmp_path, ids):
+    files = [save_volume(tmp_path / f"{id_}.nii", smooth_volume(n)) for n, id_ in enumerate(ids)]
+    rows = pd.DataFrame({"participant_id": ids, "file": files, "group": ["AD", "HC"] * 3})
+    with pytest.warns(ngf.AnalysisWarning):
+        result = ngf.group_analysis(blob, rows, group_by="group", bands=2, missing_value=-9)
+    shown = " ".join(without_names(result.warnings, result._result))
+    assert shown.count("matches nothing in") == shown.count("matches nothing in one input.") == 1
+    assert "'mean AD'" in shown

@@ -148,3 +148,28 @@ def test_the_app_keeps_what_a_user_wrote(app, tmp_path):
     assert [file.read_text() for file in out.glob("logs/CITATION_edited*")] == [edited]
     (table := next(out.rglob("*_bands.tsv"))).write_text("mine")
     assert "has been changed" in app.fails(*words) and table.read_text() == "mine"
+
+
+def test_smoothing_replaces_only_its_own_unchanged_result(run, blob_file, maps, tmp_path):
+    def words(source, target):
+        return "smooth", blob_file, source, "--tau", 2, "-o", target
+
+    raw, smoothed = maps[1].read_bytes(), tmp_path / "smoothed.nii"
+    assert "Choose another name" in run.fails(*words(maps[0], maps[1]))
+    run(*words(maps[0], smoothed))
+    run(*words(maps[0], smoothed))
+    assert "Choose another name" in run.fails(*words(maps[1], smoothed))
+    smoothed.write_bytes(raw)
+    assert "Choose another name" in run.fails(*words(maps[0], smoothed))
+    assert smoothed.read_bytes() == maps[1].read_bytes() == raw
+
+
+def test_a_cohort_is_known_by_its_maps_and_not_their_names(
+    run, blob_file, maps, controls, tmp_path
+):
+    others = [
+        save_volume(tmp_path / "b" / f.name, smooth_volume(20 + n)) for n, f in enumerate(maps)
+    ]
+    assert "other maps" in run.fails("group", blob_file, *others, *GROUP, "-o", controls)
+    moved = maps[0].parent.rename(tmp_path / "moved")
+    run("group", blob_file, *moved.iterdir(), *GROUP, "-o", controls)

@@ -234,6 +234,9 @@ def _describe(
         is_oriented &= not is_mirrored
         if affine is None or np.allclose(affine, stated, atol=1e-4):
             affine, kept = stated, {key: header[key].tolist() for key in _GEOMETRY_FIELDS}
+        if kept and is_mirrored:
+            # Results get a qform that agrees, or readers of it would show them on the other side.
+            kept = {"sform_code": kept["sform_code"]}
     elif isinstance(header, nib.AnalyzeHeader):
         _warn_unverified(name, "is an Analyze file, which stores no orientation")
     grid = Grid((*shape, 1, 1)[:3], header.get_best_affine() if affine is None else affine, kept)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from xml.etree import ElementTree
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ..files import reading
 from ..names import bids_suffix, parse_entities, split_extension
 from ..text import read_text
@@ -33,7 +33,15 @@ def read_label_table(path: Path, labels: Collection[int]) -> LabelNames:
         return {}
     if path.suffix == ".xml":
         return _from_xml(path)
-    return (_from_aal_text(path, labels) if path.suffix == ".txt" else None) or _from_table(path)
+    if path.suffix != ".txt":
+        return _from_table(path)
+    try:
+        return _from_lookup_text(path, labels) or _from_table(path)
+    except InputError as error:
+        # It may well be someone's notes.
+        cause = error.message.removeprefix(f"{path}: ")
+        warn(f"{path.name} was not taken for the regions' names: {cause}")
+        return {}
 
 
 def _inherited(image: Path) -> Path | None:
@@ -69,9 +77,12 @@ def _from_table(path: Path) -> LabelNames:
     }
 
 
-def _from_aal_text(path: Path, labels: Collection[int]) -> LabelNames | None:
-    """Lines such as ``1 Precentral_L 2001`` or ``FAG Precentral_L 2001``, without a header."""
-    rows = [line.split() for line in read_text(path).splitlines() if line.strip()]
+def _from_lookup_text(path: Path, labels: Collection[int]) -> LabelNames | None:
+    """AAL's ``1 Precentral_L 2001`` or ``FAG Precentral_L 2001``, or FreeSurfer's colour table."""
+    lines = (line.split() for line in read_text(path).splitlines())
+    rows = [words for words in lines if words and not words[0].startswith("#")]
+    if all(len(row) == 6 and "".join(row[2:]).isdecimal() for row in rows):
+        rows = [row[:2] for row in rows]
     if not rows or any(len(row) not in (2, 3) or row[1].isdecimal() for row in rows):
         return None
     numberings = [
@@ -85,11 +96,14 @@ def _from_aal_text(path: Path, labels: Collection[int]) -> LabelNames | None:
 
 def _from_xml(path: Path) -> LabelNames:
     with reading(path, "an atlas's XML"):
+        atlas = ElementTree.parse(path)
+        # FSL numbers a probabilistic atlas's volumes from 0, and their labels from 1.
+        first = int(atlas.findtext("header/type", "").strip().lower().startswith("probabil"))
         names: LabelNames = {
-            int(label.findtext("index") or label.attrib["index"]): (
+            first + int(label.findtext("index") or label.attrib["index"]): (
                 re.sub(r"\s+", " ", label.findtext("name") or label.text or "").strip(),
                 None,
             )
-            for label in ElementTree.parse(path).iter("label")
+            for label in atlas.iter("label")
         }
     return names

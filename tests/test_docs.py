@@ -109,3 +109,15 @@ def test_the_boutiques_descriptor_makes_a_command_that_parses():
     line = boutiques.execute("simulate", descriptor, "-i", json.dumps(invocation)).shell_command
     args = app.build_parser().parse_args(shlex.split(line)[1:])
     assert {name: getattr(args, name) for name in invocation} == invocation
+
+
+def test_the_architecture_page_names_files_and_functions_that_exist():
+    text = (ROOT / "docs/architecture.md").read_text()
+    places = re.findall(r"`([\w/]+(?:\.py|/))(?:: (\w+))?`", text)
+    assert len(places) > 40
+    for path, name in places:
+        if path in ("figures/", "logs/", "neurograph_frames/"):
+            continue
+        file = ROOT / path if path.startswith("tests") else ROOT / "neurograph_frames" / path
+        assert file.exists(), path
+        assert not name or re.search(rf"^(def|class) {name}\b", file.read_text(), re.M), name

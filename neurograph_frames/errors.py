@@ -160,9 +160,9 @@ def print_paragraphs(paragraphs: Iterable[tuple[str, Iterable[str]]]) -> None:
             print(lines.replace("\0", " "), flush=True)
 
 
-def _as_argument(found: re.Match[str]) -> str:
-    flag, value = found.groups()
+def _as_argument(match: re.Match[str]) -> str:
+    flag, value = match.groups()
     if flag is None:
-        return found[0]
+        return match[0]
     name = _ARGUMENTS.get(flag, flag.replace("-", "_"))
     return name if value is None else f"{name}={value if value[-1].isdigit() else repr(value)}"

@@ -68,7 +68,7 @@ class Settings:
     precision : {"float32", "float64"}
         Arithmetic of the filters.
     random_seed : int
-        Seed of all random draws.
+        Seed of the permutations and of all else that is random.
     signal_type : {"auto", "maps", "timeseries", "pet"}
         What several volumes in one file are (default: judged by header, sidecar and name).
     variable : str, optional

@@ -72,6 +72,6 @@ def deviations(
     request = Request(
         images, table, covariates, normalize, controls, reference_region, transforms, confounds
     )
-    found = find_deviations(reference, request)
-    warn(*warnings_of(found))
-    return DeviationResult(found, file_names(images), file_names([table]))
+    comparison = find_deviations(reference, request)
+    warn(*warnings_of(comparison))
+    return DeviationResult(comparison, file_names(images), file_names([table]))

@@ -17,13 +17,17 @@ class Plots:
         # Matplotlib is slow to import, and most programs draw nothing.
         from ..reports.writing import sections_of
 
-        known = [own for section in sections_of(self._result, flatmap) for own in section.drawings]
-        if not (alike := [own for own in known if own.kind == kind]):
-            others = ", ".join(dict.fromkeys(f"plot_{own.kind}" for own in known))
+        drawings = [
+            drawing
+            for section in sections_of(self._result, flatmap)
+            for drawing in section.drawings
+        ]
+        if not (alike := [drawing for drawing in drawings if drawing.kind == kind]):
+            others = ", ".join(dict.fromkeys(f"plot_{drawing.kind}" for drawing in drawings))
             raise InputError(f"These results have nothing for plot_{kind}. They have {others}.")
-        if not (chosen := [own for own in alike if of in (None, own.subject)]):
+        if not (chosen := [drawing for drawing in alike if of in (None, drawing.subject)]):
             raise InputError(
-                f"There is no such figure. Choose from {[own.subject for own in alike]}."
+                f"There is no such figure. Choose from {[drawing.subject for drawing in alike]}."
             )
         with held_warnings():
             return chosen[0].figure()

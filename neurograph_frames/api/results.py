@@ -130,12 +130,12 @@ class AnalysisResult(_Results, AnalysisPlots):
         -------
         nibabel image or nilearn.surface.SurfaceImage
         """
-        if (found := self._result.image(band_name(source, band, image), volume)) is None:
+        if (values := self._result.image(band_name(source, band, image), volume)) is None:
             raise InputError(
                 f"There is no {image} image of {source} in band {band} and volume {volume}. The"
                 " table energy lists the sources, volumes and bands."
             )
-        return self._in_memory(*found)
+        return self._in_memory(*values)
 
 
 class GroupResult(_Results, GroupPlots):
@@ -193,9 +193,9 @@ class GroupResult(_Results, GroupPlots):
         super().__init__(result, files, others)
         self._facts = CohortFacts.of(result.record)
         self.measures, self.tests = (table.copy() for table in cohort_tables(result))
-        found = cohort_findings(result)
-        self.findings = {name: " ".join(sentences) for name, sentences in found.stated}
-        self.exploratory = {name: " ".join(sentences) for name, sentences in found.exploratory}
+        findings = cohort_findings(result)
+        self.findings = {name: " ".join(sentences) for name, sentences in findings.stated}
+        self.exploratory = {name: " ".join(sentences) for name, sentences in findings.exploratory}
 
     def __repr__(self) -> str:
         return (
@@ -344,7 +344,10 @@ class DeviationResult(_Results, DeviationPlots):
         from ..reports.deviations import deviation_findings
 
         notes = self._result.record.context["notes"]
-        return {name: " ".join(own + notes[name]) for name, own in deviation_findings(self._result)}
+        return {
+            name: " ".join(sentences + notes[name])
+            for name, sentences in deviation_findings(self._result)
+        }
 
     def image(self, person: str, image: str = "map", width: int = 0) -> ImageLike:
         """Get a person's z against the controls as an image.
@@ -364,13 +367,13 @@ class DeviationResult(_Results, DeviationPlots):
             0 where nothing was tested.
         """
         stems = self._result.record.context["stems"]
-        found = self._result.image(z_name(stems.get(person, ""), image), width)
-        if found is None or width not in range(len(self._result.record.context["widths"])):
+        z_map = self._result.image(z_name(stems.get(person, ""), image), width)
+        if z_map is None or width not in range(len(self._result.record.context["widths"])):
             raise InputError(
                 f"There is no such image. Choose a person from {list(stems)}, the image map or"
                 " asymmetry, and a width from 0 to 4."
             )
-        return self._in_memory(np.nan_to_num(found[0]), found[1])
+        return self._in_memory(np.nan_to_num(z_map[0]), z_map[1])
 
 
 def load_results(path: PathLike) -> GroupResult | AnalysisResult | DeviationResult:

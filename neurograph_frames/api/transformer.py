@@ -162,11 +162,17 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         samples = self._samples(X, reflect=needs_mirror)
         rows = [row for row, signals in enumerate(samples) if signals]
         features = np.full((len(samples), len(self.get_feature_names_out())), np.nan)
-        given = [signals for signals in samples if signals], self.frame_, self.settings_
+        measurable = [signals for signals in samples if signals]
+        if not measurable:
+            return features
         with serial_blas():
-            for found in compare_sides(*given, mirrored=needs_mirror) if rows else ():
-                values = measure_by_both_mirrors(found, self.regions_.values())
-                features[rows[found.input_index]] = np.ravel([values[name] for name in names])
+            for decomposition in compare_sides(
+                measurable, self.frame_, self.settings_, mirrored=needs_mirror
+            ):
+                values = measure_by_both_mirrors(decomposition, self.regions_.values())
+                features[rows[decomposition.input_index]] = np.ravel(
+                    [values[name] for name in names]
+                )
         return features
 
     def get_feature_names_out(self, input_features: object = None) -> np.ndarray:
@@ -225,8 +231,8 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
 
     def _samples(self, images: ImageLike, reflect: bool = False) -> list[Signals | None]:
         """Read each sample by itself. As in nilearn, an image that is in no list is a stack."""
-        reader, given = SignalReader(self.graph_, self.settings_), _images(images)
-        sources, is_stack = sources_from(given, allow_repeats=True), not isinstance(given, list)
+        reader, inputs = SignalReader(self.graph_, self.settings_), _images(images)
+        sources, is_stack = sources_from(inputs, allow_repeats=True), not isinstance(inputs, list)
         reflect = reflect and is_template_mesh(self.graph_)
         second_reader = reflection_reader(self.graph_, self.settings_)
         samples: list[Signals | None] = []
@@ -243,8 +249,10 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         return samples
 
 
-def _images(given: ImageLike) -> ImageLike:
-    if isinstance(given, pd.Series) or (isinstance(given, np.ndarray) and given.dtype.kind in "OU"):
-        return given.tolist()
+def _images(images: ImageLike) -> ImageLike:
+    if isinstance(images, pd.Series) or (
+        isinstance(images, np.ndarray) and images.dtype.kind in "OU"
+    ):
+        return images.tolist()
     # scikit-learn has a row for each sample, and the array functions a column.
-    return given.T if isinstance(given, np.ndarray) else given
+    return images.T if isinstance(images, np.ndarray) else images

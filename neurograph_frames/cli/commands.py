@@ -83,9 +83,10 @@ def group(args: Namespace) -> None:
             " taken to be in MNI space.",
             flush=True,
         )
-    given = args.images or [], args.table, model, args.regions, _companions(args)
     with _limited(args):
-        pending = cohort_job(job, *given)
+        pending = cohort_job(
+            job, args.images or [], args.table, model, args.regions, _companions(args)
+        )
     _run_cohort(args, pending)
 
 
@@ -97,7 +98,8 @@ def _run_cohort(args: Namespace, pending: "Pending") -> None:
         shown = pending.plan.design.filter(regex=rf"^(?!{WEIGHT}|.*\]$)").dropna(axis=1, how="all")
         # The source tells a stack's volumes apart, and otherwise repeats the file.
         is_stack = shown["file"].dropna().duplicated().any()
-        shown = shown.drop(columns=["source"] * (not is_stack), errors="ignore")
+        if not is_stack:
+            shown = shown.drop(columns="source", errors="ignore")
         print(shown.fillna("").to_string(index=False))
     print_paragraphs(description_paragraphs(pending.plan.description))
     if not args.dry_run:

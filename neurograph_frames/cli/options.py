@@ -40,19 +40,19 @@ def typed_arguments(parser: argparse.ArgumentParser, argv: Sequence[str] | None)
 
 def add_setting(parser: Options, name: str) -> None:
     setting = Settings.__dataclass_fields__[name]
-    text, own = described(Settings)[name], dict(setting.metadata["flag"])
+    text, keywords = described(Settings)[name], dict(setting.metadata["flag"])
     if isinstance(setting.default, bool):
-        own["action"] = "store_true"
-    elif own.pop("is_yes_or_no", False):
-        own["action"] = argparse.BooleanOptionalAction
+        keywords["action"] = "store_true"
+    elif keywords.pop("is_yes_or_no", False):
+        keywords["action"] = argparse.BooleanOptionalAction
     elif setting.default is not None and "default" not in text:
         shown = setting.default if isinstance(setting.default, tuple) else [setting.default]
         text += f" (default: {' '.join(map(str, shown))})"
-    if own.get("nargs") == "+":
-        own["action"] = "extend"
-    if "type" in own:
-        own["metavar"] = _METAVARS.get(name, "N" if own["type"] is int else "X")
-    parser.add_argument(flag_name(name), default=setting.default, help=text, **own)
+    if keywords.get("nargs") == "+":
+        keywords["action"] = "extend"
+    if "type" in keywords:
+        keywords["metavar"] = _METAVARS.get(name, "N" if keywords["type"] is int else "X")
+    parser.add_argument(flag_name(name), default=setting.default, help=text, **keywords)
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -142,9 +142,15 @@ def settings_from(args: argparse.Namespace) -> Settings:
 
 
 def execution_from(args: argparse.Namespace) -> Execution:
-    given = args.nprocs, args.omp_nthreads, args.mem, args.work_dir, args.use_plugin
     return Execution(
-        *given, args.write_graph, args.stop_on_first_crash, vars(args).get("chunk_size")
+        nprocs=args.nprocs,
+        omp_nthreads=args.omp_nthreads,
+        mem_mb=args.mem,
+        work_dir=args.work_dir,
+        plugin_file=args.use_plugin,
+        write_graph=args.write_graph,
+        stop_on_first_crash=args.stop_on_first_crash,
+        chunk_size=vars(args).get("chunk_size"),
     )
 
 
@@ -155,7 +161,7 @@ def positive_int(text: str) -> int:
 
 
 def megabytes(text: str) -> float:
-    found = re.fullmatch(r"(\d+\.?\d*)\s*([MGT]?)I?B?", text.upper())
-    if not found or not float(found[1]):
+    match = re.fullmatch(r"(\d+\.?\d*)\s*([MGT]?)I?B?", text.upper())
+    if not match or not float(match[1]):
         raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 4000, 4000M or 4G")
-    return float(found[1]) * {"G": 2**10, "T": 2**20}.get(found[2], 1)
+    return float(match[1]) * {"G": 2**10, "T": 2**20}.get(match[2], 1)

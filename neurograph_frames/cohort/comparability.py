@@ -63,7 +63,7 @@ def check_scales(facts: Sequence[InputFacts], maps: np.ndarray) -> None:
     levels = np.log(np.abs(np.nan_to_num(sample)).mean(axis=1).clip(1e-300))
     # From the mean absolute deviation, which few people give more surely than the median.
     spread = 1.25 * np.mean(np.abs(levels - np.median(levels)))
-    is_pet = any(own.get("signal_type") == "pet" for own in details)
+    is_pet = any(entry.get("signal_type") == "pet" for entry in details)
     if (level := np.exp(np.median(levels))) > _COUNTS_FROM and (is_pet or spread > _DOSE_SPREAD):
         raise InputError(
             f"The maps look like raw counts: their means lie near {level:,.0f}, and differ by"
@@ -113,11 +113,11 @@ def _check_voxel_sizes(facts: Sequence[InputFacts], study: Study) -> None:
     for contrast in (contrast for contrast in study.contrasts if contrast.kind != "mean"):
         response = contrast.response(study.by_cell(sizes))
         # A size may be the same within each group, and must still get a t.
-        found = fit(
+        fitted = fit(
             contrast.design, response + 1e-4 * np.sin(np.arange(len(response)) ** 2)[:, None]
         )
-        change = abs(found.effect[0] * contrast.design.step)
-        if found.p[0] < ALPHA and change > np.log(OTHER_VOXELS):
+        change = abs(fitted.effect[0] * contrast.design.step)
+        if fitted.p[0] < ALPHA and change > np.log(OTHER_VOXELS):
             raise InputError(
                 f"In the contrast '{contrast.name}' the voxel size differs too, by"
                 f" {np.expm1(change):.0%}, and would pass for an effect. Smooth all maps to one"

@@ -54,7 +54,7 @@ def ids_in(table: Table) -> list[str]:
 def stated_label(path: str) -> str | None:
     """Find the ``sub-`` label in a file's name, or else in its own folders."""
     parts = PurePath(path).parts[:-4:-1]
-    return next((found[1] for part in parts if (found := _LABEL.search(part))), None)
+    return next((match[1] for part in parts if (match := _LABEL.search(part))), None)
 
 
 def people_named(paths: Sequence[str], people: Iterable[str]) -> list[list[str]]:
@@ -65,8 +65,8 @@ def people_named(paths: Sequence[str], people: Iterable[str]) -> list[list[str]]
     folders = zip(*(PurePath(path).parent.parts for path in paths), strict=False)
     depth = len(list(takewhile(lambda names: len(set(names)) == 1, folders)))
     texts = [
-        _OTHER_ENTITY.sub("", "/".join([*own.parts[depth:-1], split_extension(own)[0]]))
-        for own in map(PurePath, paths)
+        _OTHER_ENTITY.sub("", "/".join([*pure.parts[depth:-1], split_extension(pure)[0]]))
+        for pure in map(PurePath, paths)
     ]
     names = [os.path.basename(text) for text in texts]
     starts = (names[0][:length] for length in range(1, _LONGEST_PREFIX))
@@ -79,16 +79,16 @@ def people_named(paths: Sequence[str], people: Iterable[str]) -> list[list[str]]
     def named_in(spelled: Iterable[str]) -> list[list[str]]:
         return _named_in(paths, list(map(_words, spelled)), known)
 
-    found = named_in(texts)
-    for prefix in () if all(found) else prefixes:
+    owners = named_in(texts)
+    for prefix in () if all(owners) else prefixes:
         pairs = zip(texts, names, strict=True)
         bare = named_in(text.removesuffix(name) + name[len(prefix) :] for text, name in pairs)
-        found = max(found, bare, key=lambda matches: sum(map(bool, matches)))
+        owners = max(owners, bare, key=lambda matches: sum(map(bool, matches)))
     bare = named_in(_SPM_LETTERS.sub("", text) for text in texts)
     # Where most files are named without such letters, aMCI03 is not MCI03's.
-    if sum(map(bool, bare)) <= 2 * sum(map(bool, found)):
-        return found
-    return [one or other for one, other in zip(found, bare, strict=True)]
+    if sum(map(bool, bare)) <= 2 * sum(map(bool, owners)):
+        return owners
+    return [one or other for one, other in zip(owners, bare, strict=True)]
 
 
 def check_id_column(table: Table, names: Sequence[str]) -> None:
@@ -112,7 +112,9 @@ def check_id_column(table: Table, names: Sequence[str]) -> None:
             people_named(names, filter(None, cells)),
             {c: n for n, c in enumerate(cells)},
         )
-        return {number: rows[own[0]] for number, own in enumerate(matches) if len(own) == 1}
+        return {
+            number: rows[owners[0]] for number, owners in enumerate(matches) if len(owners) == 1
+        }
 
     by_id, are_numbers = rows_named(ids), not any(map(_LETTER.search, ids))
     for column, cells in rivals.items():
@@ -137,23 +139,23 @@ def _are_partners(ids: Sequence[str], cells: Sequence[str]) -> bool:
 
 def _named_in(paths: Sequence[str], words: list[Key], known: dict[Key, str]) -> list[list[str]]:
     shared = reduce(and_, map(Counter, words)) if len(set(words)) > 1 else Counter[str]()
-    found, lengths = [], set(map(len, known))
-    for path, own in zip(paths, words, strict=True):
+    owners, lengths = [], set(map(len, known))
+    for path, name_words in zip(paths, words, strict=True):
         if (label := stated_label(path)) and person_key(label) in known:
-            found.append([known[person_key(label)]])
+            owners.append([known[person_key(label)]])
             continue
-        telling = Counter(own) - shared
+        telling = Counter(name_words) - shared
         spans = [
             range(start, start + length)
-            for start in range(len(own))
+            for start in range(len(name_words))
             for length in lengths
-            if len(key := own[start : start + length]) == length and key in known
+            if len(key := name_words[start : start + length]) == length and key in known
             # Beside a label, a lone number is a session's or a contrast's.
             if any(word in telling for word in key) and not (label and length == 1)
         ]
         longest = [span for span in spans if not any({*span} < {*other} for other in spans)]
-        found.append(sorted({known[own[span.start : span.stop]] for span in longest}))
-    return found
+        owners.append(sorted({known[name_words[span.start : span.stop]] for span in longest}))
+    return owners
 
 
 def check_owners(table: Table, sources: Sequence[Source], side: int) -> None:
@@ -161,11 +163,13 @@ def check_owners(table: Table, sources: Sequence[Source], side: int) -> None:
     paths = [source.files[side] for source in sources]
     people, labels = ids_in(table), list(map(stated_label, paths))
     named = people_named(paths, people)
-    is_own = [person in own for person, own in zip(people, named, strict=True)]
-    others = [row for row, own in enumerate(named) if own and not is_own[row]]
+    is_own = [person in owners_named for person, owners_named in zip(people, named, strict=True)]
+    others = [row for row, owners_named in enumerate(named) if owners_named and not is_own[row]]
     is_mostly_right = sum(is_own) >= 0.8 * len(people)
     strangers = [row for row, label in enumerate(labels) if label and not named[row]]
-    is_shuffled = sorted(person for own in named for person in own) == sorted(people)
+    is_shuffled = sorted(person for owners_named in named for person in owners_named) == sorted(
+        people
+    )
     if odd := others or strangers * is_mostly_right:
         row = odd[0]
         cause = (
@@ -192,13 +196,13 @@ def _id_words(person: str) -> Key:
 
 
 def _words(text: str) -> Key:
-    found = re.findall(r"\d+|[^\W\d_]+", text.casefold())
-    return tuple(word.lstrip("0") or "0" for word in found)
+    words = re.findall(r"\d+|[^\W\d_]+", text.casefold())
+    return tuple(word.lstrip("0") or "0" for word in words)
 
 
 def _without_gaps(words: Key) -> Key:
     """Join words that follow each other. Numbers stay apart, since 1_23 is not 12_3."""
     runs = groupby(words, str.isdecimal)
     return tuple(
-        word for are_numbers, own in runs for word in (own if are_numbers else ["".join(own)])
+        word for are_numbers, run in runs for word in (run if are_numbers else ["".join(run)])
     )

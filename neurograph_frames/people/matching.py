@@ -46,7 +46,7 @@ class _Join:
 
 def read_people(
     graph: Graph,
-    given: ImageLike,
+    images: ImageLike,
     table: TableLike | None = None,
     variable: str | None = None,
     others: Collection[str] = (),
@@ -55,14 +55,14 @@ def read_people(
 
     The table may also list ``others``, who need no image.
     """
-    is_file = isinstance(given, str | os.PathLike)
+    is_file = isinstance(images, str | os.PathLike)
     if table is None and (
-        isinstance(given, pd.DataFrame)
-        or (is_file and split_extension(str(given))[1] in ("", *TABLE_EXTENSIONS))
+        isinstance(images, pd.DataFrame)
+        or (is_file and split_extension(str(images))[1] in ("", *TABLE_EXTENSIONS))
     ):
-        table, given = given, ()
+        table, images = images, ()
     if table is None:
-        sources = sources_from(given)
+        sources = sources_from(images)
         if len(sources) == 1 and not others:
             raise InputError(
                 f"{sources[0].name}: one image is no cohort. If it holds many people's maps, give a"
@@ -71,29 +71,27 @@ def read_people(
         return _listed(sources)
     with held_warnings() as messages:
         rows = people_table(table)
-        found, ids = _join(graph, rows, table, as_list(given), variable), ids_in(rows)
-        excused, used = set(map(person_key, others)), set(found.rows)
+        join, ids = _join(graph, rows, table, as_list(images), variable), ids_in(rows)
+        excused, used = set(map(person_key, others)), set(join.rows)
         absent = [
-            n for n, own in enumerate(ids) if n not in used and person_key(own) not in excused
+            n for n, person in enumerate(ids) if n not in used and person_key(person) not in excused
         ]
-        present = {ids[row] for row in found.rows}
-        left_out = {
-            ids[row] + f" (line {rows.lines[row]})" * (ids[row] in present): "no image"
-            for row in absent
-        }
+        present = {ids[row] for row in join.rows}
+        left_out = {}
+        for row in absent:
+            name = f"{ids[row]} (line {rows.lines[row]})" if ids[row] in present else ids[row]
+            left_out[name] = "no image"
         if absent:
             warn(f"Left out, since no image was found: {named(left_out, 'row')}.")
-        if found.unlisted:
+        if join.unlisted:
             warn(
-                f"Left out, for lack of a row in {rows.path.name}: {named(found.unlisted, 'file')}."
+                f"Left out, for lack of a row in {rows.path.name}: {named(join.unlisted, 'file')}."
             )
-    kept, files = rows.subset(found.rows), ["".join(one.files[:1]) for one in found.sources]
+    kept, files = rows.subset(join.rows), ["".join(one.files[:1]) for one in join.sources]
     added = {} if "file_left" in kept or "file" in kept else {"file": files}
-    kept = replace(kept, columns=found.columns | kept.columns | added)
-    left_out |= dict.fromkeys(found.unlisted, "no row")
-    return found.sources, People(
-        [ids[r] for r in found.rows], [kept], messages, left_out, found.how
-    )
+    kept = replace(kept, columns=join.columns | kept.columns | added)
+    left_out |= dict.fromkeys(join.unlisted, "no row")
+    return join.sources, People([ids[r] for r in join.rows], [kept], messages, left_out, join.how)
 
 
 def _listed(sources: list[Source]) -> tuple[list[Source], People]:
@@ -170,11 +168,11 @@ def _file_cells(table: Table, origin: TableLike, name: str) -> Sequence[ImageLik
 def _from_cells(
     table: Table, columns: Sequence[Sequence[ImageLike]], folder: Path, how: str
 ) -> _Join:
-    found, images, first_lines = _Join(how), [], dict[str | int, int]()
+    join, images, first_lines = _Join(how), [], dict[str | int, int]()
     unit = "row" if table.path.suffix == "" and table.separator == TYPED else "line"
     for row, line in enumerate(table.lines):
         with naming_file(f"{table.path}, {unit} {line}"):
-            parts = [_files(table, row, folder, own[row]) for own in columns]
+            parts = [_files(table, row, folder, cells[row]) for cells in columns]
             if not all(parts):
                 continue
             for item in (item for part in parts for item in part):
@@ -186,17 +184,17 @@ def _from_cells(
                     )
             whole = [part[0] if len(part) == 1 else part for part in parts]
             images.append(hemisphere_pair(*whole) if len(whole) == 2 else whole[0])
-            found.rows.append(row)
+            join.rows.append(row)
     if not images:
         raise InputError(
             f"{table.path}: no file fits {columns[0][0]}, which for its first row is"
             f" {folder / _filled_in(table, 0, str(columns[0][0]))}. Check the pattern and the ids."
         )
-    found.sources = sources_from(images, pair=False)
-    if all(source.files for source in found.sources):
+    join.sources = sources_from(images, pair=False)
+    if all(source.files for source in join.sources):
         for side in 0, -1:
-            check_owners(table.subset(found.rows), found.sources, side)
-    return found
+            check_owners(table.subset(join.rows), join.sources, side)
+    return join
 
 
 def _files(table: Table, row: int, folder: Path, cell: ImageLike) -> Sequence[ImageLike]:
@@ -210,17 +208,17 @@ def _files(table: Table, row: int, folder: Path, cell: ImageLike) -> Sequence[Im
     if os.path.lexists(path) or not (_PLACEHOLDER.search(text) or glob.has_magic(text)):
         return [require_file(path)]
     # A spreadsheet drops an id's leading zeros, and sub-1* must not take sub-10's file.
-    found = (
+    candidates = (
         sorted(
             {
                 name
-                for own in _bounded(_filled_in(table, row, text, zeros))
-                for name in glob.glob(own, root_dir=folder)
+                for pattern in _bounded(_filled_in(table, row, text, zeros))
+                for name in glob.glob(pattern, root_dir=folder)
             }
         )
         for zeros in range(_MOST_ZEROS)
     )
-    fitting = next(filter(None, found), [])
+    fitting = next(filter(None, candidates), [])
     images = paired([require_file(folder / name) for name in fitting if name[-5:] != ".json"])
     if len(images) > 1:
         raise InputError(
@@ -230,9 +228,9 @@ def _files(table: Table, row: int, folder: Path, cell: ImageLike) -> Sequence[Im
 
 
 def _filled_in(table: Table, row: int, pattern: str, zeros: int = 0) -> str:
-    def cell(found: re.Match[str]) -> str:
-        text = (table.columns.get(column_key(found[1])) or table.filled(found[1]))[row]
-        is_padded = column_key(found[1]) == "participant_id" and text.isdecimal()
+    def cell(placeholder: re.Match[str]) -> str:
+        text = (table.columns.get(column_key(placeholder[1])) or table.filled(placeholder[1]))[row]
+        is_padded = column_key(placeholder[1]) == "participant_id" and text.isdecimal()
         return "0" * zeros * is_padded + glob.escape(text)
 
     return _PLACEHOLDER.sub(cell, pattern)
@@ -284,7 +282,7 @@ def _from_stack(table: Table, source: Source, image: Image) -> _Join:
 
 def _by_name(table: Table, sources: list[Source], names: list[str]) -> _Join:
     """Join by the id in each name; and a person's several rows, by entities such as ``ses``."""
-    ids, found, entities = ids_in(table), _Join(BY_NAME), []
+    ids, join, entities = ids_in(table), _Join(BY_NAME), []
     check_id_column(table, names)
     rows_of: dict[str, list[int]] = {}
     for row, person in enumerate(ids):
@@ -298,29 +296,38 @@ def _by_name(table: Table, sources: list[Source], names: list[str]) -> _Join:
             pair for part in PurePath(name).parts[-3:] for pair in parse_entities(part).items()
         )
         in_name = parse_entities(name).keys() - {"sub", "hemi"}
-        own = {k: v for k, v in stated if k in in_name or k in ("ses", "task", "run")}
-        rows = [row for row in rows_of[people[0]] if _agrees(table, row, own)] if people else []
+        file_entities = {k: v for k, v in stated if k in in_name or k in ("ses", "task", "run")}
+        rows = (
+            [row for row in rows_of[people[0]] if _agrees(table, row, file_entities)]
+            if people
+            else []
+        )
         if len(rows) > 1:
             lines = " and ".join(str(table.lines[row]) for row in rows[:2])
             raise InputError(f"{name}: it fits lines {lines} of {table.path}. {remedy}")
         if not rows:
-            found.unlisted.append(source.citations[0] if name in source.files else name)
+            join.unlisted.append(source.citations[0] if name in source.files else name)
             continue
-        if (first := taken.setdefault((rows[0], *own.items()), name)) is not name:
+        if (first := taken.setdefault((rows[0], *file_entities.items()), name)) is not name:
             raise InputError(f"Both {first} and {name} would be {people[0]}'s one map. {remedy}")
-        found.rows.append(rows[0])
-        found.sources.append(source)
-        entities.append(own)
-    if not found.rows:
+        join.rows.append(rows[0])
+        join.sources.append(source)
+        entities.append(file_entities)
+    if not join.rows:
         raise InputError(
             f"{table.path}: no image is named after any of its people, such as {ids[0]}; the first"
             f" is {names[0]}. Check its participant_id column, or give the files in a column."
         )
     varying = {
-        key for own in entities for key in own if any(o.get(key) != own[key] for o in entities)
+        key
+        for file_entities in entities
+        for key in file_entities
+        if any(o.get(key) != file_entities[key] for o in entities)
     }
-    found.columns = {key: [own.get(key, "") for own in entities] for key in sorted(varying)}
-    return found
+    join.columns = {
+        key: [file_entities.get(key, "") for file_entities in entities] for key in sorted(varying)
+    }
+    return join
 
 
 def _agrees(table: Table, row: int, entities: dict[str, str]) -> bool:

@@ -64,7 +64,7 @@ class People:
             for name, cells in table.columns.items():
                 if name in chain(*FILE_COLUMNS):
                     kept[name] = [
-                        "".join(own[-1:] if "right" in name else own[:1]) for own in files
+                        "".join(pair[-1:] if "right" in name else pair[:1]) for pair in files
                     ]
                 elif name in wanted or _is_in_names(name, cells, files):
                     kept[name] = cells
@@ -94,7 +94,7 @@ class People:
 
 def _is_in_names(entity: str, cells: Sequence[str], files: Sequence[Sequence[str]]) -> bool:
     pairs = zip(cells, files, strict=True)
-    return all(own and parse_entities(own[0]).get(entity) == cell for cell, own in pairs)
+    return all(names and parse_entities(names[0]).get(entity) == cell for cell, names in pairs)
 
 
 def _versions(people: Sequence[str], columns: Sequence[Sequence[str]]) -> list[int]:
@@ -115,7 +115,9 @@ def people_table(source: TableLike | Table) -> Table:
         table = as_table(source, ["|".join(PERSON_COLUMNS)])
     except InputError as error:
         table = _by_row_names(source, error)
-    keys = [name for name in PERSON_COLUMNS if name in table] or [ROW_NAMES] * (ROW_NAMES in table)
+    keys = [name for name in PERSON_COLUMNS if name in table]
+    if not keys and ROW_NAMES in table:
+        keys = [ROW_NAMES]
     if not keys or (len(keys) > 1 and keys[0] != "participant_id"):
         raise InputError(f"{table.path}: it has no column participant_id. Give the ids that name.")
     table = replace(table, columns={"participant_id": table.columns[keys[0]]} | table.columns)
@@ -154,11 +156,11 @@ def join_table(people: People, source: TableLike | Table) -> tuple[list[int], Pe
     check_id_column(table, list(dict.fromkeys(people.ids)))
     inputs, rows = _inputs_by_person(people, ids_in(table)), dict[int, int]()
     for row, person in enumerate(ids_in(table)):
-        if (own := inputs.get(person_key(person))) is None:
+        if (numbers := inputs.get(person_key(person))) is None:
             absent.append(person)
             continue
         with naming_file(f"{table.path}, line {table.lines[row]}"):
-            for number in _inputs_of_row(people, own, table, row):
+            for number in _inputs_of_row(people, numbers, table, row):
                 first = rows.setdefault(number, row)
                 if any(cells[first] != cells[row] for cells in table.columns.values()):
                     raise InputError(
@@ -190,30 +192,36 @@ def _inputs_by_person(people: People, listed: Sequence[str]) -> dict[Key, list[i
     is_list = any(table.path.name == NO_TABLE for table in people.tables)
     if is_list and set(map(person_key, owners)).isdisjoint(map(person_key, listed)):
         matches = people_named(owners, listed)
-        counts = Counter(person for own in matches for person in own)
-        if all(len(own) <= 1 for own in matches) and max(counts.values(), default=0) == 1:
-            owners = [next(iter(own), person) for own, person in zip(matches, owners, strict=True)]
+        counts = Counter(person for candidates in matches for person in candidates)
+        if (
+            all(len(candidates) <= 1 for candidates in matches)
+            and max(counts.values(), default=0) == 1
+        ):
+            owners = [
+                next(iter(candidates), person)
+                for candidates, person in zip(matches, owners, strict=True)
+            ]
     inputs: dict[Key, list[int]] = {}
     for number, person in enumerate(owners):
         inputs.setdefault(person_key(person), []).append(number)
     return inputs
 
 
-def _inputs_of_row(people: People, own: list[int], table: Table, row: int) -> list[int]:
+def _inputs_of_row(people: People, numbers: list[int], table: Table, row: int) -> list[int]:
     """Find a person's inputs that agree with a row in its file, and in factors such as the task."""
     for name in sorted(table.columns, key=lambda name: name not in ("file", "file_left")):
         cell, is_file = table.columns[name][row], name in ("file", "file_left")
         known = next((t.columns[name] for t in people.tables if name in t), None)
         if known and is_file:
-            own = [number for number in own if _is_same_file(known[number], cell)]
-        elif known and len({known[n] for n in own}) > 1 and len(set(known)) <= MOST_LEVELS:
-            own = [number for number in own if _plain(known[number]) == _plain(cell)]
-        if not own:
+            numbers = [number for number in numbers if _is_same_file(known[number], cell)]
+        elif known and len({known[n] for n in numbers}) > 1 and len(set(known)) <= MOST_LEVELS:
+            numbers = [number for number in numbers if _plain(known[number]) == _plain(cell)]
+        if not numbers:
             raise InputError(
                 f"no measured map of this person has the {name} {cell!r}. Spell it as the first"
                 " table did, or leave that column out; a new map needs a new run with the images."
             )
-    return own
+    return numbers
 
 
 def _is_same_file(one: str, other: str) -> bool:

@@ -75,7 +75,7 @@ def image_stems(prefix: str, key: str, names: list[str]) -> dict[str, str]:
             text = re.sub(r"^\(|\)$", "", re.sub(r"\) x \(?", " by ", name))
         words = "".join(map(_in_latin, text)).replace(" - ", " vs ").split(" ")
         label = words[0] + "".join(word[:1].upper() + word[1:] for word in words[1:])
-        label = re.sub(r"[^A-Za-z0-9]", lambda found: f"x{ord(found[0]):x}", label)
+        label = re.sub(r"[^A-Za-z0-9]", lambda letter: f"x{ord(letter[0]):x}", label)
         if len(label) > _LONGEST_LABEL:
             label = f"{label[: _LONGEST_LABEL // 2]}Etc{label[-_LONGEST_LABEL // 2 :]}"
         stem = f"{prefix}{key}-{label}"
@@ -101,9 +101,9 @@ def _mean_maps(testing: Testing, prefix: str) -> Iterator[_Described]:
             cells = study.by_cell(maps[:, some])
             people = cells[:, 0] if cells.shape[1] == 1 else mean_of_known(cells.swapaxes(0, 1))
             for mean, name in zip(means, names, strict=True):
-                own = people[groups == name] if name else people
+                members = people[groups == name] if name else people
                 mean[some] = np.where(
-                    np.isfinite(own).mean(axis=0) >= 0.5, mean_of_known(own), np.nan
+                    np.isfinite(members).mean(axis=0) >= 0.5, mean_of_known(members), np.nan
                 )
         for name, mean in zip(names, means, strict=True):
             who = f"group {name}" if name else "all participants"

@@ -44,7 +44,7 @@ class CohortFacts:
     contrasts: dict[str, str] = field(default_factory=dict)
     """The start of the names of each contrast's images."""
     questions: dict[str, dict[str, Any]] = field(default_factory=dict)
-    """Each contrast's ``kind``, ``terms`` and ``least_p``, and if the draws were ``exhaustive``."""
+    """Each contrast's ``kind``, ``terms`` and ``least_p``, and if its test was ``exhaustive``."""
     n_participants: int = 0
     n_tested: int = 0
     n_pooled: int = 0

@@ -111,7 +111,7 @@ COLUMNS = {
     "li": "(left − right) / (left + right). Positive is leftward.",
     "li_uncorrected": "LI of the band maps as they are, with the anatomy's own asymmetry.",
     "homotopy": "The correlation of the band's coefficients with its mirror image's.",
-    "corrected": "False where there is no sound mirror, and so no li.",
+    "corrected": "False where there is no reliable mirror, and so no li.",
     "measure": "The column of measures.tsv that was tested.",
     "region": "The region; 'all' is the whole graph.",
     "place": "The peak's place in words; without a side if it stands for its mirror image too.",
@@ -157,7 +157,7 @@ COLUMNS = {
     "unsmoothed": "The effect at the peak without smoothing, in the map's units.",
     "max_t": "The most extreme t anywhere in the focus, at any width.",
     "effect_energy": "The mean square of the effect's map in the band, less the noise's part.",
-    "standardized": "How many of the draws' standard deviations the effect lies above their mean.",
+    "standardized": "The effect as a z score among the permutations' effects.",
     "check": "What was compared: coverage, smoothness, voxel_size or scale.",
     "ratio": "The factor by which it differs; for a slope, per standard deviation.",
     "differs": "Whether p < 0.05, and the ratio is over 2 % from 1.",
@@ -214,10 +214,10 @@ def columns_of(table: str, context: Mapping[str, Any]) -> dict[str, str]:
         "n": "The number of participants in this test.",
         "effect": "The mean, difference or slope, adjusted for the model's other columns, in the"
         f" measure's units{scales}; with repeats, always in the measure's own.",
-        "p": "Two-sided p from the draws, not corrected.",
+        "p": "Two-sided p from the permutations, not corrected.",
         "p_fwe": "p corrected over this measure and contrast's bands, and its parcels or networks.",
     }
-    defined = {name: own.definition for name, own in measures_and_levels().items()}
+    defined = {name: measure.definition for name, measure in measures_and_levels().items()}
     listed = {name: f"{text[0].upper()}{text[1:]}." for name, text in defined.items()}
     listed |= {
         f"{name}_{mirror}_mirror": f"{name} by the {mirror}'s mirror alone. {name} is the smaller"
@@ -225,7 +225,7 @@ def columns_of(table: str, context: Mapping[str, Any]) -> dict[str, str]:
         for name in defined
         for mirror in ("mesh", "volume")
     }
-    own = {
+    described = {
         "measures": listed,
         "levels": listed,
         "tests": tests,
@@ -251,7 +251,7 @@ def columns_of(table: str, context: Mapping[str, Any]) -> dict[str, str]:
         "scales": interval
         | {
             "band": "The band of the spectrum, from 1. Only a network's are those of bands.tsv.",
-            "p": "p for the band, from the draws.",
+            "p": "p for the band, from the permutations.",
             "p_fwe": "p corrected over the bands.",
         },
         "effects": interval
@@ -268,6 +268,6 @@ def columns_of(table: str, context: Mapping[str, Any]) -> dict[str, str]:
         },
     }.get(table, {})
     if context.get("kind") == DEVIATIONS:
-        return own | _DEVIATION_COLUMNS if table not in FRAME_TABLES else own
+        return described | _DEVIATION_COLUMNS if table not in FRAME_TABLES else described
     within = context.get("within")
-    return own | ({within: "The level of the factor within people."} if within else {})
+    return described | ({within: "The level of the factor within people."} if within else {})

@@ -71,11 +71,14 @@ def refuse_erasing_others(folder: Path, owner: str, new: Fingerprints) -> None:
     file = folder / RECORD_NAMES[owner]
     if not (file.exists() and file.name in read_manifest(folder, owner)):
         return
-    earlier, digests = load_record(file).fingerprints, {d for own in new.values() for d in own}
+    earlier, digests = (
+        load_record(file).fingerprints,
+        {d for known_by in new.values() for d in known_by},
+    )
     lost = [
         name
-        for name, own in earlier.items()
-        if digests.isdisjoint(own) and not (name in new and not (own and new[name]))
+        for name, known_by in earlier.items()
+        if digests.isdisjoint(known_by) and not (name in new and not (known_by and new[name]))
     ]
     if owner == "group" and new and lost and len(lost) == len(earlier):
         raise InputError(

@@ -57,7 +57,7 @@ class Record:
     def sources(self) -> list[str]:
         """The names of all the inputs."""
         sources = [item["source"] for item in self.inputs]
-        cited = [own.get("uris") or map(os.path.basename, own["files"]) for own in sources]
+        cited = [source.get("uris") or map(os.path.basename, source["files"]) for source in sources]
         return [name for names in cited for name in names] or self.context.get("sources", [])
 
     @property
@@ -98,10 +98,12 @@ def load_record(path: PathLike) -> Record:
     if file.is_dir():
         names = RECORD_NAME, *(start + COHORT_RECORD_NAME for start in ("", "*_", "group/*_"))
         names += f"*_{RECORD_NAME}", RECORD_NAMES[DEVIATIONS]
-        found = next(filter(None, (sorted(file.glob(name)) for name in names)), [])
-        if len(found) > 1:
-            raise InputError(f"{path}: it has {len(found)} results. Name one, such as {found[0]}.")
-        file = found[0] if found else file / RECORD_NAME
+        records = next(filter(None, (sorted(file.glob(name)) for name in names)), [])
+        if len(records) > 1:
+            raise InputError(
+                f"{path}: it has {len(records)} results. Name one, such as {records[0]}."
+            )
+        file = records[0] if records else file / RECORD_NAME
     if not file.exists():
         raise InputError(
             f"{path}: no {RECORD_NAME} or {COHORT_RECORD_NAME} is there. Give the output folder of"

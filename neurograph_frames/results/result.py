@@ -85,10 +85,10 @@ class Outputs:
         """Write every table and image, each with its sidecar."""
         files = []
         for name, table in self.tables.items():
-            path, own = folder / f"{prefix}{name}.tsv", columns_of(name, context or {})
-            own |= design_columns(table, (context or {})["plan"]) if name == "design" else {}
+            path, columns = folder / f"{prefix}{name}.tsv", columns_of(name, context or {})
+            columns |= design_columns(table, (context or {})["plan"]) if name == "design" else {}
             text = f"{kinds[name]} {coordinates if name == 'foci' else ''}".strip()
-            files += write_table(path, table, text, sources, own, Settings=settings)
+            files += write_table(path, table, text, sources, columns, Settings=settings)
         for name, image in self.images.items():
             paths = image.placement.write(folder / name, image.covered, image.volumes)
             cited = image.sources or sources
@@ -118,19 +118,19 @@ class Result:
 
     def image(self, name: str, volume: int = 0) -> tuple[np.ndarray, Placement] | None:
         """One volume of an image on the graph's vertices, and its place; None if there is none."""
-        found = self.outputs.images.get(name)
-        return None if found is None else (found.on_graph(volume), found.placement)
+        image = self.outputs.images.get(name)
+        return None if image is None else (image.on_graph(volume), image.placement)
 
     def image_names(self) -> list[str]:
         return list(self.outputs.images)
 
     def volumes(self, name: str) -> np.ndarray:
         """All volumes of an image, (n_volumes, n_vertices)."""
-        found = self.outputs.images[name]
-        values = np.full((found.volumes.count, len(found.covered)), np.nan, np.float32)
-        present = found.volumes.present or range(found.volumes.count)
-        for volume, own in zip(present, found.volumes.values, strict=True):
-            values[volume, found.covered] = own
+        image = self.outputs.images[name]
+        values = np.full((image.volumes.count, len(image.covered)), np.nan, np.float32)
+        present = image.volumes.present or range(image.volumes.count)
+        for volume, volume_values in zip(present, image.volumes.values, strict=True):
+            values[volume, image.covered] = volume_values
         return values
 
     def image_files(self, name: str) -> list[Path]:
@@ -145,8 +145,8 @@ class Result:
 
     def sidecar(self, name: str) -> dict[str, Any]:
         """What is said of an image: its description, and for t its degrees of freedom."""
-        found = self.outputs.images.get(name)
-        return {} if found is None else {"Description": found.description, **found.facts}
+        image = self.outputs.images.get(name)
+        return {} if image is None else {"Description": image.description, **image.facts}
 
     def freedom(self, name: str) -> float | None:
         return self.sidecar(name).get("DegreesOfFreedom")
@@ -156,8 +156,8 @@ class Result:
     ) -> np.ndarray | None:
         """One volume of each band's image, (n_vertices, n_bands); None if there are none."""
         bands = range(first, self.bands.frame.n_bands + 1)
-        found = [self.image(band_name(stem, band, suffix), volume) for band in bands]
-        return np.column_stack([one[0] for one in found if one]) if all(found) else None
+        maps = [self.image(band_name(stem, band, suffix), volume) for band in bands]
+        return np.column_stack([one[0] for one in maps if one]) if all(maps) else None
 
     def write(self, folder: Path, graph_file: PathLike | None = None) -> list[Path]:
         """Write its files into an empty folder. The record comes first in the list of them.
@@ -196,7 +196,7 @@ class SavedResult(Result):
 
     @cached_property
     def bands(self) -> Bands:  # type: ignore[override]
-        tables = {name: found for name in FRAME_TABLES if (found := self.table(name)) is not None}
+        tables = {name: table for name in FRAME_TABLES if (table := self.table(name)) is not None}
         file = self._path("frame.json")
         return Bands(load_frame(file), read_json(file), tables)
 
@@ -249,8 +249,8 @@ class SavedResult(Result):
         return next(map(read_json, sidecars), {})
 
     def write(self, folder: Path, graph_file: PathLike | None = None) -> list[Path]:
-        found = [self.record.file, *(self._folder() / Path(f).name for f in self.record.files)]
-        return [copy_file(file, folder / file.name) for file in found if file.exists()]
+        stored = [self.record.file, *(self._folder() / Path(f).name for f in self.record.files)]
+        return [copy_file(file, folder / file.name) for file in stored if file.exists()]
 
     def _path(self, name: str) -> Path:
         return self._folder() / (self.record.prefix + name)

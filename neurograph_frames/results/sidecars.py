@@ -18,17 +18,18 @@ def write_table(
     table: pd.DataFrame,
     description: str,
     sources: Sequence[str],
-    own: Mapping[str, str] | None = None,
+    descriptions: Mapping[str, str] | None = None,
     **more: object,
 ) -> list[Path]:
-    """Write a table and its sidecar. A column not in ``own`` or ``COLUMNS`` is a BIDS entity.
+    """Write a table and its sidecar.
 
-    Those are described one level down, where PyBIDS does not take them for the file's own.
+    A column that neither ``descriptions`` nor ``COLUMNS`` has is a BIDS entity. Those
+    are described one level down, where PyBIDS does not take them for the file's own.
     """
     columns: dict[str, Any] = {}
     for name in table:
-        if own and name in own:
-            columns[name] = {"Description": own[name]}
+        if descriptions and name in descriptions:
+            columns[name] = {"Description": descriptions[name]}
         elif name in COLUMNS:
             unit = next((unit for unit, names in UNITS.items() if name in names), None)
             columns[name] = {"Description": COLUMNS[name]} | ({"Units": unit} if unit else {})

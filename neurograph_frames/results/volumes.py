@@ -53,8 +53,8 @@ def _grids(result: Result) -> Iterator[tuple[str, dict[str, Any] | None]]:
         start, details = f"{item['source']['stem']}_desc-band", item["details"]
         if "grid" in details:
             yield from ((name, details["grid"]) for name in names if name.startswith(start))
-    read = [own["details"] for own in record.context.get("treatments", ())]
-    for details in [own for own in read if "grid" in own][:1]:
+    read = [entry["details"] for entry in record.context.get("treatments", ())]
+    for details in [entry for entry in read if "grid" in entry][:1]:
         yield from ((name, details["grid"]) for name in names)
 
 
@@ -62,8 +62,8 @@ def _grids(result: Result) -> Iterator[tuple[str, dict[str, Any] | None]]:
 def _projection(anatomy: SurfaceAnatomy, stated: str) -> tuple[Grid, np.ndarray, np.ndarray]:
     """A grid, its voxels that lie along the mesh, and the nearest vertex of each."""
     low, high = anatomy.positions.min(axis=0), anatomy.positions.max(axis=0)
-    if own := json.loads(stated):
-        grid = Grid(own["shape"], np.array(own["affine"]), own["header"])
+    if geometry := json.loads(stated):
+        grid = Grid(geometry["shape"], np.array(geometry["affine"]), geometry["header"])
     else:
         affine = np.diag([_VOXEL_MM] * 3 + [1])
         affine[:3, 3] = np.floor(low - _MARGIN_MM)

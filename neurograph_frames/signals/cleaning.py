@@ -172,8 +172,8 @@ def _matching(table: Table, pattern: str) -> list[str]:
 
 
 def _required(table: Table, pattern: str) -> list[str]:
-    if found := _matching(table, pattern):
-        return found
+    if columns := _matching(table, pattern):
+        return columns
     some = ", ".join(table.names[:12])
     raise InputError(f"{table.path}: no column matches {pattern!r}. It has {some}, ….")
 

@@ -99,26 +99,30 @@ def other_space(image: Image, wanted: str | None) -> str | None:
         # Its label names the surface. Its voxels are in a template, whichever that is.
         is_standard = space_label(image.name) == "fsLR"
         return "MNI" if is_standard and wanted in ("T1w", "anat", "ACPC") else None
-    own = space_label(image.name)
-    return own if isinstance(image.canvas, Grid) and spaces_differ(own, wanted) else None
+    image_space = space_label(image.name)
+    return (
+        image_space
+        if isinstance(image.canvas, Grid) and spaces_differ(image_space, wanted)
+        else None
+    )
 
 
 def check_space(graph: Graph, image: Image, remedy: str = "give --transform") -> None:
-    wanted, own = graph.details.get("space"), None
+    wanted, image_space = graph.details.get("space"), None
     if isinstance(image.canvas, Grid) and wanted in _APART and not space_label(image.name):
         raise InputError(
             f"the graph lies in HippUnfold's space {wanted}, and no scan does. Give maps on its"
             " surface, or build the graph from the person's own surfaces."
         )
     if isinstance(image.canvas, Grid) or isinstance(graph.anatomy, VoxelAnatomy):
-        own = other_space(image, wanted)
+        image_space = other_space(image, wanted)
     elif isinstance(graph.anatomy, SurfaceAnatomy) and (stated := mesh_label(image.name)):
         wanted, remedy = _mesh_of(graph, graph.anatomy), "build the graph from the data's mesh"
-        own = stated if wanted not in (None, stated) else None
-    if own:
+        image_space = stated if wanted not in (None, stated) else None
+    if image_space:
         raise InputError(
-            f"{Path(image.name).name} is in space {own} and the graph in {wanted}. Use data in the"
-            f" graph's space, {remedy}, or give --ignore-space if the labels mean the same."
+            f"{Path(image.name).name} is in space {image_space} and the graph in {wanted}. Use data"
+            f" in the graph's space, {remedy}, or give --ignore-space if the labels mean the same."
         )
 
 

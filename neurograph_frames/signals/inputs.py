@@ -38,17 +38,27 @@ def sources_from(images: ImageLike, pair: bool = True, allow_repeats: bool = Fal
     if not items:
         raise InputError("There is nothing to analyse. Give one or more images.")
     paths = {n: _paths(item) for n, item in enumerate(items) if _paths(item)}
-    every = [path for own in paths.values() for path in own]
+    every = [path for image_files in paths.values() for path in image_files]
     if len(set(every)) < len(every):
-        if allow_repeats and all(len({*own}) == len(own) for own in paths.values()):
+        if allow_repeats and all(
+            len({*image_files}) == len(image_files) for image_files in paths.values()
+        ):
             # Hemispheres still pair up, within each stretch that repeats nothing.
             end = next(n for n in paths if any({*paths[n]} & {*paths[m]} for m in paths if m < n))
             return sources_from(items[:end]) + sources_from(items[end:], allow_repeats=True)
         repeated = next(path for path in every if every.count(path) > 1)
         raise InputError(f"{repeated}: it is given twice, and would count twice. Give it once.")
-    loose = {own[0]: n for n, own in paths.items() if pair and len(own) == 1}
-    groups = {n: (pairing_stem(own[0])[0], own) for n, own in paths.items() if own[0] not in loose}
-    groups |= {loose[own[0]]: (stem, own) for stem, own in paired(list(loose))}
+    loose = {
+        image_files[0]: n for n, image_files in paths.items() if pair and len(image_files) == 1
+    }
+    groups = {
+        n: (pairing_stem(image_files[0])[0], image_files)
+        for n, image_files in paths.items()
+        if image_files[0] not in loose
+    }
+    groups |= {
+        loose[image_files[0]]: (stem, image_files) for stem, image_files in paired(list(loose))
+    }
     names = dict(zip(groups, distinct_names(list(groups.values())), strict=True))
     sources = []
     for number, item in enumerate(items):
@@ -85,18 +95,20 @@ def with_companions(
                 f"There are {len(sources)} inputs and {len(tables)} {name} files. Give one for each"
                 " input, in the same order."
             )
-        for own, table in zip(changes, tables, strict=False):
-            own[name] = _table(table, name)
-    return [replace(source, **own) for source, own in zip(sources, changes, strict=True)]
+        for companions, table in zip(changes, tables, strict=False):
+            companions[name] = _table(table, name)
+    return [
+        replace(source, **companions) for source, companions in zip(sources, changes, strict=True)
+    ]
 
 
 def hemisphere_pair(left: ImageLike, right: ImageLike) -> HemispherePair:
     """Two images whose sides are stated, unless a file's name says otherwise."""
     for side, item in zip(HEMISPHERES, (left, right), strict=True):
-        if _paths(item) and (own := pairing_stem(str(item))[1]) not in (None, side):
+        if _paths(item) and (named_side := pairing_stem(str(item))[1]) not in (None, side):
             raise InputError(
                 f"left and right are swapped: {Path(str(item)).name} is a"
-                f" {HEMISPHERE_WORDS[str(own)]} hemisphere, and stands as the"
+                f" {HEMISPHERE_WORDS[str(named_side)]} hemisphere, and stands as the"
                 f" {HEMISPHERE_WORDS[side]} one."
             )
     return HemispherePair(left, right)

@@ -87,7 +87,7 @@ def read_parcels(
 ) -> Parcels:
     """The parcels that have a covered vertex, from one label image or one for each hemisphere."""
     membership = np.full(int(covered.sum()), -1)
-    found: list[tuple[str, str, str]] = []
+    parcels: list[tuple[str, str, str]] = []
     for image in images:
         with naming_file(image.name):
             if not (ignore_space or transforms):
@@ -106,16 +106,16 @@ def read_parcels(
                 raise InputError(
                     f"{image.name}: its parcels overlap another file's. Give one parcellation."
                 )
-            membership[inside], in_name = len(found), _NETWORK_IN_NAME.match(name)
+            membership[inside], in_name = len(parcels), _NETWORK_IN_NAME.match(name)
             network = network or (in_name[1] if in_name else _NO_NETWORK)
-            found.append((name, network, origin))
-    if not found:
+            parcels.append((name, network, origin))
+    if not parcels:
         raise InputError(
             f"{images[0].name}: no parcel lies on the graph. Give labels in the graph's space."
         )
-    counts = Counter(name for name, _, _ in found)
-    listed = [name if counts[name] == 1 else f"{name} ({file})" for name, _, file in found]
-    return Parcels(membership, listed, [network for _, network, _ in found])
+    counts = Counter(name for name, _, _ in parcels)
+    listed = [name if counts[name] == 1 else f"{name} ({file})" for name, _, file in parcels]
+    return Parcels(membership, listed, [network for _, network, _ in parcels])
 
 
 def _labels_on_graph(
@@ -124,10 +124,13 @@ def _labels_on_graph(
     """Give each vertex's label, or −1, and the names of those."""
     stored = image.single_map()
     values = np.nan_to_num(stored, nan=-1)
-    own = np.where(nearest >= 0, values[nearest], -1)
-    if not np.allclose(own, np.rint(own), rtol=0, atol=0.01):
+    at_vertices = np.where(nearest >= 0, values[nearest], -1)
+    if not np.allclose(at_vertices, np.rint(at_vertices), rtol=0, atol=0.01):
         raise InputError(f"it is not a label image. {_NO_LABELS}")
-    labels, every = np.rint(own).astype(int).clip(-1), set(np.rint(np.unique(values)).tolist())
+    labels, every = (
+        np.rint(at_vertices).astype(int).clip(-1),
+        set(np.rint(np.unique(values)).tolist()),
+    )
     check_limit(len(np.unique(labels)), MAX_VOLUMES, "parcels", "Use a coarser parcellation.")
     path, file = label_table_path(image.name), Path(image.name).name
     used = {int(label) for label in every if label > 0}
@@ -149,7 +152,7 @@ def _labels_on_graph(
     zero = names.get(0, ("", None))[0]
     if _is_nothing(zero):
         labels[labels == 0] = -1
-        if not names and (stored == -1).any() and (own == 0).any():
+        if not names and (stored == -1).any() and (at_vertices == 0).any():
             warn(f"{file} has both −1 and 0, and neither is a region. If 0 is one, add 1 to all.")
     elif isinstance(image.canvas, Grid) and (values < 0).sum() <= (values == 0).sum():
         labels[labels == 0] = -1
@@ -171,11 +174,11 @@ def _labels_on_graph(
 
 def _namesake_tables(file: str) -> list[Path]:
     """Find tables whose names start an atlas's own, as one that serves several spaces does."""
-    own = label_table_path(file)
-    words = own.stem.split("_")
+    table = label_table_path(file)
+    words = table.stem.split("_")
     stems = ["_".join(words[:count]) for count in range(1, len(words))]
     names = [f"{stem}{end}.tsv" for stem in stems for end in ("", f"_{words[-1]}")]
-    return [path for path in map(own.with_name, names) if path.is_file()]
+    return [path for path in map(table.with_name, names) if path.is_file()]
 
 
 def _counted_as_the_image(table: LabelNames, labels: set[int], path: Path) -> LabelNames:

@@ -103,17 +103,17 @@ class Background:
         self.share_of_zeros = max(self.share_of_zeros, float(zeros[needed].mean()))
         if empty.all():
             return nothing
-        found = zeros & self._joined(empty, ~np.isfinite(volume))
-        inner = 0 if self.keeps_inner_zeros else (zeros & ~found)[needed].sum()
+        background = zeros & self._joined(empty, ~np.isfinite(volume))
+        inner = 0 if self.keeps_inner_zeros else (zeros & ~background)[needed].sum()
         if inner and cannot_be_zero(volume[needed][~empty[needed]], self.image.step):
             self.n_impossible = max(self.n_impossible, int(inner))
             return zeros
-        if self.is_measurement or not found[needed].any():
-            return found
+        if self.is_measurement or not background[needed].any():
+            return background
         if looks_thresholded(volume[~empty], self.image.step):
             self.was_thresholded = True
             return nothing
-        return found
+        return background
 
     def _joined(self, empty: np.ndarray, unknown: np.ndarray) -> np.ndarray:
         canvas = self.image.canvas

@@ -57,11 +57,13 @@ def injection_doubts(
     """Say so if a window counts from an injection whose time is not stated."""
     if not (window and "FrameTimesStart" in metadata):
         return []
+    if metadata.get("InjectionStart", "n/a") != "n/a":
+        return []
     return [
         f"The time of {stem}'s injection is unknown, so the window was counted from the zero of its"
         " frame times. If they differ, give InjectionStart in its sidecar, or give the BIDS App the"
         " raw dataset with -d."
-    ] * (metadata.get("InjectionStart", "n/a") == "n/a")
+    ]
 
 
 def _in_window(
@@ -118,9 +120,9 @@ def reference_weights(
     if isinstance(image.canvas, Vertices):
         raise InputError("SUVR needs PET as a volume or CIFTI. Give that, or scale it beforehand.")
     wanted = space_label(name_of(region))
-    if not transforms and (own := other_space(image, wanted)):
+    if not transforms and (mask_space := other_space(image, wanted)):
         raise InputError(
-            f"it is in space {own} and {Path(name_of(region)).name} in {wanted}. Give a"
+            f"it is in space {mask_space} and {Path(name_of(region)).name} in {wanted}. Give a"
             " region in its space."
         )
     return make_sampler(image.canvas, mask_anatomy(region, labels), transforms).weights

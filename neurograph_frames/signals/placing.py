@@ -94,10 +94,10 @@ def _in_its_order(graph: Graph, anatomy: VoxelAnatomy, image: Image, order: str)
 
 def _likeness(values: np.ndarray, edges: sparse.coo_array) -> np.ndarray:
     """Give the correlation between neighbours of the values, and of their sizes."""
-    found = []
-    for own in (centred := _standardized(values)), _standardized(np.abs(centred)):
-        found.append(np.mean([np.mean(one[edges.row] * one[edges.col]) for one in own]))
-    return np.array(found)
+    correlations = []
+    for rows in (centred := _standardized(values)), _standardized(np.abs(centred)):
+        correlations.append(np.mean([np.mean(one[edges.row] * one[edges.col]) for one in rows]))
+    return np.array(correlations)
 
 
 def _standardized(values: np.ndarray) -> np.ndarray:

@@ -53,8 +53,8 @@ def read_sources(graph: Graph, sources: Sequence[Source], settings: Settings) ->
         check_exact_size(graph)
     reader = SignalReader(graph, settings)
     with progress("Reading", len(sources)):
-        found = for_each_source(lambda number: reader.read(sources[number]), sources)
-        return list(map(reader.kept, counted(found)))
+        inputs = for_each_source(lambda number: reader.read(sources[number]), sources)
+        return list(map(reader.kept, counted(inputs)))
 
 
 def for_each_source(read: Callable[[int], Made], sources: Sequence[Source]) -> Iterator[Made]:
@@ -239,8 +239,8 @@ class SignalReader:
         volumes = coverage.present_volumes(data)
         valid = coverage.elements_with_data(data, volumes, is_series=False)
         valid &= _in_brain(source, image, needed)
-        own = weights if source.reference_region is None else weights[:n_vertices]
-        covered, rows = coverage.interpolate(own, data, valid)
+        graph_weights = weights if source.reference_region is None else weights[:n_vertices]
+        covered, rows = coverage.interpolate(graph_weights, data, valid)
         rows = rows[volumes]
         if background and len(volumes) and self.judges_thresholds:
             check_unthresholded(self.graph, covered, rows[0], data[volumes[0]], background)
@@ -298,10 +298,10 @@ def _resampled(image: Image, graph: Graph, source: Source) -> dict[str, Any]:
     anatomy, grid = graph.anatomy, image.canvas
     if not (isinstance(anatomy, SurfaceAnatomy) and isinstance(grid, Grid)):
         return {"sampling": "voxels"}
-    found = {"sampling": "surface" if anatomy.half_thickness is None else "ribbon"}
-    own = {"shape": list(grid.shape), "affine": grid.affine.tolist()}
-    own["header"] = {"sform_code": int(grid.header.get("sform_code") or 1)}
-    return found | {"grid": None if source.transforms else own}
+    details = {"sampling": "surface" if anatomy.half_thickness is None else "ribbon"}
+    geometry = {"shape": list(grid.shape), "affine": grid.affine.tolist()}
+    geometry["header"] = {"sform_code": int(grid.header.get("sform_code") or 1)}
+    return details | {"grid": None if source.transforms else geometry}
 
 
 def _in_brain(source: Source, image: Image, needed: np.ndarray) -> np.ndarray:

@@ -68,23 +68,23 @@ class Placement:
             volume[targets] = values
             return volume
 
-        given, present = iter(volumes.values), set(volumes.present or range(volumes.count))
-        values = (painted(next(given)) if n in present else blank for n in range(volumes.count))
+        maps, present = iter(volumes.values), set(volumes.present or range(volumes.count))
+        values = (painted(next(maps)) if n in present else blank for n in range(volumes.count))
         return replace(volumes, values=values, present=None)
 
 
 def image_in_memory(canvas: Canvas, anatomy: Anatomy, volumes: Volumes) -> Any:
     """Values on a surface become an image only together with the graph's mesh."""
-    found = canvas.in_memory(volumes)
+    image = canvas.in_memory(volumes)
     if not (isinstance(canvas, Vertices) and isinstance(anatomy, SurfaceAnatomy)):
-        return found
+        return image
     from nilearn.surface import InMemoryMesh, SurfaceImage
 
     meshes = {HEMISPHERE_WORDS[side]: anatomy.hemisphere(side) for side in anatomy.canvas.counts}
     shared = {
-        word: InMemoryMesh(m.coordinates, m.faces) for word, m in meshes.items() if word in found
+        word: InMemoryMesh(m.coordinates, m.faces) for word, m in meshes.items() if word in image
     }
-    return SurfaceImage(shared, {word: found[word] for word in shared})
+    return SurfaceImage(shared, {word: image[word] for word in shared})
 
 
 @dataclass(frozen=True)
@@ -176,8 +176,8 @@ def open_for(anatomy: Anatomy, source: Any, variable: str | None = None) -> Imag
         and (is_text or isinstance(first, pd.DataFrame))
     ):
         table = as_table(first)
-        if found := named_signals(table, anatomy.names):
-            return found
+        if signals := named_signals(table, anatomy.names):
+            return signals
     return open_image(source, variable)
 
 
@@ -236,8 +236,10 @@ def _look_up(lookups: dict[str, np.ndarray], anatomy: SurfaceAnatomy) -> np.ndar
                 f"its {HEMISPHERE_WORDS[side]} hemisphere has {len(lookups[side]):,} vertices and"
                 f" the graph's mesh {count:,}. Build the graph from the mesh that the data are on."
             )
-        own = anatomy.sides == (LEFT if side == "L" else RIGHT)
-        elements[own] = lookups[side][anatomy.elements[own] - anatomy.canvas.span(side).start]
+        on_side = anatomy.sides == (LEFT if side == "L" else RIGHT)
+        elements[on_side] = lookups[side][
+            anatomy.elements[on_side] - anatomy.canvas.span(side).start
+        ]
     return elements
 
 

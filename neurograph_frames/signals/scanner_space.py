@@ -53,9 +53,9 @@ def _lies_beside_the_brain(image: Image, grid: Grid) -> bool:
     if not _BRAIN_SIZES[0] < size < _BRAIN_SIZES[1]:
         return False
     core = coarse.to_world(np.argwhere(ndimage.binary_erosion(brain)))
-    own = grid.to_world(grid.voxels(np.flatnonzero(has_signal)[::7]))
+    points = grid.to_world(grid.voxels(np.flatnonzero(has_signal)[::7]))
     around = ndimage.binary_dilation(brain).ravel(order="F")
-    missed, beyond = _share_outside(core, has_signal, grid), _share_outside(own, around, coarse)
+    missed, beyond = _share_outside(core, has_signal, grid), _share_outside(points, around, coarse)
     return min(missed, beyond) > _MISFIT and missed + beyond > _MISFIT_IN_ALL
 
 

@@ -30,15 +30,15 @@ def scrubbing_of(file: PathLike) -> dict[str, Any]:
         return {}
     entities, folder = parse_entities(file), Path(file).parent
     run = join_entities({k: v for k, v in entities.items() if k not in _NOT_IN_TABLE_NAMES})
-    found: dict[str, Any] = {}
+    scrubbing: dict[str, Any] = {}
     if os.path.lexists(outliers := folder / f"{run}_outliers.tsv"):
-        found["outliers"] = str(outliers)
+        scrubbing["outliers"] = str(outliers)
     for quality in sorted(folder.glob("*_desc-linc_qc.[ct]sv")):
         if quality.name.startswith(f"{run}_space-") and has_content(quality):
             table = read_table(quality)
             if _DUMMY_COLUMN in table and np.isfinite(count := table.numbers(_DUMMY_COLUMN)[0]):
-                found["n_dropped"] = int(count)
-    return found
+                scrubbing["n_dropped"] = int(count)
+    return scrubbing
 
 
 def on_acquisition_clock(image: Image, outliers: str | None, n_dropped: int) -> Image:

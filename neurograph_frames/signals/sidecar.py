@@ -88,7 +88,7 @@ def _frame_table(content: Mapping[str, Any]) -> tuple[list[float], list[float]] 
 
 
 def repetition_time(
-    given: float | None, metadata: Mapping[str, Any], header: float | None
+    option: float | None, metadata: Mapping[str, Any], header: float | None
 ) -> float | None:
     """In seconds: as given, else the sidecar's, else the header's. None if implausible."""
     stated = sidecar_numbers(metadata, "RepetitionTime")
@@ -96,8 +96,8 @@ def repetition_time(
         # Volumes that were taken at listed times have a TR only if those are evenly spaced.
         steps = np.diff(times)
         header = float(steps.mean()) if len(steps) and np.ptp(steps) < 1e-2 else None
-    found = header if stated is None else float(stated[0])
-    return given or (found if found is not None and 0 < found <= _LONGEST_TR else None)
+    recorded = header if stated is None else float(stated[0])
+    return option or (recorded if recorded is not None and 0 < recorded <= _LONGEST_TR else None)
 
 
 def start_time(metadata: Mapping[str, Any]) -> float:

@@ -45,7 +45,7 @@ class Source:
     def as_dict(self) -> dict[str, Any]:
         """Plain values, for records and for Nipype's cache. An object is only marked as such."""
         values = {name: _plain(value) for name, value in vars(self).items()}
-        kept = "files", *["n_dropped"] * (self.n_dropped is not None)
+        kept = ["files"] if self.n_dropped is None else ["files", "n_dropped"]
         return {name: value for name, value in values.items() if value or name in kept}
 
     @property

@@ -17,26 +17,30 @@ _SPECKLED = 0.5
 
 
 def check_unthresholded(
-    graph: Graph, covered: np.ndarray, values: np.ndarray, stored: np.ndarray, found: Background
+    graph: Graph,
+    covered: np.ndarray,
+    values: np.ndarray,
+    stored: np.ndarray,
+    background: Background,
 ) -> None:
     """Look at a map's ``values`` where it covers the graph, and at the ``stored`` ones around."""
     known = stored[np.isfinite(stored) & (stored != 0)]
     is_count = len(known) and known.min() == 1 < known.max() and not (known % 1).any()
-    if found.is_measurement or is_count:
+    if background.is_measurement or is_count:
         return
     if len(known) < _FEWEST_VALUES:
         has_gap = False
     else:
         # One sign above a floor, with NaN around it, may be a measurement within its mask.
         is_masked = np.isnan(stored).mean() > _MUCH_CUT and known.min() < 0 < known.max()
-        has_gap = is_masked and looks_thresholded(known, found.image.step)
-    if found.was_thresholded or has_gap:
+        has_gap = is_masked and looks_thresholded(known, background.image.step)
+    if background.was_thresholded or has_gap:
         raise InputError(
             f"it looks thresholded, as its values stop abruptly some way from 0. {_REMEDY}"
         )
     sizes = np.zeros(graph.n_vertices)
     sizes[covered] = np.abs(values)
-    if found.share_of_zeros > _MUCH_CUT and _is_cut_at_zero(graph, sizes, known):
+    if background.share_of_zeros > _MUCH_CUT and _is_cut_at_zero(graph, sizes, known):
         raise InputError(f"it looks cut at 0, as a map of positive effects alone is. {_REMEDY}")
 
 

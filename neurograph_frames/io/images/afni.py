@@ -78,9 +78,9 @@ def _attributes(text: str) -> dict[str, Any]:
         raise InputError("this header is in AFNI's XML form. Convert it with 3dAFNItoNIFTI.")
     info: dict[str, Any] = {}
     position = 0
-    while found := _ATTRIBUTE.search(text, position):
-        kind, name, count = found[1], found[2], int(found[3])
-        position = found.end()
+    while match := _ATTRIBUTE.search(text, position):
+        kind, name, count = match[1], match[2], int(match[3])
+        position = match.end()
         if kind == "string":
             info[name] = text[position + 1 : position + 1 + count].rstrip("~")
             position += count

@@ -167,10 +167,10 @@ def read_fib(source: PathLike) -> Fib:
         return Fib(str(source), shape, sizes, _affine(path, matrices, shape, sizes), matrices)
 
 
-def _is_needed(name: str, n_values: int, found: dict[str, np.ndarray]) -> bool:
-    _check_version(found)
+def _is_needed(name: str, n_values: int, variables: dict[str, np.ndarray]) -> bool:
+    _check_version(variables)
     if _PER_VOXEL.fullmatch(name):
-        most = 3 * (math.prod(_shape(found)) if "dimension" in found else MAX_GRID_VOXELS)
+        most = 3 * (math.prod(_shape(variables)) if "dimension" in variables else MAX_GRID_VOXELS)
     elif _SMALL.fullmatch(name):
         most = _MOST_SMALL_VALUES
     else:

@@ -141,7 +141,7 @@ def single_volumes(image: Image) -> list[Image]:
     @cache
     def volumes() -> list[np.ndarray]:
         room, each = Scratch(), chain.from_iterable(image.read(slice(None)))
-        return [room.keep(np.array(own), np.result_type(own, np.float32)) for own in each]
+        return [room.keep(np.array(volume), np.result_type(volume, np.float32)) for volume in each]
 
     def read(number: int, elements: np.ndarray | slice) -> Iterator[np.ndarray]:
         yield volumes()[number][None, elements]

@@ -77,7 +77,7 @@ def read_adjacency(source: Any, variable: str | None = None) -> tuple[Any, list[
         numbers = source.select_dtypes(["number", "bool"])
         if numbers.shape != (len(source),) * 2:
             return _from_table(as_table(source), list(map(str, source)))
-        rows, columns = ([str(label) for label in own] for own in numbers.axes)
+        rows, columns = ([str(label) for label in axis] for axis in numbers.axes)
         if source.shape != numbers.shape:
             rows = source.iloc[:, 0].astype(str).tolist()
         return _labelled(numbers.to_numpy(float), rows, columns)
@@ -118,12 +118,12 @@ def _labelled(
     if rows is None:
         return weights, columns
     # R makes 7Networks_LH-1 the column X7Networks_LH.1.
-    plain = [[re.sub(r"^x(?=\d)|[\W_]", "", n.lower()) for n in own] for own in (rows, columns)]
+    plain = [[re.sub(r"^x(?=\d)|[\W_]", "", n.lower()) for n in axis] for axis in (rows, columns)]
     if sorted(plain[0]) == sorted(plain[1]) and len(set(plain[0])) == len(rows):
         return weights[:, list(map(plain[1].index, plain[0]))], None if _are_numbers(rows) else rows
     if _are_numbers(rows) or plain[0] == plain[1] or set(plain[0]).isdisjoint(plain[1]):
         return weights, columns
-    odd = next(row for row, own, other in zip(rows, *plain, strict=True) if own != other)
+    odd = next(row for row, name, other in zip(rows, *plain, strict=True) if name != other)
     raise InputError(f"its rows and its columns have other labels, such as {odd}. Name both alike.")
 
 
@@ -135,22 +135,22 @@ def _are_numbers(labels: list[str]) -> bool:
 
 def _matrices(path: Path, variable: str | None) -> dict[str, Any]:
     extension = split_extension(path)[1]
-    found: dict[str, Any]
+    arrays: dict[str, Any]
     if extension == ".mat":
-        found = read_variables(path)
+        arrays = read_variables(path)
     elif extension == ".npz":
-        found = _npz_matrices(path)
+        arrays = _npz_matrices(path)
     elif extension == ".npy":
         with path.open("rb") as stream:
-            found = {"array": read_array(stream, path.stat().st_size)}
+            arrays = {"array": read_array(stream, path.stat().st_size)}
     else:
         table = read_table(path)
         if ROW_NAMES in table and all(cell.isdecimal() for cell in table.columns[ROW_NAMES]):
             table = table.subset(np.argsort(table.numbers(ROW_NAMES), kind="stable").tolist())
-        found = {"table": np.column_stack([table.numbers(name) for name in table.names])}
+        arrays = {"table": np.column_stack([table.numbers(name) for name in table.names])}
     usable = {
         name: value
-        for name, value in found.items()
+        for name, value in arrays.items()
         if hasattr(value, "dtype") and value.dtype.kind in "biufc" and value.ndim in (1, 2)
         if max(value.shape) > 1
     }

@@ -93,12 +93,12 @@ def _stored_values(
 def _dtype(datatype: str) -> np.dtype:
     if datatype in ("bit", "uint8", "int8"):
         return np.dtype("uint8" if datatype == "bit" else datatype)
-    found = re.fullmatch(r"(u?int(?:16|32|64)|float(?:16|32|64))(le|be)?", datatype)
-    if not found:
+    match = re.fullmatch(r"(u?int(?:16|32|64)|float(?:16|32|64))(le|be)?", datatype)
+    if not match:
         raise InputError(
             f"its data type {datatype!r} is not a real number. Convert it with mrconvert."
         )
-    return np.dtype(found.group(1)).newbyteorder(">" if found.group(2) == "be" else "<")
+    return np.dtype(match.group(1)).newbyteorder(">" if match.group(2) == "be" else "<")
 
 
 def _in_axis_order(values: np.ndarray, shape: list[int], layout: list[str]) -> np.ndarray:

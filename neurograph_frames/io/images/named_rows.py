@@ -56,10 +56,10 @@ def named_signals(table: Table, wanted: Collection[str]) -> Image | None:
         return array_image(str(table.path), canvas, np.array(values), **details)
 
     is_whole = spelling.keys() == set(table.names)
-    if found := [n for n in table.names if n in spelling and (is_whole or not n.isdecimal())]:
-        values = np.column_stack([table.numbers(name) for name in found])
+    if columns := [n for n in table.names if n in spelling and (is_whole or not n.isdecimal())]:
+        values = np.column_stack([table.numbers(name) for name in columns])
         clue = reading_of(True, "it has a column for each region", True) if len(table) > 1 else {}
-        return image(found, values, table.names, volume_names=_row_labels(table, found), **clue)
+        return image(columns, values, table.names, volume_names=_row_labels(table, columns), **clue)
     if (key := _column_of_names(table, spelling)) is None:
         return None
     others = {key, ROW_NAMES, "index", "id", *NAME_COLUMNS}
@@ -76,9 +76,9 @@ def _row_labels(table: Table, regions: list[str]) -> Sequence[str]:
     """Find whose each row is: in a column of ids, or else in a first one that is no region's."""
     first = [name for name in list(table.columns)[:2] if name not in regions]
     counted = list(map(str, range(len(table))))
-    own = [name for name in PERSON_COLUMNS if name in table]
-    own += [name for name in first if table.columns[name] != counted]
-    return table.columns[own[0]] if own else ()
+    candidates = [name for name in PERSON_COLUMNS if name in table]
+    candidates += [name for name in first if table.columns[name] != counted]
+    return table.columns[candidates[0]] if candidates else ()
 
 
 def _column_of_names(table: Table, wanted: Collection[str]) -> str | None:

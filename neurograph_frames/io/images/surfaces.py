@@ -153,8 +153,8 @@ def gifti_hemisphere(image: Any) -> str | None:
 
 def _gifti_structure(image: Any) -> tuple[str, str | None]:
     stated = (item.meta.get(_STRUCTURE_KEY) or "" for item in (image, *image.darrays[:1]))
-    found = next(filter(None, map(_SIDED_STRUCTURE.fullmatch, stated)), None)
-    return (found[1], found[2][0]) if found else (_CORTEX, None)
+    match = next(filter(None, map(_SIDED_STRUCTURE.fullmatch, stated)), None)
+    return (match[1], match[2][0]) if match else (_CORTEX, None)
 
 
 def gifti_triangles(image: Any) -> np.ndarray | None:
@@ -232,9 +232,9 @@ def on_hemisphere(image: Image, hemisphere: str | None = None) -> Image:
     """A one-hemisphere image whose side is certain: its own, which ``hemisphere`` must not deny."""
     if not isinstance(image.canvas, Vertices) or len(image.canvas.counts) != 1:
         raise InputError(f"{image.name}: it does not hold values on one hemisphere's vertices.")
-    ((own, count),) = image.canvas.counts.items()
+    ((stated_side, count),) = image.canvas.counts.items()
     with naming_file(image.name):
-        side = _agreed_hemisphere("", None if own == _UNKNOWN else own, hemisphere)
+        side = _agreed_hemisphere("", None if stated_side == _UNKNOWN else stated_side, hemisphere)
         if side is None:
             raise InputError(
                 "nothing says clearly which hemisphere it is. Put hemi-L or hemi-R in its name."
@@ -274,13 +274,13 @@ def _gifti_mesh(image: Any, name: PathLike, hemisphere: str) -> Mesh:
 
 
 def _shape_named(name: str) -> str | None:
-    found = re.search(r"(?:^|[._])(?:very_?)?(inflated|spher(?:e|ical)|flat)(?=[._]|$)", name)
-    return found[1] if found else None
+    match = re.search(r"(?:^|[._])(?:very_?)?(inflated|spher(?:e|ical)|flat)(?=[._]|$)", name)
+    return match[1] if match else None
 
 
-def _agreed_hemisphere(name: str, stated: str | None, given: str | None = None) -> str | None:
+def _agreed_hemisphere(name: str, stated: str | None, wanted: str | None = None) -> str | None:
     named = split_hemisphere(split_extension(name)[0])[1]
-    claims = {"it was given as": given, "its name says": named, "its content says": stated}
+    claims = {"it was given as": wanted, "its name says": named, "its content says": stated}
     sides = {side for side in claims.values() if side}
     if len(sides) > 1:
         said = " but ".join(f"{who} {HEMISPHERE_WORDS[s]}" for who, s in claims.items() if s)

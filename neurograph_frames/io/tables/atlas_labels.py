@@ -23,8 +23,12 @@ _OF_THE_ATLAS = ("atlas", "seg", "scale", "desc")
 def label_table_path(file: str) -> Path:
     """Find an atlas's table; if it has none, give the name that it would have."""
     image, stem = Path(file), split_extension(file)[0]
-    own = [image.with_name(stem + end) for end in (".tsv", ".xml", ".nii.txt", ".txt")]
-    return next((path for path in own if path.is_file()), None) or _inherited(image) or own[0]
+    namesakes = [image.with_name(stem + end) for end in (".tsv", ".xml", ".nii.txt", ".txt")]
+    return (
+        next((path for path in namesakes if path.is_file()), None)
+        or _inherited(image)
+        or namesakes[0]
+    )
 
 
 def read_label_table(path: Path, labels: Collection[int]) -> LabelNames:
@@ -47,17 +51,17 @@ def read_label_table(path: Path, labels: Collection[int]) -> LabelNames:
 def _inherited(image: Path) -> Path | None:
     """The most specific table that applies by BIDS inheritance, up to the dataset's top."""
     entities, folders = parse_entities(image), [image.parent, *image.absolute().parents[1:4]]
-    tops = [n for n, own in enumerate(folders) if (own / "dataset_description.json").exists()]
+    tops = [n for n, path in enumerate(folders) if (path / "dataset_description.json").exists()]
 
     def applies(table: Path) -> bool:
-        own = parse_entities(table)
-        is_same_atlas = all(own.get(key) == entities.get(key) for key in _OF_THE_ATLAS)
-        is_bids = table.name.count("_") == len(own)
-        return is_bids and is_same_atlas and own.items() <= entities.items()
+        stated = parse_entities(table)
+        is_same_atlas = all(stated.get(key) == entities.get(key) for key in _OF_THE_ATLAS)
+        is_bids = table.name.count("_") == len(stated)
+        return is_bids and is_same_atlas and stated.items() <= entities.items()
 
     for folder in folders[: min(tops, default=0) + 1] if entities else ():
         suffix = f"{bids_suffix(image)}.tsv"
-        tables = [own for own in folder.glob("*.tsv") if own.name.rpartition("_")[2] == suffix]
+        tables = [file for file in folder.glob("*.tsv") if file.name.rpartition("_")[2] == suffix]
         if tables := sorted(filter(applies, tables)):
             return max(tables, key=lambda table: len(parse_entities(table)))
     return None

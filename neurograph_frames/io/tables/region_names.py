@@ -26,21 +26,24 @@ def split_sides(names: Sequence[str]) -> list[tuple[str, int]]:
 
     A letter with no separator, as in ``Lthal``, is a side only if the other side's twin is there.
     """
-    found = list(map(_split_side, names))
+    splits = list(map(_split_side, names))
     for pattern in _JOINED:
-        parts = {n: m for n, (b, s) in enumerate(found) if not s and (m := pattern.fullmatch(b))}
+        parts = {n: m for n, (b, s) in enumerate(splits) if not s and (m := pattern.fullmatch(b))}
         read = {n: (m["bare"], SIDE_WORDS[m["side"].lower()]) for n, m in parts.items()}
         present = set(read.values())
         for number, (bare, side) in read.items():
             if (bare, -side) in present:
-                found[number] = bare, side
-    return found
+                splits[number] = bare, side
+    return splits
 
 
 def sided_names(table: Table, column: str) -> list[str]:
     """Read names. Those that repeat get ``_L`` and ``_R`` from a column of sides."""
     names = [cell or "" for cell in table.text(column)]
-    sides = next((table.text(own) for own in SIDE_COLUMNS if own in table), [None] * len(names))
+    sides = next(
+        (table.text(column_name) for column_name in SIDE_COLUMNS if column_name in table),
+        [None] * len(names),
+    )
     counts, endings = Counter(map(column_key, names)), {1: "_L", -1: "_R", 0: ""}
     return [
         name + endings[SIDE_WORDS.get(str(side).lower(), 0)] * (counts[column_key(name)] > 1)

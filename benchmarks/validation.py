@@ -20,8 +20,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import neurograph_frames as ngf
-from neurograph_frames.inference.maxima import plain_extremes
-from neurograph_frames.inference.permutation import Draws, Family
+from neurograph_frames.inference.maxima import plain_maxima
+from neurograph_frames.inference.permutation import Family, Permutations
 from neurograph_frames.model.regression import Design, fit
 
 SETTINGS = ngf.Settings(bands=5, missing_value="auto")
@@ -65,8 +65,8 @@ def mean_test(values, count, seed):
     """Give t and p_fwe of each column's mean."""
     people = np.arange(len(values))
     found = fit(Design(np.ones((len(people), 1)), np.ones(1), people, 0 * people), values)
-    draws = Draws(len(values), count, seed)
-    return found.t, Family(draws, plain_extremes(draws, found).largest).p_fwe(np.abs(found.t))
+    permutations = Permutations(len(values), count, seed)
+    return found.t, Family(permutations, plain_maxima(permutations, found)).p_fwe(np.abs(found.t))
 
 
 def at_random(random, given, mirrored):

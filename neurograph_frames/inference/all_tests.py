@@ -1,4 +1,13 @@
-"""Runs every test of a measured cohort, and corrects them together."""
+"""Runs every test of a measured cohort, and corrects them together.
+
+The measures, foci and spectra are tested with the same sign flips. Each test has a ``p_fwe`` from
+the maximum statistic of its family. Once all families are known, ``p_study`` corrects over those of
+one question by the single-step minimum-p method.
+
+References
+----------
+Westfall and Young (1993). Resampling-Based Multiple Testing. Wiley.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -44,19 +53,21 @@ def run_tests(testing: Testing, graph: Graph, frame: Frame, energy: Energy) -> T
         if testing.measured.maps.size:
             centres, measured = band_centres(frame, energy), testing.measured
             by_band += laterality_t_images(testing, graph, centres)
-            for maps in filter(
-                None, (foci.smoothed_maps(graph, measured, n) for n in FOCUS_IMAGES)
-            ):
+            for image in FOCUS_IMAGES:
+                if (maps := foci.smoothed_maps(graph, measured, image)) is None:
+                    continue
                 by_width += foci.focus_tests(testing, maps)
-                if maps.image == "map" and not any(one.is_series for one in measured.inputs):
+                if maps.image == "map" and not any(facts.is_series for facts in measured.inputs):
                     spectra += scales.scale_tests(testing, maps, frame, by_width)
     tables["checks"] = _checks(testing, graph, by_width)
-    tables["foci"] = _joined([test.foci for test in by_width], foci.COLUMNS)
-    tables["scales"] = _joined([own for own, _ in spectra], scales.SCALE_COLUMNS)
-    tables["effects"] = _joined([own for _, own in spectra], [*scales.EFFECT_COLUMNS, "p_fwe"])
+    tables["foci"] = _concatenated([test.foci for test in by_width], foci.COLUMNS)
+    tables["scales"] = _concatenated([spectrum for spectrum, _ in spectra], scales.SCALE_COLUMNS)
+    tables["effects"] = _concatenated(
+        [effect for _, effect in spectra], [*scales.EFFECT_COLUMNS, "p_fwe"]
+    )
     for name in "tests", "level_tests", "foci", "effects":
         tables[name] = testing.families.finish(tables[name])
-    tables["effects"] = _stated_effects(tables["effects"], tables["foci"])
+    tables["effects"] = _without_unfounded_wavelengths(tables["effects"], tables["foci"])
     return Tests(tables, by_band, by_width)
 
 
@@ -67,24 +78,32 @@ def _checks(testing: Testing, graph: Graph, by_width: Sequence[foci.FocusTest]) 
     def without_effect(contrast: Contrast) -> pd.DataFrame | None:
         if (p := p_of_map.get(contrast.name)) is None:
             return None
-        regions = ~(p < ALPHA), np.isfinite(p)
-        table = checks_without_effect(graph, measured.maps[:, 0], study, contrast, *regions)
+        table = checks_without_effect(
+            graph,
+            measured.maps[:, 0],
+            study,
+            contrast,
+            unaffected=~(p < ALPHA),
+            mask=np.isfinite(p),
+        )
         # A run's smoothness is that of its volumes, which the stored map does not have.
-        is_whole = all(one.is_map for one in measured.inputs)
+        is_whole = all(facts.is_map for facts in measured.inputs)
         return table if is_whole else table.drop(index="smoothness", errors="ignore")
 
     return table_of_checks(measured.measures, study, without_effect)
 
 
-def _joined(tables: Sequence[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
+def _concatenated(tables: Sequence[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
     filled = [table for table in tables if len(table)]
     return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame(columns=columns)
 
 
-def _stated_effects(effects: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
+def _without_unfounded_wavelengths(effects: pd.DataFrame, foci_table: pd.DataFrame) -> pd.DataFrame:
     """Keep a wavelength only where the spectrum or a focus shows that there is an effect."""
     effects = effects.assign(p=effects["p_fwe"])
-    located = found.loc[(found["image"] == "map") & found["size"].notna(), "contrast"]
+    located = foci_table.loc[
+        (foci_table["image"] == "map") & foci_table["size"].notna(), "contrast"
+    ]
     is_unseen = ~((effects["p"] < ALPHA) | effects["contrast"].isin(located))
     effects.loc[is_unseen, ["wavelength_mm", "ci_low", "ci_high", "band", "basis"]] = np.nan
     return effects[[*scales.EFFECT_COLUMNS[:5], "p_study", *scales.EFFECT_COLUMNS[5:]]]

@@ -1,4 +1,9 @@
-"""Each band's laterality image, as t. It shows a scale's pattern; places come from the foci."""
+"""Each band's laterality image, as a map of t. It shows a scale's pattern, and tests nothing.
+
+The images are smoothed to the band's scale, and each contrast is fitted at every left vertex by
+``model.regression.fit`` (least squares with the sandwich error of Bell and McCaffrey, 2002). There
+are no permutations and no p: places are tested in ``foci``.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -30,8 +35,8 @@ def laterality_t_images(
 ) -> Iterator[LateralityT]:
     """Fit each contrast at every vertex of every band, whose middle eigenvalues are ``centres``."""
     measured, is_left = testing.measured, graph.sides == LEFT
-    has_mirror = all(one.is_corrected for one in measured.inputs)
-    contrasts = [own for own in testing.study.contrasts if has_mirror or own.kind != "mean"]
+    has_mirror = all(facts.is_corrected for facts in measured.inputs)
+    contrasts = [c for c in testing.study.contrasts if has_mirror or c.kind != "mean"]
     if not (contrasts and is_left.any()):
         return
     left = graph.restrict(is_left)
@@ -42,8 +47,10 @@ def laterality_t_images(
             total = 2 * mean_of_known(measured.measures["energy"][:, 0, band])
             margin = ratio(image_margin(graph, power, tau), total)
         for contrast in contrasts:
-            if found := testing.test_image(contrast, values, np.arange(left.n_vertices), False):
-                tested = found.tested
+            if image_fit := testing.test_image(
+                contrast, values, np.arange(left.n_vertices), permute=False
+            ):
+                tested = image_fit.tested
                 if contrast.kind == "mean":
                     tested = replace(tested, margin=margin[is_left])
                 t = painted(graph, is_left, tested.t[None], -1)[0]
@@ -58,12 +65,12 @@ def _smoothed(
     images = [measured.band_maps(band, k, left.inside) for k in range(1, measured.images.shape[1])]
     for rows in measured.blocks() if left.n_edges else ():
         # Both mirrors in one call, which fills its lanes.
-        if np.isfinite(both := np.vstack([own[rows] for own in images])).any():
+        if np.isfinite(both := np.vstack([image[rows] for image in images])).any():
             smoothed = np.split(smooth_to_scale(left, both.T, centre).T, len(images))
-            for own, values in zip(images, smoothed, strict=True):
-                own[rows] = values
+            for image, values in zip(images, smoothed, strict=True):
+                image[rows] = values
     if not measured.repeats:
         return partial(testing.cells, images)
     names = ("bottom/li", "reflected/bottom/li")[: len(images)]
     sums = [testing.by_cell(name)[..., [band]].astype(np.float32) for name in names]
-    return lambda some: list(map(testing.quotients, testing.cells(images, some), sums))
+    return lambda vertices: list(map(testing.quotients, testing.cells(images, vertices), sums))

@@ -1,6 +1,22 @@
 """Where effects lie: foci of the map and of its asymmetry, over several widths of smoothing.
 
+This is a vertexwise max-t test over a scale space (Worsley et al., 1996), with permutations in
+place of random field theory. Each contrast is fitted by ``model.regression`` at every vertex and
+width. At each width |t| is divided by the 90th percentile of its maxima under sign flips, and the
+maximum over vertices and widths gives ``p_fwe`` (Nichols and Holmes, 2002). An unbalanced
+comparison between people must also pass under permuted labels (see ``skew``).
+
+A focus is a connected set of significant vertices of one sign, with any that lie near its peak. Its
+size is descriptive: there is no inference on clusters.
+
 The heat kernel is positive, so unlike a band-pass filter it cannot turn a rise into a fall.
+
+References
+----------
+Nichols and Holmes (2002). Nonparametric permutation tests for functional neuroimaging: a
+    primer with examples. Human Brain Mapping 15, 1–25.
+Worsley, Marrett, Neelin and Evans (1996). Searching scale space for activation in PET
+    images. Human Brain Mapping 4, 74–90.
 """
 
 import math
@@ -26,15 +42,15 @@ from ..spectral.filtering import smooth
 from .places import place_of
 from .registration import image_margin, mean_pattern, needs_margin
 from .skew import excess_of_shuffles
-from .testing import ImageFit, Tested, Testing, places_in_space
+from .testing import ImageFit, Tested, Testing, spatial_ranks
 from .widths import Width, smoothing_widths
 
 COLUMNS = ["image", "contrast", "x", "y", "z", "region", "fwhm", "effect", "t", "size", "p_fwe"]
 COLUMNS += ["n", "ci_low", "ci_high", "df", "d", "max_t", "width", "unsmoothed", "place"]
 COLUMNS += ["unsmoothed_low", "unsmoothed_high", "margin"]
 
-YARDSTICK = 0.9
-"""The quantile of chance's largest values by which each width is scaled."""
+SCALE_QUANTILE = 0.9
+"""The quantile of the null maxima by which each width is scaled."""
 
 WIDESPREAD = 0.4
 """Of the anatomy: an effect that covers more is not likened to one patch."""
@@ -75,7 +91,8 @@ def smoothed_maps(graph: Graph, measured: Measurements, image: str) -> SmoothedM
     covered = measured.covered if measured.mask is None else measured.covered & measured.mask
     inside, widths, mirror = covered.any(axis=0), smoothing_widths(graph), graph.anatomy.mirror
     if image == "asymmetry":
-        paired = (mirror.compared(own) for own in {own.tobytes(): own for own in covered}.values())
+        distinct = {coverage.tobytes(): coverage for coverage in covered}
+        paired = map(mirror.compared, distinct.values())
         inside = reduce(np.logical_or, paired) & (graph.sides == LEFT) & mirror.is_sound
     if not inside.any():
         return None
@@ -85,42 +102,48 @@ def smoothed_maps(graph: Graph, measured: Measurements, image: str) -> SmoothedM
         versions = [measured.masked_maps(rows)]
         if image == "asymmetry":
             versions = _asymmetries(graph, versions[0], measured.maps[rows, 1:])
-        given = np.ascontiguousarray(np.vstack(versions).T[inside])
-        for own, width in zip(values, widths, strict=True):
-            found = smooth(part, given, width.tau) if width.tau and part.n_edges else given
-            own[:, rows] = found.T.reshape(n_mirrors, -1, part.n_vertices)
+        unsmoothed = np.ascontiguousarray(np.vstack(versions).T[inside])
+        for at_width, width in zip(values, widths, strict=True):
+            smoothed = (
+                smooth(part, unsmoothed, width.tau) if width.tau and part.n_edges else unsmoothed
+            )
+            at_width[:, rows] = smoothed.T.reshape(n_mirrors, -1, part.n_vertices)
     return SmoothedMaps(image, part, widths, values)
 
 
 def _asymmetries(graph: Graph, maps: np.ndarray, reflections: np.ndarray) -> list[np.ndarray]:
-    found = [maps - mirrored_maps(graph, maps)]
+    asymmetries = [maps - mirrored_maps(graph, maps)]
     if reflections.shape[1]:
         # A reflected volume fits the mesh less well than its own side does. Taking the difference
         # on both hemispheres cancels that.
-        own = maps - reflections[:, 0]
-        both = (own - mirrored_maps(graph, own)) / 2
-        found.append(np.where(np.isnan(both + found[0]), found[0], both))
-    return found
+        difference = maps - reflections[:, 0]
+        both = (difference - mirrored_maps(graph, difference)) / 2
+        asymmetries.append(np.where(np.isnan(both + asymmetries[0]), asymmetries[0], both))
+    return asymmetries
 
 
 def focus_tests(testing: Testing, maps: SmoothedMaps) -> Iterator[FocusTest]:
-    """Test each contrast at every vertex and width, corrected over both."""
-    by_width = [partial(testing.cells, own) for own in maps.values]
-    graph, places, margins = maps.graph.whole, places_in_space(maps.graph), []
+    """Test each contrast at every vertex and width, corrected over both by the maximum |t|."""
+    by_width = [partial(testing.cells, images) for images in maps.values]
+    graph, places, margins = maps.graph.whole, spatial_ranks(maps.graph), []
     if maps.image == "asymmetry" and needs_margin(graph, testing.measured):
         pattern = mean_pattern(testing.measured, "level_difference")
         margins = [image_margin(graph, pattern, w.tau)[maps.graph.inside] for w in maps.widths]
     for contrast in testing.study.contrasts:
-        fits = [found for own in by_width if (found := testing.test_image(contrast, own, places))]
+        fits = [
+            fitted
+            for values in by_width
+            if (fitted := testing.test_image(contrast, values, places))
+        ]
         advance(len(by_width) / len(testing.study.contrasts))
         if len(fits) < len(by_width):
             continue
         if margins and contrast.kind == "mean":
             fits = [
-                replace(own, tested=replace(own.tested, margin=margin))
-                for own, margin in zip(fits, margins, strict=True)
+                replace(fitted, tested=replace(fitted.tested, margin=margin))
+                for fitted, margin in zip(fits, margins, strict=True)
             ]
-        yield _search(testing, maps, contrast, fits)
+        yield _search_scale_space(testing, maps, contrast, fits)
 
 
 def mirrored_maps(graph: Graph, maps: np.ndarray) -> np.ndarray:
@@ -145,32 +168,37 @@ def usual_freedom(freedom: np.ndarray) -> float:
     return round(float(np.median(known)), 1) if len(known) else 0.0
 
 
-def _search(
+def _search_scale_space(
     testing: Testing, maps: SmoothedMaps, contrast: Contrast, fits: list[ImageFit]
 ) -> FocusTest:
-    part, image, tests = maps.graph, maps.image, [own.tested for own in fits]
-    t, maxima = np.array([tested.t for tested in tests]), np.array([own.maxima for own in fits])
+    part, image, tests = maps.graph, maps.image, [fitted.tested for fitted in fits]
+    t, maxima = (
+        np.array([tested.t for tested in tests]),
+        np.array([fitted.maxima for fitted in fits]),
+    )
     # Smoothing leaves fewer independent places, and so smaller maxima. Dividing by what chance
     # gives at each width lets all widths count alike.
-    usual = np.maximum(np.quantile(maxima, YARDSTICK, axis=1, keepdims=True), 1e-9)
-    agreed = None
-    if fits[0].agreed is not None:
-        agreed = (np.array([own.agreed for own in fits]) / usual).max(axis=0)
-    family = testing.family(contrast, (maxima / usual).max(axis=0), agreed)
-    scores, critical = np.abs(t) / usual, np.quantile(family.maxima, 1 - ALPHA)
+    null_scale = np.maximum(np.quantile(maxima, SCALE_QUANTILE, axis=1, keepdims=True), 1e-9)
+    confirmed = None
+    if fits[0].confirmed is not None:
+        confirmed = (np.array([fitted.confirmed for fitted in fits]) / null_scale).max(axis=0)
+    family = testing.family(contrast, (maxima / null_scale).max(axis=0), confirmed)
+    scores, critical = np.abs(t) / null_scale, np.quantile(family.maxima, 1 - ALPHA)
     p = family.p_fwe(scores)
     # Flips allow for unequal spreads, and shuffles for skew. A focus must pass both.
-    if (p < ALPHA).any() and (shuffled := _shuffled(testing, maps, tests)) is not None:
-        shuffled = (shuffled / usual).max(axis=0)
+    if (p < ALPHA).any() and (shuffled := _shuffled_maxima(testing, maps, tests)) is not None:
+        shuffled = (shuffled / null_scale).max(axis=0)
         scores = scores / excess_of_shuffles(scores, family.maxima, shuffled)
         p, critical = family.p_fwe(scores), max(critical, np.quantile(shuffled, 1 - ALPHA))
     rows = []
     for sign in 1, -1:
         is_passing = (p < ALPHA) & (sign * t > 0)
-        found = _foci(testing, maps, tests, sign, is_passing, critical * usual[:, 0])
+        signed_foci = _describe_foci(
+            testing, maps, tests, sign, is_passing, critical * null_scale[:, 0]
+        )
         rows += [
             row | {"score": scores[:, members][is_passing[:, members]].max()}
-            for row, members in found
+            for row, members in signed_foci
         ]
     rows.sort(key=lambda row: -abs(row["max_t"]))
     foci = pd.DataFrame(rows, columns=COLUMNS).assign(image=image, contrast=contrast.name)
@@ -188,12 +216,16 @@ def _search(
     return FocusTest(image, contrast.name, whole(t, -1), freedom, effect[0], least[0], foci, first)
 
 
-def _shuffled(testing: Testing, maps: SmoothedMaps, tests: list[Tested]) -> np.ndarray | None:
-    maxima = [testing.shuffled_maxima(t, own[0]) for t, own in zip(tests, maps.values, strict=True)]
+def _shuffled_maxima(
+    testing: Testing, maps: SmoothedMaps, tests: list[Tested]
+) -> np.ndarray | None:
+    maxima = [
+        testing.shuffled_maxima(t, images[0]) for t, images in zip(tests, maps.values, strict=True)
+    ]
     return None if maxima[0] is None else np.array(maxima)
 
 
-def _foci(
+def _describe_foci(
     testing: Testing,
     maps: SmoothedMaps,
     tests: list[Tested],
@@ -279,13 +311,17 @@ def _is_part_of_shift(
 def connected_foci(
     graph: Graph, strength: np.ndarray, effects: np.ndarray, widths: list[Width]
 ) -> list[tuple[np.ndarray, int]]:
-    """Find the vertices and the peak of each focus, from the t that passes at each width."""
+    """Find the vertices and the peak of each focus, strongest first.
+
+    ``strength`` is the statistic where it is significant and else 0, and ``effects`` have the sign
+    that is sought; both are (n_widths, n_vertices).
+    """
     passing = np.flatnonzero(strength.any(axis=0))
     if not len(passing):
         return []
     labels = csgraph.connected_components(graph.adjacency[passing][:, passing], directed=False)[1]
     patches = [passing[labels == label] for label in range(labels.max() + 1)]
-    patches.sort(key=lambda own: -strength[:, own].max())
+    patches.sort(key=lambda patch: -strength[:, patch].max())
     foci: list[tuple[np.ndarray, int]] = []
     for patch in patches:
         # t peaks where people agree, which need not be where the effect is largest.

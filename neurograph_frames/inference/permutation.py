@@ -1,4 +1,22 @@
-"""The draws that all of a study's tests share, and p-values corrected by them."""
+"""The permutations that all of a study's tests share, and the p-values corrected by them.
+
+A permutation flips the sign of each unit's residuals under the null model; a unit is a person, or a
+block such as a family. No labels are exchanged, so groups may differ in variance (see
+``model.regression``). All tests are two-sided, and there are two corrections:
+
+- ``p_fwe`` holds a statistic against the maximum over its ``Family`` in each permutation
+  (single-step max-t; Nichols and Holmes, 2002).
+- ``p_study`` holds its rank in that family against the smallest rank over all ``Families`` of one
+  question (single-step min-p; Westfall and Young, 1993).
+
+References
+----------
+Nichols and Holmes (2002). Nonparametric permutation tests for functional neuroimaging: a
+    primer with examples. Human Brain Mapping 15, 1–25.
+Westfall and Young (1993). Resampling-Based Multiple Testing. Wiley.
+Winkler, Ridgway, Webster, Smith and Nichols (2014). Permutation inference for the general
+    linear model. NeuroImage 92, 381–397.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -16,8 +34,11 @@ _VALUES_AT_ONCE = 2**18
 _FEWEST_AT_ONCE = 16
 
 
-class Draws:
-    """Signs for each unit: every distinct way if there are at most ``count``, else a sample."""
+class Permutations:
+    """Sign flips of the units: all distinct ones if there are at most ``count``, else a sample.
+
+    ``signs`` is (n_permutations, n_units), of 1 and −1. A sample is drawn with replacement.
+    """
 
     def __init__(self, n_units: int, count: int, seed: int) -> None:
         # Flipping everyone changes no two-sided statistic, so the last unit keeps its sign.
@@ -36,11 +57,13 @@ class Draws:
         step = max(_FEWEST_AT_ONCE, _VALUES_AT_ONCE // max(n_columns, 1))
         return np.split(self.signs, range(step, len(self), step))
 
-    def strengths(self, found: Fit) -> Iterator[np.ndarray]:
-        """Give |t| in each block of draws, (n_draws, n_columns)."""
-        return (np.abs(found.null_t(signs)) for signs in self.blocks(len(found.n)))
+    def null_abs_t(self, fitted: Fit) -> Iterator[np.ndarray]:
+        """Give |t| in each block of permutations, (n_permutations, n_columns)."""
+        return (np.abs(fitted.null_t(signs)) for signs in self.blocks(len(fitted.n)))
 
-    def each(self, statistic: Callable[[np.ndarray], np.ndarray], n_columns: int) -> np.ndarray:
+    def map_blocks(
+        self, statistic: Callable[[np.ndarray], np.ndarray], n_columns: int
+    ) -> np.ndarray:
         """Apply a function to the signs, block by block and in threads."""
 
         def run(signs: np.ndarray) -> np.ndarray:
@@ -50,7 +73,11 @@ class Draws:
         return np.concatenate(map_threads(run, self.blocks(n_columns)))
 
     def p_values(self, n_as_large: np.ndarray) -> np.ndarray:
-        """The signs that were observed count too; a sample does not hold them."""
+        """Turn counts of permutations that reach a statistic into p.
+
+        That is b / m if all m permutations were made. A sample need not hold the observed signs, so
+        they are added: (b + 1) / (m + 1).
+        """
         if self.is_exhaustive:
             return np.asarray(np.maximum(n_as_large, 1) / len(self))
         return np.asarray((n_as_large + 1) / (len(self) + 1))
@@ -58,29 +85,35 @@ class Draws:
 
 @dataclass(frozen=True)
 class Family:
-    """Tests that are corrected together, by each draw's largest statistic among them."""
+    """Tests that are corrected together, by each permutation's largest statistic among them."""
 
-    draws: Draws
+    permutations: Permutations
     maxima: np.ndarray
     least_p: float = 0.0
-    agreed: np.ndarray | None = None
-    """With two mirrors: each draw's largest statistic that both of them bear out."""
+    confirmed: np.ndarray | None = None
+    """With two mirrors: each permutation's largest statistic that both of them confirm."""
 
     def p_fwe(self, observed: np.ndarray) -> np.ndarray:
-        below = np.searchsorted(self._ascending, lowered(observed))
-        p = np.maximum(self.draws.p_values(len(self.draws) - below), self.least_p)
+        """Give the share of the maxima that reach each statistic, and no less than ``least_p``."""
+        below = np.searchsorted(self._ascending, tie_threshold(observed))
+        p = np.maximum(self.permutations.p_values(len(self.permutations) - below), self.least_p)
         return np.where(np.isnan(observed), np.nan, p)
 
-    def rarity(self, observed: np.ndarray | None = None) -> np.ndarray:
-        """Rank statistics, or else the draws, among the draws: the rarest is about 1.
+    def rank(self, observed: np.ndarray | None = None) -> np.ndarray:
+        """Rank statistics, or else the permutations, among the maxima: the most extreme is about 1.
 
-        Every family has a rarest draw. How far out each lies breaks those ties, so that a study
-        of many families can reach a small p with few draws.
+        Every family has a most extreme permutation. How far out each lies breaks those ties, so
+        that a study of many families can reach a small p with few permutations.
         """
-        values = next(own for own in (observed, self.agreed, self.maxima) if own is not None)
-        ranks = len(self.draws) - np.searchsorted(self._ascending, lowered(values))
-        ranks = np.maximum(ranks + (observed is not None and not self.draws.is_exhaustive), 1)
-        middle, high = self._landmarks
+        if observed is not None:
+            values = observed
+        else:
+            values = self.maxima if self.confirmed is None else self.confirmed
+        ranks = len(self.permutations) - np.searchsorted(self._ascending, tie_threshold(values))
+        if observed is not None and not self.permutations.is_exhaustive:
+            ranks = ranks + 1
+        ranks = np.maximum(ranks, 1)
+        middle, high = self._median_and_90th
         far = (values - middle) / max(high - middle, 1e-9)
         return np.asarray(ranks - far / (1 + np.abs(far)) / 2)
 
@@ -89,15 +122,15 @@ class Family:
         return np.sort(self.maxima)
 
     @cached_property
-    def _landmarks(self) -> np.ndarray:
+    def _median_and_90th(self) -> np.ndarray:
         return np.quantile(self._ascending, [0.5, 0.9])
 
 
 class Families:
     """All of a study's families, by the question that they answer."""
 
-    def __init__(self, draws: Draws) -> None:
-        self.draws = draws
+    def __init__(self, permutations: Permutations) -> None:
+        self.permutations = permutations
         self._families: list[tuple[str | None, Family]] = []
 
     def add(self, question: str | None, family: Family, observed: np.ndarray) -> dict[str, object]:
@@ -107,21 +140,27 @@ class Families:
         return {"p_fwe": family.p_fwe(observed), **marks}
 
     def finish(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Add ``p_study``: corrected over a question's families, by the rarest in each draw."""
-        p, rarest = np.full(len(table), np.nan), dict[str, np.ndarray]()
+        """Add ``p_study``, which is corrected over a question's families by the min-p method.
+
+        It is the share of permutations whose best rank in any of those families is as good as the
+        test's in its own. It is never below ``p_fwe``, and is NaN for an exploratory test.
+        """
+        p, best_ranks = np.full(len(table), np.nan), dict[str, np.ndarray]()
         for number, rows in table.groupby("_family").indices.items() if len(table) else ():
             question, family = self._families[number]
             if question is None:
                 continue
-            if question not in rarest:
-                ranks = [own.rarity() for asked, own in self._families if asked == question]
-                rarest[question] = np.sort(np.min(ranks, axis=0))
-            observed = family.rarity(table["_observed"].to_numpy(float)[rows])
-            p[rows] = self.draws.p_values(np.searchsorted(rarest[question], observed + _TIE))
+            if question not in best_ranks:
+                ranks = [other.rank() for asked, other in self._families if asked == question]
+                best_ranks[question] = np.sort(np.min(ranks, axis=0))
+            observed = family.rank(table["_observed"].to_numpy(float)[rows])
+            p[rows] = self.permutations.p_values(
+                np.searchsorted(best_ranks[question], observed + _TIE)
+            )
         p = np.maximum(p, table["p_fwe"].to_numpy(float))
         return table.drop(columns=["_family", "_observed"], errors="ignore").assign(p_study=p)
 
 
-def lowered(observed: np.ndarray) -> np.ndarray:
-    """A bar that the observed signs, computed another way, are sure to reach."""
+def tie_threshold(observed: np.ndarray) -> np.ndarray:
+    """Lower statistics by their rounding error, so that a permutation that ties with one counts."""
     return np.asarray(observed - _TIE * np.abs(observed) * (1 + np.minimum(np.abs(observed), 100)))

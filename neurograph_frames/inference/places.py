@@ -87,7 +87,7 @@ def _in_words(label: str) -> str:
     if label.islower():
         return _DESIKAN.get(label, re.sub(f"({_STARTS})", r"\1 ", label) + " cortex")
     words = label.replace("I_IV", "I–IV").replace("Crus", "Crus ").replace("_", " ")
-    return "lobule " * bool(re.fullmatch("[IVX–]+[ab]?", words)) + words
+    return f"lobule {words}" if re.fullmatch("[IVX–]+[ab]?", words) else words
 
 
 def _with_side(name: str, side: int) -> str:

@@ -3,6 +3,10 @@
 The mirror matches the two hemispheres only to within a few mm, and everyone shares that error.
 Where a pattern is steep, it gives a difference that a test against 0 would find. So a mean side
 that has no second mirror to confirm it must exceed a margin.
+
+That makes it a minimum-effect test: ``Tested.t`` is (|effect| − margin) / error, or 0 within the
+margin, and is held against the usual permutations. The margin is this package's own heuristic, the
+assumed error times the gradient of the cohort's mean pattern.
 """
 
 import numpy as np

@@ -1,4 +1,20 @@
-"""At what scale an effect lies: the spectrum of its map without the noise, and its wavelength."""
+"""At what scale an effect lies: the spectrum of its map without the noise, and its wavelength.
+
+A band's energy is the squared effect map in that band less its squared standard error, both from
+``model.regression``. The band's statistic is the root of the ratio of those two, standardized by
+its mean and standard deviation under sign flips. ``p_fwe`` comes from the maximum over the bands
+(Nichols and Holmes, 2002).
+
+Intervals come from a jackknife over at most 40 folds of the units. The wavelength is that of the
+energy-weighted mean band, which is a ratio and so takes Fieller's interval.
+
+References
+----------
+Nichols and Holmes (2002). Nonparametric permutation tests for functional neuroimaging: a
+    primer with examples. Human Brain Mapping 15, 1–25.
+Fieller (1954). Some problems in interval estimation. Journal of the Royal Statistical
+    Society B 16, 175–185.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -19,7 +35,7 @@ from ..resources import map_threads
 from ..spectral.filtering import decompose, smooth
 from ..spectral.frame import Frame
 from .foci import FocusTest, SmoothedMaps
-from .permutation import lowered
+from .permutation import tie_threshold
 from .testing import Testing
 
 SCALE_COLUMNS = ["contrast", "wavelength_mm", "effect_energy", "ci_low", "ci_high", "standardized"]
@@ -50,52 +66,60 @@ def scale_tests(
     """
     graph, measured = maps.graph.whole, testing.measured
     inside = measured.covered.mean(axis=0) >= LEAST_PRESENT
-    inside &= True if measured.mask is None else measured.mask
+    if measured.mask is not None:
+        inside &= measured.mask
     if not inside.any() or not (part := graph.restrict(inside)).n_edges:
         return
     (frame, wavelengths), cells = _fixed_bands(graph, adapted), None
     if not is_pooled(testing):
-        cells = testing.study.by_cell(_band_products(part, frame, _filled(measured, inside)))
+        cells = testing.study.by_cell(_band_products(part, frame, _filled_maps(measured, inside)))
     band = np.arange(frame.n_bands) + 1
     peaks = {test.contrast: test.peak for test in located if test.image == "map"}
     for contrast in testing.study.contrasts:
         if cells is None:
-            design, pooled = _pooled(testing, contrast, inside)
+            design, pooled = _pooled_maps(testing, contrast, inside)
             response, count = _band_products(part, frame, pooled), contrast.design.involved.sum()
-        elif given := contrast.with_data(cells):
-            design, response, count = given[0], given[1], given[0].involved.sum()
+        elif available := contrast.with_data(cells):
+            design, response, _ = available
+            count = design.involved.sum()
         else:
             continue
         peak = peaks.get(contrast.name)
-        scales, row, centre = _spectrum(
-            testing, contrast, design, response, wavelengths, peak is not None
+        scales, row, centre = _test_spectrum(
+            testing, contrast, design, response, wavelengths, has_focus=peak is not None
         )
         row["n"] = count
         row["basis"] = None if np.isnan(centre[0]) else "whole map"
         if peak is not None and row["basis"] is None:
-            centre, row["basis"] = _at_focus(testing, contrast, maps, peak, frame), "focus"
+            centre, row["basis"] = _band_at_focus(testing, contrast, maps, peak, frame), "focus"
         middle, coarsest, finest = np.exp(np.interp(centre, band, np.log(wavelengths)))
         row |= {"wavelength_mm": middle, "ci_low": finest, "ci_high": coarsest, "band": centre[0]}
         yield scales, pd.DataFrame(row)
 
 
 def is_pooled(testing: Testing) -> bool:
-    return bool(testing.draws.signs.shape[1] > _MOST_UNITS_APART)
+    return bool(testing.permutations.signs.shape[1] > _MOST_UNITS_APART)
 
 
-def _filled(measured: Measurements, inside: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
+def _filled_maps(
+    measured: Measurements, inside: np.ndarray, columns: slice = slice(None)
+) -> np.ndarray:
     """Someone's holes take the cohort's mean, so that they add to no difference and to no noise."""
     maps = measured.masked_maps(columns=columns)[:, inside[columns]]
     return np.where(np.isnan(maps), mean_of_known(maps), maps) if np.isnan(maps).any() else maps
 
 
-def _pooled(testing: Testing, contrast: Contrast, inside: np.ndarray) -> tuple[Design, np.ndarray]:
+def _pooled_maps(
+    testing: Testing, contrast: Contrast, inside: np.ndarray
+) -> tuple[Design, np.ndarray]:
     """Give a design of a few hundred pools of people, and their maps."""
     design, pool = pooling(contrast.design, _POOLS)
     blocks = in_blocks(len(inside), len(testing.study.cells))
-    filled = (_filled(testing.measured, inside, some) for some in blocks if inside[some].any())
+    filled = (
+        _filled_maps(testing.measured, inside, block) for block in blocks if inside[block].any()
+    )
     return design, np.hstack(
-        [pool(contrast.response(testing.study.by_cell(own))) for own in filled]
+        [pool(contrast.response(testing.study.by_cell(maps))) for maps in filled]
     )
 
 
@@ -126,7 +150,7 @@ def _fixed_bands(graph: Graph, adapted: Frame) -> tuple[Frame, np.ndarray]:
     return adapted, np.full(adapted.n_bands, np.nan)
 
 
-def _spectrum(
+def _test_spectrum(
     testing: Testing,
     contrast: Contrast,
     design: Design,
@@ -134,26 +158,28 @@ def _spectrum(
     lengths: np.ndarray,
     has_focus: bool,
 ) -> tuple[pd.DataFrame, dict[str, object], _Centre]:
-    n_bands, draws, found = len(lengths), testing.draws, fit(design, response)
+    n_bands, permutations, fitted = len(lengths), testing.permutations, fit(design, response)
     folds = np.unique(design.units, return_inverse=True)[1] % _MOST_FOLDS
     present = folds != np.arange(-1, folds.max() + 1)[:, None]
     sums = effect_and_noise(design, response, present).reshape(2, len(present), n_bands, -1).sum(3)
     (whole, noise), left_out = sums[:, 0], sums[0, 1:] - sums[1, 1:]
-    energy, weights = whole - noise, np.nan_to_num(found.null_variance).reshape(n_bands, -1)
+    energy, weights = whole - noise, np.nan_to_num(fitted.null_variance).reshape(n_bands, -1)
 
     def null_ratios(signs: np.ndarray) -> np.ndarray:
-        effect, variance = (own.reshape(len(signs), n_bands, -1) for own in found.flipped(signs))
+        effect, variance = (part.reshape(len(signs), n_bands, -1) for part in fitted.flipped(signs))
         return np.asarray(np.vecdot(effect**2, weights) / (np.vecdot(variance, weights) + 1e-300))
 
-    null = draws.each(null_ratios, len(found.n))
-    # Fine bands have many modes and vary little by chance, so each gets its own yardstick.
+    null = permutations.map_blocks(null_ratios, len(fitted.n))
+    # Fine bands have many modes and vary little by chance, so each is standardized by itself.
     ratios = np.sqrt(np.vstack([whole / np.where(noise > 0, noise, np.nan), null]))
     observed, *others = (ratios - ratios[1:].mean(axis=0)) / (ratios[1:].std(axis=0) + 1e-12)
     family = testing.family(contrast, np.max(others, axis=1))
-    p = np.maximum(draws.p_values((others >= lowered(observed)).sum(axis=0)), contrast.least_p)
+    p = np.maximum(
+        permutations.p_values((others >= tie_threshold(observed)).sum(axis=0)), contrast.least_p
+    )
 
     # The jackknife's variance, with no more degrees of freedom than the contrast has.
-    freedom = min(len(left_out) - 1, np.fmax.reduce(found.usual_freedom))
+    freedom = min(len(left_out) - 1, np.fmax.reduce(fitted.usual_freedom))
     factor = special.stdtrit(freedom, 0.975) * np.sqrt(len(left_out) - 1)
     margin, band = factor * left_out.std(axis=0), np.arange(n_bands) + 1
     scales = {"wavelength_mm": lengths, "effect_energy": energy, "ci_low": energy - margin}
@@ -162,17 +188,17 @@ def _spectrum(
 
     is_clear = energy.sum() > factor * left_out.sum(axis=1).std()
     is_clear &= not has_focus or (family.p_fwe(observed) < ALPHA).any()
-    centre = _centre(energy, left_out, factor) if is_clear else (np.nan, np.nan, np.nan)
+    centre = _mean_band(energy, left_out, factor) if is_clear else (np.nan, np.nan, np.nan)
     row: dict[str, object] = {"contrast": contrast.name}
     question = testing.question(contrast, "spectrum", is_sided=False)
     row |= testing.families.add(question, family, np.fmax.reduce(observed, keepdims=True))
     return pd.DataFrame({"contrast": contrast.name} | scales)[SCALE_COLUMNS], row, centre
 
 
-def _centre(energy: np.ndarray, left_out: np.ndarray, factor: float) -> _Centre:
+def _mean_band(energy: np.ndarray, left_out: np.ndarray, factor: float) -> _Centre:
     """Give the energy's mean band, and Fieller's interval: the bands that it could balance on.
 
-    Negative energies stay, since cutting them off would draw a weak effect towards the noise.
+    Negative energies stay, since cutting them off would pull a weak effect towards the noise.
     """
     band = np.arange(len(energy)) + 1.0
     centre = float(np.clip(energy @ band / energy.sum(), 1, len(band)))
@@ -182,7 +208,7 @@ def _centre(energy: np.ndarray, left_out: np.ndarray, factor: float) -> _Centre:
     return centre, possible.min(initial=centre), possible.max(initial=centre)
 
 
-def _at_focus(
+def _band_at_focus(
     testing: Testing, contrast: Contrast, maps: SmoothedMaps, peak: int, frame: Frame
 ) -> _Centre:
     """Find the patches whose peak smoothing lowers as much as the focus's, and give their bands.
@@ -211,8 +237,7 @@ def _at_focus(
     if p.max() < ALPHA and p.argmax() == len(grid) - 1:
         return np.nan, np.nan, np.nan
     # If the widest patch fits, so may any wider one.
-    best, fitting = (
-        float(band[p.argmax()]),
-        np.append(band[p >= ALPHA], [1.0] * bool(p[-1] >= ALPHA)),
-    )
+    best, fitting = float(band[p.argmax()]), band[p >= ALPHA]
+    if p[-1] >= ALPHA:
+        fitting = np.append(fitting, 1.0)
     return best, fitting.min(initial=best), fitting.max(initial=best)

@@ -1,4 +1,10 @@
-"""Whether groups differ in how they were scanned or processed, which can pass for an effect."""
+"""Whether groups differ in how they were scanned or processed, which can pass for an effect.
+
+The logarithm of each of ``CHECKS`` is fitted with each comparison's own design, by
+``model.regression`` (the sandwich error of Bell and McCaffrey, 2002). These are diagnostics, so p
+is two-sided from Student's t, with no permutations and no correction. A check ``differs`` if p <
+0.05 and its ratio lies beyond ``LEAST_RATIO``.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -48,12 +54,12 @@ def table_of_checks(
     """
     values = study.by_cell(np.hstack([measures[f"check/{name}"][:, 0] for name in CHECKS]))
     tables = []
-    for contrast in (own for own in study.contrasts if own.kind != "mean"):
-        table = _compared(contrast.design, contrast.response(values), list(CHECKS))
+    for contrast in (c for c in study.contrasts if c.kind != "mean"):
+        table = _test_checks(contrast.design, contrast.response(values), list(CHECKS))
         is_open = table["differs"] & table.index.isin(["smoothness", "scale"])
         if is_open.any() and (rest := without_effect(contrast)) is not None:
             for name in table.index[is_open].intersection(rest.index):
-                whole, left = (np.log(own.loc[name, "ratio"]) for own in (table, rest))
+                whole, left = (np.log(checks.loc[name, "ratio"]) for checks in (table, rest))
                 if whole * left < 0:
                     table.loc[name] = 1.0, 0.0, 1.0, False
                 elif abs(left) < abs(whole) or not rest.loc[name, "differs"]:
@@ -90,7 +96,9 @@ def checks_without_effect(
     has_baseline = True
     for level in np.flatnonzero(contrast.level_weights).tolist():
         weight = contrast.level_weights[level]
-        everywhere = np.array([mean_of_known(maps[own]) for own in study.inputs_of(people, level)])
+        everywhere = np.array(
+            [mean_of_known(maps[rows]) for rows in study.inputs_of(people, level)]
+        )
         values = np.where(inside, everywhere, np.nan)
         centred = values - mean_of_known(values)
         residuals = (centred - basis @ (basis.T @ np.nan_to_num(centred))) / room
@@ -111,7 +119,7 @@ def checks_without_effect(
     is_other_pattern = not has_baseline and _share_left(whole, rest, slice(None)) > 0.5
     if is_shift or is_other_pattern or _share_left(whole, rest, inside[mask]) > _BESIDE_GAIN:
         response[:, 1] = 0
-    return _compared(design, response, ["smoothness", "scale"])
+    return _test_checks(design, response, ["smoothness", "scale"])
 
 
 def _share_left(whole: Fit, rest: Fit, vertices: np.ndarray | slice) -> float:
@@ -121,18 +129,18 @@ def _share_left(whole: Fit, rest: Fit, vertices: np.ndarray | slice) -> float:
     return float(ratio(left, np.nansum(whole.effect[vertices] ** 2)))
 
 
-def _compared(design: Design, response: np.ndarray, names: list[str]) -> pd.DataFrame:
+def _test_checks(design: Design, response: np.ndarray, names: list[str]) -> pd.DataFrame:
     # A voxel size may be the same within each group, and must still get a t.
-    found = fit(design, response + 1e-4 * np.sin(np.arange(len(response)) ** 2)[:, None])
-    change = found.effect * design.step
+    fitted = fit(design, response + 1e-4 * np.sin(np.arange(len(response)) ** 2)[:, None])
+    change = fitted.effect * design.step
     is_noticeable = np.abs(change) > 1e-3
     columns = {
         "ratio": np.exp(change).round(3),
-        "t": np.where(is_noticeable, found.t, 0),
-        "p": np.where(is_noticeable, found.p, 1),
-        "differs": (found.p < ALPHA) & (np.abs(change) > np.log(LEAST_RATIO)),
+        "t": np.where(is_noticeable, fitted.t, 0),
+        "p": np.where(is_noticeable, fitted.p, 1),
+        "differs": (fitted.p < ALPHA) & (np.abs(change) > np.log(LEAST_RATIO)),
     }
-    return pd.DataFrame(columns, pd.Index(names, name="check"))[np.isfinite(found.t)]
+    return pd.DataFrame(columns, pd.Index(names, name="check"))[np.isfinite(fitted.t)]
 
 
 def differences(checks: pd.DataFrame) -> str:
@@ -147,6 +155,11 @@ def named_ratios(ratios: pd.Series) -> str:
 
 def could_explain(measure: str, has_one_mask: bool) -> Sequence[str]:
     """List the checks in which a difference can cause one in a measure, level or image."""
-    blind = ["coverage"] * has_one_mask + ["scale"] * (measure in _BLIND_TO_SCALE)
-    blind += ["smoothness", "voxel_size"] * (measure in _BLIND_TO_DETAIL)
+    blind = []
+    if has_one_mask:
+        blind.append("coverage")
+    if measure in _BLIND_TO_SCALE:
+        blind.append("scale")
+    if measure in _BLIND_TO_DETAIL:
+        blind += ["smoothness", "voxel_size"]
     return [name for name in CHECKS if name not in blind]

@@ -1,8 +1,21 @@
 """Allows for skewed measures, which sign flips cannot imitate.
 
-A small group that misses a measure's rare high values has both a low mean and a small spread. So
-t leans away from the long tail, unless the groups are alike in size and spread. Tables correct t
-for that. An image has too few people for the skew at each vertex, so its labels are shuffled too.
+A small group that misses a measure's rare high values has both a low mean and a small spread. So t
+leans away from the long tail, unless the groups are alike in size and spread.
+
+Tables lower |t| by the skewness term of Johnson (1978) before it is ranked among the sign flips. An
+image has too few people for the skew at each vertex. So a second null distribution of its largest
+|t| is made by 500 shuffles of the reduced model's residuals (Freedman and Lane, 1983; see Winkler
+et al., 2014), and a focus must pass both. Neither step can lower a p.
+
+References
+----------
+Freedman and Lane (1983). A nonstochastic interpretation of reported significance levels.
+    Journal of Business and Economic Statistics 1, 292–298.
+Johnson (1978). Modified t tests and confidence intervals for asymmetrical populations.
+    Journal of the American Statistical Association 73, 536–544.
+Winkler, Ridgway, Webster, Smith and Nichols (2014). Permutation inference for the general
+    linear model. NeuroImage 92, 381–397.
 """
 
 from collections.abc import Iterable
@@ -22,7 +35,7 @@ _BALANCED = 0.02
 _COLUMNS_AT_ONCE = 512
 
 
-def strength_without_skew(
+def skew_corrected_t(
     t: np.ndarray, design: Design, response: np.ndarray, n_bands: int
 ) -> np.ndarray:
     """Lower |t| by Johnson's correction where skew favours its sign; never raise it.
@@ -36,19 +49,19 @@ def strength_without_skew(
 
 
 def _skew_of_effect(design: Design, response: np.ndarray, n_bands: int) -> np.ndarray:
-    """For each region. A few people show little of a shape, so its groups and bands share one."""
+    """Estimate the effect's skewness in each region. Groups and bands share one, as n is small."""
     known, sizes = np.isfinite(response), np.linalg.norm(design.matrix, axis=0)
     inverse = np.linalg.pinv(design.matrix / sizes) / sizes[:, None]
     filled = np.where(known, response, np.nan_to_num(mean_of_known(response)))
     squares = np.square(residuals := known * (filled - design.matrix @ (inverse @ filled)))
     members = design.groups[:, None] == np.unique(design.groups)
-    own = members @ ratio(members.T @ squares, members.T @ (1.0 * known))
+    variances = members @ ratio(members.T @ squares, members.T @ (1.0 * known))
 
     def by_region(values: np.ndarray) -> np.ndarray:
         return mean_of_known(np.moveaxis(values.reshape(*values.shape[:-1], -1, n_bands), -1, 0))
 
-    shape = by_region(mean_of_known(np.where(known, ratio(residuals**3, own**1.5), np.nan)))
-    spreads = np.nan_to_num(by_region(ratio(own, squares.mean(axis=0))))
+    shape = by_region(mean_of_known(np.where(known, ratio(residuals**3, variances**1.5), np.nan)))
+    spreads = np.nan_to_num(by_region(ratio(variances, squares.mean(axis=0))))
     weights = (design.contrast @ inverse)[:, None] * np.sqrt(spreads)
     return np.nan_to_num(shape * ratio((weights**3).sum(axis=0), (weights**2).sum(axis=0) ** 1.5))
 
@@ -112,6 +125,6 @@ def excess_of_shuffles(scores: np.ndarray, flipped: np.ndarray, shuffled: np.nda
     The rarest shuffles are too few to say, so the factor stays what it is at p = 0.01.
     """
     shares = np.linspace(0.5, 0.99, 50)
-    by_flips, by_shuffles = (np.quantile(own, shares) for own in (flipped, shuffled))
+    by_flips, by_shuffles = (np.quantile(maxima, shares) for maxima in (flipped, shuffled))
     factors = by_shuffles / np.maximum(by_flips, 1e-9)
     return np.asarray(np.maximum(np.interp(scores, by_shuffles, factors), 1))

@@ -1,4 +1,9 @@
-"""What all of a study's tests share: its measurements by person, its draws and its families."""
+"""Fits a contrast to a table's columns or to an image, with what all of a study's tests share.
+
+The statistic is the t of ``model.regression`` (Bell and McCaffrey, 2002), which ``Tested.t`` can
+only weaken: by a margin for registration, by a second mirror, or by a region filtered alone. Its
+null distribution and corrections are in ``permutation``.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -16,8 +21,8 @@ from ..measures.sides import weaker
 from ..model.contrasts import Contrast
 from ..model.regression import Fit, fit, second_t, smaller_effect
 from ..model.study import Study
-from .maxima import agreed_t, null_maxima
-from .permutation import Draws, Families, Family
+from .maxima import confirmed_t, null_maxima
+from .permutation import Families, Family, Permutations
 from .skew import shuffled_maxima
 
 
@@ -49,37 +54,41 @@ class Tested:
         return np.asarray(t if self.ceiling is None else weaker(t, self.ceiling))
 
     def columns(
-        self, some: int | slice = slice(None), critical_t: float | None = None
+        self, tests: int | slice = slice(None), critical_t: float | None = None
     ) -> dict[str, Any]:
-        """Give what tables tell of ``some`` of the tests."""
-        margin = np.broadcast_to(self.margin, self.t.shape)[some]
-        columns = self.stated.columns(some, critical_t, margin) | {"t": self.t[some]}
+        """Give what tables tell of some ``tests``."""
+        margin = np.broadcast_to(self.margin, self.t.shape)[tests]
+        columns = self.stated.columns(tests, critical_t, margin) | {"t": self.t[tests]}
         return columns | ({"margin": margin} if np.any(self.margin) else {})
 
 
 @dataclass(frozen=True)
 class ImageFit:
-    """A contrast at every vertex of an image, and what its draws gave."""
+    """A contrast at every vertex of an image, and what its permutations gave."""
 
     tested: Tested
     maxima: np.ndarray
-    """Each draw's largest |t|."""
-    agreed: np.ndarray | None
-    """With two mirrors: each draw's largest |t| that both bear out."""
+    """Each permutation's largest |t|."""
+    confirmed: np.ndarray | None
+    """With two mirrors: each permutation's largest |t| that both confirm."""
 
 
-def places_in_space(graph: Graph) -> np.ndarray:
-    """Number the vertices patch by patch."""
+def spatial_ranks(graph: Graph) -> np.ndarray:
+    """Number the vertices so that neighbours are close together, which speeds ``null_maxima``."""
     if graph.anatomy.positions is None:
         return np.arange(graph.n_vertices)
     return np.argsort(KDTree(graph.positions, leafsize=8).indices)
 
 
 class Testing:
+    """A study's measurements, its permutations, and the families of the tests made so far."""
+
     def __init__(self, measured: Measurements, study: Study, seed: int) -> None:
         self.measured, self.study, self.seed = measured, study, seed
-        self.draws = Draws(int(study.roster.units.max()) + 1, study.model.permutations, seed)
-        self.families = Families(self.draws)
+        self.permutations = Permutations(
+            int(study.roster.units.max()) + 1, study.model.permutations, seed
+        )
+        self.families = Families(self.permutations)
 
     def by_cell(self, name: str) -> np.ndarray:
         """Give a stored measure as (n_people, n_levels, n_regions × n_bands)."""
@@ -97,7 +106,7 @@ class Testing:
 
     def cells(self, images: Iterable[np.ndarray], columns: slice) -> list[np.ndarray]:
         """Give some columns of each mirror's images (n_inputs, n_vertices), by cell."""
-        return [self.study.by_cell(own[:, columns]) for own in images]
+        return [self.study.by_cell(image[:, columns]) for image in images]
 
     def quotients(self, top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
         """Divide what repeats share, by cell, within each group and level."""
@@ -108,9 +117,9 @@ class Testing:
 
     def test(self, contrast: Contrast, values: list[np.ndarray]) -> Tested | None:
         """Fit values by cell, as the first mirror and any second one give them."""
-        if (given := contrast.with_data(values[0])) is None:
+        if (available := contrast.with_data(values[0])) is None:
             return None
-        design, response, rows = given
+        design, response, rows = available
         has_second = contrast.kind == "mean" and len(values) > 1
         second = fit(design, contrast.response(values[1])[rows]) if has_second else None
         return Tested(contrast, fit(design, response), second)
@@ -119,34 +128,38 @@ class Testing:
         self,
         contrast: Contrast,
         values: Callable[[slice], list[np.ndarray]],
-        places: np.ndarray,
-        with_draws: bool = True,
+        ranks: np.ndarray,
+        permute: bool = True,
     ) -> ImageFit | None:
-        """``test`` the ``values`` of some vertices at a time, and go through the draws.
+        """``test`` the ``values`` block by block of vertices, and find each permutation's max |t|.
 
-        ``places`` are from ``places_in_space``.
+        ``ranks`` are from ``spatial_ranks``. Without ``permute``, the maxima stay 0.
         """
-        size, cells = self.study.levels.size, lru_cache(1)(lambda *ends: values(slice(*ends)))
+        size = self.study.levels.size
+        # Both loops begin with the same block, which is often the only one.
+        cells = lru_cache(1)(lambda start, stop: values(slice(start, stop)))
         rows = np.zeros(len(contrast.people), bool)
-        for some in in_blocks(len(places), size):
-            rows |= np.isfinite(contrast.response(cells(some.start, some.stop)[0])).any(axis=1)
+        for block in in_blocks(len(ranks), size):
+            rows |= np.isfinite(contrast.response(cells(block.start, block.stop)[0])).any(axis=1)
             if rows.all():
                 break
         if (design := contrast.among(rows)) is None:
             return None
-        fits, agreed, kept = [], None, slice(None) if rows.all() else rows
-        maxima = np.zeros(len(self.draws))
-        for some in in_blocks(len(places), size):
-            mirrors = cells(some.start, some.stop)[: 1 + (contrast.kind == "mean")]
-            first, *second = (fit(design, contrast.response(own)[kept]) for own in mirrors)
-            if with_draws:
-                order = np.argsort(places[some])
-                maxima = null_maxima(self.draws, first, None, order, maxima)
+        fits, confirmed, kept = [], None, slice(None) if rows.all() else rows
+        maxima = np.zeros(len(self.permutations))
+        for block in in_blocks(len(ranks), size):
+            mirrors = cells(block.start, block.stop)
+            if contrast.kind != "mean":
+                mirrors = mirrors[:1]
+            first, *second = (fit(design, contrast.response(mirror)[kept]) for mirror in mirrors)
+            if permute:
+                order = np.argsort(ranks[block])
+                maxima = null_maxima(self.permutations, first, order=order, reached=maxima)
                 if second:
-                    agreed = null_maxima(self.draws, first, second[0], order, agreed)
-            fits.append([replace(own, flips=None) for own in (first, *second)])
+                    confirmed = null_maxima(self.permutations, first, second[0], order, confirmed)
+            fits.append([replace(fitted, flips=None) for fitted in (first, *second)])
         first, *second = map(Fit.side_by_side, zip(*fits, strict=True))
-        return ImageFit(Tested(contrast, first, next(iter(second), None)), maxima, agreed)
+        return ImageFit(Tested(contrast, first, next(iter(second), None)), maxima, confirmed)
 
     def shuffled_maxima(self, tested: Tested, image: np.ndarray) -> np.ndarray | None:
         """Shuffle the labels of a comparison between people, on an image (n_inputs, n_vertices)."""
@@ -154,27 +167,29 @@ class Testing:
             return None
 
         def responses() -> Iterator[np.ndarray]:
-            for some in in_blocks(image.shape[1], self.study.levels.size):
-                response = contrast.response(self.study.by_cell(image[:, some]))
-                yield response[:, np.isfinite(tested.fit.effect[some])]
+            for block in in_blocks(image.shape[1], self.study.levels.size):
+                response = contrast.response(self.study.by_cell(image[:, block]))
+                yield response[:, np.isfinite(tested.fit.effect[block])]
 
         return shuffled_maxima(contrast.design, responses(), self.seed)
 
     def family(
-        self, contrast: Contrast, maxima: np.ndarray, agreed: np.ndarray | None = None
+        self, contrast: Contrast, maxima: np.ndarray, confirmed: np.ndarray | None = None
     ) -> Family:
-        return Family(self.draws, maxima, contrast.least_p, agreed)
+        return Family(self.permutations, maxima, contrast.least_p, confirmed)
 
-    def largest_agreed(self, tested: Tested, among: np.ndarray) -> np.ndarray | None:
-        """Give each draw's largest |t| that both mirrors bear out, among a table's columns."""
+    def confirmed_maxima(self, tested: Tested, among: np.ndarray) -> np.ndarray | None:
+        """Give each permutation's largest |t| that both mirrors confirm, ``among`` some columns."""
         if (second := tested.second) is None:
             return None
-        return self.draws.each(
-            lambda signs: agreed_t(tested.fit, second, signs)[:, among].max(axis=1), len(among)
+        return self.permutations.map_blocks(
+            lambda signs: confirmed_t(tested.fit, second, signs)[:, among].max(axis=1), len(among)
         )
 
     def question(self, contrast: Contrast, name: str, is_sided: bool) -> str | None:
         """Say what a test helps to answer. One that was not named beforehand is exploratory."""
         if not self.study.model.asks_for(name):
             return None
-        return "differences" if contrast.kind != "mean" else "sides" if is_sided else "mean map"
+        if contrast.kind != "mean":
+            return "differences"
+        return "sides" if is_sided else "mean map"

@@ -1,4 +1,7 @@
-"""The widths of smoothing at which images are searched."""
+"""The widths of smoothing at which images are searched: the scale space of ``foci``.
+
+Smoothing is by the heat kernel exp(−τL). Each τ is matched to a Gaussian's FWHM.
+"""
 
 import math
 from dataclasses import dataclass

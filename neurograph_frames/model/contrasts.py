@@ -92,7 +92,7 @@ def make_contrasts(model: Model, roster: Roster, strict: bool) -> list[Contrast]
             contrasts.append(contrast)
         elif strict and flaw != LONE_PERSON and (contrast.kind != "mean" or not contrast.terms):
             columns = [*model.between, *filter(None, [model.blocks])]
-            remedy = f" Check {', '.join(columns)}, or leave some out." * bool(columns)
+            remedy = f" Check {', '.join(columns)}, or leave some out." if columns else ""
             if roster.varying:
                 remedy += (
                     f" {' and '.join(roster.varying)} changes within people; a change that is the"
@@ -108,7 +108,7 @@ def joint_tests(model: Model, contrasts: Sequence[Contrast]) -> dict[str, list[C
     """Gather the pairs of three or more groups, or conditions, under their column's name."""
     factors = {model.group_by: "groups", model.within: "within"}
     pairs = {name: [c for c in contrasts if c.kind == kind] for name, kind in factors.items()}
-    return {name: own for name, own in pairs.items() if name and len(own) > 1}
+    return {name: compared for name, compared in pairs.items() if name and len(compared) > 1}
 
 
 def _report_incomplete(model: Model, roster: Roster, strict: bool) -> None:
@@ -178,20 +178,24 @@ class _Builder:
             (second, first): {j: 1, i: -1}
             for (i, first), (j, second) in combinations(enumerate(self.groups), 2)
         }
-        for terms, sides in pairs.items():
+        for terms, group_weights in pairs.items():
             name = " - ".join(terms)
             if change:
                 yield self._contrast(
-                    f"{start}({name})", "interaction", weights, (change, name), sides
+                    f"{start}({name})", "interaction", weights, (change, name), group_weights
                 )
             else:
-                yield self._contrast(name, "groups", weights, terms, sides)
+                yield self._contrast(name, "groups", weights, terms, group_weights)
         for slope in self.model.predictors:
-            kind, own = ("interaction", (change, slope)) if change else ("predictor", (slope,))
-            yield self._contrast(start + slope, kind, weights, own, slope=slope)
-            for terms, sides in pairs.items() if self.model.interactions else ():
+            kind, slope_terms = (
+                ("interaction", (change, slope)) if change else ("predictor", (slope,))
+            )
+            yield self._contrast(start + slope, kind, weights, slope_terms, slope=slope)
+            for terms, group_weights in pairs.items() if self.model.interactions else ():
                 name = f"{start}({' - '.join(terms)}) x {slope}"
-                yield self._contrast(name, "slopes", weights, (*terms, slope, change), sides, slope)
+                yield self._contrast(
+                    name, "slopes", weights, (*terms, slope, change), group_weights, slope
+                )
 
     def _contrast(
         self,
@@ -199,34 +203,40 @@ class _Builder:
         kind: str,
         weights: np.ndarray,
         terms: tuple[str, ...],
-        sides: Mapping[int, int] | None = None,
+        group_weights: Mapping[int, int] | None = None,
         slope: str | None = None,
     ) -> Contrast:
-        """Weigh the groups' means by ``sides``, or their slopes; or test one slope or the mean."""
+        """Weigh the groups' means or slopes by ``group_weights``; or test one slope or the mean."""
         used, adjusting = weights != 0, [*self.model.predictors, *self.model.covariates]
         members = self.is_known & self.roster.levels.to_numpy()[:, used].all(axis=1)
         for values in self.roster.varying.values():
             members &= np.isfinite(values[:, used]).all(axis=(1, 2))
         # Other groups bear on these only through the covariates' slopes, which all share.
-        if sides and not adjusting:
-            members &= np.isin(self.group, list(sides))
+        if group_weights and not adjusting:
+            members &= np.isin(self.group, list(group_weights))
         people = np.flatnonzero(members)
-        groups = self.group[people] if sides or slope else np.zeros(len(people), int)
-        present = sorted({*groups.tolist(), *(sides or ())}) or [0]
+        groups = self.group[people] if group_weights or slope else np.zeros(len(people), int)
+        present = sorted({*groups.tolist(), *(group_weights or ())}) or [0]
         means = 1.0 * (groups[:, None] == present)
-        by_side = np.array([sides.get(group, 0) for group in present]) if sides else np.ones(1)
-        columns = {own: self._regressors(own, people, weights) for own in adjusting}
+        by_side = (
+            np.array([group_weights.get(group, 0) for group in present])
+            if group_weights
+            else np.ones(1)
+        )
+        columns = {column: self._regressors(column, people, weights) for column in adjusting}
         tested, others, step = means, [], 1.0
-        for own in self.model.predictors if sides and self.model.interactions else ():
-            columns[own] = columns[own].sum(axis=1, keepdims=True) * (1 if own == slope else means)
+        for column in self.model.predictors if group_weights and self.model.interactions else ():
+            columns[column] = columns[column].sum(axis=1, keepdims=True) * (
+                1 if column == slope else means
+            )
         if slope:
             values = columns.pop(slope).sum(axis=1, keepdims=True)
-            tested, others = values * (means if sides else 1), [means]
+            tested, others = values * (means if group_weights else 1), [means]
             step = float(values.std(ddof=1)) if len(people) > 1 else 1.0
         matrix = np.column_stack([tested, *others, *columns.values()])
         contrast = np.pad(by_side * 1.0, (0, matrix.shape[1] - len(by_side)))
         design = Design(
-            matrix, contrast, self.roster.units[people], groups, (*(sides or ()),), step
+            matrix, contrast, self.roster.units[people], groups, (*(group_weights or ()),), step
         )
         return Contrast(name, kind, people, weights, design, terms)
 
@@ -237,8 +247,10 @@ class _Builder:
         if name in self.roster.varying:
             values, used = self.roster.varying[name][people], weights != 0
             centred = values - np.nanmean(values, axis=(0, 1))
-            found = np.einsum("plr,l->pr", centred[:, used], weights[used])
-            return np.asarray(found[:, np.abs(found).max(axis=0) > 1e-9 * np.nanmax(abs(values))])
-        found = pd.get_dummies(self.table.iloc[people][[name]].infer_objects()).to_numpy(float)
-        found = found[:, 1:] if found.shape[1] > 1 else found
-        return np.asarray((found - found.mean(axis=0))[:, np.ptp(found, axis=0) > 0])
+            regressors = np.einsum("plr,l->pr", centred[:, used], weights[used])
+            return np.asarray(
+                regressors[:, np.abs(regressors).max(axis=0) > 1e-9 * np.nanmax(abs(values))]
+            )
+        regressors = pd.get_dummies(self.table.iloc[people][[name]].infer_objects()).to_numpy(float)
+        regressors = regressors[:, 1:] if regressors.shape[1] > 1 else regressors
+        return np.asarray((regressors - regressors.mean(axis=0))[:, np.ptp(regressors, axis=0) > 0])

@@ -31,22 +31,25 @@ def describe_study(people: People, study: Study) -> Description:
     return {
         PEOPLE: _about_people(people, study),
         COLUMNS: _about_columns(people, study),
-        CONTRASTS: {own.name: _about_contrast(own, study) for own in study.contrasts} | joint,
+        CONTRASTS: {c.name: _about_contrast(c, study) for c in study.contrasts} | joint,
     }
 
 
 def description_paragraphs(plan: Description) -> list[tuple[str, list[str]]]:
-    lines = {name: [f"{k}: {text}" for k, text in own.items()] for name, own in plan.items()}
-    return [(name, own) for name, own in lines.items() if own]
+    lines = {
+        name: [f"{k}: {text}" for k, text in entries.items()] for name, entries in plan.items()
+    }
+    return [(name, paragraph) for name, paragraph in lines.items() if paragraph]
 
 
 def design_table(
     people: People, study: Study, files: Sequence[Sequence[str]], stems: Sequence[str]
 ) -> pd.DataFrame:
     """List each input with its person, regressors and weight in each contrast: ``design.tsv``."""
-    model, reasons = study.model, _reasons(study)
+    model, reasons = study.model, _reasons_left_out(study)
     columns: dict[str, object] = {"participant_id": people.ids, "file": list(map(" ".join, files))}
-    columns |= {} if "source" in model.between else {"source": stems}
+    if "source" not in model.between:
+        columns["source"] = stems
     for name in filter(None, [model.within, model.repeats, model.blocks]):
         if name != NO_REPEATS:
             columns.setdefault(name, people.table_with(name).text(name))
@@ -58,7 +61,7 @@ def design_table(
         for kind in sorted({value for value in values if isinstance(value, str)}):
             columns[f"{name}[{kind}]"] = [None if v is None else float(v == kind) for v in values]
     for contrast in study.contrasts:
-        columns[WEIGHT + contrast.name] = _weights(contrast, study)
+        columns[WEIGHT + contrast.name] = _input_weights(contrast, study)
     columns["left_out"] = [reasons.get(person) for person in people.ids]
     absent = [
         {
@@ -74,20 +77,20 @@ def design_table(
     return pd.DataFrame(rows + absent, columns=list(columns))
 
 
-def _weights(contrast: Contrast, study: Study) -> np.ndarray:
+def _input_weights(contrast: Contrast, study: Study) -> np.ndarray:
     """What each input's value is multiplied by, for the sum to be the effect."""
     sizes, levels = np.linalg.norm(contrast.design.matrix, axis=0), study.levels
     each = np.zeros(len(levels))
     inverse = np.linalg.pinv(contrast.design.matrix / np.where(sizes > 0, sizes, 1))
     each[contrast.people] = contrast.design.contrast / np.where(sizes > 0, sizes, 1) @ inverse
     counts, (people, within) = Counter(study.cells), zip(*study.cells, strict=True)
-    found = each[levels.index.get_indexer(people)]
-    found *= contrast.level_weights[levels.columns.get_indexer(within)]
-    found[np.abs(found) < 1e-10 * np.abs(found).max()] = 0
-    return np.asarray(found / [counts[cell] for cell in study.cells])
+    weights = each[levels.index.get_indexer(people)]
+    weights *= contrast.level_weights[levels.columns.get_indexer(within)]
+    weights[np.abs(weights) < 1e-10 * np.abs(weights).max()] = 0
+    return np.asarray(weights / [counts[cell] for cell in study.cells])
 
 
-def _reasons(study: Study) -> dict[str, str]:
+def _reasons_left_out(study: Study) -> dict[str, str]:
     tested = {study.levels.index[n] for contrast in study.contrasts for n in contrast.people}
     return {
         person: f"no {study.lacking[person]}" if person in study.lacking else "fits no contrast"
@@ -97,44 +100,45 @@ def _reasons(study: Study) -> dict[str, str]:
 
 
 def _about_people(people: People, study: Study) -> dict[str, str]:
-    reasons, counts = _reasons(study), Counter(study.cells)
-    found = {
+    reasons, counts = _reasons_left_out(study), Counter(study.cells)
+    entries = {
         "tested": f"{len(study.levels) - len(reasons)} of {len(study.levels)} people",
         "maps": ", ".join(filter(None, [str(len(people.ids)), people.how])),
     }
     if several := {person for (person, _), count in counts.items() if count > 1}:
         fate = "are independent repeats" if study.repeats else "are averaged"
-        found["several maps"] = f"those of {len(several)} people {fate}"
+        entries["several maps"] = f"those of {len(several)} people {fate}"
     by_reason: dict[str, list[str]] = {}
     for name, reason in {**people.left_out, **reasons}.items():
         by_reason.setdefault(reason, []).append(name)
-    return found | {
+    return entries | {
         f"left out, {reason}": named(names, "file" if reason == "no row" else "person")
         for reason, names in by_reason.items()
     }
 
 
 def _about_columns(people: People, study: Study) -> dict[str, str]:
-    model, found = study.model, {}
+    model, entries = study.model, {}
     for name in model.between:
-        values = [own[name] for own in study.traits.values()]
+        values = [traits[name] for traits in study.traits.values()]
         role = "predictor" if name in model.predictors else "covariate"
-        role += " that changes within people" * (name in study.roster.varying)
+        if name in study.roster.varying:
+            role += " that changes within people"
         if name == model.group_by or any(isinstance(value, str) for value in values):
             role = "groups" if name == model.group_by else f"{role}, as categories"
-            found[name] = f"{role}: {_counted(list(map(str, values)))}"
+            entries[name] = f"{role}: {_with_counts(list(map(str, values)))}"
         elif values:
             low, high = (f"{value:.6g}" for value in np.quantile(np.array(values, float), [0, 1]))
             unit = unit_of(people.table_with(name), name)
-            found[name] = f"{role}, as a quantity from {low} to {high} {unit}".strip()
+            entries[name] = f"{role}, as a quantity from {low} to {high} {unit}".strip()
     if model.within:
-        levels = _counted([level for _, level in set(study.cells)])
-        found[model.within] = f"conditions within people: {levels}"
+        levels = _with_counts([level for _, level in set(study.cells)])
+        entries[model.within] = f"conditions within people: {levels}"
     if model.blocks:
-        found[model.blocks] = f"{len(set(study.roster.units))} blocks, the units of the tests"
+        entries[model.blocks] = f"{len(set(study.roster.units))} blocks, the units of the tests"
     if model.repeats not in (None, NO_REPEATS):
-        found[str(model.repeats)] = "tells a person's independent repeats apart"
-    return found
+        entries[str(model.repeats)] = "tells a person's independent repeats apart"
+    return entries
 
 
 def _about_contrast(contrast: Contrast, study: Study) -> str:
@@ -149,20 +153,20 @@ def _about_contrast(contrast: Contrast, study: Study) -> str:
         case "predictor":
             text = f"the change for each unit of {terms[0]}"
         case "slopes":
-            subject = f" of the difference {terms[3]}" * bool(terms[3])
+            subject = f" of the difference {terms[3]}" if terms[3] else ""
             text = f"the slope{subject} on {terms[2]}, in {terms[0]} minus that in {terms[1]}"
         case _:
             text = f"how each person's difference {terms[0]} changes with {terms[1]}"
     others = [name for name in (*model.predictors, *model.covariates) if name not in terms]
     if contrast.kind in ("predictor", "interaction") and not contrast.design.compared:
         others = [*filter(None, [model.group_by]), *others]
-    return f"{text}; n = {count}" + f", adjusted for {', '.join(others)}" * bool(others)
+    text += f"; n = {count}"
+    return f"{text}, adjusted for {', '.join(others)}" if others else text
 
 
-def _counted(values: Sequence[str]) -> str:
-    return _some([f"{value} ({count})" for value, count in sorted(Counter(values).items())])
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-    return ", ".join(names[:_MOST_NAMED]) + more
+def _with_counts(values: Sequence[str]) -> str:
+    names = [f"{value} ({count})" for value, count in sorted(Counter(values).items())]
+    text = ", ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        text += f" and {len(names) - _MOST_NAMED} more"
+    return text

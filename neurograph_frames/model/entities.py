@@ -18,25 +18,30 @@ _UNLISTED = {"task": "task", "desc": "processing"}
 
 def check_kinds(files: Sequence[Sequence[str]], people: People, study: Study) -> None:
     """Look at each input's ``files``: within each person and condition, and over the cohort."""
-    entities = [parse_entities(own[0]) if own else {} for own in files]
+    entities = [parse_entities(names[0]) if names else {} for names in files]
     model = study.model
-    for key, word in (
-        _QUANTITIES | _VERSIONS | (_UNLISTED if people.how == BY_NAME else {})
-    ).items():
-        labels = [own.get(key) for own in entities]
+    checked = _QUANTITIES | _VERSIONS
+    if people.how == BY_NAME:
+        checked |= _UNLISTED
+    for key, word in checked.items():
+        labels = [of_input.get(key) for of_input in entities]
         if len(kinds := sorted(set(filter(None, labels)))) < 2:
             continue
         differing = f"{word} ({key}-{kinds[0]} and {key}-{kinds[1]})"
-        if not _follows(labels, study.cells):
+        if not _is_determined_by(labels, study.cells):
             raise InputError(
                 f"Some people's maps differ in their {differing}, and would be merged. Give the"
                 f" files of one kind, or give --within a column of the kinds, such as {key}."
             )
         parts = [people.table_with(n).text(n) for n in (model.within, *model.covariates) if n]
         # A column such as age has too many values to stand for the kinds.
-        parts = [own for own in parts if len(set(own)) <= MOST_LEVELS]
+        parts = [column for column in parts if len(set(column)) <= MOST_LEVELS]
         is_compared = (model.group_by or "").casefold() in (key, word)
-        if key in _QUANTITIES and not is_compared and not any(_follows(labels, p) for p in parts):
+        if (
+            key in _QUANTITIES
+            and not is_compared
+            and not any(_is_determined_by(labels, p) for p in parts)
+        ):
             raise InputError(
                 f"People's maps differ in their {differing}, which would pass for a difference"
                 " between the people. Give the files of one kind, or give --covariates a column"
@@ -44,7 +49,7 @@ def check_kinds(files: Sequence[Sequence[str]], people: People, study: Study) ->
             )
 
 
-def _follows(labels: Sequence[str | None], keys: Sequence[object]) -> bool:
+def _is_determined_by(labels: Sequence[str | None], keys: Sequence[object]) -> bool:
     """Whether inputs with the same key have the same label."""
     seen: dict[object, str] = {}
     pairs = zip(keys, labels, strict=True)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 
 from ..errors import InputError
-from ..limits import MAX_DRAWS, check_limit
+from ..limits import MAX_PERMUTATIONS, check_limit
 
 FOCUS_IMAGES = ("map", "asymmetry")
 NO_REPEATS = NO_BLOCKS = "none"
@@ -72,7 +72,7 @@ class Model:
             raise InputError(f"The column {repeated[0]} is named twice in the model. Name it once.")
         if not hasattr(self.permutations, "__index__") or self.permutations < 1:
             raise InputError("--permutations must be a whole number above 0.")
-        check_limit(self.permutations, MAX_DRAWS, "permutations", "Lower --permutations.")
+        check_limit(self.permutations, MAX_PERMUTATIONS, "permutations", "Lower --permutations.")
         check_normalization(self.normalize)
         if self.interactions and not (self.group_by and self.predictors):
             raise InputError("--interactions needs --group-by and --predictors.")

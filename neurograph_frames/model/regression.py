@@ -3,7 +3,15 @@
 The error is the bias-reduced sandwich (HC2; with blocks, CR2), and the degrees of freedom are
 Satterthwaite's from each group's variance. For two groups that is Welch's test, and for a mean
 or for matched pairs Student's. The null comes from flipping the signs of the residuals that are
-left without the tested effect: the wild bootstrap.
+left without the tested effect: the wild bootstrap, with Rademacher weights. It is approximate,
+except for a plain mean of symmetric errors.
+
+References
+----------
+Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with
+    multi-stage samples. Survey Methodology 28, 169–181.
+Davidson and Flachaire (2008). The wild bootstrap, tamed at last. Journal of Econometrics
+    146, 162–169.
 """
 
 from collections.abc import Callable, Sequence
@@ -52,8 +60,8 @@ class Design:
         return np.asarray(np.isin(self.groups, self.compared) | (not self.compared))
 
     def among(self, rows: np.ndarray) -> "Design":
-        own = {name: getattr(self, name)[rows] for name in ("matrix", "units", "groups")}
-        return replace(self, **own)
+        subset = {name: getattr(self, name)[rows] for name in ("matrix", "units", "groups")}
+        return replace(self, **subset)
 
     def flaw(self) -> str | None:
         """Say why it cannot be estimated, if so."""
@@ -72,7 +80,7 @@ class Design:
 
 @dataclass(frozen=True)
 class Flips:
-    """The terms that are summed with a draw's signs. The first sum is the draw's effect.
+    """The terms that are summed with a permutation's signs. The first sum is its effect.
 
     Its variance is 1, less the square of one sum for each regressor, plus those of any others.
     """
@@ -111,13 +119,13 @@ class Fit:
     error: np.ndarray
     freedom: np.ndarray
     usual_freedom: np.ndarray
-    """What it would be if the groups varied alike, and so the same in every draw."""
+    """What it would be if the groups varied alike, and so the same in every permutation."""
     d: np.ndarray
     null_variance: np.ndarray
     """The part of the squared error that no flip changes. ``flips`` are in units of its root."""
     design: Design
     flips: Flips | None
-    """None once the draws are done with."""
+    """None once the permutations are done with."""
 
     @classmethod
     def side_by_side(cls, fits: Sequence["Fit"]) -> "Fit":
@@ -132,73 +140,81 @@ class Fit:
 
     @property
     def p(self) -> np.ndarray:
-        """From the t distribution. It serves checks; results take theirs from the draws."""
+        """From the t distribution. It serves checks; results take theirs from the permutations."""
         return np.asarray(2 * special.stdtr(self.freedom, -np.abs(self.t)))
 
     def columns(
         self,
-        some: int | slice = slice(None),
+        tests: int | slice = slice(None),
         critical_t: float | None = None,
         margin: float | np.ndarray = 0.0,
     ) -> dict[str, Any]:
-        """Give what tables tell of ``some`` of the tests.
+        """Give what tables tell of some ``tests``.
 
         The interval takes Student's quantile unless a ``critical_t`` is given, and any ``margin``.
         """
-        effect, error, freedom = self.effect[some], self.error[some], self.freedom[some]
+        effect, error, freedom = self.effect[tests], self.error[tests], self.freedom[tests]
         quantile = special.stdtrit(freedom, 0.975) if critical_t is None else critical_t
         half = error * quantile + margin
         interval = {"ci_low": effect - half, "ci_high": effect + half}
-        others = {"t": self.t[some], "df": freedom, "d": self.d[some]}
-        return {"n": self.n[some], "effect": effect, **interval, **others}
+        others = {"t": self.t[tests], "df": freedom, "d": self.d[tests]}
+        return {"n": self.n[tests], "effect": effect, **interval, **others}
 
     def flipped(self, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give the effect and its variance in draws (n_draws, n_units), as ``flips`` scale them."""
+        """Give the effect and its variance, as ``flips`` scale them, under each row of ``signs``."""
         assert self.flips is not None
         first, *others = self.flips.all_terms
-        own = signs[:, self.design.units].astype(first.dtype)
-        effect = own @ first
+        row_signs = signs[:, self.design.units].astype(first.dtype)
+        effect = row_signs @ first
         variance = np.ones_like(effect)
         for number, term in enumerate(others):
-            part = np.square(own @ term)
-            (np.subtract if number < self.design.matrix.shape[1] else np.add)(
-                variance, part, variance
-            )
-        return effect, np.maximum(variance, np.finfo(own.dtype).eps, out=variance)
+            part = np.square(row_signs @ term)
+            if number < self.design.matrix.shape[1]:
+                variance -= part
+            else:
+                variance += part
+        return effect, np.maximum(variance, np.finfo(row_signs.dtype).eps, out=variance)
 
     def null_t(self, signs: np.ndarray) -> np.ndarray:
-        """Give t in some draws, (n_draws, n_columns), with 0 where nothing is tested."""
+        """Give t under sign flips, (n_permutations, n_columns), with 0 where nothing is tested."""
         effect, variance = self.flipped(signs)
         return np.asarray(np.divide(effect, np.sqrt(variance, out=variance), out=effect))
 
 
 def fit(design: Design, response: np.ndarray) -> Fit:
-    """Fit a response of shape (n_rows, n_columns), with NaN where a value is missing."""
+    """Fit a design to each column of a response (n_rows, n_columns) by ordinary least squares.
+
+    NaN marks a missing value. A column is fitted to the rows that it has, if those are at least
+    ``LEAST_PRESENT`` of all. t is the contrast's effect over its HC2 or CR2 error (Bell and
+    McCaffrey, 2002), and ``Fit.null_t`` gives it under sign flips.
+    """
     known, count = np.isfinite(response), len(response)
     n = known.sum(axis=0, where=design.involved[:, None])
     known &= known.sum(axis=0) >= LEAST_PRESENT * count
     weights, pattern = _weights_for(design, np.packbits(known, axis=0).T.tobytes())
     residuals, step = np.empty_like(response.T, order="C"), max(16, _VALUES_AT_ONCE // count)
-    found, usual = np.empty((6, len(pattern))), np.bincount(pattern).argmax(0, keepdims=True)
+    estimates, usual = np.empty((6, len(pattern))), np.bincount(pattern).argmax(0, keepdims=True)
 
-    def values_of(some: slice | np.ndarray) -> np.ndarray:
-        return np.where(known[:, some], response[:, some], 0).T
+    def values_of(block: slice | np.ndarray) -> np.ndarray:
+        return np.where(known[:, block], response[:, block], 0).T
 
     alike, others = np.flatnonzero(pattern == usual), np.flatnonzero(pattern != usual)
     shifts = weights.shifts(values_of(alike[:: -(-len(alike) // _SPREAD_COLUMNS)]), int(usual[0]))
 
-    def run(some: slice | np.ndarray, own: np.ndarray) -> None:
-        values = values_of(some).astype(float, "C")
-        *columns, residuals[some] = _fit_columns(design, weights, own, values, shifts[own])
-        found[:, some] = columns
+    def run(block: slice | np.ndarray, patterns: np.ndarray) -> None:
+        values = values_of(block).astype(float, "C")
+        *columns, residuals[block] = _fit_columns(
+            design, weights, patterns, values, shifts[patterns]
+        )
+        estimates[:, block] = columns
 
     # Most columns share one pattern, which needs no copy of the weights for each. So all are
     # fitted by that one, and then the others again.
     map_threads(lambda start: run(slice(start, start + step), usual), range(0, len(pattern), step))
     step = max(1, step // design.matrix.shape[1])
     blocks = [others[start : start + step] for start in range(0, len(others), step)]
-    map_threads(lambda own: run(own, pattern[own]), blocks)
-    effect, error, freedom, typical, d, fixed = found
+    map_threads(lambda block: run(block, pattern[block]), blocks)
+    effect, error, freedom, typical, d, fixed = estimates
     flips = Flips(residuals, weights.factors.mT.astype(response.dtype), pattern)
     return Fit(n, effect, error, freedom, typical, d, fixed, design, flips)
 
@@ -210,12 +226,12 @@ def effect_weights(design: Design) -> np.ndarray:
 
 def effect_and_noise(design: Design, response: np.ndarray, present: np.ndarray) -> np.ndarray:
     """Give the squared effect and error among subsets (m, n) of people: (2, m, n_columns)."""
-    weights, found = _Weights(design, present), np.empty((2, len(present), response.shape[1]))
+    weights, squares = _Weights(design, present), np.empty((2, len(present), response.shape[1]))
     for number, basis in enumerate(weights.basis):
         residuals = (response - basis @ (basis.T @ response)) * weights.adjusted[number, :, None]
-        found[0, number] = np.square(weights.effect[number] @ response)
-        found[1, number] = np.square(weights.by_block(residuals[None])[0]).sum(axis=0)
-    return found
+        squares[0, number] = np.square(weights.effect[number] @ response)
+        squares[1, number] = np.square(weights.by_block(residuals[None])[0]).sum(axis=0)
+    return squares
 
 
 def pooling(design: Design, count: int) -> tuple[Design, Callable[[np.ndarray], np.ndarray]]:
@@ -238,21 +254,21 @@ def pooling(design: Design, count: int) -> tuple[Design, Callable[[np.ndarray], 
     return Design(roots, np.ones(1), units[:count][used], np.zeros(len(roots), int)), pool
 
 
-def smaller_effect(one: Fit, other: Fit) -> Fit:
+def smaller_effect(first: Fit, other: Fit) -> Fit:
     """Take each column from the mirror whose effect is smaller. Values that do not vary have 0."""
-    is_taken, is_constant = ~(np.abs(one.effect) <= np.abs(other.effect)), np.isnan(other.effect)
-    is_taken &= np.isfinite(one.effect)
+    is_taken, is_constant = ~(np.abs(first.effect) <= np.abs(other.effect)), np.isnan(other.effect)
+    is_taken &= np.isfinite(first.effect)
     taken: dict[str, Any] = {
-        name: np.where(is_taken, np.nan_to_num(vars(other)[name]), vars(one)[name])
+        name: np.where(is_taken, np.nan_to_num(vars(other)[name]), vars(first)[name])
         for name in ("effect", "error", "d")
     }
-    freedom = np.where(is_taken & ~is_constant, other.freedom, one.freedom)
-    return replace(one, **taken, freedom=freedom, flips=None)
+    freedom = np.where(is_taken & ~is_constant, other.freedom, first.freedom)
+    return replace(first, **taken, freedom=freedom, flips=None)
 
 
-def second_t(one: Fit, other: Fit) -> np.ndarray:
+def second_t(first: Fit, other: Fit) -> np.ndarray:
     """Give the second mirror's t. That of a symmetric volume is 0, and not its rounding error's."""
-    return np.where(np.abs(other.effect) <= 0.01 * np.abs(one.effect), 0, other.t)
+    return np.where(np.abs(other.effect) <= 0.01 * np.abs(first.effect), 0, other.t)
 
 
 class _Weights:
@@ -292,22 +308,22 @@ class _Weights:
         rows = np.arange(len(self.block))
         return sparse.csr_array((np.ones(len(rows)), (self.block, rows)))
 
-    def shifts(self, some: np.ndarray, pattern: int) -> np.ndarray:
+    def shifts(self, sample: np.ndarray, pattern: int) -> np.ndarray:
         """Give what an effect of 1 leaves in each row's residual under the null model: (m, n).
 
         A group that varies more is the likelier source of a chance effect, and takes more of it.
-        Otherwise the observed signs would beat all draws that keep a small group's together.
-        That spread is judged from ``some`` columns (n_columns, n) of one pattern.
+        Otherwise the observed signs would beat all flips that keep a small group's together.
+        That spread is judged from a ``sample`` of columns (n_columns, n) of one pattern.
         """
         basis = self.basis[pattern]
-        squares = np.square(some - some @ basis @ basis.T) @ self.members
+        squares = np.square(sample - sample @ basis @ basis.T) @ self.members
         room = np.maximum((self.present - self.leverage)[pattern] @ self.members, 1e-9)
         pooled = squares.sum(axis=1, keepdims=True) / room.sum()
         spreads = (squares / room / np.where(pooled > 0, pooled, np.inf)).mean(axis=0)
         # False findings come where a small group's spread is underestimated. So it is at least the
         # pooled one, and is what a variance of so few degrees of freedom is expected to be.
         spreads = np.maximum(spreads, np.where(room < room.max() - 0.5, 1, _LEAST_SPREAD))
-        spreads *= 1 + 2 / np.maximum(room * np.sqrt(len(some)) - 2, 1)
+        spreads *= 1 + 2 / np.maximum(room * np.sqrt(len(sample)) - 2, 1)
         weighted = self.effect * spreads[self.design.groups]
         fitted = (weighted[:, None] @ self.basis @ self.basis.mT)[:, 0]
         return np.asarray(fitted / np.maximum(np.vecdot(weighted, self.effect), 1e-300)[:, None])
@@ -335,10 +351,10 @@ class _Weights:
         if self._are_apart:
             return np.asarray(self.effect * _inverse_root(1 - self.leverage))
         taken, turn = np.linalg.eigh(self.by_block(self.basis[..., None] * self.basis[:, :, None]))
-        own = np.einsum(
+        by_block = np.einsum(
             "mcpk,mck,mcqk,mq->mcp", turn, _inverse_root(1 - taken), turn, along, optimize=True
         )
-        return np.asarray((self.basis * own[:, self.block]).sum(axis=2))
+        return np.asarray((self.basis * by_block[:, self.block]).sum(axis=2))
 
     def _satterthwaite(self) -> tuple[np.ndarray, np.ndarray]:
         """The squared error's mean (m, k) and half its variance (m, k, k), by groups' variances.
@@ -347,11 +363,11 @@ class _Weights:
         """
         forms = []
         for inside in self.members.T:
-            own, reach = self.adjusted * inside, self.reach
-            near = self.by_block(own[..., None] * self.basis)
+            in_group, reach = self.adjusted * inside, self.reach
+            near = self.by_block(in_group[..., None] * self.basis)
             overlap = self.basis.mT @ (self.basis * inside[:, None])
             left, right = np.dstack([near, reach]), np.dstack([-reach, reach @ overlap - near])
-            forms.append((self.by_block(own**2), (left * right).sum(axis=2), left, right))
+            forms.append((self.by_block(in_group**2), (left * right).sum(axis=2), left, right))
         products = [
             (a * b + a * low_b + low_a * b).sum(axis=1)
             + ((left_a.mT @ left_b) * (right_a.mT @ right_b)).sum(axis=(1, 2))
@@ -400,7 +416,7 @@ def _fit_columns(
         scatter = np.einsum("...g,...gh,...h->...", spreads, weights.products[pattern], spreads)
         return np.asarray((weights.traces[pattern] * spreads).sum(axis=1) ** 2 / (scatter * tested))
 
-    spreads, spread = squares / room, _between_people(design, weights, pattern, values)
+    spreads, spread = squares / room, _within_group_variance(design, weights, pattern, values)
     restricted = residuals + shift * effect[:, None]
     fixed = _sum_of_squares(weights.by_block(adjusted * restricted))
     d = design.step * effect / np.sqrt(np.where(spread > 0, spread, np.nan) * tested)
@@ -409,7 +425,7 @@ def _fit_columns(
     return effect * tested, np.sqrt(variance) * tested, *freedoms, d, fixed, scaled
 
 
-def _between_people(
+def _within_group_variance(
     design: Design, weights: _Weights, pattern: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
     """The variance within the groups, before any covariate takes its part of it."""

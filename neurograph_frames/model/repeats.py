@@ -29,7 +29,8 @@ def repeat_sets(people: People, cells: Sequence[tuple[str, str]], column: str | 
     labels = people.table_with(column).filled(column)
     sets = {
         cell: [
-            [row for row in rows if labels[row] == own] for own in sorted({labels[r] for r in rows})
+            [row for row in rows if labels[row] == label]
+            for label in sorted({labels[r] for r in rows})
         ]
         for cell, rows in members.items()
     }

@@ -26,8 +26,8 @@ from .repeats import RepeatSets, repeat_sets
 
 Cell = tuple[str, str]
 """A participant and a level of the factor within people, which is empty if there is none."""
-_BYTES_PER_SIGN, _BYTES_PER_DRAW = 16, 512
-"""The signs are copied as floats, and each family of a contrast keeps every draw's maximum."""
+_BYTES_PER_SIGN, _BYTES_PER_PERMUTATION = 16, 512
+"""The signs are copied as floats, and each family keeps every permutation's maximum."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Study:
     @property
     def strata(self) -> list[str]:
         """For each input, its group and level in words."""
-        groups = {p: own.get(self.model.group_by or "", "") for p, own in self.traits.items()}
+        groups = {p: traits.get(self.model.group_by or "", "") for p, traits in self.traits.items()}
         return [f"{groups.get(person, '')} {level}".strip() for person, level in self.cells]
 
     @property
@@ -64,18 +64,20 @@ class Study:
 
     def by_cell(self, values: np.ndarray) -> np.ndarray:
         """Average repeats, from (n_inputs, n) to (n_people, n_levels, n)."""
-        return _by_cell(self._places, self.levels.shape, values)
+        return _by_cell(self._cell_numbers, self.levels.shape, values)
 
     def inputs_of(self, people: np.ndarray, level: int) -> list[np.ndarray]:
         """Find some people's inputs at one level. Both are numbered as in ``levels``."""
-        return [np.flatnonzero(self._places == n * self.levels.shape[1] + level) for n in people]
+        return [
+            np.flatnonzero(self._cell_numbers == n * self.levels.shape[1] + level) for n in people
+        ]
 
     @cached_property
-    def _places(self) -> np.ndarray:
-        return _places_of(self.cells, self.levels)
+    def _cell_numbers(self) -> np.ndarray:
+        return _cell_numbers_of(self.cells, self.levels)
 
 
-def _places_of(cells: Sequence[Cell], levels: pd.DataFrame) -> np.ndarray:
+def _cell_numbers_of(cells: Sequence[Cell], levels: pd.DataFrame) -> np.ndarray:
     """Each input's number among all pairs of a person and a level."""
     people, within = map(list, zip(*cells, strict=True))
     rows, columns = levels.index.get_indexer(people), levels.columns.get_indexer(within)
@@ -101,23 +103,23 @@ def plan_study(people: People, model: Model, strict: bool = True) -> Study:
     _check_measures(model)
     within = [""] * len(people.ids)
     if model.within:
-        within = _levels(people.table_with(model.within), model.within, strict)
+        within = _read_levels(people.table_with(model.within), model.within, strict)
     cells = list(zip(people.ids, within, strict=True))
     levels = level_table(cells)
     varying = {
         name: values
         for name in (model.covariates if model.within else ())
-        if (values := _varying(people.table_with(name), name, cells, levels)) is not None
+        if (values := _varying_covariate(people.table_with(name), name, cells, levels)) is not None
     }
     traits, lacking = read_traits(people, model, strict, varying)
-    roster = Roster(levels, traits, _units(people, model.blocks, levels), varying)
+    roster = Roster(levels, traits, _block_numbers(people, model.blocks, levels), varying)
     if strict:
         _check_losses(people, model, roster, lacking)
     contrasts = make_contrasts(model, roster, strict)
     n_units = int(roster.units.max()) + 1
-    n_draws = min(model.permutations, 2 ** min(n_units - 1, 62))
+    n_permutations = min(model.permutations, 2 ** min(n_units - 1, 62))
     require_memory(
-        n_draws * (_BYTES_PER_SIGN * n_units + _BYTES_PER_DRAW * len(contrasts)),
+        n_permutations * (_BYTES_PER_SIGN * n_units + _BYTES_PER_PERMUTATION * len(contrasts)),
         "The number of --permutations",
     )
     repeats = repeat_sets(people, cells, model.repeats)
@@ -154,8 +156,8 @@ def _check_losses(people: People, model: Model, roster: Roster, lacking: Mapping
         values = {traits[name] for traits in roster.traits.values()}
         if len(values) == 1 and name not in roster.varying:
             losses = "; ".join(
-                f"{named(own, 'file' if reason == 'no row' else 'person')} with {reason}"
-                for reason, own in reasons.items()
+                f"{named(names, 'file' if reason == 'no row' else 'person')} with {reason}"
+                for reason, names in reasons.items()
             )
             raise InputError(
                 f"Everyone who is left has the {name} {values.pop()}. Left out were {losses}. Fill"
@@ -164,7 +166,7 @@ def _check_losses(people: People, model: Model, roster: Roster, lacking: Mapping
             )
 
 
-def _varying(
+def _varying_covariate(
     table: Table, name: str, cells: Sequence[Cell], levels: pd.DataFrame
 ) -> np.ndarray | None:
     """A covariate's regressors by person and level, if it changes between anyone's levels."""
@@ -173,23 +175,25 @@ def _varying(
         return None
     if not pd.api.types.is_numeric_dtype(column):
         column = pd.get_dummies(column, drop_first=True, dtype=float).mask(column.isna())
-    given = column.to_numpy(float).reshape(len(cells), -1)
-    values = _by_cell(_places_of(cells, levels), levels.shape, given)
+    by_input = column.to_numpy(float).reshape(len(cells), -1)
+    values = _by_cell(_cell_numbers_of(cells, levels), levels.shape, by_input)
     highest, lowest = np.fmax.reduce(values, axis=1), np.fmin.reduce(values, axis=1)
     changes = highest - lowest > 1e-9 * np.abs(highest)
     return values if changes.any() else None
 
 
-def _units(people: People, blocks: str | None, levels: pd.DataFrame) -> np.ndarray:
+def _block_numbers(people: People, blocks: str | None, levels: pd.DataFrame) -> np.ndarray:
     """Number the blocks by their first members. Someone without one is a block alone."""
     if blocks is None or blocks == NO_BLOCKS:
         return np.arange(len(levels))
     table, rows = people.table_with(blocks), _rows_of(people)
     column = read_categories(table, blocks)
-    own = [_one_value(table, blocks, column, rows[person]) or (person,) for person in levels.index]
-    if len(set(own)) == len(own):
+    labels = [
+        _one_value(table, blocks, column, rows[person]) or (person,) for person in levels.index
+    ]
+    if len(set(labels)) == len(labels):
         warn(f"No two people share a value of {blocks}, so --blocks had no effect.")
-    return np.asarray(pd.factorize(pd.Series(own))[0])
+    return np.asarray(pd.factorize(pd.Series(labels))[0])
 
 
 def _rows_of(people: People) -> dict[str, list[int]]:
@@ -201,7 +205,10 @@ def _rows_of(people: People) -> dict[str, list[int]]:
 
 def level_table(cells: Sequence[Cell]) -> pd.DataFrame:
     """Mark who (rows) has which level (columns). Sorted, so that no result depends on order."""
-    people, levels = sorted({p for p, _ in cells}, key=in_order), sorted({own for _, own in cells})
+    people, levels = (
+        sorted({p for p, _ in cells}, key=in_order),
+        sorted({level for _, level in cells}),
+    )
     present = set(cells)
     return pd.DataFrame(
         [[(p, level) in present for level in levels] for p in people], people, levels
@@ -217,24 +224,24 @@ def read_traits(
     columns |= {name: read_quantity(tables[name], name) for name in model.predictors}
     columns |= {name: read_covariate(tables[name], name) for name in model.covariates}
     rows = _rows_of(people)
-    found = {
-        label: {n: _one_value(tables[n], n, columns[n], own, n in varying) for n in columns}
-        for label, own in rows.items()
+    by_person = {
+        label: {n: _one_value(tables[n], n, columns[n], person_rows, n in varying) for n in columns}
+        for label, person_rows in rows.items()
     }
     for name, table in tables.items():
-        if strict and all(values[name] is None for values in found.values()):
+        if strict and all(values[name] is None for values in by_person.values()):
             raise InputError(f"{table.path}: column {name} is empty. Fill it in, or leave it out.")
-    traits = {label: values for label, values in found.items() if None not in values.values()}
+    traits = {label: values for label, values in by_person.items() if None not in values.values()}
     path = next(iter([*tables.values(), *people.tables])).path
     if strict and not traits:
         raise InputError(f"{path}: nobody has all of {', '.join(columns)}. Leave some out.")
     lacking = {
-        label: " and ".join(name for name, value in found[label].items() if value is None)
+        label: " and ".join(name for name, value in by_person[label].items() if value is None)
         for label in sorted(rows.keys() - traits.keys(), key=in_order)
     }
     if lacking:
         warn(f"Left out of the tests, for lack of values in {path.name}: {named(lacking)}.")
-    groups = {own[model.group_by] for own in traits.values()} if model.group_by else ()
+    groups = {values[model.group_by] for values in traits.values()} if model.group_by else ()
     if len(groups) > MOST_LEVELS:
         raise InputError(
             f"{path}: column {model.group_by} has {len(groups)} different values. Give it to"
@@ -243,7 +250,7 @@ def read_traits(
     return traits, lacking
 
 
-def _levels(table: Table, within: str, strict: bool) -> list[str]:
+def _read_levels(table: Table, within: str, strict: bool) -> list[str]:
     levels = table.filled(within)
     if not strict:
         return levels
@@ -267,17 +274,17 @@ def _levels(table: Table, within: str, strict: bool) -> list[str]:
 def _one_value(
     table: Table, name: str, column: Sequence[Trait], rows: Sequence[int], may_vary: bool = False
 ) -> Trait:
-    given = {row: value for row in rows if (value := column[row]) is not None}
-    if len(set(given.values())) <= 1:
-        return next(iter(given.values()), None)
-    if isinstance(column[min(given)], str):
+    filled = {row: value for row in rows if (value := column[row]) is not None}
+    if len(set(filled.values())) <= 1:
+        return next(iter(filled.values()), None)
+    if isinstance(column[min(filled)], str):
         if may_vary:
-            return min(map(str, given.values()))
-        lines = " and ".join(str(line) for line in sorted(table.lines[row] for row in given))
+            return min(map(str, filled.values()))
+        lines = " and ".join(str(line) for line in sorted(table.lines[row] for row in filled))
         raise InputError(
             f"{table.path}: {name} differs between lines {lines}, which are one person's. For a"
             " column that varies within people, use --within."
         )
     if not may_vary:
         warn(f"{name} differs between some people's rows, and each person's mean was used.")
-    return math.fsum(map(float, given.values())) / len(given)
+    return math.fsum(map(float, filled.values())) / len(filled)

@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 from ..cohort.measurements import Measurements
 from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
-from ..inference.foci import YARDSTICK, connected_foci, mirrored_maps, painted
+from ..inference.foci import SCALE_QUANTILE, connected_foci, mirrored_maps, painted
 from ..inference.places import place_of
 from ..inference.widths import Width, smoothing_widths
 from ..model.regression import ALPHA, LEAST_PRESENT
@@ -278,7 +278,7 @@ def _yardstick(strengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     By these all count alike, and one in which artefacts give a long tail does not set the bar.
     """
-    middle, high = np.quantile(strengths, [0.5, YARDSTICK], axis=0)
+    middle, high = np.quantile(strengths, [0.5, SCALE_QUANTILE], axis=0)
     return middle, np.maximum(high - middle, 1e-9)
 
 

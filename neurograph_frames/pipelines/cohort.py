@@ -195,7 +195,7 @@ def _facts(plan: CohortPlan, graph: Graph, testing: Testing) -> CohortFacts:
     for name, pairs in joint_tests(model, study.contrasts).items():
         levels = sorted({term for pair in pairs for term in pair.terms})
         asked[name] = "joint", levels, min(map(study.least_p, pairs))
-    is_exhaustive = testing.draws.is_exhaustive
+    is_exhaustive = testing.permutations.is_exhaustive
     questions = {
         name: {"kind": kind, "terms": terms, "least_p": least_p, "exhaustive": is_exhaustive}
         for name, (kind, terms, least_p) in asked.items()

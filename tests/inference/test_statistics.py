@@ -1,4 +1,4 @@
-"""The group level's models and draws, against SciPy, statsmodels and plain loops."""
+"""The group level's models and permutations, against SciPy, statsmodels and plain loops."""
 
 from itertools import product
 
@@ -12,8 +12,8 @@ from scipy import linalg, stats
 
 from neurograph_frames.cohort.repeats import quotients, reliability
 from neurograph_frames.inference.maxima import null_maxima, plain_maxima
-from neurograph_frames.inference.permutation import Draws, Families, Family
-from neurograph_frames.inference.skew import N_SHUFFLES, shuffled_maxima, strength_without_skew
+from neurograph_frames.inference.permutation import Families, Family, Permutations
+from neurograph_frames.inference.skew import N_SHUFFLES, shuffled_maxima, skew_corrected_t
 from neurograph_frames.io.tables.table import as_table
 from neurograph_frames.model.options import Model
 from neurograph_frames.model.regression import Design, fit
@@ -62,12 +62,12 @@ def test_two_groups_give_welch_s_test_and_a_mean_student_s(seed, smaller):
         ("mean", stats.ttest_1samp(values[:, 0], 0, nan_policy="omit")),
         ("mean 0", stats.ttest_1samp(first, 0)),
     ):
-        found, ends = fitted(contrasts[name], values), wanted.confidence_interval()
+        fitted, ends = fitted(contrasts[name], values), wanted.confidence_interval()
         for key, value in ("t", wanted.statistic), ("df", wanted.df), ("ci_low", ends.low):
-            assert found[key] == pytest.approx(value), (name, key)
+            assert fitted[key] == pytest.approx(value), (name, key)
     spread = np.sqrt((first.var(axis=0, ddof=1) + np.nanvar(second, axis=0, ddof=1)) / 2)
-    found = fitted(contrasts["1 - 0"], values)
-    assert found["d"] == pytest.approx(found["effect"] / spread)
+    fitted = fitted(contrasts["1 - 0"], values)
+    assert fitted["d"] == pytest.approx(fitted["effect"] / spread)
 
 
 @given(SEEDS, st.booleans())
@@ -99,17 +99,19 @@ def test_every_kind_of_contrast_is_statsmodels_robust_fit(seed, has_gap):
         ("(y - x) x dose", [dose, one, age, b, moved], change),
         ("(y - x) x (b - a) x dose", [b * dose, dose, one, age, b, moved], change),
     ):
-        found = fitted(contrasts[name], values)
-        assert [found["effect"][0], found["t"][0]] == pytest.approx(robust(columns, response)), name
+        fitted = fitted(contrasts[name], values)
+        assert [fitted["effect"][0], fitted["t"][0]] == pytest.approx(robust(columns, response)), (
+            name
+        )
 
 
 @given(SEEDS)
 def test_matched_pairs_give_the_paired_test(seed):
     values = np.random.default_rng(seed).normal(size=(16, 1, 2))
     rows = cohort(16, group=["a", "b"] * 8, pair=np.arange(16) // 2)
-    found = fitted(contrasts_of(rows, group_by="group", blocks="pair")["b - a"], values)
+    fitted = fitted(contrasts_of(rows, group_by="group", blocks="pair")["b - a"], values)
     wanted = stats.ttest_rel(values[1::2, 0], values[::2, 0])
-    assert found["t"] == pytest.approx(wanted.statistic) and found["df"] == pytest.approx(7)
+    assert fitted["t"] == pytest.approx(wanted.statistic) and fitted["df"] == pytest.approx(7)
 
 
 @given(SEEDS)
@@ -118,7 +120,7 @@ def test_families_and_covariates_against_dense_matrices(seed):
     units, groups = np.sort(random.permutation(24) % 10), np.arange(24) % 2
     matrix = np.column_stack([np.eye(2)[groups], random.normal(size=24)])
     values = random.normal(size=(24, 1)) * (1 + groups[:, None])
-    found = fit(Design(matrix, np.array([-1.0, 1, 0]), units, groups, (0, 1)), values)
+    fitted = fit(Design(matrix, np.array([-1.0, 1, 0]), units, groups, (0, 1)), values)
     inverse = np.linalg.pinv(matrix)
     weights, rest = inverse[1] - inverse[0], np.eye(24) - matrix @ inverse
     adjusted = np.zeros((10, 24))
@@ -133,16 +135,16 @@ def test_families_and_covariates_against_dense_matrices(seed):
         groups, np.diag(rest)
     )
     scaled = form * squares[groups]
-    assert found.t[0] == pytest.approx(t_of(values))
-    assert found.freedom[0] == pytest.approx(np.trace(scaled) ** 2 / np.trace(scaled @ scaled))
+    assert fitted.t[0] == pytest.approx(t_of(values))
+    assert fitted.freedom[0] == pytest.approx(np.trace(scaled) ** 2 / np.trace(scaled @ scaled))
     pooled = np.square(rest @ values).sum() / np.trace(rest)
-    room, signs = np.bincount(groups, np.diag(rest)), Draws(10, 5, seed).signs
+    room, signs = np.bincount(groups, np.diag(rest)), Permutations(10, 5, seed).signs
     floors = np.where(room < room.max() - 0.5, 1, 0.1)
     spreads = (np.maximum(squares / pooled, floors) * room / (room - 2))[groups]
     # The null model's fit is the nearest without an effect, where a wide group counts for less.
     moved = (np.eye(24) - rest) @ (spreads * weights)
     residuals = rest @ values + np.outer(moved, weights @ values) / (weights @ moved)
-    assert found.null_t(signs)[:, 0] == pytest.approx(
+    assert fitted.null_t(signs)[:, 0] == pytest.approx(
         [t_of(s[units, None] * residuals) for s in signs]
     )
 
@@ -152,16 +154,19 @@ def test_a_small_cohort_gets_every_flip(seed):
     values = np.random.default_rng(seed).normal(0.5, 1, (8, 3))
     signs = np.array(list(product([1, -1], repeat=8)))
     null = np.abs(stats.ttest_1samp(signs[..., None] * values, 0, axis=1).statistic)
-    found, draws = fit(unrelated(np.ones((8, 1)), np.ones(1)), values), Draws(8, 5000, seed)
+    fitted, permutations = (
+        fit(unrelated(np.ones((8, 1)), np.ones(1)), values),
+        Permutations(8, 5000, seed),
+    )
     # Statistics that differ by no more than float32 rounding count as ties.
     bar = null[0] * (1 - 1e-5 * (1 + null[0]))
     wanted = (null.max(axis=1)[:, None] >= bar).mean(axis=0)
-    family = Family(draws, plain_maxima(draws, found))
-    assert family.p_fwe(np.abs(found.t)) == pytest.approx(wanted)
+    family = Family(permutations, plain_maxima(permutations, fitted))
+    assert family.p_fwe(np.abs(fitted.t)) == pytest.approx(wanted)
 
 
 @given(SEEDS, st.sampled_from(["mean", "1 - 0", "dose"]), st.booleans(), st.booleans())
-def test_the_compiled_scan_of_the_draws_equals_every_t(seed, name, has_blocks, has_mirror):
+def test_the_compiled_scan_of_the_permutations_equals_every_t(seed, name, has_blocks, has_mirror):
     random = np.random.default_rng(seed)
     columns = {"group": np.arange(30) % 2, "age": random.random(30), "dose": random.random(30)}
     rows = cohort(30, family=np.arange(30) // 2, **columns)
@@ -169,9 +174,9 @@ def test_the_compiled_scan_of_the_draws_equals_every_t(seed, name, has_blocks, h
     design = contrasts_of(rows, blocks="family" if has_blocks else None, **model)[name].design
     values = random.standard_normal((2, 30, 150)).astype(np.float32) + 0.3
     values[:, random.integers(30, size=20), random.integers(150, size=20)] = np.nan
-    found, second = fit(design, values[0]), fit(design, values[0] + 0.3 * values[1])
-    draws, second = Draws(30, 300, seed), second if has_mirror else None
-    quick, plain = (scan(draws, found, second) for scan in (null_maxima, plain_maxima))
+    fitted, second = fit(design, values[0]), fit(design, values[0] + 0.3 * values[1])
+    permutations, second = Permutations(30, 300, seed), second if has_mirror else None
+    quick, plain = (scan(permutations, fitted, second) for scan in (null_maxima, plain_maxima))
     assert quick == pytest.approx(plain, rel=1e-3)
 
 
@@ -190,21 +195,26 @@ def test_family_wise_error_with_unequal_spread_a_covariate_and_gaps(name):
             + (age - age.mean())[:, None]
         )
         values[random.random(values.shape) < 0.05] = np.nan
-        found, draws = fit(design, values), Draws(24, 199, seed)
+        fitted, permutations = fit(design, values), Permutations(24, 199, seed)
         errors += (
-            np.nanmin(Family(draws, plain_maxima(draws, found)).p_fwe(np.abs(found.t))) <= 0.05
+            np.nanmin(
+                Family(permutations, plain_maxima(permutations, fitted)).p_fwe(np.abs(fitted.t))
+            )
+            <= 0.05
         )
     assert 0.02 <= errors / 500 <= 0.08
 
 
-def test_p_study_holds_over_more_families_than_few_draws_could_rank():
+def test_p_study_holds_over_more_families_than_few_permutations_could_rank():
     random, mean, least = np.random.default_rng(0), unrelated(np.ones((20, 1)), np.ones(1)), []
     for seed in range(401):
-        draws, tables = Draws(20, 99, seed), []
-        families = Families(draws)
+        permutations, tables = Permutations(20, 99, seed), []
+        families = Families(permutations)
         for size in range(1, 9):
-            found = fit(mean, random.standard_normal((20, size)) + 5 * (seed == 400 and size == 3))
-            marks = families.add("any", Family(draws, plain_maxima(draws, found)), np.abs(found.t))
+            fitted = fit(mean, random.standard_normal((20, size)) + 5 * (seed == 400 and size == 3))
+            marks = families.add(
+                "any", Family(permutations, plain_maxima(permutations, fitted)), np.abs(fitted.t)
+            )
             tables.append(pd.DataFrame(marks))
         least.append(families.finish(pd.concat(tables, ignore_index=True))["p_study"].min())
     assert 0.02 <= np.mean(np.array(least[:-1]) <= 0.05) <= 0.08 and least[-1] == 0.01
@@ -244,15 +254,15 @@ def test_a_skewed_measure_in_a_small_group_keeps_its_error_rate():
     values = np.random.default_rng(0).exponential(size=(60, 12000)) - 1
     group = np.repeat([0, 1], [10, 50])
     design = Design(np.eye(2)[group], np.array([1.0, -1]), np.arange(60), group, (0, 1))
-    found = fit(design, values)
+    fitted = fit(design, values)
     bar, strength = (
-        stats.t.isf(0.025, found.freedom),
-        strength_without_skew(found.t, design, values, 3),
+        stats.t.isf(0.025, fitted.freedom),
+        skew_corrected_t(fitted.t, design, values, 3),
     )
-    assert np.mean(np.abs(found.t) > bar) > 0.07 and 0.03 < np.mean(strength > bar) < 0.06
+    assert np.mean(np.abs(fitted.t) > bar) > 0.07 and 0.03 < np.mean(strength > bar) < 0.06
     halves = Design(np.eye(2)[np.arange(60) % 2], design.contrast, design.units, np.arange(60) % 2)
     t = fit(halves, values).t
-    assert np.median(np.abs(t) - strength_without_skew(t, halves, values, 3)) < 0.01
+    assert np.median(np.abs(t) - skew_corrected_t(t, halves, values, 3)) < 0.01
 
 
 @pytest.mark.parametrize("count", [129, 3000])
@@ -262,9 +272,12 @@ def test_the_rough_sums_of_many_skewed_people_lose_no_extreme(count):
         np.column_stack([np.ones(count), random.lognormal(size=count)]), np.eye(2)[1]
     )
     values = random.standard_t(3, (count, 100)) + random.standard_t(3, (count, 1))
-    found, draws = fit(design, (values * np.geomspace(1e-6, 1e6, 100))), Draws(count, 1000, 0)
-    reached, t = random.uniform(0, 3, 1000), np.abs(found.null_t(draws.signs))
-    quick = null_maxima(draws, found, reached=reached)
+    fitted, permutations = (
+        fit(design, (values * np.geomspace(1e-6, 1e6, 100))),
+        Permutations(count, 1000, 0),
+    )
+    reached, t = random.uniform(0, 3, 1000), np.abs(fitted.null_t(permutations.signs))
+    quick = null_maxima(permutations, fitted, reached=reached)
     assert quick == pytest.approx(np.maximum(t.max(axis=1), reached), rel=1e-4)
 
 
@@ -289,10 +302,10 @@ def test_d_is_in_standard_deviations_between_people_whatever_the_covariates(seed
     age = random.normal(size=30)
     values = age + 0.3 * group + 0.1 * random.normal(size=30)
     rows = cohort(30, group=group, age=age)
-    found = fitted(
+    fitted = fitted(
         contrasts_of(rows, group_by="group", covariates="age")["1 - 0"], values[:, None, None]
     )
     spread = np.sqrt(np.mean([values[group == own].var(ddof=1) for own in (0, 1)]))
-    assert found["d"] == pytest.approx(found["effect"] / spread)
+    assert fitted["d"] == pytest.approx(fitted["effect"] / spread)
     slope = fitted(contrasts_of(rows, predictors="age")["age"], values[:, None, None])
     assert slope["d"] == pytest.approx(np.corrcoef(age, values)[0, 1])

@@ -148,6 +148,38 @@ def group_analysis(
     -------
     GroupResult
 
+    See Also
+    --------
+    Model : The columns and contrasts that can be asked for.
+    GroupResult.refit : Fit another model to the same measurements.
+    deviations : Compare single people with this cohort.
+
+    Notes
+    -----
+    Each contrast is fitted by least squares to every measure, region and band, and, if people share
+    a space, to every vertex at several widths of smoothing. t has a sandwich standard error, which
+    lets each person or block have their own variance (HC2 or CR2; Bell and McCaffrey, 2002).
+    Two-sided p comes from flipping the signs of the null model's residuals (the wild bootstrap;
+    Davidson and Flachaire, 2008). Comparisons between people allow for skew: tables lower t
+    (Johnson, 1978), and in an unbalanced design a focus must also pass under shuffled residuals
+    (Freedman and Lane, 1983). ``p_fwe`` is corrected by the maximum statistic within one measure or
+    image and contrast (Nichols and Holmes, 2002). ``p_study`` is corrected over all tests of one
+    question, by the smallest p in the same permutations (Westfall and Young, 1993).
+
+    References
+    ----------
+    Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with
+        multi-stage samples. Survey Methodology 28, 169–181.
+    Davidson and Flachaire (2008). The wild bootstrap, tamed at last. Journal of Econometrics
+        146, 162–169.
+    Freedman and Lane (1983). A nonstochastic interpretation of reported significance levels.
+        Journal of Business and Economic Statistics 1, 292–298.
+    Johnson (1978). Modified t tests and confidence intervals for asymmetrical populations.
+        Journal of the American Statistical Association 73, 536–544.
+    Nichols and Holmes (2002). Nonparametric permutation tests for functional neuroimaging: a
+        primer with examples. Human Brain Mapping 15, 1–25.
+    Westfall and Young (1993). Resampling-Based Multiple Testing. Wiley.
+
     Examples
     --------
     >>> import pandas as pd

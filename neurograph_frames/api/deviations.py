@@ -58,6 +58,27 @@ def deviations(
     -------
     DeviationResult
 
+    See Also
+    --------
+    group_analysis : Measure the controls.
+
+    Notes
+    -----
+    The controls are regressed on the covariates at each vertex of the map and of its asymmetry,
+    unsmoothed and at four widths of smoothing. A person's z comes from the t of their difference
+    from the prediction, with the standard error for a new case (Crawford and Garthwaite, 2006).
+    Their largest |z| is discounted for their overall noise, and put on one scale for all widths. p
+    is the rank of that maximum among the controls' own, each taken against the other controls: a
+    maximum-statistic test (Nichols and Holmes, 2002). So p is corrected over vertices, widths and
+    both images, but not over people, and cannot fall below 1 / (n_controls + 1).
+
+    References
+    ----------
+    Crawford and Garthwaite (2006). Comparing patients' predicted test scores from a regression
+        equation with their obtained scores. Neuropsychology 20, 259–271.
+    Nichols and Holmes (2002). Nonparametric permutation tests for functional neuroimaging: a
+        primer with examples. Human Brain Mapping 15, 1–25.
+
     Examples
     --------
     >>> import neurograph_frames as ngf

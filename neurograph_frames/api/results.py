@@ -298,6 +298,26 @@ class GroupResult(_Results, GroupPlots):
         Returns
         -------
         GroupResult
+
+        See Also
+        --------
+        group_analysis : The tests, their corrections and further references.
+        Model : The columns and contrasts that can be asked for.
+
+        Notes
+        -----
+        The tests are those of ``group_analysis``: least squares with sandwich errors, sign flips of
+        the null model's residuals (Davidson and Flachaire, 2008), and correction by the maximum
+        statistic (Nichols and Holmes, 2002). The bands stay as they were. The stored maps are
+        measured again if the model needs it, as for other regions or another mask. p is corrected
+        within this model alone, not over the models that were tried before.
+
+        References
+        ----------
+        Davidson and Flachaire (2008). The wild bootstrap, tamed at last. Journal of
+            Econometrics 146, 162–169.
+        Nichols and Holmes (2002). Nonparametric permutation tests for functional neuroimaging:
+            a primer with examples. Human Brain Mapping 15, 1–25.
         """
         pending = plan_refit(self._result, Model(**model), table, as_list(regions), random_seed)
         result = pending.run()

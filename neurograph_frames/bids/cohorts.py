@@ -13,7 +13,7 @@ from ..io.names import bids_suffix, join_entities, parse_entities
 from ..io.tables.cells import column_key
 from ..io.tables.table import Table
 from ..model.options import NO_REPEATS
-from ..model.repeats import RepeatSets
+from ..model.study import RepeatSets
 from ..people.participants import People
 from ..results.record import Record, load_record
 from ..signals.source import Source

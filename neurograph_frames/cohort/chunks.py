@@ -105,8 +105,8 @@ def join_chunks(chunks: Iterable[Chunk], count: int, graph: Graph, shares_space:
         parts.append(replace(chunk, inputs=replace(inputs, graph=graph, maps=np.zeros(0))))
         start += len(padded)
         release_pages()
-    facts = [one for part in parts for one in part.inputs.facts]
-    signals = [one for part in parts for one in part.inputs.signals]
+    facts = [item for part in parts for item in part.inputs.facts]
+    signals = [item for part in parts for item in part.inputs.signals]
     canvases = [canvas for part in parts for canvas in part.canvases]
     energies, weights = [p.energy for p in parts if p.energy], [p.weight for p in parts if p.energy]
     energy = pool_energies(energies, weights).collapsed() if energies else None

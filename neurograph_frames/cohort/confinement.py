@@ -87,6 +87,6 @@ def _alone(
     # One call measures everyone, if their bands are stacked as though they were one map's.
     stacked = bands.transpose(2, 0, 1).reshape(len(versions), -1, part.n_vertices)
     measured = measure_map(Comparison(0, part, stacked[0], Sides.of_map(part, stacked)), [region])
-    measures = {name: own.reshape(len(maps), -1) for name, own in measured.items()}
+    measures = {name: values.reshape(len(maps), -1) for name, values in measured.items()}
     energy = measures["energy"]
     return measures | {"fraction": ratio(energy, energy.sum(axis=1, keepdims=True))}

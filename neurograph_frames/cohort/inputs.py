@@ -72,13 +72,13 @@ class CohortInputs:
             if signals.reflection is not None:
                 versions[1, signals.covered] = _one_reflected_map(signals, signals.reflection)
         whole = [
-            None if own.is_map else signals for own, signals in zip(facts, inputs, strict=True)
+            None if about.is_map else signals for about, signals in zip(facts, inputs, strict=True)
         ]
         return cls(graph, facts, maps, whole)
 
     def part(self, rows: range) -> "CohortInputs":
-        some = slice(rows.start, rows.stop)
-        return CohortInputs(self.graph, self.facts[some], self.maps[some], self.signals[some])
+        span = slice(rows.start, rows.stop)
+        return CohortInputs(self.graph, self.facts[span], self.maps[span], self.signals[span])
 
     def covered_by_all(self, numbers: list[int]) -> np.ndarray:
         return np.asarray(np.isfinite(self.maps[numbers, 0]).all(axis=0))
@@ -91,7 +91,7 @@ class CohortInputs:
         keep = mask if mask.sum() >= min(_FEWEST_VERTICES, covered.sum()) else covered
         graph, run = self.graph.restrict(keep), None
         if signals is None:
-            rows, *others = (np.array(own[None, keep]) for own in self.maps[number])
+            rows, *others = (np.array(version[None, keep]) for version in self.maps[number])
             reflection = others[0] if others and np.isfinite(others[0]).any() else None
         else:
             reflection, kept = signals.reflection, keep[covered]
@@ -110,7 +110,9 @@ class CohortInputs:
 
 def usual_treatments(inputs: Sequence[InputFacts]) -> list[dict[str, Any]]:
     """List the different ways in which inputs were read, the most usual first."""
-    counts = Counter(json.dumps(one.treatment, sort_keys=True) for one in inputs if one.treatment)
+    counts = Counter(
+        json.dumps(facts.treatment, sort_keys=True) for facts in inputs if facts.treatment
+    )
     return [json.loads(text) for text, _ in counts.most_common(_MOST_TREATMENTS)]
 
 
@@ -140,7 +142,7 @@ def _one_map(signals: Signals) -> np.ndarray:
             correlation_maps(run.series, c[:, run.has_pair])
             for c in (run.courses, run.mirrored_courses)
         )
-        mean = sum(own.mean(axis=0) for own in maps) / 2
+        mean = sum(seed_maps.mean(axis=0) for seed_maps in maps) / 2
     return np.asarray(mean)
 
 

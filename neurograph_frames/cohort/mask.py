@@ -26,13 +26,15 @@ def cohort_mask(
     for row, (person, stratum) in enumerate(zip(people, strata, strict=True)):
         members.setdefault(stratum, {}).setdefault(person, []).append(row)
     for rows_of in members.values():
-        own = np.array([covered[rows].all(axis=0) for rows in rows_of.values()])
-        usual = own.mean(axis=0) >= 0.5
+        by_person = np.array([covered[rows].all(axis=0) for rows in rows_of.values()])
+        usual = by_person.mean(axis=0) >= 0.5
         sides = [usual & (graph.sides == side) for side in set(graph.sides) - {0} or {0}]
-        counts = np.all([own[:, s].sum(axis=1) >= _LEAST_TO_COUNT * s.sum() for s in sides], axis=0)
+        counts = np.all(
+            [by_person[:, s].sum(axis=1) >= _LEAST_TO_COUNT * s.sum() for s in sides], axis=0
+        )
         # One person alone is no group, and is in no comparison.
-        if len(own) > 1:
-            mask &= (~own[counts]).sum(axis=0) <= max(1, _MAY_LACK * counts.sum())
+        if len(by_person) > 1:
+            mask &= (~by_person[counts]).sum(axis=0) <= max(1, _MAY_LACK * counts.sum())
     mask &= covered.any(axis=0)
     anyone = graph.restrict(covered.any(axis=0))
     is_enough = mask.sum() >= _LEAST_KEPT * anyone.n_vertices

@@ -10,7 +10,7 @@ import numpy as np
 from ..graphs.anatomy import Anatomy
 from ..graphs.graph import Graph
 from ..io.scratch import Scratch, in_blocks, release_pages
-from ..model.repeats import RepeatSets
+from ..model.study import RepeatSets
 from .chunks import copy_to_places, places_in
 from .inputs import InputFacts, covered_in
 
@@ -63,11 +63,11 @@ class Measurements:
     def band_maps(self, band: int, kind: int = 0, inside: np.ndarray | None = None) -> np.ndarray:
         """Copy one of each input's ``images`` in a band (from 0): (n_inputs, n_inside)."""
         size = self.images.shape[3] if inside is None else int(inside.sum())
-        found = Scratch(is_brief=True).empty((len(self.images), size))
+        copied = Scratch(is_brief=True).empty((len(self.images), size))
         for rows in self.blocks():
-            own = self.images[rows, kind, band]
-            found[rows] = own if inside is None else np.compress(inside, own, axis=1)
-        return found
+            block = self.images[rows, kind, band]
+            copied[rows] = block if inside is None else np.compress(inside, block, axis=1)
+        return copied
 
     def masked_maps(self, rows: slice = slice(None), columns: slice = slice(None)) -> np.ndarray:
         inside = True if self.mask is None else self.mask[columns]
@@ -77,21 +77,23 @@ class Measurements:
         if len(rows) == len(self.inputs):
             return self
         images, maps = (
-            Scratch().empty((len(rows), *own.shape[1:]), own.dtype)
-            for own in (self.images, self.maps)
+            Scratch().empty((len(rows), *array.shape[1:]), array.dtype)
+            for array in (self.images, self.maps)
         )
-        for some in in_blocks(len(rows), self.images[0].size):
-            images[some], maps[some] = self.images[rows[some]], self.maps[rows[some]]
+        for block in in_blocks(len(rows), self.images[0].size):
+            images[block], maps[block] = self.images[rows[block]], self.maps[rows[block]]
         places = {row: place for place, row in enumerate(rows)}
         # An input that is gone becomes −1, and so marks its set as no longer what was measured.
-        sets = [[[places.get(n, -1) for n in one] for one in own] for own in self.repeats]
+        sets = [
+            [[places.get(n, -1) for n in repeat] for repeat in members] for members in self.repeats
+        ]
         return replace(
             self,
             inputs=[self.inputs[row] for row in rows],
             measures={name: values[list(rows)] for name, values in self.measures.items()},
             images=images,
             maps=maps,
-            repeats=[own for own in sets if max(chain(*own)) >= 0],
+            repeats=[members for members in sets if max(chain(*members)) >= 0],
         )
 
 

@@ -16,7 +16,7 @@ from ..measures.laterality import laterality_columns, source_table
 from ..measures.levels import LEVELS, measure_levels
 from ..measures.seed_pairs import network_table, with_seed_pairs
 from ..measures.sides import mean_of_known, ratio
-from ..model.repeats import RepeatSets
+from ..model.study import RepeatSets
 from ..progress import progress
 from ..resources import imap_threads
 from ..settings import Settings
@@ -60,7 +60,9 @@ class _MeanOfMaps(NamedTuple):
             total, n_known = total + np.where(is_known, images, 0), n_known + is_known
             if comparison.seed_pair:
                 seed_columns.append(laterality_columns(comparison))
-        means = {name: mean_of_known(np.array([one[name] for one in each])) for name in each[0]}
+        means = {
+            name: mean_of_known(np.array([of_map[name] for of_map in each])) for name in each[0]
+        }
         return cls(means | levels, ratio(total, n_known), seed_columns, comparison)
 
 
@@ -90,7 +92,7 @@ def measure_inputs(
             mean = _MeanOfMaps.of(maps)
             images[number], values[number] = mean.images, mean.measures
             if (signals := inputs.signals[number]) is not None:
-                facts[number] = replace(facts[number], tables=_tables(signals, mean, settings))
+                facts[number] = replace(facts[number], tables=_run_tables(signals, mean, settings))
             if repeats:
                 waiting[number] = mean.last
                 if len(waiting) == sum(map(len, set_of[number])):
@@ -98,7 +100,7 @@ def measure_inputs(
                     waiting = {}
     measures = {name: np.array([values[n][name] for n in range(count)]) for name in values[0]}
     if check_regions:
-        are_maps = all(one.is_map for one in facts)
+        are_maps = all(about.is_map for about in facts)
         with progress("Measuring each region alone"):
             measures |= measure_confinement(
                 graph, inputs.maps[:, 0], are_maps, frame, regions, inside
@@ -137,17 +139,19 @@ def _measured_maps(
         if volume == 0:
             place = comparison.input_index
             number = order[place][0]
-            levels = _unfiltered(masked[place], inputs.maps[number], inputs.facts[number], regions)
+            levels = _levels_and_checks(
+                masked[place], inputs.maps[number], inputs.facts[number], regions
+            )
         measures = _band_measures(comparison, regions, n_mirrors)
         return _OneMap(comparison, measures, _images(comparison, n_mirrors), levels)
 
     by_input = groupby(comparisons, lambda comparison: comparison.input_index)
     measured = imap_threads(measure, chain.from_iterable(enumerate(maps) for _, maps in by_input))
-    for place, maps in groupby(measured, lambda one: one.comparison.input_index):
+    for place, maps in groupby(measured, lambda of_map: of_map.comparison.input_index):
         yield order[place][0], maps
 
 
-def _tables(
+def _run_tables(
     signals: Signals, mean: _MeanOfMaps, settings: Settings
 ) -> dict[str, dict[str, list[Any]]]:
     """Give a run's tables of networks and of events, where it has seeds or events."""
@@ -156,7 +160,8 @@ def _tables(
         tables["networks"] = network_table(source_table(signals, mean.seed_columns))
     if signals.source.events is not None and energy is not None:
         curves = event_tables(signals, energy, settings.event_window)
-        tables |= {"eventlocked": pd.concat(curves)} if curves else {}
+        if curves:
+            tables["eventlocked"] = pd.concat(curves)
     return {name: table.to_dict("list") for name, table in tables.items()}
 
 
@@ -171,9 +176,9 @@ def _band_measures(
     signed = {*SIDED, *(name for name, measure in MEASURES.items() if measure.is_signed)}
     return {
         mirror + name: values
-        for mirror, own in _by_each_mirror(comparison, n_mirrors).items()
+        for mirror, by_mirror in _by_each_mirror(comparison, n_mirrors).items()
         for name, values in measure_map(
-            own, regions.values(), sorted(signed) if mirror else MEASURES
+            by_mirror, regions.values(), sorted(signed) if mirror else MEASURES
         ).items()
     }
 
@@ -184,25 +189,25 @@ def _images(comparison: Comparison, n_mirrors: int) -> np.ndarray:
     # A constant map was skipped, and its zeros are no measurement.
     if comparison.bands.any():
         images[0][:, inside] = comparison.bands
-        for image, own in zip(
+        for image, by_mirror in zip(
             images[1:], _by_each_mirror(comparison, n_mirrors).values(), strict=True
         ):
-            image[...] = np.nan if own.sides is None else own.sides.image()
+            image[...] = np.nan if by_mirror.sides is None else by_mirror.sides.image()
     return images
 
 
-def _unfiltered(
+def _levels_and_checks(
     masked: CentredMaps, maps: np.ndarray, facts: InputFacts, regions: Regions
 ) -> dict[str, np.ndarray]:
-    graph, (own, *reflections) = masked.graph, maps[:, masked.graph.inside]
-    found = measure_levels(graph, own, regions.values())
+    graph, (values, *reflections) = masked.graph, maps[:, masked.graph.inside]
+    levels = measure_levels(graph, values, regions.values())
     for reflection in reflections:
-        second = measure_levels(graph, own, regions.values(), reflection)
-        found |= {f"reflected/{name}": second[name] for name in LEVELS if LEVELS[name].is_sided}
-    checks = measure_checks(masked, own, facts)
+        second = measure_levels(graph, values, regions.values(), reflection)
+        levels |= {f"reflected/{name}": second[name] for name in LEVELS if LEVELS[name].is_sided}
+    checks = measure_checks(masked, values, facts)
     of_whole = {f"check/{name}": value for name, value in checks.items()}
-    of_whole[NEGATIVE_SHARE] = float((own < 0).mean())
-    return found | {name: np.full((len(regions), 1), value) for name, value in of_whole.items()}
+    of_whole[NEGATIVE_SHARE] = float((values < 0).mean())
+    return levels | {name: np.full((len(regions), 1), value) for name, value in of_whole.items()}
 
 
 def _free_of_noise(
@@ -214,16 +219,23 @@ def _free_of_noise(
 ) -> None:
     """Give all of one set's inputs the measures and laterality images of what its repeats share."""
     rows, has_two = list(comparisons), len(repeats) > 1
-    shared = shared_by([[comparisons[n] for n in one] for one in repeats * (1 if has_two else 2)])
-    found, noisy = dict[str, np.ndarray](), measure_parts(comparisons[rows[0]], regions.values())
-    for kind, (mirror, own) in enumerate(_by_each_mirror(shared, images.shape[1] - 1).items(), 1):
-        images[rows, kind] = own.sides.excess() if own.sides and has_two else np.nan
-        for name, parts in measure_parts(own, regions.values()).items():
+    by_repeat = [[comparisons[n] for n in repeat] for repeat in repeats]
+    # A lone repeat is paired with itself for the shapes alone: its values become NaN.
+    shared = shared_by(by_repeat if has_two else by_repeat * 2)
+    noise_free, noisy = (
+        dict[str, np.ndarray](),
+        measure_parts(comparisons[rows[0]], regions.values()),
+    )
+    for kind, (mirror, by_mirror) in enumerate(
+        _by_each_mirror(shared, images.shape[1] - 1).items(), 1
+    ):
+        images[rows, kind] = by_mirror.sides.excess() if by_mirror.sides and has_two else np.nan
+        for name, parts in measure_parts(by_mirror, regions.values()).items():
             top, bottom = (parts if has_two else parts * np.nan).swapaxes(0, 1)
             if not mirror or MEASURES[name].is_signed:
-                found |= {f"{mirror}top/{name}": top, f"{mirror}bottom/{name}": bottom}
+                noise_free |= {f"{mirror}top/{name}": top, f"{mirror}bottom/{name}": bottom}
                 quotient = ratio(top, np.maximum(bottom, _NOISE_FLOOR * noisy[name][:, 1]))
-                found[mirror + name] = top if (bottom == 1).all() else quotient.clip(-1, 1)
-    found["abs_li"] = np.abs(found["li"])
+                noise_free[mirror + name] = top if (bottom == 1).all() else quotient.clip(-1, 1)
+    noise_free["abs_li"] = np.abs(noise_free["li"])
     for row in rows:
-        values[row] |= {f"single/{name}": values[row][name] for name in MEASURES} | found
+        values[row] |= {f"single/{name}": values[row][name] for name in MEASURES} | noise_free

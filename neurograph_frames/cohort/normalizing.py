@@ -30,7 +30,10 @@ def normalized(
     """Divide ``CohortInputs.maps`` by their means in a mask. Those that have been stay the same."""
     inside = slice(None) if mask is None else mask
     means = np.array(
-        [mean_of_map(own[0, inside], sizes[inside], p) for own, p in zip(maps, people, strict=True)]
+        [
+            mean_of_map(versions[0, inside], sizes[inside], p)
+            for versions, p in zip(maps, people, strict=True)
+        ]
     )
     if np.allclose(means, 1, rtol=0, atol=1e-9):
         return maps

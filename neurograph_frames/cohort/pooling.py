@@ -19,7 +19,7 @@ def pool_people(runs: Iterable[tuple[str, Energy]]) -> tuple[Energy, pd.DataFram
     energies: dict[str, list[Energy]] = {}
     for person, energy in runs:
         energies.setdefault(person, []).append(energy.collapsed())
-    people = {person: pool_energies(own) for person, own in energies.items()}
+    people = {person: pool_energies(of_runs) for person, of_runs in energies.items()}
     cohort = pool_energies(list(people.values()))
     summed = cohort.collapsed()
     grid = from_angle(np.geomspace(2e-3, np.pi, _WARP_POINTS), cohort.lmax)
@@ -42,7 +42,9 @@ def averaged_tables(people: Sequence[str], inputs: Sequence[InputFacts]) -> dict
     tables = {}
     for name, average in ("eventlocked", _event_curves), ("networks", _network_means):
         pairs = zip(people, inputs, strict=True)
-        if runs := [(p, pd.DataFrame(one.tables[name])) for p, one in pairs if name in one.tables]:
+        if runs := [
+            (p, pd.DataFrame(facts.tables[name])) for p, facts in pairs if name in facts.tables
+        ]:
             tables[name] = average(runs)
     return tables
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..graphs.anatomy import Anatomy, matching_vertices
-from ..model.repeats import RepeatSets
-from ..model.study import Study
+from ..model.study import RepeatSets, Study
 from ..progress import counted, progress
 from ..settings import Settings
 from ..spectral.frame import Frame

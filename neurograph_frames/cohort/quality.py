@@ -36,8 +36,8 @@ _FLAGS = {
 def quality_table(measured: Measurements, study: Study, graph: Graph | None) -> pd.DataFrame:
     """Compare each input with the others at its level."""
     inputs, levels = measured.inputs, np.array([level for _, level in study.cells])
-    shares = np.array([list(one.coverage.values()) for one in inputs], float)
-    single = "single/" * bool(measured.repeats)
+    shares = np.array([list(facts.coverage.values()) for facts in inputs], float)
+    single = "single/" if measured.repeats else ""
     energy = measured.measures[f"{single}energy"][:, 0]
     logs = np.log(np.where(energy > 0, energy, np.nan))
     flags = pd.DataFrame(False, range(len(inputs)), list(_FLAGS))
@@ -68,7 +68,7 @@ def quality_table(measured: Measurements, study: Study, graph: Graph | None) -> 
     return pd.DataFrame(
         {
             "participant_id": people,
-            "source": [one.stem for one in inputs],
+            "source": [facts.stem for facts in inputs],
             "coverage": shares[:, 0],
             "spectrum_distance": distance,
             "pattern_r": likeness,
@@ -91,23 +91,25 @@ def _likeness(images: np.ndarray, rows: np.ndarray, graph: Graph) -> np.ndarray:
     """Some patterns' correlations with the mean of the others, as they are and mirrored: (2, n)."""
     patterns = Scratch(is_brief=True).empty((len(rows), graph.n_vertices))
     total, count = np.zeros((2, graph.n_vertices), np.float32)
-    for some in in_blocks(len(rows), images[0, 0].size):
-        own = images[rows[some], 0].sum(axis=1)
-        patterns[some] = own = own / np.sqrt(np.nanmean(np.square(own), axis=1, keepdims=True))
-        total += np.nansum(own, axis=0)
-        count += np.isfinite(own).sum(axis=0)
+    for block in in_blocks(len(rows), images[0, 0].size):
+        pattern = images[rows[block], 0].sum(axis=1)
+        patterns[block] = pattern = pattern / np.sqrt(
+            np.nanmean(np.square(pattern), axis=1, keepdims=True)
+        )
+        total += np.nansum(pattern, axis=0)
+        count += np.isfinite(pattern).sum(axis=0)
     mirror = graph.anatomy.mirror
 
-    def correlations(own: np.ndarray) -> tuple[float, float]:
-        others = count - np.isfinite(own)
-        rest = (total - np.nan_to_num(own)) / np.where(others > 0, others, np.nan)
-        flipped = mirror.of_known(own[:, None])[:, 0] if mirror.is_sound else own * np.nan
-        return _correlation(own, rest), _correlation(flipped, rest)
+    def correlations(pattern: np.ndarray) -> tuple[float, float]:
+        others = count - np.isfinite(pattern)
+        rest = (total - np.nan_to_num(pattern)) / np.where(others > 0, others, np.nan)
+        flipped = mirror.of_known(pattern[:, None])[:, 0] if mirror.is_sound else pattern * np.nan
+        return _correlation(pattern, rest), _correlation(flipped, rest)
 
     return np.array(map_threads(correlations, list(patterns))).T
 
 
-def _correlation(one: np.ndarray, other: np.ndarray) -> float:
-    both = np.isfinite(one + other)
-    a, b = (values[both] - mean_of_known(values[both]) for values in (one, other))
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    both = np.isfinite(first + second)
+    a, b = (values[both] - mean_of_known(values[both]) for values in (first, second))
     return float(a @ b / (np.sqrt((a @ a) * (b @ b)) or np.nan))

@@ -34,40 +34,36 @@ class _Region(NamedTuple):
     inside: np.ndarray
 
 
-def with_lobules(space: str | None, given: Sequence[ImageLike]) -> list[ImageLike]:
+def with_lobules(space: str | None, atlases: Sequence[ImageLike]) -> list[ImageLike]:
     """Replace the word ``lobules`` by TemplateFlow's atlas in the graph's space."""
-    is_word = [isinstance(item, str) and item == "lobules" for item in given]
+    is_word = [isinstance(item, str) and item == "lobules" for item in atlases]
     if not any(is_word) or os.path.exists("lobules"):
-        return list(given)
+        return list(atlases)
     if (atlas := cerebellum_lobules(space or "")) is None:
         raise InputError(
             "TemplateFlow has lobules in SUIT space alone, and this graph is in"
             f" {space or 'an unnamed one'}."
             " Give --regions a label image in the graph's space."
         )
-    return [atlas if word else item for word, item in zip(is_word, given, strict=True)]
+    return [atlas if word else item for word, item in zip(is_word, atlases, strict=True)]
 
 
 def read_regions(
-    graph: Graph, given: Sequence[ImageLike], ignore_space: bool, with_networks: bool = False
+    graph: Graph, atlases: Sequence[ImageLike], ignore_space: bool, with_networks: bool = False
 ) -> Regions:
     """List the whole graph, the regions of any label images, and any networks that they name."""
     if isinstance(anatomy := graph.anatomy, RegionAnatomy):
-        found, files = (
-            [_listed_parcels(anatomy, table) for table in given],
-            list(map(name_of, given)),
-        )
+        parcellations = [_listed_parcels(anatomy, table) for table in atlases]
+        files = list(map(name_of, atlases))
     else:
-        images, everywhere = (
-            list(open_labels(graph, with_lobules(graph.details.get("space"), given))),
-            np.ones(graph.n_vertices, bool),
-        )
-        found = [read_parcels(graph, everywhere, [image], ignore_space) for image in images]
+        images = list(open_labels(graph, with_lobules(graph.details.get("space"), atlases)))
+        everywhere = np.ones(graph.n_vertices, bool)
+        parcellations = [read_parcels(graph, everywhere, [image], ignore_space) for image in images]
         files = [image.name for image in images]
     stems = [split_extension(f)[0] for f in files]
     listed = [
         _Region(name, stem, parcels.membership == number)
-        for parcels, stem in zip(found, stems, strict=True)
+        for parcels, stem in zip(parcellations, stems, strict=True)
         for number, name in enumerate(parcels.names)
     ]
     regions: Regions = {WHOLE: None}
@@ -76,17 +72,17 @@ def read_regions(
             name += " (region)"
         regions[name] = inside
     networks: dict[str, np.ndarray] = {}
-    for parcels in found if with_networks else ():
+    for parcels in parcellations if with_networks else ():
         for number, (name, network) in enumerate(zip(parcels.names, parcels.networks, strict=True)):
             if network not in (name, WHOLE):
-                own = network_region(network)
-                networks[own] = networks.get(own, False) | (parcels.membership == number)
+                region = network_region(network)
+                networks[region] = networks.get(region, False) | (parcels.membership == number)
     return regions | {name: inside for name, inside in networks.items() if name not in regions}
 
 
-def atlas_names(given: Sequence[ImageLike]) -> list[str]:
+def atlas_names(atlases: Sequence[ImageLike]) -> list[str]:
     """Say what the methods call each label image."""
-    return [os.path.basename(name_of(one)) for one in given]
+    return [os.path.basename(name_of(atlas)) for atlas in atlases]
 
 
 def network_region(network: str) -> str:
@@ -100,14 +96,14 @@ def scope_of(region: str) -> str:
 def _with_both_sides(graph: Graph, listed: list[_Region]) -> Iterator[tuple[str, np.ndarray]]:
     """Join the namesakes that face each other. Others that share a name get their file's too."""
     namesakes: dict[str, list[_Region]] = {}
-    for region, (bare, _) in zip(listed, split_sides([own.name for own in listed]), strict=True):
+    for region, (bare, _) in zip(listed, split_sides([r.name for r in listed]), strict=True):
         namesakes.setdefault(bare, []).append(region)
-    for bare, own in namesakes.items():
-        if len(own) == 2 and _face_each_other(graph, own[0].inside, own[1].inside):
-            yield bare, own[0].inside | own[1].inside
+    for bare, alike in namesakes.items():
+        if len(alike) == 2 and _face_each_other(graph, alike[0].inside, alike[1].inside):
+            yield bare, alike[0].inside | alike[1].inside
             continue
-        for name, stem, inside in own:
-            is_shared = sum(other.name == name for other in own) > 1
+        for name, stem, inside in alike:
+            is_shared = sum(other.name == name for other in alike) > 1
             yield f"{name} ({stem})" if is_shared else name, inside
 
 
@@ -127,9 +123,9 @@ def _listed_parcels(anatomy: RegionAnatomy, source: TableLike) -> Parcels:
     return Parcels(membership[anatomy.elements], names, names)
 
 
-def _face_each_other(graph: Graph, one: np.ndarray, other: np.ndarray) -> bool:
-    leanings = [graph.sides[inside].mean() for inside in (one, other)]
+def _face_each_other(graph: Graph, first: np.ndarray, second: np.ndarray) -> bool:
+    leanings = [graph.sides[inside].mean() for inside in (first, second)]
     if max(leanings) < 0.5 or min(leanings) > -0.5:
         return False
-    shared = (graph.anatomy.mirror.matrix @ one)[other].sum()
-    return bool(shared >= _LEAST_OVERLAP * min(one.sum(), other.sum()))
+    shared = (graph.anatomy.mirror.matrix @ first)[second].sum()
+    return bool(shared >= _LEAST_OVERLAP * min(first.sum(), second.sum()))

@@ -1,10 +1,10 @@
-"""Independent repeats of a map: which inputs they are, and measures without their noise."""
+"""Statistics of independent repeats of a map: measures without their noise, and reliability."""
 
 import numpy as np
 import pandas as pd
 
 from ..measures.sides import mean_of_known, ratio
-from ..model.repeats import RepeatSets
+from ..model.study import RepeatSets
 
 _LEAST_SIGNAL = 2
 """Standard errors above 0 that a group's denominator needs, before a quotient is tested."""

@@ -21,13 +21,13 @@ def measure_checks(masked: CentredMaps, values: np.ndarray, facts: InputFacts) -
     graph, rows = masked.graph, masked.rows[:: -(-len(masked.rows) // _VOLUMES)].T.astype(float)
     edges = graph.adjacency.tocoo()
     roughness = edges.data @ np.square(rows[edges.row] - rows[edges.col]).sum(axis=1)
-    found = {
+    checks = {
         "coverage": facts.coverage["all"] or np.nan,
         "smoothness": np.sqrt(ratio(graph.mass @ np.square(rows).sum(axis=1), roughness)),
         "voxel_size": facts.voxel_size or np.nan,
         "scale": np.sqrt(np.average(np.square(values), weights=graph.mass)),
     }
-    return {name: float(np.log(value if value > 0 else np.nan)) for name, value in found.items()}
+    return {name: float(np.log(value if value > 0 else np.nan)) for name, value in checks.items()}
 
 
 def smoothness_and_scale(graph: Graph, maps: np.ndarray) -> np.ndarray:

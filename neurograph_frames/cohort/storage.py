@@ -28,7 +28,7 @@ class Cohort:
 
     def with_only(self, columns: Sequence[str]) -> "Cohort":
         """Forget all that the tables say of the people, but for some columns."""
-        names = [one.citations for one in self.measurements.inputs]
+        names = [facts.citations for facts in self.measurements.inputs]
         return replace(self, people=self.people.with_only(columns, names))
 
 
@@ -59,17 +59,20 @@ def load_cohort(path: PathLike, graph: Graph) -> Cohort:
 def _from_version_1(measured: Measurements) -> Measurements:
     """Leave out what it measured wrongly. A new model measures the stored maps again."""
     # Without a mirror, LI was the uncorrected index; and seeds were not measured in pairs.
-    is_sound = [one.is_corrected and "networks" not in one.tables for one in measured.inputs]
+    is_valid = [facts.is_corrected and "networks" not in facts.tables for facts in measured.inputs]
     measures = {
-        name: np.where(np.reshape(is_sound, (-1, 1, 1)), values, np.nan)
+        name: np.where(np.reshape(is_valid, (-1, 1, 1)), values, np.nan)
         if name.rpartition("/")[2] in ("li", "abs_li", "li_shape")
         else values
         for name, values in measured.measures.items()
         if not name.endswith("conventional_li")
     }
     inputs = [
-        replace(one, tables={name: own for name, own in one.tables.items() if name != "networks"})
-        for one in measured.inputs
+        replace(
+            facts,
+            tables={name: table for name, table in facts.tables.items() if name != "networks"},
+        )
+        for facts in measured.inputs
     ]
     return replace(measured, inputs=inputs, measures=measures)
 
@@ -87,11 +90,11 @@ def measurements_from(content: dict[str, Any], path: PathLike) -> Measurements:
 
 
 def facts_state(inputs: list[InputFacts]) -> np.ndarray:
-    return _packed([vars(one) for one in inputs])
+    return _packed([vars(facts) for facts in inputs])
 
 
 def facts_from(state: np.ndarray) -> list[InputFacts]:
-    return [InputFacts(**one) for one in _unpacked(state)]
+    return [InputFacts(**fields) for fields in _unpacked(state)]
 
 
 def _packed(values: object) -> np.ndarray:

@@ -81,7 +81,7 @@ def table_margins(graph: Graph, measured: Measurements, name: str) -> np.ndarray
     """Give a sided measure's margin in each region and band, as its tests are ordered."""
     n_bands = measured.n_bands if name in ("li", SEED_LI) else 1
     # Several maps of one input leave their mean band map, which says nothing of their energy.
-    has_power = all(one.is_map or one.is_series for one in measured.inputs)
+    has_power = all(facts.is_map or facts.is_series for facts in measured.inputs)
     if name == SEED_LI:
         return np.array(_DISAGREEMENT)
     if not measured.maps.size or (name == "li" and not has_power):

@@ -34,7 +34,7 @@ class MapInRegion:
         sides = self.comparison.sides
         if sides is None:
             return np.full((2, len(self.comparison.bands)), np.nan)
-        # Without a sound mirror, these are the map's own bands where both sides have data.
+        # Without a valid mirror, these are the map's own bands where both sides have data.
         sides = self.plain if sides.is_corrected else sides
         return sides.energies(self.vertices_of(sides))
 
@@ -64,10 +64,10 @@ def homotopy(bands: MapInRegion) -> np.ndarray:
 
 
 def energy(bands: MapInRegion) -> np.ndarray:
-    found = bands.vertices_of(bands.plain)
-    own = slice(None) if found is None else found
-    mass = bands.plain.graph.mass[own]
-    return ratio(bands.plain.power[0][:, own] @ mass, mass.sum())
+    vertices = bands.vertices_of(bands.plain)
+    inside = slice(None) if vertices is None else vertices
+    mass = bands.plain.graph.mass[inside]
+    return ratio(bands.plain.power[0][:, inside] @ mass, mass.sum())
 
 
 def fraction(bands: MapInRegion) -> np.ndarray:

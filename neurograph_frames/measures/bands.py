@@ -140,12 +140,12 @@ def band_table(graph: Graph | None, frame: Frame, energy: Energy) -> pd.DataFram
 
 
 def design_bands(
-    graph: Graph | None, energy: Energy, settings: Settings, given: Frame | None = None
+    graph: Graph | None, energy: Energy, settings: Settings, fixed_frame: Frame | None = None
 ) -> Bands:
-    """Design the frame that the settings ask for, or take a ``given`` one, and measure it."""
-    check_given_frame(given, settings)
-    frame = given or frame_for(graph, energy, settings)
-    return measure_bands(graph, frame, energy, settings, given is None)
+    """Design the frame that the settings ask for, or take a ``fixed_frame``, and measure it."""
+    check_given_frame(fixed_frame, settings)
+    frame = fixed_frame or frame_for(graph, energy, settings)
+    return measure_bands(graph, frame, energy, settings, fixed_frame is None)
 
 
 def measure_bands(

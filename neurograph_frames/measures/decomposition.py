@@ -72,7 +72,7 @@ class _Task(Protocol[Made]):
     n_columns: int
 
     def pieces(self, columns: slice) -> dict[str, Piece]: ...
-    def finish(self, columns: slice, found: dict[str, Filtered]) -> Iterator[Made]: ...
+    def finish(self, columns: slice, filtered: dict[str, Filtered]) -> Iterator[Made]: ...
 
 
 def _run_tasks(
@@ -87,9 +87,9 @@ def _run_tasks(
     whole, step = inputs[0].graph.whole, _MOST_GRAPHS // min(n_passes, 2)
     check_frame_fits(whole, bank.frame)
     width = batch_width(whole, n_passes * bank.frame.n_bands * len(bank.powers), precision)
-    coverages, alike = [one.covered.tobytes() for one in inputs], Counter[bytes]()
-    for one, key in zip(inputs, coverages, strict=True):
-        alike[key] += len(one.rows)
+    coverages, alike = [signals.covered.tobytes() for signals in inputs], Counter[bytes]()
+    for signals, key in zip(inputs, coverages, strict=True):
+        alike[key] += len(signals.rows)
     counts = [max(alike[key], LANES / len(alike)) for key in coverages]
     for start in range(0, len(inputs), step):
         tasks = map_threads(task_of, range(len(inputs))[start : start + step])
@@ -101,9 +101,9 @@ def _run_tasks(
                 for (number, _), each in zip(batch, wanted, strict=True)
                 for piece in each.values()
             ]
-            found = iter(filter_pieces(whole, pieces, bank, precision) if pieces else ())
+            filtered = iter(filter_pieces(whole, pieces, bank, precision) if pieces else ())
             for (task, columns), names in zip(spans, wanted, strict=True):
-                yield from task.finish(columns, {name: next(found) for name in names})
+                yield from task.finish(columns, {name: next(filtered) for name in names})
                 advance(columns.stop - columns.start)
 
 
@@ -135,7 +135,7 @@ def decompose_inputs(inputs: Sequence[Signals], frame: Frame, settings: Settings
     def task_of(index: int) -> _SubbandTask:
         return _SubbandTask(inputs[index], frame.n_bands, settings, scratch)
 
-    with progress("Splitting into bands", sum(len(one.rows) for one in inputs)):
+    with progress("Splitting into bands", sum(len(signals.rows) for signals in inputs)):
         return list(_run_tasks(inputs, task_of, 1, bank, settings.precision))
 
 
@@ -154,8 +154,8 @@ class _SubbandTask:
     def pieces(self, columns: slice) -> dict[str, Piece]:
         return {"all": Piece(self.graph, self.graph.inside, self.signals.rows[columns].T)}
 
-    def finish(self, columns: slice, found: dict[str, Filtered]) -> Iterator[Subbands]:
-        signals, n_bands, filtered = self.signals, self.n_bands, found["all"]
+    def finish(self, columns: slice, by_piece: dict[str, Filtered]) -> Iterator[Subbands]:
+        signals, n_bands, filtered = self.signals, self.n_bands, by_piece["all"]
         is_additive, is_series = self.settings.maps == "additive", signals.is_series
         if columns.start == 0:
             if self.settings.write_timeseries or not is_series:
@@ -216,13 +216,13 @@ def shared_by(repeats: Sequence[Sequence[Comparison]]) -> Comparison:
     first = repeats[0][0]
 
     def crossed(sides_of: Callable[[Comparison], Sides | None]) -> Sides | None:
-        found = [[own for one in repeat if (own := sides_of(one))] for repeat in repeats]
-        if not all(found):
+        by_repeat = [list(filter(None, map(sides_of, repeat))) for repeat in repeats]
+        if not all(by_repeat):
             return None
-        means = [np.mean([own.coefficients for own in repeat], axis=0) for repeat in found]
-        return Sides.shared_by(found[0][0].graph, np.array(means))
+        means = [np.mean([s.coefficients for s in repeat], axis=0) for repeat in by_repeat]
+        return Sides.shared_by(by_repeat[0][0].graph, np.array(means))
 
-    sides, reflected = crossed(lambda one: one.sides), crossed(lambda one: one.reflected)
+    sides, reflected = crossed(lambda c: c.sides), crossed(lambda c: c.reflected)
     return replace(first, sides=sides, reflected=reflected, plain=crossed(Comparison.uncorrected))
 
 
@@ -242,7 +242,7 @@ def compare_sides(
         return _ComparisonTask(index, inputs[index], known[index] if known else None, mirrored)
 
     bank = FilterBank(frame, settings.tolerance, settings.max_order)
-    n_passes = 2 + any(one.reflection is not None for one in inputs)
+    n_passes = 2 + any(signals.reflection is not None for signals in inputs)
     return _run_tasks(inputs, task_of, n_passes, bank, settings.precision)
 
 
@@ -262,10 +262,10 @@ class _ComparisonTask:
             self.partners = _symmetry(self.part)
         # A series keeps only its RMS, which cannot give the product with its mirror image.
         needs_series = signals.is_series and self.mirror is not None
-        self.needs_own = self.part is not None and (
+        self.needs_compared = self.part is not None and (
             self.part is not self.graph or (known is not None and needs_series)
         )
-        is_idle = known is not None and signals.is_series and not self.needs_own
+        is_idle = known is not None and signals.is_series and not self.needs_compared
         self.n_columns = 1 if is_idle else len(signals.rows)
         self.sums: dict[str, np.ndarray] = {}
         self.volume_energy: list[np.ndarray] = []
@@ -277,27 +277,31 @@ class _ComparisonTask:
             return wanted
         # The means go back first, since they were taken where only one side had data.
         values = centred + graph.mean_maps(self.signals.mean_amounts[..., columns])
-        compared = {"own": values[part.inside[graph.inside]]} if self.needs_own else {}
+        compared = {"compared": values[part.inside[graph.inside]]} if self.needs_compared else {}
         if self.mirror is not None and (self.partners is None or self.reflection is not None):
             mirrored = self.mirror @ values
-            compared |= {"mirrored": mirrored} if self.partners is None else {}
+            if self.partners is None:
+                compared["mirrored"] = mirrored
             if self.reflection is not None:
                 other = self.reflection[columns].T[part.inside[graph.inside]]
                 compared["reflected"] = np.where(np.isnan(other), mirrored, other)
-        found = zip(compared, map_threads(part.remove_mean, [*compared.values()]), strict=True)
-        return wanted | {name: Piece(part, part.inside, rest) for name, (rest, _) in found}
+        without_means = zip(
+            compared, map_threads(part.remove_mean, [*compared.values()]), strict=True
+        )
+        return wanted | {name: Piece(part, part.inside, rest) for name, (rest, _) in without_means}
 
-    def finish(self, columns: slice, found: dict[str, Filtered]) -> Iterator[Comparison]:
+    def finish(self, columns: slice, filtered: dict[str, Filtered]) -> Iterator[Comparison]:
         if self.known is None:
-            plain = found["all"].bands
+            plain = filtered["all"].bands
         else:
             plain = self.known[..., slice(None) if self.signals.is_series else columns]
-        both = [found["own"].bands if "own" in found else plain]
+        both = [filtered["compared"].bands if "compared" in filtered else plain]
         if self.mirror is not None:
             both.append(
-                found["mirrored"].bands if self.partners is None else both[0][:, self.partners]
+                filtered["mirrored"].bands if self.partners is None else both[0][:, self.partners]
             )
-        both += [found["reflected"].bands] if "reflected" in found else []
+        if "reflected" in filtered:
+            both.append(filtered["reflected"].bands)
         if self.signals.is_series:
             yield from self._finish_series(columns, plain, both)
             return
@@ -306,25 +310,27 @@ class _ComparisonTask:
             if self.part is not None:
                 sides = Sides.of_map(self.part, maps[:2])
                 reflected = Sides.of_map(self.part, maps[::2]) if len(maps) == 3 else None
-            yield Comparison(self.index, self.graph, plain[..., column], sides, None, reflected)
+            yield Comparison(self.index, self.graph, plain[..., column], sides, reflected=reflected)
 
     def _finish_series(
         self, columns: slice, plain: np.ndarray, both: list[np.ndarray]
     ) -> Iterator[Comparison]:
-        factors = {"all": (plain, plain), "own": (both[0], both[0])}
+        factors = {"all": (plain, plain), "compared": (both[0], both[0])}
         if len(both) == 3:
             factors["reflected"] = both[2], both[2]
         if len(both) > 1:
             factors |= {"mirrored": (both[1], both[1]), "product": (both[0], both[1])}
         weight = (columns.stop - columns.start) / self.n_columns
         sums = map_threads(lambda pair: _sum_of_products(*pair), [*factors.values()])
-        for (name, (one, _)), total in zip(factors.items(), sums, strict=True):
-            self.sums[name] = self.sums.get(name, 0) + weight * (total / one.shape[2])
+        for (name, (factor, _)), total in zip(factors.items(), sums, strict=True):
+            self.sums[name] = self.sums.get(name, 0) + weight * (total / factor.shape[2])
         if self.known is None:
             self.volume_energy += [total_energy(self.graph, plain)]
         if columns.stop == self.n_columns:
             by_volume = np.vstack(self.volume_energy) if self.volume_energy else None
-            power = np.array([self.sums[n] for n in ("own", "mirrored", "reflected")[: len(both)]])
+            power = np.array(
+                [self.sums[n] for n in ("compared", "mirrored", "reflected")[: len(both)]]
+            )
             sides: list[Sides | None] = [None, None]
             product = self.sums.get("product")
             for number, pair in enumerate([power[:2], power[::2]][: max(1, len(both) - 1)]):
@@ -333,17 +339,17 @@ class _ComparisonTask:
             yield Comparison(self.index, self.graph, rms, sides[0], by_volume, sides[1])
 
 
-def _sum_of_products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    return np.asarray(np.einsum("...s,...s->...", one, other, dtype=float))
+def _sum_of_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.asarray(np.einsum("...s,...s->...", first, second, dtype=float))
 
 
 @cached_on_first()
 def _symmetry(graph: Graph) -> np.ndarray | None:
     """Each vertex's partner, if the mirror maps the graph onto itself and so spares a pass."""
-    own = graph.whole.anatomy.mirror.matrix[graph.inside][:, graph.inside]
-    if own.nnz != graph.n_vertices or own.data.min() < 1:
+    mirror = graph.whole.anatomy.mirror.matrix[graph.inside][:, graph.inside]
+    if mirror.nnz != graph.n_vertices or mirror.data.min() < 1:
         return None
-    partners = own.indices
+    partners = mirror.indices
     if (graph.degree[partners] != graph.degree).any() or (graph.mass[partners] != graph.mass).any():
         return None
     return None if (graph.adjacency[partners][:, partners] != graph.adjacency).nnz else partners

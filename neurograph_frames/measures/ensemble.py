@@ -98,9 +98,11 @@ class _Ensemble:
                 for batch in batches(counts, _BATCH):
                     spectra.append(self._spectra(batch, chosen, n_moments))
                     advance(len(spectra[-1].weights))
-        total = sum(float(one.weights @ one.values[..., 0].sum(axis=1)) for one in spectra)
-        for one in spectra:
-            one.weights[:] /= total
+        total = sum(
+            float(spectrum.weights @ spectrum.values[..., 0].sum(axis=1)) for spectrum in spectra
+        )
+        for spectrum in spectra:
+            spectrum.weights[:] /= total
         settings = self.settings
         noise = partial(
             white_noise_energy, self.noise_graph, settings.precision, settings.random_seed
@@ -129,11 +131,11 @@ class _Ensemble:
 
         pieces, bounds = zip(*map_threads(piece, batch), strict=True)
         coefficients, precision = no_polynomials(n_moments), self.settings.precision
-        found = run_together(self.whole, pieces, max(bounds), coefficients, precision)
-        moments = np.concatenate([one.moments[..., :n_moments] for one in found])
+        filtered = run_together(self.whole, pieces, max(bounds), coefficients, precision)
+        moments = np.concatenate([part.moments[..., :n_moments] for part in filtered])
         energies = moments[..., 0].sum(axis=1)
         weights = np.repeat(
-            [self.weights[i] for i, _ in batch], [len(one.moments) for one in found]
+            [self.weights[i] for i, _ in batch], [len(part.moments) for part in filtered]
         )
         unit = np.divide(weights, energies, out=np.zeros_like(energies), where=energies > 0)
         return Spectra(max(bounds), moments, unit)

@@ -16,7 +16,7 @@ from .decomposition import CentredMaps, Comparison, compare_sides
 from .sides import compared_graph, weaker
 
 NO_MIRROR = (
-    "This anatomy has no sound mirror, so there is no LI, no homotopy and no test of which side"
+    "This anatomy has no valid mirror, so there is no LI, no homotopy and no test of which side"
     " leads. A mesh gets a mirror from its registration spheres (--mirror-spheres)."
 )
 
@@ -40,7 +40,27 @@ def laterality(graph: Graph, frame: Frame, signals: ArrayLike) -> pd.DataFrame:
     pandas.DataFrame
         A row for each map (``volume``) and band, with the columns of ``laterality.tsv``. ``li``
         runs from −1 (all energy on the right) to 1 (all on the left), and is NaN without a
-        sound mirror.
+        valid mirror.
+
+    See Also
+    --------
+    group_analysis : Test a cohort's laterality.
+    wavelength_frame : Make bands from wavelengths in mm.
+
+    Notes
+    -----
+    Each map and its mirror image lose their means, and are split into the frame's bands by spectral
+    graph filters (Hammond et al., 2011). A side's energy E is the mean squared coefficient of its
+    data, weighted by area or volume, and averaged over the two sides' anatomy. Then ``li`` is
+    (E_left − E_right) / (E_left + E_right): the usual form of a laterality index (Seghier, 2008),
+    taken of band energy and with no threshold. It describes a map, and no test is made.
+
+    References
+    ----------
+    Hammond, Vandergheynst and Gribonval (2011). Wavelets on graphs via spectral graph theory.
+        Applied and Computational Harmonic Analysis 30, 129–150.
+    Seghier (2008). Laterality index in functional MRI: methodological issues. Magnetic
+        Resonance Imaging 26, 594–601.
 
     Examples
     --------
@@ -85,7 +105,7 @@ def laterality_image(comparison: Comparison) -> np.ndarray:
 
 def laterality_table(maps: Sequence[dict[str, np.ndarray]], volumes: np.ndarray) -> pd.DataFrame:
     """Join each map's ``laterality_columns``."""
-    columns = {name: np.array([one[name] for one in maps]) for name in maps[0]}
+    columns = {name: np.array([of_map[name] for of_map in maps]) for name in maps[0]}
     row, band = np.indices(columns["li"].shape)
     first = {name: columns.pop(name) for name in ("energy_left", "energy_right", "li", "li_shape")}
     ordered = {"band": band + 1, **first, "volume": volumes[row], **columns}

@@ -47,12 +47,14 @@ def with_seed_pairs(
             partner = next(partners).sides
             assert partner is not None
             pair = _pooled(comparison.sides, partner)
-            one, other = (laterality_index(s.whole_energies) for s in (comparison.sides, partner))
+            seed_li, partner_li = (
+                laterality_index(s.whole_energies) for s in (comparison.sides, partner)
+            )
             p = 2 * special.stdtr(freedom, -np.abs(t[seed]))
             columns = {
-                "own_side": (run.sides[seed] or np.nan) * (one - other) / 2,
+                "own_side": (run.sides[seed] or np.nan) * (seed_li - partner_li) / 2,
                 # Segments that lean against the whole run are no evidence for its side.
-                "p": np.where(t[seed] * (one + other) < 0, 1, p),
+                "p": np.where(t[seed] * (seed_li + partner_li) < 0, 1, p),
             }
             yield replace(comparison, sides=pair, seed_pair=columns)
 
@@ -112,10 +114,10 @@ def _segment_maps(series: np.ndarray, courses: np.ndarray, count: int) -> np.nda
     return np.array(maps, np.float32)
 
 
-def _pooled(one: Sides, other: Sides) -> Sides:
+def _pooled(seed: Sides, partner: Sides) -> Sides:
     """Join two maps' sides, at equal energy in each band, so that LI is the mean of theirs."""
-    totals = np.array([sides.whole_energies.sum(axis=0) for sides in (one, other)])
+    totals = np.array([sides.whole_energies.sum(axis=0) for sides in (seed, partner)])
     first, second = ratio(totals.mean(axis=0) / 2, totals)[..., None]
-    assert one.product is not None and other.product is not None
-    power = first * one.power + second * other.power
-    return Sides(one.graph, power, 0 * power, first * one.product + second * other.product)
+    assert seed.product is not None and partner.product is not None
+    power = first * seed.power + second * partner.power
+    return Sides(seed.graph, power, 0 * power, first * seed.product + second * partner.product)

@@ -23,7 +23,7 @@ class Sides:
     """A map's bands beside those of its mirror image, on the vertices that have both.
 
     Arrays have shape (2, n_bands, n_vertices), the map first. For a time series they are means
-    over time. Without a sound mirror they hold the map alone, and the energies are uncorrected.
+    over time. Without a valid mirror they hold the map alone, and the energies are uncorrected.
     """
 
     graph: Graph
@@ -45,9 +45,9 @@ class Sides:
         """
         count, total = len(repeats), repeats.sum(axis=0)
 
-        def crossed(one: int | slice, other: int | slice) -> np.ndarray:
-            alike = (repeats[:, one] * repeats[:, other]).sum(axis=0)
-            return np.asarray((total[one] * total[other] - alike) / (count * (count - 1)))
+        def crossed(first: int | slice, second: int | slice) -> np.ndarray:
+            alike = (repeats[:, first] * repeats[:, second]).sum(axis=0)
+            return np.asarray((total[first] * total[second] - alike) / (count * (count - 1)))
 
         product = crossed(0, 1) if len(total) == 2 else None
         # A product of means would bring the noise back, so no level is taken out.
@@ -68,7 +68,10 @@ class Sides:
         serves for both.
         """
         halves = side_weights(self.graph, region)
-        means = {side: self.power[..., own] @ weights for side, (own, weights) in halves.items()}
+        means = {
+            side: self.power[..., vertices] @ weights
+            for side, (vertices, weights) in halves.items()
+        }
         if self.is_corrected and means:
             # On the right, the map holds the right data and its mirror image the left.
             return np.asarray(np.mean([mean[::side] for side, mean in means.items()], axis=0))
@@ -83,7 +86,9 @@ class Sides:
             return np.full((3, self.power.shape[1]), np.nan)
 
         def mean(values: np.ndarray) -> np.ndarray:
-            return np.asarray(np.mean([values[..., own] @ w for own, w in halves.values()], axis=0))
+            return np.asarray(
+                np.mean([values[..., vertices] @ w for vertices, w in halves.values()], axis=0)
+            )
 
         levels = mean(self.coefficients)
         return np.vstack([mean(self.product) - levels.prod(axis=0), mean(self.power) - levels**2])
@@ -96,11 +101,11 @@ class Sides:
     def excess(self) -> np.ndarray:
         """c² − mirrored c² on the whole graph: (n_bands, n_whole)."""
         inside, mirror = self.graph.inside, self.graph.whole.anatomy.mirror
-        own = np.full((len(inside), self.power.shape[1]), np.nan)
-        own[inside] = (self.power[0] - self.power[1] if self.is_corrected else self.power[0]).T
-        difference = own - mirror.of_known(own)
+        power = np.full((len(inside), self.power.shape[1]), np.nan)
+        power[inside] = (self.power[0] - self.power[1] if self.is_corrected else self.power[0]).T
+        difference = power - mirror.of_known(power)
         if self.is_corrected:
-            difference = np.where(np.isnan(difference), own, difference / 2)
+            difference = np.where(np.isnan(difference), power, difference / 2)
         return np.asarray(difference.T)
 
 
@@ -157,13 +162,15 @@ def _weights_of_whole(graph: Graph) -> dict[int, tuple[np.ndarray | slice, np.nd
 def _weights_in(
     graph: Graph, region: np.ndarray | None
 ) -> dict[int, tuple[np.ndarray | slice, np.ndarray]]:
-    own = slice(None) if region is None else region
+    vertices = slice(None) if region is None else region
     sizes = {
-        s: graph.mass[own] * (graph.sides[own] == s) * (graph.degree[own] != 0)
+        s: graph.mass[vertices] * (graph.sides[vertices] == s) * (graph.degree[vertices] != 0)
         for s in (LEFT, RIGHT)
     }
     least = 0 if region is None else _LEAST_PART * sum(size.sum() for size in sizes.values())
-    return {side: (own, size / size.sum()) for side, size in sizes.items() if size.sum() > least}
+    return {
+        side: (vertices, size / size.sum()) for side, size in sizes.items() if size.sum() > least
+    }
 
 
 def smooth_to_scale(graph: Graph, images: np.ndarray, centre: float) -> np.ndarray:
@@ -180,9 +187,9 @@ def laterality_index(energies: np.ndarray) -> np.ndarray:
     return ratio(energies[0] - energies[1], energies[0] + energies[1])
 
 
-def weaker(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+def weaker(estimate: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Give what two estimates agree on: the smaller one, and 0 if their signs differ."""
-    return np.asarray(np.clip(one, np.fmin(other, 0), np.fmax(other, 0)))
+    return np.asarray(np.clip(estimate, np.fmin(other, 0), np.fmax(other, 0)))
 
 
 def shape_index(energies: np.ndarray) -> np.ndarray:

@@ -161,7 +161,7 @@ class Fit:
         return {"n": self.n[tests], "effect": effect, **interval, **others}
 
     def flipped(self, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give the effect and its variance, as ``flips`` scale them, under each row of ``signs``."""
+        """Give the effect and its variance, as ``flips`` scale them, under some sign flips."""
         assert self.flips is not None
         first, *others = self.flips.all_terms
         row_signs = signs[:, self.design.units].astype(first.dtype)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -17,15 +18,16 @@ from ..measures.levels import LEVELS, SEED_LI
 from ..measures.sides import mean_of_known
 from ..people.columns import Trait, read_categories, read_covariate, read_quantity
 from ..people.ids import in_order
-from ..people.participants import People
+from ..people.participants import FILE_COLUMNS, People
 from ..resources import require_memory
 from .contrasts import Contrast, Roster, Traits, make_contrasts
-from .options import FOCUS_IMAGES, NO_BLOCKS, Model
+from .options import FOCUS_IMAGES, NO_BLOCKS, NO_REPEATS, Model
 from .regression import ALPHA
-from .repeats import RepeatSets, repeat_sets
 
 Cell = tuple[str, str]
 """A participant and a level of the factor within people, which is empty if there is none."""
+RepeatSets = list[list[list[int]]]
+"""For each person and condition, its repeats; and for each of those, the inputs to average."""
 _BYTES_PER_SIGN, _BYTES_PER_PERMUTATION = 16, 512
 """The signs are copied as floats, and each family keeps every permutation's maximum."""
 
@@ -122,7 +124,7 @@ def plan_study(people: People, model: Model, strict: bool = True) -> Study:
         n_permutations * (_BYTES_PER_SIGN * n_units + _BYTES_PER_PERMUTATION * len(contrasts)),
         "The number of --permutations",
     )
-    repeats = repeat_sets(people, cells, model.repeats)
+    repeats = _repeat_sets(people, cells, model.repeats)
     study = Study(model, cells, roster, contrasts, repeats, lacking)
     untestable = [n for n in model.measures if n in MEASURES and not MEASURES[n].parts]
     if study.repeats and untestable:
@@ -194,6 +196,45 @@ def _block_numbers(people: People, blocks: str | None, levels: pd.DataFrame) -> 
     if len(set(labels)) == len(labels):
         warn(f"No two people share a value of {blocks}, so --blocks had no effect.")
     return np.asarray(pd.factorize(pd.Series(labels))[0])
+
+
+def _repeat_sets(
+    people: People, cells: Sequence[tuple[str, str]], column: str | None
+) -> RepeatSets:
+    """Find which of a person's inputs are independent repeats, by a column.
+
+    Without one, rows are repeats if no column tells any apart.
+    """
+    members: dict[tuple[str, str], list[int]] = {}
+    for number, cell in enumerate(cells):
+        members.setdefault(cell, []).append(number)
+    if column is None:
+        files = set(chain(*FILE_COLUMNS))
+        others = [v for t in people.tables for k, v in t.columns.items() if k not in files]
+        are_alike = all(
+            len(rows) > 1 and all(len({values[row] for row in rows}) == 1 for values in others)
+            for rows in members.values()
+        )
+        return [[[row] for row in rows] for rows in members.values()] if are_alike else []
+    if column == NO_REPEATS:
+        return []
+    labels = people.table_with(column).filled(column)
+    sets = {
+        cell: [
+            [row for row in rows if labels[row] == label]
+            for label in sorted({labels[r] for r in rows})
+        ]
+        for cell, rows in members.items()
+    }
+    lacking = sorted({person for (person, _), repeats in sets.items() if len(repeats) < 2})
+    if all(len(repeats) < 2 for repeats in sets.values()):
+        raise InputError(
+            f"Nobody has maps with two values of {column}. Give --repeats the column that tells a"
+            " person's independent runs or halves apart."
+        )
+    if lacking:
+        warn(f"With only one {column}, and so not in the tests of band measures: {named(lacking)}.")
+    return list(sets.values())
 
 
 def _rows_of(people: People) -> dict[str, list[int]]:

@@ -68,23 +68,29 @@ class Adjustment:
             columns[name] = values.first() if _is_text(known) else values.mean().astype(float)
             if _is_text(known):
                 # Case and leading zeros may differ. A sign may not: APOE4+ is not APOE4-.
-                kinds, spelling = set(known), {_plain(kind): kind for kind in known}
-                own = set(columns[name].dropna()) - kinds
-                columns[name] = columns[name].replace({k: spelling.get(_plain(k), k) for k in own})
+                kinds, spelling = set(known), {_spelling_key(kind): kind for kind in known}
+                unknown = set(columns[name].dropna()) - kinds
+                columns[name] = columns[name].replace(
+                    {k: spelling.get(_spelling_key(k), k) for k in unknown}
+                )
         table = pd.DataFrame(columns, list(dict.fromkeys(people.ids)))
         if (lacking := table.isna().any(axis=1)).all():
             raise InputError(f"Nobody to compare has all of {', '.join(columns)}. Fill them in.")
         if lacking.any():
             warn(f"Not compared, for lack of covariates: {named(table.index[lacking])}.")
         table = table[~lacking]
-        reasons = {p: why for p, row in table.iterrows() if (why := self._unlike(row.to_dict()))}
+        reasons = {
+            p: why
+            for p, row in table.iterrows()
+            if (why := self._why_not_comparable(row.to_dict()))
+        }
         messages = [f"{person} cannot be compared: {why}" for person, why in reasons.items()]
         if reasons and len(reasons) == len(table):
             raise InputError(messages[0])
         warn(*messages)
         return table.drop(index=list(reasons))
 
-    def _unlike(self, traits: Mapping[str, Trait]) -> str | None:
+    def _why_not_comparable(self, traits: Mapping[str, Trait]) -> str | None:
         for name, known in self.controls.items():
             value = traits[name]
             if _is_text(known):
@@ -104,7 +110,7 @@ class Adjustment:
         return None
 
 
-def _plain(kind: str) -> str:
+def _spelling_key(kind: str) -> str:
     return re.sub(r"(?<![\d.])0+(?=\d)", "", kind.casefold())
 
 

@@ -1,4 +1,15 @@
-"""Whether a person's scan is like the controls' in cleaning, units, coverage and smoothness."""
+"""Whether a person's scan is like the controls' in cleaning, units, coverage and smoothness.
+
+These are diagnostics, uncorrected, on the logarithm of each check. One scan differs if it lies
+beyond Student's two-sided 0.5 % quantile from the controls' median, in units of 1.4826 times their
+median absolute deviation. Five or more scans differ together if the Mann–Whitney U test gives p <
+0.005. Either way the ratio must also exceed ``LEAST_RATIO``.
+
+References
+----------
+Mann and Whitney (1947). On a test of whether one of two random variables is stochastically
+    larger than the other. Annals of Mathematical Statistics 18, 50–60.
+"""
 
 import re
 from collections.abc import Sequence
@@ -30,9 +41,9 @@ _OWN_TO_A_RUN = re.compile(r".*(cosine|outlier)_?\d+")
 _SAME_CENTRE_MM, _SAME_VOLUME = 15.0, 2.0
 
 
-def table_of_likeness(controls: Scans, people: Scans) -> pd.DataFrame:
+def table_of_checks(controls: Scans, people: Scans) -> pd.DataFrame:
     """Give each check's ratio to the controls' median, and whether it lies beyond their spread."""
-    return _against(controls.checks, people.checks)
+    return _compare_checks(controls.checks, people.checks)
 
 
 def away_from_foci(
@@ -46,7 +57,7 @@ def away_from_foci(
     maps = np.vstack([controls.maps[:: -(-len(controls.ids) // _MOST_CONTROLS)], values])
     taken = smoothness_and_scale(graph, np.where(inside, maps, np.nan))
     both = pd.DataFrame(taken, columns=["smoothness", "scale"])
-    rest, checks = _against(both[:-1], both[-1:]).set_index("check"), checks.copy()
+    rest, checks = _compare_checks(both[:-1], both[-1:]).set_index("check"), checks.copy()
     for row, name in checks.loc[is_open, "check"].items():
         if name in rest.index and not rest.loc[name, "differs"]:
             checks.loc[row, ["ratio", "differs"]] = rest.loc[name, "ratio"], False
@@ -69,7 +80,7 @@ def check_magnitudes(controls: Scans, people: Scans) -> None:
             )
 
 
-def _against(controls: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
+def _compare_checks(controls: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
     gaps = people - controls.median()
     spread = 1.4826 * (controls - controls.median()).abs().median()
     rare = -special.stdtrit(len(controls) - 1, _RARE / 2)
@@ -79,45 +90,45 @@ def _against(controls: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index()
 
 
-def scan_doubts(controls: Scans, people: Scans, number: int, checks: pd.DataFrame) -> list[str]:
-    """Say how one person's scan differs, given their rows of ``table_of_likeness``."""
-    differing, found = checks[checks["differs"]].set_index("check")["ratio"], []
+def scan_warnings(controls: Scans, people: Scans, number: int, checks: pd.DataFrame) -> list[str]:
+    """Say how one person's scan differs, given their rows of ``table_of_checks``."""
+    differing, messages = checks[checks["differs"]].set_index("check")["ratio"], []
     tested = np.isfinite(controls.maps[:: max(1, len(controls.ids) // 50)]).mean(axis=0) > 0.9
     if (missing := np.isnan(people.maps[number, tested]).mean()) > _MUCH_MISSING:
-        found.append(
+        messages.append(
             f"This scan has no data on {missing:.0%} of what the controls cover. Nothing can be"
             " found there, and its edge can pass for a deviation."
         )
     elif holes := np.isfinite(controls.maps[:, np.isnan(people.maps[number])]).all(axis=0).sum():
-        found.append(
+        messages.append(
             f"This scan has no data in {holes:,} place(s) where all"
             " controls have. If that is a lesion, it was not tested."
         )
-    if abs(np.log(scale := differing.get("scale", 1))) > np.log(_OTHER_UNITS):
+    scale = differing.get("scale", 1)
+    if abs(np.log(scale)) > np.log(_OTHER_UNITS):
         differing = differing.drop("scale")
-        found.append(
-            f"This map's values are {scale:.3g} times the controls', as in other units"
-            + (
-                ". Convert it, or give --normalize mean."
-                if can_be_normalized(people.maps[number])
-                else ", or from more noise or a very large deviation. Check how it was made."
-            )
+        if can_be_normalized(people.maps[number]):
+            advice = ". Convert it, or give --normalize mean."
+        else:
+            advice = ", or from more noise or a very large deviation. Check how it was made."
+        messages.append(
+            f"This map's values are {scale:.3g} times the controls', as in other units{advice}"
         )
     if len(differing := differing.drop("coverage", errors="ignore")):
-        found.append(
+        messages.append(
             f"This scan differs from the controls' in {named_ratios(differing)}. Another scanner or"
             " pipeline can cause that, and can pass for a deviation."
         )
     if people.n_maps[number] != (usual := int(np.median(controls.n_maps))):
-        found.append(
+        messages.append(
             f"This person has {people.n_maps[number]} map(s) and most controls {usual}, so their"
             " means differ in noise."
         )
-    return found
+    return messages
 
 
-def batch_doubts(controls: Scans, checks: pd.DataFrame) -> list[str]:
-    """A shift that is small in each scan still shows in several together.
+def batch_warnings(controls: Scans, checks: pd.DataFrame) -> list[str]:
+    """Warn of a shift that is small in each scan, and still shows in several together.
 
     ``checks`` are those of people without foci, since patients share what their disease changes.
     """
@@ -147,14 +158,14 @@ def check_treatment(person: InputFacts, controls: Sequence[InputFacts]) -> None:
             f"{person.stem} is another kind of input than the controls': one map, several, or a"
             " time series. Give the same kind; a stack of people needs a --table."
         )
-    sizes = [one.voxel_size for one in controls if one.voxel_size]
+    sizes = [control.voxel_size for control in controls if control.voxel_size]
     size = person.voxel_size
     if size and sizes and not min(sizes) / OTHER_VOXELS <= size <= max(sizes) * OTHER_VOXELS:
         raise InputError(
             f"{person.stem} has voxels of {size:g} mm and the controls of {np.median(sizes):g}"
             " mm, which would pass for a deviation. Bring it to their resolution and grid."
         )
-    if recorded := [one for one in controls if one.treatment]:
+    if recorded := [control for control in controls if control.treatment]:
         _check_confounds(person, recorded)
         _check_reference_region(person, recorded)
 
@@ -165,23 +176,23 @@ def _confounds(facts: InputFacts) -> set[str]:
 
 
 def _check_confounds(person: InputFacts, controls: Sequence[InputFacts]) -> None:
-    given, usual = _confounds(person), _confounds(controls[0])
-    if any(given == _confounds(one) for one in controls):
+    confounds, usual = _confounds(person), _confounds(controls[0])
+    if any(confounds == _confounds(control) for control in controls):
         return
-    if lacking := sorted(usual - given):
+    if lacking := sorted(usual - confounds):
         raise InputError(
             f"The controls' runs were cleaned of {', '.join(lacking)}, and {person.stem} would not"
             " be. Give --confounds a table of this run that has those."
         )
     raise InputError(
-        f"{person.stem} would be cleaned of {', '.join(sorted(given - usual))}, and the controls'"
-        " runs were not. Give --confounds only what they had."
+        f"{person.stem} would be cleaned of {', '.join(sorted(confounds - usual))}, and the"
+        " controls' runs were not. Give --confounds only what they had."
     )
 
 
 def _check_reference_region(person: InputFacts, controls: Sequence[InputFacts]) -> None:
     has_region = person.treatment["source"]["reference_region"]
-    if all(one.treatment["source"]["reference_region"] != has_region for one in controls):
+    if all(control.treatment["source"]["reference_region"] != has_region for control in controls):
         raise InputError(
             f"The controls' maps were not divided by a reference region, so {person.stem} must not"
             " be. Leave out --reference-region."
@@ -191,8 +202,10 @@ def _check_reference_region(person: InputFacts, controls: Sequence[InputFacts]) 
         )
     place, *places = (
         # A region in a scan's own space cannot be held against another's.
-        None if one.treatment["source"]["transforms"] else one.treatment["details"].get("reference")
-        for one in (person, *controls)
+        None
+        if facts.treatment["source"]["transforms"]
+        else facts.treatment["details"].get("reference")
+        for facts in (person, *controls)
     )
     if (
         place
@@ -205,9 +218,9 @@ def _check_reference_region(person: InputFacts, controls: Sequence[InputFacts]) 
         )
 
 
-def _is_same_region(one: list[float], other: list[float]) -> bool:
-    smaller, larger = sorted([one[3], other[3]])
-    apart = np.linalg.norm(np.subtract(one[:3], other[:3]))
+def _is_same_region(place: list[float], other: list[float]) -> bool:
+    smaller, larger = sorted([place[3], other[3]])
+    apart = np.linalg.norm(np.subtract(place[:3], other[:3]))
     return bool(apart <= _SAME_CENTRE_MM and larger <= _SAME_VOLUME * smaller + 0.1)
 
 

@@ -1,4 +1,9 @@
-"""Holds single people against controls, and gathers what was found."""
+"""Holds single people against controls, and gathers what was found.
+
+Each map is tested by ``reference``: its largest |z| is ranked among the controls' leave-one-out
+maxima. The band measures get the single-case z of ``norms`` (Crawford and Garthwaite, 2006) and a
+percentile among the controls, which are descriptive and uncorrected.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -39,11 +44,11 @@ from ..signals.sampling import Placement
 from ..signals.source import Source
 from .comparability import (
     away_from_foci,
-    batch_doubts,
+    batch_warnings,
     check_magnitudes,
     check_treatment,
-    scan_doubts,
-    table_of_likeness,
+    scan_warnings,
+    table_of_checks,
 )
 from .controls import Controls, cohort_of_controls, fit_controls, for_tests, rows_of_group
 from .gaps import unusual_gap, with_cavities
@@ -100,14 +105,13 @@ def find_deviations(reference: Result, request: Request) -> Result:
     request = request.as_modelled(CohortFacts.of(reference.record))
     normalize = request.normalize or "none"
     with held_warnings() as messages, serial_blas():
-        rows, (sources, people) = (
-            rows_of_group(reference, request.controls),
-            request.inputs(reference),
-        )
+        rows = rows_of_group(reference, request.controls)
+        sources, people = request.inputs(reference)
         everyone = _with_covariates(cohort.people, request)
-        given = everyone.subset(rows), rows, list(request.covariates), normalize
+        covariates = list(request.covariates)
         with progress("Fitting the controls"):
-            warn(*(controls := fit_controls(reference, *given)).warnings)
+            controls = fit_controls(reference, everyone.subset(rows), rows, covariates, normalize)
+            warn(*controls.warnings)
         if people is None:
             others = sorted(set(range(len(everyone.ids))) - set(rows))
             if not others:
@@ -128,16 +132,17 @@ def find_deviations(reference: Result, request: Request) -> Result:
         if request.normalize is None:
             check_scales(cohort.measurements.inputs, cohort.measurements.maps)
             used = [*cohort.measurements.inputs, *measured.inputs]
-            check_units(one.units for one in used)
+            check_units(facts.units for facts in used)
         if people is not None and request.normalize is None:
             check_magnitudes(controls.scans, scans)
         assert cohort.placement is not None
         with progress("Comparing people", len(scans.ids)):
-            outputs, notes = _compare(
+            outputs, notes = _compare_people(
                 controls, scans, traits, cohort.measurements, cohort.placement
             )
         is_ordinary = ~(outputs.tables["deviations"]["p"] < ALPHA).to_numpy()
-        warn(*(shared := batch_doubts(controls.scans, scans.checks[is_ordinary])))
+        shared = batch_warnings(controls.scans, scans.checks[is_ordinary])
+        warn(*shared)
     context = {
         "kind": DEVIATIONS,
         "n_controls": len(controls.scans.ids),
@@ -150,10 +155,12 @@ def find_deviations(reference: Result, request: Request) -> Result:
         "treatments": usual_treatments([measured.inputs[n] for n in chosen]),
         "atlases": CohortFacts.of(reference.record).atlases,
         "naming": names.source if (names := standard_names(graph)) else "",
-        "notes": {person: [*own, *shared] for person, own in notes.items()},
+        "notes": {person: [*person_notes, *shared] for person, person_notes in notes.items()},
         "sources": list(dict.fromkeys(c for n in chosen for c in measured.inputs[n].citations)),
     }
-    messages += [f"{person}: {note}" for person, own in notes.items() for note in own]
+    messages += [
+        f"{person}: {note}" for person, person_notes in notes.items() for note in person_notes
+    ]
     record = new_record(graph, reference.settings, [], messages, context)
     bands = replace(reference.bands, tables={"bands": reference.bands.tables["bands"]})
     return Result(record, graph, bands, reference.energy, outputs)
@@ -164,8 +171,8 @@ def fingerprints_of(
 ) -> dict[str, list[str]]:
     digests: dict[str, list[str]] = {}
     for person, source in zip(people.ids if people else (), sources, strict=True):
-        own = fingerprint(reference.graph, source, reference.settings.variable)
-        digests.setdefault(person, []).extend(own)
+        of_source = fingerprint(reference.graph, source, reference.settings.variable)
+        digests.setdefault(person, []).extend(of_source)
     return digests
 
 
@@ -203,8 +210,10 @@ def _with_covariates(people: People, request: Request) -> People:
                 kept = []
         if 2 * len(kept) > len(people.ids):
             places = {row: place for place, row in enumerate(kept)}
-            own = joined.tables[0].subset([places.get(row) for row in range(len(people.ids))])
-            return replace(people, tables=[own, *people.tables])
+            covariates = joined.tables[0].subset(
+                [places.get(row) for row in range(len(people.ids))]
+            )
+            return replace(people, tables=[covariates, *people.tables])
     raise InputError(
         f"The controls have no {lacking[0]}. List them with it in --table too, or run `ngf group`"
         " on them with a table that has it."
@@ -244,7 +253,8 @@ def _with_data(rows: list[int], measured: Measurements, mask: np.ndarray | None)
     for row in rows:
         values = measured.maps[row, 0, inside]
         values = values[np.isfinite(values)]
-        kept += [row] * bool(len(values) and np.ptp(values) > 1e-6 * np.abs(values).max())
+        if len(values) and np.ptp(values) > 1e-6 * np.abs(values).max():
+            kept.append(row)
     blank = [measured.inputs[row].stem for row in rows if row not in kept]
     if not kept:
         raise InputError(
@@ -258,44 +268,55 @@ def _with_data(rows: list[int], measured: Measurements, mask: np.ndarray | None)
     return kept
 
 
-def _compare(
+def _compare_people(
     controls: Controls,
     scans: Scans,
     traits: pd.DataFrame,
     atlas: Measurements,
     placement: Placement,
 ) -> tuple[Outputs, dict[str, list[str]]]:
-    checks, stems = table_of_likeness(controls.scans, scans), file_stems(scans.ids)
+    checks, stems = table_of_checks(controls.scans, scans), file_stems(scans.ids)
     regressors, notes = controls.adjustment.regressors(traits.loc[scans.ids]), {}
     rows, foci, measures, likeness, images = [], [], [], [], dict[str, BandImage]()
     graph = controls.reference.graph
     for number, person in enumerate(counted(scans.ids)):
-        own, said = _without_themselves(controls, person, scans.maps[number])
-        found = own.reference.compare(scans.maps[number], regressors[number], atlas)
+        others, messages = _without_themselves(controls, person, scans.maps[number])
+        deviation = others.reference.compare(scans.maps[number], regressors[number], atlas)
         values, of_person = scans.maps[number], checks[checks["participant_id"] == person]
-        likeness.append(away_from_foci(of_person, graph, own.scans, values, found.affected))
-        said += scan_doubts(own.scans, scans, number, likeness[-1])
-        if found.spread > max(own.reference.spreads[:, 0].max(), 1.5):
-            said.append(
+        likeness.append(away_from_foci(of_person, graph, others.scans, values, deviation.affected))
+        messages += scan_warnings(others.scans, scans, number, likeness[-1])
+        if deviation.spread > max(others.reference.spreads[:, 0].max(), 1.5):
+            messages.append(
                 "This map departs from the controls' almost everywhere, by more than any of theirs."
                 " More noise, another scanner, failed registration or a diffuse disease does that."
             )
-        row = {"participant_id": person, "p": 1.0, "p_map": np.nan, "p_asymmetry": np.nan} | found.p
-        more: dict[str, object] = {"n_controls": len(own.reference.spreads), "spread": found.spread}
-        more |= {"n_doubts": len(said), "gap_size": 0.0, "gap_place": None}
-        if (gap := unusual_gap(graph, own.scans.maps, values)) is not None:
+        row = {
+            "participant_id": person,
+            "p": 1.0,
+            "p_map": np.nan,
+            "p_asymmetry": np.nan,
+        } | deviation.p
+        more: dict[str, object] = {
+            "n_controls": len(others.reference.spreads),
+            "spread": deviation.spread,
+        }
+        more |= {"n_doubts": len(messages), "gap_size": 0.0, "gap_place": None}
+        if (gap := unusual_gap(graph, others.scans.maps, values)) is not None:
             more |= _about_gap(graph, gap, atlas)
             # What could not be tested may be the lesion, so the rest cannot clear this person.
-            row["p"] = found.p["p"] if found.p["p"] < ALPHA else np.nan
+            row["p"] = deviation.p["p"] if deviation.p["p"] < ALPHA else np.nan
         rows.append(row | more)
-        notes[person] = said
-        foci += [found.foci.assign(participant_id=person)] * bool(len(found.foci))
+        notes[person] = messages
+        if len(deviation.foci):
+            foci.append(deviation.foci.assign(participant_id=person))
         measures.append(
-            _places(
-                own, scans.measures.iloc[[number]][own.scans.measures.columns], regressors[number]
+            _measure_deviations(
+                others,
+                scans.measures.iloc[[number]][others.scans.measures.columns],
+                regressors[number],
             )
         )
-        images.update(_images(stems[person], found, placement, own))
+        images.update(_deviation_images(stems[person], deviation, placement, others))
     tables = {
         "deviations": pd.DataFrame(rows),
         "foci": pd.concat(foci, ignore_index=True) if foci else pd.DataFrame(columns=COLUMNS),
@@ -320,22 +341,30 @@ def _without_themselves(
     controls: Controls, person: str, values: np.ndarray
 ) -> tuple[Controls, list[str]]:
     """Someone who is in the reference would be compared with themselves, and seem too normal."""
-    some = slice(None, None, max(1, len(values) // 200))
-    is_copy = np.isclose(controls.scans.maps[:, some], values[some], 1e-4, 0, True).all(axis=1)
+    vertices = slice(None, None, max(1, len(values) // 200))
+    is_copy = np.isclose(controls.scans.maps[:, vertices], values[vertices], 1e-4, 0, True).all(
+        axis=1
+    )
     is_named = not re.fullmatch(r"image\d+", person)
     namesakes = [
         n for n, other in enumerate(controls.scans.ids) if person_key(other) == person_key(person)
     ]
-    if not (same := [*np.flatnonzero(is_copy), *namesakes * is_named]):
+    same = np.flatnonzero(is_copy).tolist()
+    if is_named:
+        same += namesakes
+    if not same:
         return controls, []
     how = "has this very map" if is_copy.any() else "has this person's id"
     count = len(controls.scans.ids) - 1
     note = f"The control {controls.scans.ids[same[0]]} {how}, and was left out of the reference."
-    note += f" The other {count} cannot reach p < 0.05." * too_few_controls(count)
-    return controls.without(int(same[0])), [note]
+    if too_few_controls(count):
+        note += f" The other {count} cannot reach p < 0.05."
+    return controls.without(same[0]), [note]
 
 
-def _places(controls: Controls, measures: pd.DataFrame, regressors: np.ndarray) -> pd.DataFrame:
+def _measure_deviations(
+    controls: Controls, measures: pd.DataFrame, regressors: np.ndarray
+) -> pd.DataFrame:
     """Give each measure's z, and the share of the controls whose own z is lower."""
     z = controls.measures.deviation(regressors, for_tests(measures)[0])[1]
     below, known = (
@@ -351,13 +380,13 @@ def _places(controls: Controls, measures: pd.DataFrame, regressors: np.ndarray) 
     ]
 
 
-def _images(
-    stem: str, found: Deviation, placement: Placement, controls: Controls
+def _deviation_images(
+    stem: str, deviation: Deviation, placement: Placement, controls: Controls
 ) -> Iterator[tuple[str, BandImage]]:
     placed, widths = placement.elements >= 0, controls.reference.widths
     lengths = [None if np.isnan(width.fwhm) else width.fwhm for width in widths]
     names = [f"width {n}" if mm is None else f"FWHM {mm:g} mm" for n, mm in enumerate(lengths)]
-    for image, z in found.z.items():
+    for image, z in deviation.z.items():
         what = "the map" if image == "map" else "the map less its mirror image"
         text = f"z of {what} against the controls, with a volume for each width of smoothing."
         volumes = Volumes(z[:, placed].astype(np.float32), len(z), names=names)
@@ -365,6 +394,6 @@ def _images(
             z_name(stem, image),
             BandImage(placement, placed, volumes, text, (), {"FWHM": lengths}),
         )
-    effect = Volumes([found.effect[placed].astype(np.float32)], 1)
+    effect = Volumes([deviation.effect[placed].astype(np.float32)], 1)
     text = "The map less what the controls lead one to expect, unsmoothed."
     yield f"{stem}_desc-map_effect", BandImage(placement, placed, effect, text)

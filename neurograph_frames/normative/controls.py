@@ -1,4 +1,8 @@
-"""Makes a reference of the people in a cohort's results."""
+"""Makes a reference of the people in a cohort's results.
+
+Their maps are fitted by ``reference``, and their measures and levels by ``norms``, on the same
+covariates.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -38,11 +42,14 @@ class Controls:
 
     def without(self, number: int) -> "Controls":
         """For someone who is one of them. Only what a comparison reads is changed."""
-        own, values = self.regressors[number], for_tests(self.scans.measures.iloc[[number]])[0]
+        regressors, values = (
+            self.regressors[number],
+            for_tests(self.scans.measures.iloc[[number]])[0],
+        )
         return replace(
             self,
-            reference=self.reference.without(number, self.scans.maps[number], own),
-            measures=self.measures.without(own, values),
+            reference=self.reference.without(number, self.scans.maps[number], regressors),
+            measures=self.measures.without(regressors, values),
             measures_z=np.delete(self.measures_z, number, axis=0),
         )
 
@@ -84,15 +91,14 @@ def rows_of_group(result: Result, group: str | None) -> list[int]:
             )
         return list(range(len(people.ids)))
     if group not in groups:
+        if column:
+            available = f"only {', '.join(known)}."
+        else:
+            available = "no groups. Run the cohort with --group-by."
         raise InputError(
-            f"--controls names the group {group!r}, and these results have "
-            + (
-                f"only {', '.join(known)}."
-                if column
-                else "no groups. Run the cohort with --group-by."
-            )
+            f"--controls names the group {group!r}, and these results have {available}"
         )
-    return [row for row, own in enumerate(groups) if own == group]
+    return [row for row, label in enumerate(groups) if label == group]
 
 
 def fit_controls(
@@ -104,7 +110,7 @@ def fit_controls(
     ids, kept = cohort_of_controls(result).people.ids, set(adjustment.controls.index)
     known = tuple(adjustment.controls.itertuples(name=None))
     rows = [row for row in rows if ids[row] in kept]
-    controls = _fitted(result, tuple(rows), known, tuple(covariates), normalize)
+    controls = _fit_reference(result, tuple(rows), known, tuple(covariates), normalize)
     return replace(controls, warnings=[*messages, *controls.warnings])
 
 
@@ -112,13 +118,14 @@ def for_tests(measures: pd.DataFrame) -> np.ndarray:
     """Put each measure on the scale on which it is tested."""
     values = measures.to_numpy(float, copy=True)
     for name, measure in MEASURES.items():
-        if measure.for_tests and (own := measures.columns.get_level_values(0) == name).any():
-            values[:, own] = measure.for_tests(values[:, own])
+        columns = measures.columns.get_level_values(0) == name
+        if measure.for_tests and columns.any():
+            values[:, columns] = measure.for_tests(values[:, columns])
     return values
 
 
 @cached_on_first()
-def _fitted(
+def _fit_reference(
     result: Result,
     rows: tuple[int, ...],
     known: tuple[tuple[object, ...], ...],
@@ -151,8 +158,8 @@ def _fitted(
             " in one person alone. Leave it out."
         )
     reference = Reference.of(graph, scans.maps, regressors)
-    fit = fit_norm(regressors, for_tests(scans.measures))
-    controls = Controls(scans, adjustment, regressors, reference, *fit, [])
+    norm, z = fit_norm(regressors, for_tests(scans.measures))
+    controls = Controls(scans, adjustment, regressors, reference, norm, z, warnings=[])
     if too_few_controls(count):
         controls.warnings.append(
             f"With {count} controls p cannot fall below {1 / (count + 1):.2g}, so nobody can be"

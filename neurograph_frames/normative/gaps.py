@@ -1,4 +1,8 @@
-"""Places where a person has no data and all controls have, as in a cavity."""
+"""Places where a person has no data and all controls have, as in a cavity.
+
+This is a rule, and no test: the largest connected gap is reported if it is over twice the 90th
+percentile of those that single controls have.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -45,7 +49,7 @@ def unusual_gap(graph: Graph, controls: np.ndarray, values: np.ndarray) -> np.nd
     gap = _largest_patch(graph, np.isnan(values) & (n_lacking == 0))
     if not _is_sizeable(graph, gap):
         return None
-    usual = [sizes @ _largest_patch(graph, own & (n_lacking == 1)) for own in is_missing]
+    usual = [sizes @ _largest_patch(graph, missing & (n_lacking == 1)) for missing in is_missing]
     return gap if sizes @ gap > _BEYOND_CONTROLS * np.quantile(usual, 0.9) else None
 
 

@@ -1,4 +1,18 @@
-"""What controls lead one to expect of a person, and how far the person lies from that."""
+"""What controls lead one to expect of a person, and how far the person lies from that.
+
+Each column is regressed on the controls' covariates by ordinary least squares. A person's t is
+their difference from the prediction, over the standard error for a new case, s·√(1 + xᵀ(XᵀX)⁻¹x)
+(Crawford and Garthwaite, 2006). A control's own t leaves that control out: it is the externally
+studentized residual. Both become z by Wallace's approximation. Nothing is corrected here; p comes
+from ``reference``.
+
+References
+----------
+Crawford and Garthwaite (2006). Comparing patients' predicted test scores from a regression
+    equation with their obtained scores. Neuropsychology 20, 259–271.
+Wallace (1959). Bounds on normal approximations to Student's and the chi-square
+    distributions. Annals of Mathematical Statistics 30, 1121–1130.
+"""
 
 from dataclasses import dataclass
 
@@ -25,7 +39,7 @@ class Norm:
     def deviation(
         self, regressors: np.ndarray, values: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Give one person's difference from what is expected, and its z."""
+        """Give one person's difference from the prediction, and the z of its single-case t."""
         difference = values - regressors @ self.coefficients
         variance = ratio(self.squares, self.freedom) * (1 + regressors @ self.inverse @ regressors)
         return difference, _as_z(ratio(np.square(difference), variance), difference, self.freedom)
@@ -51,22 +65,22 @@ def fit_norm(regressors: np.ndarray, values: np.ndarray) -> tuple[Norm, np.ndarr
     coefficients, z = np.empty((size, values.shape[1])), np.empty(values.shape, np.float32)
     squares, freedom = np.empty((2, values.shape[1]))
     step = max(1, _VALUES_AT_ONCE // count)
-    for some in (slice(start, start + step) for start in range(0, values.shape[1], step)):
-        given = values[:, some].astype(float)
-        known = np.isfinite(given)
-        filled = np.where(known, given, np.nan_to_num(mean_of_known(given)))
+    for columns in (slice(start, start + step) for start in range(0, values.shape[1], step)):
+        observed = values[:, columns].astype(float)
+        known = np.isfinite(observed)
+        filled = np.where(known, observed, np.nan_to_num(mean_of_known(observed)))
         # A hole takes its fitted value, and so pulls the fit no way.
         for _ in range(0 if known.all() else 3):
-            filled = np.where(known, given, regressors @ (solver @ filled))
-        coefficients[:, some] = solver @ filled
-        residuals = np.where(known, given - regressors @ coefficients[:, some], np.nan)
-        own, present = np.square(residuals) / room, known.sum(axis=0)
-        total, freedom[some] = np.nansum(np.square(residuals), axis=0), present - size
+            filled = np.where(known, observed, regressors @ (solver @ filled))
+        coefficients[:, columns] = solver @ filled
+        residuals = np.where(known, observed - regressors @ coefficients[:, columns], np.nan)
+        deleted_squares, present = np.square(residuals) / room, known.sum(axis=0)
+        total, freedom[columns] = np.nansum(np.square(residuals), axis=0), present - size
         varies = total > 1e-12 * np.square(filled).sum(axis=0)
         is_fit = varies & (present >= LEAST_PRESENT * count) & (present > size + 1)
-        squares[some] = np.where(is_fit, total, np.nan)
-        others = ratio(squares[some] - own, freedom[some] - 1)
-        z[:, some] = _as_z(ratio(own, others), residuals, freedom[some] - 1)
+        squares[columns] = np.where(is_fit, total, np.nan)
+        others = ratio(squares[columns] - deleted_squares, freedom[columns] - 1)
+        z[:, columns] = _as_z(ratio(deleted_squares, others), residuals, freedom[columns] - 1)
     return Norm(coefficients, squares, freedom, inverse), z
 
 

@@ -1,7 +1,19 @@
 """One person against controls: the largest deviation over places and widths of smoothing.
 
-Each control is held against the others in the same way, and p is the person's rank among them. So
-it needs no assumption about the maps' distribution or smoothness.
+The statistic is the largest |z| of ``norms`` over the vertices, divided by the ``discount`` for the
+person's overall noise. Each image and width is put on one scale by the median and 90th percentile
+of that statistic, and the largest is the person's score. Each control is scored against the others
+in the same way, and p = (1 + controls who score as high) / (1 + controls).
+
+That is a maximum-statistic test (Nichols and Holmes, 2002) in which each control in turn takes the
+person's place. It assumes that the person is exchangeable with the controls, and nothing about the
+maps' distribution or smoothness. ``p_fwe`` corrects over one image's vertices and widths, and
+``p_study`` over the map and its asymmetry. Nothing corrects over people.
+
+References
+----------
+Nichols and Holmes (2002). Nonparametric permutation tests for functional neuroimaging: a
+    primer with examples. Human Brain Mapping 15, 1–25.
 """
 
 from collections.abc import Iterator
@@ -61,7 +73,7 @@ class Reference:
     graph: Graph
     widths: list[Width]
     parts: dict[str, Graph]
-    """Where each image lies: the map, and with a sound mirror its asymmetry."""
+    """Where each image lies: the map, and with a valid mirror its asymmetry."""
     bounds: dict[str, np.ndarray]
     """The controls' median and robust standard deviation at each vertex of each image."""
     norms: dict[str, list[Norm]]
@@ -75,8 +87,9 @@ class Reference:
         """Fit the controls' maps (n, n_vertices), one width at a time to spare memory."""
         widths, norms = smoothing_widths(graph, 4), dict[str, list[Norm]]()
         parts, bounds, strengths, spreads = {}, {}, [], []
-        for image in ("map", "asymmetry")[: 1 + graph.anatomy.mirror.is_sound]:
-            values = _image(graph, image, maps)
+        images = ("map", "asymmetry") if graph.anatomy.mirror.is_sound else ("map",)
+        for image in images:
+            values = _map_or_asymmetry(graph, image, maps)
             if not (inside := np.isfinite(values).mean(axis=0) >= LEAST_PRESENT).any():
                 continue
             parts[image], norms[image], values = graph.restrict(inside), [], values[:, inside]
@@ -84,8 +97,10 @@ class Reference:
             largest: list[np.ndarray] = []
             for width in widths:
                 norm, z = fit_norm(regressors, _smoothed(parts[image], values, width))
-                values = values if largest else _without_spikes(values, bounds[image])
-                spreads += [] if largest else [_spread(z)]
+                if not largest:
+                    # The first width is no smoothing, and only the others are capped.
+                    values = _without_spikes(values, bounds[image])
+                    spreads.append(_spread(z))
                 norms[image].append(norm)
                 largest.append(np.fmax.reduce(np.abs(z, out=z), axis=1, initial=0))
             strengths.append(np.transpose(largest / discount(spreads[-1])))
@@ -96,32 +111,45 @@ class Reference:
     @property
     def scores(self) -> np.ndarray:
         """Each control's deviation, in the units in which a person's is ranked."""
-        middle, unit = _yardstick(self.strengths)
+        middle, unit = _centre_and_scale(self.strengths)
         return np.asarray(((self.strengths - middle) / unit).max(axis=(1, 2)))
 
     def without(self, number: int, values: np.ndarray, regressors: np.ndarray) -> "Reference":
         """Take out one control, given their map and regressors."""
         norms = {
-            image: [n.without(regressors, v) for n, v in zip(self.norms[image], own, strict=True)]
-            for image, own in self._images(values)
+            image: [
+                n.without(regressors, v) for n, v in zip(self.norms[image], by_width, strict=True)
+            ]
+            for image, by_width in self._smoothed_images(values)
         }
-        strengths, spreads = (np.delete(own, number, 0) for own in (self.strengths, self.spreads))
+        strengths, spreads = (
+            np.delete(by_control, number, 0) for by_control in (self.strengths, self.spreads)
+        )
         return replace(self, norms=norms, strengths=strengths, spreads=spreads)
 
-    def compare(self, values: np.ndarray, regressors: np.ndarray, named: Measurements) -> Deviation:
-        """Hold one map against the controls. Places get the names of the regions of ``named``."""
-        effects, z = self._against(values, regressors, is_capped=True)
-        spreads = {image: float(_spread(own[:1])[0]) for image, own in z.items()}
-        steadied = {image: np.abs(own) / discount(spreads[image]) for image, own in z.items()}
-        strength = np.array([np.fmax.reduce(own, axis=1, initial=0) for own in steadied.values()])
+    def compare(self, values: np.ndarray, regressors: np.ndarray, atlas: Measurements) -> Deviation:
+        """Hold one map against the controls. Places get the names of the regions of ``atlas``."""
+        effects, z = self._effects_and_z(values, regressors, is_capped=True)
+        spreads = {image: float(_spread(image_z[:1])[0]) for image, image_z in z.items()}
+        steadied = {
+            image: np.abs(image_z) / discount(spreads[image]) for image, image_z in z.items()
+        }
+        strength = np.array(
+            [np.fmax.reduce(abs_z, axis=1, initial=0) for abs_z in steadied.values()]
+        )
         # The person counts among those who set each width's scale, or the ranks would not be fair.
-        middle, unit = _yardstick(np.concatenate([self.strengths, strength[None]]))
-        null, scores = (((own - middle) / unit).max(axis=-1) for own in (self.strengths, strength))
+        middle, unit = _centre_and_scale(np.concatenate([self.strengths, strength[None]]))
+        null, scores = (
+            ((maxima - middle) / unit).max(axis=-1) for maxima in (self.strengths, strength)
+        )
         overall, p, rows = null.max(axis=1), {}, list[dict[str, Any]]()
         uncapped, affected = z, np.zeros(self.graph.n_vertices, bool)
-        if any(_rank(own, score) < ALPHA for own, score in zip(null.T, scores, strict=True)):
+        if any(
+            _rank_p(image_null, score) < ALPHA
+            for image_null, score in zip(null.T, scores, strict=True)
+        ):
             # Capping flattens a strong focus, which would blur its peak, its size and its side.
-            effects, uncapped = self._against(values, regressors, is_capped=False)
+            effects, uncapped = self._effects_and_z(values, regressors, is_capped=False)
         of_map = painted(self.graph, self.parts["map"].inside, uncapped["map"], None)
         whole = {
             image: painted(self.graph, part.inside, z[image], None if image == "map" else -1)
@@ -129,51 +157,57 @@ class Reference:
         }
         for number, (image, part) in enumerate(self.parts.items()):
             p[f"p_{image}"] = (
-                float(_rank(null[:, number], scores[number])) if strength[number].any() else np.nan
+                float(_rank_p(null[:, number], scores[number]))
+                if strength[number].any()
+                else np.nan
             )
-            scaled = (np.nan_to_num(steadied[image]) - middle[number, :, None]) / unit[
-                number, :, None
-            ]
-            passing = np.where(_rank(null[:, number], scaled) < ALPHA, scaled, 0)
+            centred = np.nan_to_num(steadied[image]) - middle[number, :, None]
+            scaled = centred / unit[number, :, None]
+            passing = np.where(_rank_p(null[:, number], scaled) < ALPHA, scaled, 0)
             marked = painted(self.graph, part.inside, passing, None if image == "map" else 1)
             affected |= (marked > 0).any(axis=0)
             for row, score, vertex in self._foci(part, passing, z[image], effects[image]):
                 row |= {"image": image, "score": score}
-                row |= place_of(named, self.graph, vertex, image == "asymmetry")
-                row |= {"p_fwe": _rank(null[:, number], score), "p_study": _rank(overall, score)}
+                row |= place_of(atlas, self.graph, vertex, image == "asymmetry")
+                row |= {
+                    "p_fwe": _rank_p(null[:, number], score),
+                    "p_study": _rank_p(overall, score),
+                }
                 if image == "asymmetry":
-                    row |= self._culprit(vertex, row["z_score"], of_map[row["width"]])
+                    row |= self._deviating_side(vertex, row["z_score"], of_map[row["width"]])
                     if row["side"] == "right":
                         vertex = int(self.graph.anatomy.mirror.partners[vertex])
-                place = place_of(named, self.graph, vertex)
+                place = place_of(atlas, self.graph, vertex)
                 rows.append(row | {f"side_{name}": value for name, value in place.items()})
         rows.sort(key=lambda row: -row["score"])
         effect = painted(self.graph, self.parts["map"].inside, effects["map"][:1], None)[0]
-        p = {"p": float(_rank(overall, scores.max())), **p}
+        p = {"p": float(_rank_p(overall, scores.max())), **p}
         if affected.any():
             # What passes shrinks to a point near the bar, and the lesion does not.
             affected |= (np.abs(of_map[:3]) > _UNUSUAL_Z).any(axis=0)
         foci = pd.DataFrame(rows, columns=COLUMNS)
         return Deviation(p, whole, effect, foci, spreads["map"], affected)
 
-    def _against(
+    def _effects_and_z(
         self, values: np.ndarray, regressors: np.ndarray, is_capped: bool
     ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         """Give each image's effects and z, (n_widths, n_vertices of its part)."""
         effects, z = {}, {}
-        for image, own in self._images(values, is_capped):
-            pairs = zip(self.norms[image], own, strict=True)
-            found = np.array([norm.deviation(regressors, one) for norm, one in pairs])
-            effects[image], z[image] = found.swapaxes(0, 1)
+        for image, by_width in self._smoothed_images(values, is_capped):
+            pairs = zip(self.norms[image], by_width, strict=True)
+            deviations = np.array(
+                [norm.deviation(regressors, smoothed) for norm, smoothed in pairs]
+            )
+            effects[image], z[image] = deviations.swapaxes(0, 1)
         return effects, z
 
-    def _images(
+    def _smoothed_images(
         self, values: np.ndarray, is_capped: bool = True
     ) -> Iterator[tuple[str, list[np.ndarray]]]:
         for image, part in self.parts.items():
-            own = _image(self.graph, image, values[None])[:, part.inside]
-            capped = _without_spikes(own, self.bounds[image]) if is_capped else own
-            yield image, [own[0], *(_smoothed(part, capped, w)[0] for w in self.widths[1:])]
+            unsmoothed = _map_or_asymmetry(self.graph, image, values[None])[:, part.inside]
+            capped = _without_spikes(unsmoothed, self.bounds[image]) if is_capped else unsmoothed
+            yield image, [unsmoothed[0], *(_smoothed(part, capped, w)[0] for w in self.widths[1:])]
 
     def _foci(
         self, part: Graph, passing: np.ndarray, z: np.ndarray, effects: np.ndarray
@@ -196,7 +230,7 @@ class Reference:
                     if other not in extent and light[other] >= light[peak] / 2:
                         waiting.append((across, other))
                         members = np.setdiff1d(members, across)
-                left, right = (sizes[extent] @ (sides[extent] == own) for own in (LEFT, RIGHT))
+                left, right = (sizes[extent] @ (sides[extent] == side) for side in (LEFT, RIGHT))
                 is_both = min(left, right) > max(left, right) / 2
                 row = {"width": width, "fwhm": self.widths[width].fwhm, "z_score": z[width, peak]}
                 row |= {"effect": effects[width, peak], "unsmoothed": effects[0, peak]}
@@ -204,7 +238,7 @@ class Reference:
                 row["size"] = sizes[extent].sum()
                 yield row, strength[:, members].max(), vertices[peak]
 
-    def _culprit(self, vertex: int, z: float, of_map: np.ndarray) -> dict[str, Any]:
+    def _deviating_side(self, vertex: int, z: float, of_map: np.ndarray) -> dict[str, Any]:
         """Lay an asymmetry to the side that clearly departs further from the person's usual z."""
         nearer, further = sorted(
             (float(np.nanmedian(of_map[self.graph.sides == side])) for side in (LEFT, RIGHT)),
@@ -229,7 +263,7 @@ def _extent(part: Graph, effect: np.ndarray, z: np.ndarray, peak: int) -> np.nda
     return np.asarray(inside[patches == patches[np.searchsorted(inside, peak)]])
 
 
-def _image(graph: Graph, image: str, maps: np.ndarray) -> np.ndarray:
+def _map_or_asymmetry(graph: Graph, image: str, maps: np.ndarray) -> np.ndarray:
     if image == "map":
         return maps
     difference = maps - mirrored_maps(graph, maps).astype(maps.dtype)
@@ -247,8 +281,10 @@ def _median_and_spread(values: np.ndarray) -> np.ndarray:
 def _without_spikes(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Cap extremes before smoothing, so that a vessel's artefact cannot pass for a wide patch."""
     middle, spread = bounds
-    some = slice(None, None, max(1, len(middle) // _SPREAD_VERTICES))
-    levels = pd.DataFrame((values[:, some] - middle[some]) / spread[some]).median(axis=1)
+    vertices = slice(None, None, max(1, len(middle) // _SPREAD_VERTICES))
+    levels = pd.DataFrame((values[:, vertices] - middle[vertices]) / spread[vertices]).median(
+        axis=1
+    )
     centre = middle + levels.to_numpy(np.float32)[:, None] * spread
     return np.asarray(np.clip(values, centre - _SPIKE * spread, centre + _SPIKE * spread))
 
@@ -259,9 +295,9 @@ def _smoothed(part: Graph, values: np.ndarray, width: Width) -> np.ndarray:
 
 
 def _spread(z: np.ndarray) -> np.ndarray:
-    """How noisy each person is all over."""
-    some = pd.DataFrame(z[:, :: max(1, z.shape[1] // _SPREAD_VERTICES)].T)
-    low, high = some.quantile([0.25, 0.75]).to_numpy(float)
+    """Give how noisy each person is all over: the IQR of their z, over a normal one's."""
+    sample = pd.DataFrame(z[:, :: max(1, z.shape[1] // _SPREAD_VERTICES)].T)
+    low, high = sample.quantile([0.25, 0.75]).to_numpy(float)
     return np.where(high > low, (high - low) / _NORMAL_IQR, 1)
 
 
@@ -273,7 +309,7 @@ def discount(spreads: np.ndarray | float) -> np.ndarray:
     return np.asarray(np.sqrt(np.minimum(spreads, _NOISIEST)))
 
 
-def _yardstick(strengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _centre_and_scale(strengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give each image and width its median, and the way from there to its 90th percentile.
 
     By these all count alike, and one in which artefacts give a long tail does not set the bar.
@@ -282,10 +318,10 @@ def _yardstick(strengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return middle, np.maximum(high - middle, 1e-9)
 
 
-def _rank(null: np.ndarray, scores: np.ndarray | float) -> np.ndarray:
-    return np.asarray((len(null) + 1 - np.searchsorted(np.sort(null), scores)) / (len(null) + 1))[
-        ()
-    ]
+def _rank_p(null: np.ndarray, scores: np.ndarray | float) -> np.ndarray:
+    """Give p: the share of the controls and the person together who reach each score."""
+    n_reaching = len(null) + 1 - np.searchsorted(np.sort(null), scores)
+    return np.asarray(n_reaching / (len(null) + 1))[()]
 
 
 def too_few_controls(count: int) -> bool:

@@ -45,13 +45,15 @@ class Scans:
             members.setdefault(ids[row], []).append(row)
         inside = np.ones(len(sizes), bool) if mask is None else mask
         maps, means = np.empty((len(members), len(sizes)), np.float32), np.ones(len(ids))
-        for values, own in zip(maps, members.values(), strict=True):
-            given = np.where(inside, measured.maps[own, 0], np.nan)
+        for values, person_rows in zip(maps, members.values(), strict=True):
+            masked = np.where(inside, measured.maps[person_rows, 0], np.nan)
             if normalize == "mean":
-                means[own] = [mean_of_map(one, sizes, ids[own[0]]) for one in given]
-            values[:] = mean_of_known(given / means[own, None])
+                means[person_rows] = [
+                    mean_of_map(single, sizes, ids[person_rows[0]]) for single in masked
+                ]
+            values[:] = mean_of_known(masked / means[person_rows, None])
         columns = {}
-        for name in (*(name for name, own in MEASURES.items() if own.for_tests), *LEVELS):
+        for name in (*(name for name, measure in MEASURES.items() if measure.for_tests), *LEVELS):
             if name not in measured.measures:
                 continue
             # With repeats, a person's single maps are what a new one is comparable with.

@@ -120,8 +120,8 @@ def run_cohort(
         n_moments = count_moments(graph, pilot_of(sources), settings, frame) if is_large else None
 
         def read(rows: range) -> Chunk:
-            some = slice(rows.start, rows.stop)
-            return read_chunk(graph, sources[some], shares[some], settings, frame, n_moments)
+            span = slice(rows.start, rows.stop)
+            return read_chunk(graph, sources[span], shares[span], settings, frame, n_moments)
 
         with progress("Reading", len(chunks) if is_large else None):
             everyone = join_chunks(map(read, counted(chunks)), len(sources), graph, True)
@@ -203,7 +203,7 @@ def _facts(plan: CohortPlan, graph: Graph, testing: Testing) -> CohortFacts:
     return replace(
         known,
         **asdict(model),
-        sources=list(dict.fromkeys(name for one in inputs for name in one.citations)),
+        sources=list(dict.fromkeys(name for facts in inputs for name in facts.citations)),
         traits={p: study.traits[p] for p in study.levels.index if p in study.traits},
         contrasts=image_stems(plan.prefix, "contrast", [c.name for c in study.contrasts]),
         questions=questions,
@@ -216,8 +216,8 @@ def _facts(plan: CohortPlan, graph: Graph, testing: Testing) -> CohortFacts:
         n_pooled=known.n_pooled or known.n_participants or len(study.levels),
         n_tested=len({person for contrast in study.contrasts for person in contrast.people}),
         is_spectrum_pooled=scales.is_pooled(testing),
-        is_corrected=all(one.is_corrected for one in inputs),
-        is_series=any(one.is_series for one in inputs),
+        is_corrected=all(facts.is_corrected for facts in inputs),
+        is_series=any(facts.is_series for facts in inputs),
         has_baseline=not measurements.has_both_signs,
         has_margin=needs_margin(graph, measurements),
         groups_column=model.group_by or known.groups_column or known.group_by,

@@ -45,7 +45,7 @@ def analyze_sources(
         bands = design_bands(graph, energy, settings, frame)
         subbands = decompose_inputs(inputs, bands.frame, settings)
         outputs = subband_outputs(inputs, subbands, settings)
-        known = [own.coefficients for own in subbands]
+        known = [split.coefficients for split in subbands]
         outputs |= laterality_outputs(inputs, known, bands.frame, settings)
         outputs |= event_outputs(inputs, outputs.tables["energy"], settings)
     record = analysis_record(inputs, settings, messages, {})
@@ -78,27 +78,27 @@ def subband_outputs(
 ) -> Outputs:
     """Make each input's band images, and ``energy.tsv``."""
     tables, images = [], dict[str, BandImage]()
-    for signals, own in zip(inputs, subbands, strict=True):
-        n_signals, n_bands = own.energy.shape
+    for signals, split in zip(inputs, subbands, strict=True):
+        n_signals, n_bands = split.energy.shape
         columns = {
             "source": signals.source.stem,
             "volume": np.repeat(signals.volumes, n_bands),
             "band": np.tile(np.arange(1, n_bands + 1), n_signals),
-            "energy": own.energy.ravel(),
-            "fraction": ratio(own.energy, own.energy.sum(axis=1, keepdims=True)).ravel(),
-            "mean_energy": own.energy.ravel() / signals.graph.mass.sum(),
+            "energy": split.energy.ravel(),
+            "fraction": ratio(split.energy, split.energy.sum(axis=1, keepdims=True)).ravel(),
+            "mean_energy": split.energy.ravel() / signals.graph.mass.sum(),
         }
         tables.append(pd.DataFrame(columns))
         for band in range(n_bands + 1):
             what = f"Band {band} ({settings.maps})" if band else "Band 0, the removed means"
             facts = {"Units": signals.details["units"] or "those of the input"}
-            if own.rms is not None:
-                rms = Volumes(own.rms[band, None], 1)
+            if split.rms is not None:
+                rms = Volumes(split.rms[band, None], 1)
                 images |= _image(signals, band, "map", rms, f"{what}: RMS over time.", facts)
-            if own.images is not None:
+            if split.images is not None:
                 suffix = "timeseries" if signals.is_series else "map"
                 facts = facts | {"RepetitionTime": signals.details["tr"]}
-                volumes = in_input_order(signals, own.images[band])
+                volumes = in_input_order(signals, split.images[band])
                 images |= _image(signals, band, suffix, volumes, f"{what}.", facts)
     return Outputs({"energy": pd.concat(tables, ignore_index=True)}, images)
 
@@ -119,13 +119,16 @@ def _laterality_outputs(
     # The template's own lopsided parts are no missing data, and show as 0.
     lacks_mirror = np.diff(whole.anatomy.mirror.matrix.indptr) == 0
     runs = [signals.seed_run for signals in inputs]
-    found = with_seed_pairs(compare_sides(inputs, frame, settings, known), runs, frame, settings)
-    for index, comparisons in groupby(found, lambda comparison: comparison.input_index):
+    compared = with_seed_pairs(compare_sides(inputs, frame, settings, known), runs, frame, settings)
+    for index, comparisons in groupby(compared, lambda comparison: comparison.input_index):
         signals, rows, maps = inputs[index], [], []
         volumes = [np.nan] if signals.is_series else signals.volumes.tolist()
         for volume, comparison in zip(volumes, comparisons, strict=True):
             labels = {"source": signals.source.stem, "volume": volume}
-            values = {name: own[0] for name, own in measure_by_both_mirrors(comparison).items()}
+            values = {
+                name: by_region[0]
+                for name, by_region in measure_by_both_mirrors(comparison).items()
+            }
             measures.append(pd.DataFrame(labels | {"band": np.arange(frame.n_bands) + 1} | values))
             if comparison.sides is not None:
                 rows.append(laterality_columns(comparison))
@@ -145,7 +148,8 @@ def _laterality_outputs(
         if not whole.anatomy.mirror.is_sound:
             warn(NO_MIRROR)
         table = made["laterality"] = pd.concat(tables, ignore_index=True)
-        made |= {"networks": network_table(table)} if "p" in table else {}
+        if "p" in table:
+            made["networks"] = network_table(table)
     return Outputs(made, images)
 
 
@@ -154,8 +158,8 @@ def event_outputs(inputs: Sequence[Signals], energy: pd.DataFrame, settings: Set
     tables = []
     for signals in inputs:
         if signals.source.events is not None:
-            own = energy[energy["source"] == signals.source.stem]
-            by_volume = own.pivot(index="volume", columns="band", values="energy").to_numpy()
+            rows = energy[energy["source"] == signals.source.stem]
+            by_volume = rows.pivot(index="volume", columns="band", values="energy").to_numpy()
             tables += event_tables(signals, by_volume, settings.event_window)
     return Outputs({"eventlocked": pd.concat(tables, ignore_index=True)} if tables else {})
 
@@ -168,8 +172,8 @@ def _image(
     description: str,
     facts: Mapping[str, object],
 ) -> dict[str, BandImage]:
-    place, cited = (signals.placement, signals.covered), signals.source.citations
-    image = BandImage(*place, volumes, description, cited, {"Band": band, **facts})
+    cited, sidecar = signals.source.citations, {"Band": band, **facts}
+    image = BandImage(signals.placement, signals.covered, volumes, description, cited, sidecar)
     return {band_name(signals.source.stem, band, suffix): image}
 
 

@@ -62,14 +62,12 @@ def plan_model(
     strict: bool = True,
 ) -> CohortPlan:
     """Apply a model to people. With ``strict``, a comparison that cannot be made is an error."""
-    files, stems = [one.citations for one in inputs], [one.stem for one in inputs]
+    files, stems = [source.citations for source in inputs], [source.stem for source in inputs]
     with held_warnings() as messages:
         study = plan_study(people, model, strict)
-        description, design = (
-            describe_study(people, study),
-            design_table(people, study, files, stems),
-        )
+        description = describe_study(people, study)
+        design = design_table(people, study, files, stems)
     if study.compares and model.normalize is None:
-        check_units(one.units for one in inputs)
+        check_units(source.units for source in inputs)
     new = [message for message in messages if message not in people.warnings]
     return CohortPlan(people, study, settings, facts, description, design, new)

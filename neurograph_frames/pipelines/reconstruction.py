@@ -54,9 +54,12 @@ def reconstruct_images(results: PathLike, output: PathLike) -> list[Path]:
         waiting: list[_Written] = []
         for item in record.inputs:
             waiting.append(_read(saved, item["source"]["stem"], item["details"]))
-            if sum(one.bands.shape[1] for one in waiting) >= _BATCH or item is record.inputs[-1]:
+            if (
+                sum(written.bands.shape[1] for written in waiting) >= _BATCH
+                or item is record.inputs[-1]
+            ):
                 _add_bands(waiting, graph, frame, record.settings)
-                files += [file for one in waiting for file in _write(one, record, scratch)]
+                files += [file for written in waiting for file in _write(written, record, scratch)]
                 waiting = []
         return publish(files, folder, "reconstruction", move=True, add=True)
 
@@ -88,8 +91,8 @@ def _add_bands(
 ) -> None:
     options = {name: settings[name] for name in ("tolerance", "max_order", "precision")}
     groups: dict[bytes, list[int]] = {}
-    for index, one in enumerate(inputs):
-        groups.setdefault(one.covered.tobytes(), []).append(index)
+    for index, written in enumerate(inputs):
+        groups.setdefault(written.covered.tobytes(), []).append(index)
     for group in groups.values():
         part = graph.restrict(inputs[group[0]].covered)
         for batch in batches({index: inputs[index].bands.shape[1] for index in group}, _BATCH):
@@ -105,10 +108,14 @@ def _add_bands(
                 piece[0] += values
 
 
-def _write(one: _Written, record: Record, folder: Path) -> list[Path]:
-    paths = one.placement.write(
-        folder / f"{one.stem}_desc-reconstructed_{one.suffix}", one.covered, one.result
+def _write(written: _Written, record: Record, folder: Path) -> list[Path]:
+    paths = written.placement.write(
+        folder / f"{written.stem}_desc-reconstructed_{written.suffix}",
+        written.covered,
+        written.result,
     )
-    sources = [file.name for band in one.files for file in band]
+    sources = [file.name for band in written.files for file in band]
     text = "The input on the graph, after any cleaning, rebuilt from its bands."
-    return describe(paths, text, sources, Settings=record.settings, RepetitionTime=one.result.tr)
+    return describe(
+        paths, text, sources, Settings=record.settings, RepetitionTime=written.result.tr
+    )

@@ -51,12 +51,13 @@ def plan_refit(
             parts = read_regions(result.graph, regions, settings.ignore_space, with_networks=True)
     facts = CohortFacts.of(result.record)
     facts = replace(facts, atlases=atlas_names(regions) or facts.atlases)
-    model, people = _with_what_was_said(model, facts), replace(people, warnings=messages)
+    model, people = _with_earlier_options(model, facts), replace(people, warnings=messages)
     if table is None:
         _check_columns(people, model)
     plan = plan_model(people, measurements.inputs, model, settings, facts)
     plan = _with_same_repeats(replace(plan, prefix=result.record.prefix), measurements)
-    warn(*(new := [message for message in plan.warnings if message not in cohort.warnings]))
+    new = [message for message in plan.warnings if message not in cohort.warnings]
+    warn(*new)
     cohort = replace(cohort, people=people, measurements=measurements, warnings=messages)
     measured = Measured(result.graph, result.bands, result.energy, cohort)
     return Pending(plan, new, partial(_refit, plan, measured, parts))
@@ -104,7 +105,7 @@ def _refit(plan: CohortPlan, measured: Measured, regions: Regions | None) -> Res
     return fit_cohort(plan, replace(measured, cohort=cohort))
 
 
-def _with_what_was_said(model: Model, facts: CohortFacts) -> Model:
+def _with_earlier_options(model: Model, facts: CohortFacts) -> Model:
     """Keep the families, repeats and units, which belong to the people and not to the question."""
     if facts.normalize == "mean" and model.normalize == "none":
         raise InputError(

@@ -146,7 +146,7 @@ def test_meshes_without_spheres_have_no_li(run, tmp_path):
     rows = table(out / "laterality.tsv")
     assert rows["li_uncorrected"].notna().all() and not rows["corrected"].any()
     assert rows[["li", "li_shape", "homotopy"]].isna().all(axis=None)
-    assert "no sound mirror" in said.err and "no sound mirror" in (out / "report.html").read_text()
+    assert "no valid mirror" in said.err and "no valid mirror" in (out / "report.html").read_text()
 
 
 def test_spheres_that_do_not_fit_are_refused(data):

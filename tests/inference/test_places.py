@@ -25,8 +25,8 @@ def test_plain_names_hold_the_lobe_of_dosenbach_s_places():
     places = pd.read_csv(nilearn_file("dosenbach_2010.csv"))
     places["ours"] = cortical_names(places[["x", "y", "z"]].to_numpy(float))
     for lobe, names in LOBES.items():
-        own = places[places["name"].str.replace(" ", "_").isin(names.split())]
-        assert len(own) >= 4 and own["ours"].str.contains(lobe).all(), lobe
+        in_lobe = places[places["name"].str.replace(" ", "_").isin(names.split())]
+        assert len(in_lobe) >= 4 and in_lobe["ours"].str.contains(lobe).all(), lobe
 
 
 def test_only_known_anatomy_gets_plain_names(fsaverage5, fslr, mni_cerebellum, blob):

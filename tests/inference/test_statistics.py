@@ -36,7 +36,7 @@ def cohort(count, **columns):
     return pd.DataFrame({"participant_id": [f"p{n:02d}" for n in range(count)], **columns})
 
 
-def fitted(contrast, values):
+def fit_contrast(contrast, values):
     return fit(contrast.design, contrast.response(values)).columns()
 
 
@@ -62,11 +62,11 @@ def test_two_groups_give_welch_s_test_and_a_mean_student_s(seed, smaller):
         ("mean", stats.ttest_1samp(values[:, 0], 0, nan_policy="omit")),
         ("mean 0", stats.ttest_1samp(first, 0)),
     ):
-        fitted, ends = fitted(contrasts[name], values), wanted.confidence_interval()
+        fitted, ends = fit_contrast(contrasts[name], values), wanted.confidence_interval()
         for key, value in ("t", wanted.statistic), ("df", wanted.df), ("ci_low", ends.low):
             assert fitted[key] == pytest.approx(value), (name, key)
     spread = np.sqrt((first.var(axis=0, ddof=1) + np.nanvar(second, axis=0, ddof=1)) / 2)
-    fitted = fitted(contrasts["1 - 0"], values)
+    fitted = fit_contrast(contrasts["1 - 0"], values)
     assert fitted["d"] == pytest.approx(fitted["effect"] / spread)
 
 
@@ -82,24 +82,24 @@ def test_every_kind_of_contrast_is_statsmodels_robust_fit(seed, has_gap):
     values[3] = np.nan if has_gap else 0
     model = {"group_by": "group", "predictors": "dose", "covariates": ["age", "motion"]}
     contrasts = contrasts_of(rows, **model, within="task", interactions=True)
-    one, b = np.ones(count), people["group"].eq("b").to_numpy()
+    intercept, b = np.ones(count), people["group"].eq("b").to_numpy()
     age, dose = ((people[name] - people[name].mean()).to_numpy() for name in ("age", "dose"))
     motion = rows["motion"].to_numpy().reshape(count, 2) - rows["motion"].mean()
     usual, moved = motion.mean(axis=1), motion[:, 1] - motion[:, 0]
     mean, change = values[..., 0].mean(axis=1), values[:, 1, 0] - values[:, 0, 0]
     for name, columns, response in (
-        ("mean", [one, age, dose, usual], mean),
+        ("mean", [intercept, age, dose, usual], mean),
         ("mean b", [b, ~b, age, dose, b * dose, usual], mean),
-        ("mean y", [one, age, dose, motion[:, 1]], values[:, 1, 0]),
-        ("b - a", [b, one, age, dose, b * dose, usual], mean),
-        ("dose", [dose, one, age, b, usual], mean),
-        ("(b - a) x dose", [b * dose, dose, one, age, b, usual], mean),
-        ("y - x", [one, age, dose, moved], change),
-        ("(y - x) x (b - a)", [b, one, age, dose, b * dose, moved], change),
-        ("(y - x) x dose", [dose, one, age, b, moved], change),
-        ("(y - x) x (b - a) x dose", [b * dose, dose, one, age, b, moved], change),
+        ("mean y", [intercept, age, dose, motion[:, 1]], values[:, 1, 0]),
+        ("b - a", [b, intercept, age, dose, b * dose, usual], mean),
+        ("dose", [dose, intercept, age, b, usual], mean),
+        ("(b - a) x dose", [b * dose, dose, intercept, age, b, usual], mean),
+        ("y - x", [intercept, age, dose, moved], change),
+        ("(y - x) x (b - a)", [b, intercept, age, dose, b * dose, moved], change),
+        ("(y - x) x dose", [dose, intercept, age, b, moved], change),
+        ("(y - x) x (b - a) x dose", [b * dose, dose, intercept, age, b, moved], change),
     ):
-        fitted = fitted(contrasts[name], values)
+        fitted = fit_contrast(contrasts[name], values)
         assert [fitted["effect"][0], fitted["t"][0]] == pytest.approx(robust(columns, response)), (
             name
         )
@@ -109,7 +109,7 @@ def test_every_kind_of_contrast_is_statsmodels_robust_fit(seed, has_gap):
 def test_matched_pairs_give_the_paired_test(seed):
     values = np.random.default_rng(seed).normal(size=(16, 1, 2))
     rows = cohort(16, group=["a", "b"] * 8, pair=np.arange(16) // 2)
-    fitted = fitted(contrasts_of(rows, group_by="group", blocks="pair")["b - a"], values)
+    fitted = fit_contrast(contrasts_of(rows, group_by="group", blocks="pair")["b - a"], values)
     wanted = stats.ttest_rel(values[1::2, 0], values[::2, 0])
     assert fitted["t"] == pytest.approx(wanted.statistic) and fitted["df"] == pytest.approx(7)
 
@@ -124,8 +124,10 @@ def test_families_and_covariates_against_dense_matrices(seed):
     inverse = np.linalg.pinv(matrix)
     weights, rest = inverse[1] - inverse[0], np.eye(24) - matrix @ inverse
     adjusted = np.zeros((10, 24))
-    for unit, own in enumerate(units == np.arange(10)[:, None]):
-        adjusted[unit, own] = np.linalg.solve(linalg.sqrtm(rest[own][:, own]).real, weights[own])
+    for unit, members in enumerate(units == np.arange(10)[:, None]):
+        adjusted[unit, members] = np.linalg.solve(
+            linalg.sqrtm(rest[members][:, members]).real, weights[members]
+        )
     form = rest @ adjusted.T @ adjusted @ rest
 
     def t_of(y):
@@ -302,10 +304,10 @@ def test_d_is_in_standard_deviations_between_people_whatever_the_covariates(seed
     age = random.normal(size=30)
     values = age + 0.3 * group + 0.1 * random.normal(size=30)
     rows = cohort(30, group=group, age=age)
-    fitted = fitted(
+    fitted = fit_contrast(
         contrasts_of(rows, group_by="group", covariates="age")["1 - 0"], values[:, None, None]
     )
-    spread = np.sqrt(np.mean([values[group == own].var(ddof=1) for own in (0, 1)]))
+    spread = np.sqrt(np.mean([values[group == level].var(ddof=1) for level in (0, 1)]))
     assert fitted["d"] == pytest.approx(fitted["effect"] / spread)
-    slope = fitted(contrasts_of(rows, predictors="age")["age"], values[:, None, None])
+    slope = fit_contrast(contrasts_of(rows, predictors="age")["age"], values[:, None, None])
     assert slope["d"] == pytest.approx(np.corrcoef(age, values)[0, 1])

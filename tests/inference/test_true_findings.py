@@ -157,8 +157,8 @@ def carried(values, start, end):
     field = LinearNDInterpolator(
         np.vstack([start, [0, 0, 0]]), np.vstack([columns, 0 * columns[0]])
     )
-    found = field(0.99 * end)
-    return found[:, :-1] / found[:, -1:]
+    fields = field(0.99 * end)
+    return fields[:, :-1] / fields[:, -1:]
 
 
 def test_thickness_has_sides_until_it_is_made_symmetric_through_other_spheres(data, fsaverage5):
@@ -178,7 +178,10 @@ def test_thickness_has_sides_until_it_is_made_symmetric_through_other_spheres(da
     results = [
         ngf.group_analysis(
             fsaverage5,
-            [ngf.to_image(fsaverage5, one[fsaverage5.anatomy.elements]) for one in maps.T],
+            [
+                ngf.to_image(fsaverage5, person_map[fsaverage5.anatomy.elements])
+                for person_map in maps.T
+            ],
             band_edges=[200, 80],
             permutations=200,
         )

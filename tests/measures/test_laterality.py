@@ -47,10 +47,10 @@ def test_a_mirrored_map_on_a_mirrored_mesh_negates_li(tmp_path):
     graph = spheres(tmp_path, meshes)
     values = ngf.smooth(graph, np.random.default_rng(0).standard_normal((1200, 1)), 8)
     frame = ngf.meyer_frame(4, 0.1)
-    one = ngf.laterality(graph, frame, values)
+    original = ngf.laterality(graph, frame, values)
     other = ngf.laterality(spheres(tmp_path, mirrored), frame, np.roll(values, -500, axis=0))
-    assert one["li_uncorrected"].abs().max() > 0.05
-    assert np.allclose(one["li_uncorrected"], -other["li_uncorrected"], atol=1e-5)
+    assert original["li_uncorrected"].abs().max() > 0.05
+    assert np.allclose(original["li_uncorrected"], -other["li_uncorrected"], atol=1e-5)
 
 
 def test_an_asymmetry_planted_at_one_wavelength_is_found_in_its_band_and_place(run, tmp_path):

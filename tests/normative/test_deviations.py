@@ -59,51 +59,55 @@ def test_z_is_that_of_a_prediction_interval(seed, count):
         stats.norm.ppf(stats.t.cdf(t, count - 4)), abs=0.02, rel=0.01
     )
     others = fit_norm(regressors[1:], values[1:])[0]
-    for own in others, norm.without(regressors[0], values[0]):
-        assert own.deviation(regressors[0], values[0])[1] == pytest.approx(each[0], abs=1e-5)
+    for reduced in others, norm.without(regressors[0], values[0]):
+        assert reduced.deviation(regressors[0], values[0])[1] == pytest.approx(each[0], abs=1e-5)
 
 
 def test_holes_in_the_controls_count_for_nothing():
     values = np.random.default_rng(0).normal(5, 1, (40, 1))
     holed = np.where(np.arange(40)[:, None] < 4, np.nan, values)
-    one, other = (fit_norm(np.ones((len(own), 1)), own)[0] for own in (holed, values[4:]))
-    found, right = (own.deviation(np.ones(1), np.array([8.0]))[1] for own in (one, other))
-    assert found == pytest.approx(right, abs=0.01)
+    with_holes, without = (
+        fit_norm(np.ones((len(sample), 1)), sample)[0] for sample in (holed, values[4:])
+    )
+    z, right = (norm.deviation(np.ones(1), np.array([8.0]))[1] for norm in (with_holes, without))
+    assert z == pytest.approx(right, abs=0.01)
 
 
 @pytest.mark.parametrize(("x", "side"), [(-12, "left"), (12, "right")])
 @pytest.mark.parametrize(("sign", "word"), [(-1, "lower"), (1, "higher")])
 def test_a_patch_is_found_on_its_side(controls, x, side, sign, word):
-    found = ngf.deviations(controls, rows_of([scan(100) + 2 * sign * patch(x)]), covariates="age")
-    assert found.deviations.iloc[0][["p", "p_map", "p_asymmetry"]].tolist() == [1 / 40] * 3
-    foci, text = found.foci.groupby("image").first(), found.findings["p0"]
+    deviations = ngf.deviations(
+        controls, rows_of([scan(100) + 2 * sign * patch(x)]), covariates="age"
+    )
+    assert deviations.deviations.iloc[0][["p", "p_map", "p_asymmetry"]].tolist() == [1 / 40] * 3
+    foci, text = deviations.foci.groupby("image").first(), deviations.findings["p0"]
     assert foci["side"].tolist() == [side] * 2 and foci["x"].tolist() == [-12, x]
     assert foci["z_score"]["map"] * sign > 4 and foci["z_score"]["asymmetry"] * sign * x < 0
     place = f"around x, y, z = {x}, -45, -33 mm".replace("-", "−")
     assert f"The map is {word} than expected on the {side}, {place}" in text
     assert f"The {side} side is {word} than expected from the" in text and text.count(place) == 2
-    z = found.image("p0", width=0).get_fdata()
+    z = deviations.image("p0", width=0).get_fdata()
     assert WORLD[np.unravel_index((sign * z).argmax(), SHAPE)][0] == x
     assert foci["size"].tolist() == pytest.approx([np.pi / 6 * 9**3] * 2, rel=0.5)
-    li = found.measures.query("measure == 'li'")
+    li = deviations.measures.query("measure == 'li'")
     assert (li["z_score"] * x < 0).all() and ((li["percentile"] - 50) * x < -300).all()
 
 
 def test_an_asymmetry_keeps_its_side_in_someone_who_is_higher_all_over(controls):
-    found = ngf.deviations(controls, rows_of([scan(100) + 3 - 2 * patch(-12)]))
-    assert found.foci.query("image == 'asymmetry'")["side"].iloc[0] == "left"
+    deviations = ngf.deviations(controls, rows_of([scan(100) + 3 - 2 * patch(-12)]))
+    assert deviations.foci.query("image == 'asymmetry'")["side"].iloc[0] == "left"
 
 
 def test_people_like_the_controls_are_rarely_flagged_and_age_is_adjusted(controls):
     ages = np.linspace(20, 60, 80)
-    found = ngf.deviations(
+    deviations = ngf.deviations(
         controls, rows_of(map(scan, range(100, 180), ages), ages), covariates="age"
     )
-    p = found.deviations["p"]
+    p = deviations.deviations["p"]
     assert (p < 0.05).mean() < 0.09 and 0.4 < p.mean() < 0.6
-    assert (found.deviations["n_doubts"] > 0).mean() < 0.1
-    stated = found.foci.query("p_study < 0.05")["participant_id"]
-    assert set(stated) == set(found.deviations["participant_id"][p < 0.05])
+    assert (deviations.deviations["n_doubts"] > 0).mean() < 0.1
+    stated = deviations.foci.query("p_study < 0.05")["participant_id"]
+    assert set(stated) == set(deviations.deviations["participant_id"][p < 0.05])
     old_brain = rows_of([scan(100, 60), scan(100, 60)], [60, 20])
     assert (
         ngf.deviations(controls, old_brain, covariates="age").deviations["p"] < 0.05
@@ -120,28 +124,40 @@ def test_people_like_the_controls_are_rarely_flagged_and_age_is_adjusted(control
         (scan(3, AGES[3]), AGES[3], "The control c3 has this very map, and was left out"),
     ],
 )
-def test_what_could_pass_for_disease_is_said(controls, values, age, said):
+def test_what_could_pass_for_disease_is_said(controls, values, age, message):
     with pytest.warns(ngf.AnalysisWarning) as caught:
-        found = ngf.deviations(controls, rows_of([values], age), covariates="age")
-    assert said in found.findings["p0"] and any(said in str(one.message) for one in caught)
-    assert ("Something else could explain" in found.findings["p0"]) == (
-        found.deviations["p"][0] < 0.05
+        deviations = ngf.deviations(controls, rows_of([values], age), covariates="age")
+    assert message in deviations.findings["p0"] and any(
+        message in str(warning.message) for warning in caught
+    )
+    assert ("Something else could explain" in deviations.findings["p0"]) == (
+        deviations.deviations["p"][0] < 0.05
     )
 
 
 def test_a_control_is_compared_with_the_others_alone(blob, controls):
     others = ngf.group_analysis(blob, CONTROLS[1:], frame=controls.frame, permutations=1)
-    one, other = (ngf.deviations(own, CONTROLS[:1], covariates="age") for own in (controls, others))
-    assert one.deviations["n_controls"][0] == 38
-    assert np.allclose(*(own.image("c0", width=2).get_fdata() for own in (one, other)), atol=0.02)
+    left_out, other = (
+        ngf.deviations(cohort, CONTROLS[:1], covariates="age") for cohort in (controls, others)
+    )
+    assert left_out.deviations["n_controls"][0] == 38
+    assert np.allclose(
+        *(result.image("c0", width=2).get_fdata() for result in (left_out, other)), atol=0.02
+    )
 
 
 def test_normalizing_takes_the_units_away(controls):
     rows = rows_of([gain * (scan(100) - 2 * patch(12)) for gain in (1, 1000)])
-    found = ngf.deviations(controls, rows, normalize="mean")
-    assert np.allclose(*(found.image(person).get_fdata() for person in ("p0", "p1")), atol=1e-2)
-    z = found.measures.pivot(index=["measure", "band"], columns="participant_id", values="z_score")
-    assert np.allclose(z["p0"], z["p1"], atol=1e-2) and "other units" not in found.findings["p1"]
+    deviations = ngf.deviations(controls, rows, normalize="mean")
+    assert np.allclose(
+        *(deviations.image(person).get_fdata() for person in ("p0", "p1")), atol=1e-2
+    )
+    z = deviations.measures.pivot(
+        index=["measure", "band"], columns="participant_id", values="z_score"
+    )
+    assert (
+        np.allclose(z["p0"], z["p1"], atol=1e-2) and "other units" not in deviations.findings["p1"]
+    )
     with pytest.raises(ngf.InputError, match="has both signs"):
         ngf.deviations(controls, rows_of([smooth_volume(0)]), normalize="mean")
 
@@ -149,8 +165,10 @@ def test_normalizing_takes_the_units_away(controls):
 def test_few_controls_and_an_odd_one_are_named(blob):
     few = ngf.group_analysis(blob, CONTROLS[:12], **QUICK)
     with pytest.warns(ngf.AnalysisWarning, match="12 controls p cannot fall below 0.077"):
-        found = ngf.deviations(few, rows_of([scan(100) - 5 * patch(12)]))
-    assert found.findings["p0"].startswith("Nothing can be concluded") and found.foci.empty
+        deviations = ngf.deviations(few, rows_of([scan(100) - 5 * patch(12)]))
+    assert (
+        deviations.findings["p0"].startswith("Nothing can be concluded") and deviations.foci.empty
+    )
     odd = ngf.group_analysis(
         blob, pd.concat([CONTROLS, rows_of([scan(99) + 4 * patch(12)])]), **QUICK
     )
@@ -195,11 +213,11 @@ def test_the_command_the_node_and_python_agree(run, blob, tmp_path):
     )
     assert direct.findings == saved.findings
     assert np.allclose(
-        *(own.image("sub-25", "asymmetry", 3).get_fdata() for own in (direct, saved))
+        *(result.image("sub-25", "asymmetry", 3).get_fdata() for result in (direct, saved))
     )
-    given = {"in_files": files[24:], "table": people, "covariates": ["age"]}
+    inputs = {"in_files": files[24:], "table": people, "covariates": ["age"]}
     (tmp_path / "node").mkdir()
-    node = Deviations(record_file=folder / "cohort.json", **given).run(cwd=tmp_path / "node")
+    node = Deviations(record_file=folder / "cohort.json", **inputs).run(cwd=tmp_path / "node")
     assert ngf.load_results(node.outputs.record_file).findings == saved.findings
     assert "another command" in run.fails("group", folder / "graph.npz", *files, "-o", out)
     assert "are not a cohort's" in run.fails("deviations", out, files[0], "-o", tmp_path / "x")
@@ -207,7 +225,7 @@ def test_the_command_the_node_and_python_agree(run, blob, tmp_path):
 
 def test_the_app_compares_the_others_with_the_controls(app, tmp_path):
     root, out = small_cohort(tmp_path, 8), tmp_path / "out"
-    rows = {"participant_id": sorted(own.name for own in root.glob("sub-*"))}
+    rows = {"participant_id": sorted(folder.name for folder in root.glob("sub-*"))}
     people = pd.DataFrame(rows | {"group": ["control"] * 6 + ["patient"] * 2})
     people.to_csv(tmp_path / "people.tsv", sep="\t", index=False)
     app(root, out, "participant", "--graph", "cerebellum", "--bands", 2)
@@ -215,9 +233,11 @@ def test_the_app_compares_the_others_with_the_controls(app, tmp_path):
     shown = app(root, out, "group", *model, "--controls", "control", "--permutations", 20)
     (folder,) = out.glob("group/*_deviations")
     assert str(folder / "report.html") in shown.out
-    found, again = ngf.load_results(folder), ngf.deviations(out, controls="control")
-    assert found.deviations["participant_id"].tolist() == rows["participant_id"][6:]
-    assert found.findings == again.findings and (found.deviations["n_controls"] == 6).all()
+    deviations, again = ngf.load_results(folder), ngf.deviations(out, controls="control")
+    assert deviations.deviations["participant_id"].tolist() == rows["participant_id"][6:]
+    assert (
+        deviations.findings == again.findings and (deviations.deviations["n_controls"] == 6).all()
+    )
 
 
 def test_a_version_1_folder_opens(tmp_path):
@@ -240,26 +260,28 @@ def test_a_spike_in_one_control_does_not_hide_a_wide_patch(blob):
 
 @pytest.mark.parametrize(("x", "side"), [(-1, "left"), (1, "right")])
 def test_the_loss_of_a_whole_side_is_laid_to_it(controls, x, side):
-    found = ngf.deviations(controls, rows_of([scan(100) - 2.0 * (WORLD[..., 0] * x > 0)]))
-    assert set(found.foci.query("p_study < 0.05")["side"]) == {side}
-    assert f"The {side} side is lower" in found.findings["p0"]
+    deviations = ngf.deviations(controls, rows_of([scan(100) - 2.0 * (WORLD[..., 0] * x > 0)]))
+    assert set(deviations.foci.query("p_study < 0.05")["side"]) == {side}
+    assert f"The {side} side is lower" in deviations.findings["p0"]
 
 
 def test_lesions_on_both_sides_are_not_called_one_sided(controls):
     maps = [2 * patch(-12) + 2 * patch(12), 2 * patch(0, 14), 2 * patch(-12) - 2 * patch(12)]
-    found = ngf.deviations(controls, rows_of([scan(100) - own for own in maps]), covariates="age")
-    sides = found.foci.groupby(["participant_id", "image"])["side"].agg(set)
+    deviations = ngf.deviations(
+        controls, rows_of([scan(100) - lesion for lesion in maps]), covariates="age"
+    )
+    sides = deviations.foci.groupby(["participant_id", "image"])["side"].agg(set)
     assert sides["p0", "map"] == {"left", "right"} and sides["p1", "map"] == {"both"}
-    assert sides["p2", "asymmetry"] == {"either"} and "Either side" in found.findings["p2"]
+    assert sides["p2", "asymmetry"] == {"either"} and "Either side" in deviations.findings["p2"]
 
 
 def test_a_category_keeps_its_sign(blob):
     rows = CONTROLS.assign(apoe=np.resize(["E4+", "E4-"], 39))
     controls = ngf.group_analysis(blob, rows, **QUICK)
     people = rows_of(map(scan, range(100, 104))).assign(apoe=["E4+", "E4-", "E4+", "E4-"])
-    for own in people, people.assign(apoe=people["apoe"].str.lower()):
-        traits = ngf.deviations(controls, own, covariates="apoe")._result.record.context["traits"]
-        assert [one["apoe"] for one in traits.values()] == people["apoe"].tolist()
+    for rows in people, people.assign(apoe=people["apoe"].str.lower()):
+        traits = ngf.deviations(controls, rows, covariates="apoe")._result.record.context["traits"]
+        assert [row["apoe"] for row in traits.values()] == people["apoe"].tolist()
 
 
 def test_holes_that_patients_share_hide_nothing_in_another(blob):
@@ -267,14 +289,16 @@ def test_holes_that_patients_share_hide_nothing_in_another(blob):
     patients = rows_of([scan(104) - 2 * patch(12), *holed]).assign(group="patient")
     rows = pd.concat([CONTROLS.assign(group="control"), patients])
     cohort = ngf.group_analysis(blob, rows, group_by="group", **QUICK)
-    found = ngf.deviations(cohort, controls="control").findings
-    assert "lower than expected on the right" in found["p0"] and "has no data" in found["p1"]
+    deviations = ngf.deviations(cohort, controls="control").findings
+    assert (
+        "lower than expected on the right" in deviations["p0"] and "has no data" in deviations["p1"]
+    )
 
 
 def test_a_blank_scan_is_not_called_normal(controls):
     with pytest.warns(ngf.AnalysisWarning, match="empty or constant"):
-        found = ngf.deviations(controls, rows_of([scan(100), np.full(SHAPE, 10.0)]))
-    assert list(found.findings) == ["p0"]
+        deviations = ngf.deviations(controls, rows_of([scan(100), np.full(SHAPE, 10.0)]))
+    assert list(deviations.findings) == ["p0"]
     with pytest.raises(ngf.InputError, match="empty or constant"):
         ngf.deviations(controls, rows_of([np.full(SHAPE, 10.0)]))
 
@@ -288,9 +312,9 @@ def test_patients_numbered_as_the_controls_do_not_lend_them_their_ages(blob):
 def test_a_saved_result_names_a_numbered_region(blob, tmp_path):
     labels = save_volume(tmp_path / "labels.nii", 1.0 + (WORLD[..., 1] > -54))
     controls = ngf.group_analysis(blob, CONTROLS, regions=labels, **QUICK)
-    found = ngf.deviations(controls, rows_of([scan(100) - 2 * patch(12)]))
-    assert "mm (right region 2)," in found.findings["p0"]
-    assert ngf.load_results(found.save(tmp_path / "out")).findings == found.findings
+    deviations = ngf.deviations(controls, rows_of([scan(100) - 2 * patch(12)]))
+    assert "mm (right region 2)," in deviations.findings["p0"]
+    assert ngf.load_results(deviations.save(tmp_path / "out")).findings == deviations.findings
 
 
 def test_an_asymmetry_s_place_has_a_side_only_where_that_is_known(controls, tmp_path):

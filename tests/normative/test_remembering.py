@@ -24,10 +24,10 @@ def controls():
 
 def test_a_person_is_adjusted_as_the_controls_were(controls):
     old = people([scan(80) for _ in range(10)], 100, age=80, sex="f")
-    found = ngf.deviations(controls, old)
-    assert (found.deviations["p"] < 0.05).sum() <= 1
-    assert "adjusted for age and sex" in found.findings["sub-100"]
-    assert ngf.deviations(controls, old, covariates="age").deviations.equals(found.deviations)
+    deviations = ngf.deviations(controls, old)
+    assert (deviations.deviations["p"] < 0.05).sum() <= 1
+    assert "adjusted for age and sex" in deviations.findings["sub-100"]
+    assert ngf.deviations(controls, old, covariates="age").deviations.equals(deviations.deviations)
 
 
 @pytest.mark.parametrize(
@@ -38,8 +38,8 @@ def test_a_person_is_adjusted_as_the_controls_were(controls):
         ({"age": 600, "sex": "F"}, r"age \(600\) lies far outside"),
     ],
 )
-def test_what_is_missing_or_unlike_the_controls_is_named(controls, columns, said):
-    with pytest.raises(ngf.InputError, match=said):
+def test_what_is_missing_or_unlike_the_controls_is_named(controls, columns, message):
+    with pytest.raises(ngf.InputError, match=message):
         ngf.deviations(controls, people([scan()], 100, **columns))
 
 
@@ -53,13 +53,13 @@ def test_other_units_are_refused_unless_they_are_meant(controls):
 def test_a_cavity_deviates_and_a_gap_is_not_normal(controls):
     cavity = patch(22) > 0.5
     maps = [np.where(cavity, filling, scan()) for filling in (0, np.nan)]
-    found = ngf.deviations(controls, people(maps, 100, age=50, sex="F"))
-    assert "lower than expected on the left" in found.findings["sub-100"]
-    assert "could explain" not in found.findings["sub-100"]
-    gap = found.deviations.iloc[1]
+    deviations = ngf.deviations(controls, people(maps, 100, age=50, sex="F"))
+    assert "lower than expected on the left" in deviations.findings["sub-100"]
+    assert "could explain" not in deviations.findings["sub-100"]
+    gap = deviations.deviations.iloc[1]
     assert np.isnan(gap["p"]) and gap["gap_size"] == pytest.approx(64 * cavity.sum())
-    assert "cannot be called normal" in found.findings["sub-101"]
-    assert "No deviation" not in found.findings["sub-101"]
+    assert "cannot be called normal" in deviations.findings["sub-101"]
+    assert "No deviation" not in deviations.findings["sub-101"]
 
 
 def test_patients_are_no_controls_unasked_even_after_another_model():
@@ -67,11 +67,11 @@ def test_patients_are_no_controls_unasked_even_after_another_model():
     for reference in cohort, cohort.refit(permutations=10):
         with pytest.raises(ngf.InputError, match="controls must name the healthy ones"):
             ngf.deviations(reference, image(scan()))
-        found = ngf.deviations(reference, image(scan()), controls="control")
-        assert found.deviations["n_controls"][0] == 20
+        deviations = ngf.deviations(reference, image(scan()), controls="control")
+        assert deviations.deviations["n_controls"][0] == 20
     everyone = cohort.refit(covariates="group", permutations=10)
-    found = ngf.deviations(everyone, people([scan()], 100, group="patient"))
-    assert found.deviations["n_controls"][0] == 26
+    deviations = ngf.deviations(everyone, people([scan()], 100, group="patient"))
+    assert deviations.deviations["n_controls"][0] == 26
 
 
 def test_a_normalization_is_kept(tmp_path):
@@ -82,8 +82,8 @@ def test_a_normalization_is_kept(tmp_path):
     later = ngf.group_analysis(GRAPH, rows, normalize="none", **QUICK).refit(normalize="mean")
     assert np.allclose(later.measures["energy"], cohort.measures["energy"], rtol=1e-4)
     person = scan()
-    found = ngf.deviations(cohort.refit(permutations=10), people([person, 900 * person], 100))
-    assert np.allclose(*(found.image(p).get_fdata() for p in found.findings), atol=1e-2)
+    deviations = ngf.deviations(cohort.refit(permutations=10), people([person, 900 * person], 100))
+    assert np.allclose(*(deviations.image(p).get_fdata() for p in deviations.findings), atol=1e-2)
     with pytest.raises(ngf.InputError, match="divided by their means"):
         ngf.deviations(cohort, image(person), normalize="none")
 
@@ -94,12 +94,12 @@ def test_the_reference_region_must_be_the_controls():
     plain = ngf.group_analysis(GRAPH, rows, **QUICK)
     divided = ngf.group_analysis(GRAPH, rows, reference_region=low, **QUICK)
     assert ngf.deviations(divided, person, reference_region=low).deviations["spread"][0] < 2
-    for reference, region, said in (
+    for reference, region, message in (
         (divided, None, "Give the same one"),
         (divided, high, "is not the controls'"),
         (plain, low, "were not divided"),
     ):
-        with pytest.raises(ngf.InputError, match=said):
+        with pytest.raises(ngf.InputError, match=message):
             ngf.deviations(reference, person, reference_region=region)
 
 
@@ -128,8 +128,8 @@ def test_another_model_keeps_the_families_and_repeats():
     cohort = ngf.group_analysis(GRAPH, rows, blocks="family", repeats="half", **QUICK)
     scores = pd.DataFrame({"participant_id": range(12), "score": RANDOM.normal(size=12)})
     kept, stated, dropped = (
-        cohort.refit(scores, predictors="score", permutations=200, **said)
-        for said in (
+        cohort.refit(scores, predictors="score", permutations=200, **options)
+        for options in (
             {},
             {"blocks": "family", "repeats": "half"},
             {"blocks": "none", "repeats": "none"},

@@ -76,15 +76,15 @@ def test_order_grids_and_threads_change_nothing(blob, people, tmp_path):
     holed[:, :, :3] = 0
     rows.iloc[0, -1] = save_volume(tmp_path / "in/holed.nii", holed)
     with ngf.limit_resources(1):
-        one = ngf.group_analysis(blob, rows, group_by="group", bands=3, permutations=100)
+        in_order = ngf.group_analysis(blob, rows, group_by="group", bands=3, permutations=100)
     flipped = nib.load(rows.iloc[-1, -1]).as_reoriented(np.array([[0, -1], [1, 1], [2, 1]]))
     rows = rows.assign(file=[*rows["file"][:-1], flipped])[::-1]
     with ngf.limit_resources(3):
         other = ngf.group_analysis(blob, rows, group_by="group", bands=3, permutations=100)
-    pd.testing.assert_frame_equal(one.tests, other.tests)
-    pd.testing.assert_frame_equal(one.foci, other.foci)
-    assert 0.7 < one.quality["coverage"][0] < 0.9
-    assert np.count_nonzero(one.effect_image("mean").get_fdata()) == blob.n_vertices
+    pd.testing.assert_frame_equal(in_order.tests, other.tests)
+    pd.testing.assert_frame_equal(in_order.foci, other.foci)
+    assert 0.7 < in_order.quality["coverage"][0] < 0.9
+    assert np.count_nonzero(in_order.effect_image("mean").get_fdata()) == blob.n_vertices
 
 
 def test_regions_pool_their_two_sides(blob, tmp_path):

@@ -48,11 +48,11 @@ def test_chunks_give_the_same_results_and_resume_after_a_failure(run, words, tmp
         )
     sizes, measure = [], nodes.measure_chunk
 
-    def failing_once(inputs, *given):
+    def failing_once(inputs, *args):
         sizes.append(len(inputs.facts))
         if sizes[-1] == 4 and sizes.count(4) == 1:
             raise ngf.InputError("The node went down.")
-        return measure(inputs, *given)
+        return measure(inputs, *args)
 
     monkeypatch.setattr(nodes, "measure_chunk", failing_once)
     words += "--chunk-size", 4, "-w", tmp_path / "work", "--nprocs", 1, "-o", tmp_path / "nipype"
@@ -73,7 +73,7 @@ def test_a_person_is_never_split_between_chunks():
 def test_pooling_people_keeps_their_effect_s_wavelength_and_its_interval(monkeypatch):
     graph, images = ngf.simulate_cohort(96)
     pattern = np.sin(np.indices(images[0].shape)[0] * 2 * np.pi * 4 / 30)
-    images = [type(one)(one.get_fdata() + pattern, one.affine) for one in images]
+    images = [type(image)(image.get_fdata() + pattern, image.affine) for image in images]
     few = (
         result := ngf.group_analysis(graph, images, band_edges=30, permutations=50)
     ).effects.iloc[0]
@@ -82,5 +82,5 @@ def test_pooling_people_keeps_their_effect_s_wavelength_and_its_interval(monkeyp
     many = result.refit(permutations=50).effects.iloc[0]
     assert many["ci_low"] != few["ci_low"]
     assert many["wavelength_mm"] == pytest.approx(few["wavelength_mm"], rel=0.01)
-    widths = [own["ci_high"] - own["ci_low"] for own in (few, many)]
+    widths = [estimate["ci_high"] - estimate["ci_low"] for estimate in (few, many)]
     assert widths[1] == pytest.approx(widths[0], rel=0.2)

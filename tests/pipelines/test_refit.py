@@ -45,8 +45,8 @@ def test_from_gives_the_files_of_a_fresh_run_without_the_images(run, blob_file, 
     again = run("group", *again, *model, "-o", tmp_path / "again")
     assert again.out.splitlines()[:-1] == fresh.out.splitlines()[:-1] and again.err == fresh.err
     # The cohort's file keeps the two tables apart.
-    one, other = (contents(tmp_path / name) | {"cohort.npz": 0} for name in ("again", "fresh"))
-    assert one == other
+    actual, other = (contents(tmp_path / name) | {"cohort.npz": 0} for name in ("again", "fresh"))
+    assert actual == other
 
 
 def test_a_new_table_joins_by_person_in_any_order(blob, people, tmp_path, no_figures):
@@ -67,8 +67,8 @@ def test_loaded_results_are_those_that_were_saved(blob, people, tmp_path, no_fig
     loaded = ngf.load_results(result.save(tmp_path / "out"))
     pd.testing.assert_frame_equal(loaded.tests, result.tests, rtol=1e-6, check_dtype=False)
     assert (loaded.findings, loaded.settings) == (result.findings, result.settings)
-    one, other = (own.image("b - a", 2).get_fdata() for own in (loaded, result))
-    assert np.array_equal(one, other) and one.any()
+    actual, other = (analysis.image("b - a", 2).get_fdata() for analysis in (loaded, result))
+    assert np.array_equal(actual, other) and actual.any()
     assert contents(loaded.save(tmp_path / "copy")) == contents(tmp_path / "out")
 
 
@@ -110,9 +110,9 @@ def test_a_new_table_s_rows_find_their_own_maps(blob, people):
         save_volume(file.replace("/in/", "/later/"), smooth_volume(90 + number))
         for number, file in enumerate(people["file"])
     ]
-    for given in people, list(people["file"]):
+    for inputs in people, list(people["file"]):
         with pytest.raises(ngf.InputError, match="no measured map of this person has the file"):
-            ngf.group_analysis(blob, given, bands=2, permutations=9).refit(
+            ngf.group_analysis(blob, inputs, bands=2, permutations=9).refit(
                 people.assign(file=other)
             )
     later = people.assign(file=other, visit=2, age=people["age"] + np.arange(10) + 1)

@@ -93,9 +93,8 @@ def _likeness(images: np.ndarray, rows: np.ndarray, graph: Graph) -> np.ndarray:
     total, count = np.zeros((2, graph.n_vertices), np.float32)
     for block in in_blocks(len(rows), images[0, 0].size):
         pattern = images[rows[block], 0].sum(axis=1)
-        patterns[block] = pattern = pattern / np.sqrt(
-            np.nanmean(np.square(pattern), axis=1, keepdims=True)
-        )
+        pattern = pattern / np.sqrt(np.nanmean(np.square(pattern), axis=1, keepdims=True))
+        patterns[block] = pattern
         total += np.nansum(pattern, axis=0)
         count += np.isfinite(pattern).sum(axis=0)
     mirror = graph.anatomy.mirror

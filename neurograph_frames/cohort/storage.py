@@ -94,7 +94,7 @@ def facts_state(inputs: list[InputFacts]) -> np.ndarray:
 
 
 def facts_from(state: np.ndarray) -> list[InputFacts]:
-    return [InputFacts(**fields) for fields in _unpacked(state)]
+    return [InputFacts(**stored) for stored in _unpacked(state)]
 
 
 def _packed(values: object) -> np.ndarray:

@@ -115,7 +115,7 @@ def test_people_like_the_controls_are_rarely_flagged_and_age_is_adjusted(control
 
 
 @pytest.mark.parametrize(
-    ("values", "age", "said"),
+    ("values", "age", "message"),
     [
         (2 * scan(100), 40, "times the controls', as in other units"),
         (1.15 * scan(100), 40, "differs from the controls' in overall scale (+1"),

@@ -31,7 +31,7 @@ def test_a_person_is_adjusted_as_the_controls_were(controls):
 
 
 @pytest.mark.parametrize(
-    ("columns", "said"),
+    ("columns", "message"),
     [
         ({"sex": "F"}, "adjusted for age, which is not given"),
         ({"age": 50, "sex": "female"}, "their sex is female, and the controls' is F or M"),

@@ -69,10 +69,15 @@ def prose(item):
         if title == "Examples":
             text += f"\n\n```pycon\n{body.strip()}\n```"
             continue
+        if title == "Notes":
+            text += f"\n\n{body.strip()}"
+            continue
         text += f"\n\n{title}:\n"
         for head, rest in re.findall(r"^(\S.*)((?:\n +.*)*)", body, re.M):
             name, _, kind = head.partition(" : ")
             start = f"`{name}`" + f" ({kind})" * bool(kind) + ":" * bool(rest)
+            if title == "References":
+                start = head
             text += "\n" + " ".join(["-", start, *rest.split()])
     return text
 

@@ -111,7 +111,7 @@ COLUMNS = {
     "li": "(left − right) / (left + right). Positive is leftward.",
     "li_uncorrected": "LI of the band maps as they are, with the anatomy's own asymmetry.",
     "homotopy": "The correlation of the band's coefficients with its mirror image's.",
-    "corrected": "False where there is no reliable mirror, and so no li.",
+    "corrected": "False where there is no valid mirror, and so no li.",
     "measure": "The column of measures.tsv that was tested.",
     "region": "The region; 'all' is the whole graph.",
     "place": "The peak's place in words; without a side if it stands for its mirror image too.",

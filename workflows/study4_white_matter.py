@@ -61,7 +61,7 @@ def main(argv=None):
     ngf.plot_kernels(ngf.sosks57(), fine)
     profile.bar("kernel", "share", data=result.profile)
     profile.set(xlabel="SOSKS57 kernel", ylabel="share of energy")
-    ngf.plot_kernels(result, merged)
+    ngf.plot_kernels(result.frame, merged)
     figure.savefig(args.output / "whitematter_frame.png")
     return result.eventlocked
 

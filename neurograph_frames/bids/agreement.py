@@ -30,11 +30,11 @@ def options_in_effect(values: Mapping[str, Any], kind: str, datatype: str) -> di
     }
 
 
-def cohort_frame(records: Sequence[Record], given: Mapping[str, Any]) -> Path | None:
+def cohort_frame(records: Sequence[Record], command_line: Mapping[str, Any]) -> Path | None:
     """Find the frame that every participant was given, unless other bands are asked for now."""
     files = [record.path("frame.json") for record in records]
     supplied = [file for file in files if not read_json(file)["designed_here"]]
-    if not supplied or given.keys() & DESIGN_SETTINGS:
+    if not supplied or command_line.keys() & DESIGN_SETTINGS:
         return None
     if supplied == files and len({repr(frame_content(load_frame(f))) for f in files}) == 1:
         return files[0]
@@ -46,11 +46,11 @@ def cohort_frame(records: Sequence[Record], given: Mapping[str, Any]) -> Path | 
 
 
 def cohort_settings(
-    records: Sequence[Record], given: Mapping[str, Any], has_frame: bool
+    records: Sequence[Record], command_line: Mapping[str, Any], has_frame: bool
 ) -> Settings:
-    """The participants' settings, with those of the frame as ``given`` on the command line."""
+    """The participants' settings, with those of the frame as given on the command line."""
     first = Settings(**records[0].settings)
-    typed = {name: given[name] for name in asdict(first) if name in given}
+    typed = {name: command_line[name] for name in asdict(first) if name in command_line}
     is_fixed = first.band_edges or "band_edges" in typed
     if has_frame or (is_fixed and typed.keys() & {"bands", "band_edges", "design"}):
         # Fixed and designed bands exclude each other, and the group level's choice holds.
@@ -65,30 +65,30 @@ def cohort_settings(
     return replace(wanted, maps="coefficients", write_timeseries=False)
 
 
-def check_alike(records: Sequence[Record], given: Mapping[str, Any]) -> list[str]:
+def check_alike(records: Sequence[Record], command_line: Mapping[str, Any]) -> list[str]:
     """Refuses what changes the measure. Returns warnings about what may be meant."""
     first = records[0]
     for record in records:
-        own = record.context["options"]
+        options = record.context["options"]
         _require_same(record, "inputs of desc", _description(record), _description(first))
         for name, value in options_in_effect(
-            given, record.graph["kind"], record.folder.name
+            command_line, record.graph["kind"], record.folder.name
         ).items():
-            _require_same(record, flag_name(name), own[name], value)
+            _require_same(record, flag_name(name), options[name], value)
         for name, value in first.context["options"].items():
             # Files may be each participant's own, but seed maps and SUVR are other signals.
             if name not in _FILE_OPTIONS or (
-                name in ("seeds", "reference_region") and bool(value) != bool(own[name])
+                name in ("seeds", "reference_region") and bool(value) != bool(options[name])
             ):
-                _require_same(record, flag_name(name), own[name], value)
+                _require_same(record, flag_name(name), options[name], value)
     messages = []
     traits = [_traits(record) for record in records]
     for name, value in traits[0].items():
-        for record, own in zip(records, traits, strict=True):
-            if own[name] != value:
+        for record, other in zip(records, traits, strict=True):
+            if other[name] != value:
                 messages.append(
                     f"Participants differ in their {name} [sub-{first.context['entities']['sub']}"
-                    f" has {value}, and sub-{record.context['entities']['sub']} has {own[name]}]."
+                    f" has {value}, and sub-{record.context['entities']['sub']} has {other[name]}]."
                 )
                 break
     return messages
@@ -117,12 +117,12 @@ def _file_names(value: str | Sequence[str] | None) -> list[str]:
     return sorted(map(os.path.basename, [value] if isinstance(value, str) else value or ()))
 
 
-def _require_same(record: Record, what: str, own: Any, wanted: Any) -> None:
+def _require_same(record: Record, what: str, actual: Any, wanted: Any) -> None:
     def shown(value: Any) -> str:
         return " ".join(map(str, value if isinstance(value, list | tuple) else [value])) or "None"
 
-    if own != wanted:
+    if actual != wanted:
         raise InputError(
-            f"{record.prefix}{RECORD_NAME} was made with {what} {shown(own)}, not {shown(wanted)}."
-            " Run the participant level again, alike for everyone."
+            f"{record.prefix}{RECORD_NAME} was made with {what} {shown(actual)}, not"
+            f" {shown(wanted)}. Run the participant level again, alike for everyone."
         )

@@ -67,17 +67,18 @@ class Cohort:
                 f"The runs of {self.prefix}* all have one {within}, so there is nothing to compare."
                 " Leave out --within, or choose other runs."
             )
-        own = people.rows_for(visits)
-        columns = {"participant_id": own.ids}
-        columns |= {column_key(within): [level for _, level in cells]} if within else {}
+        listed = people.rows_for(visits)
+        columns = {"participant_id": listed.ids}
+        if within:
+            columns[column_key(within)] = [level for _, level in cells]
         if repeats not in (None, NO_REPEATS):
             stems = [item["source"]["stem"] for record in self.records for item in record.inputs]
             labels = [parse_entities(stem).get(entity_of(str(repeats)), "none") for stem in stems]
             # Runs may differ in their direction alone.
             columns[column_key(str(repeats))] = stems if repeats == "run" else labels
         runs = Table(Path("the runs"), columns, list(range(len(cells))), "\t")
-        tables = [replace(table, columns=table.columns | columns) for table in own.tables]
-        return People(own.ids, tables or [runs])
+        tables = [replace(table, columns=table.columns | columns) for table in listed.tables]
+        return People(listed.ids, tables or [runs])
 
     def runs_by_session(self) -> RepeatSets:
         """Take the runs of each analysis as one set of repeats."""
@@ -146,10 +147,10 @@ def find_cohorts(
 
 
 def cohort_warnings(
-    cohort: Cohort, cohorts: Sequence[Cohort], given: Mapping[str, Any]
+    cohort: Cohort, cohorts: Sequence[Cohort], command_line: Mapping[str, Any]
 ) -> list[str]:
     """What may make its participants less than comparable. What surely does is refused."""
-    return check_alike(cohort.records, given) + _split_by_space(cohort, cohorts)
+    return check_alike(cohort.records, command_line) + _split_by_space(cohort, cohorts)
 
 
 def _split_by_space(cohort: Cohort, cohorts: Sequence[Cohort]) -> list[str]:
@@ -202,15 +203,15 @@ def _relocated_sources(
     # Up to 0.3 a record held the paths themselves.
     paths = {name: place for name, place in stored.items() if os.path.isabs(place)}
     by_digest = {place_digest(root): root for root in linked}
-    found = dict(roots)
+    current = dict(roots)
     for name, place in stored.items():
         root = Path(place) if name in paths else by_digest.get(place)
         if root and (root.exists() or name not in roots):
-            found[name] = root
+            current[name] = root
 
     def located(key: str, value: Any) -> Any:
         if key == "uris":
             return value
-        return with_paths(without_paths(value, paths | {"": "/"}), found | {"": Path("/")})
+        return with_paths(without_paths(value, paths | {"": "/"}), current | {"": Path("/")})
 
     return [{k: located(k, v) for k, v in item["source"].items()} for item in record.inputs]

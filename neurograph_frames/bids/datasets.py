@@ -110,11 +110,11 @@ class Dataset:
     @cached_property
     def files(self) -> dict[str | None, list[BidsFile]]:
         """By participant; under None are the files that all inherit."""
-        found: dict[str | None, list[BidsFile]] = {}
+        by_participant: dict[str | None, list[BidsFile]] = {}
         for path in sorted(self._paths(), key=str):
             file = BidsFile(path, self)
-            found.setdefault(file.entities.get("sub"), []).append(file)
-        return found
+            by_participant.setdefault(file.entities.get("sub"), []).append(file)
+        return by_participant
 
     def matching(self, query: Mapping[str, Any]) -> set[Path]:
         """The files that a filter file's query selects. null is absent, and ``*`` any value."""
@@ -188,12 +188,12 @@ def find_datasets(
     """The main dataset, those given as ``NAME=PATH`` or ``PATH``, those nested in them as
     QSIRecon's are, and the preprocessed and raw datasets if the main one shows where they are.
     """
-    given = [(_pipeline_name(root), root)]
+    requested = [(_pipeline_name(root), root)]
     for item in others:
         name, _, path = item.partition("=") if not os.path.exists(item) else ("", "", "")
-        given.append((name, Path(path)) if path else (Path(item).resolve().name, Path(item)))
-    found: dict[Path, str] = {}
-    for name, folder in given:
+        requested.append((name, Path(path)) if path else (Path(item).resolve().name, Path(item)))
+    name_of: dict[Path, str] = {}
+    for name, folder in requested:
         if not folder.is_dir():
             raise InputError(f"{folder}: no such folder. Give the root of a BIDS dataset.")
         folder = folder.resolve()
@@ -203,21 +203,21 @@ def find_datasets(
             for file in sorted(folder.glob(f"{pattern}/{DESCRIPTION}"))
         ]
         for candidate in folder, *nested:
-            found.setdefault(candidate, name if candidate == folder else candidate.name)
-    named, origin = set(found), _linked_dataset(root.resolve(), "preprocessed")
+            name_of.setdefault(candidate, name if candidate == folder else candidate.name)
+    named, origin = set(name_of), _linked_dataset(root.resolve(), "preprocessed")
     if origin:
-        found.setdefault(origin, _pipeline_name(origin))
+        name_of.setdefault(origin, _pipeline_name(origin))
     if raw := _raw_dataset(root.resolve()) or (origin and _raw_dataset(origin)):
-        found.setdefault(raw, "raw")
-    names = list(found.values())
+        name_of.setdefault(raw, "raw")
+    names = list(name_of.values())
     return [
         Dataset(
             name if names.index(name) == index else f"{name}{index}",
             folder,
             participants,
-            folder == origin and folder not in named,
+            is_linked=folder == origin and folder not in named,
         )
-        for index, (folder, name) in enumerate(found.items())
+        for index, (folder, name) in enumerate(name_of.items())
         if not is_ours(read_description(folder))
     ]
 

@@ -46,22 +46,22 @@ def default_work_folder(output: Path, inputs: Iterable[Path]) -> Path:
 
 
 def describe_derivative(
-    folder: Path, datasets: Sequence[Dataset], given: Mapping[str, str]
+    folder: Path, datasets: Sequence[Dataset], further_links: Mapping[str, str]
 ) -> None:
     """Write the description. What a user has added to it, or renamed, stays.
 
-    It alone says where the datasets lie, and the folders of other files that were ``given``.
+    It alone says where the datasets lie, and in ``further_links`` the folders of other files.
     """
     earlier = read_description(folder)
     links = earlier.get("DatasetLinks", {}) | {
         dataset.name: str(dataset.root) for dataset in datasets
     }
-    links |= given
+    links |= further_links
     defaults = {
         "Name": "Graph subbands and laterality",
         "HowToAcknowledge": "Use the methods text and references in logs/CITATION.md.",
     }
-    generators = [one for one in earlier.get("GeneratedBy", []) if one.get("Name") != OUR_NAME]
+    generators = [tool for tool in earlier.get("GeneratedBy", []) if tool.get("Name") != OUR_NAME]
     sources = earlier.get("SourceDatasets", [])
     urls = [{"URL": Path(dataset.root).as_uri()} for dataset in datasets]
     description = {

@@ -30,25 +30,25 @@ def is_region_label(text: str) -> bool:
     return text.isalnum() and not Path(text).exists()
 
 
-def own_reference_region(participant: Participant, run: BidsFile, given: str) -> Path:
-    if not is_region_label(given):
-        return own_version(participant, run, given)
+def own_reference_region(participant: Participant, run: BidsFile, region: str) -> Path:
+    if not is_region_label(region):
+        return own_version(participant, run, region)
     masks = participant.companions(
         run, lambda f: f.is_volume and f.suffix == "mask" and f.entities.get("desc") == "ref"
     )
     for mask in masks:
-        if mask.entities.get("label") == given:
+        if mask.entities.get("label") == region:
             return mask.path
-    found = ", ".join(sorted({mask.entities.get("label", "?") for mask in masks})) or "none"
+    labels = ", ".join(sorted({mask.entities.get("label", "?") for mask in masks})) or "none"
     raise InputError(
-        f"{given} is neither a file nor the label of one of this participant's reference masks"
-        f" (found: {found}). Run PETPrep with --ref-mask-name, or give a mask."
+        f"{region} is neither a file nor the label of one of this participant's reference masks"
+        f" (found: {labels}). Run PETPrep with --ref-mask-name, or give a mask."
     )
 
 
-def own_version(participant: Participant, run: BidsFile, given: PathLike) -> Path:
+def own_version(participant: Participant, run: BidsFile, named_file: PathLike) -> Path:
     """A file that is named after one participant stands for each participant's own."""
-    path, entities = Path(given), parse_entities(given)
+    path, entities = Path(named_file), parse_entities(named_file)
     if "sub" not in entities:
         return path
     theirs = _relabelled(path, "sub", entities["sub"], participant.label)

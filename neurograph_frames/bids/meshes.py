@@ -74,14 +74,14 @@ class OwnSurfaces:
 
     def masks(self) -> dict[str, Any]:
         """What shows the cortex without its medial wall; nothing if no file does."""
-        found = self._at_hand(self._pair("mask", "cortex"), self._pair("mask"))
+        masks = self._at_hand(self._pair("mask", "cortex"), self._pair("mask"))
         if self._mesh == NATIVE_MESH:
             # Thickness is 0 on the medial wall.
-            found = found or self._at_hand(
+            masks = masks or self._at_hand(
                 "label/?h.cortex.label", self._pair("thickness"), "surf/?h.thickness"
             )
-        if found:
-            return _options(found, "_mask")
+        if masks:
+            return _options(masks, "_mask")
         if self._mesh in templates.SURFACE_TEMPLATES:
             with suppress(InputError):
                 return _options(
@@ -93,22 +93,22 @@ class OwnSurfaces:
         """A native mesh's registration, which tells each vertex's mirror image."""
         if self._mesh != NATIVE_MESH:
             return {}
-        found = self._at_hand(
+        spheres = self._at_hand(
             self._pair("sphere", "reg", "fsaverage"),
             self._pair("sphere", "reg"),
             "surf/?h.sphere.reg",
             *(self._pair("sphere", desc, "fsLR") for desc in ("reg", "msmsulc")),
         )
-        return {"mirror_spheres": [str(found[side]) for side in HEMISPHERES]} if found else {}
+        return {"mirror_spheres": [str(spheres[side]) for side in HEMISPHERES]} if spheres else {}
 
     def _pair(self, suffix: str, desc: str | None = None, mesh: str | None = None) -> _Pair:
-        found = {
+        by_side = {
             file.entities.get("hemi"): file.path
             for file in reversed(self._files)
             if (file.suffix, file.entities.get("desc")) == (suffix, desc)
             and mesh_name(file) == (mesh or self._mesh)
         }
-        return {side: found.get(side) for side in HEMISPHERES}
+        return {side: by_side.get(side) for side in HEMISPHERES}
 
     def _at_hand(self, *choices: _Pair | str) -> _Pair | None:
         """The first pair, or name in FreeSurfer's folder, that is there and was fetched."""
@@ -161,9 +161,9 @@ def find_reconstruction(participant: Participant, run: BidsFile) -> Reconstructi
 
 def _subject_folder(place: Path, participant: Participant, run: BidsFile) -> Path | None:
     subject = f"sub-{participant.label}"
-    own = place / f"{subject}_ses-{participant.anatomy_session(run)}"
-    folders = [own]
+    of_session = place / f"{subject}_ses-{participant.anatomy_session(run)}"
+    folders = [of_session]
     if not participant.has_anatomy_by_session:
         by_session = [path for path in place.glob(f"{subject}_ses-*") if "." not in path.name]
-        folders = [place / subject, own, *(by_session if len(by_session) == 1 else ())]
+        folders = [place / subject, of_session, *(by_session if len(by_session) == 1 else ())]
     return next((f for f in folders if (f / "mri").is_dir() or (f / "surf").is_dir()), None)

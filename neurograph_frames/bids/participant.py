@@ -84,7 +84,7 @@ class Participant:
             return (
                 distance,
                 file.dataset is not run.dataset,
-                -len(file.entities) * (file.datatype == run.datatype),
+                -len(file.entities) if file.datatype == run.datatype else 0,
             )
 
         def serves(file: BidsFile) -> bool:
@@ -92,9 +92,9 @@ class Participant:
                 return not self.has_anatomy_by_session or self.anatomy_session(file) == anatomy
             return file.datatype == run.datatype and same_acquisition(file, run)
 
-        found = sorted((file for file in self.files if wanted(file) and serves(file)), key=rank)
-        near = [file for file in found if rank(file)[0] < 2]
-        far = found[len(near) :]
+        ranked = sorted((file for file in self.files if wanted(file) and serves(file)), key=rank)
+        near = [file for file in ranked if rank(file)[0] < 2]
+        far = ranked[len(near) :]
         # Which of several other sessions the run was aligned to cannot be told.
         return near + far if len({file.entities["ses"] for file in far}) == 1 else near
 
@@ -102,7 +102,7 @@ class Participant:
         self, run: BidsFile, suffixes: Sequence[str], extension: str, **entities: str
     ) -> list[BidsFile]:
         """The files that apply to a run by inheritance, most specific first."""
-        found = [
+        applicable = [
             file
             for file in self.files
             if file.suffix in suffixes
@@ -111,7 +111,7 @@ class Participant:
             and file.applies_to(run, list(entities))
         ]
         return sorted(
-            found,
+            applicable,
             key=lambda file: (
                 -len(file.entities),
                 -len(file.path.parts),

@@ -46,8 +46,10 @@ def read_participants(
             )
         tables.append((table, rows))
     if lacking := [name for name in columns if not any(name in table for table, _ in tables)]:
-        found = (_sessions_of(root, labels) for root in roots)
-        if sessions := next((t for t in found if t and any(name in t for name in lacking)), None):
+        candidates = (_sessions_of(root, labels) for root in roots)
+        if sessions := next(
+            (t for t in candidates if t and any(name in t for name in lacking)), None
+        ):
             tables.append((sessions, _rows_by_visit(sessions, labels)))
     if not tables:
         raise InputError(
@@ -67,11 +69,13 @@ def _sessions_of(root: Path, labels: Sequence[str]) -> Table | None:
         return None
     names = dict.fromkeys(name for part in parts.values() for name in part.names)
     columns = {
-        name: [cell for own in parts.values() for cell in own.columns.get(name, [""] * len(own))]
+        name: [cell for part in parts.values() for cell in part.columns.get(name, [""] * len(part))]
         for name in names
     }
-    columns["participant_id"] = [f"sub-{label}" for label, own in parts.items() for _ in own.lines]
-    lines, first = [n for own in parts.values() for n in own.lines], next(iter(parts.values()))
+    columns["participant_id"] = [
+        f"sub-{label}" for label, part in parts.items() for _ in part.lines
+    ]
+    lines, first = [n for part in parts.values() for n in part.lines], next(iter(parts.values()))
     joined = Table(root / "sub-*_sessions.tsv", columns, lines, first.separator)
     joined = with_sidecar(joined, root / "sessions.json")
     return with_sidecar(joined, first.path.with_suffix(".json"))

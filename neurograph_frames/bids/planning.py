@@ -64,12 +64,12 @@ def plan_participant(
     extras: Extras,
 ) -> Plan:
     """A graph that was asked for and fits no run is a failure. Without ``kinds``, all are tried."""
-    plan, found = Plan(), find_runs(participant, selection)
-    if not found.chosen:
-        plan.failures.append(" ".join([_nothing_found(participant), *found.passed_over]))
+    plan, search = Plan(), find_runs(participant, selection)
+    if not search.chosen:
+        plan.failures.append(" ".join([_nothing_found(participant), *search.passed_over]))
         return plan
     runs: list[list[Variant]] = []
-    for variants in found.chosen:
+    for variants in search.chosen:
         try:
             runs.append(RunFiles(participant, variants[0].file, extras).usable(variants))
         except InputError as error:
@@ -97,7 +97,7 @@ def plan_participant(
         (plan.failures if kinds and not analyses else plan.skipped).extend(dict.fromkeys(unfit))
     if not plan.analyses:
         plan.failures, plan.skipped = plan.failures + plan.skipped, []
-    plan.skipped += [f"every graph: {message}" for message in found.passed_over]
+    plan.skipped += [f"every graph: {message}" for message in search.passed_over]
     return plan
 
 

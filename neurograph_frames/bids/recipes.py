@@ -68,16 +68,16 @@ class Recipes:
     def best(self, kind: GraphKind) -> Recipe:
         recipe: Recipe | None = next(getattr(self, f"_{kind.recipe}")(kind), None)
         if recipe is None:
-            found = ", ".join(map(str, self._variants))
+            spaces = ", ".join(map(str, self._variants))
             is_unnamed = self._variants[0].space == UNNAMED_SPACE
             remedy = "Put its space in its name, as space-LABEL." if is_unnamed else kind.remedy
-            raise InputError(f"{self._run.path.name} was found in {found}. {remedy}")
+            raise InputError(f"{self._run.path.name} was found in {spaces}. {remedy}")
         steps = [*recipe.transforms, *recipe.options.get("transforms", ())]
-        return replace(recipe, warnings=[*recipe.warnings, *self._spaces.doubts(steps)])
+        return replace(recipe, warnings=[*recipe.warnings, *self._spaces.warnings_about(steps)])
 
     def _cerebellum(self, kind: GraphKind) -> Iterator[Recipe]:
-        if (given := self._choices.cerebellum_mask) is not None:
-            yield from self._with_own_mask(own_version(self._participant, self._run, given))
+        if (mask := self._choices.cerebellum_mask) is not None:
+            yield from self._with_own_mask(own_version(self._participant, self._run, mask))
             return
         for variant in self._in_form("cifti"):
             yield Recipe(variant, {"mask": str(variant.file.path)} | self._midline(None))
@@ -91,9 +91,11 @@ class Recipes:
             space = self._spaces.space_of(variant.file)
             asegs = self._reaching(space, _is_aseg) + self.freesurfer_volume("aseg.mgz", space)
             # PETPrep's segmentation has a label for the vermis, which the default labels include.
-            found = [(*aseg, list(kind.labels)) for aseg in asegs]
-            found += [(*gtm, []) for gtm in self._reaching(space, _is_gtm) if with_gtm]
-            for mask, steps, labels in sorted(found, key=lambda item: not has_content(item[0])):
+            candidates = [(*aseg, list(kind.labels)) for aseg in asegs]
+            candidates += [(*gtm, []) for gtm in self._reaching(space, _is_gtm) if with_gtm]
+            for mask, steps, labels in sorted(
+                candidates, key=lambda item: not has_content(item[0])
+            ):
                 options = {"mask": mask, "like": str(variant.file.path), "transforms": steps}
                 yield Recipe(variant, options | {"labels": labels or None} | self._midline(space))
 
@@ -144,33 +146,33 @@ class Recipes:
     def _cortex(self, _: GraphKind) -> Iterator[Recipe]:
         for variant in (*self._in_form("cifti"), *self._in_form("surface")):
             mesh = mesh_name(variant.file)
-            if own := self._on_own_surfaces(variant, mesh):
-                yield own
+            if recipe := self._on_own_surfaces(variant, mesh):
+                yield recipe
             elif mesh in templates.SURFACE_TEMPLATES:
                 for side in HEMISPHERES:
                     templates.surface_files(mesh, side)
                 yield Recipe(variant, {"template": mesh})
         routes = [(v, self._spaces.route_of(v, "T1w")) for v in self._in_form("volume")]
         for variant, steps in routes:
-            if steps == [] and (own := self._on_own_surfaces(variant, NATIVE_MESH)):
-                yield replace(own, space=NATIVE_MESH)
+            if steps == [] and (recipe := self._on_own_surfaces(variant, NATIVE_MESH)):
+                yield replace(recipe, space=NATIVE_MESH)
         for variant in self._in_form("volume"):
             if variant.space.startswith("MNI152"):
                 yield Recipe(variant, {"template": "fsaverage5"}, space="fsaverage5")
         for variant, steps in routes:
-            if steps and (own := self._on_own_surfaces(variant, NATIVE_MESH)):
-                yield replace(own, transforms=steps, space=NATIVE_MESH, reached="T1w")
+            if steps and (recipe := self._on_own_surfaces(variant, NATIVE_MESH)):
+                yield replace(recipe, transforms=steps, space=NATIVE_MESH, reached="T1w")
 
     def _on_own_surfaces(self, variant: Variant, mesh: str) -> Recipe | None:
-        own = OwnSurfaces(self._participant, self._run, mesh, self._freesurfer)
-        if not (options := own.surfaces()):
+        surfaces = OwnSurfaces(self._participant, self._run, mesh, self._freesurfer)
+        if not (options := surfaces.surfaces()):
             return None
         if variant.form == "cifti":
             masks = {f"{word}_mask": str(variant.file.path) for word in HEMISPHERE_WORDS.values()}
         else:
-            masks = own.masks()
+            masks = surfaces.masks()
         return Recipe(
-            variant, options | masks | own.spheres(), warnings=[] if masks else [_NO_WALL]
+            variant, options | masks | surfaces.spheres(), warnings=[] if masks else [_NO_WALL]
         )
 
     def _ribbon(self, _: GraphKind) -> Iterator[Recipe]:
@@ -184,9 +186,11 @@ class Recipes:
         masks = [mask for mask in masks if not mask[1]]
         for name in "ribbon.mgz", "aseg.mgz":
             masks += self.freesurfer_volume(name, "T1w")
+        if not masks:
+            return
         routes = [(v, self._spaces.route_of(v, "T1w")) for v in self._in_form("volume")]
-        found = [(variant, steps) for variant, steps in routes if steps is not None]
-        for variant, steps in sorted(found, key=lambda r: route_length(r[1])) if masks else ():
+        reachable = [(variant, steps) for variant, steps in routes if steps is not None]
+        for variant, steps in sorted(reachable, key=lambda route: route_length(route[1])):
             options = {
                 "mask": masks[0][0],
                 "mask_transforms": masks[0][1],
@@ -229,25 +233,23 @@ class Recipes:
             )
 
     def _fod(self) -> BidsFile:
-        found = self._participant.companions(
+        fods = self._participant.companions(
             self._run, lambda f: _is_fod(f) and self._choices.wanted_fod(f)
         )
-        if not found:
+        if not fods:
             raise InputError(
                 "No white-matter FOD (param-fod_label-WM_dwimap) was found in this"
                 " session or a single other one. Run QSIRecon with an MRtrix --recon-spec,"
                 " and pass its output with -d."
             )
-        rivals = [
-            file for file in found if file.entities.get("ses") == found[0].entities.get("ses")
-        ]
+        rivals = [file for file in fods if file.entities.get("ses") == fods[0].entities.get("ses")]
         if len(rivals) > 1:
             raise InputError(
                 f"Several FODs fit: {', '.join(file.uri for file in rivals)}."
                 " Pass one reconstruction"
                 ' with -d, or choose under "fod" in --bids-filter-file.'
             )
-        return found[0]
+        return fods[0]
 
     def _midline(self, space: str | None) -> dict[str, Any]:
         """In a space of the participant's own, x = 0 is wherever the scanner's centre was."""

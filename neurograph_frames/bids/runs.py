@@ -97,12 +97,12 @@ def _single_echo(files: list[BidsFile], selection: Selection) -> dict[BidsFile, 
 def _other_dataset(files: list[BidsFile], selection: Selection) -> dict[BidsFile, str]:
     """Each kind comes from the first dataset that has any. BOLD and its contrasts are one kind."""
     origins: dict[str, Dataset] = {}
-    found = {}
+    reasons = {}
     for file in files:
         kind = file.suffix if file.suffix in selection.named else file.datatype
         if file.dataset.is_linked or origins.setdefault(kind, file.dataset) is not file.dataset:
-            found[file] = f"only the further dataset {file.dataset.name} has it"
-    return found
+            reasons[file] = f"only the further dataset {file.dataset.name} has it"
+    return reasons
 
 
 def _other_statistic(files: list[BidsFile], selection: Selection) -> dict[BidsFile, str]:
@@ -124,26 +124,26 @@ def _other_statistic(files: list[BidsFile], selection: Selection) -> dict[BidsFi
 
 def _counted_twice(files: list[BidsFile], _: Selection) -> dict[BidsFile, str]:
     """XCP-D may write runs and their concatenation, and FitLins their contrasts and combination."""
-    found = {}
+    reasons = {}
     derived = [f for f in files if f.suffix == "statmap" or f.entities.get("desc") == "denoised"]
     for whole in derived:
         for part in (file for file in derived if _combines(whole, file)):
             if whole.suffix == "statmap":
-                found[part] = "a map that combines it with the other runs is used"
+                reasons[part] = "a map that combines it with the other runs is used"
             else:
-                found[whole] = "it joins runs that are analysed one by one"
-    return found
+                reasons[whole] = "it joins runs that are analysed one by one"
+    return reasons
 
 
 def _combines(whole: BidsFile, part: BidsFile) -> bool:
-    own, other = whole.entities.items(), part.entities.items()
-    if whole.node and part.node and own <= other and _is_first_level(part):
+    whole_entities, part_entities = whole.entities.items(), part.entities.items()
+    if whole.node and part.node and whole_entities <= part_entities and _is_first_level(part):
         # A later node keeps only the entities that it groups by, and one run has no number.
         return not _is_first_level(whole)
     return (
         whole.suffix == part.suffix
-        and own < other
-        and all(key in _COMBINED_OVER for key, _ in other - own)
+        and whole_entities < part_entities
+        and all(key in _COMBINED_OVER for key, _ in part_entities - whole_entities)
     )
 
 

@@ -39,8 +39,8 @@ class RunFiles:
         routes = [(variant, self._spaces.route_of(variant, stated)) for variant in variants]
         # One's own mask is carried to a shared space if it can be, for the group's images.
         direct = [v for v, steps in routes if steps == [] and "space" in parse_entities(region)]
-        if found := direct or [variant for variant, steps in routes if steps is not None]:
-            return found
+        if reachable := direct or [variant for variant, steps in routes if steps is not None]:
+            return reachable
         raise InputError(
             f"{region.name} is in space {stated}, and no transform on disk leads there from"
             f" {self._run.path.name}. Give a region in the PET's space, or run PETPrep with"
@@ -101,14 +101,14 @@ class RunFiles:
 
     def _confounds(self, stem: str) -> str | None:
         """They belong to one acquisition, and to the stage of processing that they were made at."""
-        run, given = self._run, self._extras.confounds
-        if given:
-            if not self._may_be_own(given):
+        run, chosen = self._run, self._extras.confounds
+        if chosen:
+            if not self._may_be_own(chosen):
                 raise InputError(
-                    f"{Path(given).name} is another run's than {run.path.name}, and so is its"
+                    f"{Path(chosen).name} is another run's than {run.path.name}, and so is its"
                     " motion. Leave --confounds out, or select that run alone."
                 )
-            return given
+            return chosen
         if is_denoised(run.path):
             return None
         if (stage := run.entities.get("desc", "preproc")) != "preproc":
@@ -132,13 +132,13 @@ class RunFiles:
         return [table for table in tables if same_acquisition(table, self._run)]
 
     def _events(self) -> str | None:
-        run, given = self._run, self._extras.events
-        if given:
-            if not self._may_be_own(given):
+        run, chosen = self._run, self._extras.events
+        if chosen:
+            if not self._may_be_own(chosen):
                 self.warnings.append(
-                    f"{run.path.name} got the events of another run, {Path(given).name}."
+                    f"{run.path.name} got the events of another run, {Path(chosen).name}."
                 )
-            return given
+            return chosen
         for table in self._participant.inherited(run, ["events"], ".tsv")[:1]:
             if self._is_concatenation():
                 self.warnings.append(
@@ -162,23 +162,23 @@ class RunFiles:
 
     def _is_concatenation(self) -> bool:
         """Denoised, and named without the run that tells its preprocessed inputs apart."""
-        own = {
+        acquisition = {
             k: v for k, v in self._run.entities.items() if k in ("ses", "task", "acq", "dir", "run")
         }
         parts = {
             (file.entities.get("dir"), file.entities.get("run", "").lstrip("0"))
             for file in self._participant.files
             if file.suffix == "bold"
-            and own.items() <= file.entities.items()
-            and {"dir", "run"} & (file.entities.keys() - own.keys())
+            and acquisition.items() <= file.entities.items()
+            and {"dir", "run"} & (file.entities.keys() - acquisition.keys())
         }
-        return is_denoised(self._run.path) and "run" not in own and len(parts) > 1
+        return is_denoised(self._run.path) and "run" not in acquisition and len(parts) > 1
 
     def _may_be_own(self, table: str) -> bool:
         """Whether a table's name leaves it open that it is this run's."""
-        named, own = parse_entities(table), self._run.entities
+        named, of_run = parse_entities(table), self._run.entities
         keys = ("sub", "ses", "task", "acq", "dir", "run") if "sub" in named else ()
-        return all(same_label(k, named[k], own[k]) for k in keys if k in named and k in own)
+        return all(same_label(k, named[k], of_run[k]) for k in keys if k in named and k in of_run)
 
     def _seed_route(self, seeds: list[Path], recipe: Recipe) -> list[Step]:
         """Seeds without a route to the graph are judged by their label when they are read."""

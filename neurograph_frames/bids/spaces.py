@@ -86,7 +86,7 @@ class Spaces:
             return self.route(self.space_of(variant.file), end)
         return [] if variant.form == "cifti" and end in (CEREBELLUM_SPACE, variant.space) else None
 
-    def doubts(self, steps: Sequence[Step]) -> list[str]:
+    def warnings_about(self, steps: Sequence[Step]) -> list[str]:
         """What a route through QSIPrep's anatomical space has to take on trust."""
         if self._levelled.isdisjoint(file for file, _ in steps):
             return []

@@ -69,8 +69,10 @@ def write_demo(folder: Path, n_participants: int) -> Script:
             " --permutations 1000 -d @cohort/raw",
         ]
     return {
-        title: [[str(folder / w[1:]) if w[0] == "@" else w for w in line.split()] for line in own]
-        for title, own in lines.items()
+        title: [
+            [str(folder / w[1:]) if w[0] == "@" else w for w in line.split()] for line in commands
+        ]
+        for title, commands in lines.items()
     }
 
 
@@ -97,8 +99,11 @@ def planted_and_found(folder: Path) -> Paragraphs:
     )
     foci, effects = result.table("foci"), result.table("effects")
     assert foci is not None and effects is not None
-    own = "contrast == 'patient - control'"
-    focus, effect = foci.query(f"{own} and image == 'map'").iloc[0], effects.query(own).iloc[0]
+    comparison = "contrast == 'patient - control'"
+    focus, effect = (
+        foci.query(f"{comparison} and image == 'map'").iloc[0],
+        effects.query(comparison).iloc[0],
+    )
     middle, low, high = (effect[name] / waves for name in ("wavelength_mm", "ci_low", "ci_high"))
     lines = [
         f"Planted: a patch at {coordinates(PATCH_CENTRE)}, {PATCH_FWHM} mm wide.",

@@ -130,8 +130,10 @@ def write_surface_pet(folder: Path, cortex: Graph, uptake: np.ndarray) -> None:
 def _uptakes(cortex: Graph, groups: Sequence[str], noises: Sequence[np.ndarray]) -> np.ndarray:
     """Each person's map, from three columns of noise that are smoothed to three scales."""
     columns = np.transpose(noises)
-    scales = (smooth(cortex, own, tau).T for own, tau in zip(columns, (60, 15, 3), strict=True))
-    uptakes = 1.2 + 0.06 * sum(own / own.std(axis=1, keepdims=True, dtype=float) for own in scales)
+    scales = (smooth(cortex, noise, tau).T for noise, tau in zip(columns, (60, 15, 3), strict=True))
+    uptakes = 1.2 + 0.06 * sum(
+        field / field.std(axis=1, keepdims=True, dtype=float) for field in scales
+    )
     return np.asarray(uptakes + np.outer(np.equal(groups, "patient"), _patch(cortex)))
 
 

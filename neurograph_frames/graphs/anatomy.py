@@ -157,8 +157,8 @@ class SurfaceAnatomy(Anatomy):
     def hemisphere(self, side: str) -> Mesh:
         """The whole mesh of ``L`` or ``R``, numbered from 0."""
         span, faces = self.canvas.span(side), self.mesh.faces
-        own = (faces[:, 0] >= span.start) & (faces[:, 0] < span.stop)
-        return Mesh(self.mesh.coordinates[span], faces[own] - span.start)
+        on_side = (faces[:, 0] >= span.start) & (faces[:, 0] < span.stop)
+        return Mesh(self.mesh.coordinates[span], faces[on_side] - span.start)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -200,10 +200,10 @@ class RegionAnatomy(Anatomy):
         return paired_mirror(self.partners, "each region's partner").among(self.elements)
 
     def state(self) -> dict[str, Any]:
-        own = {
+        regions = {
             name: getattr(self, name) for name in ("names", "region_sides", "partners", "centres")
         }
-        return super().state() | own | {"kind": "regions"}
+        return super().state() | regions | {"kind": "regions"}
 
 
 def anatomy_from_state(state: dict[str, Any]) -> Anatomy:
@@ -211,8 +211,8 @@ def anatomy_from_state(state: dict[str, Any]) -> Anatomy:
     if state["kind"] == "abstract":
         return Anatomy(Rows(int(state["size"]), ".npy"), elements)
     if state["kind"] == "regions":
-        own = (state[name] for name in ("names", "region_sides", "partners", "centres"))
-        return RegionAnatomy(Rows(int(state["size"]), ".npy"), elements, *own)
+        regions = (state[name] for name in ("names", "region_sides", "partners", "centres"))
+        return RegionAnatomy(Rows(int(state["size"]), ".npy"), elements, *regions)
     if state["kind"] == "voxels":
         midplane = np.array(state["midplane"], float).reshape(4)
         is_folded = bool(state.get("is_folded"))

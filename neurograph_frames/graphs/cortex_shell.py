@@ -117,8 +117,10 @@ def _share_inside(surface: Barrier, other: Barrier) -> float:
 
 def is_closed(mesh: Mesh) -> bool:
     """Whether the mesh has no rim: every side belongs to an even number of triangles."""
-    one, other = mesh.faces.astype(np.int64), np.roll(mesh.faces, 1, axis=1).astype(np.int64)
-    sides = np.sort(np.minimum(one, other) * len(mesh.coordinates) + np.maximum(one, other), None)
+    starts, ends = mesh.faces.astype(np.int64), np.roll(mesh.faces, 1, axis=1).astype(np.int64)
+    sides = np.sort(
+        np.minimum(starts, ends) * len(mesh.coordinates) + np.maximum(starts, ends), None
+    )
     return np.array_equal(sides[::2], sides[1::2])
 
 

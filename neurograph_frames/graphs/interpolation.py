@@ -33,6 +33,6 @@ def interpolation_matrix(grid: Grid, points: np.ndarray) -> sparse.csr_array:
 def heaviest_columns(weights: sparse.csr_array) -> np.ndarray:
     """The column that weighs most in each row, or −1: the nearest neighbour."""
     rows = np.repeat(np.arange(weights.shape[0]), np.diff(weights.indptr))
-    order, found = np.argsort(weights.data, kind="stable"), np.full(weights.shape[0], -1)
-    found[rows[order]] = weights.indices[order]
-    return found
+    order, heaviest = np.argsort(weights.data, kind="stable"), np.full(weights.shape[0], -1)
+    heaviest[rows[order]] = weights.indices[order]
+    return heaviest

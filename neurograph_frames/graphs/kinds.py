@@ -123,8 +123,8 @@ def _number_or(*words: str) -> Callable[[str], float | str]:
 
 
 def _choice(text: str, default: object, *others: object) -> dict[str, Any]:
-    given = {"choices": (default, *others), "type": type(default), "default": default}
-    return flag(None, f"{text} (default: {default})", **given)
+    options = {"choices": (default, *others), "type": type(default), "default": default}
+    return flag(None, f"{text} (default: {default})", **options)
 
 
 def _mask(instead: str = "", midline: str = "auto") -> Flags:

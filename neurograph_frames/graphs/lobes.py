@@ -39,22 +39,22 @@ def plain_names(graph: Graph) -> np.ndarray | None:
 def cortical_names(points: np.ndarray) -> np.ndarray:
     """Name points (n, 3) of the cortex, such as "lateral temporal cortex"."""
     points = np.column_stack([np.abs(points[:, 0]), points[:, 1:]])
-    own, (x, y, z) = _lobes(points), points.T
-    other = own
+    lobe, (x, y, z) = _lobes(points), points.T
+    neighbor = lobe
     for step in _BORDER_MM * np.vstack([np.eye(3), -np.eye(3)]):
-        other = np.where(other == own, _lobes(points + step), other)
+        neighbor = np.where(neighbor == lobe, _lobes(points + step), neighbor)
     is_beneath = np.select(
-        [own == _FRONTAL, (own == _TEMPORAL) | (own == _OCCIPITAL)],
+        [lobe == _FRONTAL, (lobe == _TEMPORAL) | (lobe == _OCCIPITAL)],
         [(z < -12) & (x < 42), (z < np.interp(y, [-70, -20], [-8, -22])) & (x < 52)],
     ).astype(bool)
-    is_medial = np.where(own == _TEMPORAL, (x < 32) & (y < 5), (x < 18) & (z < 62) & (y < 62))
+    is_medial = np.where(lobe == _TEMPORAL, (x < 32) & (y < 5), (x < 18) & (z < 62) & (y < 62))
     face = np.select(
-        [own <= _CINGULATE, is_medial, is_beneath, (z > 56) | (x < 28)],
+        [lobe <= _CINGULATE, is_medial, is_beneath, (z > 56) | (x < 28)],
         ["", "medial ", "ventral ", ""],
         "lateral ",
     )
-    beside = np.where(other == own, "", " or " + _LOBES[other])
-    return np.asarray(face + _LOBES[own] + beside + " cortex")
+    beside = np.where(neighbor == lobe, "", " or " + _LOBES[neighbor])
+    return np.asarray(face + _LOBES[lobe] + beside + " cortex")
 
 
 def _lobes(points: np.ndarray) -> np.ndarray:

@@ -153,10 +153,10 @@ def _side_labels(values: np.ndarray, chosen: Sequence[int]) -> Sequence[int] | N
     return min(pairs, key=set(chosen).isdisjoint, default=None)
 
 
-def _affine_onto(anatomy: VoxelAnatomy, own: Grid, transforms: Sequence[Step]) -> np.ndarray:
+def _affine_onto(anatomy: VoxelAnatomy, mask_grid: Grid, transforms: Sequence[Step]) -> np.ndarray:
     """From the mask's voxels to the graph's world: of a warp, the nearest affine."""
     points = np.vstack([anatomy.positions, anatomy.positions[0] + np.eye(3)])
-    pulled = own.to_voxels(pull_points(points, transforms, own, anatomy.canvas))
+    pulled = mask_grid.to_voxels(pull_points(points, transforms, mask_grid, anatomy.canvas))
     fit = np.linalg.lstsq(np.column_stack([pulled, np.ones(len(points))]), points)[0]
     return np.vstack([fit.T, [0, 0, 0, 1]])
 
@@ -197,11 +197,15 @@ def _membership(
     return values, 0.5 if threshold is None else threshold
 
 
-def _resampled(field: np.ndarray, own: Grid, grid: Grid, transforms: Sequence[Step]) -> np.ndarray:
-    if grid is own and not transforms:
+def _resampled(
+    field: np.ndarray, mask_grid: Grid, grid: Grid, transforms: Sequence[Step]
+) -> np.ndarray:
+    if grid is mask_grid and not transforms:
         return field
-    points = pull_points(grid.to_world(grid.voxels(np.arange(grid.size))), transforms, own, grid)
-    volume = field.reshape(own.shape, order="F")
-    coordinates = grid_coordinates(own, points).T
+    points = pull_points(
+        grid.to_world(grid.voxels(np.arange(grid.size))), transforms, mask_grid, grid
+    )
+    volume = field.reshape(mask_grid.shape, order="F")
+    coordinates = grid_coordinates(mask_grid, points).T
     # Rounded, so that a value exactly on the level falls the same way on both sides of the brain.
     return np.round(ndimage.map_coordinates(volume, coordinates, order=1, mode="grid-constant"), 9)

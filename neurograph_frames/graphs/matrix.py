@@ -64,8 +64,8 @@ def matrix_graph(
     """
     is_file = isinstance(matrix, str | os.PathLike)
     with naming_file(matrix) if is_file else nullcontext():
-        given, labels = read_adjacency(matrix, variable)
-        weights = checked_weights(given if directed else _both_triangles(given))
+        adjacency, labels = read_adjacency(matrix, variable)
+        weights = checked_weights(adjacency if directed else _both_triangles(adjacency))
         if directed:
             weights = _symmetrised_flow(weights)
     count = weights.shape[0]
@@ -82,20 +82,20 @@ def matrix_graph(
         return Graph.on_anatomy(anatomy, weights, laplacian, details)
 
 
-def _both_triangles(given: Any) -> Any:
+def _both_triangles(adjacency: Any) -> Any:
     """Complete a matrix with nothing on one side of its diagonal, as MRtrix writes it."""
-    if len(shape := np.shape(given)) != 2 or shape[0] != shape[1] or np.iscomplexobj(given):
-        return given
-    matrix = sparse.csr_array(given, dtype=float)
-    for word, own in ("upper", matrix), ("lower", matrix.T):
-        kept, blank = sparse.triu(own, 1), sparse.tril(own, -1)
+    if len(shape := np.shape(adjacency)) != 2 or shape[0] != shape[1] or np.iscomplexobj(adjacency):
+        return adjacency
+    matrix = sparse.csr_array(adjacency, dtype=float)
+    for word, turned in ("upper", matrix), ("lower", matrix.T):
+        kept, blank = sparse.triu(turned, 1), sparse.tril(turned, -1)
         if np.nan_to_num(kept.data).any() and not np.nan_to_num(blank.data).any():
             warn(
                 f"The matrix has only its {word} triangle, whose connections were taken to run both"
                 " ways."
             )
-            return kept + kept.T + sparse.diags_array(np.nan_to_num(own.diagonal()))
-    return given
+            return kept + kept.T + sparse.diags_array(np.nan_to_num(turned.diagonal()))
+    return adjacency
 
 
 def _symmetrised_flow(weights: sparse.csr_array) -> sparse.csr_array:

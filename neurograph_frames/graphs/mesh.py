@@ -61,8 +61,8 @@ class Triangles:
         dots = (np.roll(corners, 1, axis=1) - corners) * (np.roll(corners, 2, axis=1) - corners)
         self._cotangents = dots.sum(axis=2) / (4 * self._areas[:, None])
         self._scale = np.where(anatomy.sides == LEFT, *anatomy.area_scale)
-        one, other = (np.roll(self._faces, step, axis=1).astype(np.int64) for step in (1, 2))
-        keys = np.minimum(one, other) * size + np.maximum(one, other)
+        starts, ends = (np.roll(self._faces, step, axis=1).astype(np.int64) for step in (1, 2))
+        keys = np.minimum(starts, ends) * size + np.maximum(starts, ends)
         edges, self._edge_facing = np.unique(keys.ravel(), return_inverse=True)
         upper = sparse.csr_array(
             (np.arange(1, len(edges) + 1), np.divmod(edges, size)), (size, size)

@@ -56,9 +56,9 @@ class Mirror:
 
     def nearest(self, maps: np.ndarray) -> np.ndarray:
         """The mirror image of maps that must not be blended, such as p-values."""
-        found = maps[self.partners]
-        found[self.partners < 0] = np.nan
-        return found
+        mirrored = maps[self.partners]
+        mirrored[self.partners < 0] = np.nan
+        return mirrored
 
     def among(self, elements: np.ndarray) -> "Mirror":
         """A mirror of some elements, for those whose image lies wholly among them."""
@@ -86,15 +86,15 @@ def surface_mirror(left: Mesh, right: Mesh, spheres: np.ndarray | None) -> Mirro
     """For all vertices of two meshes, left first. ``spheres`` are from ``matching_spheres``."""
     n_left = len(left.coordinates)
     if spheres is not None:
-        given = unit_vectors(spheres.astype(float))
-        matrix = _between_spheres(left, right, given[:n_left], given[n_left:])
+        directions = unit_vectors(spheres.astype(float))
+        matrix = _between_spheres(left, right, directions[:n_left], directions[n_left:])
         return Mirror(matrix, "barycentric interpolation between registration spheres")
     if n_left == len(right.coordinates):
         by_number = paired_mirror(np.roll(np.arange(2 * n_left), n_left), BY_NUMBER)
         if _mismatch(left, right, right.coordinates) < _FARTHEST:
             return by_number
-    if own := fsaverage_spheres(left, right):
-        matrix = _between_spheres(left, right, *own)
+    if registered := fsaverage_spheres(left, right):
+        matrix = _between_spheres(left, right, *registered)
         if _mismatch(left, right, matrix[:n_left, n_left:] @ right.coordinates) < _FARTHEST:
             return Mirror(matrix, "the package's registration of fsaverage's two hemispheres")
     if n_left == len(right.coordinates) and _share_vertices(left, right):
@@ -113,12 +113,12 @@ def matching_spheres(left: Mesh, right: Mesh, spheres: tuple[Mesh, Mesh]) -> np.
     No header says whether spheres are registered to each other, to fsLR or to fsaverage. The
     anatomy does: only the right reading brings a vertex near its counterpart's reflection.
     """
-    one, other = (
+    on_left, on_right = (
         _on_unit_sphere(sphere, mesh) for sphere, mesh in zip(spheres, (left, right), strict=True)
     )
-    readings = other, other * [-1, 1, 1], through_fsaverage(other)
+    readings = on_right, on_right * [-1, 1, 1], through_fsaverage(on_right)
     mismatches = [
-        _mismatch(left, right, right.coordinates[KDTree(reading).query(one)[1]])
+        _mismatch(left, right, right.coordinates[KDTree(reading).query(on_left)[1]])
         for reading in readings
     ]
     if min(mismatches) > _FARTHEST:
@@ -126,7 +126,7 @@ def matching_spheres(left: Mesh, right: Mesh, spheres: tuple[Mesh, Mesh]) -> np.
             "these spheres do not bring the two hemispheres onto each other. Give FreeSurfer's"
             " sphere.left_right, or this person's spheres as registered to fsaverage or fsLR."
         )
-    return np.vstack([one, readings[int(np.argmin(mismatches))]]).astype(np.float32)
+    return np.vstack([on_left, readings[int(np.argmin(mismatches))]]).astype(np.float32)
 
 
 def bisecting_plane(left: np.ndarray, right: np.ndarray) -> Plane:
@@ -147,14 +147,14 @@ def _share_vertices(left: Mesh, right: Mesh) -> bool:
     A sheet's rim pins its numbering down. A closed surface could be numbered from any pole, so it
     must be the other's mirror image, but for a small turn.
     """
-    one, other = (np.unique(np.sort(mesh.faces), axis=0) for mesh in (left, right))
-    if not np.array_equal(one, other):
+    left_faces, right_faces = (np.unique(np.sort(mesh.faces), axis=0) for mesh in (left, right))
+    if not np.array_equal(left_faces, right_faces):
         return False
     if is_sheet(left.faces):
         return True
-    one, other = (mesh.coordinates - mesh.coordinates.mean(axis=0) for mesh in (left, right))
-    one, other = one * [-1, 1, 1] / np.linalg.norm(one), other / np.linalg.norm(other)
-    turn, left_over = Rotation.align_vectors(other, one)
+    reflected, target = (mesh.coordinates - mesh.coordinates.mean(axis=0) for mesh in (left, right))
+    reflected = reflected * [-1, 1, 1] / np.linalg.norm(reflected)
+    turn, left_over = Rotation.align_vectors(target / np.linalg.norm(target), reflected)
     return bool(turn.magnitude() < np.pi / 4 and left_over < _FARTHEST)
 
 
@@ -175,10 +175,10 @@ def _on_unit_sphere(sphere: Mesh, mesh: Mesh) -> np.ndarray:
 
 
 def _between_spheres(
-    left: Mesh, right: Mesh, one: np.ndarray, other: np.ndarray
+    left: Mesh, right: Mesh, left_sphere: np.ndarray, right_sphere: np.ndarray
 ) -> sparse.csr_array:
-    from_right = barycentric_matrix(Mesh(other, right.faces), one)
-    from_left = barycentric_matrix(Mesh(one, left.faces), other)
+    from_right = barycentric_matrix(Mesh(right_sphere, right.faces), left_sphere)
+    from_left = barycentric_matrix(Mesh(left_sphere, left.faces), right_sphere)
     return sparse.block_array([[None, from_right], [from_left, None]], format="csr")
 
 

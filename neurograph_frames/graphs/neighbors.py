@@ -36,9 +36,9 @@ def neighbor_pairs(voxels: np.ndarray, offsets: np.ndarray) -> Iterator[Pairs]:
     strides = np.cumprod([1, *lookup.shape[:2]])
     flat, places = lookup.ravel(order="F"), shifted @ strides
     for offset in offsets:
-        found = flat[places + offset @ strides]
-        starts = np.flatnonzero(found >= 0).astype(np.int32)
-        yield starts, found[starts]
+        neighbors = flat[places + offset @ strides]
+        starts = np.flatnonzero(neighbors >= 0).astype(np.int32)
+        yield starts, neighbors[starts]
 
 
 def one_way_matrix(pairs: list[Pairs], values: np.ndarray, size: int) -> sparse.csr_array:

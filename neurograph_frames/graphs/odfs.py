@@ -96,7 +96,9 @@ def _lobes(peaks: np.ndarray) -> np.ndarray:
 def _monomials(vectors: np.ndarray) -> np.ndarray:
     """Every xᵃyᵇzᶜ of the fitted order, at the directions of vectors (n, 3)."""
     units, top = vectors.astype(float).T, _FITTED_ORDER
-    x, y, z = (np.vander(own, top + 1, True) for own in units / np.linalg.norm(units, axis=0))
+    x, y, z = (
+        np.vander(axis, top + 1, increasing=True) for axis in units / np.linalg.norm(units, axis=0)
+    )
     a, b = np.nonzero(np.add.outer(range(top + 1), range(top + 1)) <= top)
     return np.asarray(x[:, a] * y[:, b] * z[:, top - a - b])
 

@@ -84,7 +84,7 @@ def _matrix_rows(table: Table, names: list[str], labels: Sequence[str] | None) -
     rows = {column_key(label): row for row, label in enumerate(labels or ())}
     # L_insula and insula_lh are one region.
     by_side = dict(zip(split_sides(list(rows)), rows, strict=True))
-    respelled = [by_side.get(own, "") for own in split_sides(list(map(column_key, names)))]
+    respelled = [by_side.get(key, "") for key in split_sides(list(map(column_key, names)))]
     for cells in names, respelled, *table.columns.values():
         if labels and len(rows) == len(names) and set(map(column_key, cells)) == rows.keys():
             order = np.array([rows[column_key(cell)] for cell in cells])
@@ -158,35 +158,39 @@ def _partners(
     """A region on the midline is its own partner."""
     cells, rows = _column(table, _PARTNER), np.arange(len(names))
     if cells is not None:
-        found = _stated_partners(table, names, cells)
+        partners = _stated_partners(table, names, cells)
     else:
         keys = [(bare, side) for (bare, _), side in zip(split_sides(names), sides, strict=True)]
         row_of = {key: row for row, key in enumerate(keys)}
-        found = np.array([row_of.get((bare, -side), -1) for bare, side in keys])
+        partners = np.array([row_of.get((bare, -side), -1) for bare, side in keys])
         if positions is not None and LEFT in sides and RIGHT in sides:
-            found = _facing_partners(names, sides, positions, found)
+            partners = _facing_partners(names, sides, positions, partners)
         elif _are_numbered_apart(names, keys):
             raise InputError(
                 "this atlas numbers each side's parcels apart, so namesakes need not face each"
                 " other. Add the columns x, y and z of each region's centre, or a column mirror"
                 " that names each one's partner."
             )
-    found = np.where((sides == 0) & (found < 0), rows, found)
-    for row in np.flatnonzero((found >= 0) & ((found[found] != rows) | (sides[found] != -sides))):
+    partners = np.where((sides == 0) & (partners < 0), rows, partners)
+    for row in np.flatnonzero(
+        (partners >= 0) & ((partners[partners] != rows) | (sides[partners] != -sides))
+    ):
         raise InputError(
-            f"line {table.lines[row]} pairs {names[row]} with {names[found[row]]}. Partners must"
+            f"line {table.lines[row]} pairs {names[row]} with {names[partners[row]]}. Partners must"
             " lie on opposite sides and name each other."
         )
-    return found
+    return partners
 
 
 def _are_numbered_apart(names: list[str], keys: list[tuple[str, int]]) -> bool:
     """Schaefer's are, and those of any atlas whose sides count a structure's parts unalike."""
     numbers: dict[str, dict[int, set[str]]] = {}
     for bare, side in keys:
-        if side and (found := re.fullmatch(r"(.*)[_ .-](\d+)", bare)):
-            numbers.setdefault(found[1], {}).setdefault(side, set()).add(found[2])
-    uneven = sum(len(own) == 2 and own[LEFT] != own[RIGHT] for own in numbers.values())
+        if side and (match := re.fullmatch(r"(.*)[_ .-](\d+)", bare)):
+            numbers.setdefault(match[1], {}).setdefault(side, set()).add(match[2])
+    uneven = sum(
+        len(by_side) == 2 and by_side[LEFT] != by_side[RIGHT] for by_side in numbers.values()
+    )
     return uneven > 1 or any(map(_NUMBERED_APART.match, names))
 
 
@@ -226,9 +230,9 @@ def _facing_partners(
 
 def _stated_partners(table: Table, names: list[str], cells: list[str]) -> np.ndarray:
     keys = [name.casefold() for name in names]
-    given = {cell.casefold() for cell in cells if cell}
-    if not given <= set(keys) and all(cell.isdecimal() for cell in given):
-        first = 0 if "0" in given else 1
+    stated = {cell.casefold() for cell in cells if cell}
+    if not stated <= set(keys) and all(cell.isdecimal() for cell in stated):
+        first = 0 if "0" in stated else 1
         numbers = table.numbers("index") if "index" in table else first + np.arange(len(names))
         keys = [f"{number:g}" for number in numbers]
     row_of = {key: row for row, key in enumerate(keys)} | {"": -1}

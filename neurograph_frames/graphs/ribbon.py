@@ -180,22 +180,22 @@ def ribbon_graph(
 
 def _check_surface_space(surfaces: Sequence[Any], like: Any) -> None:
     """An aseg's name states no space, and it would fit its surfaces on any grid."""
-    own, wanted = surface_space(*surfaces), voxel_space(like)
-    if spaces_differ(own, wanted):
+    space, wanted = surface_space(*surfaces), voxel_space(like)
+    if spaces_differ(space, wanted):
         raise InputError(
-            f"The surfaces are in space {own} and {source_names(like)[0]} in {wanted}. Give"
+            f"The surfaces are in space {space} and {source_names(like)[0]} in {wanted}. Give"
             " --transform, or --ignore-space if the labels mean the same."
         )
 
 
-def _cubic_grid(own: Grid, size: float) -> Grid:
+def _cubic_grid(grid: Grid, size: float) -> Grid:
     """The same view and axes. The first centre stays, so whole multiples need no interpolation."""
     if not 0 < size < math.inf:
         raise InputError(f"--voxel-size must be a positive number of mm, not {size}.")
-    steps = size / own.voxel_sizes
-    shape = np.ceil(np.round(own.shape / steps, 3))
+    steps = size / grid.voxel_sizes
+    shape = np.ceil(np.round(grid.shape / steps, 3))
     require_memory(_RESAMPLING_BYTES_PER_VOXEL * shape.prod(), f"A grid of {size:g} mm")
-    return Grid(tuple(np.maximum(shape, 1)), own.affine * [*steps, 1])
+    return Grid(tuple(np.maximum(shape, 1)), grid.affine * [*steps, 1])
 
 
 def _hemispheres(points: np.ndarray, shells: dict[int, Shell]) -> np.ndarray:

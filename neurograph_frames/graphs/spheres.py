@@ -25,13 +25,13 @@ def barycentric_matrix(sphere: Mesh, points: np.ndarray) -> sparse.csr_array:
     triangles, weights = np.zeros(len(points), int), np.zeros((len(points), 3))
     waiting = np.arange(len(points))
     for count in _CANDIDATES:
-        for some in np.array_split(waiting, len(waiting) * count // 2**20 + 1):
-            near = tree.query(points[some], min(count, len(corners)))[1]
-            found = np.einsum("pcij,pj->pci", duals[near], points[some])
-            total = found.sum(axis=2, keepdims=True)
-            found = np.divide(found, total, out=np.full_like(found, -1), where=total != 0)
-            best = np.arange(len(some)), found.min(axis=2).argmax(axis=1)
-            triangles[some], weights[some] = near[best], found[best]
+        for block in np.array_split(waiting, len(waiting) * count // 2**20 + 1):
+            near = tree.query(points[block], min(count, len(corners)))[1]
+            shares = np.einsum("pcij,pj->pci", duals[near], points[block])
+            total = shares.sum(axis=2, keepdims=True)
+            shares = np.divide(shares, total, out=np.full_like(shares, -1), where=total != 0)
+            best = np.arange(len(block)), shares.min(axis=2).argmax(axis=1)
+            triangles[block], weights[block] = near[best], shares[best]
         waiting = waiting[weights[waiting].min(axis=1) < -_ON_A_CORNER]
     weights[weights < _ON_A_CORNER] = 0
     # A point in a gap of the mesh has no value.
@@ -69,9 +69,9 @@ def through_fsaverage(right: np.ndarray) -> np.ndarray:
 
 def fsaverage_spheres(left: Mesh, right: Mesh) -> tuple[np.ndarray, np.ndarray] | None:
     """Matching spheres for two meshes that are numbered as fsaverage is, at any density."""
-    one = _at_density(fsaverage5_sphere("L").coordinates, left)
-    other = _at_density(fsaverage5_right_on_left(), right)
-    return None if one is None or other is None else (one, other)
+    on_left = _at_density(fsaverage5_sphere("L").coordinates, left)
+    on_right = _at_density(fsaverage5_right_on_left(), right)
+    return None if on_left is None or on_right is None else (on_left, on_right)
 
 
 def _at_density(coarse: np.ndarray, mesh: Mesh) -> np.ndarray | None:

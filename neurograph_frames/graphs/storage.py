@@ -116,10 +116,10 @@ def _names_an_image(name: PathLike) -> bool:
     return bool(_IMAGE.search(split_extension(name)[1]))
 
 
-def _refuse_image(given: object) -> None:
+def _refuse_image(argument: object) -> None:
     """Tell someone who began with their images that a graph comes first."""
-    name = name_of(given, "")
-    if not (hasattr(given, "header") or _names_an_image(name)):
+    name = name_of(argument, "")
+    if not (hasattr(argument, "header") or _names_an_image(name)):
         return
     raise InputError(
         f"{name or 'The first argument'}: this is an image, and a graph must come first. Build one"
@@ -138,8 +138,9 @@ def as_whole_graph(graph: Graph | PathLike) -> Graph:
     if graph.whole is graph:
         return graph
     mass = graph.mass if graph.kind == "beltrami" else None
-    given = graph.anatomy, graph.adjacency, graph.kind, graph.details
-    return Graph.on_anatomy(*given, mass, graph.lmax)
+    return Graph.on_anatomy(
+        graph.anatomy, graph.adjacency, graph.kind, graph.details, mass, graph.lmax
+    )
 
 
 def shared_graph(path: PathLike) -> Graph:

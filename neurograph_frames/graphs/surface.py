@@ -87,16 +87,16 @@ def surface_graph(
     if isinstance(getattr(getattr(left, "mesh", left), "parts", None), dict):
         parts = getattr(left, "mesh", left).parts
         left, right = parts.get("left"), parts.get("right") if right is None else right
-    given = {"L": (left, left_mask, left_pial), "R": (right, right_mask, right_pial)}
+    hemispheres = {"L": (left, left_mask, left_pial), "R": (right, right_mask, right_pial)}
     if (template is None) == (left is None and right is None):
         raise InputError("Give either surfaces (--left, --right) or a template.")
     if template is not None:
         if left_pial is not None or right_pial is not None:
             raise InputError("A template has its own pial surfaces. Leave yours out.")
-        for side, (_, mask, _) in given.items():
+        for side, (_, mask, _) in hemispheres.items():
             surface, own_mask, pial = surface_files(template, side)
-            given[side] = surface, own_mask if mask is None else mask, pial
-    anatomy = _joined({side: files for side, files in given.items() if files[0] is not None})
+            hemispheres[side] = surface, own_mask if mask is None else mask, pial
+    anatomy = _joined({side: files for side, files in hemispheres.items() if files[0] is not None})
     if mirror_spheres is not None:
         anatomy = _with_spheres(anatomy, mirror_spheres)
     if unfolded is not None:
@@ -108,7 +108,7 @@ def surface_graph(
         anatomy = replace(anatomy, area_scale=tuple(reference_area / (area or 1) for area in areas))
     details = {
         "kind": "cortex",
-        "sources": source_names(*given["L"], *given["R"], *(mirror_spheres or ())),
+        "sources": source_names(*hemispheres["L"], *hemispheres["R"], *(mirror_spheres or ())),
         "template": template,
         "space": "MNI" if template else surface_space(left, right),
         "area_mm2": [round(area) for area in areas],
@@ -170,7 +170,7 @@ def _as_two_sides(points: list[np.ndarray], depths: list[np.ndarray]) -> None:
     is_right = x.mean() >= 0
     overlap = max(0, -(x if is_right else -x).min())
     shift = np.array([overlap if is_right else -overlap, 0, 0])
-    points[:] = [own + shift for own in points]
+    points[:] = [side + shift for side in points]
     for arrays in points, depths:
         arrays[not is_right] = arrays[not is_right] * [-1, 1, 1]
     warn(
@@ -199,15 +199,15 @@ def read_anatomical_mesh(source: Any, side: str) -> Mesh:
     return mesh
 
 
-def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
-    with_pial = {pial is not None for _, _, pial in given.values()}
+def _joined(hemispheres: dict[str, _Hemisphere]) -> SurfaceAnatomy:
+    with_pial = {pial is not None for _, _, pial in hemispheres.values()}
     if len(with_pial) > 1:
         raise InputError("Give a pial surface for both hemispheres or for neither.")
-    if len({mask is None for _, mask, _ in given.values()}) > 1:
+    if len({mask is None for _, mask, _ in hemispheres.values()}) > 1:
         raise InputError("Give a mask for both hemispheres or for neither.")
     counts: dict[str, int] = {}
     points, depths, faces, inside = [], [], [], []
-    for side, (surface, mask, pial) in given.items():
+    for side, (surface, mask, pial) in hemispheres.items():
         white = read_anatomical_mesh(surface, side)
         outer = white if pial is None else read_anatomical_mesh(pial, side)
         if outer.coordinates.shape != white.coordinates.shape:
@@ -218,8 +218,8 @@ def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
         cortex = _cortex_mask(mask, side, len(middle.coordinates))
         if file_names(mask) == file_names(fsaverage5_mask(side)):
             cortex = _without_slits(cortex, middle)
-        sound, cortex = _repaired(middle, cortex, side)
-        faces.append(sound + sum(counts.values()))
+        valid_faces, cortex = _repaired(middle, cortex, side)
+        faces.append(valid_faces + sum(counts.values()))
         counts[side] = len(cortex)
         points.append(middle.coordinates)
         depths.append(np.nan_to_num(outer.coordinates - middle.coordinates))
@@ -228,7 +228,8 @@ def _joined(given: dict[str, _Hemisphere]) -> SurfaceAnatomy:
         _as_two_sides(points, depths)
     if len(points) == 2 and points[0][:, 0].mean() > points[1][:, 0].mean() + 10:
         raise InputError(
-            f"{given['L'][0]}: this left surface lies to the right of the right one. Swap them."
+            f"{hemispheres['L'][0]}: this left surface lies to the right of the right one. Swap"
+            " them."
         )
     return SurfaceAnatomy(
         Vertices(counts),

@@ -121,9 +121,9 @@ def voxel_space(*sources: Any) -> str | None:
 
 
 def check_same_space(mask: Any, image: Any) -> None:
-    own, wanted = voxel_space(mask), voxel_space(image)
-    if spaces_differ(own, wanted):
+    space, wanted = voxel_space(mask), voxel_space(image)
+    if spaces_differ(space, wanted):
         raise InputError(
-            f"{source_names(mask)[0]} is in space {own} and {source_names(image)[0]} in {wanted}."
+            f"{source_names(mask)[0]} is in space {space} and {source_names(image)[0]} in {wanted}."
             " Give --transform, or --ignore-space if the labels mean the same."
         )

@@ -1,4 +1,4 @@
-"""Opens whatever our own functions return, for the plotting functions."""
+"""Turns images, signals and arrays into maps on a graph, for ``plot_maps``."""
 
 import os
 from typing import Any
@@ -8,8 +8,6 @@ import numpy as np
 from ..errors import InputError
 from ..graphs.graph import Graph
 from ..io.files import naming_file
-from ..results.record import load_record
-from ..results.result import Result, SavedResult
 from ..signals.coverage import check_space, interpolate
 from ..signals.inputs import sources_from
 from ..signals.sampling import make_sampler, open_for
@@ -18,38 +16,34 @@ from ..signals.signals import Signals
 _MOST_MAPS = 64
 
 
-def result_in(given: Any) -> Result | None:
-    """Open a result object, or the folder that ``analyze`` returns; None for anything else."""
-    if isinstance(given, str | os.PathLike) and os.path.isdir(given):
-        return SavedResult(load_record(given))
-    return getattr(given, "_result", None)
-
-
-def maps_on(graph: Graph, given: Any) -> tuple[np.ndarray, list[str]]:
+def maps_on(graph: Graph, data: Any) -> tuple[np.ndarray, list[str]]:
     """Give maps as (n_vertices, n_maps), with NaN for what they lack, and a title for each."""
-    items = given if isinstance(given, list | tuple) and len(given) else [given]
+    items = data if isinstance(data, list | tuple) and len(data) else [data]
     if isinstance(items[0], Signals):
-        maps = np.hstack([_of_signals(graph, one) for one in items])
-        names = [one.source.stem for one in items] if len(items) == maps.shape[1] else []
+        maps = np.hstack([_of_signals(graph, signals) for signals in items])
+        names = [signals.source.stem for signals in items]
     elif (
         isinstance(items[0], str | os.PathLike)
         or hasattr(items[0], "header")
         or hasattr(items[0], "mesh")
     ):
-        sources = sources_from(given)
+        sources = sources_from(data)
         maps = np.hstack([_of_image(graph, source.opened) for source in sources])
-        is_named = len(sources) == maps.shape[1] and all(source.files for source in sources)
-        names = [source.stem for source in sources] * is_named
+        are_files = all(source.files for source in sources)
+        names = [source.stem for source in sources] if are_files else []
     else:
-        return _of_array(graph, np.asarray(given, float), isinstance(given, list))
-    return maps, names or [f"map {n}" * (maps.shape[1] > 1) for n in range(1, maps.shape[1] + 1)]
+        return _of_array(graph, np.asarray(data, float), is_list=isinstance(data, list))
+    count = maps.shape[1]
+    if len(names) != count:
+        names = [f"map {number}" if count > 1 else "" for number in range(1, count + 1)]
+    return maps, names
 
 
 def _of_array(graph: Graph, array: np.ndarray, is_list: bool) -> tuple[np.ndarray, list[str]]:
     size = graph.n_vertices
     if array.ndim == 3 and array.shape[1] == size:
         n_bands, _, count = array.shape
-        starts = [f"map {number}, " * (count > 1) for number in range(1, count + 1)]
+        starts = [f"map {number}, " if count > 1 else "" for number in range(1, count + 1)]
         titles = [f"{start}band {band}" for start in starts for band in range(1, n_bands + 1)]
         return array.transpose(1, 2, 0).reshape(size, -1), titles
     if array.shape == (size,):

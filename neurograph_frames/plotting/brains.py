@@ -62,16 +62,18 @@ def plot_maps(
     """
     graph = as_graph(graph)
     array, names = maps_on(graph, maps)
-    names = (
-        [titles] if isinstance(titles, str) else names if titles is None else list(titles) or names
-    )
+    if isinstance(titles, str):
+        names = [titles]
+    elif titles is not None:
+        names = list(titles) or names
     if len(names) != array.shape[1]:
         raise InputError(
             f"There are {array.shape[1]} maps and {len(names)} titles. Give one for each."
         )
     is_signed = bool(limit and (array < 0).any())
     paintings = [
-        Painting(own, name, limit, is_signed) for own, name in zip(array.T, names, strict=True)
+        Painting(values, name, limit, is_signed)
+        for values, name in zip(array.T, names, strict=True)
     ]
     return draw_maps(graph, paintings, view_of(graph, array, through))
 
@@ -92,7 +94,7 @@ def view_of(graph: Graph, maps: np.ndarray, through: ArrayLike | None = None) ->
 @styled
 def draw_maps(graph: Graph, paintings: Sequence[Painting], view: View | None = None) -> Figure:
     """Lay out paintings in rows. By default the view is the one that shows them best."""
-    view = view or view_of(graph, np.column_stack([own.values for own in paintings]))
+    view = view or view_of(graph, np.column_stack([painting.values for painting in paintings]))
     count = len(paintings)
     columns = min(count, {5: 5, 6: 3}.get(count, _COLUMNS))
     width = (PAGE if count > 2 else COLUMN) / columns

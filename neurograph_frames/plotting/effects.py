@@ -23,8 +23,8 @@ _MOST_DOTS = 2000
 def plot_effects(result: Result) -> Figure:
     """Draw LI, and beside it the other measure with the clearest effect, or else homotopy."""
     facts, scales = CohortFacts.of(result.record), Scales(result.table("bands"))
-    rows, whole = (own[own["region"] == WHOLE] for own in cohort_tables(result))
-    slopes = [name for name, own in facts.questions.items() if own["kind"] == "predictor"]
+    rows, whole = (table[table["region"] == WHOLE] for table in cohort_tables(result))
+    slopes = [name for name, question in facts.questions.items() if question["kind"] == "predictor"]
     whole = whole[~whole["contrast"].isin(slopes)]
     others = whole[(whole["measure"] != "li") & (whole["p_fwe"] < ALPHA) & whole["t"].notna()]
     named = [name for name in in_reading_order(facts) if name not in slopes] or ["mean"]
@@ -35,13 +35,16 @@ def plot_effects(result: Result) -> Figure:
     elif "homotopy" in rows and rows["homotopy"].notna().any():
         shown.append(("homotopy", shown[0][1]))
     colours = [groups_of(rows, facts, contrast) for _, contrast in shown]
-    axes = panels(len(shown), height=2.4, legend=(max(own.nunique() for own in colours) + 1) // 2)
+    axes = panels(
+        len(shown), height=2.4, legend=(max(groups.nunique() for groups in colours) + 1) // 2
+    )
     for ax, (measure, contrast), colour in zip(axes, shown, colours, strict=True):
         values, label = _as_tested(rows, measure, facts)
         draw_people(ax, rows.assign(value=values, colour=colour), scales)
         ax.set_ylabel(label)
-        if len(own := whole[(whole["measure"] == measure) & (whole["contrast"] == contrast)]):
-            _draw_stars(ax, own)
+        tests = whole[(whole["measure"] == measure) & (whole["contrast"] == contrast)]
+        if len(tests):
+            _draw_stars(ax, tests)
             pad = 5 + 9 * -(-len(ax.containers) // 2)
             ax.set_title(plain(contrast_title(contrast, facts)), loc="left", pad=pad)
         if measure != "energy":
@@ -72,7 +75,7 @@ def _draw_stars(ax: Axes, tests: pd.DataFrame) -> None:
 def plot_slopes(result: Result, predictor: str) -> Figure:
     """Draw each person against a predictor: the map's mean, and the clearest band."""
     facts, scales = CohortFacts.of(result.record), Scales(result.table("bands"))
-    rows, tests = (own[own["region"] == WHOLE] for own in cohort_tables(result))
+    rows, tests = (table[table["region"] == WHOLE] for table in cohort_tables(result))
     shown: list[tuple[pd.Series, str, str]] = []
     value = "fluctuation (RMS)" if facts.is_series else "the map's value"
 
@@ -83,22 +86,24 @@ def plot_slopes(result: Result, predictor: str) -> Figure:
         return table[(table[wanted.index] == wanted).all(axis=1)]
 
     if (levels := result.table("levels")) is not None:
-        own = levels[levels["region"] == WHOLE]
+        whole_levels = levels[levels["region"] == WHOLE]
         title = _with_p("mean of the whole map", of("level_tests", measure="level", region=WHOLE))
-        shown.append((own.set_index("participant_id")["level"], value, title))
+        shown.append((whole_levels.set_index("participant_id")["level"], value, title))
     if len(tests := tests[(tests["contrast"] == predictor) & tests["t"].notna()]):
         best = tests.loc[tests["t"].abs().idxmax()]
-        own = rows[rows["band"] == best["band"]].set_index("participant_id")
+        band_rows = rows[rows["band"] == best["band"]].set_index("participant_id")
         title = _with_p(scales.label(int(best["band"])), tests.loc[[best.name]])
-        shown.append((*_as_tested(own, best["measure"], facts), title))
+        shown.append((*_as_tested(band_rows, best["measure"], facts), title))
     people = pd.DataFrame.from_dict(facts.traits, "index")
     groups = people[facts.group_by] if facts.group_by else pd.Series("", people.index)
-    axes = panels(len(shown), legend=-(-groups.nunique() // 4) * bool(facts.group_by))
+    axes = panels(len(shown), legend=-(-groups.nunique() // 4) if facts.group_by else 0)
     for ax, (values, label, title) in zip(axes, shown, strict=True):
         points = pd.DataFrame({"x": people[predictor], "y": values.groupby(level=0).mean()})
-        for index, (group, own) in enumerate(points.dropna().astype(float).groupby(groups)):
-            ax.scatter(own["x"], own["y"], 7, f"C{index}", alpha=0.6, lw=0, label=plain(group, 20))
-            _draw_line(ax, own["x"].to_numpy(), own["y"].to_numpy(), f"C{index}")
+        for index, (group, members) in enumerate(points.dropna().astype(float).groupby(groups)):
+            ax.scatter(
+                members["x"], members["y"], 7, f"C{index}", alpha=0.6, lw=0, label=plain(group, 20)
+            )
+            _draw_line(ax, members["x"].to_numpy(), members["y"].to_numpy(), f"C{index}")
         ax.set(xlabel=plain(predictor, 30), ylabel=label, title=title)
     if facts.group_by:
         legend_on_top(axes[0])
@@ -128,28 +133,27 @@ def _as_tested(rows: pd.DataFrame, measure: str, facts: CohortFacts) -> tuple[pd
     """A measure's values and their label. Energy is tested, and drawn, as its logarithm."""
     if measure == "energy" and not facts.has_repeats:
         return np.log(rows[measure].where(rows[measure] > 0)), "log energy"
-    return rows[measure], LI_LABEL if measure == "li" else MEASURES[measure].words.removeprefix(
-        "the "
-    )
+    label = LI_LABEL if measure == "li" else MEASURES[measure].words.removeprefix("the ")
+    return rows[measure], label
 
 
 def draw_people(ax: Axes, rows: pd.DataFrame, scales: Scales, interval: bool = True) -> None:
     """Each ``value`` by ``band``, with the mean and its interval or SEM by ``colour``."""
     groups = list(rows.groupby("colour", observed=True))
     width = 0.7 / max(len(groups), 1)
-    for index, (name, own) in enumerate(groups):
+    for index, (name, members) in enumerate(groups):
         shift, color = (index - (len(groups) - 1) / 2) * width, f"C{index}"
-        jitter = np.random.default_rng(0).uniform(-width / 3, width / 3, len(own))
+        jitter = np.random.default_rng(0).uniform(-width / 3, width / 3, len(members))
         ax.scatter(
-            own["band"] + shift + jitter,
-            own["value"],
+            members["band"] + shift + jitter,
+            members["value"],
             s=5,
             color=color,
             alpha=0.35,
             lw=0,
-            rasterized=len(own) > _MOST_DOTS,
+            rasterized=len(members) > _MOST_DOTS,
         )
-        summary = own.groupby("band")["value"].agg(["mean", "sem", "count"])
+        summary = members.groupby("band")["value"].agg(["mean", "sem", "count"])
         factor = special.stdtrit(np.maximum(summary["count"] - 1, 1), 0.975) if interval else 1
         ax.errorbar(
             summary.index + shift,
@@ -192,5 +196,7 @@ def groups_of(rows: pd.DataFrame, facts: CohortFacts, contrast: str = "") -> pd.
     """Name each row's group and condition, as far as they set people apart in a contrast."""
     if not facts.group_by or facts.questions.get(contrast, {}).get("kind") == "within":
         return rows[facts.within] if facts.within else pd.Series("all", rows.index)
-    groups = rows["participant_id"].map({p: own[facts.group_by] for p, own in facts.traits.items()})
+    groups = rows["participant_id"].map(
+        {person: traits[facts.group_by] for person, traits in facts.traits.items()}
+    )
     return groups + ", " + rows[facts.within] if facts.within else groups

@@ -20,14 +20,14 @@ _DEPTHS = (0.5, 0.25, 0.75, 0.0, 1.0)
 _FITS = 0.8
 
 
-def find_flatmap(given: PathLike | None) -> Path | None:
+def find_flatmap(chosen: PathLike | None) -> Path | None:
     """The folder that was given, else the one in our cache, else an installed SUITPy's."""
-    if given is not None:
-        for names in _files(Path(given), "SUIT"), _files(Path(given), "FSL"):
+    if chosen is not None:
+        for names in _files(Path(chosen), "SUIT"), _files(Path(chosen), "FSL"):
             if all(file.is_file() for file in names):
-                return Path(given).resolve()
+                return Path(chosen).resolve()
         raise InputError(
-            f"{given}: it lacks FLAT.surf.gii, or PIAL_SUIT.surf.gii and WHITE_SUIT.surf.gii. Give"
+            f"{chosen}: it lacks FLAT.surf.gii, or PIAL_SUIT.surf.gii and WHITE_SUIT.surf.gii. Give"
             " the folder of SUIT's surfaces."
         )
     folders = [Path(user_cache_dir("neurograph-frames")) / "flatmap"]
@@ -49,15 +49,15 @@ def flatmap_view(graph: Graph, folder: Path | None) -> View | None:
     for name in [name for label, name in _SURFACES.items() if space in (None, label)]:
         if all(file.is_file() for file in _files(folder, name)):
             (flat, faces), (pial, _), (white, _) = map(_mesh, _files(folder, name))
-            found = np.full(len(flat), -1)
+            vertices = np.full(len(flat), -1)
             for depth in _DEPTHS:
                 voxels = np.rint(anatomy.canvas.to_voxels(pial + depth * (white - pial))).astype(
                     int
                 )
-                found = np.where(
-                    found >= 0, found, anatomy.vertices_at(anatomy.canvas.elements(voxels))
+                vertices = np.where(
+                    vertices >= 0, vertices, anatomy.vertices_at(anatomy.canvas.elements(voxels))
                 )
-            fits.append(((found[np.unique(faces)] >= 0).mean(), found, flat, faces))
+            fits.append(((vertices[np.unique(faces)] >= 0).mean(), vertices, flat, faces))
     if not fits or (best := max(fits, key=lambda fit: fit[0]))[0] < _FITS:
         return None
     return flat_view(*best[1:])

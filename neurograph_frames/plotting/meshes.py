@@ -40,8 +40,8 @@ def surface_view(anatomy: SurfaceAnatomy) -> View:
         # Triangles may turn either way, and the normals must point outward.
         turn = np.sign(np.vdot(points[span] - points[span].mean(axis=0), normals[span]))
         normals[span] *= turn
-        own = turn * sunken[span]
-        greys[span] = np.where(own > np.median(own), _GYRUS, _SULCUS)
+        outward = turn * sunken[span]
+        greys[span] = np.where(outward > np.median(outward), _GYRUS, _SULCUS)
     scale = _PIXELS / np.ptp(points[np.unique(faces)], axis=0)[1:].max()
 
     # Triangles that face away are skipped, if they all turn alike so that we can tell.
@@ -55,9 +55,14 @@ def surface_view(anatomy: SurfaceAnatomy) -> View:
         axes = np.array(
             [np.diag([x, x, 1]), np.diag([-x, -x, 1]), [[0, 0, -1], [0, x, 0], [x, 0, 0]]][row]
         )
-        own = faces[(faces[:, 0] >= span.start) & (faces[:, 0] < span.stop)]
+        side_faces = faces[(faces[:, 0] >= span.start) & (faces[:, 0] < span.stop)]
         facing = normals @ axes[0]
-        return _shot(scale * points @ axes.T, own[facing[own].max(axis=1) > hidden], facing, greys)
+        return _shot(
+            scale * points @ axes.T,
+            side_faces[facing[side_faces].max(axis=1) > hidden],
+            facing,
+            greys,
+        )
 
     sides = list(anatomy.canvas.counts)
     shots = map_threads(shoot, [(row, side) for row in range(3) for side in sides])
@@ -91,8 +96,8 @@ def _sheet_view(anatomy: SurfaceAnatomy) -> View:
             along, across = anatomy.flat[span].T
             # Turned as the folded side is, so that the two can be compared at a glance.
             sheet = [
-                own * np.sign(own @ (above[:, n] - above[:, n].mean()))
-                for own, n in ((across, 1), (along, 2))
+                axis * np.sign(axis @ (above[:, n] - above[:, n].mean()))
+                for axis, n in ((across, 1), (along, 2))
             ]
             second = np.column_stack([0 * along, *sheet])
         for row, points in zip(rows, (above, second), strict=True):
@@ -121,7 +126,8 @@ def _shot(
     light = np.ones(len(screen)) if facing is None else 0.6 + 0.4 * np.abs(facing)
     of_points = light, np.full(len(screen), _GYRUS) if greys is None else greys
     blended = [
-        np.einsum("hwc,hwc->hw", own.astype(np.float32)[corners], weights) for own in of_points
+        np.einsum("hwc,hwc->hw", values.astype(np.float32)[corners], weights)
+        for values in of_points
     ]
     shot = np.dstack([corners.astype(np.float32), weights, *blended])
     shot[corners[..., 0] < 0] = _EMPTY
@@ -145,5 +151,5 @@ def _view(rows: Sequence[Sequence[np.ndarray]], vertices: np.ndarray, caption: s
 def _vertex_normals(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
     a, b, c = points[faces.T]
     along = np.repeat(np.cross(b - a, c - a), 3, axis=0).T
-    normals = np.column_stack([np.bincount(faces.ravel(), own, len(points)) for own in along])
+    normals = np.column_stack([np.bincount(faces.ravel(), axis, len(points)) for axis in along])
     return np.asarray(normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-12))

@@ -50,13 +50,13 @@ class _Pixels(BboxImage):
     """Picks the nearest pixels itself, in a tenth of the time of Matplotlib's resampling."""
 
     def make_image(self, renderer: Any, magnification: float = 1.0, unsampled: bool = False) -> Any:
-        box, given = self.get_window_extent(renderer), np.asarray(self.get_array())
+        box, pixels = self.get_window_extent(renderer), np.asarray(self.get_array())
         lengths = np.rint(np.multiply(box.size[::-1], magnification)).clip(1).astype(int)
         rows, columns = (
             ((np.arange(n) + 0.5) * m / n).astype(int)
-            for n, m in zip(lengths, given.shape, strict=False)
+            for n, m in zip(lengths, pixels.shape, strict=False)
         )
-        return given.take(rows[::-1], 0).take(columns, 1), box.x0, box.y0, Affine2D()
+        return pixels.take(rows[::-1], 0).take(columns, 1), box.x0, box.y0, Affine2D()
 
     @allow_rasterization
     def draw(self, renderer: Any) -> None:
@@ -91,15 +91,18 @@ def paint(figure: Figure, cell: Bbox, graph: Graph, view: View, painting: Painti
     picture = room.shrunk(0.96, 1).shrunk_to_aspect(aspect).anchored("N", room)
     middle, inches = (cell.x0 + cell.x1) / 2, figure.dpi_scale_trans
     scale = Bbox.from_bounds(middle - 0.25, picture.y0 - 0.12, 0.5, 0.06)
-    for box, data in [(picture, pixels), (scale, colours[None])][: 1 + painting.has_scale]:
+    boxes = [(picture, pixels)]
+    if painting.has_scale:
+        boxes.append((scale, colours[None]))
+    for box, data in boxes:
         image = _Pixels(TransformedBbox(box, inches))
         image.set_data(data)
         figure.add_artist(image)
     write = partial(figure.text, transform=inches, va="center", ha="center")
     write(middle, picture.y1 + 0.1, plain(painting.title, int(_LETTERS_TO_THE_INCH * cell.width)))
     if painting.has_scale:
-        low = "≤" * bool((values < bottom).any()) + number(bottom, 3)
-        high = "≥" * bool((values > top).any()) + number(top, 3)
+        low = ("≤" if (values < bottom).any() else "") + number(bottom, 3)
+        high = ("≥" if (values > top).any() else "") + number(top, 3)
         write(scale.x0 - 0.03, scale.y0 + 0.025, low, ha="right", fontsize="small")
         write(scale.x1 + 0.03, scale.y0 + 0.025, high, ha="left", fontsize="small")
     seen = np.unique(graph.sides[view.shown_vertices[::7]])
@@ -126,7 +129,7 @@ def _scale(painting: Painting) -> tuple[float, float, str]:
         return -top, top, DIVERGING
     # A map that sits on a baseline, as thickness does, would otherwise be all one colour.
     is_raised = not painting.limit and 0 < known.min() < top
-    return float(np.percentile(sizes, 0.5)) * is_raised, top, SEQUENTIAL
+    return float(np.percentile(sizes, 0.5)) if is_raised else 0.0, top, SEQUENTIAL
 
 
 def _places_in_sight(
@@ -135,14 +138,14 @@ def _places_in_sight(
     """Find where the picture shows each place best, as shares of its width and height."""
     if not marks or not len(view.shown):
         return {}
-    vertices, found = view.shown_vertices, dict[str, np.ndarray]()
+    vertices, spots = view.shown_vertices, dict[str, np.ndarray]()
     length, dimness = np.ptp(graph.positions, axis=0).max(), 1 - view.shade.ravel()[view.shown]
     for label, place in marks.items():
         apart = np.linalg.norm(graph.positions - place, axis=1) / length
         apart[graph.sides != graph.sides[apart.argmin()]] += _IN_SIGHT / 2
         best = (apart[vertices] + dimness * _IN_SIGHT).argmin()
         spot = (np.divmod(view.shown[best], view.shade.shape[1]) / np.array(view.shade.shape))[::-1]
-        is_free = all(np.linalg.norm(spot - other) > 0.04 for other in found.values())
+        is_free = all(np.linalg.norm(spot - other) > 0.04 for other in spots.values())
         if apart[vertices[best]] < _IN_SIGHT and is_free:
-            found[label] = spot
-    return found
+            spots[label] = spot
+    return spots

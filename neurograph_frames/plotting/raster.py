@@ -15,8 +15,8 @@ def rasterize(
     corners = screen.astype(np.float32)[faces]
     low = np.ceil(corners[..., 1:].min(axis=1)).clip(0).astype(int)
     high = np.minimum(np.floor(corners[..., 1:].max(axis=1)), np.array(shape[::-1]) - 1)
-    one, other = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    area = one[:, 1] * other[:, 2] - one[:, 2] * other[:, 1]
+    edge_u, edge_v = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    area = edge_u[:, 1] * edge_v[:, 2] - edge_u[:, 2] * edge_v[:, 1]
     width, height = (high.astype(int) - low + 1).clip(0).T
     counts = width * height * (area != 0)
     face = np.repeat(np.arange(len(faces)), counts)
@@ -27,12 +27,12 @@ def rasterize(
         (low - corners[:, 0, 1:]).astype(np.float32)[face]
         + np.column_stack([columns, rows]).astype(np.float32)
     ).T
-    u = (x * other[face, 2] - y * other[face, 1]) / area[face]
-    v = (y * one[face, 1] - x * one[face, 2]) / area[face]
+    u = (x * edge_v[face, 2] - y * edge_v[face, 1]) / area[face]
+    v = (y * edge_u[face, 1] - x * edge_u[face, 2]) / area[face]
     inside = np.flatnonzero((u >= -_ON_EDGE) & (v >= -_ON_EDGE) & (u + v <= 1 + _ON_EDGE))
     face, u, v = face[inside], u[inside], v[inside]
     pixels = (rows[inside] + low[face, 1]) * shape[1] + columns[inside] + low[face, 0]
-    depth = corners[face, 0, 0] + u * one[face, 0] + v * other[face, 0]
+    depth = corners[face, 0, 0] + u * edge_u[face, 0] + v * edge_v[face, 0]
     front = np.full(shape[0] * shape[1], -np.inf, np.float32)
     np.maximum.at(front, pixels, depth)
     seen = np.flatnonzero(depth == front[pixels])

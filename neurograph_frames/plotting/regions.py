@@ -15,7 +15,7 @@ MOST_REGIONS = 30
 def plot_regions_by_band(rows: pd.DataFrame, scales: Scales) -> Figure:
     """Draw one measure and contrast's t in its clearest regions."""
     rows = rows.assign(is_finding=rows.get("p_study", np.nan) < ALPHA)
-    t, p, sure = (
+    t, p, findings = (
         rows.pivot(index="region", columns="band", values=name)
         for name in ("t", "p_fwe", "is_finding")
     )
@@ -26,8 +26,10 @@ def plot_regions_by_band(rows: pd.DataFrame, scales: Scales) -> Figure:
     extent = 0.5, t.shape[1] + 0.5, len(t) - 0.5, -0.5
     image = ax.imshow(t, DIVERGING, vmin=-limit, vmax=limit, aspect="auto", extent=extent)
     down, across = np.nonzero(p.to_numpy() < ALPHA)
-    is_finding = sure.loc[order].to_numpy(bool)[down, across]
-    faces, edges = (np.where(own, "black", "white").tolist() for own in (is_finding, ~is_finding))
+    is_finding = findings.loc[order].to_numpy(bool)[down, across]
+    faces, edges = (
+        np.where(is_black, "black", "white").tolist() for is_black in (is_finding, ~is_finding)
+    )
     ax.scatter(across + 1, down, s=9, color=faces, edgecolors=edges, lw=0.4)
     ax.set_facecolor("0.8")
     ax.set_yticks(range(len(t)), [plain(name) for name in t.index])

@@ -1,7 +1,6 @@
 """Figures of energy, warps and kernels. Each draws on ``ax`` if given, and returns the figure."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,20 +10,19 @@ from matplotlib.figure import Figure
 from ..spectral.chebyshev import from_angle
 from ..spectral.energy import Energy
 from ..spectral.frame import Frame
-from .arguments import result_in
 from .style import band_colors, figure_of, legend_above, panel, panels, plain, styled
 
 _LOG_AXIS_BELOW = 0.02
 
 
 @styled
-def plot_energy(energy: Energy | Any, ax: Axes | None = None) -> Figure:
+def plot_energy(energy: Energy, ax: Axes | None = None) -> Figure:
     """Draw where the signals' energy lies in the spectrum, beside where white noise's does.
 
     Parameters
     ----------
-    energy : Energy or results
-        From ``estimate_energy``, or that of a result or its folder.
+    energy : Energy
+        From ``estimate_energy``. A result has its own ``plot_frame``.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure.
 
@@ -39,7 +37,7 @@ def plot_energy(energy: Energy | Any, ax: Axes | None = None) -> Figure:
     >>> values = ngf.read_signals(graph, images).values
     >>> figure = ngf.plot_energy(ngf.estimate_energy(graph, values))
     """
-    ax, energy = panel(ax), own.energy.collapsed() if (own := result_in(energy)) else energy
+    ax = panel(ax)
     edges = _eigenvalue_axis(ax, energy.lmax, float(energy.quantiles(0.15)), energy.laplacian, 41)
     for ensemble, label, color in (
         (energy, "signal energy", "C0"),
@@ -53,12 +51,14 @@ def plot_energy(energy: Energy | Any, ax: Axes | None = None) -> Figure:
 
 
 @styled
-def plot_warps(warps: Mapping[str, Frame | Energy] | Any, ax: Axes | None = None) -> Figure:
+def plot_warps(
+    warps: Mapping[str, Frame | Energy] | Frame | Energy, ax: Axes | None = None
+) -> Figure:
     """Draw how frames stretch the spectrum, or the running total of ensembles' energy.
 
     Parameters
     ----------
-    warps : Frame, Energy or results; or a dict of frames and energies
+    warps : Frame, Energy, or a dict of frames and energies
         One curve for each, under its label.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure.
@@ -90,13 +90,13 @@ def plot_warps(warps: Mapping[str, Frame | Energy] | Any, ax: Axes | None = None
 
 
 @styled
-def plot_kernels(frame: Frame | Any, ax: Axes | None = None) -> Figure:
+def plot_kernels(frame: Frame, ax: Axes | None = None) -> Figure:
     """Draw which part of the spectrum each band passes, from coarse (blue) to fine (red).
 
     Parameters
     ----------
-    frame : Frame or results
-        The bands, or those of a result or its folder.
+    frame : Frame
+        The bands. A result has its own ``plot_frame``.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure.
 
@@ -109,7 +109,7 @@ def plot_kernels(frame: Frame | Any, ax: Axes | None = None) -> Figure:
     >>> import neurograph_frames as ngf
     >>> figure = ngf.plot_kernels(ngf.meyer_frame(4, lmax=2))
     """
-    ax, frame = panel(ax), own.bands.frame if (own := result_in(frame)) else frame
+    ax = panel(ax)
     grid = _eigenvalue_axis(ax, frame.lmax, frame.edges()[1], frame.laplacian, 700)
     for kernel, color in zip(frame(grid), band_colors(frame.n_bands), strict=True):
         ax.fill_between(grid, kernel, color=color, alpha=0.15, lw=0)
@@ -120,10 +120,8 @@ def plot_kernels(frame: Frame | Any, ax: Axes | None = None) -> Figure:
 
 def plot_frame(frame: Frame, energy: Energy, profile: pd.DataFrame | None) -> Figure:
     """Draw the spectrum, the warp and the kernels; and any ``profile.tsv``."""
-    axes, energy = (
-        panels(3, height=1.9) if profile is None else panels(4, 2, 1.9),
-        energy.collapsed(),
-    )
+    axes = panels(3, height=1.9) if profile is None else panels(4, columns=2, height=1.9)
+    energy = energy.collapsed()
     plot_energy(energy, axes[0])
     plot_warps({"frame": frame, "signals": energy, "white noise": energy.white_noise}, axes[1])
     plot_kernels(frame, axes[2])
@@ -135,7 +133,7 @@ def plot_frame(frame: Frame, energy: Energy, profile: pd.DataFrame | None) -> Fi
 
 
 def plot_people(warps: pd.DataFrame, cohort: Energy) -> Figure:
-    """From ``warps.tsv``."""
+    """Draw each participant's cumulative energy and its distances, from ``warps.tsv``."""
     curves, distances = panels(2)
     for number, (_, rows) in enumerate(warps.groupby("participant_id")):
         label = None if number else "participants"
@@ -152,12 +150,12 @@ def plot_people(warps: pd.DataFrame, cohort: Energy) -> Figure:
     return figure_of(curves)
 
 
-def _labelled(given: Any) -> Mapping[str, Frame | Energy]:
-    if own := result_in(given):
-        return {"frame": own.bands.frame, "signals": own.energy.collapsed()}
-    if isinstance(given, Frame | Energy):
-        return {"frame" if isinstance(given, Frame) else "signals": given}
-    return dict(given)
+def _labelled(warps: Mapping[str, Frame | Energy] | Frame | Energy) -> Mapping[str, Frame | Energy]:
+    if isinstance(warps, Frame):
+        return {"frame": warps}
+    if isinstance(warps, Energy):
+        return {"signals": warps}
+    return dict(warps)
 
 
 def _eigenvalue_axis(

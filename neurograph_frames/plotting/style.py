@@ -15,8 +15,8 @@ from matplotlib.ft2font import FT2Font
 
 from ..wording.quantities import Scales
 
-Given = ParamSpec("Given")
-Made = TypeVar("Made")
+Parameters = ParamSpec("Parameters")
+Returned = TypeVar("Returned")
 
 COLUMN, PAGE = 3.5, 7.2
 """A journal's widths for one column and for two, in inches."""
@@ -42,14 +42,14 @@ _drawing = threading.RLock()
 """Matplotlib's fonts and settings are the whole process's."""
 
 
-def styled(draw: Callable[Given, Made]) -> Callable[Given, Made]:
+def styled(draw: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
     """Draw with a journal's type and lines, unless on axes that the user gave."""
 
     @wraps(draw)
-    def in_style(*given: Given.args, **named: Given.kwargs) -> Made:
-        has_axes = any(isinstance(one, Axes) for one in (*given, *named.values()))
+    def in_style(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Returned:
+        has_axes = any(isinstance(value, Axes) for value in (*args, *kwargs.values()))
         with _drawing, rc_context({} if has_axes else _STYLE):
-            return draw(*given, **named)
+            return draw(*args, **kwargs)
 
     return in_style
 
@@ -129,7 +129,7 @@ def plain(text: object, longest: int = 44) -> str:
     label = str(text)
     if not label.isascii():
         known = _letters_of(findfont(FontProperties()))
-        label = "".join(own if ord(own) in known else anyascii(own) for own in label)
+        label = "".join(letter if ord(letter) in known else anyascii(letter) for letter in label)
     if len(label) > longest:
         label = f"{label[: longest // 2]}…{label[-longest // 2 :]}"
     return label.replace("$", r"\$")

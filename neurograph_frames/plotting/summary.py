@@ -49,38 +49,40 @@ class Summary:
     @cached_property
     def foci(self) -> pd.DataFrame:
         """The strongest of each image, with the ``number`` that marks them."""
-        own = self._own("foci")
-        if own.empty:
-            return own
-        parts = [own[own["image"] == image].head(most) for image, most in _MOST_FOCI.items()]
-        chosen = pd.concat(parts[self._is_baseline :])
+        foci = self._rows("foci")
+        if foci.empty:
+            return foci
+        images = ["asymmetry"] if self._is_baseline else ["map", "asymmetry"]
+        chosen = pd.concat([foci[foci["image"] == name].head(_MOST_FOCI[name]) for name in images])
         return chosen.assign(number=range(1, len(chosen) + 1))
 
     @cached_property
     def paintings(self) -> dict[str, Painting]:
         """The effect on the map, and on the left side its asymmetry."""
-        graph, found = self.result.graph, {}
+        graph, paintings = self.result.graph, {}
         titles = {"map": contrast_title(self.contrast, self.facts), "asymmetry": "Left − right"}
-        for image, title in titles.items() if graph.anatomy.positions is not None else ():
-            named = self.facts.contrasts[self.contrast], image
-            effect = self.result.image(focus_name(*named, "effect", 0))
-            if not (effect and (logp := self.result.image(focus_name(*named, "logp")))):
+        if graph.anatomy.positions is None:
+            return paintings
+        stem = self.facts.contrasts[self.contrast]
+        for image, title in titles.items():
+            effect = self.result.image(focus_name(stem, image, "effect", 0))
+            if not (effect and (logp := self.result.image(focus_name(stem, image, "logp")))):
                 continue
             is_drawn = (graph.sides == LEFT) | (image == "map")
-            own, is_tested = self._foci_of(image), image != "map" or not self._is_baseline
-            marks = {str(row.number): np.array([row.x, row.y, row.z]) for row in own.itertuples()}
-            found[image] = Painting(
+            foci, is_tested = self._foci_of(image), image != "map" or not self._is_baseline
+            marks = {str(row.number): np.array([row.x, row.y, row.z]) for row in foci.itertuples()}
+            paintings[image] = Painting(
                 np.where(is_drawn, effect[0], np.nan),
                 title,
                 is_signed=image != "map" or not self.is_mean,
                 outlined=is_drawn & (logp[0] > -np.log10(ALPHA)) if is_tested else None,
                 marks=marks,
             )
-        return found
+        return paintings
 
     @property
     def is_empty(self) -> bool:
-        return not self.paintings and self._own("scales").empty and self._laterality.empty
+        return not self.paintings and self._rows("scales").empty and self._laterality.empty
 
     def caption(self) -> str:
         parts, units = [], "RMS over time" if self.facts.is_series else "own units"
@@ -88,22 +90,21 @@ class Summary:
         if "map" in views:
             parts.append(f"The effect in the maps' {units}, unsmoothed ({views['map']}).")
         if "asymmetry" in views:
-            where = f" ({views['asymmetry']})" * (views["asymmetry"] != views.get("map"))
+            where = f" ({views['asymmetry']})" if views["asymmetry"] != views.get("map") else ""
             parts.append(
                 f"Its left − right difference, drawn on the left{where}; blue is higher on the"
                 " right."
             )
-        if len(self._own("scales")):
-            has_green = (
-                self._own("effects")["wavelength_mm"].notna().any() and not self._shape.peaks
-            )
-            parts.append(
+        if len(self._rows("scales")):
+            spectrum = (
                 "The spectrum of the effect itself, not of its left − right difference, less what"
                 " noise adds; grey is its 95 % interval."
-                + " Green marks its wavelength, with that one's 95 % interval." * bool(has_green)
-                + " The spectrum has a dip, and does not tell one scale from two."
-                * self._shape.has_dip
             )
+            if self._rows("effects")["wavelength_mm"].notna().any() and not self._shape.peaks:
+                spectrum += " Green marks its wavelength, with that one's 95 % interval."
+            if self._shape.has_dip:
+                spectrum += " The spectrum has a dip, and does not tell one scale from two."
+            parts.append(spectrum)
         if len(self._laterality):
             parts.append(
                 f"{'The' if self.is_mean else 'The effect on the'} laterality index in the cohort's"
@@ -113,14 +114,14 @@ class Summary:
         text = " ".join(lettered if len(parts) > 1 else parts)
         if len(self.foci):
             text += " The list names the strongest foci."
-        if len(self.paintings) > self._is_baseline:
+        if len(self.paintings) > (1 if self._is_baseline else 0):
             text += (
                 f" {'In (b), foci' if self._is_baseline else 'Foci'} are outlined (corrected"
                 " p < 0.05 at some width of smoothing, which widens them), the rest is paler, and"
                 " dots mark the peaks that these views show."
             )
-        marked = [own for own in (self.foci, self._laterality) if "p_study" in own]
-        if any(((own["p_fwe"] < ALPHA) & ~(own["p_study"] < ALPHA)).any() for own in marked):
+        marked = [rows for rows in (self.foci, self._laterality) if "p_study" in rows]
+        if any(((rows["p_fwe"] < ALPHA) & ~(rows["p_study"] < ALPHA)).any() for rows in marked):
             text += " † is exploratory: it does not pass the correction over the whole study."
         return f"{contrast_title(self.contrast, self.facts)}. {text}"
 
@@ -129,8 +130,11 @@ class Summary:
         shapes = np.array([view.shade.shape[1] / len(view.shade) for view in views.values()])
         widths = np.maximum(_BRAINS * shapes / shapes.sum(), 1.45) if views else shapes
         tall = max(map(picture_height, views.values(), widths), default=0) + ABOVE + BELOW
-        charts = [self._draw_spectrum] * (not self._own("scales").empty)
-        charts += [self._draw_laterality] * (not self._laterality.empty)
+        charts = []
+        if not self._rows("scales").empty:
+            charts.append(self._draw_spectrum)
+        if not self._laterality.empty:
+            charts.append(self._draw_laterality)
         lines, top = self._lines(), max(tall, _CHART * len(charts)) + _LINE
         n_rows = -(-len(lines) // 2)
         height, left = top + _LINE * n_rows, 0.0
@@ -156,8 +160,8 @@ class Summary:
         return figure
 
     def _draw_spectrum(self, ax: Axes) -> None:
-        effect = next((row for _, row in self._own("effects").iterrows()), None)
-        draw_spectrum(ax, self._own("scales"), None if self._shape.peaks else effect)
+        effect = next((row for _, row in self._rows("effects").iterrows()), None)
+        draw_spectrum(ax, self._rows("scales"), None if self._shape.peaks else effect)
         ax.set_title(self._about_scale(effect), fontsize=6.5)
 
     def _draw_laterality(self, ax: Axes) -> None:
@@ -168,34 +172,35 @@ class Summary:
     @cached_property
     def _laterality(self) -> pd.DataFrame:
         """The whole graph's tests of LI. Results without ``p_study`` have no findings to mark."""
-        tests = self._own("tests")
+        tests = self._rows("tests")
         if "p_study" not in tests:
             return pd.DataFrame()
-        own = tests[(tests["measure"] == "li") & (tests["region"] == WHOLE)]
-        return own if own["ci_low"].notna().any() else own[:0]
+        li_tests = tests[(tests["measure"] == "li") & (tests["region"] == WHOLE)]
+        return li_tests if li_tests["ci_low"].notna().any() else li_tests[:0]
 
     def _lines(self) -> list[str]:
         lines = []
         for _, row in self.foci.iterrows():
             is_pair, name = row["image"] != "map", row.get("place", row["region"])
-            words = [] if pd.isna(name) else [plain(name, 48)]
-            words = ["L − R:"] * is_pair + words
+            words = ["L − R:"] if is_pair else []
+            if pd.notna(name):
+                words.append(plain(name, 48))
             if pd.notna(row["x"]):
                 point = coordinates(row[["x", "y", "z"]], is_pair)
                 words.append(f"({point.removeprefix('x, y, z = ').removesuffix(' mm')})")
-            lines.append(
-                f"{row['number']}  {' '.join(words)}" + " †" * (not row["p_study"] < ALPHA)
-            )
-        was_sought = bool(self.facts.widths) and not self.is_mean
-        return lines or ["No focus passed the correction."] * was_sought
+            mark = "" if row["p_study"] < ALPHA else " †"
+            lines.append(f"{row['number']}  {' '.join(words)}{mark}")
+        if not lines and self.facts.widths and not self.is_mean:
+            return ["No focus passed the correction."]
+        return lines
 
     @cached_property
     def _views(self) -> dict[str, View]:
         return {image: self._view(image) for image in self.paintings}
 
     def _view(self, image: str) -> View:
-        graph, own = self.result.graph, self._foci_of(image)
-        peak = own.iloc[0][["x", "y", "z"]].to_numpy(float) if len(own) else None
+        graph, foci = self.result.graph, self._foci_of(image)
+        peak = foci.iloc[0][["x", "y", "z"]].to_numpy(float) if len(foci) else None
         view = view_of(graph, self.paintings[image].values[:, None], peak)
         is_half = image == "asymmetry" and isinstance(graph.anatomy, SurfaceAnatomy)
         return view.left_half() if is_half else view
@@ -203,7 +208,7 @@ class Summary:
     def _foci_of(self, image: str) -> pd.DataFrame:
         return self.foci[self.foci["image"] == image] if len(self.foci) else self.foci
 
-    def _own(self, name: str) -> pd.DataFrame:
+    def _rows(self, name: str) -> pd.DataFrame:
         table = self.result.table(name)
         return pd.DataFrame() if table is None else table[table["contrast"] == self.contrast]
 
@@ -214,9 +219,11 @@ class Summary:
 
     @cached_property
     def _shape(self) -> EffectShape:
-        if (own := self._own("effects")).empty:
+        if (effects := self._rows("effects")).empty:
             return EffectShape()
-        return effect_shape(own.iloc[0], self._own("scales"), self._own("foci"), self.result.graph)
+        return effect_shape(
+            effects.iloc[0], self._rows("scales"), self._rows("foci"), self.result.graph
+        )
 
     def _about_scale(self, effect: pd.Series | None) -> str:
         start = "Scale of (a)" if self.paintings else "Scale"
@@ -225,5 +232,7 @@ class Summary:
         if self._shape.peaks:
             return f"{start}: near {' and '.join(map(millimetres, self._shape.peaks))} mm"
         middle, low, high = (millimetres(effect[n]) for n in ("wavelength_mm", "ci_low", "ci_high"))
-        start += ", at its first focus" * (effect["basis"] == "focus")
-        return f"{start}: {middle} mm ({low}–{high})" + ", or two scales" * self._shape.has_dip
+        if effect["basis"] == "focus":
+            start += ", at its first focus"
+        title = f"{start}: {middle} mm ({low}–{high})"
+        return f"{title}, or two scales" if self._shape.has_dip else title

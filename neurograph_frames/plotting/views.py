@@ -52,12 +52,12 @@ class View:
 
     def at_pixels(self, values: np.ndarray, is_blended: bool = True) -> np.ndarray:
         """Give a map's value at each pixel that is ``shown``."""
-        own = values.astype(np.float32)
+        singles = values.astype(np.float32)
         if self.corners is None or not is_blended:
-            return np.asarray(own[self.shown_vertices])
-        blended = self._blend @ np.append(np.float32("nan"), own[: self._blend.shape[1] - 1])
+            return np.asarray(singles[self.shown_vertices])
+        blended = self._blend @ np.append(np.float32("nan"), singles[: self._blend.shape[1] - 1])
         lacking = np.flatnonzero(np.isnan(blended))
-        blended[lacking] = own[self.shown_vertices[lacking]]
+        blended[lacking] = singles[self.shown_vertices[lacking]]
         return np.asarray(blended)
 
     def coloured(self, colours: np.ndarray, has_value: np.ndarray) -> np.ndarray:
@@ -77,7 +77,8 @@ class View:
         arrays = {name: getattr(self, name) for name in _OF_PIXELS}
         middle = self.vertices.shape[1] // 2
         return replace(
-            self, **{k: own[:, :middle].copy() for k, own in arrays.items() if own is not None}
+            self,
+            **{k: array[:, :middle].copy() for k, array in arrays.items() if array is not None},
         )
 
     @cached_property
@@ -85,7 +86,8 @@ class View:
         """Its first column is for corners that are no vertex."""
         assert self.corners is not None and self.weights is not None
         weights, corners = (
-            own.reshape(-1, 3).take(self.shown, 0).ravel() for own in (self.weights, self.corners)
+            array.reshape(-1, 3).take(self.shown, 0).ravel()
+            for array in (self.weights, self.corners)
         )
         shape = len(self.shown), corners.max(initial=-1) + 2
         return sparse.csr_array((weights, corners + 1, np.arange(0, len(corners) + 1, 3)), shape)
@@ -134,9 +136,9 @@ def _slice(
     points = np.full((len(up), len(across), 3), level, float)
     points[..., 0], points[..., vertical] = across, up[:, None]
     voxels = np.rint(anatomy.canvas.to_voxels(points)).astype(int)
-    found = anatomy.vertices_at(anatomy.canvas.elements(voxels))
+    vertices = anatomy.vertices_at(anatomy.canvas.elements(voxels))
     grey = np.pad(template_at(points), _MARGIN) if on_template else None
-    return np.pad(found, _MARGIN, constant_values=-1), grey
+    return np.pad(vertices, _MARGIN, constant_values=-1), grey
 
 
 def points_view(positions: np.ndarray) -> View:

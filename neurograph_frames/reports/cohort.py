@@ -43,9 +43,10 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
         nothing = f"Nothing was tested in these {facts.n_participants} participant(s)"
         section.findings = [("", [f"{nothing}; see the warnings."])]
     contrasts = [name for name in in_reading_order(facts) if name in facts.contrasts]
-    summaries = [own for name in contrasts if not (own := Summary(result, name)).is_empty]
+    summaries = [Summary(result, name) for name in contrasts]
+    summaries = [summary for summary in summaries if not summary.is_empty]
     # Among comparisons, one that found something leads.
-    summaries.sort(key=lambda own: (own.is_mean, not (own.is_mean or own.has_finding)))
+    summaries.sort(key=lambda s: (s.is_mean, not (s.is_mean or s.has_finding)))
     section.guide = file_guide(result, contrasts)
     for summary in summaries[:1]:
         _add_summary(painter, summary)
@@ -81,10 +82,10 @@ def _about_p(facts: CohortFacts) -> str:
     text = (
         f"{HOW_CORRECTED} A focus's interval allows for the search; the others are not corrected."
     )
-    if any(own["exhaustive"] for own in facts.questions.values()):
+    if any(question["exhaustive"] for question in facts.questions.values()):
         return text
     least = 1 / (facts.permutations + 1)
-    return f"{text} With {facts.permutations:,} draws, p cannot fall below {least:.2g}."
+    return f"{text} With {facts.permutations:,} permutations, p cannot fall below {least:.2g}."
 
 
 def _add_plan(section: Section, facts: CohortFacts, result: Result) -> None:
@@ -120,7 +121,9 @@ def _add_foci(painter: Painter, summaries: list[Summary]) -> None:
         " the outline. Within that area, the peak of another sample can lie elsewhere.",
     )
     for number, summary in enumerate(summaries[1:], 1):
-        _add_summary(painter, summary, number < _MOST_CONTRASTS_DRAWN and not summary.foci.empty)
+        _add_summary(
+            painter, summary, is_shown=number < _MOST_CONTRASTS_DRAWN and not summary.foci.empty
+        )
     if first := summaries[0].paintings.get("map"):
         painter.offer_viewer(first.values, f"{first.title[0].lower()}{first.title[1:]}")
     if len(foci):
@@ -186,9 +189,9 @@ def _add_evidence(painter: Painter, facts: CohortFacts, contrasts: list[str]) ->
             " its mirror image.",
         )
     add_regions(painter, tests, facts, contrasts)
-    if len(found := tests[tests["p_fwe"] < ALPHA]):
+    if len(passing := tests[tests["p_fwe"] < ALPHA]):
         caption = "Tests that pass within their measure; a finding also passes over the whole study"
-        section.add_table(found, caption, folded=len(found) > 14)
+        section.add_table(passing, caption, folded=len(passing) > 14)
     section.add_table(tests, "All tests of the measures", folded=True)
     if (levels := result.table("level_tests")) is not None:
         section.add_table(levels, "All tests of the maps' levels", folded=True)

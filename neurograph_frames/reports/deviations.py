@@ -56,17 +56,23 @@ def write_deviation_reports(result: Result, folder: Path) -> list[Path]:
         page = folder / f"{context['stems'][person]}.html"
         title = f"{person} against {row.n_controls} controls"
         section = _person_section(result, row, sentences)
-        pages += write_page(page, title, [section], (), _RESEARCH, True, "./")
-        finding = (
-            sentences[1] if row.p < ALPHA else sentences[0] if pd.isna(row.p) else "Nothing found."
+        pages += write_page(
+            page, title, [section], introduction=_RESEARCH, is_sheet=True, results_at="./"
         )
+        if row.p < ALPHA:
+            finding = sentences[1]
+        elif pd.isna(row.p):
+            finding = sentences[0]
+        else:
+            finding = "Nothing found."
         rows.append((person, row.p, row.p_map, row.p_asymmetry, row.n_doubts, finding))
-    table = pd.DataFrame(rows, columns=["person", "p", "p map", "p asymmetry", "doubts", "finding"])
+    table = pd.DataFrame(
+        rows, columns=["person", "p", "p map", "p asymmetry", "warnings", "finding"]
+    )
     count, chance = int((table["p"] < ALPHA).sum()), round(ALPHA * len(table), 1)
     summary = f"{count} of {len(table)} people deviate from the {context['n_controls']} controls."
-    summary += f" Each p is for one person, so chance alone gives about {chance:g}." * (
-        len(table) > 1
-    )
+    if len(table) > 1:
+        summary += f" Each p is for one person, so chance alone gives about {chance:g}."
     index = Section(
         graph_title(result.record.graph), warnings_of(result), deviation_methods_text(result)
     )
@@ -82,10 +88,10 @@ def write_deviation_reports(result: Result, folder: Path) -> list[Path]:
         ("deviations.tsv", "each person's p"),
         ("foci.tsv", "where they deviate, with the side, name and size"),
     ]
-    return (
-        write_page(folder / "report.html", "Deviations", [index], (), _RESEARCH, False, "./")
-        + pages
+    index_files = write_page(
+        folder / "report.html", "Deviations", [index], introduction=_RESEARCH, results_at="./"
     )
+    return index_files + pages
 
 
 def _table(result: Result, name: str, person: str | None = None) -> pd.DataFrame:
@@ -100,7 +106,7 @@ def _people(result: Result) -> Iterator[pd.Series]:
 
 def _sentences(result: Result, row: pd.Series) -> list[str]:
     context, person = result.record.context, row.participant_id
-    adjusted = f", adjusted for {listing(context['covariates'])}" * bool(context["covariates"])
+    adjusted = f", adjusted for {listing(context['covariates'])}" if context["covariates"] else ""
     parts = [
         f"{image} {p_phrase([row[f'p_{image}']])}"
         for image in ("map", "asymmetry")
@@ -120,26 +126,24 @@ def _sentences(result: Result, row: pd.Series) -> list[str]:
             f" controls{adjusted}: {', '.join(parts)}.",
         ]
     evidence = f"{row.n_controls} controls{adjusted}: {p_phrase([row.p])} ({', '.join(parts)})"
-    doubt = " Something else could explain this: see the messages." * bool(context["notes"][person])
     if too_few_controls(row.n_controls):
         return [f"Nothing can be concluded from only {evidence}."]
     if row.p >= ALPHA:
         further = round(row.p * (row.n_controls + 1)) - 1
-        close = f" Only {further} control(s) deviate more, so look at the images."
-        return [
-            f"No deviation was found from {evidence}. That does not rule one out."
-            + close * (row.p < 2 * ALPHA)
-            + " The map or its asymmetry alone passes, but p allows for having tried both."
-            * any(row[["p_map", "p_asymmetry"]] < ALPHA)
-        ]
+        text = f"No deviation was found from {evidence}. That does not rule one out."
+        if row.p < 2 * ALPHA:
+            text += f" Only {further} control(s) deviate more, so look at the images."
+        if any(row[["p_map", "p_asymmetry"]] < ALPHA):
+            text += " The map or its asymmetry alone passes, but p allows for having tried both."
+        return [text]
+    verdict = f"This scan deviates from {evidence}."
+    if context["notes"][person]:
+        verdict += " Something else could explain this: see the messages."
     foci = _table(result, "foci", person).query("p_study < @ALPHA")
-    more = f"foci.tsv has {len(foci) - _MOST_FOCI} more."
-    return [
-        f"This scan deviates from {evidence}.{doubt}",
-        *(_about_focus(result, focus) for _, focus in foci.head(_MOST_FOCI).iterrows()),
-        *[more] * (len(foci) > _MOST_FOCI),
-        *gap,
-    ]
+    about_foci = [_about_focus(result, focus) for _, focus in foci.head(_MOST_FOCI).iterrows()]
+    if len(foci) > _MOST_FOCI:
+        about_foci.append(f"foci.tsv has {len(foci) - _MOST_FOCI} more.")
+    return [verdict, *about_foci, *gap]
 
 
 def _about_focus(result: Result, focus: pd.Series) -> str:
@@ -150,20 +154,21 @@ def _about_focus(result: Result, focus: pd.Series) -> str:
     if is_map:
         claim = f"The map is {more} than expected{_ON[side]}"
     else:
-        one, other = ("left", "right")[::turn]
-        claim = f"The {one} side is {more} than expected from the {other}"
+        this, other = ("left", "right") if turn > 0 else ("right", "left")
+        claim = f"The {this} side is {more} than expected from the {other}"
     places = [] if pd.isna(focus["x"]) else [coordinates(focus[_PLACE])]
     name = focus.get("side_place", focus["side_region"])
-    places += [] if pd.isna(name) else [f"({name})" if places else name]
+    if pd.notna(name):
+        places.append(f"({name})" if places else name)
     unit = SIZE_UNITS.get(type(result.graph.anatomy), "region(s)")
     smoothed = "" if pd.isna(focus["fwhm"]) else f" by {millimetres(focus['fwhm'])} mm"
-    smoothed = f" when smoothed{smoothed}" * bool(focus["width"])
+    smoothed = f" when smoothed{smoothed}" if focus["width"] else ""
     text = (
         f"{claim}, around {' '.join(places)}, over about {focus['size']:,.0f} {unit}: by"
         f" {number(abs(focus['unsmoothed']))} at the peak; z = {number(turn * focus['z_score'])}"
         f"{smoothed}, {p_phrase([focus['p_study']])}."
     )
-    return text + " Either side could be the cause." * (side == "either")
+    return f"{text} Either side could be the cause." if side == "either" else text
 
 
 def _person_section(result: Result, row: pd.Series, sentences: list[str]) -> Section:
@@ -198,10 +203,10 @@ def _plot_z(result: Result, person: str) -> Figure:
     side = RIGHT if len(foci) and foci["side"].iloc[0] == "right" else LEFT
     paintings = []
     for image, n in ("map", 0), ("map", width), ("asymmetry", width):
-        if found := result.image(z_name(context["stems"][person], image), n):
+        if z_image := result.image(z_name(context["stems"][person], image), n):
             smoothing = f"{widths[n]:g} mm" if widths[n] else f"width {n}" if n else "unsmoothed"
-            z = np.where((graph.sides == side) | (image == "map"), found[0], np.nan)
-            paintings.append(Painting(z, f"{image}, {smoothing}", _Z_LIMIT, True))
+            z = np.where((graph.sides == side) | (image == "map"), z_image[0], np.nan)
+            paintings.append(Painting(z, f"{image}, {smoothing}", _Z_LIMIT, is_signed=True))
     peak = foci.iloc[0][_PLACE].to_numpy(float) if len(foci) else None
     return draw_maps(graph, paintings, view_of(graph, paintings[0].values[:, None], peak))
 
@@ -211,10 +216,10 @@ def _plot_measures(measures: pd.DataFrame, scales: Scales) -> Figure:
     names = [name for name in ("energy", "li", "homotopy") if name in set(whole["measure"])]
     axes = panels(max(len(names), 1), height=1.6)
     for ax, name in zip(axes, names, strict=False):
-        own = whole[whole["measure"] == name]
+        rows = whole[whole["measure"] == name]
         ax.axhspan(-1.96, 1.96, color="0.92")
-        ax.plot(own["band"].to_numpy(int), own["z_score"], "o-", color="#24507f")
-        reach = max(3.5, 1.15 * own["z_score"].abs().max())
+        ax.plot(rows["band"].to_numpy(int), rows["z_score"], "o-", color="#24507f")
+        reach = max(3.5, 1.15 * rows["z_score"].abs().max())
         ax.set(title=MEASURES[name].words, ylabel="z", ylim=(-reach, reach))
-        band_axis(ax, own["band"].to_numpy(int), scales, most=4)
+        band_axis(ax, rows["band"].to_numpy(int), scales, most=4)
     return figure_of(axes[0])

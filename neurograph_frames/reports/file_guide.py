@@ -43,11 +43,11 @@ def file_guide(result: Result, contrasts: list[str]) -> list[tuple[str, str]]:
     else:
         first = next((n for n in result.image_names() if n.endswith("band01_map")), "")
         images[first] = "the first input's coarsest band; the other bands lie beside it"
-    found = [(f"{record.prefix}{name}.tsv", text) for name, text in tables.items()]
+    guide = [(f"{record.prefix}{name}.tsv", text) for name, text in tables.items()]
     known, as_volumes = result.image_names(), volume_names(result)
     for name in [name for name in images if name in known][:_MOST_IMAGES]:
         if name in as_volumes:
-            found.append((f"{VOLUMES}/{name}.nii.gz", images[name]))
+            guide.append((f"{VOLUMES}/{name}.nii.gz", images[name]))
         elif isinstance(result.graph.anatomy, SurfaceAnatomy | VoxelAnatomy):
-            found += [(file.name, images[name]) for file in result.image_files(name)]
-    return found
+            guide += [(file.name, images[name]) for file in result.image_files(name)]
+    return guide

@@ -128,7 +128,7 @@ class _Map:
     def _centres(self) -> np.ndarray:
         return band_centres(self.result.bands.frame, self.result.energy.collapsed())
 
-    def given(self) -> np.ndarray | None:
+    def input_values(self) -> np.ndarray | None:
         """Rebuild the input on the graph from its bands. Of a time series, give its mean."""
         kind, result = self.item["details"]["signal_type"], self.result
         bands = result.band_maps(self.stem, "map", self.volume, first=0)
@@ -179,20 +179,17 @@ def _findings(
         return
     keys = [table["source"], table["volume"].fillna(0)]
     if (count := table.groupby(keys).ngroups) > len(maps):
-        sentences = [
-            f"The {len(maps)} of the {count:,} whose sides differ most are described here."
-        ]
         left, right = (
             (sign * table["li"] >= _LATERAL).groupby(keys).any().sum() for sign in (1, -1)
         )
-        sentences.insert(
-            0,
+        sentences = [
             f"Of {count:,} maps, {left:,} have an LI of at least {_LATERAL} in some band, and"
             f" {right:,} of at most −{_LATERAL}.",
-        )
+            f"The {len(maps)} of the {count:,} whose sides differ most are described here.",
+        ]
         yield "All maps", sentences
-    for one in maps:
-        yield one.name, list(_about_map(one))
+    for shown in maps:
+        yield shown.name, list(_about_map(shown))
 
 
 def _has_seed_pairs(table: pd.DataFrame) -> bool:
@@ -218,42 +215,45 @@ def _about_seeds(rows: pd.DataFrame, scales: Scales) -> Iterator[str]:
         f"Of {count:,} seeds, each with its mirror image, {left} % were leftward and {right} %"
         " rightward in a band at p < 0.05, over this run's segments. Chance alone gives 2.5 % each."
     )
-    sure = tested[tested["p"] < ALPHA / len(tested)].sort_values("p").drop_duplicates("seed")
+    passing = tested[tested["p"] < ALPHA / len(tested)].sort_values("p").drop_duplicates("seed")
     named = [
         f"{row.seed} ({'left' if row.li > 0 else 'right'}ward in {scales.label(row.band)}: LI"
         f" {span([row.li])})"
-        for row in sure.head(_MOST_SEEDS_NAMED).itertuples()
+        for row in passing.head(_MOST_SEEDS_NAMED).itertuples()
     ]
-    if len(sure) > len(named):
-        named.append(f"{len(sure) - len(named)} more")
+    if len(passing) > len(named):
+        named.append(f"{len(passing) - len(named)} more")
     left_over = listing(named) or "none"
     yield f"After correction over seeds and bands (Bonferroni), that leaves {left_over}."
 
 
-def _about_map(one: _Map) -> Iterator[str]:
-    rows, scales = one.rows, Scales(one.result.table("bands"))
+def _about_map(shown: _Map) -> Iterator[str]:
+    rows, scales = shown.rows, Scales(shown.result.table("bands"))
     if rows is None or rows["li"].isna().all():
         yield "It is constant, and has no bands to compare."
         return
-    sure, lead = rows[rows["li"].abs() >= _LATERAL], rows[rows["band"] == one.leading_band].iloc[0]
-    for sign, part in sure.groupby(np.sign(sure["li"])):
-        stronger, weaker = ("left", "right")[:: int(sign)]
+    lateral, lead = (
+        rows[rows["li"].abs() >= _LATERAL],
+        rows[rows["band"] == shown.leading_band].iloc[0],
+    )
+    for sign, part in lateral.groupby(np.sign(lateral["li"])):
+        stronger, weaker = ("left", "right") if sign > 0 else ("right", "left")
         yield (
             f"The {stronger} side holds more energy than the {weaker} in"
             f" {scales.phrase(part['band'])}:"
             f" LI {span(part['li'])}."
         )
-    if sure.empty:
+    if lateral.empty:
         yield (
             f"No band's LI reaches ±{_LATERAL}. The largest is {span([lead['li']])}, in"
-            f" {scales.phrase([one.leading_band])}."
+            f" {scales.phrase([shown.leading_band])}."
         )
-    elif one.laterality is not None:
-        graph, side = one.result.graph, LEFT * np.sign(lead["li"])
-        excess = np.nan_to_num(one.smooth_laterality(one.leading_band))
+    elif shown.laterality is not None:
+        graph, side = shown.result.graph, LEFT * np.sign(lead["li"])
+        excess = np.nan_to_num(shown.smooth_laterality(shown.leading_band))
         peak = np.where(graph.sides == side, excess, -np.inf)
         yield (
-            f"In band {one.leading_band} the excess peaks around"
+            f"In band {shown.leading_band} the excess peaks around"
             f" {coordinates(graph.positions[peak.argmax()])}."
         )
     if "homotopy" in rows and rows["homotopy"].notna().any():
@@ -265,21 +265,23 @@ def _likeness(homotopy: pd.Series) -> str:
     level = homotopy.median()
     if abs(level) < 0.1 and homotopy.min() < 0 < homotopy.max():
         return "have little in common"
-    return f"are {'weakly ' * bool(abs(level) < 0.3)}{'alike' if level > 0 else 'opposite'}"
+    likeness = "alike" if level > 0 else "opposite"
+    return f"are weakly {likeness}" if abs(level) < 0.3 else f"are {likeness}"
 
 
 def _add_bands(painter: Painter, maps: list[_Map]) -> None:
     painter.section.add_heading("The input and its bands", "Each has a colour scale of its own.")
-    for number, one in enumerate(maps):
-        is_series = one.item["details"]["signal_type"] == "timeseries"
-        bands = painter.result.band_maps(one.stem, "map", one.volume)
+    for number, shown in enumerate(maps):
+        is_series = shown.item["details"]["signal_type"] == "timeseries"
+        bands = painter.result.band_maps(shown.stem, "map", shown.volume)
         what = ": its mean, and each band's RMS over time" if is_series else ""
-        if paintings := painter.by_band(bands, not is_series):
-            given = [] if (values := one.given()) is None else [Painting(values, "input")]
-            painter.add_maps("bands", one.name, given + paintings, f"{one.name}{what}.")
+        if paintings := painter.by_band(bands, is_signed=not is_series):
+            if (values := shown.input_values()) is not None:
+                paintings.insert(0, Painting(values, "input"))
+            painter.add_maps("bands", shown.name, paintings, f"{shown.name}{what}.")
         if number == 0 and bands is not None:
-            label = painter.scales.label(one.leading_band)
-            painter.offer_viewer(bands[:, one.leading_band - 1], f"{label} of {one.name}")
+            label = painter.scales.label(shown.leading_band)
+            painter.offer_viewer(bands[:, shown.leading_band - 1], f"{label} of {shown.name}")
 
 
 def _add_laterality(painter: Painter, table: pd.DataFrame, maps: list[_Map]) -> None:
@@ -293,16 +295,16 @@ def _add_laterality(painter: Painter, table: pd.DataFrame, maps: list[_Map]) -> 
     if table["li"].notna().any():
         dots = " A dot marks a seed pair's p < 0.05." if _has_seed_pairs(table) else ""
         painter.add("laterality", "", draw, f"LI by band.{dots}")
-    for one in maps:
+    for shown in maps:
         caption = (
-            f"{one.name}: where a place has more energy than its mirror image, and by how much."
+            f"{shown.name}: where a place has more energy than its mirror image, and by how much."
             " Smoothed to each band's scale."
         )
-        if one.laterality is not None:
-            paintings = partial(_excess_by_band, painter, one)
-            painter.add_maps("laterality", one.name, paintings, caption)
-    for stem in dict.fromkeys(one.stem for one in maps):
-        seeds = painter.by_band(painter.result.band_maps(stem, "seedli"), True, limit=1)
+        if shown.laterality is not None:
+            paintings = partial(_excess_by_band, painter, shown)
+            painter.add_maps("laterality", shown.name, paintings, caption)
+    for stem in dict.fromkeys(shown.stem for shown in maps):
+        seeds = painter.by_band(painter.result.band_maps(stem, "seedli"), is_signed=True, limit=1)
         caption = f"{stem}: each seed pair's LI on the seed's parcel; red is leftward."
         painter.add_maps("laterality", f"{stem} seeds", seeds, caption)
     if _has_seed_pairs(table):
@@ -310,9 +312,9 @@ def _add_laterality(painter: Painter, table: pd.DataFrame, maps: list[_Map]) -> 
     section.add_table(table, "Laterality table", folded=True)
 
 
-def _excess_by_band(painter: Painter, one: _Map) -> list[Painting]:
-    smoothed = map_threads(one.smooth_laterality, range(1, painter.n_bands + 1))
-    return painter.by_band(np.column_stack(smoothed).clip(0), False)
+def _excess_by_band(painter: Painter, shown: _Map) -> list[Painting]:
+    smoothed = map_threads(shown.smooth_laterality, range(1, painter.n_bands + 1))
+    return painter.by_band(np.column_stack(smoothed).clip(0), is_signed=False)
 
 
 def _inputs_table(record: Record) -> pd.DataFrame:

@@ -99,7 +99,8 @@ class Section:
     ) -> None:
         """A caption that depends on the picture is made only as that is drawn."""
         self.drawings.append(drawing)
-        self.blocks += [{"kind": "figure", "drawing": drawing, "caption": caption}] * is_shown
+        if is_shown:
+            self.blocks.append({"kind": "figure", "drawing": drawing, "caption": caption})
 
     def add_table(
         self,
@@ -179,17 +180,17 @@ def join_sections(
 def draw_blocks(sections: Sequence[Section], folder: Path | None) -> list[Path]:
     """Give each figure its picture and each viewer its page. Returns the files in ``folder``."""
     files: list[Path] = []
-    for section, block in ((own, block) for own in sections for block in own.blocks):
-        check_cancelled()
-        if block["kind"] == "viewer":
-            block["page"] = block["make"]()
-        elif block["kind"] == "figure":
-            base = folder and _free_name(folder, section, block["drawing"])
-            block["picture"] = _picture(block["drawing"], base)
-            block["caption"] = (
-                block["caption"]() if callable(block["caption"]) else block["caption"]
-            )
-            files += block["picture"].files
+    for section in sections:
+        for block in section.blocks:
+            check_cancelled()
+            if block["kind"] == "viewer":
+                block["page"] = block["make"]()
+            elif block["kind"] == "figure":
+                base = folder and _free_name(folder, section, block["drawing"])
+                block["picture"] = _picture(block["drawing"], base)
+                if callable(block["caption"]):
+                    block["caption"] = block["caption"]()
+                files += block["picture"].files
     return files
 
 

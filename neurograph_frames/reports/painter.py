@@ -34,7 +34,9 @@ class Painter:
         self.can_draw, self._flatmap = self.graph.anatomy.positions is not None, flatmap
         section.prefix = result.record.prefix
         tables = (result.table(name) for name in ("bands", "scales"))
-        lengths = [n for own in tables if own is not None for n in own.get("wavelength_mm", ())]
+        lengths = [
+            n for table in tables if table is not None for n in table.get("wavelength_mm", ())
+        ]
         section.caveats += about_long_waves(lengths, self.graph)
 
     @cached_property
@@ -86,14 +88,16 @@ class Painter:
             f" {span(shares, '.1%')} of the energy. The filters keep the energy"
             f" to within {facts['tightness_error']:.1e}."
         )
-        self.add(
-            "frame",
-            "",
-            partial(plot_frame, result.bands.frame, result.energy, profile),
+        caption = (
             "The energy spectrum, its running total, and the kernels from coarse (blue) to fine"
             " (red)."
-            + " Last, the energy in each narrow kernel, coloured by the band that it joins."
-            * (profile is not None),
+        )
+        if profile is not None:
+            caption += (
+                " Last, the energy in each narrow kernel, coloured by the band that it joins."
+            )
+        self.add(
+            "frame", "", partial(plot_frame, result.bands.frame, result.energy, profile), caption
         )
         if self.scales.bands is not None:
             section.add_table(self.scales.bands, "Each band's edges and measured share")

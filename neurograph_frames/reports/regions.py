@@ -22,15 +22,21 @@ def add_regions(
 ) -> None:
     """Draw the clearest tests in regions, for the first two contrasts that have any."""
     cohort, levels = painter.result.cohort, painter.result.table("level_tests")
-    both = pd.concat([own for own in (tests, levels) if own is not None and len(own)] or [tests])
+    both = pd.concat(
+        [table for table in (tests, levels) if table is not None and len(table)] or [tests]
+    )
     every = both.assign(band=both.get("band", np.nan))
     both = every[(every["region"].map(scope_of) == "parcel") & every["t"].notna()]
     for name in [name for name in contrasts if name in set(both["contrast"])][:2]:
-        own, title = both[both["contrast"] == name], contrast_title(name, facts)
+        contrast_rows, title = both[both["contrast"] == name], contrast_title(name, facts)
         # That a mean is not 0 is no news.
-        own = own[(own["measure"] != "level") | (facts.questions[name]["kind"] != "mean")]
-        has_two = "t_volume_mirror" in own and own["t_volume_mirror"].notna().any()
-        weaker = " Of two mirrors' t, the weaker is drawn." * bool(has_two)
+        contrast_rows = contrast_rows[
+            (contrast_rows["measure"] != "level") | (facts.questions[name]["kind"] != "mean")
+        ]
+        has_two = (
+            "t_volume_mirror" in contrast_rows and contrast_rows["t_volume_mirror"].notna().any()
+        )
+        weaker = " Of two mirrors' t, the weaker is drawn." if has_two else ""
         if cohort is not None and cohort.placement is not None:
             inside = dict(
                 zip(cohort.measurements.regions, cohort.measurements.membership, strict=True)
@@ -38,14 +44,18 @@ def add_regions(
             painter.add_maps(
                 "regions",
                 name,
-                [_painting(rows, inside, painter.scales) for rows in _clearest(own)],
+                [_painting(rows, inside, painter.scales) for rows in _clearest(contrast_rows)],
                 f"{title}: t in each region, for the measures that show it most clearly. Outlines"
                 " and full colours mark p < 0.05, corrected over that measure's regions and bands."
                 " A left and a right region of one name count as one. Red is higher; for LI, the"
                 " conventional index and left minus right that is more leftward, wherever the"
                 f" region lies.{weaker}",
             )
-        if len(banded := own[own["band"].notna() & (own["p_fwe"] < ALPHA)]):
+        if len(
+            banded := contrast_rows[
+                contrast_rows["band"].notna() & (contrast_rows["p_fwe"] < ALPHA)
+            ]
+        ):
             measure = banded["measure"].iloc[banded["t"].abs().argmax()]
             rows = every[(every["measure"] == measure) & (every["contrast"] == name)]
             caption = (
@@ -78,5 +88,7 @@ def _painting(rows: pd.DataFrame, inside: dict[str, np.ndarray], scales: Scales)
     for row in rows.sort_values("t", key=abs).itertuples():
         t[inside[row.region]], passes[inside[row.region]] = row.t, row.p_fwe < ALPHA
     title = f"t: {words_for(first['measure']).removeprefix('the ')}"
-    title += "" if pd.isna(first["band"]) else f", {scales.label(int(first['band']))}"
-    return Painting(t, title, float(np.nanmax(np.abs(t))), True, False, passes)
+    if pd.notna(first["band"]):
+        title += f", {scales.label(int(first['band']))}"
+    limit = float(np.nanmax(np.abs(t)))
+    return Painting(t, title, limit, is_signed=True, is_blended=False, outlined=passes)

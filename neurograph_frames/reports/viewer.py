@@ -58,12 +58,12 @@ def _of_voxels(graph: Graph, anatomy: VoxelAnatomy, values: np.ndarray, limit: f
     affine = nib.affines.from_matvec(step * np.eye(3), points.min(axis=0) - margin)
     shape = np.rint((np.ptp(points, axis=0) + 2 * margin) / step).astype(int) + 1
     world = nib.affines.apply_affine(affine, np.moveaxis(np.indices(shape), 0, -1))
-    found = anatomy.vertices_at(
+    vertices = anatomy.vertices_at(
         anatomy.canvas.elements(np.rint(anatomy.canvas.to_voxels(world)).astype(int))
     )
-    behind = template_at(world) if lies_on_template(graph) else (found >= 0).astype(np.float32)
+    behind = template_at(world) if lies_on_template(graph) else (vertices >= 0).astype(np.float32)
     view = view_img(
-        nib.Nifti1Image(np.where(found >= 0, values[found], 0), affine),
+        nib.Nifti1Image(np.where(vertices >= 0, values[vertices], 0), affine),
         nib.Nifti1Image(behind, affine),
         cut_coords=tuple(points[np.abs(values).argmax()]),
         threshold=1e-6 * limit,

@@ -53,7 +53,8 @@ def write_report(
     # Volumes are packed beside the page, whose smoothing and views keep all threads.
     write = limit_resources(thread_count())(write_page)
     tasks = [partial(write, path, title, sections, failures, results_at=results_at)]
-    tasks += [partial(write_volumes, own, folder) for own in results if results_at is not None]
+    if results_at is not None:
+        tasks += [partial(write_volumes, result, folder) for result in results]
     with held_warnings():
         return [file for files in map_threads(lambda task: task(), tasks) for file in files]
 
@@ -81,7 +82,9 @@ def write_own_reports(result: Result, folder: Path, flatmap: PathLike | None = N
     """Write ``report.html``, figures and volumes; and for deviations a page for each person."""
     if result.record.owner != DEVIATIONS:
         title = TITLES[result.record.owner]
-        return write_report([result], folder / "report.html", title, (), flatmap, "./")
+        return write_report(
+            [result], folder / "report.html", title, flatmap=flatmap, results_at="./"
+        )
     with held_warnings():
         pages = write_deviation_reports(result, folder)
     return pages + write_volumes(result, subfolder(folder, VOLUMES))

@@ -1,4 +1,4 @@
-"""How one test of a contrast is put into words: its claim, place, evidence and doubts."""
+"""How one test of a contrast is put into words: its claim, place, evidence and caveats."""
 
 import pandas as pd
 
@@ -70,10 +70,8 @@ class Phrasing:
 
     def place(self, focus: pd.Series) -> str:
         """An asymmetry is listed on the left, but is as much about its mirror image."""
-        region, is_pair = (
-            "" if pd.isna(focus["region"]) else focus["region"],
-            focus["image"] != "map",
-        )
+        region = "" if pd.isna(focus["region"]) else focus["region"]
+        is_pair = focus["image"] != "map"
         if is_pair and region in self.partners:
             region = f"the pair {region} and {self.partners[region]}"
         if pd.isna(focus["x"]):
@@ -98,7 +96,8 @@ class Phrasing:
                     if is_fluctuation
                     else _SIDE_CLAIMS[name][0]
                 )
-                return self.scope() + claim.format(*("left", "right")[:: int(sign)])
+                sides = ("left", "right") if sign > 0 else ("right", "left")
+                return self.scope() + claim.format(*sides)
             return f"{self.scope()}{subject} was {'above' if sign > 0 else 'below'} 0"
         more = "higher" if sign > 0 else "lower"
         if self.kind == "joint":
@@ -117,7 +116,7 @@ class Phrasing:
         return f"{subject} was {more} in {terms[0]} than in {terms[1]}"
 
     def _groups_of(self, name: str) -> list[str]:
-        groups = {str(own[self.facts.group_by or ""]) for own in self.facts.traits.values()}
+        groups = {str(traits[self.facts.group_by or ""]) for traits in self.facts.traits.values()}
         return next([b, a] for a in groups for b in groups if f"{b} - {a}" == name)
 
     def scale(self, name: str) -> str:
@@ -128,11 +127,13 @@ class Phrasing:
         tail = f"n = {row['n']:.0f}, {p_phrase([row[p]])}"
         if self.kind == "joint":
             return f"mean t² of the pairs {row['f']:.1f}, {tail}"
-        is_slope = self.kind in ("predictor", "slopes") or self.terms[-1:] in (
-            [p] for p in self.facts.predictors
+        is_slope = self.kind in ("predictor", "slopes") or (
+            bool(self.terms) and self.terms[-1] in self.facts.predictors
         )
-        mean = _SIDE_CLAIMS[name][1] if name in _SIDE_CLAIMS else "mean"
-        what = mean if self.kind == "mean" else "slope" if is_slope else "difference"
+        if self.kind == "mean":
+            what = _SIDE_CLAIMS[name][1] if name in _SIDE_CLAIMS else "mean"
+        else:
+            what = "slope" if is_slope else "difference"
         text = f"{what} {number(row['effect'])}{self.scale(name)}"
         if pd.notna(row["ci_low"]):
             text += f" (95 % interval {number(row['ci_low'])} to {number(row['ci_high'])})"
@@ -145,13 +146,13 @@ class Phrasing:
         """End a claim with whatever else could have caused it."""
         if len(self.checks):
             causes = could_explain(name, self.facts.mask_share is not None)
-            found = self.checks[
+            confounds = self.checks[
                 self.checks["differs"].astype(bool) & self.checks["check"].isin(causes)
             ]
-            text += (
-                f"; the maps also differ in {differences(found)}, which could explain it"
-                * bool(len(found))
-            )
+            if len(confounds):
+                text += (
+                    f"; the maps also differ in {differences(confounds)}, which could explain it"
+                )
         if name in _OPEN_TO_NOISE and self.kind != "mean" and not self.facts.has_repeats:
             text += "; unequal noise or smoothing could cause this"
         return capital(f"{text}.")
@@ -170,7 +171,7 @@ def contrast_title(name: str, facts: CohortFacts) -> str:
         case "joint":
             return f"Any difference by {name}"
         case "slopes":
-            subject = f" of {terms[3]}" * bool(terms[3])
+            subject = f" of {terms[3]}" if terms[3] else ""
             return f"The slope{subject} with {terms[2]}, {terms[0]} − {terms[1]}"
     return f"How the difference {terms[0]} changes with {terms[1]}".replace(" - ", " − ")
 
@@ -179,7 +180,9 @@ def region_in_words(name: str, is_sided: bool) -> str:
     """A region of one side that is compared with the other stands for its mirror image too."""
     if name.isdecimal():
         return f"region {name}"
-    return name + " with its mirror image" * bool(is_sided and split_sides([name])[0][1])
+    if is_sided and split_sides([name])[0][1]:
+        return f"{name} with its mirror image"
+    return name
 
 
 def words_for(name: str) -> str:

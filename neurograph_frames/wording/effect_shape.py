@@ -35,15 +35,17 @@ def effect_shape(
         return EffectShape()
     if peaks := two_peaks(spectrum, graph):
         return EffectShape(peaks=peaks)
-    sure = sure_map_foci(foci)
-    if len(sure) and (covered := sure["size"].sum() / graph.anatomy.sizes.sum()) > WIDESPREAD:
-        return EffectShape(covered=covered)
+    significant = significant_map_foci(foci)
+    if len(significant):
+        covered = significant["size"].sum() / graph.anatomy.sizes.sum()
+        if covered > WIDESPREAD:
+            return EffectShape(covered=covered)
     if len(foci) and foci.loc[foci["image"] == "map", "size"].head(1).isna().any():
         return EffectShape(is_shifted=True)
     return EffectShape(has_dip=bool(two_peaks(spectrum, graph, fewest_modes=0)))
 
 
-def sure_map_foci(foci: pd.DataFrame) -> pd.DataFrame:
+def significant_map_foci(foci: pd.DataFrame) -> pd.DataFrame:
     """Keep the foci of the map that are findings, and stand out from the rest of it."""
     if foci.empty:
         return foci

@@ -19,7 +19,7 @@ from ..resources import cached_on_first
 from ..results.cohort_record import CohortFacts, in_reading_order
 from ..results.result import Result
 from .claims import Phrasing, capital, contrast_title, region_in_words, words_for
-from .effect_shape import effect_shape, sure_map_foci
+from .effect_shape import effect_shape, significant_map_foci
 from .quantities import Scales, listing, millimetres, number, p_phrase, rounded, span
 
 Paragraphs = list[tuple[str, list[str]]]
@@ -30,7 +30,7 @@ SIZE_UNITS: dict[type, str] = {SurfaceAnatomy: "mm²", VoxelAnatomy: "mm³"}
 WAVES_PER_PATCH: dict[type, float] = {SurfaceAnatomy: 3.56, VoxelAnatomy: 2.62}
 """A Gaussian patch's geometric mean wavelength over its FWHM, in two and in three dimensions."""
 _ORDER = ("map", "asymmetry", "level_difference", "level", "li", "conventional_li")
-"""Among equally sure results, those in the map's own units come first."""
+"""Among equally significant results, those in the map's own units come first."""
 HOW_CORRECTED = (
     "A finding's p is corrected over all tests of its kind: of differences and slopes, of the mean"
     " sides, or of the mean map. The three kinds are corrected apart."
@@ -58,19 +58,19 @@ class Findings:
 def cohort_findings(result: Result) -> Findings:
     """Describe each contrast, the comparisons that were asked for first."""
     facts = CohortFacts.of(result.record)
-    found = Findings([], [], {name: contrast_title(name, facts) for name in facts.questions})
+    findings = Findings([], [], {name: contrast_title(name, facts) for name in facts.questions})
     if result.record.is_outdated:
-        found.stated.extend((name, [_outdated(result)]) for name in in_reading_order(facts))
-        return found
+        findings.stated.extend((name, [_outdated(result)]) for name in in_reading_order(facts))
+        return findings
     tables = {name: result.table(name) for name in _TABLES}
     tables |= {"tests": cohort_tables(result)[1]}
     for name in in_reading_order(facts):
         question = _Question(name, result, facts, tables)
         if question.was_tested:
-            found.stated.append((name, question.findings()))
+            findings.stated.append((name, question.findings()))
             if aside := question.exploratory():
-                found.exploratory.append((name, aside))
-    return found
+                findings.exploratory.append((name, aside))
+    return findings
 
 
 def _outdated(result: Result) -> str:
@@ -105,18 +105,20 @@ class _Question:
     def __init__(
         self, name: str, result: Result, facts: CohortFacts, tables: dict[str, pd.DataFrame | None]
     ) -> None:
-        def own(table: str) -> pd.DataFrame:
-            found = tables[table]
-            return pd.DataFrame() if found is None else found[found["contrast"] == name]
+        def contrast_rows(table_name: str) -> pd.DataFrame:
+            table = tables[table_name]
+            return pd.DataFrame() if table is None else table[table["contrast"] == name]
 
         self.graph, self.facts, self.question = result.graph, facts, facts.questions[name]
         self.kind, self.terms = self.question["kind"], self.question["terms"]
         self.scales, self.anatomy = Scales(result.table("bands")), type(result.graph.anatomy)
-        tests = [table for table in (own("tests"), own("level_tests")) if len(table)]
-        self.tests = pd.concat(tests or [own("tests")], ignore_index=True)
+        tests = [
+            table for table in (contrast_rows("tests"), contrast_rows("level_tests")) if len(table)
+        ]
+        self.tests = pd.concat(tests or [contrast_rows("tests")], ignore_index=True)
         self.tests[[column for column in _COLUMNS if column not in self.tests]] = np.nan
-        self.foci, self.effects = own("foci"), own("effects")
-        self.spectrum = own("scales")
+        self.foci, self.effects = contrast_rows("foci"), contrast_rows("effects")
+        self.spectrum = contrast_rows("scales")
         self.say = Phrasing(name, facts, result.graph.anatomy, tables["checks"])
         self.is_aside = self.kind == "mean" and len(facts.questions) > 1
 
@@ -125,16 +127,18 @@ class _Question:
         return bool(self.tests["p_fwe"].notna().any() or len(self.foci) or len(self.effects))
 
     def findings(self) -> list[str]:
-        claims = self._sure_claims
+        claims = self._significant_claims
         if self.kind == "mean":
             sentences = self._stated([claim for claim in claims if self._is_sided(claim.name)])
             return sentences + self._about_mean_map(claims)
         return self._stated(claims)
 
     def exploratory(self) -> list[str]:
-        stated = {claim.name for claim in self._sure_claims} - {"map", "asymmetry"}
+        stated = {claim.name for claim in self._significant_claims} - {"map", "asymmetry"}
         claims = self._claims("p_fwe", stated)
-        shown = [own.text for own in claims if self.kind != "mean" or self._is_sided(own.name)]
+        shown = [
+            claim.text for claim in claims if self.kind != "mean" or self._is_sided(claim.name)
+        ]
         return shown[:_MOST_ASIDE]
 
     def _stated(self, claims: list[_Claim]) -> list[str]:
@@ -148,14 +152,14 @@ class _Question:
         return sentences or [self._about_nothing()]
 
     @cached_property
-    def _sure_claims(self) -> list[_Claim]:
+    def _significant_claims(self) -> list[_Claim]:
         return self._claims("p_study")
 
     def _claims(self, p: str, stated: Collection[str] = ()) -> list[_Claim]:
         """What passes ``p``, apart from the measures that were ``stated`` already."""
         claims = [*self._about_foci(p), *self._about_tests(p, stated)]
         order = {name: place for place, name in enumerate(_ORDER)}
-        # Below a few draws' worth, the order of p is chance.
+        # Below ten permutations' worth, the order of p is chance.
         floor = max(10 / (self.facts.permutations + 1), 0.002)
         return sorted(claims, key=lambda c: (max(c.p, floor), order.get(c.name, len(order)), c.p))
 
@@ -163,17 +167,18 @@ class _Question:
         return name not in ("map", "level", "spectrum")
 
     def _about_foci(self, p: str) -> Iterator[_Claim]:
-        passing = self.foci[self.foci[p] < ALPHA] if len(self.foci) else self.foci
-        if len(passing) and self.kind != "mean":
+        if self.foci.empty:
+            return
+        passing = self.foci[self.foci[p] < ALPHA]
+        if passing.empty:
+            return
+        if self.kind != "mean":
             passing = passing[
                 [not self._repeats_map(row, passing) for _, row in passing.iterrows()]
             ]
-        if len(passing) and p != "p_study":
+        if p != "p_study":
             passing = passing[~(passing["p_study"] < ALPHA)]
-        groups = (
-            passing.groupby(["image", np.sign(passing["t"])], sort=False) if len(passing) else ()
-        )
-        for (image, sign), foci in groups:
+        for (image, sign), foci in passing.groupby(["image", np.sign(passing["t"])], sort=False):
             best, *others = (row for _, row in foci.iterrows())
             claim, evidence = self.say.claim(image, sign), self.say.evidence(image, best, p)
             if pd.isna(best["size"]):
@@ -191,7 +196,8 @@ class _Question:
             ]
             if (more := len(foci) - _MOST_PLACES) > 0:
                 named.append(f"at {more} more foci" if more > 1 else "at one more focus")
-            text += f"; likewise around {' and '.join(named)}" * bool(others)
+            if others:
+                text += f"; likewise around {' and '.join(named)}"
             yield _Claim(image, best[p], self.say.sentence(image, text))
 
     def _repeats_map(self, focus: pd.Series, passing: pd.DataFrame) -> bool:
@@ -222,17 +228,19 @@ class _Question:
             regions = [
                 ("the seeds of the " if name == SEED_LI else "")
                 + region_in_words(str(region), is_sided)
-                + _other_bands(own["band"], best["band"])
-                for region, own in parts.groupby("region", sort=False)
+                + _other_bands(region_rows["band"], best["band"])
+                for region, region_rows in parts.groupby("region", sort=False)
             ]
-            text = self.say.claim(name, sign) + ("" if len(whole) else f" in {regions.pop(0)}")
-            text += (
-                "" if pd.isna(best["band"]) else f" in {self.scales.phrase([int(best['band'])])}"
-            )
+            text = self.say.claim(name, sign)
+            if whole.empty:
+                text += f" in {regions.pop(0)}"
+            if pd.notna(best["band"]):
+                text += f" in {self.scales.phrase([int(best['band'])])}"
             text += f": {self.say.evidence(name, best, p)}{self._about_bands(best, p)}"
             if regions:
                 named = regions[: _MOST_PLACES - 1]
-                named += [f"{len(regions) - len(named)} more"] * (len(regions) > len(named))
+                if len(regions) > len(named):
+                    named.append(f"{len(regions) - len(named)} more")
                 text += (
                     f"; by region, {'this' if len(whole) else 'it also'} holds in {listing(named)}"
                 )
@@ -262,25 +270,25 @@ class _Question:
         where = f"band {band}" if band == best["band"] else self.scales.phrase([band])
         text += f"; the bands differ, as it is {'stronger' if above[odd] > 0 else 'weaker'} in"
         text += f" {where} than on average ({p_phrase([least])} over the bands)"
-        is_diluted = self.kind == "mean" and not self.facts.has_repeats
-        return text + ", though noise dilutes LI in fine bands" * is_diluted
+        if self.kind == "mean" and not self.facts.has_repeats:
+            text += ", though noise dilutes LI in fine bands"
+        return text
 
     def _about_scale(self) -> str:
         if not len(self.effects):
             return ""
         row = self.effects.iloc[0]
-        is_located = not sure_map_foci(self.foci).empty
+        is_located = not significant_map_foci(self.foci).empty
         if not (row["p_study"] < ALPHA or is_located):
             return ""
-        start = (
-            "The effect on the map"
-            if is_located
-            else "There was an effect on the map as a whole, which"
-        )
-        start = "The mean map" if self.kind == "mean" else start
-        start = (
-            "At its first focus, the effect" if row["basis"] == "focus" and is_located else start
-        )
+        if row["basis"] == "focus" and is_located:
+            start = "At its first focus, the effect"
+        elif self.kind == "mean":
+            start = "The mean map"
+        elif is_located:
+            start = "The effect on the map"
+        else:
+            start = "There was an effect on the map as a whole, which"
         if pd.isna(row["band"]):
             text = f"{start} was too uncertain to give its scale"
         elif pd.isna(row["wavelength_mm"]):
@@ -291,8 +299,9 @@ class _Question:
             )
             text = f"{start} had a wavelength of {middle} mm (95 % interval {low} to {high})"
             text += self._about_shape(row)
-        evidence = f" (n = {row['n']}, {p_phrase([row['p_study']])})" * (not is_located)
-        return f"{text}{evidence}." if is_located else self.say.sentence("map", text + evidence)
+        if is_located:
+            return f"{text}."
+        return self.say.sentence("map", f"{text} (n = {row['n']}, {p_phrase([row['p_study']])})")
 
     def _about_shape(self, effect: pd.Series) -> str:
         """Say how to picture a wavelength."""
@@ -322,42 +331,45 @@ class _Question:
     def _about_nothing(self) -> str:
         is_mean, named = self.kind == "mean", self.facts.measures
         whole = self.tests[(self.tests["region"] == WHOLE) & self.tests["p_fwe"].notna()]
-        whole = (
-            whole[[not is_mean or self._is_sided(name) for name in whole["measure"]]]
-            if len(whole)
-            else whole
-        )
+        if is_mean and len(whole):
+            whole = whole[[self._is_sided(name) for name in whole["measure"]]]
         if is_mean and whole.empty and not (self.facts.is_corrected and "asymmetry" in named):
-            reason = "" if self.facts.is_corrected else ", for lack of a sound mirror"
+            reason = "" if self.facts.is_corrected else ", for lack of a reliable mirror"
             return capital(f"{self.say.scope()}the two sides were not compared{reason}.")
         sizes = whole["n"] if len(whole) or not len(self.effects) else self.effects["n"]
         count = f"n = {span(sizes.dropna().tolist() or [self.facts.n_tested], '.0f')}"
         if (least := self.question.get("least_p", 0)) >= ALPHA:
             return (
-                f"This test cannot reach p < 0.05: with {count}, and these draws, p cannot fall"
-                f" below {least:.2g}, whatever the data."
+                f"This test cannot reach p < 0.05: with {count}, and these permutations, p cannot"
+                f" fall below {least:.2g}, whatever the data."
             )
         what = {
             "mean": "difference between the sides",
             "predictor": f"relation to {self.terms[0] if self.terms else ''}",
         }.get(self.kind, "interaction" if self.kind in ("interaction", "slopes") else "difference")
+        among = f" in {listing(list(map(words_for, named)))}" if named else ""
+        ruled_out = self._about_bounds(whole)
+        return capital(f"{self.say.scope()}no {what} was found{among} ({count}){ruled_out}.")
+
+    def _about_bounds(self, whole: pd.DataFrame) -> str:
+        """Say how large an effect the intervals of the whole graph's tests rule out."""
+        if self.kind == "joint":
+            return "; the pairs say what is ruled out"
         bounds = []
         for name, rows in whole.dropna(subset="ci_low").groupby("measure", sort=False):
-            if name in ("li", "level", "level_difference", *named):
-                bound = number(rows[["ci_low", "ci_high"]].abs().max(axis=None))
+            if name not in ("li", "level", "level_difference", *self.facts.measures):
+                continue
+            bound = number(rows[["ci_low", "ci_high"]].abs().max(axis=None))
+            text = f"±{bound}{self.say.scale(name)} in {words_for(name)}"
+            if name in MEASURES:
                 is_complete = self.scales.bands is None or len(rows) == len(self.scales.bands)
-                where = f" in any band{' that was tested' * (not is_complete)}" * (name in MEASURES)
-                bounds.append(f"±{bound}{self.say.scale(name)} in {words_for(name)}{where}")
+                text += " in any band" if is_complete else " in any band that was tested"
+            bounds.append(text)
+        if not bounds:
+            return ""
         slopes = f"slopes, for each unit of {listing(self.terms)},"
         effects = {"mean": "means", "predictor": slopes}.get(self.kind, "differences")
-        ruled_out = f"; the 95 % intervals rule out {effects} beyond {listing(bounds)}"
-        ruled_out = (
-            "; the pairs say what is ruled out"
-            if self.kind == "joint"
-            else ruled_out * bool(bounds)
-        )
-        among = f" in {listing(list(map(words_for, named)))}" * bool(named)
-        return capital(f"{self.say.scope()}no {what} was found{among} ({count}){ruled_out}.")
+        return f"; the 95 % intervals rule out {effects} beyond {listing(bounds)}"
 
 
 def _other_bands(passing: pd.Series, stated: float) -> str:

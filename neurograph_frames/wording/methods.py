@@ -47,7 +47,7 @@ _DESIGNS = {
 
 def methods_text(result: Result) -> str:
     record, frame = result.record, result.bands.facts
-    engine = ", run by Nipype (Gorgolewski et al., 2011)" * ("run_by" in record.context)
+    engine = ", run by Nipype (Gorgolewski et al., 2011)" if "run_by" in record.context else ""
     sentences = [
         f"Signals were decomposed on a graph {_METHOD} with neurograph_frames"
         f" {record.version}{engine}.",
@@ -101,12 +101,16 @@ def cohort_methods_text(result: Result) -> str:
         f" was pooled with equal weights{others}.",
         frame_sentence(frame, record.settings),
         _laterality(record.graph if facts.is_corrected else record.graph | {"mirror": None}),
-        f"Each square was replaced by the mean product of a participant's different repeats{each}"
-        f"{f' ({facts.repeats})' * bool(facts.repeats)}, which removes independent noise; quotients"
-        " were tested as quotients of each group's means, and energy in its own units."
-        if facts.has_repeats
-        else f"A participant's several maps were averaged{each}." * facts.is_averaged,
     ]
+    if facts.has_repeats:
+        repeats = f" ({facts.repeats})" if facts.repeats else ""
+        sentences.append(
+            f"Each square was replaced by the mean product of a participant's different"
+            f" repeats{each}{repeats}, which removes independent noise; quotients were tested as"
+            " quotients of each group's means, and energy in its own units."
+        )
+    elif facts.is_averaged:
+        sentences.append(f"A participant's several maps were averaged{each}.")
     if facts.normalize == "mean":
         sentences.append("Before it was measured, each map was divided by its own mean.")
     if result.table("networks") is not None:
@@ -120,8 +124,8 @@ def cohort_methods_text(result: Result) -> str:
         )
     tests = _tests(facts, result) if facts.questions else ["No statistical test was made."]
     foci = result.table("foci")
-    has_places = foci is not None and "place" in foci and len(foci) > 0
-    named = _naming(record, facts.atlases, facts.naming) * has_places
+    if foci is not None and "place" in foci and len(foci):
+        tests += _naming(record, facts.atlases, facts.naming)
     if facts.atlases:
         sentences.append(
             f"Measures were also taken in the regions of {listing(list(facts.atlases))}, with"
@@ -129,7 +133,7 @@ def cohort_methods_text(result: Result) -> str:
             " region only if its filter stayed mostly inside, and for maps only as far as the"
             " region, filtered by itself, agreed."
         )
-    return "\n\n".join(" ".join(filter(None, own)) for own in (sentences, [*tests, *named]))
+    return "\n\n".join(" ".join(paragraph) for paragraph in (sentences, tests))
 
 
 def deviation_methods_text(result: Result, brief: bool = False) -> str:
@@ -141,72 +145,88 @@ def deviation_methods_text(result: Result, brief: bool = False) -> str:
         if context["covariates"]
         else "the mean"
     )
+    divided = ", divided by its mean," if context["normalize"] == "mean" else ""
+    asymmetry = " and its left − right difference" if record.graph["mirror"] else ""
     sentences = [
-        f"Each map{', divided by its mean,' * (context['normalize'] == 'mean')} was compared with"
-        f" {context['n_controls']} controls by neurograph_frames {record.version}.",
-        *[_graph(record.graph), *_inputs(context.get("treatments", ()), record)] * (not brief),
-        f"The map{' and its left − right difference' * bool(record.graph['mirror'])}, unsmoothed"
-        f" and smoothed along the graph ({widths}), gave z against {model} in the controls, with"
-        " the uncertainty of that fit.",
-        *[
+        f"Each map{divided} was compared with {context['n_controls']} controls by"
+        f" neurograph_frames {record.version}."
+    ]
+    if not brief:
+        sentences += [_graph(record.graph), *_inputs(context.get("treatments", ()), record)]
+    sentences.append(
+        f"The map{asymmetry}, unsmoothed and smoothed along the graph ({widths}), gave z against"
+        f" {model} in the controls, with the uncertainty of that fit."
+    )
+    if not brief:
+        sentences.append(
             "Values beyond four robust standard deviations were capped before smoothing. The"
             " largest |z| was divided by the root of the person's own interquartile range of"
             " unsmoothed z (by 1.4 at most), and each width's was scaled by its median and 90th"
             " percentile among the controls and the person."
-        ]
-        * (not brief),
+        )
+    sentences.append(
         "p is the rank of the largest deviation among those of the controls, each against the"
-        " others.",
-        *_naming(record, context.get("atlases", ()), context.get("naming", "")) * (not brief),
-    ]
+        " others."
+    )
+    if not brief:
+        sentences += _naming(record, context.get("atlases", ()), context.get("naming", ""))
     return " ".join(sentences)
 
 
-def _tests(facts: CohortFacts, result: Result) -> list[str]:
-    one, exhaustive = (
-        next(iter(facts.traits.values())),
-        [q["exhaustive"] for q in facts.questions.values()],
-    )
-    covariates = [
-        f"{name} ({'categorical' if isinstance(one[name], str) else 'linear'}"
-        f"{', and within participants by its change' * (name in facts.varying)})"
-        for name in facts.covariates
-    ]
-    adjusted = f", adjusted for {', '.join(covariates)}" if covariates else ""
-    draws = f"{facts.permutations:,} draws, seed {result.record.settings['random_seed']}"
-    draws = "every possible draw" if all(exhaustive) else draws
+def _model(facts: CohortFacts) -> str:
+    """Name the contrasts and the covariates."""
+    first_person, covariates = next(iter(facts.traits.values())), []
+    for name in facts.covariates:
+        coding = "categorical" if isinstance(first_person[name], str) else "linear"
+        if name in facts.varying:
+            coding += ", and within participants by its change"
+        covariates.append(f"{name} ({coding})")
     titles = [contrast_title(name, facts) for name in facts.questions if name in facts.contrasts]
     names = listing([title[0].lower() + title[1:] for title in titles])
-    start = f"In {facts.n_tested} participants, a linear model estimated {names}{adjusted}"
+    text = f"In {facts.n_tested} participants, a linear model estimated {names}"
+    if covariates:
+        text += f", adjusted for {', '.join(covariates)}"
+        if facts.group_by:
+            text += "; group means refer to everyone's average covariates"
+    return f"{text}."
+
+
+def _tested_measures(facts: CohortFacts, tables: Sequence[pd.DataFrame]) -> list[str]:
+    """Name and define each measure that has a p in the tables of tests."""
+    described, phrases = measures_and_levels(), []
+    tested = (name for table in tables for name in table.dropna(subset="p")["measure"])
+    for name in dict.fromkeys(tested):
+        definition = described[name].definition
+        if name in MEASURES and MEASURES[name].scale and not facts.has_repeats:
+            definition += f", as {MEASURES[name].scale}"
+        phrases.append(_BRIEFLY.get(name, f"{described[name].words} ({definition})"))
+    return phrases
+
+
+def _tests(facts: CohortFacts, result: Result) -> list[str]:
     levels, tests = result.table("level_tests"), result.table("tests")
     assert levels is not None and tests is not None
+    if all(question["exhaustive"] for question in facts.questions.values()):
+        permutations = "every possible permutation"
+    else:
+        seed = result.record.settings["random_seed"]
+        permutations = f"{facts.permutations:,} permutations, seed {seed}"
     unit = f"block ({facts.blocks})" if facts.blocks else "participant"
-    described = measures_and_levels()
-    tested = dict.fromkeys(
-        name for t in (tests, levels) for name in t.dropna(subset="p")["measure"]
-    )
-    scales = {
-        n: f", as {m.scale}" for n, m in MEASURES.items() if m.scale and not facts.has_repeats
-    }
-    words = [f"{described[n].words} ({described[n].definition}{scales.get(n, '')})" for n in tested]
-    words = [_BRIEFLY.get(name, own) for name, own in zip(tested, words, strict=True)]
-    is_adjusted = bool(covariates and facts.group_by)
     sentences = [
-        start + "; group means refer to everyone's average covariates" * is_adjusted + ".",
+        _model(facts),
         f"Standard errors allowed each {unit} its own variance (Bell and McCaffrey, 2002), with"
         " Satterthwaite's degrees of freedom, and two-sided p came from flipping the sign of each"
-        f" {unit}'s residuals (Davidson and Flachaire, 2008; {draws}).",
-        *[
+        f" {unit}'s residuals (Davidson and Flachaire, 2008; {permutations}).",
+    ]
+    kinds = {question["kind"] for question in facts.questions.values()}
+    if facts.plan and kinds - {"mean", "within"}:
+        sentences.append(
             "In tables, comparisons allowed for skew by correcting t (Johnson, 1978), where that"
             " raised p."
-        ]
-        * bool(
-            facts.plan
-            and any(own["kind"] not in ("mean", "within") for own in facts.questions.values())
-        ),
-        *[f"We tested {listing(words)}."] * bool(words),
-    ]
-    if joint := [name for name, own in facts.questions.items() if own["kind"] == "joint"]:
+        )
+    if measures := _tested_measures(facts, [tests, levels]):
+        sentences.append(f"We tested {listing(measures)}.")
+    if joint := [name for name, question in facts.questions.items() if question["kind"] == "joint"]:
         sentences.append(f"The joint test of {listing(joint)} took the mean t² of all pairs.")
     if facts.widths:
         sentences += _image_tests(facts, result.table("effects"))
@@ -222,55 +242,74 @@ def _tests(facts: CohortFacts, result: Result) -> list[str]:
             " registration could give (3 mm on a human cortex, times the slope of the cohort's"
             " pattern), and its interval was widened by that margin."
         )
-    scopes = {scope_of(region) for region in tests["region"]}
-    apart = (
-        f", separately for the whole graph{', networks' * ('network' in scopes)} and parcels"
-        * ("parcel" in scopes)
-    )
-    kinds = {own["kind"] for own in facts.questions.values()}
-    questions = ["differences"] * bool(kinds - {"mean"}) + ["mean laterality", "the mean map"]
-    named = f" Only {listing(list(facts.measures))} were named beforehand, and count for it."
-    return [
-        *sentences,
+    return [*sentences, _correction(facts, {scope_of(region) for region in tests["region"]})]
+
+
+def _correction(facts: CohortFacts, scopes: set[str]) -> str:
+    """Describe the correction for multiple comparisons."""
+    apart = ""
+    if "parcel" in scopes:
+        networks = ", networks" if "network" in scopes else ""
+        apart = f", separately for the whole graph{networks} and parcels"
+    questions = ["mean laterality", "the mean map"]
+    if any(question["kind"] != "mean" for question in facts.questions.values()):
+        questions.insert(0, "differences")
+    text = (
         "Family-wise error was controlled by the maximum statistic (Nichols and Holmes, 2002)"
         f" within each measure or image and contrast{apart}. The p of findings was further"
-        " corrected over all tests of the same question, by their smallest p in shared draws;"
-        f" the questions were about {listing(questions)}." + named * bool(facts.measures),
-    ]
+        " corrected over all tests of the same question, by their smallest p in shared"
+        f" permutations; the questions were about {listing(questions)}."
+    )
+    if facts.measures:
+        text += f" Only {listing(list(facts.measures))} were named beforehand, and count for it."
+    return text
 
 
 def _image_tests(facts: CohortFacts, effects: pd.DataFrame | None) -> list[str]:
-    has_focus = effects is not None and (effects["basis"] == "focus").any()
     lengths = [f"{width:g}" for width in facts.widths[1:] if width]
     widths = f"FWHM {listing(lengths)} mm" if lengths else "three widths"
-    return [
-        f"Foci were sought in the maps{' and their left − right differences' * facts.is_corrected},"
-        f" unsmoothed and smoothed along the graph by the heat kernel ({widths}), by the largest"
-        " |t| over all widths and over the vertices where three quarters of the participants had"
-        " data. At each width, |t| was first divided by the 90th percentile of its maxima in the"
-        " draws. In an unbalanced comparison a focus also had to pass under 500 shuffles of the"
-        " labels (Freedman and Lane, 1983). Intervals at peaks took the threshold of that search,"
-        " and sizes were taken at half the peak's height, less the smoothing's own width.",
-        *[
+    asymmetry = " and their left − right differences" if facts.is_corrected else ""
+    sentences = [
+        f"Foci were sought in the maps{asymmetry}, unsmoothed and smoothed along the graph by the"
+        f" heat kernel ({widths}), by the largest |t| over all widths and over the vertices where"
+        " three quarters of the participants had data. At each width, |t| was first divided by the"
+        " 90th percentile of its maxima in the permutations. In an unbalanced comparison a focus"
+        " also had to pass under 500 shuffles of the labels (Freedman and Lane, 1983). Intervals at"
+        " peaks took the threshold of that search, and sizes were taken at half the peak's height,"
+        " less the smoothing's own width."
+    ]
+    if facts.is_series:
+        return sentences
+    if lengths:
+        spectrum = (
             "An effect's spectrum was its squared map in each of a set of fixed bands, less the"
             " squared standard error; its wavelength was the geometric mean weighted by that"
             " energy, with an interval from the jackknife"
-            + "; or, where the whole map's noise hid that energy, that of the heat-kernel patch"
-            " whose peak smoothing lowered as much as the first focus's" * bool(has_focus) + "."
-        ]
-        * (bool(lengths) and not facts.is_series),
-        *["An effect's spectrum was its squared map in each band, less the squared standard error."]
-        * (not lengths and not facts.is_series),
-        *["For that spectrum and its test, participants were gathered into pools."]
-        * (facts.is_spectrum_pooled and not facts.is_series),
-    ]
+        )
+        if effects is not None and (effects["basis"] == "focus").any():
+            spectrum += (
+                "; or, where the whole map's noise hid that energy, that of the heat-kernel patch"
+                " whose peak smoothing lowered as much as the first focus's"
+            )
+        sentences.append(f"{spectrum}.")
+    else:
+        sentences.append(
+            "An effect's spectrum was its squared map in each band, less the squared standard"
+            " error."
+        )
+    if facts.is_spectrum_pooled:
+        sentences.append("For that spectrum and its test, participants were gathered into pools.")
+    return sentences
 
 
 def _naming(record: Record, atlases: Sequence[str], standard: str) -> list[str]:
-    sources = ["the given regions"] * bool(atlases) + [standard] * bool(standard)
-    text = f"Places were named by {', and outside those by '.join(sources)}."
+    sources = ["the given regions"] if atlases else []
+    if standard:
+        sources.append(standard)
     # A network's places are its own regions.
-    return [text] * bool(sources and record.graph["kind"] != "matrix")
+    if not sources or record.graph["kind"] == "matrix":
+        return []
+    return [f"Places were named by {', and outside those by '.join(sources)}."]
 
 
 def _inputs(items: Sequence[dict[str, Any]], record: Record) -> list[str]:
@@ -281,14 +320,14 @@ def _inputs(items: Sequence[dict[str, Any]], record: Record) -> list[str]:
             0, "Volumes were taken to lie in MNI space, and were not registered further."
         )
     # How many drifts and outliers a run has is its own affair.
-    general = (_NUMBERED.sub(r"\1 terms, ", own) for own in sentences)
+    general = (_NUMBERED.sub(r"\1 terms, ", sentence) for sentence in sentences)
     # No background is sought in a time series, or on a network.
     kinds = {item["details"]["signal_type"] for item in items}
     is_sought = record.graph["kind"] != "matrix" and not (
         kinds and kinds.isdisjoint(("maps", "pet"))
     )
-    missing = _missing(settings) * (is_sought or settings["missing_value"] != "auto")
-    return [*dict.fromkeys(own.replace(", )", ")") for own in general), *missing]
+    missing = _missing(settings) if is_sought or settings["missing_value"] != "auto" else []
+    return [*dict.fromkeys(sentence.replace(", )", ")") for sentence in general), *missing]
 
 
 def _missing(settings: dict[str, Any]) -> list[str]:
@@ -347,7 +386,7 @@ def _laterality(graph: dict[str, Any]) -> str:
             f" anatomy, wherever both sides had data; sides were matched by {graph['mirror']}."
         )
     else:
-        text += ". For lack of a sound mirror it was uncorrected, and no side was said to lead."
+        text += ". For lack of a reliable mirror it was uncorrected, and no side was said to lead."
     if graph.get("midplane", _AT_ZERO) != _AT_ZERO:
         text += " The sides were parted at the anatomy's own midline, not at x = 0."
     return text
@@ -355,7 +394,8 @@ def _laterality(graph: dict[str, Any]) -> str:
 
 def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     source, details, sentences = item["source"], item["details"], []
-    sentences += [_SAMPLING[details["sampling"]]] if "sampling" in details else []
+    if "sampling" in details:
+        sentences.append(_SAMPLING[details["sampling"]])
     if "confounds" in details:
         steps = ["each vertex's temporal mean was removed"]
         if names := details["confounds"]:
@@ -367,14 +407,17 @@ def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         ]
         library = " with nilearn (Abraham et al., 2014)" if len(steps) > 1 else ""
         sentences.append(f"In time series, {' and '.join(steps)}{library}.")
-        rules = ["those marked as not in steady state"] if source.get("confounds") else []
-        rules += ["those that XCP-D marked or removed"] if source.get("outliers") else []
-        rules += [f"the first {settings['dummy_scans']}"] if settings["dummy_scans"] else []
-        rules += (
-            [f"those with a framewise displacement above {settings['fd_threshold']:g} mm"]
-            if settings["fd_threshold"]
-            else []
-        )
+        rules = []
+        if source.get("confounds"):
+            rules.append("those marked as not in steady state")
+        if source.get("outliers"):
+            rules.append("those that XCP-D marked or removed")
+        if settings["dummy_scans"]:
+            rules.append(f"the first {settings['dummy_scans']}")
+        if settings["fd_threshold"]:
+            rules.append(
+                f"those with a framewise displacement above {settings['fd_threshold']:g} mm"
+            )
         if rules:
             sentences.append(f"The censored volumes were {' and '.join(rules)}.")
     if details["signal_type"] == "seeds":
@@ -390,7 +433,7 @@ def _signals(item: dict[str, Any], settings: dict[str, Any]) -> list[str]:
             if settings["pet_window"]
             else "over the whole scan"
         )
-        unsure = ", if any," * ("n_frames" not in details)
+        unsure = "" if "n_frames" in details else ", if any,"
         sentences.append(f"PET frames{unsure} were averaged {window}, weighted by duration.")
     if source.get("reference_region"):
         sentences.append("Uptake was divided by its mean in a reference region (SUVR).")

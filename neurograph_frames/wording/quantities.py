@@ -50,10 +50,10 @@ class Scales:
         """Such as ``34 mm``; ``< 6 mm`` for a band that is finer than any wave on the grid."""
         if self.bands is None or "wavelength_mm" not in self.bands or band > len(self.bands):
             return ""
-        own = self.bands.sort_values("band").iloc[:band]
-        if np.isfinite(middle := own["wavelength_mm"].iloc[-1]):
+        up_to_band = self.bands.sort_values("band").iloc[:band]
+        if np.isfinite(middle := up_to_band["wavelength_mm"].iloc[-1]):
             return f"{millimetres(middle)} mm"
-        known = own[["wavelength_mm", "wavelength_long_mm"]].min(axis=None)
+        known = up_to_band[["wavelength_mm", "wavelength_long_mm"]].min(axis=None)
         return f"< {millimetres(known)} mm" if np.isfinite(known) else ""
 
     def label(self, band: int) -> str:
@@ -69,7 +69,7 @@ class Scales:
             (run[0], run[-1]) for run in np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
         ]
         named = listing([str(a) if a == b else f"{a}–{b}" for a, b in runs])
-        plural = "s" * (len(numbers) > 1)
+        plural = "s" if len(numbers) > 1 else ""
         if not self.wavelength(numbers[0]):
             return f"band{plural} {named}"
         lengths = [
@@ -87,13 +87,15 @@ def about_long_waves(wavelengths: Iterable[float], graph: Graph) -> list[str]:
     if not known or graph.anatomy.positions is None:
         return []
     longest, length = max(known), np.ptp(graph.positions, axis=0).max()
-    folds = ", along the folds" * isinstance(graph.anatomy, SurfaceAnatomy)
+    if not longest > length:
+        return []
+    folds = ", along the folds" if isinstance(graph.anatomy, SurfaceAnatomy) else ""
     text = (
         f"A wavelength is measured from crest to crest{folds}, so it can be longer than this"
         f" anatomy ({millimetres(length)} mm): {millimetres(longest)} mm means one slow rise"
         " from end to end."
     )
-    return [text] * bool(longest > length)
+    return [text]
 
 
 def about_places(result: Result) -> list[str]:
@@ -107,7 +109,7 @@ def table_in_words(table: pd.DataFrame) -> pd.DataFrame:
     """Put words in place of the names of columns and measures."""
     if "measure" in table:
         described = measures_and_levels()
-        words = {name: own.words.removeprefix("the ") for name, own in described.items()}
+        words = {name: measure.words.removeprefix("the ") for name, measure in described.items()}
         table = table.assign(measure=table["measure"].replace(words))
     headings = _HEADINGS | ({} if "measure" in table else {"p_fwe": "p, in its image"})
     return table.rename(columns=lambda name: headings.get(name, str(name).replace("_", " ")))

@@ -186,8 +186,11 @@ def test_plotting_functions_take_what_our_functions_return(study, blob, tmp_path
         redness(pictures(ngf.plot_maps(blob, result.effect_image("age", alpha=0.05)))[0]).max() > 60
     )
     analysis = ngf.analyze(blob, image, tmp_path / "one", bands=2)
-    for plot in ngf.plot_energy, ngf.plot_kernels, ngf.plot_warps:
-        assert all(plot(given).axes[0].has_data() for given in (result, out))
+    energy = ngf.estimate_energy(blob, signals.values)
+    figures = [ngf.plot_energy(energy), ngf.plot_kernels(result.frame)]
+    figures += map(ngf.plot_warps, [energy, result.frame, {"a": energy, "b": result.frame}])
+    figures += [result.plot_frame(), ngf.load_results(out).plot_frame()]
+    assert all(figure.axes[0].has_data() for figure in figures)
     assert ngf.load_results(analysis).plot_laterality().axes
     with pytest.raises(ngf.InputError, match="networks"):
         ngf.load_results(analysis).plot_networks()

@@ -108,7 +108,7 @@ class AnalysisResult(_Results, AnalysisPlots):
     @cached_property
     def findings(self) -> dict[str, str]:
         """What the report says first."""
-        from ..reports.maps import analysis_findings
+        from ..reports.map_findings import analysis_findings
 
         return {name: " ".join(sentences) for name, sentences in analysis_findings(self._result)}
 

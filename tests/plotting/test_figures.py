@@ -18,7 +18,7 @@ from synthetic import AFFINE, SHAPE, save_volume, smooth_volume, twin_spheres
 
 import neurograph_frames as ngf
 from neurograph_frames.plotting.meshes import surface_view
-from neurograph_frames.reports.maps import _likeness
+from neurograph_frames.reports.map_findings import _likeness
 from neurograph_frames.reports.writing import sections_of
 from neurograph_frames.wording.methods import _NUMBERED
 

@@ -4,11 +4,11 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, muted_libraries
+from ..errors import InputError
 from ..io.files import has_content
 from ..io.names import bids_suffix, parse_entities, sidecar_path, split_extension
 from ..io.text import lookup, read_json
@@ -90,7 +90,7 @@ class BidsFile:
 
 
 class Dataset:
-    """One dataset, with only the wanted participants indexed."""
+    """One dataset, with only the wanted participants listed."""
 
     def __init__(
         self, name: str, root: Path, participants: Sequence[str] | None, is_linked: bool = False
@@ -118,26 +118,23 @@ class Dataset:
 
     def matching(self, query: Mapping[str, Any]) -> set[Path]:
         """The files that a filter file's query selects. null is absent, and ``*`` any value."""
-        from bids.layout import Query
-
-        special = {None: Query.NONE, "*": Query.ANY}
-        known, arguments, own = self._layout.get_entities(), {}, {}
+        files = [file for files in self.files.values() for file in files]
         for key, value in query.items():
             name = _QUERY_NAMES.get(key.strip().lower(), key.strip().lower())
             values = value if isinstance(value, list) else [value]
+            wanted = [None if item is None else str(item).strip() for item in values]
             if name in _UNKNOWN_TO_PYBIDS:
-                own[name] = [None if item is None else str(item).strip().lower() for item in values]
-            elif name in known:
-                arguments[name] = [special.get(item, str(item).strip()) for item in values]
-            else:
+                files = [file for file in files if _has_label(file, name, wanted)]
+            elif name not in _pybids_entities():
                 raise InputError(
                     f"{key!r} is not an entity that PyBIDS can filter on. Check its spelling."
                 )
-        files = (BidsFile(Path(f), self) for f in self._layout.get(return_type="file", **arguments))
-        return {f.path for f in files if all(_has_label(f, *wanted) for wanted in own.items())}
+            elif wanted:
+                files = [file for file in files if _has_pybids_label(file, name, wanted)]
+        return {file.path for file in files}
 
     def _paths(self) -> Iterator[Path]:
-        """The files that PyBIDS would list, without its slow index, which only filters need."""
+        """The files that PyBIDS would list. Its index takes over ten times as long as this walk."""
 
         def refuse(error: OSError) -> None:
             raise InputError(
@@ -171,16 +168,6 @@ class Dataset:
             rf"|^/node-[^/]*/(?!({'|'.join(map(re.escape, wanted))})(/|$))"
         )
 
-    @cached_property
-    def _layout(self) -> Any:
-        from bids.layout import BIDSLayout, BIDSLayoutIndexer
-
-        indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=[self._ignored])
-        with muted_libraries():
-            return BIDSLayout(
-                self.root, validate=False, config=["bids", "derivatives"], indexer=indexer
-            )
-
 
 def find_datasets(
     root: Path, others: Sequence[str], participants: Sequence[str] | None
@@ -190,8 +177,11 @@ def find_datasets(
     """
     requested = [(_pipeline_name(root), root)]
     for item in others:
-        name, _, path = item.partition("=") if not os.path.exists(item) else ("", "", "")
-        requested.append((name, Path(path)) if path else (Path(item).resolve().name, Path(item)))
+        name, _, path = item.partition("=")
+        if path and not os.path.exists(item):
+            requested.append((name, Path(path)))
+        else:
+            requested.append((Path(item).resolve().name, Path(item)))
     name_of: dict[Path, str] = {}
     for name, folder in requested:
         if not folder.is_dir():
@@ -242,7 +232,31 @@ def same_label(key: str, first: str, second: str | None) -> bool:
     return first == second
 
 
+@cache
+def _pybids_entities() -> dict[str, Any]:
+    """PyBIDS's rule for reading each entity from a path, by the name that filters use."""
+    from bids.layout import Config
+
+    return {**Config.load("bids").entities, **Config.load("derivatives").entities}
+
+
+def _has_pybids_label(file: BidsFile, name: str, wanted: list[str | None]) -> bool:
+    """Match as PyBIDS's queries do: run 1 is run 01, and an extension's dot is optional."""
+    match = _pybids_entities()[name].regex.search(file.path.as_posix())
+    if match is None:
+        return None in wanted
+    labels = [label for label in wanted if label is not None]
+    if "*" in labels:
+        return True
+    if name == "run":
+        return any(same_label(name, label, match[1]) for label in labels)
+    if name == "extension":
+        return any(match[1] == f".{label.lstrip('.')}" for label in labels)
+    return match[1] in labels
+
+
 def _has_label(file: BidsFile, key: str, wanted: list[str | None]) -> bool:
+    """Match an entity that PyBIDS does not know, whatever its case."""
     label = file.entities.get(key)
     if key == "node" and file.node:
         label = file.node.removeprefix("node-")
@@ -250,7 +264,9 @@ def _has_label(file: BidsFile, key: str, wanted: list[str | None]) -> bool:
         # PETPrep may name the method in the sidecar alone.
         sidecar = sidecar_path(file.path)
         label = lookup(read_json(sidecar), "PVCMethod") if os.path.lexists(sidecar) else None
-    return None in wanted if label is None else "*" in wanted or str(label).lower() in wanted
+    if label is None:
+        return None in wanted
+    return "*" in wanted or str(label).lower() in (item.lower() for item in wanted if item)
 
 
 def _generators(description: Mapping[str, Any]) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..io.files import PathLike
 from ..io.tables.table import Table, read_table
-from ..people.ids import check_id_column, person_key
+from ..people.ids import Key, check_id_column, ids_in, person_key
 from ..people.participants import People, people_table, with_sidecar
 
 Visit = tuple[str, str | None]
@@ -85,25 +85,36 @@ def _key(label: str, session: str | None) -> Visit:
     return label, session and "_".join(person_key(session.lower().removeprefix("ses-")))
 
 
-def _rows_by_visit(table: Table, labels: Sequence[str]) -> dict[Visit, int]:
-    """Spreadsheets drop ``sub-`` and leading zeros, and people change case; an exact match wins."""
-    column = next((name for name in _SESSION_COLUMNS if name in table), None)
-    cells, spellings = table.text("participant_id"), dict[tuple[str, ...], list[str]]()
+def _labels_by_key(labels: Sequence[str]) -> dict[Key, str]:
+    """Key a dataset's labels as ids are keyed, whether or not a table writes their ``sub-``."""
+    label_of: dict[Key, str] = {}
     for label in labels:
-        spellings.setdefault(person_key(label), []).append(label)
+        for key in person_key(f"sub-{label}"), person_key(label):
+            if label_of.setdefault(key, label) != label:
+                raise InputError(
+                    f"sub-{label_of[key]} and sub-{label} are one id in a table of people. Rename"
+                    " one of them, or leave it out with --participant-label."
+                )
+    return label_of
+
+
+def _rows_by_visit(table: Table, labels: Sequence[str]) -> dict[Visit, int]:
+    """Find each visit's row. Ids are read and compared as in any table of people."""
+    people, label_of = ids_in(table), _labels_by_key(labels)
+    column = next((name for name in _SESSION_COLUMNS if name in table), None)
     # A column of sessions in a table with one row each may say anything, such as their number.
-    has_visits = column and len(set(cells)) < len(cells)
+    has_visits = column and len(set(people)) < len(people)
     sessions = table.text(str(column)) if has_visits else [None] * len(table)
     rows: dict[Visit, int] = {}
-    for row, (cell, session) in enumerate(zip(cells, sessions, strict=True)):
-        written = (cell or "")[4:] if (cell or "").lower().startswith("sub-") else cell or ""
-        fitting = spellings.get(person_key(written), [])
-        fitting = [written] if written in fitting else fitting
-        if fitting and (rows.setdefault(_key(fitting[0], session), row) != row or fitting[1:]):
-            first = rows[_key(fitting[0], session)]
-            lines = " and ".join(str(table.lines[n]) for n in sorted({first, row}))
+    for row, (person, session) in enumerate(zip(people, sessions, strict=True)):
+        label = label_of.get(person_key(person))
+        if label is None:
+            continue
+        first = rows.setdefault(_key(label, session), row)
+        if first != row:
             raise InputError(
-                f"{table.path}: sub-{fitting[0]} is ambiguous (line {lines}). Give each participant"
-                " one row, named in full; or one for each session, with a column session_id."
+                f"{table.path}: sub-{label} is ambiguous (line {table.lines[first]} and"
+                f" {table.lines[row]}). Give each participant one row; or one for each session,"
+                " with a column session_id."
             )
     return rows

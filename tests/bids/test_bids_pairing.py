@@ -2,10 +2,12 @@
 
 import json
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
-from bids_trees import ASEG, SPACE, add_run, describe, small_cohort
+from bids.layout import BIDSLayout, BIDSLayoutIndexer, Query
+from bids_trees import ASEG, SPACE, add_run, describe, participant_rows, small_cohort
 from synthetic import itk_text, save_volume
 
 from neurograph_frames.bids.datasets import find_datasets
@@ -53,10 +55,39 @@ def test_a_dataset_has_the_files_that_pybids_lists(root, tmp_path, labels):
         (root / folder / "sub-01_T1w.json").write_text("{}")
     (root / "sub-01/func/sub-01_unfetched.nii.gz").symlink_to(tmp_path / "absent")
     (root / "sub-01/linked").symlink_to(root / "code")
-    (dataset,) = (own for own in find_datasets(root, [], labels) if own.root == root)
-    found = {file.path for own in dataset.files.values() for file in own}
-    assert found == dataset.matching({}) and root / "sub-01/linked/sub-01_T1w.json" in found
-    assert (root / "node-run/sub-02/sub-01_T1w.json" in found) == (labels is None)
+    dataset = find_datasets(root, [], labels)[0]
+    listed = {file.path for files in dataset.files.values() for file in files}
+    assert listed == pybids_files(pybids_index(dataset))
+    assert root / "sub-01/linked/sub-01_T1w.json" in listed
+    assert (root / "node-run/sub-02/sub-01_T1w.json" in listed) == (labels is None)
+
+
+def pybids_index(dataset):
+    indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=[dataset._ignored])
+    return BIDSLayout(dataset.root, validate=False, config=["bids", "derivatives"], indexer=indexer)
+
+
+def pybids_files(layout, **query):
+    return set(map(Path, layout.get(return_type="file", **query)))
+
+
+def test_a_filter_selects_what_a_query_of_pybids_does(root):
+    for entities in "run-10", "run-0", "acq-Fast_run-2_echo-01", "echo-1_res-02", "ce-x_dir-AP":
+        add_table(root, f"sub-01_task-rest_{entities}_bold.nii.gz")
+    dataset = find_datasets(root, [], None)[0]
+    layout, special = pybids_index(dataset), {None: Query.NONE, "*": Query.ANY}
+    queries = [{"task": "rest", "run": [2, None]}, {"suffix": "bold", "acquisition": "fast"}]
+    for name in layout.get_entities():
+        labels = {str(file.entities[name]) for file in layout.get(**{name: Query.ANY})}
+        choices = [*labels, *(label.lstrip("0.") or "0" for label in labels), "1", "other"]
+        if labels:
+            queries += [{name: value} for value in (*choices, None, "*", [], [choices[0], None])]
+    for query in queries:
+        asked = {
+            name: [special.get(v, str(v)) for v in (value if isinstance(value, list) else [value])]
+            for name, value in query.items()
+        }
+        assert dataset.matching(query) == pybids_files(layout, **asked), query
 
 
 def test_a_folder_that_cannot_be_listed_is_not_passed_over(root, monkeypatch):
@@ -70,6 +101,15 @@ def test_a_folder_that_cannot_be_listed_is_not_passed_over(root, monkeypatch):
     monkeypatch.setattr(os, "scandir", guarded)
     with pytest.raises(InputError, match="sub-01/func: this folder cannot be listed"):
         [own.files for own in find_datasets(root, [], None)]
+
+
+def test_a_row_finds_its_participant_as_in_any_table_of_people(tmp_path):
+    file = tmp_path / "participants.tsv"
+    file.write_text("participant_id\tage\nLAB_A1\t1\nsub-sub02\t2\nsub03\t3\n4.0\t4\nB5\t5\n")
+    people = participant_rows(file, ["04", "LABA1", "sub02", "sub03", "B5b"])
+    assert people.tables[0].text("age") == ["4", "1", "2", "3", None]
+    with pytest.raises(InputError, match="sub-04 and sub-4 are one id"):
+        participant_rows(file, ["04", "4"])
 
 
 def unfetch(path):

@@ -108,7 +108,8 @@ def test_participants_match_however_their_labels_were_saved(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ("01\ta\t1\n1\tb\t2", "ambiguous"),
+        ("01\ta\t1\n1\tb\t2", "Spell one person one way"),
+        ("01\ta\t1\n01\tb\t2", "ambiguous"),
         ("01\tAD\t1\n02\tad\t2", "Spell it one way"),
         ("01\ta\t89+\n02\tb\t2", "not clearly a number"),
     ],

@@ -59,7 +59,7 @@ class Summary:
     @cached_property
     def paintings(self) -> dict[str, Painting]:
         """The effect on the map, and on the left side its asymmetry."""
-        graph, paintings = self.result.graph, {}
+        graph, paintings = self.result.graph, dict[str, Painting]()
         titles = {"map": contrast_title(self.contrast, self.facts), "asymmetry": "Left − right"}
         if graph.anatomy.positions is None:
             return paintings

@@ -172,20 +172,17 @@ def _split_by_space(cohort: Cohort, cohorts: Sequence[Cohort]) -> list[str]:
 def _selected_inputs(
     record: Record, selection: Selection, roots: Mapping[str, Path], linked: Sequence[Path]
 ) -> list[dict[str, Any]]:
-    entities = record.context["entities"], record.context["input_entities"]
-    fods = {path.name for path in selection.filtered.get("fod", ())}
-    if (
-        not selection.wants_entities(entities[0])
-        or (
-            selection.spaces and not any(in_space(e, s) for s in selection.spaces for e in entities)
-        )
-        or (
-            "odf_source" in record.graph
-            and "fod" in selection.filtered
-            and fods.isdisjoint(record.graph["sources"])
-        )
+    entities, of_inputs = record.context["entities"], record.context["input_entities"]
+    if not selection.wants_entities(entities):
+        return []
+    if selection.spaces and not any(
+        in_space(entities, space) or in_space(of_inputs, space) for space in selection.spaces
     ):
         return []
+    if "odf_source" in record.graph and "fod" in selection.filtered:
+        fods = {path.name for path in selection.filtered["fod"]}
+        if fods.isdisjoint(record.graph["sources"]):
+            return []
     return [
         item | {"source": source}
         for item, source in zip(

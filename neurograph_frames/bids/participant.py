@@ -35,13 +35,9 @@ class Variant:
 
     @property
     def form(self) -> str:
-        return (
-            "volume"
-            if self.file.is_volume
-            else "surface"
-            if ".gii" in self.file.extension
-            else "cifti"
-        )
+        if self.file.is_volume:
+            return "volume"
+        return "surface" if ".gii" in self.file.extension else "cifti"
 
     @property
     def space(self) -> str:
@@ -80,7 +76,10 @@ class Participant:
 
         def rank(file: BidsFile) -> tuple[int, bool, int]:
             session = file.entities.get("ses")
-            distance = 1 if session is None else 0 if session == run.entities.get("ses") else 2
+            if session is None:
+                distance = 1
+            else:
+                distance = 0 if session == run.entities.get("ses") else 2
             return (
                 distance,
                 file.dataset is not run.dataset,

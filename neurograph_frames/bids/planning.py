@@ -94,7 +94,10 @@ def plan_participant(
                 broken.append(f"{kind}: {error.message}")
         plan.analyses += analyses.values()
         plan.failures += dict.fromkeys(broken)
-        (plan.failures if kinds and not analyses else plan.skipped).extend(dict.fromkeys(unfit))
+        if kinds and not analyses:
+            plan.failures += dict.fromkeys(unfit)
+        else:
+            plan.skipped += dict.fromkeys(unfit)
     if not plan.analyses:
         plan.failures, plan.skipped = plan.failures + plan.skipped, []
     plan.skipped += [f"every graph: {message}" for message in search.passed_over]

@@ -92,10 +92,10 @@ class Recipes:
             asegs = self._reaching(space, _is_aseg) + self.freesurfer_volume("aseg.mgz", space)
             # PETPrep's segmentation has a label for the vermis, which the default labels include.
             candidates = [(*aseg, list(kind.labels)) for aseg in asegs]
-            candidates += [(*gtm, []) for gtm in self._reaching(space, _is_gtm) if with_gtm]
-            for mask, steps, labels in sorted(
-                candidates, key=lambda item: not has_content(item[0])
-            ):
+            if with_gtm:
+                candidates += [(*gtm, []) for gtm in self._reaching(space, _is_gtm)]
+            candidates.sort(key=lambda candidate: not has_content(candidate[0]))
+            for mask, steps, labels in candidates:
                 options = {"mask": mask, "like": str(variant.file.path), "transforms": steps}
                 yield Recipe(variant, options | {"labels": labels or None} | self._midline(space))
 
@@ -124,7 +124,10 @@ class Recipes:
         usable += [(v, templates.CEREBELLUM_SPACE) for v in self._in_form("cifti")]
         spaces = {space for _, space in usable}
         stated = self._spaces.space_named(mask)
-        if stated is None and len(spaces := spaces - set(INDIVIDUAL_SPACES) or spaces) > 1:
+        if stated is None:
+            # A mask that names no space is taken to lie in a shared one, if the data have any.
+            spaces = spaces - set(INDIVIDUAL_SPACES) or spaces
+        if stated is None and len(spaces) > 1:
             raise InputError(
                 f"{mask.name} does not name its space, and the data come in"
                 f" {' and '.join(sorted(spaces))}."
@@ -164,15 +167,15 @@ class Recipes:
                 yield replace(recipe, transforms=steps, space=NATIVE_MESH, reached="T1w")
 
     def _on_own_surfaces(self, variant: Variant, mesh: str) -> Recipe | None:
-        surfaces = OwnSurfaces(self._participant, self._run, mesh, self._freesurfer)
-        if not (options := surfaces.surfaces()):
+        finder = OwnSurfaces(self._participant, self._run, mesh, self._freesurfer)
+        if not (options := finder.surfaces()):
             return None
         if variant.form == "cifti":
             masks = {f"{word}_mask": str(variant.file.path) for word in HEMISPHERE_WORDS.values()}
         else:
-            masks = surfaces.masks()
+            masks = finder.masks()
         return Recipe(
-            variant, options | masks | surfaces.spheres(), warnings=[] if masks else [_NO_WALL]
+            variant, options | masks | finder.spheres(), warnings=[] if masks else [_NO_WALL]
         )
 
     def _ribbon(self, _: GraphKind) -> Iterator[Recipe]:

@@ -17,7 +17,6 @@ _SURFACE_EXTENSIONS = {
     "thickness": (".shape.gii", ".dscalar.nii"),
 }
 _STAGES = (None, "preproc", "denoised")
-_STATISTICS = ("effect", "z", "t")
 _COMBINED_OVER = ("run", "dir", "ses")
 
 
@@ -111,10 +110,10 @@ def _other_statistic(files: list[BidsFile], selection: Selection) -> dict[BidsFi
     present: dict[str, set[str | None]] = {}
     for file in maps:
         present.setdefault(_scan(file), set()).add(file.entities.get("stat"))
-    best = {
-        scan: next((s for s in _STATISTICS["F" in stats :] if s in stats), None)
-        for scan, stats in present.items()
-    }
+    best = {}
+    for scan, stats in present.items():
+        preferred = ("z", "t") if "F" in stats else ("effect", "z", "t")
+        best[scan] = next((stat for stat in preferred if stat in stats), None)
     return {
         file: "it has no effect, z or t map; a filter file can select another stat"
         for file in maps

@@ -92,11 +92,10 @@ class RunFiles:
         )
         if source.outliers and source.n_dropped is None:
             whole = [file.path for file in self._confound_tables() if has_content(file.path)]
-            if (
-                whole
-                and (count := len(read_table(whole[0])) - len(read_table(source.outliers))) >= 0
-            ):
-                return replace(source, n_dropped=count)
+            if whole:
+                n_dropped = len(read_table(whole[0])) - len(read_table(source.outliers))
+                if n_dropped >= 0:
+                    return replace(source, n_dropped=n_dropped)
         return source
 
     def _confounds(self, stem: str) -> str | None:

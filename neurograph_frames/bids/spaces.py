@@ -115,9 +115,9 @@ class Spaces:
             or file.entities.get("mode", "image") != "image"
         ):
             return
-        start, end = (
-            self._name(label, file, "ACPC" in labels) for label in labels[:: -1 if inverse else 1]
-        )
+        start, end = (self._name(label, file, beside_acpc="ACPC" in labels) for label in labels)
+        if inverse:
+            start, end = end, start
         steps: list[Step] = [(str(file.path), inverse)]
         if file.dataset in self._diffusion and "T1w" in (start, end):
             # QSIPrep works on the T1w with its header's rotation dropped.

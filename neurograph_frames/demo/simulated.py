@@ -161,7 +161,10 @@ def _write_bold(folder: Path, head: Head, random: np.random.Generator) -> None:
                 (600 + 300 * head.grey) * (1 + 0.05 * drift) + 60 * noise + 70 * level * active
             )
         )
-    grid.write(Path(f"{run}_space-T1w_desc-preproc_bold"), Volumes(volumes, _N_VOLUMES, True, _TR))
+    grid.write(
+        Path(f"{run}_space-T1w_desc-preproc_bold"),
+        Volumes(volumes, _N_VOLUMES, is_series=True, tr=_TR),
+    )
     write_json(f"{run}_space-T1w_desc-preproc_bold.json", {"RepetitionTime": _TR})
     confounds = pd.DataFrame(
         motion, columns=[f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]

@@ -44,7 +44,7 @@ def _measured(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     along = (graph.positions @ _DIRECTIONS.T).astype(np.float32)
     phases = [along * float(2 * np.pi / mm) for mm in lengths]
     waves = np.hstack([wave(phase) for phase in phases for wave in (np.cos, np.sin)])
-    moments = chebyshev_moments(graph, waves, _MOMENTS, True, "float32")
+    moments = chebyshev_moments(graph, waves, _MOMENTS, remove_null=True, precision="float32")
     angles, below = damped_cumulative(moments.reshape(len(lengths), -1, _MOMENTS).sum(axis=1))
     halfway = np.array([np.interp(row[-1] / 2, row, angles) for row in below])
     return np.maximum.accumulate(from_angle(halfway, graph.lmax)), scale.eigenvalues(lengths)

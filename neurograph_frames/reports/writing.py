@@ -75,7 +75,7 @@ def publish_result(
         files += write_own_reports(result, work, flatmap)
     with progress("Moving the results into place"):
         refuse_erasing_others(output, result.record.owner, result.record.fingerprints)
-        publish(files, output, result.record.owner, True)
+        publish(files, output, result.record.owner, move=True)
 
 
 def write_own_reports(result: Result, folder: Path, flatmap: PathLike | None = None) -> list[Path]:

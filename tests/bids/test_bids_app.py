@@ -419,18 +419,18 @@ def test_group_level_and_valid_bids(app, tmp_path):
     assert tests["effect"].between(0.2, 0.45).all()
     assert table(out / "group/cerebellum_eventlocked.tsv")["n"].max() == 7
     (frame,) = (out / "group").glob("*_frame.json")
-    own = [
+    shares = [
         ngf.load_energy(file).in_bands(ngf.load_frame(frame))
         for file in out.glob("sub-*/func/*moments.npz")
     ]
-    assert np.mean(own, axis=0) == pytest.approx([0.5, 0.5], abs=1e-3)
+    assert np.mean(shares, axis=0) == pytest.approx([0.5, 0.5], abs=1e-3)
     t = nib.load(next((out / "group").glob("*contrast-mean_desc-band02_tstat.nii.gz"))).get_fdata()
     assert np.nanmean(t[:7][ellipsoid()[:7]]) > 2 and np.allclose(t, -t[::-1], equal_nan=True)
     assert "--high-pass" in app.fails(moved, out, "group", "--high-pass", 0.01)
 
     layout = BIDSLayout(out, validate=False, is_derivative=True)
-    found = layout.get(subject="01", run=2, desc="band01", suffix="map", extension=".nii.gz")
-    assert found[0].get_metadata()["Sources"][0].startswith("bids:fmriprep:sub-01/func/")
+    files = layout.get(subject="01", run=2, desc="band01", suffix="map", extension=".nii.gz")
+    assert files[0].get_metadata()["Sources"][0].startswith("bids:fmriprep:sub-01/func/")
     validator = subprocess.run(
         [Path(sys.executable).with_name("bids-validator-deno"), out, "--json"],
         capture_output=True,
@@ -551,7 +551,7 @@ def test_nothing_phones_home(app, tmp_path, monkeypatch):
 
 def test_a_further_analysis_joins_the_page_and_redraws_no_other(app, tmp_path, monkeypatch):
     root, out, drawn = small_cohort(tmp_path, 1), tmp_path / "out", []
-    monkeypatch.setattr(page, "draw_blocks", lambda some, _: drawn.extend(some) or [])
+    monkeypatch.setattr(page, "draw_blocks", lambda sections, _: drawn.extend(sections) or [])
     add_run(root, "sub-01_task-rest")
     for task in "tap", "rest":
         app(root, out, "participant", "--graph", "cerebellum", "--task-id", task, *QUICK)

@@ -100,7 +100,7 @@ def test_a_folder_that_cannot_be_listed_is_not_passed_over(root, monkeypatch):
 
     monkeypatch.setattr(os, "scandir", guarded)
     with pytest.raises(InputError, match="sub-01/func: this folder cannot be listed"):
-        [own.files for own in find_datasets(root, [], None)]
+        [dataset.files for dataset in find_datasets(root, [], None)]
 
 
 def test_a_row_finds_its_participant_as_in_any_table_of_people(tmp_path):
@@ -124,11 +124,11 @@ def test_another_acquisition_lends_no_confounds_mask_or_sidecar(root):
     table = add_table(root, f"{RUN}_desc-confounds_timeseries.tsv")
     add_table(root, f"{RUN}_events.tsv")
     save_volume(root / f"sub-01/func/{RUN}_space-{SPACE}_desc-brain_mask.nii.gz", ASEG)
-    sources, said = planned(root)
-    own, fast = sources[RUN], sources[f"{RUN}_acq-fast"]
-    assert own.confounds == table and own.brain_mask and own.metadata
+    sources, messages = planned(root)
+    plain, fast = sources[RUN], sources[f"{RUN}_acq-fast"]
+    assert plain.confounds == table and plain.brain_mask and plain.metadata
     assert not (fast.confounds or fast.brain_mask or fast.metadata)
-    assert "No confounds table" in said and "from another run" in said
+    assert "No confounds table" in messages and "from another run" in messages
 
 
 def test_a_run_is_not_moved_by_another_run_s_transform(root):
@@ -136,8 +136,8 @@ def test_a_run_is_not_moved_by_another_run_s_transform(root):
     for name in "sub-01_task-x", "sub-01_task-x_acq-fast":
         save_volume(root / f"sub-01/func/{name}_desc-preproc_bold.nii.gz", ASEG)
     (root / "sub-01/func/sub-01_task-x_from-boldref_to-T1w_xfm.txt").write_text(itk_text(np.eye(4)))
-    sources, said = planned(root)
-    assert set(sources) == {RUN, "sub-01_task-x_label-cerebellum"} and "acq-fast" in said
+    sources, messages = planned(root)
+    assert set(sources) == {RUN, "sub-01_task-x_label-cerebellum"} and "acq-fast" in messages
 
 
 def test_confounds_belong_to_one_stage_dataset_and_run(root, tmp_path):
@@ -146,11 +146,11 @@ def test_confounds_belong_to_one_stage_dataset_and_run(root, tmp_path):
     assert planned(root, older)[0][RUN].confounds is None
     add_table(root, f"{RUN}_desc-confounds_timeseries.tsv")
     save_volume(root / f"sub-01/func/{RUN}_space-{SPACE}_desc-smoothAROMAnonaggr_bold.nii.gz", ASEG)
-    sources, said = planned(root, filters={"bold": {"desc": "smoothAROMAnonaggr"}})
-    assert sources[RUN].confounds is None and "before the stage" in said
+    sources, messages = planned(root, filters={"bold": {"desc": "smoothAROMAnonaggr"}})
+    assert sources[RUN].confounds is None and "before the stage" in messages
     add_run(root, "sub-01_task-tap_run-02")
-    sources, said = planned(root, confounds=foreign)
-    assert list(sources) == [RUN] and "another run's" in said
+    sources, messages = planned(root, confounds=foreign)
+    assert list(sources) == [RUN] and "another run's" in messages
 
 
 def test_every_run_is_used_or_named(root, tmp_path):
@@ -161,10 +161,10 @@ def test_every_run_is_used_or_named(root, tmp_path):
     add_run(root, "sub-01_task-elsewhere", space="T1w")
     save_volume(root / f"sub-01/func/sub-01_task-odd_space-{SPACE}_desc-mine_bold.nii.gz", ASEG)
     add_run(describe(tmp_path / "older", "fMRIPrep"), "sub-01_task-old")
-    sources, said = planned(root, tmp_path / "older", spaces=[SPACE])
+    sources, messages = planned(root, tmp_path / "older", spaces=[SPACE])
     assert set(sources) == {RUN, "sub-01_task-combined_echo-1"}
     assert sources["sub-01_task-combined_echo-1"].confounds == table
-    assert all(f"task-{task}_bold" in said for task in ("single", "elsewhere", "odd", "old"))
+    assert all(f"task-{task}_bold" in messages for task in ("single", "elsewhere", "odd", "old"))
 
 
 def test_only_a_needed_file_must_be_fetched(root):
@@ -176,11 +176,11 @@ def test_only_a_needed_file_must_be_fetched(root):
     ):
         unfetch(raw / name)
     unfetch(root / f"sub-01/anat/sub-01_space-{SPACE}_desc-aparcaseg_dseg.nii.gz")
-    sources, said = planned(root)
-    assert sources[RUN].metadata == {"RepetitionTime": 2} and "no event-locked curves" in said
+    sources, messages = planned(root)
+    assert sources[RUN].metadata == {"RepetitionTime": 2} and "no event-locked curves" in messages
     unfetch(next(root.glob("sub-01/func/*bold.json")))
-    sources, said = planned(root)
-    assert not sources and "datalad get" in said
+    sources, messages = planned(root)
+    assert not sources and "datalad get" in messages
 
 
 def test_two_cohorts_of_a_template_are_two_spaces(tmp_path):
@@ -217,5 +217,5 @@ def test_one_run_s_onsets_are_not_laid_on_a_concatenation(root, tmp_path):
     save_volume(denoised / name, ASEG)
     assert planned(denoised, root)[0]["sub-01_task-tap"].events
     add_run(root, "sub-01_task-tap_run-02")
-    sources, said = planned(denoised, root)
-    assert sources["sub-01_task-tap"].events is None and "joins several runs" in said
+    sources, messages = planned(denoised, root)
+    assert sources["sub-01_task-tap"].events is None and "joins several runs" in messages

@@ -172,8 +172,8 @@ def test_xcpd_s_runs_keep_the_clock_of_their_events(app, tmp_path, is_censored):
     shutil.copyfile(joined, joined.with_name(joined.name.replace("_run-01", "")))
     raw = describe(prep / "sourcedata/raw", "scanner")
     pd.DataFrame({"onset": onsets}).to_csv(raw / "task-tap_events.tsv", sep="\t", index=False)
-    said = app(root, out, *QUICK, "--graph", "cerebellum", "--event-window", 4, 10).err
-    assert "sub-01_task-tap_bold: it joins runs" in said
+    printed = app(root, out, *QUICK, "--graph", "cerebellum", "--event-window", 4, 10).err
+    assert "sub-01_task-tap_bold: it joins runs" in printed
     check_cerebellum(check_focus(out, "cerebellum", MNI))
     curve = table(result(out, "*eventlocked.tsv")).groupby("lag")["change"].mean()
     assert curve.idxmax() == 4
@@ -201,16 +201,16 @@ def test_nilearn_s_contrasts_are_analyses_of_their_own(app, tmp_path):
     trees.write(
         root / f"sub-01/sub-01_task-tap_space-{MNI}_stat-rsquared_statmap.nii.gz", MNI, trees.whole
     )
-    said = app(root, out, *QUICK, "--graph", "cerebellum", "-d", prep).err
-    assert "sub-01_task-tap_run-01_bold: only the further dataset" in said
-    found = {}
+    printed = app(root, out, *QUICK, "--graph", "cerebellum", "-d", prep).err
+    assert "sub-01_task-tap_run-01_bold: only the further dataset" in printed
+    sides = {}
     for file in out.glob("sub-01/func/*analysis.json"):
         content = json.loads(file.read_text())
         entities = content["context"]["entities"]
         indices = table(str(file).replace("analysis.json", "laterality.tsv"))["li"]
-        found[entities["contrast"], entities["stat"]] = indices.mean().round()
+        sides[entities["contrast"], entities["stat"]] = indices.mean().round()
         assert 0.7 < content["inputs"][0]["details"]["coverage"]["all"] < 0.95
-    assert found == {("left", "effect"): 1, ("right", "z"): -1}
+    assert sides == {("left", "effect"): 1, ("right", "z"): -1}
 
 
 def test_fitlins_s_combined_contrasts_stand_for_their_runs(app, tmp_path):

@@ -67,7 +67,9 @@ def test_one_template_serves_both_sides(hippocampus, tmp_path):
         assert (graph.sides[left[left >= 0]] == 1).all() and (
             graph.sides[right[right >= 0]] == -1
         ).all()
-        front, back = (graph.positions[own[own >= 0], 1].mean() for own in np.array_split(half, 2))
+        front, back = (
+            graph.positions[seen[seen >= 0], 1].mean() for seen in np.array_split(half, 2)
+        )
         assert front > back + 5
     assert len(np.unique(np.array_split(seen, 2)[1])) > 0.6 * graph.n_vertices
     with pytest.raises(ngf.InputError, match="no scan does"):
@@ -91,8 +93,8 @@ def test_a_loss_in_one_subfield_of_the_real_cohort(data, hippocampus):
         "tolerance": 0.02,
         "measures": ["map", "level"],
     }
-    found = ngf.group_analysis(hippocampus, rows, group_by="group", regions=subfields, **quick)
-    assert set(found.measures["region"]) == {"all", "Sub", "CA1", "CA2", "CA3", "CA4"}
-    assert "corrected" not in found.measures and found.measures["homotopy"].mean() > 0.3
-    focus = found.foci.query("contrast == 'patient - control' and image == 'map'").iloc[0]
+    result = ngf.group_analysis(hippocampus, rows, group_by="group", regions=subfields, **quick)
+    assert set(result.measures["region"]) == {"all", "Sub", "CA1", "CA2", "CA3", "CA4"}
+    assert "corrected" not in result.measures and result.measures["homotopy"].mean() > 0.3
+    focus = result.foci.query("contrast == 'patient - control' and image == 'map'").iloc[0]
     assert focus["region"] == "CA1" and focus["x"] > 0 and focus["effect"] < 0

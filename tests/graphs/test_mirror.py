@@ -92,18 +92,18 @@ def test_real_volumes(name, data, mni_cerebellum):
         graph = ngf.voxel_graph(nib.Nifti1Image(atlas.get_fdata(), moved), labels=[8, 47])
     else:
         graph = mni_cerebellum
-    (one, other, symmetric), uncorrected = indices(graph, both_ways(graph, image), 4)
+    (direct, mirrored, symmetric), uncorrected = indices(graph, both_ways(graph, image), 4)
     assert np.abs(symmetric).max() < 0.005 < np.abs(uncorrected[2]).max()
-    assert np.abs(one + other).max() < 0.01 < np.abs(one).max()
+    assert np.abs(direct + mirrored).max() < 0.01 < np.abs(direct).max()
 
 
 def test_a_real_map_on_fslr(data, fslr):
     graph = fslr.restrict(np.diff(fslr.anatomy.mirror.matrix.indptr) > 0)
     values = sampled(graph, nib.load(data / "fmri/spmMotor.nii.gz"))
     pair = np.column_stack([values, np.roll(values, graph.n_vertices // 2)])
-    (one, other, symmetric), uncorrected = indices(graph, pair, 3)
+    (direct, mirrored, symmetric), uncorrected = indices(graph, pair, 3)
     assert np.abs(symmetric).max() < 1e-4 < np.abs(uncorrected[2]).max()
-    assert np.abs(one + other).max() < 1e-4 and one[0] < -0.3
+    assert np.abs(direct + mirrored).max() < 1e-4 and direct[0] < -0.3
 
 
 def test_our_registration_lies_near_freesurfer_s_and_is_what_its_script_makes(data, fsaverage5):
@@ -119,7 +119,10 @@ def test_the_flip_test_on_an_asymmetric_graph_with_a_shared_pattern():
     graph, random = with_random_fibres(lopsided()), np.random.default_rng(0)
     people = [smooth_volume(0) + 0.4 * smooth_volume(seed) for seed in range(1, 41)]
     maps = np.hstack(
-        [both_ways(graph, nib.Nifti1Image(one + one[::-1] * 0.9, AFFINE)) for one in people]
+        [
+            both_ways(graph, nib.Nifti1Image(volume + volume[::-1] * 0.9, AFFINE))
+            for volume in people
+        ]
     )
     rows = ngf.laterality(graph, ngf.design_frame(ngf.estimate_energy(graph, maps), 4), maps)
     rates = {}
@@ -140,13 +143,14 @@ def test_meshes_without_spheres_have_no_li(run, tmp_path):
         for side, (points, _) in meshes.items()
     ]
     out = tmp_path / "out"
-    said = run(
+    printed = run(
         "analyze", ngf.save_graph(graph, tmp_path / "g.npz"), *files, "--bands", 2, "-o", out
     )
     rows = table(out / "laterality.tsv")
     assert rows["li_uncorrected"].notna().all() and not rows["corrected"].any()
     assert rows[["li", "li_shape", "homotopy"]].isna().all(axis=None)
-    assert "no valid mirror" in said.err and "no valid mirror" in (out / "report.html").read_text()
+    assert "no valid mirror" in printed.err
+    assert "no valid mirror" in (out / "report.html").read_text()
 
 
 def test_spheres_that_do_not_fit_are_refused(data):

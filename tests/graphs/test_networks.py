@@ -27,8 +27,8 @@ def test_the_directed_operator_is_chung_s(seed):
     values, vectors = np.linalg.eig(walk.T)
     root = np.sqrt(np.abs(vectors[:, np.abs(values - 1).argmin()].real))
     half = root[:, None] * walk / root
-    found = ngf.matrix_graph(weights, directed=True).laplacian.toarray()
-    assert np.allclose(found, np.eye(12) - (half + half.T) / 2, atol=1e-6)
+    laplacian = ngf.matrix_graph(weights, directed=True).laplacian.toarray()
+    assert np.allclose(laplacian, np.eye(12) - (half + half.T) / 2, atol=1e-6)
     symmetric = ngf.matrix_graph(weights + weights.T, directed=True).laplacian.toarray()
     assert np.allclose(symmetric, dense_laplacian(weights + weights.T), atol=1e-6)
 

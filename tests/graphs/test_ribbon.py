@@ -55,11 +55,13 @@ def crossed(points, pairs, meshes):
         middles, radii.max() + halves
     )
     near = (
-        own[np.linalg.norm(centres[own] - middle, axis=1) <= radii[own] + half]
-        for own, middle, half in zip((np.array(n, int) for n in near), middles, halves, strict=True)
+        nearby[np.linalg.norm(centres[nearby] - middle, axis=1) <= radii[nearby] + half]
+        for nearby, middle, half in zip(
+            (np.array(n, int) for n in near), middles, halves, strict=True
+        )
     )
     segments = zip(starts, ends, near, strict=True)
-    return np.array([hits(start, end, triangles[found]) > 0 for start, end, found in segments])
+    return np.array([hits(start, end, triangles[nearby]) > 0 for start, end, nearby in segments])
 
 
 def unpruned(graph):
@@ -248,8 +250,8 @@ def test_real_edges_are_removed_if_and_only_if_they_cross_a_surface(person, whol
     random = np.random.default_rng(0)
     kept = random.choice(edges(person.adjacency), 2000)
     removed = random.choice(edges(whole.adjacency - person.adjacency), 500)
-    found = crossed(person.positions, np.vstack([kept, removed]), meshes.values())
-    assert not found[:2000].any() and found[2000:].all()
+    crosses = crossed(person.positions, np.vstack([kept, removed]), meshes.values())
+    assert not crosses[:2000].any() and crosses[2000:].all()
 
 
 def test_each_real_hemisphere_hangs_together(person, data):

@@ -29,8 +29,8 @@ def test_a_sphere_has_its_known_spectrum_and_modes_are_written(run, tmp_path):
     run("graph", "cortex", "--left", mesh, "-o", tmp_path / "ball.npz")
     run("eigenmodes", tmp_path / "ball.npz", "-k", 25, "-o", tmp_path / "modes")
     degree = np.repeat(np.arange(5), 2 * np.arange(5) + 1)
-    found = table(tmp_path / "modes/ball_eigenvalues.tsv")["eigenvalue"]
-    assert found.tolist() == pytest.approx(degree * (degree + 1) / 50**2, rel=0.01, abs=1e-10)
+    eigenvalues = table(tmp_path / "modes/ball_eigenvalues.tsv")["eigenvalue"]
+    assert eigenvalues.tolist() == pytest.approx(degree * (degree + 1) / 50**2, rel=0.01, abs=1e-10)
     modes = np.array(
         nib.load(tmp_path / "modes/ball_hemi-L_desc-eigenmodes_map.func.gii").agg_data()
     )

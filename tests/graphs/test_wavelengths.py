@@ -46,8 +46,10 @@ def test_a_sphere_s_harmonics_have_their_known_wavelengths(laplacian):
     graph = ngf.surface_graph(InMemoryMesh(*sphere(900, 30)), laplacian=laplacian)
     eigenvalues = np.linalg.eigvalsh(graph.laplacian.toarray())
     for degree in 2, 4, 6:
-        found = wavelengths_of(graph).of(eigenvalues[degree**2 : (degree + 1) ** 2].mean())
-        assert found == pytest.approx(2 * np.pi * 30 / np.sqrt(degree * (degree + 1)), rel=0.03)
+        wavelength = wavelengths_of(graph).of(eigenvalues[degree**2 : (degree + 1) ** 2].mean())
+        assert wavelength == pytest.approx(
+            2 * np.pi * 30 / np.sqrt(degree * (degree + 1)), rel=0.03
+        )
 
 
 @given(st.floats(0.1, 8), st.sampled_from([6, 18, 26]), st.floats(1, 1e4))

@@ -215,11 +215,11 @@ def test_a_peak_s_lobe_has_dipy_s_harmonics_at_its_direction():
 
 
 def test_lobes_do_not_depend_on_the_threads_of_blas():
-    peaks, found = np.random.default_rng(0).normal(size=(1, 8000, 3)), []
+    peaks, lobes = np.random.default_rng(0).normal(size=(1, 8000, 3)), []
     for threads in 1, 2:
         with threadpool_limits(threads):
-            found.append(_lobes(peaks))
-    assert np.array_equal(*found)
+            lobes.append(_lobes(peaks))
+    assert np.array_equal(*lobes)
 
 
 def test_harmonics_and_peaks_are_not_taken_for_each_other():

@@ -34,7 +34,7 @@ def study(blob, tmp_path_factory):
     rows = pd.DataFrame(
         {"participant_id": range(24), "age": ages, "group": ["control", "patient"] * 12}
     )
-    rows["file"] = [nib.Nifti1Image(own.astype(np.float32), AFFINE) for own in maps]
+    rows["file"] = [nib.Nifti1Image(volume.astype(np.float32), AFFINE) for volume in maps]
     atlas = save_volume(folder / "slabs.nii", 1 + (WORLD[..., 1] > -45))
     (folder / "slabs.tsv").write_text("index\tname\n1\tback\n2\tfront\n")
     model = {"group_by": "group", "predictors": "age", "regions": atlas, "permutations": 300}
@@ -43,8 +43,10 @@ def study(blob, tmp_path_factory):
 
 
 def pictures(figure):
-    images = [own.get_array().astype(int) for own in figure.artists if isinstance(own, BboxImage)]
-    return [own for own in images if len(own) > 1]
+    images = [
+        image.get_array().astype(int) for image in figure.artists if isinstance(image, BboxImage)
+    ]
+    return [image for image in images if len(image) > 1]
 
 
 def redness(picture):
@@ -74,9 +76,11 @@ def test_an_svg_holds_each_brain_where_and_as_its_png_shows_it(study):
     for image in images[::2]:
         x, y, width = (round(float(image.get(n)) * 300 / 72) for n in ("x", "y", "width"))
         content = image.get("{http://www.w3.org/1999/xlink}href").partition(",")[2]
-        own = np.asarray(Image.open(io.BytesIO(base64.b64decode(content))))[..., :3].astype(int)
-        same = printed[y : y + len(own), x : x + width]
-        assert np.corrcoef(redness(own).ravel(), redness(same).ravel())[0, 1] > 0.95
+        embedded = np.asarray(Image.open(io.BytesIO(base64.b64decode(content))))[..., :3].astype(
+            int
+        )
+        same = printed[y : y + len(embedded), x : x + width]
+        assert np.corrcoef(redness(embedded).ravel(), redness(same).ravel())[0, 1] > 0.95
 
 
 def test_no_text_overprints_or_leaves_its_figure(study):
@@ -93,20 +97,22 @@ def test_no_text_overprints_or_leaves_its_figure(study):
                 *filter(None, [ax.get_legend()]),
             ]
         boxes = [
-            own.get_window_extent(canvas.get_renderer()).padded(-1)
-            for own in parts
-            if not isinstance(own, Text) or own.get_text()
+            part.get_window_extent(canvas.get_renderer()).padded(-1)
+            for part in parts
+            if not isinstance(part, Text) or part.get_text()
         ]
         assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
-        assert not any(one.overlaps(other) for one, other in combinations(boxes, 2)), drawing.kind
+        assert not any(box.overlaps(other) for box, other in combinations(boxes, 2)), drawing.kind
 
 
 def test_the_summary_shows_the_effect_on_its_side_in_one_colour_and_names_it(study):
     result, out = study
     assert "(right back)" in result.findings["patient - control"]
     figure = ngf.load_results(out).plot_summary("patient - control")
-    assert any(own.get_text().startswith("1  right back (12, −48") for own in figure.texts)
-    effect, asymmetry = (np.array_split(redness(own), 2, axis=1) for own in pictures(figure))
+    assert any(label.get_text().startswith("1  right back (12, −48") for label in figure.texts)
+    effect, asymmetry = (
+        np.array_split(redness(picture), 2, axis=1) for picture in pictures(figure)
+    )
     assert (effect[1] > 60).sum() > 20 * (effect[0] > 60).sum() and effect[1].min() > -60
     assert (asymmetry[0] < -60).sum() > 100 and not asymmetry[1][:, 3:].any()
     tests = result.tests.query("contrast == 'patient - control' and measure == 'li'")
@@ -121,12 +127,12 @@ def test_among_three_groups_the_figures_lead_with_the_one_that_differs(blob):
         smooth_volume(n) * np.where(WORLD[..., 0] < 0, 1 + 3 * (n % 3 == 2), 1) + 2 * (n % 3 == 2)
         for n in range(24)
     ]
-    files = [nib.Nifti1Image(own.astype(np.float32), AFFINE) for own in maps]
+    files = [nib.Nifti1Image(volume.astype(np.float32), AFFINE) for volume in maps]
     rows = pd.DataFrame({"participant_id": range(24), "file": files, "group": list("ABC") * 8})
     result = ngf.group_analysis(blob, rows, group_by="group", band_edges=20, permutations=300)
     ax = result.plot_measures().axes[0]
     assert len(ax.texts) == 2 and ax.get_title("left") == "Any difference by group"
-    assert any("difference C −" in own.get_text() for own in result.plot_summary().texts)
+    assert any("difference C −" in label.get_text() for label in result.plot_summary().texts)
 
 
 def test_a_slope_s_points_are_the_people(study):
@@ -153,7 +159,7 @@ def test_the_methods_of_a_refit_name_those_who_only_shaped_the_bands(study, tmp_
 
 def test_regions_are_drawn_if_only_a_level_was_tested(study):
     result = study[0].refit(group_by="group", measures="level_difference", permutations=50)
-    assert "t: left minus right" in [own.get_text() for own in result.plot_regions().texts]
+    assert "t: left minus right" in [label.get_text() for label in result.plot_regions().texts]
 
 
 def test_the_methods_name_a_run_s_numbered_confounds_once():
@@ -169,8 +175,8 @@ def test_plotting_functions_take_what_our_functions_return(study, blob, tmp_path
         save_volume(tmp_path / "a.nii", smooth_volume(0)),
     )
     first, *others = (
-        pictures(ngf.plot_maps(blob, given))[0]
-        for given in (
+        pictures(ngf.plot_maps(blob, argument))[0]
+        for argument in (
             values,
             values[:, 0],
             signals,
@@ -180,7 +186,7 @@ def test_plotting_functions_take_what_our_functions_return(study, blob, tmp_path
             ngf.to_image(blob, values),
         )
     )
-    assert all(np.abs(own - first).max() <= 3 for own in others)
+    assert all(np.abs(picture - first).max() <= 3 for picture in others)
     assert len(pictures(ngf.plot_maps(blob, ngf.decompose(blob, result.frame, values)))) == 3
     assert (
         redness(pictures(ngf.plot_maps(blob, result.effect_image("age", alpha=0.05)))[0]).max() > 60
@@ -202,8 +208,8 @@ def test_a_mesh_is_seen_from_the_side_the_midline_and_beneath():
     for row, wanted in zip(
         np.array_split(view.vertices, 3), [[20, 0], [-20, 0], [0, -20]], strict=True
     ):
-        for side, own in zip([1, -1], np.array_split(row, 2, axis=1), strict=True):
-            x, _, z = graph.positions[own[own >= 0]].mean(axis=0)
+        for side, half in zip([1, -1], np.array_split(row, 2, axis=1), strict=True):
+            x, _, z = graph.positions[half[half >= 0]].mean(axis=0)
             assert [-side * x - 35, z] == pytest.approx(wanted, abs=2)
     image = ngf.to_image(graph, graph.positions[:, 2])
     top, bottom = np.array_split(

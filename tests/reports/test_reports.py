@@ -40,12 +40,12 @@ def test_the_demo_finds_what_it_planted_and_its_reports_open_in_a_browser(
 
     monkeypatch.setattr(writing, "sections_of", without_later_people)
     assert main(["demo", str(tmp_path / "demo"), "--participants", "3"]) == 0
-    said = " ".join(capsys.readouterr().out.split())
-    found = re.search(
-        r"Found: .*= −(\d+), −(\d+), −(\d+) mm \((.*?)\), \d+ mm wide .* (\d+) to (\d+)", said
+    printed = " ".join(capsys.readouterr().out.split())
+    match = re.search(
+        r"Found: .*= −(\d+), −(\d+), −(\d+) mm \((.*?)\), \d+ mm wide .* (\d+) to (\d+)", printed
     )
-    assert np.linalg.norm(np.array(found.groups()[:3], int) - [62, 24, 12]) < 6
-    assert found[4] == "left lateral temporal cortex" and int(found[5]) <= 20 <= int(found[6])
+    assert np.linalg.norm(np.array(match.groups()[:3], int) - [62, 24, 12]) < 6
+    assert match[4] == "left lateral temporal cortex" and int(match[5]) <= 20 <= int(match[6])
     results = tmp_path / "demo/cohort/results"
     assert (results / "group/cortex_tests.tsv").exists()
     pages = [tmp_path / "demo/motor/results/report.html", results / "sub-01.html"]
@@ -62,10 +62,10 @@ def test_language_is_leftward_from_its_maps_alone_to_a_page_in_a_browser(data, t
     maps, out = sorted(data.glob("cohorts/language/*_zstat.nii.gz")), tmp_path / "out"
     options = ["--bands", "5", "--permutations", "1000", "-o", str(out)]
     assert main(["group", *map(str, maps), *options]) == 0
-    said = " ".join(capsys.readouterr().out.split())
-    assert "fsaverage5" in said and "left side was higher than the right around" in said
-    assert "(left lateral temporal cortex)" in said
-    assert "does not tell one scale from two" in said and "single patch" not in said
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "fsaverage5" in printed and "left side was higher than the right around" in printed
+    assert "(left lateral temporal cortex)" in printed
+    assert "does not tell one scale from two" in printed and "single patch" not in printed
 
     result = ngf.load_results(out)
     li = result.tests.query("measure == 'li'")
@@ -83,12 +83,12 @@ def test_language_is_leftward_from_its_maps_alone_to_a_page_in_a_browser(data, t
     assert "), or two scales" in (out / "figures/summary.svg").read_text()
     assert "five depths" in page and "longer than this anatomy" in page and "MNI space" in page
     # The volume that comes back is the mean of those that went in, up to the sampling's blur.
-    (link, *_), given = re.findall(r'href="\./(volumes/.*?)"', page), nib.load(maps[0])
+    (link, *_), original = re.findall(r'href="\./(volumes/.*?)"', page), nib.load(maps[0])
     back, mean = (
         nib.load(out / link),
         np.mean([nib.load(file).get_fdata() for file in maps], axis=0),
     )
-    assert back.shape == given.shape and np.array_equal(back.affine, given.affine)
+    assert back.shape == original.shape and np.array_equal(back.affine, original.affine)
     inside = np.nan_to_num(values := back.get_fdata()) != 0
     assert np.corrcoef(values[inside], np.nan_to_num(mean[inside]))[0, 1] > 0.9
 
@@ -103,8 +103,8 @@ def test_freesurfer_files_need_no_graph(run, tmp_path, sides):
     files = [tmp_path / f"{side}h.p{number}.thickness" for side in sides for number in range(6)]
     for seed, file in enumerate(files):
         nib.freesurfer.write_morph_data(file, np.random.default_rng(seed).uniform(2, 3, 10242))
-    said = run("group", *files, "--dry-run", "-o", tmp_path / "out/results").out
-    assert "fsaverage5" in said and "6 of 6 people" in said
+    printed = run("group", *files, "--dry-run", "-o", tmp_path / "out/results").out
+    assert "fsaverage5" in printed and "6 of 6 people" in printed
 
 
 def test_a_report_of_200_inputs_stays_small(tmp_path):

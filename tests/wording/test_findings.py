@@ -33,16 +33,16 @@ def cohort(added, count=24):
 def test_a_patch_is_named_with_its_sign_and_place(blob, sign, word, x):
     rows = cohort(2 * sign * patch(WORLD, [x, -45, -33], 8))
     result = ngf.group_analysis(blob, rows, group_by="group", **QUICK)
-    text, own = result.findings["patient - control"], "contrast == 'patient - control'"
+    text, comparison = result.findings["patient - control"], "contrast == 'patient - control'"
     assert text.startswith(
         f"The map was {word} in patient than in control around x, y, z = {x}, −45".replace("-", "−")
     )
     assert f"map was {'lower' if sign > 0 else 'higher'}" not in text and "two scales" not in text
-    foci = result.foci.query(own).groupby("image").first()
+    foci = result.foci.query(comparison).groupby("image").first()
     assert foci["effect"]["map"] * sign > 0.5 and foci["p_study"]["map"] < 0.01
     # Higher on the right and lower on the left are the same asymmetry, which is listed on the left.
     assert foci["x"]["asymmetry"] == -12 and foci["effect"]["asymmetry"] < 0
-    assert (result.foci.query(f"{own} and image == 'map'")["effect"] * sign > 0).all()
+    assert (result.foci.query(f"{comparison} and image == 'map'")["effect"] * sign > 0).all()
     effect = result.effect_image("patient - control", alpha=0.05).get_fdata()
     assert (
         np.abs(effect).max() == pytest.approx(2, abs=0.2)
@@ -57,8 +57,8 @@ def faces(data, fsaverage5):
         ngf.read_signals(fsaverage5, file, ngf.Settings(missing_value="auto")) for file in files
     )
     maps = np.full((40, fsaverage5.n_vertices), np.nan)
-    for own, one in zip(maps, signals, strict=True):
-        own[one.covered] = (one.values + one.band0())[:, 0]
+    for column, person in zip(maps, signals, strict=True):
+        column[person.covered] = (person.values + person.band0())[:, 0]
     return maps
 
 
@@ -68,11 +68,11 @@ def test_a_patch_in_real_maps_has_its_wavelength(fsaverage5, faces, fwhm, height
     point = 1.0 * (np.arange(fsaverage5.n_vertices) == centre)[:, None]
     shape = ngf.smooth(fsaverage5, point, fwhm**2 / (16 * np.log(2)))[:, 0]
     added = height * np.nanmedian(faces.std(axis=0)[shape > shape.max() / 2]) * shape / shape.max()
-    files = [ngf.to_image(fsaverage5, one + added * (n % 2)) for n, one in enumerate(faces)]
+    files = [ngf.to_image(fsaverage5, face + added * (n % 2)) for n, face in enumerate(faces)]
     rows = pd.DataFrame({"participant_id": range(40), "file": files, "group": ["a", "b"] * 20})
     result = ngf.group_analysis(fsaverage5, rows, group_by="group", band_edges=40, permutations=100)
     focus, effect = (
-        own.query("contrast == 'b - a'").iloc[0] for own in (result.foci, result.effects)
+        rows.query("contrast == 'b - a'").iloc[0] for rows in (result.foci, result.effects)
     )
     assert np.linalg.norm(focus[["x", "y", "z"]] - fsaverage5.positions[centre]) < 6
     assert effect["basis"] == basis and effect["ci_low"] < 3.56 * fwhm < effect["ci_high"]
@@ -128,7 +128,7 @@ def test_an_atlas_leaves_the_whole_graph_s_p_and_naming_a_measure_spares_the_oth
 
 def test_a_null_result_gives_what_it_rules_out_and_all_ways_say_the_same(run, blob_file, tmp_path):
     files = [save_volume(tmp_path / f"in/{n}.nii", smooth_volume(n)) for n in range(10)]
-    said = run("group", blob_file, *files, "--bands", 2, "-o", tmp_path / "out").out
+    printed = run("group", blob_file, *files, "--bands", 2, "-o", tmp_path / "out").out
     result = ngf.load_results(tmp_path / "out")
     bound = result.tests[["ci_low", "ci_high"]].abs().max(axis=None)
     text = result.findings["mean"]
@@ -136,7 +136,7 @@ def test_a_null_result_gives_what_it_rules_out_and_all_ways_say_the_same(run, bl
         text.startswith("No difference between the sides was found (n = 10)")
         and f"±{bound:.2g} in LI" in text
     )
-    assert text in " ".join(said.split()) and text in (tmp_path / "out/report.html").read_text()
+    assert text in " ".join(printed.split()) and text in (tmp_path / "out/report.html").read_text()
     for file in (tmp_path / "out").glob("*tstat.nii.gz"):
         assert nib.load(file).header.get_intent()[:2] == ("t test", (9.0,))
 

@@ -78,8 +78,10 @@ class Participant:
             session = file.entities.get("ses")
             if session is None:
                 distance = 1
+            elif session == run.entities.get("ses"):
+                distance = 0
             else:
-                distance = 0 if session == run.entities.get("ses") else 2
+                distance = 2
             return (
                 distance,
                 file.dataset is not run.dataset,

@@ -83,7 +83,7 @@ def test_an_own_mask_in_an_off_centre_space_is_parted_at_its_centre(app, tmp_pat
     save_volume(root / name, half + half[::-1], shifted)
     mask = save_volume(tmp_path / "mask.nii", ellipsoid(), shifted)
     app(root, out, "participant", *CEREBELLUM, "--cerebellum-mask", mask)
-    assert table(next(out.glob("sub-1/func/*cerebellum_tests.tsv")))["li"].abs().max() < 1e-4
+    assert table(next(out.glob("sub-1/func/*cerebellum_laterality.tsv")))["li"].abs().max() < 1e-4
 
 
 def test_the_group_level_follows_filters_and_keeps_other_cohorts(app, tmp_path):

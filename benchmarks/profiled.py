@@ -15,7 +15,8 @@ if __name__ == "__main__":
 
     seconds = Counter()
 
-    def record(step, over, _stream, start):
+    def record(step, over, _stream):
+        start = time.monotonic()
         over.wait()
         seconds[step.title] += time.monotonic() - start
 

@@ -18,9 +18,10 @@ FROM ${BASE_IMAGE}
 LABEL org.opencontainers.image.title="neurograph-frames" \
       org.opencontainers.image.licenses="BSD-3-Clause"
 COPY --from=build /opt/ngf /opt/ngf
-# Caches go to the temporary folder when HOME cannot be written.
+# The image may be read-only, and its user may have no home.
 ENV PATH=/opt/ngf/venv/bin:/usr/local/bin:/usr/bin:/bin \
     TEMPLATEFLOW_HOME=/opt/ngf/templateflow \
+    NUMBA_CACHE_DIR=/tmp/ngf-numba \
     PYTHONNOUSERSITE=1 \
     LANG=C.UTF-8
 USER 1000:1000

@@ -3,7 +3,6 @@
 import os
 import sys
 import threading
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -30,18 +29,18 @@ _current: ContextVar[_Step | None] = ContextVar("step", default=None)
 @contextmanager
 def progress(title: str, total: float | None = None) -> Iterator[None]:
     """Mark a step, of which ``advance`` counts up to ``total``. Steps inside it are not shown."""
-    step, over, shown = _Step(title, total), threading.Event(), None
+    step, over, display = _Step(title, total), threading.Event(), None
     if _current.get() is None and os.environ.get("NGF_PROGRESS") != "0":
-        given = step, over, sys.stderr, time.monotonic()
-        (shown := threading.Thread(target=_show, args=given, daemon=True)).start()
+        display = threading.Thread(target=_show, args=(step, over, sys.stderr), daemon=True)
+        display.start()
     token = _current.set(step)
     try:
         yield
     finally:
         _current.reset(token)
         over.set()
-        if shown is not None:
-            shown.join()
+        if display is not None:
+            display.join()
 
 
 def advance(amount: float = 1) -> None:
@@ -56,33 +55,26 @@ def counted(items: Iterable[Item]) -> Iterator[Item]:
         advance()
 
 
-def _show(step: _Step, over: threading.Event, stream: TextIO, start: float) -> None:
-    # A closed or full log must not end the work.
-    with suppress(OSError, ValueError, AttributeError):
-        if not over.wait(_DELAY):
-            is_notebook = type(stream).__module__.startswith("ipykernel")
-            (_draw_bar if is_notebook or stream.isatty() else _print_lines)(
-                step, over, stream, start
-            )
-
-
-def _draw_bar(step: _Step, over: threading.Event, stream: TextIO, start: float) -> None:
+def _show(step: _Step, over: threading.Event, stream: TextIO) -> None:
+    """Keep a bar up to date. It has a thread, since many steps are one call that counts nothing."""
     from tqdm import tqdm
 
-    form, line = _BAR if step.total else "{desc} {elapsed}", ""
-    while not over.is_set():
-        given = min(step.done, step.total or 0), step.total, time.monotonic() - start
-        is_plain = "utf" not in str(stream.encoding).lower()
-        line = tqdm.format_meter(*given, prefix=step.title, ascii=is_plain, bar_format=form)
-        print(f"\r{line}", end="", file=stream, flush=True)
-        over.wait(_BAR_INTERVAL)
-    print(f"\r{' ' * len(line)}\r", end="", file=stream, flush=True)
-
-
-def _print_lines(step: _Step, over: threading.Event, stream: TextIO, start: float) -> None:
-    while not over.is_set():
-        share = f"{min(step.done / step.total, 1):.0%}" if step.total else "running"
-        print(
-            f"{step.title}: {share} after {time.monotonic() - start:.0f} s", file=stream, flush=True
-        )
-        over.wait(_LINE_INTERVAL)
+    # A closed or full log must not end the work.
+    with suppress(OSError, ValueError, AttributeError):
+        layout, interval = _BAR if step.total else "{desc} {elapsed}", _BAR_INTERVAL
+        if not (stream.isatty() or "ipykernel" in sys.modules):
+            layout, interval = f"{layout}\n", _LINE_INTERVAL
+        with tqdm(
+            desc=step.title,
+            total=step.total,
+            file=stream,
+            bar_format=layout,
+            delay=_DELAY,
+            mininterval=0,
+            miniters=0,
+            leave=False,
+        ) as bar:
+            over.wait(_DELAY)
+            while not over.is_set():
+                bar.update(min(step.done, step.total or 0) - bar.n)
+                over.wait(interval)

@@ -1,6 +1,5 @@
 """How many threads and how much memory this process may use."""
 
-import math
 import os
 import sys
 import threading
@@ -107,17 +106,10 @@ def _native_libraries(_n_modules: int) -> ThreadpoolController:
 
 def available_cpus() -> int:
     """The CPUs of this job: the host's, narrowed by affinity and cgroup quota."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min([count or 1, *_cpu_quotas()])
+    # joblib imports NumPy, which ``--help`` should not wait for.
+    from joblib import cpu_count
 
-
-@cache
-def _cpu_quotas() -> list[int]:
-    quotas = [
-        *_cgroup_values("", "cpu.max"),
-        *_cgroup_values("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us"),
-    ]
-    return [math.ceil(quota / period) for quota, period in quotas]
+    return int(cpu_count())
 
 
 def available_memory() -> int:
@@ -127,8 +119,8 @@ def available_memory() -> int:
 
 @cache
 def _job_memory() -> int:
-    limits = [*_cgroup_values("", "memory.max"), *_cgroup_values("memory", "memory.limit_in_bytes")]
-    return min([int(psutil.virtual_memory().total), *(limit[0] for limit in limits)])
+    limits = [*_cgroup_limits("", "memory.max"), *_cgroup_limits("memory", "memory.limit_in_bytes")]
+    return min([int(psutil.virtual_memory().total), *limits])
 
 
 def thread_count() -> int:
@@ -202,8 +194,8 @@ class _Unsaved(dict[object, Any]):
         return _Unsaved, ()
 
 
-def _cgroup_values(controller: str, *names: str) -> Iterator[list[int]]:
-    """The numbers in a limit's files, at each level of our cgroup that sets that limit."""
+def _cgroup_limits(controller: str, name: str) -> Iterator[int]:
+    """The number in a limit's file, at each level of our cgroup that sets that limit."""
     groups = {Path()}
     with suppress(OSError, ValueError):
         for line in CGROUP_MEMBERSHIP.read_text().splitlines():
@@ -213,7 +205,6 @@ def _cgroup_values(controller: str, *names: str) -> Iterator[list[int]]:
                 groups |= {group, *group.parents}
     for group in groups:
         with suppress(OSError, ValueError):
-            folder = CGROUP_ROOT / controller / group
-            values = [int(word) for name in names for word in (folder / name).read_text().split()]
-            if values and min(values) > 0:
-                yield values
+            limit = int((CGROUP_ROOT / controller / group / name).read_text())
+            if limit > 0:
+                yield limit

@@ -14,7 +14,6 @@ import numpy as np
 
 from ..model.regression import Fit
 from ..resources import cached_on_first, check_cancelled, map_threads, thread_count
-from ..spectral.recurrence import can_compile
 from .permutation import Permutations
 
 _MOST_PERMUTATIONS_AT_ONCE, _VALUES_AT_ONCE = 2560, 2**18
@@ -41,8 +40,6 @@ def null_maxima(
     start = (
         np.zeros(len(permutations), np.float32) if reached is None else reached.astype(np.float32)
     )
-    if not can_compile():
-        return np.asarray(np.maximum(plain_maxima(permutations, fitted, second), start))
     from .flipping import TILE, scan_tiles
 
     count, codes = (

@@ -131,38 +131,35 @@ def map_array(path: PathLike, key: str) -> np.ndarray:
             entry = archive.getinfo(_index(archive)[key][_ARRAY_KEY])
         stream.seek(entry.header_offset + 26)
         stream.seek(sum(struct.unpack("<HH", stream.read(4))), 1)
-        shape, dtype, _ = _array_header(stream)
+        shape, dtype = _array_header(stream)
         # Each mapping holds a file open, and a cohort has more inputs than a process has files.
-        if 0 < (count := math.prod(shape)) * dtype.itemsize <= _LARGEST_UNMAPPED:
+        count = math.prod(shape)
+        if 0 < count * dtype.itemsize <= _LARGEST_UNMAPPED:
             return np.fromfile(stream, dtype, count).reshape(shape)
         return mapped(np.memmap(file, dtype, "r", stream.tell(), shape))
 
 
 def read_array(stream: IO[bytes], n_bytes: int) -> np.ndarray:
     """A numeric ``.npy`` array from a stream that holds ``n_bytes``."""
-    shape, dtype, fortran = _array_header(stream)
+    shape, dtype = _array_header(stream)
+    # NumPy takes the memory that a header claims before it reads any values.
     if math.prod(shape) * dtype.itemsize != n_bytes - stream.tell():
         raise ValueError("an array's header does not match its size")
     require_memory(n_bytes, "Reading it")
-    array = np.empty(shape[::-1] if fortran else shape, dtype)
-    buffer = array.reshape(-1).view(np.uint8)
-    for start in range(0, len(buffer), 2**22):
-        piece = buffer[start : start + 2**22]
-        piece[:] = np.frombuffer(stream.read(len(piece)), np.uint8).reshape(piece.shape)
-    return array.T if fortran else array
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
 
 
-def _array_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype, bool]:
-    old = npy.read_magic(stream) == (1, 0)
+def _array_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    is_version_1 = npy.read_magic(stream) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
     try:
-        shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-            stream
-        )
+        shape, _, dtype = read_header(stream)
     except SyntaxError as error:
         raise ValueError("unreadable array header") from error
     if dtype.kind not in "biuf":
         raise InputError(f"it holds {dtype} values, not real numbers. Save a plain numeric array.")
-    return shape, dtype, fortran
+    return shape, dtype
 
 
 def _index(archive: zipfile.ZipFile) -> dict[str, Any]:

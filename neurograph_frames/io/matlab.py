@@ -1,17 +1,18 @@
 """The variables of MATLAB files, from version 4, which DSI Studio writes, to version 7.3."""
 
+import math
 import struct
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from scipy import io, sparse
+from scipy import io
 
 from ..resources import require_memory
 from .files import check_claimed_size, open_unpacked
 
-_NUMERIC_CLASSES = (b"double", b"single", b"logical", b"int", b"uint")
+_NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 
 _HEADER = struct.Struct("<5I")
 _TYPES = dict(zip(range(0, 60, 10), ("<f8", "<f4", "<i4", "<i2", "<u2", "u1"), strict=True))
@@ -31,35 +32,19 @@ def read_variables(path: Path) -> dict[str, Any]:
 
 
 def _hdf5_variables(path: Path) -> dict[str, Any]:
-    import h5py
+    """The numeric variables of a version 7.3 file, in the order of their names."""
+    from pymatreader import read_mat, whosmat
 
-    found: dict[str, Any] = {}
-    with h5py.File(path, "r") as file:
-        for name in file:
-            if not isinstance(file.get(name, getlink=True), h5py.HardLink):
-                continue
-            item = file[name]
-            is_numeric = bytes(item.attrs.get("MATLAB_class", b"")).startswith(_NUMERIC_CLASSES)
-            if not is_numeric or item.attrs.get("MATLAB_empty"):
-                continue
-            # MATLAB stores columns first, so HDF5 shows each array transposed.
-            found[name] = _sparse(item) if "MATLAB_sparse" in item.attrs else _array(item).T
-    return found
-
-
-def _sparse(group: Any) -> sparse.csc_array:
-    starts = _array(group["jc"]).astype(np.int64)
-    values, rows = (_array(group[key]) if key in group else np.empty(0) for key in ("data", "ir"))
-    shape = int(group.attrs["MATLAB_sparse"]), len(starts) - 1
-    matrix = sparse.csc_array((values, rows.astype(np.int64), starts), shape)
-    matrix.check_format(full_check=True)
-    return matrix
-
-
-def _array(dataset: Any) -> np.ndarray:
-    require_memory(dataset.size * dataset.dtype.itemsize, "Reading it")
-    values = np.asarray(dataset)
-    return values["real"] + 1j * values["imag"] if values.dtype.names else values
+    variables = {}
+    for name, shape, kind in whosmat(path):
+        if kind == "sparse":
+            variables[name] = read_mat(path, [name])[name]
+            variables[name].check_format(full_check=True)
+        elif kind.startswith(_NUMERIC_CLASSES) and all(shape):
+            require_memory(8 * math.prod(shape), "Reading it")
+            # pymatreader drops axes of length 1, and a row would pass for a column.
+            variables[name] = np.reshape(read_mat(path, [name])[name], shape)
+    return variables
 
 
 def read_matrices(path: Path, wanted: Wanted) -> dict[str, np.ndarray]:

@@ -1,21 +1,18 @@
 """Text and JSON as editors and spreadsheets save them."""
 
-import codecs
 import json
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
+
 from ..errors import InputError, warn
 from .files import PathLike, reading, write_text
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_NARROW, _WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
 def is_workbook(path: PathLike) -> bool:
@@ -29,28 +26,35 @@ def read_text(path: PathLike) -> str:
         if is_workbook(file):
             raise InputError("this is a workbook, not text. Save it as text.")
         raw = file.read_bytes()
-        encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-        if encoding == "utf-8" and b"\0" in raw[:2]:
-            encoding = "utf-16-le" if raw[0] else "utf-16-be"
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            if not raw.decode(errors="ignore").isascii():
-                raise InputError("its encoding is mixed or unknown. Save it as UTF-8.") from None
-            text = raw.decode("cp1252")
+        # Left to its statistics, the library takes some short tables in UTF-8 for UTF-16 or
+        # Windows-1252, and those with many symbols for no text. Wide encodings are full of zeros.
+        encodings = _WIDE if raw[:64].rstrip(b"\0").count(0) > 1 else _NARROW
+        matches = charset_normalizer.from_bytes(raw, cp_isolation=encodings, threshold=math.inf)
+        match = min(matches, key=_count_beyond_ascii, default=None)
+        is_windows = match is not None and match.encoding == "cp1252"
+        # Rows in UTF-8 among rows in Windows-1252 would spell one label in two ways.
+        if match is None or (is_windows and not raw.decode(errors="ignore").isascii()):
+            raise InputError("its encoding is mixed or unknown. Save it as UTF-8.")
+        if is_windows:
             warn(f"{file.name} is not UTF-8 and was read as Windows-1252. Check accented labels.")
-        text = text.rstrip("\0\x1a")
+        text = str(match).rstrip("\0\x1a")
         if "\0" in text:
             raise ValueError("it holds binary data")
     # A pattern that starts with a fixed letter is found many times faster.
     return re.sub("\r\r*\n?", "\n", text.replace("\ufeff", ""))
 
 
+def _count_beyond_ascii(match: charset_normalizer.CharsetMatch) -> int:
+    """A wrong encoding makes more such letters of a table than the right one."""
+    return len(str(match)) - len(str(match).encode("ascii", "ignore"))
+
+
 def read_json(path: PathLike) -> dict[str, Any]:
-    text = read_text(path)
-    with reading(path, "JSON"):
+    with reading(path, "JSON") as file:
         try:
-            content = json.loads(text, object_pairs_hook=_without_repeats)
+            content = json.loads(file.read_bytes(), object_pairs_hook=_without_repeats)
+        except UnicodeDecodeError as error:
+            raise InputError("this is not JSON in Unicode. Save it as UTF-8 text.") from error
         except json.JSONDecodeError as error:
             raise InputError(
                 f"this is not valid JSON: {error}. Mend it there; JSON takes straight double"

@@ -1,6 +1,5 @@
 """The folder that a job works in: its own, marked and locked, inside the one that was given."""
 
-import fcntl
 import hashlib
 import os
 import shutil
@@ -9,11 +8,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, count
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from ..errors import InputError
 from ..io.files import PathLike
 from ..io.termination import unwinding_on_termination
 
 MARK = ".ngf-working-folder"
+_LOCK = ".ngf-lock"
 
 
 @contextmanager
@@ -73,16 +75,11 @@ def _claim(work: Path, held: ExitStack) -> bool:
             f"{work}: this folder is not ours, and its name is needed to work in. Move it, or give"
             " another --work-dir."
         )
-    mark = (work / MARK).open("a")
+    (work / MARK).touch()
     try:
-        fcntl.flock(mark, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        mark.close()
+        held.enter_context(FileLock(work / _LOCK, blocking=False))
+    except Timeout:
         return False
-    except OSError:
-        # Some clusters' file systems have no locks. Jobs with other outputs still stay apart.
-        pass
-    held.enter_context(mark)
     return True
 
 
@@ -91,6 +88,6 @@ def _empty(work: Path) -> None:
     for item in work.iterdir():
         if item.is_dir():
             shutil.rmtree(item, ignore_errors=True)
-        elif item.name != MARK:
+        elif item.name not in (MARK, _LOCK):
             with suppress(OSError):
                 item.unlink()

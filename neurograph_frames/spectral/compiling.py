@@ -1,24 +1,19 @@
-"""Numba's compiler, with a cache that also works where nothing of ours is writable."""
+"""Numba's compiler, as every kernel uses it."""
 
-import os
-import tempfile
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numba
 
+from ..errors import InputError
+
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Cache beside the package or in HOME, else in a private temporary folder, else not at all."""
-    with suppress(RuntimeError):
+    try:
         return numba.njit(nogil=True, cache=True)(function)
-    with suppress(RuntimeError, OSError, AttributeError):
-        folder = Path(tempfile.gettempdir()) / f"neurograph-frames-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o077:
-            vars(numba.config)["CACHE_DIR"] = str(folder)
-            return numba.njit(nogil=True, cache=True)(function)
-    return numba.njit(nogil=True)(function)
+    except RuntimeError as error:
+        # Numba says only that it has "no locator available".
+        raise InputError(
+            "Compiled code cannot be cached, since neither the installation nor the home folder"
+            " can be written. Set NUMBA_CACHE_DIR to a folder that you can write to."
+        ) from error

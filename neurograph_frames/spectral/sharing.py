@@ -17,8 +17,8 @@ from ..resources import available_memory, map_threads
 from .bank import LANES, FilterBank, Route
 from .laplacian import ROOM_FOR_PARTS, Laplacian
 from .low_modes import add_low_modes
-from .plain import doubled_operator, run_plainly
-from .recurrence import choose_runner
+from .recurrence import check_recurrence, run_recurrence
+from .terms import doubled_operator
 
 _RUNG = 1.5
 _BATCH_BYTES = 2**28
@@ -110,15 +110,13 @@ def run_together(
     """One pass for all the pieces. ``lmax`` must bound the spectrum of each."""
     ends = np.cumsum([piece.signals.shape[1] for piece in pieces])
     spans = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
-    run = choose_runner(coefficients, (whole.n_vertices, int(ends[-1])), precision)
-    options = False, precision, with_moments
+    check_recurrence(coefficients, (whole.n_vertices, int(ends[-1])), precision)
     if all(piece.graph is pieces[0].graph for piece in pieces):
         signals = np.hstack([p.signals for p in pieces]) if pieces[1:] else pieces[0].signals
-        bands, moments = run(pieces[0].graph, lmax, coefficients, signals, *options)
+        bands, moments = run_recurrence(
+            pieces[0].graph, lmax, coefficients, signals, precision, with_moments=with_moments
+        )
         return [Filtered(bands[..., span], moments[span], lmax) for span in spans]
-    if run is run_plainly:
-        given = lmax, coefficients, precision, with_moments
-        return [run_together(whole, [piece], *given)[0] for piece in pieces]
 
     change_of = _changes(whole, pieces, lmax, precision)
     # The pass weighs vertices by the whole graph's areas, which are larger beside a hole.
@@ -127,7 +125,9 @@ def run_together(
     for piece, span, gain in zip(pieces, spans, gains, strict=True):
         rows[span, piece.inside] = piece.signals.T * gain
     changes = [change_of[piece.graph] for piece in pieces for _ in range(piece.signals.shape[1])]
-    bands, moments = run(whole, lmax, coefficients, rows.T, *options, changes)
+    bands, moments = run_recurrence(
+        whole, lmax, coefficients, rows.T, precision, with_moments=with_moments, changes=changes
+    )
 
     def own_part(index: int) -> Filtered:
         taken = np.compress(pieces[index].inside, bands[..., spans[index]], axis=1)

@@ -199,31 +199,26 @@ def test_an_interrupt_stops_threads_in_mid_recurrence():
         (
             "0::/job/step",
             {
-                "job/cpu.max": "50000 100000",
-                "job/step/cpu.max": "max 100000",
+                "job/memory.max": "max",
                 "job/step/memory.max": "1000",
             },
         ),
         (
             "3:cpu,cpuacct:/job\n2:memory:/job",
             {
-                "cpu/job/cpu.cfs_quota_us": "100",
-                "cpu/job/cpu.cfs_period_us": "100",
                 "memory/job/memory.limit_in_bytes": "1000",
             },
         ),
     ],
 )
-def test_cgroup_limits_are_honoured(tmp_path, monkeypatch, membership, files):
+def test_cgroup_memory_limits_are_honoured(tmp_path, monkeypatch, membership, files):
     for name, text in (files | {"membership": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(resources, "CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(resources, "CGROUP_MEMBERSHIP", tmp_path / "membership")
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2, 3}, raising=False)
     monkeypatch.setattr(resources, "_job_memory", resources._job_memory.__wrapped__)
-    monkeypatch.setattr(resources, "_cpu_quotas", resources._cpu_quotas.__wrapped__)
-    assert (resources.available_cpus(), resources.available_memory()) == (1, 1000)
+    assert resources.available_memory() == 1000
 
 
 def test_cpu_affinity_is_honoured(monkeypatch):
@@ -247,7 +242,7 @@ main(["--help"])
     )
 
 
-def test_kernels_are_cached_when_neither_install_nor_home_can_be_written(tmp_path):
+def test_a_read_only_install_with_no_home_asks_for_numba_cache_dir(tmp_path):
     """A file in the way of each cache folder stops even root, as a read-only mount would."""
     package = tmp_path / "site/neurograph_frames"
     subprocess.run(["mkdir", "-p", package.parent, tmp_path / "tmp"], check=True)
@@ -258,21 +253,21 @@ def test_kernels_are_cached_when_neither_install_nor_home_can_be_written(tmp_pat
     environment = {
         "PYTHONPATH": str(package.parent),
         "HOME": str(tmp_path / "home"),
-        "TMPDIR": str(tmp_path / "tmp"),
     }
-    # These signals fill a block of the width that is compiled first, and need no second.
     script = """
 import neurograph_frames as ngf
 with ngf.limit_resources(threads=1):
     pair = ngf.Graph([[0, 1], [1, 0]], "combinatorial")
     print(ngf.smooth(pair, [[0] * 32, [2] * 32], 50)[:, 0].round(3).tolist())
 """
-    result = subprocess.run(
-        [sys.executable, "-c", script],
-        env=environment,
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-    )
+
+    def run(**variables):
+        command = [sys.executable, "-c", script]
+        return subprocess.run(
+            command, env=environment | variables, cwd=tmp_path, capture_output=True, text=True
+        )
+
+    assert "Set NUMBA_CACHE_DIR" in run().stderr.splitlines()[-1]
+    result = run(NUMBA_CACHE_DIR=str(tmp_path / "tmp"))
     assert result.stdout.strip() == "[1.0, 1.0]", result.stderr
     assert list((tmp_path / "tmp").rglob("*.nbi"))

@@ -3,6 +3,7 @@
 import io
 import sys
 import threading
+import time
 
 import pytest
 
@@ -36,4 +37,15 @@ def test_a_bar_on_a_terminal_and_lines_in_a_log(monkeypatch, is_terminal):
         assert stream.halfway.wait(30)
     text = stream.getvalue()
     assert "Testing" in text and "Inner" not in text
-    assert ("\r" in text, "\n" in text) == (is_terminal, not is_terminal)
+    assert ("\n" in text) != is_terminal
+
+
+@pytest.mark.parametrize(("setting", "n_lines"), [("", 1), ("0", 0)])
+def test_a_log_is_not_flooded_and_can_be_silenced(monkeypatch, setting, n_lines):
+    monkeypatch.setenv("NGF_PROGRESS", setting)
+    monkeypatch.setattr(sys, "stderr", stream := Watched(is_terminal=False))
+    monkeypatch.setattr(progress, "_DELAY", 0.01)
+    with progress.progress("Building"):
+        for _ in progress.counted(range(100)):
+            time.sleep(0.01)
+    assert stream.getvalue().count("Building") == n_lines

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import neurograph_frames as ngf
 from neurograph_frames.io.tables.atlas_labels import read_label_table
 from neurograph_frames.io.tables.table import read_table
+from neurograph_frames.io.text import read_text
 from neurograph_frames.measures.events import read_onsets
 from neurograph_frames.model.options import Model
 from neurograph_frames.model.study import read_traits
@@ -82,6 +83,26 @@ def test_invisible_differences_do_not_split_a_trial_type(tmp_path):
     )
     with pytest.raises(ngf.InputError, match="Save it as UTF-8"):
         read_onsets(tmp_path / "t.tsv")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    ["id,group,x\nÉ,É,0,25\n", "id\tgroup\nÄÖÜ\tÄÖÜ\nÄÖÜ\t°C\n", "id\n€\n", "id;x\n±µ°;§§§\n"],
+)
+def test_short_tables_with_many_accents_keep_their_letters(tmp_path, text, encoding):
+    assert read_text(written(tmp_path, text, encoding)) == text
+
+
+def test_json_that_is_not_unicode_is_refused_with_the_remedy(tmp_path):
+    written(tmp_path, '{"InstitutionName": "Malmö"}', "cp1252", "a.json")
+    with pytest.raises(ngf.InputError, match=r"a\.json.*Save it as UTF-8"):
+        read_sidecar(tmp_path / "a.nii")
+
+
+def test_commas_in_names_and_numbers_are_not_taken_for_the_separator(tmp_path):
+    table = read_table(written(tmp_path, "id;weight, kg\n1;70,5\n2;61,2\n"))
+    assert table.numbers("weight, kg").tolist() == [70.5, 61.2]
 
 
 def test_motion_files_without_a_header(tmp_path):

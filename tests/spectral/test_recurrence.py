@@ -1,20 +1,15 @@
 """The compiled kernel against the plain recurrence, and shared passes against single ones."""
 
-import json
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from plain_recurrence import run_plainly
 from synthetic import random_adjacency
 
 import neurograph_frames as ngf
 from neurograph_frames.spectral.bank import FilterBank
 from neurograph_frames.spectral.compiled.blocks import run_in_blocks
-from neurograph_frames.spectral.plain import run_plainly
 from neurograph_frames.spectral.recurrence import no_polynomials
 from neurograph_frames.spectral.sharing import Piece, filter_pieces, run_together
 
@@ -22,12 +17,11 @@ from neurograph_frames.spectral.sharing import Piece, filter_pieces, run_togethe
 @given(st.integers(0, 999), st.sampled_from([1, 3, 9, 20]), st.integers(2, 60), st.booleans())
 def test_the_kernel_equals_the_plain_recurrence(seed, n_signals, n_terms, remove_null):
     random, graph = np.random.default_rng(seed), ngf.Graph(random_adjacency(seed, 150))
-    given = graph.lmax, random.normal(size=(3, n_terms)), random.normal(size=(150, n_signals))
-    quick, plain = (
-        run(graph, *given, remove_null, "float64") for run in (run_in_blocks, run_plainly)
-    )
-    for found, wanted in zip(quick, plain, strict=True):
-        assert np.allclose(found, wanted, atol=1e-9)
+    coefficients, signals = random.normal(size=(3, n_terms)), random.normal(size=(150, n_signals))
+    quick = run_in_blocks(graph, graph.lmax, coefficients, signals, remove_null, "float64")
+    plain = run_plainly(graph, graph.lmax, coefficients, signals, remove_null)
+    for actual, expected in zip(quick, plain, strict=True):
+        assert np.allclose(actual, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["blob", "fsaverage5"])
@@ -73,23 +67,3 @@ def test_maps_with_different_holes_share_a_pass(request, name):
     spectra = run_together(graph, pieces, 1.5 * graph.lmax, no_polynomials(8), "float32")
     for piece, one in zip(pieces, spectra, strict=True):
         assert one.moments[..., 0].sum(axis=1) == pytest.approx(piece.graph.mass @ piece.signals**2)
-
-
-@pytest.mark.parametrize(
-    "fault", ["sys.modules['numba'] = None", "os.environ['NUMBA_DISABLE_JIT'] = '1'"]
-)
-def test_plain_scipy_takes_over_with_a_warning(fault):
-    work = (
-        "import neurograph_frames as ngf, numpy as np\n"
-        "ring = np.roll(np.eye(30), 1, axis=0); graph = ngf.Graph(ring + ring.T)\n"
-        "signals = ngf.simulate_signals(graph, 4, 0.3, 1)\n"
-        "frame = ngf.design_frame(ngf.estimate_energy(graph, signals), 3)\n"
-        "bands = ngf.decompose(graph, frame, signals)\n"
-    )
-    script = f"import os, sys; {fault}\n{work}print(bands.tolist())"
-    done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True, env=os.environ
-    )
-    exec(work, names := {})
-    assert "plain SciPy is used" in done.stderr
-    assert np.allclose(json.loads(done.stdout), names["bands"], atol=1e-4)

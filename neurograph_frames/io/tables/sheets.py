@@ -20,6 +20,8 @@ TYPED = ""
 _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None})
 _HEADING = re.compile(r"((region|roi|parcel)_?)?(name|label|id|index|node|structure)?s?")
 _MOST_TITLES = 100
+_SEPARATORS = "\t;|,"
+"""By preference. The comma is last, since names and numbers hold commas too."""
 
 _Row = tuple[int, list[str]]
 """A line's number, and its cells."""
@@ -123,23 +125,31 @@ def _is_title(lines: list[str], separator: str) -> bool:
 
 
 def _separator(lines: list[str], required: Sequence[str]) -> str:
-    header, *others = (re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines if line.strip())
-    found = next((mark for mark in "\t;|," if mark in header), None)
-    is_series = header == ",0"
-    if (
-        found == ","
-        and not is_series
-        and all(is_number(word) and "." not in word for word in header.split())
-    ):
+    """The separator of a table whose header is the first of the lines."""
+    header, *body = (re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines if line.strip())
+    separator = _sniff(header)
+    is_pandas_series = header == ",0"
+    could_be_decimals = all(is_number(word) and "." not in word for word in header.split())
+    if separator == "," and could_be_decimals and not is_pandas_series:
         raise InputError(
             "its commas could be decimal marks or separators. Add a header line, or use tabs."
         )
-    has_commas = others and "," in others[0] and not any(map(is_number, others[0].split()))
-    is_separated = any(mark in line for line in others for mark in "\t;")
-    if (found is None and (has_commas or is_separated)) or (found == "," and "\t" in lines[-1]):
+    has_commas = body and "," in body[0] and not any(map(is_number, body[0].split()))
+    is_separated = has_commas or any(mark in line for line in body for mark in "\t;")
+    if (separator is None and is_separated) or (separator == "," and "\t" in lines[-1]):
         raise InputError("its first line is not separated like the others. Remove any title.")
     is_one_column = required and _has_columns(lines[0], required, by_words=False)
-    return found or ("\t" if is_one_column else " ")
+    return separator or ("\t" if is_one_column else " ")
+
+
+def _sniff(header: str) -> str | None:
+    """The separator in a header line, if any. Rows are no guide: they have decimal commas."""
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(_SEPARATORS)
+    try:
+        return sniffer.sniff(header, _SEPARATORS).delimiter
+    except csv.Error:
+        return None
 
 
 def _rows(lines: list[str], separator: str, offset: int) -> list[_Row]:

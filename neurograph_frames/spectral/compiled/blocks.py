@@ -9,7 +9,7 @@ from scipy import sparse
 from ...progress import advance, progress
 from ...resources import available_memory, check_cancelled, map_threads, thread_count
 from ..laplacian import Laplacian, rounding_floor
-from ..plain import check_bounded, moments_from_products
+from ..terms import check_bounded, moments_from_products
 from .layout import Matrix, Part, aligned_zeros, parts_of
 from .sweep import sweep
 from .transfer import gather, scatter
@@ -35,7 +35,12 @@ def run_in_blocks(
     with_moments: bool = True,
     changes: Sequence[sparse.coo_array] = (),
 ) -> tuple[np.ndarray, np.ndarray]:
-    """``plain.run_plainly``, but quick. ``changes`` adds a matrix of its own to each signal's."""
+    """With H = 2L/lmax − I and tₖ = Tₖ(H)f: the sums Σₖ coefficients[j, k]·tₖ, and ⟨f, tₖ⟩.
+
+    The sums have shape (n_polynomials, n_vertices, n_signals). The moments come two to a term,
+    with shape (n_signals, n_parts, 2·order + 1), or without them (n_signals, n_parts, 0).
+    ``changes`` holds a matrix for each signal, which is added to 2H for that signal.
+    """
     parts = parts_of(graph, lmax, precision)
     n_bands, n_terms = coefficients.shape
     result = np.zeros((n_bands, *signals.shape), precision)
@@ -98,7 +103,7 @@ def _recur(
         found = dots[start : stop if with_dots or stop == order else start]
         sweep(*matrix, ring, slots[start : stop + 2], start == 0, found, *added, *sizes)
         advance(stop - start)
-    # The first term's mean square is at most 1, and no term of a sound recurrence is longer.
+    # The first term's mean square is at most 1, and no term of a stable recurrence is longer.
     check_bounded(dots[-1, 1], n_rows)
     return dots, bands
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..laplacian import Laplacian
-from ..plain import doubled_operator
+from ..terms import doubled_operator
 from .sweep import CHUNK, interleave
 
 _MOST_BYTES_KEPT = 2**23

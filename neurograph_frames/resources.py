@@ -160,8 +160,8 @@ def imap_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> I
             return function(item), messages
 
     waiting = iter(items)
-    while some := list(islice(waiting, _ITEMS_PER_THREAD * thread_count())):
-        for result, messages in map_threads(run, some):
+    while batch := list(islice(waiting, _ITEMS_PER_THREAD * thread_count())):
+        for result, messages in map_threads(run, batch):
             warn(*messages)
             yield result
 

@@ -53,10 +53,10 @@ class ResultOutputs(StageOutputs):
 
 class _Step(Stage):
     def write(
-        self, outputs: Outputs, inputs: Sequence[Signals], folder: Path, **tables: str
+        self, outputs: Outputs, signals: Sequence[Signals], folder: Path, **tables: str
     ) -> Produced:
         """Write a step's results. ``tables`` say which output names which of them."""
-        prefix, cited = self.inputs.prefix, [name for s in inputs for name in s.source.citations]
+        prefix, cited = self.inputs.prefix, [name for s in signals for name in s.source.citations]
         named = {k: folder / f"{prefix}{v}.tsv" for k, v in tables.items() if v in outputs.tables}
         return {**named, "out_files": outputs.write(folder, prefix, cited, self.used)}
 
@@ -81,15 +81,15 @@ class BuildGraph(Stage):
 
     input_spec, output_spec = _BuildGraphInputs, _BuildGraphOutputs
 
-    def produce(self, given: _BuildGraphInputs, settings: Settings, folder: Path) -> Produced:
-        path, options = folder / "graph.npz", given.options
-        first = [given.kind, *filter(None, [given.in_file])]
+    def produce(self, inputs: _BuildGraphInputs, settings: Settings, folder: Path) -> Produced:
+        path, options = folder / "graph.npz", inputs.options
+        anatomy = [inputs.in_file] if inputs.in_file else []
         try:
-            graph = build_graph(*first, **options)
+            graph = build_graph(inputs.kind, *anatomy, **options)
         except UnfitSpheres as error:
-            if not given.spheres_are_optional:
+            if not inputs.spheres_are_optional:
                 raise
-            graph = build_graph(*first, **options | {"mirror_spheres": None})
+            graph = build_graph(inputs.kind, *anatomy, **options | {"mirror_spheres": None})
             graph.details["warnings"].append(f"The spheres were left out. {error.message}")
         return {"graph_file": save_graph(graph, path)}
 
@@ -101,9 +101,11 @@ class SourceInputs(GraphInputs):
         return [Source(**source) for source in self.sources or ()]
 
     def unseen_files(self) -> list[Path]:
-        given = self.get_traitsfree()
-        seeds = [file for one in (given, *(self.sources or ())) for file in one.get("seeds", ())]
-        return [*map(sidecar_path, given.get("in_files", ())), *map(label_table_path, seeds)]
+        values = self.get_traitsfree()
+        seeds = [
+            file for source in (values, *(self.sources or ())) for file in source.get("seeds", ())
+        ]
+        return [*map(sidecar_path, values.get("in_files", ())), *map(label_table_path, seeds)]
 
 
 class CompanionInputs(StageInputs):
@@ -115,7 +117,8 @@ class CompanionInputs(StageInputs):
 
     def accompany(self, sources: Sequence[Source]) -> list[Source]:
         names = "confounds", "events", "seeds", "reference_region", "transforms"
-        return with_companions(sources, **{n: v for n in names if (v := getattr(self, n))})
+        companions = {name: getattr(self, name) for name in names if getattr(self, name)}
+        return with_companions(sources, **companions)
 
 
 _Reading: Any = settings_inputs(
@@ -138,12 +141,12 @@ class ReadSignals(Stage):
 
     input_spec, output_spec = _ReadSignalsInputs, _ReadSignalsOutputs
 
-    def produce(self, given: _ReadSignalsInputs, settings: Settings, folder: Path) -> Produced:
-        sources = given.prepared() or given.accompany(sources_from(list(given.in_files or ())))
-        inputs = read_sources(shared_graph(given.graph_file), sources, settings)
-        inputs = with_reflections(inputs, settings)
+    def produce(self, inputs: _ReadSignalsInputs, settings: Settings, folder: Path) -> Produced:
+        sources = inputs.prepared() or inputs.accompany(sources_from(list(inputs.in_files or ())))
+        signals = read_sources(shared_graph(inputs.graph_file), sources, settings)
+        signals = with_reflections(signals, settings)
         paths = [
-            save_signals(s, folder / f"signals{n}.npz", self.used) for n, s in enumerate(inputs)
+            save_signals(s, folder / f"signals{n}.npz", self.used) for n, s in enumerate(signals)
         ]
         return {"signal_files": paths}
 
@@ -167,9 +170,9 @@ class EstimateEnergy(Stage):
 
     input_spec, output_spec = _EstimateEnergyInputs, _EstimateEnergyOutputs
 
-    def produce(self, given: _EstimateEnergyInputs, settings: Settings, folder: Path) -> Produced:
-        frame = load_frame(given.frame_file) if given.frame_file else None
-        content = energy_content(ensemble_energy(given.signals(), settings, frame))
+    def produce(self, inputs: _EstimateEnergyInputs, settings: Settings, folder: Path) -> Produced:
+        frame = load_frame(inputs.frame_file) if inputs.frame_file else None
+        content = energy_content(ensemble_energy(inputs.signals(), settings, frame))
         content["settings"] = self.used
         return {"moments_file": save_archive(folder / "moments.npz", "moments", content)}
 
@@ -190,12 +193,12 @@ class DesignFrame(Stage):
 
     input_spec, output_spec = _DesignFrameInputs, _DesignFrameOutputs
 
-    def produce(self, given: _DesignFrameInputs, settings: Settings, folder: Path) -> Produced:
-        graph = shared_graph(given.graph_file) if given.graph_file else None
-        frame = load_frame(given.frame_file) if given.frame_file else None
-        bands = design_bands(graph, load_energy(given.moments_file), settings, frame)
-        path = write_json(folder / f"{given.prefix}frame.json", bands.facts)
-        tables = Outputs(bands.tables).write(folder, given.prefix, [], self.used)
+    def produce(self, inputs: _DesignFrameInputs, settings: Settings, folder: Path) -> Produced:
+        graph = shared_graph(inputs.graph_file) if inputs.graph_file else None
+        frame = load_frame(inputs.frame_file) if inputs.frame_file else None
+        bands = design_bands(graph, load_energy(inputs.moments_file), settings, frame)
+        path = write_json(folder / f"{inputs.prefix}frame.json", bands.facts)
+        tables = Outputs(bands.tables).write(folder, inputs.prefix, [], self.used)
         return {"frame_file": path, "bands_table": tables[0], "out_files": [path, *tables]}
 
 
@@ -220,12 +223,15 @@ class ComputeSubbands(_Step):
 
     input_spec, output_spec = _ComputeSubbandsInputs, _ComputeSubbandsOutputs
 
-    def produce(self, given: _ComputeSubbandsInputs, settings: Settings, folder: Path) -> Produced:
-        inputs = given.signals()
-        found = decompose_inputs(inputs, load_frame(given.frame_file), settings)
-        outputs = subband_outputs(inputs, found, settings)
-        kept = [_save(one.coefficients, folder / f"subbands{n}.npz") for n, one in enumerate(found)]
-        return self.write(outputs, inputs, folder, energy_table="energy") | {"subband_files": kept}
+    def produce(self, inputs: _ComputeSubbandsInputs, settings: Settings, folder: Path) -> Produced:
+        signals = inputs.signals()
+        decompositions = decompose_inputs(signals, load_frame(inputs.frame_file), settings)
+        outputs = subband_outputs(signals, decompositions, settings)
+        kept = [
+            _save(decomposition.coefficients, folder / f"subbands{n}.npz")
+            for n, decomposition in enumerate(decompositions)
+        ]
+        return self.write(outputs, signals, folder, energy_table="energy") | {"subband_files": kept}
 
 
 def _save(bands: np.ndarray, path: Path) -> Path:
@@ -250,11 +256,11 @@ class ComputeLaterality(_Step):
     input_spec, output_spec = _ComputeLateralityInputs, _ComputeLateralityOutputs
 
     def produce(
-        self, given: _ComputeLateralityInputs, settings: Settings, folder: Path
+        self, inputs: _ComputeLateralityInputs, settings: Settings, folder: Path
     ) -> Produced:
-        inputs, known = given.signals(), list(map(_load, given.subband_files))
-        outputs = laterality_outputs(inputs, known, load_frame(given.frame_file), settings)
-        return self.write(outputs, inputs, folder, laterality_table="laterality")
+        signals, subbands = inputs.signals(), list(map(_load, inputs.subband_files))
+        outputs = laterality_outputs(signals, subbands, load_frame(inputs.frame_file), settings)
+        return self.write(outputs, signals, folder, laterality_table="laterality")
 
 
 class _LockToEventsInputs(SignalInputs, PrefixInputs, settings_inputs("event_window")):  # type: ignore[misc]
@@ -270,6 +276,7 @@ class LockToEvents(_Step):
 
     input_spec, output_spec = _LockToEventsInputs, _LockToEventsOutputs
 
-    def produce(self, given: _LockToEventsInputs, settings: Settings, folder: Path) -> Produced:
-        outputs = event_outputs(inputs := given.signals(), read_tsv(given.energy_table), settings)
-        return self.write(outputs, inputs, folder, event_table="eventlocked")
+    def produce(self, inputs: _LockToEventsInputs, settings: Settings, folder: Path) -> Produced:
+        signals = inputs.signals()
+        outputs = event_outputs(signals, read_tsv(inputs.energy_table), settings)
+        return self.write(outputs, signals, folder, event_table="eventlocked")

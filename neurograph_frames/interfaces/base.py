@@ -70,8 +70,8 @@ class StageInputs(BaseInterfaceInputSpec):
 
     def get_hashval(self, hash_method: str | None = None) -> tuple[object, str]:
         values, digest = super().get_hashval(hash_method)
-        found = [(file, file.stat()) for file in self.unseen_files() if file.is_file()]
-        stamps = [(str(file), status.st_size, status.st_mtime_ns) for file, status in found]
+        statuses = [(file, file.stat()) for file in self.unseen_files() if file.is_file()]
+        stamps = [(str(file), status.st_size, status.st_mtime_ns) for file, status in statuses]
         return values, hashlib.sha256(repr((digest, stamps)).encode()).hexdigest()[: len(digest)]
 
 
@@ -82,7 +82,7 @@ def settings_inputs(*names: str) -> type:
         for s in fields(Settings)
         if s.name in names
     }
-    return new_class("SettingsInputs", (StageInputs,), {}, lambda own: own.update(inputs))
+    return new_class("SettingsInputs", (StageInputs,), {}, lambda body: body.update(inputs))
 
 
 class StageOutputs(TraitedSpec):
@@ -109,29 +109,29 @@ class Stage(SimpleInterface):
     @classmethod
     def with_settings(cls, settings: Settings, **inputs: object) -> Self:
         """Make an instance with only the ``settings`` that concern it, so that it reruns rarely."""
-        own = cls.input_spec().trait_names()
-        values = {name: value for name, value in asdict(settings).items() if name in own}
+        declared = cls.input_spec().trait_names()
+        values = {name: value for name, value in asdict(settings).items() if name in declared}
         return cls(**values | inputs)
 
-    def produce(self, given: Any, settings: Settings, folder: Path) -> Produced:
-        """Do the step on the ``given`` inputs, and write into ``folder``."""
+    def produce(self, inputs: Any, settings: Settings, folder: Path) -> Produced:
+        """Do the step on the ``inputs``, and write into ``folder``."""
         raise NotImplementedError
 
     def _run_interface(self, runtime: Bunch) -> Bunch:
-        folder, given = Path(runtime.cwd), self.inputs
+        folder, inputs = Path(runtime.cwd), self.inputs
         try:
-            values = given.get_traitsfree()
+            values = inputs.get_traitsfree()
             self.used = {name: values[name] for name in SETTING_NAMES if name in values}
             settings = _DeclaredSettings(**values.get("settings", self.used))
             if "settings" not in values:
-                object.__setattr__(settings, "_hidden", {*SETTING_NAMES} - {*given.trait_names()})
+                object.__setattr__(settings, "_hidden", {*SETTING_NAMES} - {*inputs.trait_names()})
             with (
-                limit_resources(given.num_threads, values.get("memory_mb")),
+                limit_resources(inputs.num_threads, values.get("memory_mb")),
                 serial_blas(),
                 scratch_in(folder),
                 held_warnings() as messages,
             ):
-                outputs = self.produce(given, settings, folder)
+                outputs = self.produce(inputs, settings, folder)
         except Exception as error:
             with suppress(OSError):
                 write_text(folder / ERROR_FILE, describe_error(error))

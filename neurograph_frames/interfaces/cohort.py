@@ -70,10 +70,10 @@ class GroupAnalysis(Stage):
 
     input_spec, output_spec = _GroupAnalysisInputs, RecordOutputs
 
-    def produce(self, given: _GroupAnalysisInputs, settings: Settings, folder: Path) -> Produced:
-        model = model_among(given.get_traitsfree())
-        frame = load_frame(given.frame_file) if given.frame_file else None
-        graph, regions = shared_graph(given.graph_file), given.regions or ()
+    def produce(self, inputs: _GroupAnalysisInputs, settings: Settings, folder: Path) -> Produced:
+        model = model_among(inputs.get_traitsfree())
+        frame = load_frame(inputs.frame_file) if inputs.frame_file else None
+        graph, regions = shared_graph(inputs.graph_file), inputs.regions or ()
         with held_warnings():  # The record has them all, in the order that every way in gives.
-            result = plan_cohort(graph, *given.cohort(), model, settings, frame, regions)[0].run()
+            result = plan_cohort(graph, *inputs.cohort(), model, settings, frame, regions)[0].run()
         return written(result, folder)

@@ -29,9 +29,9 @@ class _DeviationsInputs(StageInputs):
     transforms = traits.List(usedefault=True, desc="pairs of a file and whether to invert it")
 
     def request(self) -> Request:
-        given = self.get_traitsfree()
-        own = {name: given[name] for name in Request.__dataclass_fields__ if name in given}
-        return Request(list(given.get("in_files", ())), **own)
+        values = self.get_traitsfree()
+        options = {name: values[name] for name in Request.__dataclass_fields__ if name in values}
+        return Request(list(values.get("in_files", ())), **options)
 
     def unseen_files(self) -> list[Path]:
         if not self.record_file:
@@ -48,11 +48,11 @@ class Deviations(Stage):
 
     input_spec, output_spec = _DeviationsInputs, RecordOutputs
 
-    def produce(self, given: _DeviationsInputs, settings: Settings, folder: Path) -> Produced:
+    def produce(self, inputs: _DeviationsInputs, settings: Settings, folder: Path) -> Produced:
         # Matplotlib is slow to import, and most of a cluster's jobs draw nothing.
         from ..reports.writing import write_own_reports
 
-        result = find_deviations(SavedResult(load_record(given.record_file)), given.request())
+        result = find_deviations(SavedResult(load_record(inputs.record_file)), inputs.request())
         warn(*result.record.warnings)
         paths = result.write(folder)
         return {"record_file": paths[0], "out_files": paths + write_own_reports(result, folder)}

@@ -53,33 +53,39 @@ class CollectResults(Stage):
 
     input_spec, output_spec = _CollectResultsInputs, RecordOutputs
 
-    def produce(self, given: _CollectResultsInputs, settings: Settings, folder: Path) -> Produced:
-        found = {Path(path): read_json(path) for path in given.in_files if path.endswith(".json")}
-        sidecars = {path: content for path, content in found.items() if "Sources" in content}
-        used = list(map(archived_settings, [*given.signal_files, given.moments_file]))
+    def produce(self, inputs: _CollectResultsInputs, settings: Settings, folder: Path) -> Produced:
+        contents = {
+            Path(path): read_json(path) for path in inputs.in_files if path.endswith(".json")
+        }
+        sidecars = {path: content for path, content in contents.items() if "Sources" in content}
+        used = list(map(archived_settings, [*inputs.signal_files, inputs.moments_file]))
         used += [content.get("Settings", {}) for content in sidecars.values()]
         settings = replace(settings, **{k: v for step in used for k, v in step.items()})
         with held_warnings() as messages:
-            warn(*given.context.get("warnings", []), *given.warnings)
+            warn(*inputs.context.get("warnings", []), *inputs.warnings)
             for name in *FILTER_SETTINGS, "random_seed":
                 if len(values := {str(step[name]) for step in used if name in step}) > 1:
                     warn(
                         f"The steps used different values of {name}: {', '.join(sorted(values))}."
                         " The record has the last step's, and each sidecar its own."
                     )
-        context = given.context | {"run_by": "Nipype"}
-        record = analysis_record(given.signals(), settings, messages, context, given.prefix)
+        context = inputs.context | {"run_by": "Nipype"}
+        record = analysis_record(inputs.signals(), settings, messages, context, inputs.prefix)
         record = replace(record, folder=folder)
         results = [
-            link_or_copy(Path(given.graph_file), record.path("graph.npz")),
-            link_or_copy(Path(given.moments_file), record.path("moments.npz")),
+            link_or_copy(Path(inputs.graph_file), record.path("graph.npz")),
+            link_or_copy(Path(inputs.moments_file), record.path("moments.npz")),
         ]
-        for path in map(Path, given.in_files):
-            if own := sidecars.get(path):
-                whole = asdict(settings) | own.get("Settings", {})
-                own = own | {"Sources": own["Sources"] or record.sources, "Settings": whole}
+        for path in map(Path, inputs.in_files):
             target = folder / path.name
-            results.append(write_json(target, own) if own else link_or_copy(path, target))
+            if sidecar := sidecars.get(path):
+                completed = {
+                    "Sources": sidecar["Sources"] or record.sources,
+                    "Settings": asdict(settings) | sidecar.get("Settings", {}),
+                }
+                results.append(write_json(target, sidecar | completed))
+            else:
+                results.append(link_or_copy(path, target))
         warn(*record.warnings)
         return {"record_file": save_record(record, results), "out_files": [record.file, *results]}
 
@@ -117,12 +123,18 @@ class WriteReport(Stage):
 
     input_spec, output_spec = _WriteReportInputs, _WriteReportOutputs
 
-    def produce(self, given: _WriteReportInputs, settings: Settings, folder: Path) -> Produced:
+    def produce(self, inputs: _WriteReportInputs, settings: Settings, folder: Path) -> Produced:
         # Matplotlib is slow to import, and most of a cluster's jobs draw nothing.
         from ..reports.writing import write_report
 
-        chosen = given.failures, given.flatmap or None, given.results_at or None
-        page, *others = write_report(given.results(), folder / given.name, given.title, *chosen)
+        page, *others = write_report(
+            inputs.results(),
+            folder / inputs.name,
+            inputs.title,
+            inputs.failures,
+            inputs.flatmap or None,
+            inputs.results_at or None,
+        )
         return {"out_file": page, "other_files": others}
 
 
@@ -135,10 +147,10 @@ class DrawSections(Stage):
 
     input_spec, output_spec = _DrawingInputs, _FileOutputs
 
-    def produce(self, given: _DrawingInputs, settings: Settings, folder: Path) -> Produced:
+    def produce(self, inputs: _DrawingInputs, settings: Settings, folder: Path) -> Produced:
         from ..reports.writing import typeset_sections
 
-        sections = typeset_sections(given.results(), given.flatmap or None)
+        sections = typeset_sections(inputs.results(), inputs.flatmap or None)
         return {"out_file": write_json(folder / "sections.json", {"sections": sections})}
 
 
@@ -151,11 +163,13 @@ class JoinSections(Stage):
 
     input_spec, output_spec = _JoinSectionsInputs, _FileOutputs
 
-    def produce(self, given: _JoinSectionsInputs, settings: Settings, folder: Path) -> Produced:
+    def produce(self, inputs: _JoinSectionsInputs, settings: Settings, folder: Path) -> Produced:
         from ..reports.page import Typeset, join_sections
 
-        parts = [Typeset(*row) for f in given.in_files or () for row in read_json(f)["sections"]]
-        return {"out_file": join_sections(folder / given.name, given.title, parts, given.failures)}
+        parts = [Typeset(*row) for f in inputs.in_files or () for row in read_json(f)["sections"]]
+        return {
+            "out_file": join_sections(folder / inputs.name, inputs.title, parts, inputs.failures)
+        }
 
 
 class _PublishResultsInputs(StageInputs):
@@ -175,13 +189,13 @@ class PublishResults(Stage):
     input_spec, output_spec = _PublishResultsInputs, ResultOutputs
     _always_run = True
 
-    def produce(self, given: _PublishResultsInputs, settings: Settings, folder: Path) -> Produced:
-        paths = list(map(Path, given.in_files or ()))
-        output = Path(given.out_dir)
-        for path in paths if given.keeps_others else ():
-            if path.name == RECORD_NAMES.get(given.owner):
-                refuse_erasing_others(output, given.owner, load_record(path).fingerprints)
-        return {"out_files": publish(paths, output, given.owner)}
+    def produce(self, inputs: _PublishResultsInputs, settings: Settings, folder: Path) -> Produced:
+        paths = list(map(Path, inputs.in_files or ()))
+        output = Path(inputs.out_dir)
+        for path in paths if inputs.keeps_others else ():
+            if path.name == RECORD_NAMES.get(inputs.owner):
+                refuse_erasing_others(output, inputs.owner, load_record(path).fingerprints)
+        return {"out_files": publish(paths, output, inputs.owner)}
 
 
 class _JoinTablesInputs(StageInputs):
@@ -193,8 +207,8 @@ class JoinTables(Stage):
 
     input_spec, output_spec = _JoinTablesInputs, ResultOutputs
 
-    def produce(self, given: _JoinTablesInputs, settings: Settings, folder: Path) -> Produced:
-        records = [load_record(f) for f in given.in_files if f.endswith(COHORT_RECORD_NAME)]
+    def produce(self, inputs: _JoinTablesInputs, settings: Settings, folder: Path) -> Produced:
+        records = [load_record(f) for f in inputs.in_files if f.endswith(COHORT_RECORD_NAME)]
         parts: dict[str, list[pd.DataFrame]] = {}
         for record in records:
             entities = CohortFacts.of(record).entities.items()
@@ -205,7 +219,8 @@ class JoinTables(Stage):
                     parts.setdefault(name, []).append(table.assign(**new))
         # The columns of an empty table have no type, and would turn the others' numbers into text.
         filled = {
-            name: [own for own in tables if len(own)] or tables for name, tables in parts.items()
+            name: [table for table in tables if len(table)] or tables
+            for name, tables in parts.items()
         }
         joined = Outputs({name: pd.concat(tables) for name, tables in filled.items()})
         prefix, cited = f"{records[0].graph['kind']}_", [n for r in records for n in r.cited]

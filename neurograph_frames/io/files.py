@@ -74,8 +74,8 @@ def reading(path: PathLike, expected: str) -> Iterator[Path]:
 
 
 def require_file(path: PathLike) -> Path:
-    with reading(path, "readable") as found:
-        return Path(os.path.abspath(found))
+    with reading(path, "readable") as file:
+        return Path(os.path.abspath(file))
 
 
 def has_content(path: PathLike) -> bool:

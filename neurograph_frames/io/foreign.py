@@ -1,4 +1,4 @@
-"""Formats that labs have and we do not read, so that a sound file is not called damaged."""
+"""Formats that labs have and we do not read, so that an intact file is not called damaged."""
 
 import re
 from pathlib import Path

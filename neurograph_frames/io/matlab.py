@@ -49,12 +49,12 @@ def _hdf5_variables(path: Path) -> dict[str, Any]:
 
 def read_matrices(path: Path, wanted: Wanted) -> dict[str, np.ndarray]:
     """Each wanted matrix as its values in file order. Call it inside ``reading``."""
-    found: dict[str, np.ndarray] = {}
+    matrices: dict[str, np.ndarray] = {}
     position = 0
     with open_unpacked(path) as stream:
         for _ in range(_MOST_MATRICES):
             if not (header := stream.read(_HEADER.size)):
-                return found
+                return matrices
             code, rows, columns, imaginary, name_length = _HEADER.unpack(header)
             # A last digit of 1 marks text.
             kind = _TYPES.get(code - (code % 10 == 1))
@@ -64,9 +64,9 @@ def read_matrices(path: Path, wanted: Wanted) -> dict[str, np.ndarray]:
             n_bytes = rows * columns * np.dtype(kind).itemsize
             position += _HEADER.size + name_length + n_bytes
             check_claimed_size(path, position)
-            if wanted(name, rows * columns, found):
-                require_memory(n_bytes + sum(m.nbytes for m in found.values()), "Reading it")
-                found[name] = np.frombuffer(_read(stream, name, n_bytes, keep=True), kind)
+            if wanted(name, rows * columns, matrices):
+                require_memory(n_bytes + sum(m.nbytes for m in matrices.values()), "Reading it")
+                matrices[name] = np.frombuffer(_read(stream, name, n_bytes, keep=True), kind)
             else:
                 _read(stream, name, n_bytes, keep=False)
     raise ValueError(f"it has over {_MOST_MATRICES:,} matrices")

@@ -30,8 +30,8 @@ _AFTER_HEMISPHERE = ("space", "cohort", "res", "den", "label", "desc")
 def split_extension(path: PathLike) -> tuple[str, str]:
     """A file's name without its extension, and the extension in lower case."""
     name = Path(path).name
-    found = _EXTENSION.search(name)
-    return (name[: found.start()], found.group().lower()) if found else (name, "")
+    match = _EXTENSION.search(name)
+    return (name[: match.start()], match.group().lower()) if match else (name, "")
 
 
 def split_hemisphere(stem: str, stated: str | None = None) -> tuple[str, str | None]:
@@ -40,8 +40,8 @@ def split_hemisphere(stem: str, stated: str | None = None) -> tuple[str, str | N
     Where equally sure marks disagree, as in "L_hand_rh", only ``stated`` can tell which is meant.
     """
     for pattern in _HEMISPHERE_MARKS:
-        by_length = sorted(re.finditer(pattern, stem), key=lambda found: len(found[1]))
-        marks = {found[1][0].upper(): found for found in by_length}
+        by_length = sorted(re.finditer(pattern, stem), key=lambda match: len(match[1]))
+        marks = {match[1][0].upper(): match for match in by_length}
         side = stated if len(marks) > 1 else next(iter(marks), None)
         if side is not None:
             before, after = stem[: marks[side].start()], stem[marks[side].end() :]
@@ -84,8 +84,8 @@ def mesh_label(path: PathLike) -> str | None:
     """The template mesh that a file's name states, whatever its density."""
     if re.search("fsaverage_?sym", Path(path).name, re.IGNORECASE):
         return "fsaverageSym"
-    found = _MESH.match(space_label(path) or "")
-    return found[0] if found else None
+    match = _MESH.match(space_label(path) or "")
+    return match[0] if match else None
 
 
 def _is_individual_volume(path: PathLike) -> bool:
@@ -102,14 +102,16 @@ def spaces_differ(first: str | None, second: str | None) -> bool:
     """Whether two labels are both known, and name different spaces."""
     if not (first and second):
         return False
-    (one, _, cohort), (other, _, other_cohort) = (s.upper().partition("+") for s in (first, second))
-    one, other = (_SAME_SPACE.get(label, label) for label in (one, other))
+    (space, _, cohort), (other_space, _, other_cohort) = (
+        s.upper().partition("+") for s in (first, second)
+    )
+    space, other_space = (_SAME_SPACE.get(label, label) for label in (space, other_space))
     if cohort and other_cohort and cohort != other_cohort:
         return True
     # Plain "MNI", where the surface templates lie, goes with every version of that space. BIDS
     # calls SPM's version IXI549Space.
-    are_mni = all(label.startswith(("MNI", "IXI549")) for label in (one, other))
-    return one != other and not ("MNI" in (one, other) and are_mni)
+    are_mni = all(label.startswith(("MNI", "IXI549")) for label in (space, other_space))
+    return space != other_space and not ("MNI" in (space, other_space) and are_mni)
 
 
 def with_hemisphere(name: str, hemisphere: str) -> str:

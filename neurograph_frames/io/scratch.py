@@ -90,7 +90,8 @@ class Scratch:
     def _fits(self, n_bytes: int) -> bool:
         with self._lock:
             fits = n_bytes <= self._room
-            self._room -= n_bytes * fits
+            if fits:
+                self._room -= n_bytes
         return fits
 
 

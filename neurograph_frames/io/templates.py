@@ -135,7 +135,8 @@ def fetch_templates() -> Path:
 
 def templateflow_file(name: str) -> Path:
     """A file from the cache. Only one that is absent makes us reach for the network."""
-    home = (path := _cache_path(name)).parents[1]
+    path = _cache_path(name)
+    home = path.parents[1]
     if path.is_file() and path.stat().st_size:
         return path
     if fetched := _try_download(name, home):

@@ -41,10 +41,10 @@ def pull_points(
     return points
 
 
-def as_steps(given: Any) -> list[tuple[Any, bool | str]]:
+def as_steps(transforms: Any) -> list[tuple[Any, bool | str]]:
     """From files, 4 × 4 matrices or nitransforms' affines, alone or paired with a direction."""
     steps = []
-    for item in given if isinstance(given, list | tuple) else [given]:
+    for item in transforms if isinstance(transforms, list | tuple) else [transforms]:
         source, how = item if isinstance(item, list | tuple) and len(item) == 2 else (item, False)
         if not isinstance(source, str | os.PathLike):
             source = np.asarray(getattr(source, "matrix", source))

@@ -39,7 +39,7 @@ def publish(
     present = present_digests(folder, wanted if add else [*before, *wanted])
     for name in present:
         if name in wanted and present[name] not in (wanted[name], *before.get(name, ())):
-            raise (edited_file if name in before else foreign_file)(folder / name)
+            raise edited_file(folder / name) if name in before else foreign_file(folder / name)
     ours = {name: [wanted[name]] for name in wanted if name in before or name not in present}
     ours = before | ours if add else ours
     outdated = [name for name in before if name in present and present[name] != wanted.get(name)]
@@ -55,13 +55,17 @@ def publish(
             (folder / name).unlink()
     # The first file is the record of the rest, so it appears last.
     for file in reversed(changed):
-        (target := folder / names[file]).parent.mkdir(exist_ok=True)
-        (Path.replace if move else copy_file)(file, target)
+        target = folder / names[file]
+        target.parent.mkdir(exist_ok=True)
+        if move:
+            file.replace(target)
+        else:
+            copy_file(file, target)
     write_json(manifest, ours)
-    for own in {(folder / name).parent for name in before | ours} - {folder}:
-        _remove_abandoned(own)
+    for directory in {(folder / name).parent for name in before | ours} - {folder}:
+        _remove_abandoned(directory)
         with suppress(OSError):
-            own.rmdir()
+            directory.rmdir()
     _remove_abandoned(folder)
     return [folder / names[file] for file in files]
 

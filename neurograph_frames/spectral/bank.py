@@ -54,11 +54,11 @@ class FilterBank:
         """Choose by cost, for a graph that has so many signals in all."""
         narrowest = np.diff(to_angle(self.frame.edges(), lmax))[:-1].min()
         order = _TERMS_BY_WIDTH / max(narrowest, 1e-9)
-        if graph and (found := self._with_modes(graph, lmax, n_signals, order)):
-            return found
+        if graph and (route := self._with_modes(graph, lmax, n_signals, order)):
+            return route
         if (plain := self.polynomials(lmax)).error > self.tolerance:
-            if graph and (found := self._with_modes(graph, lmax, n_signals, np.inf)):
-                return found
+            if graph and (route := self._with_modes(graph, lmax, n_signals, np.inf)):
+                return route
             warn(
                 f"The cap of {self.max_order:,} on the polynomial order stopped the error at"
                 f" {plain.error:.1e}, above the tolerance of {self.tolerance:g}."
@@ -108,7 +108,7 @@ def _route(bank: FilterBank, lmax: float, cutoff: float, max_order: int) -> Rout
     fit = replace(fit, coefficients=fit.coefficients[bank.rows])
     if cutoff or bank.only is not None or fit.error > bank.tolerance:
         return Route(fit, cutoff)
-    n_tight = bank.frame.n_bands * (bank.powers[0] == 1)
+    n_tight = bank.frame.n_bands if bank.powers[0] == 1 else 0
     return Route(fit, 0.0, thinned(bank.kernels, lmax, fit.order, bank.tolerance, n_tight))
 
 
@@ -123,5 +123,8 @@ def _fitted(
 ) -> Polynomials:
     kinds = [(frame, True) if power == 1 else (frame.squared, False) for power in powers]
     return Polynomials.stacked(
-        [fit_polynomials(own, lmax, tolerance, max_order, tight, above) for own, tight in kinds]
+        [
+            fit_polynomials(kernels, lmax, tolerance, max_order, tight, above)
+            for kernels, tight in kinds
+        ]
     )

@@ -88,11 +88,11 @@ def fit_polynomials(
 
     def truncated(order: int) -> Polynomials:
         counted = int((points >= above).sum())
-        own = _freed(coefficients[:, : order + 1], values, counted)
-        both = at_nodes(own, len(points))[:, :counted], values[:, :counted]
-        return Polynomials(
-            own, *errors_of(*both, (order + 1) / (len(points) - 1), tight * len(own))
-        )
+        series = _freed(coefficients[:, : order + 1], values, counted)
+        fitted = at_nodes(series, len(points))[:, :counted]
+        n_tight = len(series) if tight else 0
+        errors = errors_of(fitted, values[:, :counted], (order + 1) / (len(points) - 1), n_tight)
+        return Polynomials(series, *errors)
 
     low, high = 0, min(64, max_order)
     while True:

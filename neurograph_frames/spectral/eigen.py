@@ -46,10 +46,10 @@ def _solved(graph: Laplacian) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             matrix[inside][:, inside].toarray(), overwrite_a=True, driver="evd"
         )
     order = np.argsort(eigenvalues, kind="stable")
-    found = np.clip(eigenvalues[order], 0, graph.lmax), eigenvectors[:, order], graph.parts[order]
-    for shared in found:
+    arrays = np.clip(eigenvalues[order], 0, graph.lmax), eigenvectors[:, order], graph.parts[order]
+    for shared in arrays:
         shared.flags.writeable = False
-    return found
+    return arrays
 
 
 def eigenmodes(graph: Laplacian, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -157,7 +157,7 @@ def lowest_beside(
         return vector
 
     inverse = LinearOperator(
-        factors.shape, lambda given: rest(factors.solve(rest(given))), dtype=float
+        factors.shape, lambda vector: rest(factors.solve(rest(vector))), dtype=float
     )
     start = inverse @ np.random.default_rng(seed).standard_normal(factors.shape[0])
     values, vectors = eigsh(inverse, count, which="LA", v0=start, tol=tolerance)

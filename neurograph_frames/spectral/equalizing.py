@@ -36,7 +36,8 @@ def equal_energy_frame(
     prototype = meyer_frame(count, energy.lmax, EQUAL_ENERGY_GAMMA)
     # Narrower bands than this could not be measured, and would need a huge polynomial order.
     gap = 0.5 * min(MOMENTS_PER_BAND / (energy.n_moments or MOST_MOMENTS), np.pi / count)
-    gap = max(gap, _LEAST_GAP_OF_ONE * is_single)
+    if is_single:
+        gap = max(gap, _LEAST_GAP_OF_ONE)
     spread = _spreader(gap, _LEAST_WIDTH_OF_ONE if is_single else _LEAST_WIDTH, count)
 
     def frame_with(edges: np.ndarray) -> Frame:
@@ -53,11 +54,11 @@ def equal_energy_frame(
     quantiles, tried = np.cumsum(targets)[:-1], []
     for step in range(_MOST_STEPS):
         edges = to_angle(energy.quantiles(quantiles), energy.lmax)
-        found = errors(edges)
-        tried.append((np.abs(found).max(), step, edges))
+        misses = errors(edges)
+        tried.append((np.abs(misses).max(), step, edges))
         if min(tried)[0] < _CONVERGED or step - min(tried)[1] > _PATIENCE:
             break
-        quantiles = np.clip(quantiles - 0.7 * np.cumsum(found * targets)[:-1], 0, 1)
+        quantiles = np.clip(quantiles - 0.7 * np.cumsum(misses * targets)[:-1], 0, 1)
     miss, _, edges = min(tried)
     if miss > _CLOSE and count <= _MOST_BANDS_TO_POLISH:
         # Where single eigenvalues show, quantiles jump, and only the true slopes lead on.

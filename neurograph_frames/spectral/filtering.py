@@ -189,14 +189,12 @@ def smooth(
     """
     if not 0 < tau < np.inf:
         raise InputError(f"tau must be a positive number, not {tau}.")
-    given, heat = (
-        graph.check_signals(signals, allow_missing=True),
-        _heat_coefficients(tau, graph.lmax),
-    )
-    result = np.empty(given.shape, precision)
+    checked = graph.check_signals(signals, allow_missing=True)
+    heat = _heat_coefficients(tau, graph.lmax)
+    result = np.empty(checked.shape, precision)
 
     def smooth_block(start: int) -> None:
-        values = given[:, start : start + _BLOCK]
+        values = checked[:, start : start + _BLOCK]
         known = None if np.isfinite(values).all() else np.isfinite(values)
         values = values if known is None else np.where(known, values, 0)
         # Only deviations are filtered, so that the error does not scale with a baseline.
@@ -212,16 +210,16 @@ def smooth(
             masks = known[:, :1] if (known == known[:, :1]).all() else known
             both = apply_polynomials(graph, heat, np.hstack([deviations, masks]), precision)[0]
             total, reach = np.hsplit(both, [values.shape[1]])
-        # Where almost no heat arrives the quotient would be rounding error: lean on the own value.
-        own = np.maximum(_LEAST_REACH - reach, 0)
-        faint = own.any(axis=1)
-        total[faint] += own[faint] * deviations[faint]
-        total /= reach + own
+        # Where almost no heat arrives the quotient would be rounding error: lean on the input.
+        self_weight = np.maximum(_LEAST_REACH - reach, 0)
+        faint = self_weight.any(axis=1)
+        total[faint] += self_weight[faint] * deviations[faint]
+        total /= reach + self_weight
         if known is not None:
             total[~known] = np.nan
         np.add(total, level, out=result[:, start : start + _BLOCK])
 
-    map_threads(smooth_block, range(0, given.shape[1], _BLOCK))
+    map_threads(smooth_block, range(0, checked.shape[1], _BLOCK))
     return result
 
 

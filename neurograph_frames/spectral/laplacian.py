@@ -107,12 +107,14 @@ class Laplacian:
         The amounts have shape (2, n_components, n_signals). A signal that has only rounding
         error left comes back as exactly zero.
         """
-        given = self.check_signals(signals)
-        rest = given.astype(np.float64, order="C")
+        checked = self.check_signals(signals)
+        rest = checked.astype(np.float64, order="C")
         averaging, projecting, shape = self._mean_operators
-        rest -= (means := averaging @ rest)[self.components]
-        rest -= shape * (null_parts := projecting @ rest)[self.components]
-        rest[:, is_rounding_error(rest, given)] = 0
+        means = averaging @ rest
+        rest -= means[self.components]
+        null_parts = projecting @ rest
+        rest -= shape * null_parts[self.components]
+        rest[:, is_rounding_error(rest, checked)] = 0
         return rest, np.stack([means, null_parts])
 
     def mean_maps(self, amounts: np.ndarray) -> np.ndarray:

@@ -73,8 +73,8 @@ def add_low_modes(
     def add(band: int) -> None:
         missing = shapes @ (gains[band, 1:, None] * amounts).astype(dtype)
         missing += dtype.type(gains[band, 0]) * constant
-        for bands, own in zip(filtered, np.hsplit(missing, ends[:-1]), strict=True):
-            bands[band] += own
+        for bands, correction in zip(filtered, np.hsplit(missing, ends[:-1]), strict=True):
+            bands[band] += correction
 
     map_threads(add, range(len(gains)))
 
@@ -86,21 +86,21 @@ def _modes_below(graph: Laplacian, cutoff: float) -> _Modes | None:
 
     def solve(part: int) -> _Modes | None:
         vertices = order[graph.parts[order] == part]
-        own, null = matrix[vertices][:, vertices], graph.null_space[vertices]
+        block, null = matrix[vertices][:, vertices], graph.null_space[vertices]
         # A shifted matrix has as many negative pivots as it has eigenvalues below the shift.
-        count = int((factored(own, -cutoff).U.diagonal() < 0).sum())
+        count = int((factored(block, -cutoff).U.diagonal() < 0).sum())
         count -= len(np.unique(graph.components[vertices]))
         if count < 1:
             return _Modes(np.zeros(0), np.zeros((graph.n_vertices, 0)))
         shift, everywhere = cutoff / 8, np.zeros((graph.n_vertices, count))
-        eigenvalues, vectors = lowest_beside([null], factored(own, shift), shift, count, 1e-10)
+        eigenvalues, vectors = lowest_beside([null], factored(block, shift), shift, count, 1e-10)
         everywhere[vertices] = vectors
         return _Modes(eigenvalues, everywhere) if eigenvalues.max() < cutoff else None
 
     try:
         with serial_blas():
-            found = map_threads(solve, range(graph.parts.max() + 1))
+            by_part = map_threads(solve, range(graph.parts.max() + 1))
     except (ArpackError, RuntimeError):
         return None
-    both = [(modes.eigenvalues, modes.vectors) for modes in found if modes]
-    return _Modes(*map(np.hstack, zip(*both, strict=True))) if all(found) else None
+    pairs = [(modes.eigenvalues, modes.vectors) for modes in by_part if modes]
+    return _Modes(*map(np.hstack, zip(*pairs, strict=True))) if all(by_part) else None

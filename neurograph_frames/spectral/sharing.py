@@ -60,9 +60,9 @@ def filter_pieces(
     keys = [(rungs[piece.graph], routes[piece.graph, piece.n_alike]) for piece in pieces]
     results: dict[int, Filtered] = {}
     for key in dict.fromkeys(keys):
-        chosen = [index for index, own in enumerate(keys) if own == key]
-        found = _along(whole, [pieces[index] for index in chosen], bank, *key, precision)
-        results |= zip(chosen, found, strict=True)
+        chosen = [index for index, piece_key in enumerate(keys) if piece_key == key]
+        filtered = _along(whole, [pieces[index] for index in chosen], bank, *key, precision)
+        results |= zip(chosen, filtered, strict=True)
     return [results[index] for index in range(len(pieces))]
 
 
@@ -74,8 +74,8 @@ def _along(
     route: Route,
     precision: str,
 ) -> list[Filtered]:
-    def run(given: Sequence[Piece], series: np.ndarray) -> list[Filtered]:
-        return run_together(whole, given, lmax, series, precision, with_moments=False)
+    def run(inputs: Sequence[Piece], series: np.ndarray) -> list[Filtered]:
+        return run_together(whole, inputs, lmax, series, precision, with_moments=False)
 
     def shortfall(eigenvalues: np.ndarray) -> np.ndarray:
         terms = chebvander(2 * eigenvalues / lmax - 1, route.fit.order)
@@ -83,20 +83,20 @@ def _along(
 
     if short := route.thinned:
         passed = zip(pieces, run(pieces, short.low_pass), strict=True)
-        found = run([replace(p, signals=f.bands[0]) for p, f in passed], short.coefficients)
-        for piece, own in zip(pieces, found, strict=True):
+        filtered = run([replace(p, signals=f.bands[0]) for p, f in passed], short.coefficients)
+        for piece, result in zip(pieces, filtered, strict=True):
             for band in np.flatnonzero(short.constants):
-                own.bands[band] += own.bands.dtype.type(short.constants[band]) * piece.signals
-        return found
-    found = run(pieces, route.fit.coefficients)
+                result.bands[band] += result.bands.dtype.type(short.constants[band]) * piece.signals
+        return filtered
+    filtered = run(pieces, route.fit.coefficients)
     if not route.cutoff:
-        return found
+        return filtered
     for graph in dict.fromkeys(piece.graph for piece in pieces):
         alike = [
-            (p.signals, f.bands) for p, f in zip(pieces, found, strict=True) if p.graph is graph
+            (p.signals, f.bands) for p, f in zip(pieces, filtered, strict=True) if p.graph is graph
         ]
         add_low_modes(graph, route.cutoff, shortfall, *zip(*alike, strict=True))
-    return found
+    return filtered
 
 
 def run_together(
@@ -129,12 +129,12 @@ def run_together(
         whole, lmax, coefficients, rows.T, precision, with_moments=with_moments, changes=changes
     )
 
-    def own_part(index: int) -> Filtered:
+    def cut_out(index: int) -> Filtered:
         taken = np.compress(pieces[index].inside, bands[..., spans[index]], axis=1)
         taken /= gains[index].astype(precision)[:, None]
         return Filtered(taken, moments[spans[index]], lmax)
 
-    return map_threads(own_part, range(len(pieces)))
+    return map_threads(cut_out, range(len(pieces)))
 
 
 def _rung(whole: Laplacian, lmax: float) -> float:
@@ -151,21 +151,27 @@ def _changes(
     """Kept for as long as a piece's graph lives, since each step needs them again."""
     key = lmax, precision
     if new := {p.graph: p for p in pieces if key not in _known_changes.setdefault(p.graph, {})}:
-        own = doubled_operator(whole, lmax, precision).astype(float)
-        found = map_threads(lambda piece: _change(own, piece, lmax, precision), list(new.values()))
-        for graph, change in zip(new, found, strict=True):
+        whole_operator = doubled_operator(whole, lmax, precision).astype(float)
+        changes = map_threads(
+            lambda piece: _change(whole_operator, piece, lmax, precision), list(new.values())
+        )
+        for graph, change in zip(new, changes, strict=True):
             _known_changes[graph][key] = change
     return {piece.graph: _known_changes[piece.graph][key] for piece in pieces}
 
 
-def _change(own: sparse.csr_array, piece: Piece, lmax: float, precision: str) -> sparse.coo_array:
-    """What turns the whole graph's 2H into the piece's. Its sum with ``own`` is exact."""
+def _change(
+    whole_operator: sparse.csr_array, piece: Piece, lmax: float, precision: str
+) -> sparse.coo_array:
+    """What turns the whole graph's 2H into the piece's. Its sum with the former is exact."""
     matrix = doubled_operator(piece.graph, lmax, precision)
     counts = np.zeros(len(piece.inside) + 1, matrix.indptr.dtype)
     counts[1:][piece.inside] = np.diff(matrix.indptr)
     columns = np.flatnonzero(piece.inside).astype(counts.dtype)[matrix.indices]
-    spread = sparse.csr_array((matrix.data.astype(float), columns, np.cumsum(counts)), own.shape)
-    return (spread - own).tocoo()
+    spread = sparse.csr_array(
+        (matrix.data.astype(float), columns, np.cumsum(counts)), whole_operator.shape
+    )
+    return (spread - whole_operator).tocoo()
 
 
 Span = tuple[int, slice]

@@ -2,7 +2,7 @@
 
 Keeping every s-th Chebyshev coefficient, times s, repeats a polynomial's shape s times along the
 angle. A short low-pass filter first takes out what the repeats would pass. The recurrence still
-makes every term, but adding one to each band costs as much again, and few are now added.
+makes every term, but adding one to each band costs as much again, and few are added here.
 """
 
 from dataclasses import dataclass
@@ -54,8 +54,8 @@ def thinned(
     series *= stride * (np.arange(4 * order) % stride == 0)
     for length in _LENGTHS:
         kept = series[:, : int(length * order) // stride * stride + stride + 1]
-        found = constants + at_nodes(passes[stride], count) * at_nodes(kept, count)
-        if max(errors_of(found, wanted, kept.shape[1] / count, n_tight)) <= tolerance:
+        approximated = constants + at_nodes(passes[stride], count) * at_nodes(kept, count)
+        if max(errors_of(approximated, wanted, kept.shape[1] / count, n_tight)) <= tolerance:
             return Thinned(passes[stride], kept, constants[:, 0])
     return None
 

@@ -38,8 +38,8 @@ def is_either(cell: str) -> bool:
 
 def split_unit(cell: str) -> tuple[str, str]:
     """``25 years`` is 25 and years. Anything else has no unit."""
-    found = None if is_number(cell) or is_date(cell) else _WITH_UNIT.fullmatch(cell)
-    return (found[1], found[2]) if found and is_number(found[1]) else (cell, "")
+    match = None if is_number(cell) or is_date(cell) else _WITH_UNIT.fullmatch(cell)
+    return (match[1], match[2]) if match and is_number(match[1]) else (cell, "")
 
 
 def sure_marks(cells: Iterable[str]) -> tuple[set[str], set[str]]:
@@ -48,17 +48,17 @@ def sure_marks(cells: Iterable[str]) -> tuple[set[str], set[str]]:
     for cell in (cell.replace("−", "-") for cell in cells if not is_either(cell)):
         if _PLAIN.fullmatch(cell):
             decimal.update(mark for mark in ".," if mark in cell)
-        elif found := _GROUPED.fullmatch(cell):
-            thousands.add(found[1])
-            decimal.update(found[2] or {".": ",", ",": "."}.get(found[1], ""))
+        elif match := _GROUPED.fullmatch(cell):
+            thousands.add(match[1])
+            decimal.update(match[2] or {".": ",", ",": "."}.get(match[1], ""))
     return decimal, thousands
 
 
 def number_in(cell: str, decimal: Collection[str], thousands: Collection[str]) -> float | None:
     """Read a cell by its column's marks; None if those do not make it a number."""
     cell = cell.replace("−", "-")
-    if (found := _GROUPED.fullmatch(cell)) and found[1] in thousands and found[1] not in decimal:
-        cell = cell.replace(found[1], "")
+    if (match := _GROUPED.fullmatch(cell)) and match[1] in thousands and match[1] not in decimal:
+        cell = cell.replace(match[1], "")
     if not _PLAIN.fullmatch(cell) or any(m in cell and set(decimal) != {m} for m in ".,"):
         return None
     return float(cell.replace(",", "."))

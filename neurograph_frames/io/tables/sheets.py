@@ -15,7 +15,7 @@ from .workbook_size import check_sheet, check_workbook
 
 TABLE_EXTENSIONS = (".tsv", ".csv", ".txt", ".xlsx", ".xls", ".ods")
 TYPED = ""
-"""The separator of a table whose numbers were stored as numbers, and so leave no doubt."""
+"""The separator of a table whose numbers were stored as numbers, and so are not ambiguous."""
 
 _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None})
 _HEADING = re.compile(r"((region|roi|parcel)_?)?(name|label|id|index|node|structure)?s?")
@@ -38,23 +38,24 @@ class Sheet:
 def read_sheet(file: Path, required: Sequence[str]) -> Sheet:
     """Read the table that has the ``required`` columns, where ``a|b`` means either."""
     if not is_workbook(file):
-        return _below_titles(read_text(file).split("\n"), required, None)
-    found, errors = dict[str, Sheet](), []
+        return _below_titles(read_text(file).split("\n"), required)
+    tables: dict[str, Sheet] = {}
+    errors = []
     for name, lines in _worksheets(file):
         try:
-            sheet = _below_titles(lines, required, "\t")
-            found[name] = Sheet(sheet.header, sheet.rows, TYPED)
+            sheet = _below_titles(lines, required, known_separator="\t")
+            tables[name] = Sheet(sheet.header, sheet.rows, TYPED)
         except InputError as error:
             errors.append(InputError(f"in its sheet {name!r}, {error.message}"))
-    if len(found) > 1:
+    if len(tables) > 1:
         raise InputError(
-            f"its sheets {' and '.join(map(repr, found))} could each be the table. Hide the others,"
-            " or save the right one alone."
+            f"its sheets {' and '.join(map(repr, tables))} could each be the table. Hide the"
+            " others, or save the right one alone."
         )
-    if not found:
+    if not tables:
         errors.sort(key=lambda error: "no header line" in error.message)
         raise errors[0] if errors else InputError("this workbook is empty. Save it again.")
-    return found.popitem()[1]
+    return tables.popitem()[1]
 
 
 def _cell_text(value: object) -> str:
@@ -74,14 +75,17 @@ def _worksheets(file: Path) -> Iterator[tuple[str, list[str]]]:
             loaded = book.get_sheet_by_name(sheet.name)
             check_sheet(loaded.total_height + 1, loaded.total_width + 1)
             rows = loaded.to_python(skip_empty_area=False)
-            cells = ([_cell_text(value) for value in own] for own in zip(*rows, strict=True))
-            if columns := [own for own in cells if any(own)]:
+            cells = ([_cell_text(value) for value in column] for column in zip(*rows, strict=True))
+            if columns := [column for column in cells if any(column)]:
                 text = io.StringIO()
                 csv.writer(text, delimiter="\t").writerows(zip(*columns, strict=True))
                 yield sheet.name, text.getvalue().splitlines()
 
 
-def _below_titles(lines: list[str], required: Sequence[str], separator: str | None) -> Sheet:
+def _below_titles(
+    lines: list[str], required: Sequence[str], known_separator: str | None = None
+) -> Sheet:
+    """The table under the first line that has the required columns and only titles above it."""
     starts = [
         number
         for number, line in enumerate(lines[:_MOST_TITLES])
@@ -90,26 +94,26 @@ def _below_titles(lines: list[str], required: Sequence[str], separator: str | No
     errors, tried = [], list[int]()
     for start in (number for number in starts if _has_columns(lines[number], required)):
         try:
-            own = separator or _separator(lines[start:], required)
-            if not all(_is_title(lines[number : start + 1], own) for number in tried):
+            separator = known_separator or _separator(lines[start:], required)
+            if not all(_is_title(lines[number : start + 1], separator) for number in tried):
                 break
-            sheet = _with_header(_rows(lines[start:], own, start), own, bool(required))
+            sheet = _with_header(_rows(lines[start:], separator, start), separator, bool(required))
             if _has_columns("\t".join(sheet.header), required, by_words=False):
                 return sheet
         except InputError as error:
             errors.append(error)
         tried.append(start)
+    if errors:
+        raise errors[-1] if required else errors[0]
     wanted = " and ".join(name.partition("|")[0] for name in required)
     wanted = f"with the column {wanted}" if required else "at all"
-    lacking = InputError(f"it has no header line {wanted}. Name the columns in its first line.")
-    raise errors[-1 if required else 0] if errors else lacking
+    raise InputError(f"it has no header line {wanted}. Name the columns in its first line.")
 
 
 def _has_columns(line: str, required: Sequence[str], by_words: bool = True) -> bool:
-    cells = [
-        *re.split(r"[\t;,|]", line),
-        *(line.split() if by_words and not re.search(r"[\t;,|]", line) else ()),
-    ]
+    cells = re.split(r"[\t;,|]", line)
+    if by_words and len(cells) == 1:
+        cells += line.split()
     keys = {column_key(cell.strip("\"' ")) for cell in cells}
     return all(keys.intersection(name.split("|")) for name in required)
 
@@ -178,11 +182,12 @@ def _with_header(rows: list[_Row], separator: str, has_names: bool) -> Sheet:
         header = ["", *(f"map_{number}" for number in numbered[1:])]
     else:
         # R gives its column of row names no place in the header.
-        has_row_names = are_named or [own[0] for own in others] == [
-            str(n + 1) for n in range(len(others))
-        ]
-        is_short = has_row_names and all(first) and {len(own) for own in others} == {len(first) + 1}
-        header, rows = [""] * (is_short and separator != "," and not has_names) + first, rows[1:]
+        are_counted = [cells[0] for cells in others] == [str(n + 1) for n in range(len(others))]
+        has_row_names = are_named or are_counted
+        is_short = all(first) and {len(cells) for cells in others} == {len(first) + 1}
+        header, rows = first, rows[1:]
+        if has_row_names and is_short and separator != "," and not has_names:
+            header = ["", *first]
     named = [column_key(name) for name in header if name]
     if len(set(named)) < len(named):
         raise InputError("two of its columns have the same name. Rename one.")

@@ -93,21 +93,21 @@ class Table:
             if cell is not None:
                 value = number_in(cell, decimal or self._decimal_marks, thousands)
                 values[row] = self._refuse(name, row) if value is None else value
-        is_open = np.array([is_either(cell or "") for cell in cells], bool)
-        if is_open.any() and self.separator != TYPED and not (decimal or self._sure_marks):
+        is_ambiguous = np.array([is_either(cell or "") for cell in cells], bool)
+        if is_ambiguous.any() and self.separator != TYPED and not (decimal or self._sure_marks):
             # Among decimals, several round hundreds are rare. Among thousands they are the rule.
-            whole = np.abs(values[~is_open & np.isfinite(values)])
+            whole = np.abs(values[~is_ambiguous & np.isfinite(values)])
             if (whole >= 100).sum() >= 0.1 * len(values) and whole.max(initial=0) < 1000:
-                self._refuse(name, int(is_open.argmax()))
+                self._refuse(name, int(is_ambiguous.argmax()))
         return values
 
     def _refuse(self, name: str, row: int) -> float:
         cell = self.columns[column_key(name)][row]
-        cause = (
-            " It is a date: spreadsheets turn entries such as 1.5 or 3-4 into those."
-            if is_date(cell)
-            else " Its mark could part thousands or decimals." * is_either(cell)
-        )
+        cause = ""
+        if is_date(cell):
+            cause = " It is a date: spreadsheets turn entries such as 1.5 or 3-4 into those."
+        elif is_either(cell):
+            cause = " Its mark could part thousands or decimals."
         raise InputError(
             f"{self.path}: line {self.lines[row]} has {cell!r} in column {name}, which is not"
             f" clearly a number.{cause} Write it like 1234.5, or n/a if it is missing."
@@ -115,14 +115,14 @@ class Table:
 
     @cached_property
     def _sure_marks(self) -> set[str]:
-        return sure_marks(cell for own in self.columns.values() for cell in own)[0]
+        return sure_marks(cell for column in self.columns.values() for cell in column)[0]
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """For a column whose own numbers leave it open, as 1,250 does."""
         if self.separator == TYPED:
             return {"."}
-        cells = [cell for own in self.columns.values() for cell in own]
+        cells = [cell for column in self.columns.values() for cell in column]
         has_points = any("." in cell and is_number(cell) for cell in cells)
         return self._sure_marks or {"," if self.separator == ";" and not has_points else "."}
 
@@ -153,7 +153,8 @@ def as_table(source: TableLike | Table, required: Sequence[str] = ()) -> Table:
         return read_table(source, required)
     if new := [name for name in source.index.names if name is not None and name not in source]:
         source = source.reset_index(new)
-    if len(keys := {column_key(str(name)): name for name in source}) < source.shape[1]:
+    keys = {column_key(str(name)): name for name in source}
+    if len(keys) < source.shape[1]:
         raise InputError("Two of the table's columns have the same name. Rename one.")
     columns = {key: list(map(_cell, source[name])) for key, name in keys.items()}
     if source.index.name is None and source.index.inferred_type == "string":

@@ -48,7 +48,7 @@ def _excel_extent(sheet: bytes) -> tuple[int, int]:
     for cell in _FILLED_CELL.finditer(sheet):
         n_rows = max(n_rows, int(cell[2]))
         letters.add(cell[1])
-    last = max(letters, key=lambda own: (len(own), own), default=b"")
+    last = max(letters, key=lambda name: (len(name), name), default=b"")
     return n_rows, sum((letter - 64) * 26**place for place, letter in enumerate(last[::-1]))
 
 

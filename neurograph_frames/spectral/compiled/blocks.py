@@ -44,13 +44,19 @@ def run_in_blocks(
     parts = parts_of(graph, lmax, precision)
     n_bands, n_terms = coefficients.shape
     result = np.zeros((n_bands, *signals.shape), precision)
-    moments = np.zeros((signals.shape[1], len(parts), (2 * n_terms - 1) * with_moments))
+    n_moments = 2 * n_terms - 1 if with_moments else 0
+    moments = np.zeros((signals.shape[1], len(parts), n_moments))
     stride = max(1, int(np.gcd.reduce(np.flatnonzero(coefficients.any(axis=0)))))
-    n_kept = 0 if not n_bands else _TERMS_PER_PASS if n_terms > _SHORT_ORDER or stride > 1 else 2
-    n_slots = n_kept + 2 * (stride > 1 or not n_bands)
+    if not n_bands:
+        n_kept, n_slots = 0, 2
+    elif stride > 1:
+        n_kept, n_slots = _TERMS_PER_PASS, _TERMS_PER_PASS + 2
+    else:
+        n_kept = n_slots = _TERMS_PER_PASS if n_terms > _SHORT_ORDER else 2
 
     def run(task: tuple[int, slice]) -> None:
-        part, columns = parts[task[0]], task[1]
+        number, columns = task
+        part = parts[number]
         ring, scale, zeroth = _load(part, signals[:, columns], n_slots, remove_null)
         if not zeroth.any():
             return
@@ -59,8 +65,8 @@ def run_in_blocks(
         )
         dots, bands = _recur(matrix, ring, coefficients, n_kept, stride, with_moments)
         if with_moments:
-            moments[columns, task[0]] = moments_from_products(zeroth, dots[..., : len(scale)])
-            moments[columns, task[0]] *= scale[:, None] ** 2
+            moments[columns, number] = moments_from_products(zeroth, dots[..., : len(scale)])
+            moments[columns, number] *= scale[:, None] ** 2
         if n_bands:
             scatter(bands, scale, *part.layout, result, columns.start)
 
@@ -84,7 +90,8 @@ def _recur(
     to the bands. The others take turns in two more.
     """
     n_bands, order = coefficients.shape[0], coefficients.shape[1] - 1
-    (_, n_rows, width), terms = ring.shape, np.arange(order + 1)
+    _, n_rows, width = ring.shape
+    terms = np.arange(order + 1)
     is_kept = (terms % stride == 0) & bool(n_kept)
     slots = np.where(is_kept, terms // stride % max(n_kept, 1), n_kept + terms % 2)
     slots, per_pass = np.append(0, slots), n_kept or _TERMS_PER_PASS
@@ -100,8 +107,8 @@ def _recur(
         stop = min(start + per_pass, order)
         is_due = stop == order or stop % per_filling == 0
         added = weights[start // per_filling], bands if is_due else bands[:0]
-        found = dots[start : stop if with_dots or stop == order else start]
-        sweep(*matrix, ring, slots[start : stop + 2], start == 0, found, *added, *sizes)
+        pass_dots = dots[start : stop if with_dots or stop == order else start]
+        sweep(*matrix, ring, slots[start : stop + 2], start == 0, pass_dots, *added, *sizes)
         advance(stop - start)
     # The first term's mean square is at most 1, and no term of a stable recurrence is longer.
     check_bounded(dots[-1, 1], n_rows)
@@ -117,11 +124,11 @@ def _load(
     width = _width_for(signals.shape[1])
     n_rows = len(part.components) + -len(part.components) % _group(width, part.matrix.dtype)
     ring = aligned_zeros((n_slots, n_rows, width), part.matrix.dtype)
-    scale, zeroth, given, left = gather(
+    scale, zeroth, peak_before, peak_after = gather(
         signals, *part.layout, part.components, part.null_vector * remove_null, ring[0]
     )
     if remove_null:
-        empty = np.flatnonzero(left <= rounding_floor(signals.dtype) * given)
+        empty = np.flatnonzero(peak_after <= rounding_floor(signals.dtype) * peak_before)
         ring[0][:, empty], zeroth[empty] = 0, 0
     return ring, scale, zeroth
 

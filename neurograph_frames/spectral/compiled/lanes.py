@@ -78,12 +78,12 @@ def load_listed(
     _typing: Any, block: Any, first: Any, lists: Any, entry: Any, width: Any, group: Any
 ) -> Any:
     """Rows ``first + lists[entry]`` of a block, side by side. Each list is as long as a group."""
-    one, size = Lanes(block.dtype, len(width)), len(group)
+    row_type, size = Lanes(block.dtype, len(width)), len(group)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start, vector = (
-            _row_pointer(context, builder, signature, args, one),
-            context.get_value_type(one),
+            _row_pointer(context, builder, signature, args, row_type),
+            context.get_value_type(row_type),
         )
         listed = context.make_array(lists)(context, builder, args[2]).data
         number = context.cast(builder, args[3], entry, types.uint64)

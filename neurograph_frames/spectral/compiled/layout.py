@@ -62,27 +62,28 @@ class Part:
 
     def _changed(self, changes: Sequence[sparse.coo_array], width: int) -> Matrix:
         """Only the rows that some lane changes, those in and beside holes, get values by lane."""
-        size, own = self.matrix.shape[0], self.matrix
+        size, whole = self.matrix.shape[0], self.matrix
         # A map and its mirror images share one change.
         distinct, keys, amounts = {id(change): change for change in changes}, [], []
         for change in distinct.values():
             rows, columns = self.rows[change.row], self.rows[change.col]
-            found = (rows * size + columns)[rows >= 0]
+            flat = (rows * size + columns)[rows >= 0]
             # Keys that ascend are looked up several times faster.
-            keys.append(found[order := np.argsort(found)])
+            order = np.argsort(flat)
+            keys.append(flat[order])
             amounts.append(change.data[rows >= 0][order])
         is_changed = np.zeros(size, bool)
         for lane_keys in keys:
             is_changed[lane_keys // size] = True
-        counts = np.diff(own.indptr)
+        counts = np.diff(whole.indptr)
         moved = np.repeat(is_changed, counts) if keys else slice(0)
         kept = ~moved if isinstance(moved, np.ndarray) else slice(None)
-        own_keys = np.repeat(np.flatnonzero(is_changed) * size, counts[is_changed])
-        own_keys += own.indices[moved]
-        entries = _union(own_keys, keys)
+        whole_keys = np.repeat(np.flatnonzero(is_changed) * size, counts[is_changed])
+        whole_keys += whole.indices[moved]
+        entries = _union(whole_keys, keys)
         shared = np.zeros(len(entries))
-        shared[np.searchsorted(entries, own_keys)] = own.data[moved]
-        by_lane = aligned_zeros((len(entries), width), own.dtype)
+        shared[np.searchsorted(entries, whole_keys)] = whole.data[moved]
+        by_lane = aligned_zeros((len(entries), width), whole.dtype)
         by_lane[:] = shared[:, None]
         for name, lane_keys, amount in zip(distinct, keys, amounts, strict=True):
             places = np.searchsorted(entries, lane_keys)
@@ -91,8 +92,8 @@ class Part:
         rows, columns = np.divmod(entries, size)
         return Matrix(
             _starts(counts * ~is_changed),
-            own.indices[kept].astype(np.uint32),
-            own.data[kept, None],
+            whole.indices[kept].astype(np.uint32),
+            whole.data[kept, None],
             _starts(np.bincount(rows, minlength=size)),
             columns.astype(np.uint32),
             by_lane,

@@ -26,14 +26,14 @@ def gather(
     """Fill ``block`` with √mass × signal, less its part along each component's ``null_vector``.
 
     Returns, for each signal: the power of two that it was divided by, its squared norm in the
-    block, and its largest magnitude as given and as left.
+    block, and its largest magnitude before and after that part is removed.
     """
-    found = np.zeros((5, signals.shape[1]))
+    summary = np.zeros((5, signals.shape[1]))
     amounts = np.zeros((components.max() + 1, signals.shape[1]))
-    others = vertices, places, root_mass, components, null_vector, block, amounts, found
+    others = vertices, places, root_mass, components, null_vector, block, amounts, summary
     kinds = tuple((array.dtype, array.ndim) for array in others)
     _gather_for(signals.dtype, kinds)(signals, *others, root_mass.max())
-    return found[0], found[1], found[2], found[3]
+    return summary[0], summary[1], summary[2], summary[3]
 
 
 @cache
@@ -54,26 +54,32 @@ def _gather(
     null_vector: np.ndarray,
     block: np.ndarray,
     amounts: np.ndarray,
-    found: np.ndarray,
+    summary: np.ndarray,
     heaviest: float,
 ) -> None:
-    scale, squares, given, left, inverse = found[0], found[1], found[2], found[3], found[4]
+    scale, squares, peak_before, peak_after, inverse = (
+        summary[0],
+        summary[1],
+        summary[2],
+        summary[3],
+        summary[4],
+    )
     width = signals.shape[1]
     for i in range(len(vertices)):
-        values, own = signals[vertices[i]], amounts[components[i]]
+        values, amount = signals[vertices[i]], amounts[components[i]]
         weight = root_mass[i] * null_vector[i]
         for lane in range(width):
-            given[lane] = max(given[lane], abs(values[lane]))
-            own[lane] += weight * values[lane]
+            peak_before[lane] = max(peak_before[lane], abs(values[lane]))
+            amount[lane] += weight * values[lane]
     for lane in range(width):
-        scale[lane] = math.ldexp(1.0, max(math.frexp(given[lane] * heaviest)[1], -1000))
+        scale[lane] = math.ldexp(1.0, max(math.frexp(peak_before[lane] * heaviest)[1], -1000))
         inverse[lane] = 1 / scale[lane]
     for i in range(len(vertices)):
-        values, own, row = signals[vertices[i]], amounts[components[i]], block[places[i]]
+        values, amount, row = signals[vertices[i]], amounts[components[i]], block[places[i]]
         weight, along = root_mass[i], null_vector[i]
         for lane in range(width):
-            value = weight * values[lane] - along * own[lane]
-            left[lane] = max(left[lane], abs(value))
+            value = weight * values[lane] - along * amount[lane]
+            peak_after[lane] = max(peak_after[lane], abs(value))
             row[lane] = value * inverse[lane]
             squares[lane] += np.float64(row[lane]) * np.float64(row[lane])
 

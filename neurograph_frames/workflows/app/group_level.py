@@ -63,23 +63,26 @@ class GroupLevel(Level):
 
     def _compute(self, cohorts: Sequence[Cohort]) -> list[str]:
         labels = sorted({label for cohort in cohorts for label in cohort.participants})
-        with held_warnings() as said:
+        with held_warnings() as printed:
             people = self._people(labels)
-            warn(*(absences := self._absences(labels)))
-        for message in said:
+            absences = self._absences(labels)
+            warn(*absences)
+        for message in printed:
             print_warning(message)
         workflow, early = Workflow("group"), {}
         for cohort in cohorts:
-            with held_warnings() as doubts:
+            with held_warnings() as cohort_messages:
                 warn(*cohort_warnings(cohort, cohorts, self.options.given))
                 model = self._model(cohort, cohorts)
             frame = self.frame or cohort_frame(cohort.records, self.options.given)
             runs = cohort.runs(people, model.within, model.repeats)
-            plan = self._plan(cohort, replace(runs, warnings=[*absences, *doubts]), model, frame)
-            with held_warnings() as doubts:
+            plan = self._plan(
+                cohort, replace(runs, warnings=[*absences, *cohort_messages]), model, frame
+            )
+            with held_warnings() as plan_messages:
                 warn(*plan.warnings)
                 self._wire(workflow, cohort, plan, frame)
-            early[cohort.prefix] = [message for message in doubts if message not in said]
+            early[cohort.prefix] = [message for message in plan_messages if message not in printed]
             print(f"group/{cohort.prefix}*: {labelled(cohort.participants)}")
             print_paragraphs(description_paragraphs(plan.description))
             for message in early[cohort.prefix]:
@@ -90,7 +93,7 @@ class GroupLevel(Level):
         for cohort in cohorts:
             file = self.output / "group" / f"{cohort.prefix}{COHORT_RECORD_NAME}"
             for message in warnings_of(SavedResult(load_record(file))) if file.exists() else ():
-                if message not in (*said, *early[cohort.prefix]):
+                if message not in (*printed, *early[cohort.prefix]):
                     print_warning(f"{cohort.prefix}*: {message}")
             index = file.with_name(cohort.prefix + DEVIATIONS) / "report.html"
             if self.options.controls is not None and index.exists():

@@ -44,18 +44,19 @@ def init_participant_wf(
     writes the participant's results and report to ``output_dir``, which this call marks as our
     derivative, so that the App's group level can follow.
     """
-    own = {name: options.pop(name) for name in options.keys() - set(SETTING_NAMES)}
-    for name, value in own.items():
+    arguments = {name: options.pop(name) for name in options.keys() - set(SETTING_NAMES)}
+    for name, value in arguments.items():
         items = [os.fspath(v) if isinstance(v, os.PathLike) else v for v in as_list(value)]
-        own[name] = items if name in _LISTS and value is not None else items[0]
+        arguments[name] = items if name in _LISTS and value is not None else items[0]
     for name, prefix in ("task_id", "task-"), ("session_label", "ses-"):
-        own[name] = [value.removeprefix(prefix) for value in own.get(name) or ()]
+        arguments[name] = [value.removeprefix(prefix) for value in arguments.get(name) or ()]
     known = [name for name, kind in GRAPH_KINDS.items() if kind.recipe]
-    if not {*known}.issuperset(own.get("graph") or ()):
-        raise InputError(f"--graph must be among {', '.join(known)}, not {own['graph']}.")
-    own["participant_label"] = [label := label.removeprefix("sub-")]
+    if not {*known}.issuperset(arguments.get("graph") or ()):
+        raise InputError(f"--graph must be among {', '.join(known)}, not {arguments['graph']}.")
+    label = label.removeprefix("sub-")
+    arguments["participant_label"] = [label]
     settings = resolve_settings(settings, options)
-    level = ParticipantLevel(AppOptions(bids_dir, output_dir, settings, **own))
+    level = ParticipantLevel(AppOptions(bids_dir, output_dir, settings, **arguments))
     plan = level.plan(level.labels())[label]
     if plan.failures:
         raise InputError(f"sub-{label}: {' '.join(plan.failures)}")
@@ -146,8 +147,12 @@ class ParticipantLevel(Level):
             self.settings.pet_window,
         )
         kinds = options.graph and list(dict.fromkeys(options.graph))
-        given = kinds, selection, choices, extras
-        return {name: plan_participant(Participant(name, self.datasets), *given) for name in labels}
+        return {
+            name: plan_participant(
+                Participant(name, self.datasets), kinds, selection, choices, extras
+            )
+            for name in labels
+        }
 
     def wire(self, label: str, analyses: Sequence[Analysis]) -> tuple[Workflow, list[Node]]:
         """Connect a participant's analyses. Also returns the nodes that publish them."""

@@ -33,6 +33,7 @@ from neurograph_frames.io import templates
 from neurograph_frames.io.images.matrices import read_adjacency
 from neurograph_frames.io.images.opening import open_one
 from neurograph_frames.io.images.vertex_masks import read_vertex_mask
+from neurograph_frames.io.matlab import read_variables
 from neurograph_frames.io.names import space_label, spaces_differ
 from neurograph_frames.signals.inputs import sources_from
 
@@ -305,3 +306,14 @@ def test_every_template_file_is_fetched_and_is_templateflow_s(monkeypatch, tmp_p
     (package,) = util.find_spec("templateflow").submodule_search_locations
     with zipfile.ZipFile(Path(package) / "conf/templateflow-skel.zip") as skeleton:
         assert fetched <= {Path(name).name for name in skeleton.namelist()}
+
+
+def test_matlab_73_variables_keep_their_shapes_and_order(tmp_path):
+    shapes = {"a": (1, 5), "b": (5, 1), "c": (5, 2), "d": (1, 1)}
+    with h5py.File(file := tmp_path / "a.mat", "w", userblock_size=512) as content:
+        for name, shape in shapes.items():
+            content[name] = np.ones(shape).T
+            content[name].attrs["MATLAB_class"] = np.bytes_("double")
+    with file.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    assert [(name, m.shape) for name, m in read_variables(file).items()] == list(shapes.items())

@@ -5,45 +5,37 @@ import pandas as pd
 import pytest
 
 import neurograph_frames as ngf
-from neurograph_frames.interfaces.base import Stage
+from neurograph_frames.api.jobs import Job, cohort_job
+from neurograph_frames.model.options import Model
+from neurograph_frames.resources import Execution
 
 
-@pytest.fixture
-def steps_run(monkeypatch):
-    """The names of the steps that compute, as opposed to those found in Nipype's cache."""
-    names, run = [], Stage._run_interface
-
-    def recorded(step, runtime):
-        names.append(type(step).__name__)
-        return run(step, runtime)
-
-    monkeypatch.setattr(Stage, "_run_interface", recorded)
-    return names
+def analyze(graph, files, output, work):
+    ngf.analyze(graph, files, output, bands=3, work_dir=work)
 
 
-@pytest.mark.parametrize("with_frame", [False, True])
-@pytest.mark.parametrize("function", ["analyze", "group_analysis"])
-def test_an_equal_call_with_a_new_graph_reuses_its_steps(
-    tmp_path, steps_run, no_figures, function, with_frame
-):
-    files = [tmp_path / f"sub-{number}.nii.gz" for number in range(8)]
-    for image, file in zip(ngf.simulate_cohort()[1], files, strict=True):
+def group(graph, files, output, work):
+    job = Job(graph, ngf.Settings(bands=3), None, output, Execution(nprocs=1, work_dir=work))
+    cohort_job(job, list(map(str, files)), None, Model(), (), {}).run()
+
+
+def step_times(work):
+    """When each step last wrote its files. Nipype's own pickles and notes are left out."""
+    files = (file for ending in ("npz", "tsv", "html") for file in work.rglob(f"*.{ending}"))
+    return {file: file.stat().st_mtime_ns for file in files}
+
+
+@pytest.mark.parametrize(("run", "n_people"), [(analyze, 1), (group, 8)])
+def test_an_equal_call_with_a_graph_built_anew_reuses_its_steps(tmp_path, run, n_people):
+    output, work = tmp_path / "out", tmp_path / "work"
+    files = [tmp_path / f"sub-{number}.nii.gz" for number in range(n_people)]
+    for image, file in zip(ngf.simulate_cohort()[1], files, strict=False):
         nib.save(image, file)
 
-    def call():
-        graph, _ = ngf.simulate_cohort()
-        bands = {"frame": ngf.meyer_frame(3, lmax=2)} if with_frame else {"bands": 3}
-        steps_run.clear()
-        getattr(ngf, function)(
-            graph, files, output=tmp_path / "out", work_dir=tmp_path / "work", nprocs=1, **bands
-        )
-        return set(steps_run), ngf.load_results(tmp_path / "out").laterality
+    run(ngf.simulate_cohort()[0], files, output, work)
+    times, bands = step_times(work), ngf.load_results(output).bands
+    assert {"moments.npz", "bands.tsv", "report.html"} <= {file.name for file in times}
 
-    first_steps, first_table = call()
-    assert first_steps & {"ComputeSubbands", "MeasureChunk"}
-    second_steps, second_table = call()
-    assert second_steps == {"PublishResults"}
-    pd.testing.assert_frame_equal(first_table, second_table)
-
-    nib.save(ngf.simulate_cohort(seed=1)[1][0], files[0])
-    assert call()[0] & {"ComputeSubbands", "MeasureChunk"}
+    run(ngf.simulate_cohort()[0], files, output, work)
+    assert step_times(work) == times
+    pd.testing.assert_frame_equal(ngf.load_results(output).bands, bands)

@@ -151,7 +151,8 @@ def _sniff(header: str) -> str | None:
     sniffer = csv.Sniffer()
     sniffer.preferred = list(_SEPARATORS)
     try:
-        return sniffer.sniff(header, _SEPARATORS).delimiter
+        # It would take apostrophes for quotes, and the marks beside them for separators.
+        return sniffer.sniff(header.replace("'", ""), _SEPARATORS).delimiter
     except csv.Error:
         return None
 

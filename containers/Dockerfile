@@ -18,10 +18,10 @@ FROM ${BASE_IMAGE}
 LABEL org.opencontainers.image.title="neurograph-frames" \
       org.opencontainers.image.licenses="BSD-3-Clause"
 COPY --from=build /opt/ngf /opt/ngf
-# The image may be read-only, and its user may have no home.
+# Numba caches in HOME, and the image's user may have none. Apptainer keeps the user's real one.
 ENV PATH=/opt/ngf/venv/bin:/usr/local/bin:/usr/bin:/bin \
     TEMPLATEFLOW_HOME=/opt/ngf/templateflow \
-    NUMBA_CACHE_DIR=/tmp/ngf-numba \
+    HOME=/tmp \
     PYTHONNOUSERSITE=1 \
     LANG=C.UTF-8
 USER 1000:1000

@@ -156,8 +156,8 @@ class SubbandTransformer(TransformerMixin, BaseEstimator):
         needs_mirror = any(MEASURES[name].needs_mirror for name in names)
         if needs_mirror:
             self._check_sides()
-        is_sound = self.graph_.anatomy.mirror.is_sound
-        if not is_sound and any(MEASURES[n].needs_mirror for n in {*names} - {"li_uncorrected"}):
+        is_valid = self.graph_.anatomy.mirror.is_valid
+        if not is_valid and any(MEASURES[n].needs_mirror for n in {*names} - {"li_uncorrected"}):
             raise InputError(f"{NO_MIRROR} The feature li_uncorrected needs none.")
         samples = self._samples(X, reflect=needs_mirror)
         rows = [row for row, signals in enumerate(samples) if signals]

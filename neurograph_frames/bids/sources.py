@@ -9,7 +9,7 @@ from ..io.names import parse_entities
 from ..io.tables.table import read_table
 from ..io.text import read_text
 from ..io.transforms import Step
-from ..signals.pet import injection_doubts
+from ..signals.pet import injection_warnings
 from ..signals.scrubbing import is_denoised, scrubbing_of
 from ..signals.source import Source
 from .datasets import BidsFile, same_label
@@ -68,7 +68,7 @@ class RunFiles:
         )
 
     def _pet(self, source: Source, variant: Variant) -> Source:
-        self.warnings += injection_doubts(source.stem, source.metadata, self._extras.pet_window)
+        self.warnings += injection_warnings(source.stem, source.metadata, self._extras.pet_window)
         if not self._extras.reference_region:
             return source
         region = require_file(self._region())

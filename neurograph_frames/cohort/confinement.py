@@ -77,7 +77,7 @@ def _alone(
         # Scattered vertices, without an edge or a triangle, have no bands of their own.
         return {}
     versions = [maps[:, part.inside].T]
-    if mirror.is_sound:
+    if mirror.is_valid:
         has_image = mirror.compared(mask)[part.inside, None]
         mirrored = mirror.matrix[part.inside] @ maps.T
         versions.append(np.where(has_image & np.isfinite(mirrored), mirrored, versions[0]))

@@ -160,7 +160,7 @@ def _one_reflected_map(signals: Signals, reflection: np.ndarray) -> np.ndarray:
 def _facts(signals: Signals) -> InputFacts:
     source, details = signals.source, signals.details
     is_map = len(signals.rows) == 1 and not (signals.is_series or signals.parcels)
-    kind = signals.is_series, is_map, signals.whole_graph.anatomy.mirror.is_sound
+    kind = signals.is_series, is_map, signals.whole_graph.anatomy.mirror.is_valid
     treatment = {
         "source": {name: bool(getattr(source, name)) for name in _COMPANIONS},
         "details": {name: details[name] for name in _TREATMENTS if name in details},

@@ -102,7 +102,7 @@ def _likeness(images: np.ndarray, rows: np.ndarray, graph: Graph) -> np.ndarray:
     def correlations(pattern: np.ndarray) -> tuple[float, float]:
         others = count - np.isfinite(pattern)
         rest = (total - np.nan_to_num(pattern)) / np.where(others > 0, others, np.nan)
-        flipped = mirror.of_known(pattern[:, None])[:, 0] if mirror.is_sound else pattern * np.nan
+        flipped = mirror.of_known(pattern[:, None])[:, 0] if mirror.is_valid else pattern * np.nan
         return _correlation(pattern, rest), _correlation(flipped, rest)
 
     return np.array(map_threads(correlations, list(patterns))).T

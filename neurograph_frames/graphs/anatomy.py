@@ -95,8 +95,8 @@ class VoxelAnatomy(Anatomy):
     @cached_property
     def mirror(self) -> Mirror:
         matrix = voxel_mirror(self.canvas, self.elements, self.midplane)
-        is_sound = not self.is_folded and matrix.sum() >= _LEAST_MIRRORED * len(self.elements)
-        return Mirror(matrix, "reflection in the midplane", bool(is_sound))
+        is_valid = not self.is_folded and matrix.sum() >= _LEAST_MIRRORED * len(self.elements)
+        return Mirror(matrix, "reflection in the midplane", bool(is_valid))
 
     @property
     def sizes(self) -> np.ndarray:

@@ -198,7 +198,7 @@ class Graph(Laplacian):
             "components": self.n_components,
             "isolated_vertices": int((self.degree == 0).sum()),
             "lmax": self.lmax,
-            "mirror": self.anatomy.mirror.method if self.anatomy.mirror.is_sound else None,
+            "mirror": self.anatomy.mirror.method if self.anatomy.mirror.is_valid else None,
         } | self.details
 
     def _place(self, anatomy: Anatomy, details: dict[str, Any]) -> None:

@@ -32,14 +32,14 @@ class Mirror:
     matrix: sparse.csr_array
     method: str
     """How the sides were matched, in words for a methods section."""
-    is_sound: bool = True
+    is_valid: bool = True
     """Whether it matches like with like, and so can take the anatomy's asymmetry out of LI."""
 
     def compared(self, covered: np.ndarray) -> np.ndarray:
         """The covered vertices whose mirror image has data too."""
         beside_hole = self.matrix @ ~covered > 0
         has_image = np.diff(self.matrix.indptr) > 0
-        return np.asarray(covered & ~beside_hole & (has_image | (not self.is_sound)))
+        return np.asarray(covered & ~beside_hole & (has_image | (not self.is_valid)))
 
     def of_known(self, maps: np.ndarray) -> np.ndarray:
         """The mirror image of maps (n_vertices, n) that hold NaN, from whatever is known."""
@@ -62,18 +62,18 @@ class Mirror:
 
     def among(self, elements: np.ndarray) -> "Mirror":
         """A mirror of some elements, for those whose image lies wholly among them."""
-        return Mirror(_whole_rows(self.matrix[elements][:, elements]), self.method, self.is_sound)
+        return Mirror(_whole_rows(self.matrix[elements][:, elements]), self.method, self.is_valid)
 
 
 def no_mirror(n_vertices: int) -> Mirror:
-    return Mirror(sparse.csr_array((n_vertices, n_vertices)), "none", is_sound=False)
+    return Mirror(sparse.csr_array((n_vertices, n_vertices)), "none", is_valid=False)
 
 
-def paired_mirror(partners: np.ndarray, method: str, is_sound: bool = True) -> Mirror:
+def paired_mirror(partners: np.ndarray, method: str, is_valid: bool = True) -> Mirror:
     """From each vertex's partner, or −1."""
     rows = np.flatnonzero(partners >= 0)
     entries = np.ones(len(rows)), (rows, partners[rows])
-    return Mirror(sparse.csr_array(entries, shape=(len(partners),) * 2), method, is_sound)
+    return Mirror(sparse.csr_array(entries, shape=(len(partners),) * 2), method, is_valid)
 
 
 def voxel_mirror(grid: Grid, elements: np.ndarray, plane: Plane) -> sparse.csr_array:
@@ -104,7 +104,7 @@ def surface_mirror(left: Mesh, right: Mesh, spheres: np.ndarray | None) -> Mirro
         offset + KDTree(other.coordinates).query(reflect(mesh.coordinates, plane))[1]
         for mesh, other, offset in ((left, right, n_left), (right, left, 0))
     ]
-    return paired_mirror(np.concatenate(nearest), "the nearest reflected vertex", is_sound=False)
+    return paired_mirror(np.concatenate(nearest), "the nearest reflected vertex", is_valid=False)
 
 
 def matching_spheres(left: Mesh, right: Mesh, spheres: tuple[Mesh, Mesh]) -> np.ndarray:

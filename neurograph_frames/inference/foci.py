@@ -93,7 +93,7 @@ def smoothed_maps(graph: Graph, measured: Measurements, image: str) -> SmoothedM
     if image == "asymmetry":
         distinct = {coverage.tobytes(): coverage for coverage in covered}
         paired = map(mirror.compared, distinct.values())
-        inside = reduce(np.logical_or, paired) & (graph.sides == LEFT) & mirror.is_sound
+        inside = reduce(np.logical_or, paired) & (graph.sides == LEFT) & mirror.is_valid
     if not inside.any():
         return None
     part, n_mirrors = graph.restrict(inside), 1 if image == "map" else measured.maps.shape[1]

@@ -257,7 +257,7 @@ class _ComparisonTask:
         self.partners: np.ndarray | None = None
         self.reflection = signals.reflection
         mirror = self.graph.whole.anatomy.mirror
-        if self.part is not None and mirror.is_sound:
+        if self.part is not None and mirror.is_valid:
             self.mirror = mirror.matrix[self.part.inside][:, self.graph.inside]
             self.partners = _symmetry(self.part)
         # A series keeps only its RMS, which cannot give the product with its mirror image.

@@ -74,7 +74,7 @@ def laterality(graph: Graph, frame: Frame, signals: ArrayLike) -> pd.DataFrame:
     maps = CentredMaps.of(graph, signals)
     if compared_graph(graph) is None:
         raise InputError("Laterality needs a graph with vertices on the left and on the right.")
-    if not graph.whole.anatomy.mirror.is_sound:
+    if not graph.whole.anatomy.mirror.is_valid:
         warn(NO_MIRROR)
     columns = list(map(laterality_columns, compare_sides([maps], frame, Settings())))
     return laterality_table(columns, np.arange(len(maps.rows)))

@@ -61,7 +61,7 @@ def measure_levels(
     if part is not None:
         kept = part.inside[graph.inside]
         mirrored = None
-        if mirror.is_sound:
+        if mirror.is_valid:
             mirrored = mirror.matrix[part.inside][:, graph.inside] @ values
             if reflection is not None:
                 mirrored = np.where(np.isnan(reflection[kept]), mirrored, reflection[kept])

@@ -142,7 +142,7 @@ def on_both_sides(graph: Graph, region: np.ndarray) -> np.ndarray:
     An interpolating mirror blurs, so on one side alone the map would always beat its mirror image.
     """
     mirror, sides = graph.anatomy.mirror, graph.sides[region]
-    if not mirror.is_sound or _smaller_side(sides) > _LEAST_PART * len(sides):
+    if not mirror.is_valid or _smaller_side(sides) > _LEAST_PART * len(sides):
         return region
     return np.asarray(region | (region[mirror.partners] & (mirror.partners >= 0)))
 

@@ -87,7 +87,7 @@ class Reference:
         """Fit the controls' maps (n, n_vertices), one width at a time to spare memory."""
         widths, norms = smoothing_widths(graph, 4), dict[str, list[Norm]]()
         parts, bounds, strengths, spreads = {}, {}, [], []
-        images = ("map", "asymmetry") if graph.anatomy.mirror.is_sound else ("map",)
+        images = ("map", "asymmetry") if graph.anatomy.mirror.is_valid else ("map",)
         for image in images:
             values = _map_or_asymmetry(graph, image, maps)
             if not (inside := np.isfinite(values).mean(axis=0) >= LEAST_PRESENT).any():

@@ -145,7 +145,7 @@ def _laterality_outputs(
             )
     made = {"measures": pd.concat(measures, ignore_index=True)}
     if tables:
-        if not whole.anatomy.mirror.is_sound:
+        if not whole.anatomy.mirror.is_valid:
             warn(NO_MIRROR)
         table = made["laterality"] = pd.concat(tables, ignore_index=True)
         if "p" in table:

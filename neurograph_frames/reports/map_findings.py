@@ -33,7 +33,7 @@ def describe_maps(
         count = len(result.record.inputs)
         yield "", [f"{count:,} input(s) were split into bands. There are no two sides to compare."]
         return
-    if not result.graph.anatomy.mirror.is_sound:
+    if not result.graph.anatomy.mirror.is_valid:
         yield "", [f"{NO_MIRROR} li_uncorrected includes the anatomy's own asymmetry."]
         return
     if "seed" in table:

@@ -1,5 +1,6 @@
 """The folder that a job works in: its own, marked and locked, inside the one that was given."""
 
+import errno
 import hashlib
 import os
 import shutil
@@ -80,6 +81,10 @@ def _claim(work: Path, held: ExitStack) -> bool:
         held.enter_context(FileLock(work / _LOCK, blocking=False))
     except Timeout:
         return False
+    except OSError as error:
+        # NFS without its lock daemon. Jobs with other outputs still stay apart.
+        if error.errno != errno.ENOLCK:
+            raise
     return True
 
 

@@ -47,11 +47,11 @@ def frame_weights(
     if window is None:
         return np.asarray(durations / durations.sum())
     stated = sidecar_numbers(metadata, "InjectionStart")
-    warn(*injection_doubts(stem, metadata, window))
+    warn(*injection_warnings(stem, metadata, window))
     return _in_window(stem, starts, ends, window, 0.0 if stated is None else float(stated[0]))
 
 
-def injection_doubts(
+def injection_warnings(
     stem: str, metadata: Mapping[str, Any], window: tuple[float, float] | None
 ) -> list[str]:
     """Say so if a window counts from an injection whose time is not stated."""

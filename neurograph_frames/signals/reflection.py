@@ -80,7 +80,7 @@ def can_be_reflected(signals: Signals) -> bool:
 def is_template_mesh(graph: Graph) -> bool:
     """Whether x = 0 parts a mesh whose sides are alike. One person's folds are not."""
     anatomy = graph.anatomy
-    if not (isinstance(anatomy, SurfaceAnatomy) and anatomy.mirror.is_sound):
+    if not (isinstance(anatomy, SurfaceAnatomy) and anatomy.mirror.is_valid):
         return False
     if len(set(anatomy.canvas.counts.values())) > 1 or graph.details.get("space") in _OWN_SPACES:
         return False

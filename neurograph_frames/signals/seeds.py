@@ -28,7 +28,7 @@ class SeedRun:
     def of(cls, graph: Graph, series: np.ndarray, parcels: Parcels) -> "SeedRun":
         mirror = graph.whole.anatomy.mirror
         matrix = mirror.matrix[graph.inside][:, graph.inside]
-        has_image = mirror.compared(graph.inside)[graph.inside] & mirror.is_sound
+        has_image = mirror.compared(graph.inside)[graph.inside] & mirror.is_valid
         courses, mirrored = np.zeros((2, len(series), len(parcels.names)))
         sides = np.zeros(len(parcels.names), int)
         for seed in range(len(parcels.names)):

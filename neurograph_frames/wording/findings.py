@@ -334,7 +334,7 @@ class _Question:
         if is_mean and len(whole):
             whole = whole[[self._is_sided(name) for name in whole["measure"]]]
         if is_mean and whole.empty and not (self.facts.is_corrected and "asymmetry" in named):
-            reason = "" if self.facts.is_corrected else ", for lack of a reliable mirror"
+            reason = "" if self.facts.is_corrected else ", for lack of a valid mirror"
             return capital(f"{self.say.scope()}the two sides were not compared{reason}.")
         sizes = whole["n"] if len(whole) or not len(self.effects) else self.effects["n"]
         count = f"n = {span(sizes.dropna().tolist() or [self.facts.n_tested], '.0f')}"

@@ -386,7 +386,7 @@ def _laterality(graph: dict[str, Any]) -> str:
             f" anatomy, wherever both sides had data; sides were matched by {graph['mirror']}."
         )
     else:
-        text += ". For lack of a reliable mirror it was uncorrected, and no side was said to lead."
+        text += ". For lack of a valid mirror it was uncorrected, and no side was said to lead."
     if graph.get("midplane", _AT_ZERO) != _AT_ZERO:
         text += " The sides were parted at the anatomy's own midline, not at x = 0."
     return text

@@ -35,12 +35,12 @@ def test_a_sheet_and_a_closed_shape_that_lie_askew(tmp_path):
     for points, triangles in shapes.values():
         left = turned(points * [-1, 1, 1], 30), triangles[:, ::-1]
         graph = ngf.surface_graph(left, (points, triangles))
-        assert graph.anatomy.mirror.is_sound
+        assert graph.anatomy.mirror.is_valid
         assert np.array_equal(partners(graph), np.roll(np.arange(graph.n_vertices), len(points)))
     points = shapes["closed"][0]
     assert not ngf.surface_graph(
         (points - [40, 0, 0], faces), (points, faces)
-    ).anatomy.mirror.is_sound
+    ).anatomy.mirror.is_valid
     names = (
         f"sub-1_hemi-{side}_space-T1w_den-2mm_label-dentate_midthickness.surf.gii" for side in "LR"
     )
@@ -59,7 +59,7 @@ def hippocampus(data):
 
 def test_one_template_serves_both_sides(hippocampus, tmp_path):
     graph = ngf.load_graph(ngf.save_graph(hippocampus, tmp_path / "g.npz"))
-    assert (graph.positions[:, 0] * graph.sides < 0).all() and graph.anatomy.mirror.is_sound
+    assert (graph.positions[:, 0] * graph.sides < 0).all() and graph.anatomy.mirror.is_valid
     assert np.array_equal(graph.anatomy.flat, hippocampus.anatomy.flat)
     seen = surface_view(graph.anatomy).vertices
     for half in np.array_split(seen, 2):

@@ -145,7 +145,7 @@ def test_without_a_mirror_no_side_leads_but_groups_are_compared(random):
     assert result.measures[["li", "abs_li"]].isna().all(axis=None)
     means = pd.concat([result.tests, result.level_tests]).query("contrast == 'mean'")
     assert set(means["measure"]) == {"level"}
-    assert "for lack of a sound mirror" in result.findings["mean"]
+    assert "for lack of a valid mirror" in result.findings["mean"]
     assert (result.tests.query("measure == 'li_uncorrected'")["p_study"] < 0.05).all()
     with pytest.raises(ngf.InputError, match="li_uncorrected needs none"):
         ngf.SubbandTransformer(graph, 2, features="li").fit_transform(maps)

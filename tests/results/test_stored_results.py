@@ -64,7 +64,7 @@ def test_version_2_graphs_open_with_their_meaning():
     assert network.anatomy.names == ["a_L", "b_L", "b_R", "a_R"]
     assert (network.anatomy.mirror.matrix @ np.arange(4)).tolist() == [3, 2, 1, 0]
     mesh = ngf.load_graph(FIXTURES / "version2/spheres.npz")
-    assert mesh.anatomy.mirror.is_sound and mesh.sides.tolist() == [1] * 60 + [-1] * 80
+    assert mesh.anatomy.mirror.is_valid and mesh.sides.tolist() == [1] * 60 + [-1] * 80
     opposite = mesh.anatomy.mirror.of_known(mesh.positions)
     assert np.abs(opposite * [-1, 1, 1] - mesh.positions).max() < 3
 

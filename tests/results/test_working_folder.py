@@ -1,5 +1,8 @@
 """A working folder never costs its user a file, or a job its own results."""
 
+import errno
+import fcntl
+
 import pytest
 from bids_trees import small_cohort
 from synthetic import save_volume, smooth_volume
@@ -87,3 +90,13 @@ def test_subfolders_are_published_and_emptied_like_the_rest(tmp_path):
     assert check_output_folder(out, [published.with_name("theirs.nii")], "group") == out
     with pytest.raises(ngf.InputError, match="input folder"):
         check_output_folder(out, [published], "group")
+
+
+def test_a_job_runs_where_the_file_system_has_no_locks(tmp_path, monkeypatch):
+    def no_daemon(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", no_daemon)
+    with working_folder(tmp_path / "out", None) as work:
+        assert work.is_dir()
+    assert not work.exists()

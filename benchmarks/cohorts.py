@@ -94,6 +94,14 @@ def flipped_volume(path):
     return nib.Nifti1Image(image.get_fdata(dtype="float32"), np.diag([-1, 1, 1, 1]) @ image.affine)
 
 
+def values_of(graph, image):
+    """An input's values on the graph's vertices, NaN where it has none."""
+    signals = ngf.read_signals(graph, image, ngf.Settings(missing_value="auto", ignore_space=True))
+    values = np.full(graph.n_vertices, np.nan)
+    values[signals.covered] = (signals.values + signals.band0())[:, 0]
+    return values
+
+
 def on_mesh(graph, file):
     """An input's values on every vertex of both hemispheres, NaN where it has none."""
     signals = ngf.read_signals(graph, file, AUTO)
@@ -116,12 +124,12 @@ def _resampled(values, sphere, points):
     field = LinearNDInterpolator(
         np.vstack([sphere, [0, 0, 0]]), np.vstack([columns, 0 * columns[0]])
     )
-    found = field(0.99 * points)
-    total, weight = np.split(found[:, :-1] / found[:, -1:], 2, axis=1)
+    interpolated = field(0.99 * points)
+    total, weight = np.split(interpolated[:, :-1] / interpolated[:, -1:], 2, axis=1)
     return total / np.where(weight > 0.5, weight, np.nan)
 
 
-def given_and_mirrored(graph, files):
+def originals_and_mirrored(graph, files):
     """Each input as a list of images, and the same list with left and right exchanged."""
     if graph.kind != "beltrami":
         return list(files), [flipped_volume(file) for file in files]
@@ -129,6 +137,6 @@ def given_and_mirrored(graph, files):
     is_paired = len(values) != 2 * 10_242
     mirrored = np.roll(values, len(values) // 2, axis=0) if is_paired else through_spheres(values)
     return [
-        [ngf.to_image(graph, one[graph.anatomy.elements]) for one in each.T]
-        for each in (values, mirrored)
+        [ngf.to_image(graph, column[graph.anatomy.elements]) for column in maps.T]
+        for maps in (values, mirrored)
     ]

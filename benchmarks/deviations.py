@@ -12,9 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from cohorts import graph_named, people
-from error_rates import percent, values_of
-from harness import DATA, fill, markdown, measured, require
+from cohorts import graph_named, people, values_of
+from harness import DATA, fill, markdown, percent, require, time_command
 
 import neurograph_frames as ngf
 from neurograph_frames.normative.reference import Reference, discount
@@ -29,8 +28,8 @@ LESIONS_A_SPLIT = 12
 
 def lesion_shapes(graph):
     """Each lesion's share of every vertex, for those that reach the cortex of one side."""
-    read = (ngf.read_signals(graph, file) for file in sorted(DATA.glob("lesions/*.nii.gz")))
-    shapes = np.array([(own.values + own.band0())[:, 0] for own in read])
+    masks = (ngf.read_signals(graph, file) for file in sorted(DATA.glob("lesions/*.nii.gz")))
+    shapes = np.array([(signals.values + signals.band0())[:, 0] for signals in masks])
     areas = [shapes @ (graph.anatomy.sizes * (graph.sides == side)) / 100 for side in (1, -1)]
     kept = (np.maximum(*areas) >= 1) & (np.minimum(*areas) < 0.1 * np.maximum(*areas))
     return shapes[kept], np.add(*areas)[kept], np.where(areas[0] > areas[1], "left", "right")[kept]
@@ -39,8 +38,9 @@ def lesion_shapes(graph):
 def trials(name, splits, shapes):
     graph, rows = graph_named(GRAPH), people(name)
     maps = np.array([values_of(graph, list(f) if name == "thickness" else f) for f in rows["file"]])
-    named = ngf.group_analysis(graph, list(rows["file"][:6]), band_edges=[40], permutations=1)
-    named = named._result.cohort.measurements
+    # A comparison names its foci's places from a cohort's measurements.
+    small = ngf.group_analysis(graph, list(rows["file"][:6]), band_edges=[40], permutations=1)
+    measurements = small._result.cohort.measurements
     maps[:, np.isnan(maps).mean(axis=0) > 0.1] = np.nan
     if name == "thickness":
         # These maps were smoothed by 20 mm, and so is the loss.
@@ -53,7 +53,7 @@ def trials(name, splits, shapes):
         controls, others = np.split(random.permutation(len(maps)), [COHORTS[name]])
         reference = Reference.of(graph, maps[controls].astype(np.float32), regressors[controls])
         # The usual test at one width ranks the largest |z| as it is.
-        plain = reference.strengths * discount(reference.spreads)[..., None]
+        largest_in_controls = reference.strengths * discount(reference.spreads)[..., None]
         cases = [(person, None) for person in others[:10]]
         cases += zip(
             random.choice(others, LESIONS_A_SPLIT),
@@ -62,16 +62,18 @@ def trials(name, splits, shapes):
         )
         for person, lesion in cases:
             values = maps[person] - (0 if lesion is None else losses[lesion])
-            found = reference.compare(values.astype(np.float32), regressors[person], named)
-            own = np.array([np.nanmax(np.abs(z), axis=1) for z in found.z.values()])
-            ranks = (1 + (plain >= own).sum(axis=0)) / (len(controls) + 1)
-            record = {"lesion": lesion, "flagged": found.p["p"] < 0.05}
-            record |= {key: found.p[key] < 0.05 for key in ("p_map", "p_asymmetry")}
-            record["side"] = found.foci["side"].iloc[0] if record["flagged"] else None
-            for image, row in zip(found.z, ranks < 0.05, strict=True):
+            comparison = reference.compare(
+                values.astype(np.float32), regressors[person], measurements
+            )
+            largest_z = np.array([np.nanmax(np.abs(z), axis=1) for z in comparison.z.values()])
+            ranks = (1 + (largest_in_controls >= largest_z).sum(axis=0)) / (len(controls) + 1)
+            record = {"lesion": lesion, "flagged": comparison.p["p"] < 0.05}
+            record |= {key: comparison.p[key] < 0.05 for key in ("p_map", "p_asymmetry")}
+            record["side"] = comparison.foci["side"].iloc[0] if record["flagged"] else None
+            for image, row in zip(comparison.z, ranks < 0.05, strict=True):
                 record |= {
-                    f"{image}, {w.fwhm:g} mm": hit
-                    for w, hit in zip(reference.widths, row, strict=True)
+                    f"{image}, {width.fwhm:g} mm": hit
+                    for width, hit in zip(reference.widths, row, strict=True)
                 }
             records.append(record)
     return pd.DataFrame(records)
@@ -79,25 +81,27 @@ def trials(name, splits, shapes):
 
 def lesions(splits):
     shapes, areas, sides = lesion_shapes(graph_named(GRAPH))
-    healthy, found = [], []
+    healthy_rows, lesion_rows = [], []
     for name in COHORTS:
         table = trials(name, splits, shapes)
         kept_out, planted = table[table["lesion"].isna()], table.dropna(subset="lesion")
         rates = (percent(kept_out[key].mean()) for key in ("flagged", "p_map", "p_asymmetry"))
-        healthy.append([name, COHORTS[name], len(kept_out), *rates])
+        healthy_rows.append([name, COHORTS[name], len(kept_out), *rates])
         lesion = planted["lesion"].to_numpy(int)
         singles = planted.filter(like=" mm").mean()
         best = [singles.filter(like=image).idxmax() for image in ("map", "asymmetry")]
         planted = planted.assign(area=areas[lesion], is_right=planted["side"] == sides[lesion])
         planted["is_wrong"] = planted["side"].isin(["left", "right"]) & ~planted["is_right"]
         for label, limits in (SIZES | {"**all**": (0, np.inf)}).items():
-            own = planted[planted["area"].between(*limits)]
-            cells = [percent(own[key].mean()) for key in ("flagged", "map, 0 mm")]
-            cells += [f"{percent(own[key].mean())} ({key.split(', ')[1]})" for key in best]
-            cells += [percent(own.query("flagged")[key].mean()) for key in ("is_right", "is_wrong")]
-            found.append([name, label, len(own), *cells])
+            of_size = planted[planted["area"].between(*limits)]
+            cells = [percent(of_size[key].mean()) for key in ("flagged", "map, 0 mm")]
+            cells += [f"{percent(of_size[key].mean())} ({key.split(', ')[1]})" for key in best]
+            cells += [
+                percent(of_size.query("flagged")[key].mean()) for key in ("is_right", "is_wrong")
+            ]
+            lesion_rows.append([name, label, len(of_size), *cells])
     header = ["Data", "Controls", "Comparisons", "`p`", "`p_map`", "`p_asymmetry`"]
-    fill("kept-out", markdown(header, healthy))
+    fill("kept-out", markdown(header, healthy_rows))
     header = [
         "Data",
         "Lesion (cm²)",
@@ -106,34 +110,39 @@ def lesions(splits):
         "Unsmoothed map",
         "Map at its best width",
     ]
-    fill("lesions", markdown([*header, "Asymmetry at its best", "Side right", "Side wrong"], found))
+    fill(
+        "lesions",
+        markdown([*header, "Asymmetry at its best", "Side right", "Side wrong"], lesion_rows),
+    )
 
 
 def speed(_):
     """Time further people against a fitted reference, and the command on 1,000 controls."""
     graph, table = graph_named(GRAPH), []
     for name, covariates in ("faces", []), ("thickness", ["age"]):
-        rows, each = people(name), []
-        files = [list(own) if name == "thickness" else own for own in rows["file"]]
+        rows, durations = people(name), []
+        files = [list(file) if name == "thickness" else file for file in rows["file"]]
         controls = ngf.group_analysis(graph, rows[:-6].assign(file=files[:-6]), permutations=1)
         for row in range(-6, 0):
             start, person = time.perf_counter(), rows.iloc[[row]].assign(file=[files[row]])
             ngf.deviations(controls, person, covariates=covariates)
-            each.append(time.perf_counter() - start)
-        table.append([f"{name}: {len(rows) - 6} controls and one person", f"{each[0]:.1f}", ""])
-        table.append([f"{name}: one more (median of 5)", f"{np.median(each[1:]):.2f}", ""])
+            durations.append(time.perf_counter() - start)
+        table.append(
+            [f"{name}: {len(rows) - 6} controls and one person", f"{durations[0]:.1f}", ""]
+        )
+        table.append([f"{name}: one more (median of 5)", f"{np.median(durations[1:]):.2f}", ""])
 
     maps, random = np.array([values_of(graph, pair) for pair in files]), np.random.default_rng(0)
     mixed = (
         maps.mean(axis=0) + random.normal(size=(1000, 129)) @ (maps - maps.mean(axis=0)) / 129**0.5
     )
-    images = [ngf.to_image(graph, one) for one in mixed]
+    images = [ngf.to_image(graph, values) for values in mixed]
     with tempfile.TemporaryDirectory() as folder:
-        many = ngf.group_analysis(
+        large_cohort = ngf.group_analysis(
             graph, images, band_edges=[30, 15], permutations=1, tolerance=0.02
         )
-        words = many.save(Path(folder, "controls")), *files[0], "-o", Path(folder, "out")
-        seconds, peak = measured("ngf", "deviations", *words)
+        words = large_cohort.save(Path(folder, "controls")), *files[0], "-o", Path(folder, "out")
+        seconds, peak = time_command("ngf", "deviations", *words)
     table.append(["`ngf deviations`, 1,000 simulated controls", f"{seconds:.0f}", f"{peak:.2f}"])
     fill("deviation-speed", markdown(["Job on fsaverage5", "Seconds", "Peak GB"], table))
 

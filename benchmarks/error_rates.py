@@ -7,18 +7,19 @@ parts take about an hour on two cores.
 """
 
 import argparse
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from multiprocessing import Pool
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
-from cohorts import DATA, flipped_volume, graph_named, on_fsaverage4, people
-from harness import fill, markdown, require
+from cohorts import DATA, flipped_volume, graph_named, on_fsaverage4, people, values_of
+from harness import fill, markdown, percent, require
 from scipy import stats
 
 import neurograph_frames as ngf
+from neurograph_frames.cohort.measurements import Measurements
 from neurograph_frames.inference.all_tests import run_tests
 from neurograph_frames.inference.measure_tests import table_of_tests
 from neurograph_frames.inference.testing import Testing
@@ -28,10 +29,25 @@ from neurograph_frames.model.options import Model
 from neurograph_frames.model.study import plan_study
 from neurograph_frames.people.participants import People
 
-DRAWS = 199
+PERMUTATIONS = 199
 GRAPHS = {"cerebellum": "cerebellum, 3 mm", "cortex": "fsaverage4"}
 TO_TEST_SCALE = {"energy": (np.log, np.exp), "homotopy": (np.arctanh, np.tanh)}
 MEANS = {}
+"""Each pool's mean of each array, kept from one cohort to the next."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What ``ngf group`` measured in some maps, with the graph and the bands that it used."""
+
+    measurements: Measurements
+    graph: ngf.Graph
+    frame: ngf.Frame
+    energy: ngf.Energy
+
+    @property
+    def n_maps(self):
+        return len(self.measurements.inputs)
 
 
 def images_of(cohort):
@@ -48,41 +64,34 @@ def atlas_of(place):
     return on_fsaverage4(*(nib.freesurfer.read_annot(file)[0] for file in files))
 
 
-def measure(graph, images, owners=None, **options):
-    """Run ``ngf group`` on a pool of maps, in order. Gives what it measured, and by what."""
+def measure(graph, images, owners=None, columns=None, **options):
+    """Run ``ngf group`` on a pool of maps, in order. ``owners`` numbers each map's person."""
     owners = np.arange(len(images)) if owners is None else owners
     table = pd.DataFrame({"participant_id": [f"p{n:04d}" for n in owners], "file": images})
-    table = table.assign(**options.pop("columns", {}))
-    given = {"bands": 3, "permutations": 1, "ignore_space": True} | options
-    result = ngf.group_analysis(graph, table, **given)._result
-    return result.cohort.measurements, (graph, result.bands.frame, result.energy)
+    table = table.assign(**columns or {})
+    options = {"bands": 3, "permutations": 1, "ignore_space": True} | options
+    result = ngf.group_analysis(graph, table, **options)._result
+    return Measured(result.cohort.measurements, graph, result.bands.frame, result.energy)
 
 
 @cache
 def pool(cohort, place, has_atlas=False):
-    regions = [atlas_of(place)] * has_atlas
+    regions = [atlas_of(place)] if has_atlas else []
     return measure(graph_named(GRAPHS[place]), images_of(cohort), regions=regions)
 
 
-def values_of(graph, image):
-    signals = ngf.read_signals(graph, image, ngf.Settings(missing_value="auto", ignore_space=True))
-    values = np.full(graph.n_vertices, np.nan)
-    values[signals.covered] = (signals.values + signals.band0())[:, 0]
-    return values
-
-
-def remade(measured, change):
+def remade(measured, change, with_images=True):
     """Apply one change to everything that has a row for each person."""
-    found, design = measured
-    arrays = {name: change(values, name) for name, values in found.measures.items()}
-    found = replace(found, measures=arrays, inputs=found.inputs[: len(arrays["li"])])
-    if design is not None:
-        found = replace(found, images=change(found.images), maps=change(found.maps))
-    return found, design
+    old = measured.measurements
+    measures = {name: change(values, name) for name, values in old.measures.items()}
+    new = replace(old, measures=measures, inputs=old.inputs[: len(measures["li"])])
+    if with_images:
+        new = replace(new, images=change(old.images), maps=change(old.maps))
+    return replace(measured, measurements=new)
 
 
-def taken(measured, rows):
-    return remade(measured, lambda values, name="": values[rows])
+def taken(measured, rows, with_images=True):
+    return remade(measured, lambda values, name="": values[rows], with_images)
 
 
 def mixed(measured, rows, weights):
@@ -91,92 +100,102 @@ def mixed(measured, rows, weights):
     def mix(values, name=""):
         if name == "confined":
             return values[rows[: len(weights)]]
-        there, back = TO_TEST_SCALE.get(name, (np.asarray, np.asarray))
+        to_scale, from_scale = TO_TEST_SCALE.get(name, (np.asarray, np.asarray))
         key = id(values), name
-        values = there(values)
+        values = to_scale(values)
         if key not in MEANS:
             MEANS[key] = mean_of_known(values).astype(values.dtype)
         deviations = values[rows] - MEANS[key]
         is_missing = np.isnan(deviations)
         deviations[is_missing] = 0
-        found = MEANS[key] + np.tensordot(weights.astype(values.dtype), deviations, 1)
-        found[is_missing[: len(weights)]] = np.nan
-        return back(found)
+        mixtures = MEANS[key] + np.tensordot(weights.astype(values.dtype), deviations, 1)
+        mixtures[is_missing[: len(weights)]] = np.nan
+        return from_scale(mixtures)
 
     return remade(measured, mix)
 
 
 def dealt(measured, seed, columns, **model):
     """Set up the comparisons, or else the mean, of one dealt cohort."""
-    found, design = measured
-    ids = [f"p{n:04d}" for n in range(len(found.inputs))]
+    ids = [f"p{n:04d}" for n in range(measured.n_maps)]
     table = as_table(pd.DataFrame({"participant_id": ids, **columns}))
-    study = plan_study(People(ids, [table]), Model(permutations=DRAWS, **model))
-    asked = [contrast for contrast in study.contrasts if contrast.kind != "mean"]
-    return Testing(found, replace(study, contrasts=asked or study.contrasts), seed), design
+    study = plan_study(People(ids, [table]), Model(permutations=PERMUTATIONS, **model))
+    comparisons = [contrast for contrast in study.contrasts if contrast.kind != "mean"]
+    study = replace(study, contrasts=comparisons or study.contrasts)
+    return Testing(measured.measurements, study, seed)
 
 
 def groups(*sizes):
     return np.repeat(list("abc"[: len(sizes)]), sizes)
 
 
-def spread(cohort, place, first, second, gain, has_covariate=False):
-    measured = pool(cohort, place)
+# Each scenario gives a measured pool, and a function that deals one cohort from it.
 
-    def draw(random, seed):
-        found, group = measured[0], groups(first, second)
-        rows = random.permutation(len(found.inputs))[: first + second]
-        weights, columns, model = np.diag(np.where(group == "a", gain, 1.0)), {"group": group}, {}
+
+def spread(cohort, place, n_first, n_second, gain, has_covariate=False):
+    """The first group's deviations from the mean are ``gain`` times as large."""
+    measured, group = pool(cohort, place), groups(n_first, n_second)
+
+    def deal(random, seed):
+        rows = random.permutation(measured.n_maps)[: len(group)]
+        weights = np.diag(np.where(group == "a", gain, 1.0))
+        columns, model = {"group": group}, {"group_by": "group"}
         if has_covariate:
-            columns["age"], model = (
-                2 * (group == "a") + random.normal(size=len(rows)),
-                {"covariates": "age"},
-            )
+            columns["age"] = 2 * (group == "a") + random.normal(size=len(rows))
+            model["covariates"] = "age"
             # Age acts on the maps as one more person's deviation does.
-            rows = np.append(rows, random.integers(len(found.inputs)))
+            rows = np.append(rows, random.integers(measured.n_maps))
             weights = np.column_stack([weights, columns["age"] / 2])
-        return dealt(mixed(measured, rows, weights), seed, columns, group_by="group", **model)
+        return dealt(mixed(measured, rows, weights), seed, columns, **model)
 
-    return draw
+    return measured, deal
 
 
 def twins(cohort, place, n_pairs):
+    """Pairs of people who correlate at 0.6, and are in the same group."""
     measured, pairs = pool(cohort, place), np.arange(2 * n_pairs) // 2
     weights = np.hstack([0.4**0.5 * np.eye(2 * n_pairs), 0.6**0.5 * np.eye(n_pairs)[pairs]])
 
-    def draw(random, seed):
-        found = mixed(measured, random.permutation(len(measured[0].inputs))[: 3 * n_pairs], weights)
+    def deal(random, seed):
+        siblings = mixed(measured, random.permutation(measured.n_maps)[: 3 * n_pairs], weights)
         columns = {"group": groups(n_pairs, n_pairs), "family": pairs}
-        return dealt(found, seed, columns, group_by="group", blocks="family")
+        return dealt(siblings, seed, columns, group_by="group", blocks="family")
 
-    return draw
+    return measured, deal
 
 
-def versions(measured, count, first, step=1):
+def versions(measured, n_people, n_first, step=1):
     """Deal people at random into two groups. The pool holds each in versions, one after another."""
-    n_versions = len(measured[0].inputs) // (count * step)
+    n_versions = measured.n_maps // (n_people * step)
 
-    def draw(random, seed):
-        version = np.where(np.arange(count) < first, 1, 0) * (n_versions // 2)
-        version += random.integers(n_versions // 2, size=count)
-        rows = (version * count + random.permutation(count)) * step
+    def deal(random, seed):
+        version = np.where(np.arange(n_people) < n_first, 1, 0) * (n_versions // 2)
+        version += random.integers(n_versions // 2, size=n_people)
+        rows = (version * n_people + random.permutation(n_people)) * step
         return dealt(
-            taken(measured, rows), seed, {"group": groups(first, count - first)}, group_by="group"
+            taken(measured, rows),
+            seed,
+            {"group": groups(n_first, n_people - n_first)},
+            group_by="group",
         )
 
-    return draw
+    return measured, deal
 
 
 def field_of_view(place):
+    """One group lacks the lowest eighth of the graph."""
     graph = graph_named(GRAPHS[place])
     maps, height = [values_of(graph, image) for image in images_of("faces")], graph.positions[:, 2]
-    cut = [np.where(height < np.quantile(height, 1 / 8), np.nan, one) for one in maps]
-    images, columns = [ngf.to_image(graph, one) for one in maps + cut], {"group": groups(40, 40)}
+    cut = [np.where(height < np.quantile(height, 1 / 8), np.nan, values) for values in maps]
+    images, columns = (
+        [ngf.to_image(graph, values) for values in maps + cut],
+        {"group": groups(40, 40)},
+    )
     return versions(measure(graph, images, columns=columns, group_by="group"), 40, 20)
 
 
 def with_repeats(graph, pairs, **options):
-    images = [ngf.to_image(graph, one) for pair in pairs for one in pair]
+    images = [ngf.to_image(graph, values) for pair in pairs for values in pair]
     owners, columns = np.arange(len(images)) // 2, {"half": np.arange(len(images)) % 2}
     return measure(graph, images, owners, columns=columns, **{"repeats": "half"} | options)
 
@@ -191,38 +210,40 @@ def noise(place):
     """Three times the noise. Each is added with both signs, so that the pool itself has no bias."""
     if place == "cerebellum":
         graph, halves = real_halves()
-        own, gains = np.nan_to_num(halves[:, 0] - halves[:, 1]) / 2**0.5, (0, 2**0.5)
+        residuals, gains = np.nan_to_num(halves[:, 0] - halves[:, 1]) / 2**0.5, (0, 2**0.5)
     else:
         graph = graph_named("fsaverage4")
         maps = np.array([values_of(graph, image) for image in images_of("faces")])
         halves, gains = np.stack([maps, maps], axis=1), (0.7, 0.7 * 3**0.5)
-        own = np.nan_to_num(maps - np.roll(maps, 1, axis=0)) / 2**0.5
-    size = own.std(axis=1, keepdims=True)
-    added = np.stack([np.roll(own / size, shift, axis=0) * size for shift in (5, 11)], axis=1)
+        residuals = np.nan_to_num(maps - np.roll(maps, 1, axis=0)) / 2**0.5
+    size = residuals.std(axis=1, keepdims=True)
+    added = np.stack([np.roll(residuals / size, shift, axis=0) * size for shift in (5, 11)], axis=1)
     signs = [np.array([a, b])[:, None] for a in (1, -1) for b in (1, -1)]
     pairs = np.concatenate([halves + gain * sign * added for gain in gains for sign in signs])
     return versions(with_repeats(graph, pairs), len(halves), len(halves) // 2, step=2)
 
 
 def shuffled(place, *sizes):
+    """Groups of some ``sizes``, whose labels mean nothing."""
     measured = pool("faces", place, has_atlas=True)
 
-    def draw(random, seed):
-        found = taken(measured, random.permutation(40))
-        return dealt(found, seed, {"group": groups(*sizes)}, group_by="group")
+    def deal(random, seed):
+        reordered = taken(measured, random.permutation(40))
+        return dealt(reordered, seed, {"group": groups(*sizes)}, group_by="group")
 
-    return draw
+    return measured, deal
 
 
 def mirrored(place):
-    given, graph = list(people("faces")["file"]), graph_named(GRAPHS[place])
-    measured = measure(graph, [*given, *map(flipped_volume, given)], regions=[atlas_of(place)])
+    """Each person is mirrored with probability ½."""
+    files, graph = list(people("faces")["file"]), graph_named(GRAPHS[place])
+    measured = measure(graph, [*files, *map(flipped_volume, files)], regions=[atlas_of(place)])
 
-    def draw(random, seed):
+    def deal(random, seed):
         rows = np.arange(40) + 40 * random.integers(2, size=40)
         return dealt(taken(measured, rows), seed, {})
 
-    return draw
+    return measured, deal
 
 
 CEREBELLUM, CORTEX = "faces, cerebellum", "faces, cortex"
@@ -246,23 +267,29 @@ FINDINGS = [
 ]
 
 
+def false_results(measured, testing):
+    """Say which families of a cohort's tests have p_fwe < 0.05, and whether it has any finding."""
+    tables = run_tests(testing, measured.graph, measured.frame, measured.energy).tables
+    tests, levels, foci = tables["tests"], tables["level_tests"], tables["foci"]
+    whole = pd.concat([tests, levels]).query("region == 'all'").dropna(subset="p_fwe")
+    hits = {f"table {name}": p.min() < 0.05 for name, p in whole.groupby("measure")["p_fwe"]}
+    with_focus = set(foci.query("p_fwe < 0.05")["image"])
+    hits |= {f"image {image}": image in with_focus for image in ("map", "asymmetry")}
+    if testing.study.contrasts[0].kind == "mean":
+        # Mirroring leaves the mean map real, so only findings about the sides are false.
+        nulls = [tests, levels.query("measure != 'level'"), foci.query("image != 'map'")]
+    else:
+        nulls = [tests, levels, foci, tables["effects"]]
+    return hits | {"finding": any((table["p_study"] < 0.05).any() for table in nulls)}
+
+
 def rates(job):
-    """Give the share of cohorts with p_fwe < 0.05 in each family, and with any finding."""
-    (label, data, make, arguments), count = job
+    """Give the share of a scenario's cohorts that have each of the ``false_results``."""
+    (label, data, scenario, arguments), count = job
     with ngf.limit_resources(threads=1):
-        draw, random, hits = make(*arguments), np.random.default_rng(0), []
-        for seed in range(count):
-            testing, design = draw(random, seed)
-            tables = run_tests(testing, *design).tables
-            tests, levels, foci = tables["tests"], tables["level_tests"], tables["foci"]
-            whole = pd.concat([tests, levels]).query("region == 'all'").dropna(subset="p_fwe")
-            hit = {f"table {k}": own.min() < 0.05 for k, own in whole.groupby("measure")["p_fwe"]}
-            sure = set(foci.query("p_fwe < 0.05")["image"])
-            hit |= {f"image {image}": image in sure for image in ("map", "asymmetry")}
-            stated = [tests, levels, foci, tables["effects"]]
-            if testing.study.contrasts[0].kind == "mean":
-                stated = [tests, levels.query("measure != 'level'"), foci.query("image != 'map'")]
-            hits.append(hit | {"finding": any((own["p_study"] < 0.05).any() for own in stated)})
+        measured, deal = scenario(*arguments)
+        random = np.random.default_rng(0)
+        hits = [false_results(measured, deal(random, seed)) for seed in range(count)]
     shares = pd.DataFrame(hits).astype(float).mean()
     print(label, data, (100 * shares).round(1).to_dict(), flush=True)
     return label, data, shares
@@ -273,16 +300,13 @@ def each_rate(rows, count):
         return processes.map(rates, [(row, count) for row in rows], chunksize=1)
 
 
-def percent(share):
-    return f"{100 * share:.1f} %"
-
-
 def unlike(count):
     rows = []
     for label, data, shares in each_rate(UNLIKE, count):
         cells = [shares.filter(like=kind) for kind in ("table", "image")]
         spans = [
-            f"{percent(own.mean())} ({100 * own.min():.1f}–{100 * own.max():.1f})" for own in cells
+            f"{percent(cell.mean())} ({100 * cell.min():.1f}–{100 * cell.max():.1f})"
+            for cell in cells
         ]
         rows.append([label, data, *spans, percent(shares["finding"])])
     fill(
@@ -293,73 +317,69 @@ def unlike(count):
 
 def findings(count):
     rows = [
-        [label, data, percent(own["finding"])] for label, data, own in each_rate(FINDINGS, count)
+        [label, data, percent(shares["finding"])]
+        for label, data, shares in each_rate(FINDINGS, count)
     ]
     fill("false-findings", markdown(["Null", "Data", "Any finding"], rows))
 
 
 def pooled_p(values, is_first, random):
     """The classical test: Student's t, with the labels permuted, corrected over bands."""
-    labels = np.array([is_first, *(random.permutation(is_first) for _ in range(DRAWS))])
+    labels = np.array([is_first, *(random.permutation(is_first) for _ in range(PERMUTATIONS))])
     ordered = values[np.argsort(~labels, axis=1)]
     t = np.abs(stats.ttest_ind(*np.split(ordered, [is_first.sum()], axis=1), axis=1).statistic)
     return np.mean(t.max(axis=1) >= t[0].max())
 
 
+def detection_rate(measured, count, sizes, step=1, classical=False, **model):
+    """Give the share of ``count`` cohorts in which two groups of some ``sizes`` differ in LI.
+
+    The pool holds everyone as they are, and then with the effect; each has ``step`` maps.
+    """
+    random, group = np.random.default_rng(0), groups(*sizes)
+    columns = {"group": group, "family": np.arange(len(group)) // 2}
+    n_people, hits = measured.n_maps // step // 2, 0
+    for seed in range(count):
+        rows = (random.permutation(n_people)[: len(group)] + n_people * (group == "a")) * step
+        cohort = taken(measured, rows, with_images=False)
+        measures = cohort.measurements.measures
+        if step == 2 and not cohort.measurements.repeats:
+            measures["li"] = (measures["li"] + measured.measurements.measures["li"][rows + 1]) / 2
+        if classical:
+            p = pooled_p(measures["li"][:, 0], group == "a", random)
+        else:
+            testing = dealt(cohort, seed, columns, group_by="group", measures="li", **model)
+            p = table_of_tests(testing, measured.graph)["p_fwe"].min()
+        hits += p < 0.05
+    return percent(hits / count)
+
+
 def power(count):
     """How often a true rise of LI in one group is found, where no remedy was needed."""
+    graph = graph_named(GRAPHS["cerebellum"])
+    maps = np.array([values_of(graph, image) for image in images_of("faces")])
+    maps = np.concatenate([maps, maps * np.where(graph.sides > 0, 1.12, 1)])
+    faces = measure(graph, [ngf.to_image(graph, values) for values in maps])
+    rows = [
+        [
+            "Own variances, {} against {}".format(*sizes),
+            detection_rate(faces, count, sizes, classical=True),
+            detection_rate(faces, count, sizes),
+        ]
+        for sizes in ((20, 20), (10, 30), (6, 18))
+    ]
+    rates = [detection_rate(faces, count, (20, 20), blocks=blocks) for blocks in (None, "family")]
+    rows.append(["`--blocks` on unrelated pairs, 20 against 20", *rates])
+
     graph, halves = real_halves()
-    faces = graph_named(GRAPHS["cerebellum"])
-    maps = np.array([values_of(faces, image) for image in images_of("faces")])
-
-    def planted(on, values, gain):
-        return np.concatenate([values, values * np.where(on.sides > 0, gain, 1)])
-
-    def found(measured, first, second, step=1, classical=False, **model):
-        random, n_people, hits = (
-            np.random.default_rng(0),
-            len(measured[0].inputs) // step // 2,
-            0,
-        )
-        for seed in range(count):
-            group = groups(first, second)
-            rows = (random.permutation(n_people)[: len(group)] + n_people * (group == "a")) * step
-            own = taken((measured[0], None), rows)[0]
-            if step == 2 and not own.repeats:
-                other = measured[0].measures["li"][rows + 1]
-                own.measures["li"] = (own.measures["li"] + other) / 2
-            if classical:
-                hits += pooled_p(own.measures["li"][:, 0], group == "a", random) < 0.05
-                continue
-            columns = {"group": group, "family": np.arange(len(group)) // 2}
-            testing = dealt((own, None), seed, columns, group_by="group", measures="li", **model)[0]
-            hits += table_of_tests(testing, measured[1][0])["p_fwe"].min() < 0.05
-        return percent(hits / count)
-
-    images = [ngf.to_image(faces, one) for one in planted(faces, maps, 1.12)]
-    masked, own = (measure(faces, images, coverage=how) for how in ("common", "own"))
     # More of the cohort's own pattern on the left is more signal, and no more noise.
     raised = halves + 0.8 * (graph.sides > 0) * mean_of_known(halves.mean(axis=1))
-    shared, averaged = (
-        with_repeats(graph, np.concatenate([halves, raised]), repeats=r) for r in ("half", "none")
-    )
-    rows = [
-        *(
-            [
-                f"Own variances, {a} against {b}",
-                found(masked, a, b, classical=True),
-                found(masked, a, b),
-            ]
-            for a, b in ((20, 20), (10, 30), (6, 18))
-        ),
-        ["One mask, 20 against 20", found(own, 20, 20), found(masked, 20, 20)],
-        [
-            "`--blocks` on unrelated pairs, 20 against 20",
-            found(masked, 20, 20),
-            found(masked, 20, 20, blocks="family"),
-        ],
-        ["`--repeats`, 12 against 12", found(averaged, 12, 12, 2), found(shared, 12, 12, 2)],
+    pairs = np.concatenate([halves, raised])
+    rates = [
+        detection_rate(with_repeats(graph, pairs, repeats=repeats), count, (12, 12), step=2)
+        for repeats in ("none", "half")
     ]
+    rows.append(["`--repeats`, 12 against 12", *rates])
     fill("remedy-power", markdown(["Remedy", "Found without it", "Found with it"], rows))
 
 

@@ -12,9 +12,9 @@ from multiprocessing import Pool
 
 import numpy as np
 import pandas as pd
-from cohorts import graph_named
-from error_rates import dealt, groups, images_of, measure, percent, real_halves, taken, values_of
-from harness import fill, markdown, require
+from cohorts import graph_named, values_of
+from error_rates import dealt, groups, images_of, measure, real_halves, taken
+from harness import fill, markdown, percent, require
 from planted import PLACES, WIDTHS, patch
 
 import neurograph_frames as ngf
@@ -34,15 +34,15 @@ def real_maps(name):
 
 
 def foci_of(measured, smoothed, values, group, seed):
-    testing = dealt(measured, seed, {"group": group}, group_by="group")[0]
+    testing = dealt(measured, seed, {"group": group}, group_by="group")
     return next(focus_tests(testing, replace(smoothed, values=values))).foci
 
 
 def prepared(graph, maps):
     """Smoothing is linear, so each map is smoothed once and cohorts are dealt from those."""
-    images = [ngf.to_image(graph, one) for one in maps]
+    images = [ngf.to_image(graph, values) for values in maps]
     measured = measure(graph, images, bands=None, band_edges=[40], missing_value=None)
-    return measured, smoothed_maps(graph, measured[0], "map")
+    return measured, smoothed_maps(graph, measured.measurements, "map")
 
 
 def planted_in(job):
@@ -66,8 +66,8 @@ def planted_in(job):
             if len(foci):
                 first = foci.iloc[0]
                 offsets = smoothed.graph.positions - first[["x", "y", "z"]].to_numpy(float)
-                there = truth[first["width"], np.linalg.norm(offsets, axis=1).argmin()]
-                row["holds"] = float(first["ci_low"] <= there <= first["ci_high"])
+                true_effect = truth[first["width"], np.linalg.norm(offsets, axis=1).argmin()]
+                row["holds"] = float(first["ci_low"] <= true_effect <= first["ci_high"])
                 row["ratio"] = first["size"] / (graph.anatomy.sizes @ (patches[number] >= 0.5))
             rows.append(row)
     return pd.DataFrame(rows)
@@ -79,11 +79,11 @@ def planted(count):
     rows = [
         [
             *key,
-            f"{own['holds'].count()} of {len(own)}",
-            percent(own["holds"].mean()),
-            "{:.2f} ({:.2f}–{:.2f})".format(*own["ratio"].quantile([0.5, 0.25, 0.75])),
+            f"{trials['holds'].count()} of {len(trials)}",
+            percent(trials["holds"].mean()),
+            "{:.2f} ({:.2f}–{:.2f})".format(*trials["ratio"].quantile([0.5, 0.25, 0.75])),
         ]
-        for key, own in table.groupby(["data", "height"], sort=False)
+        for key, trials in table.groupby(["data", "height"], sort=False)
     ]
     header = ["Data", "Height (SD)", "With a focus", "Interval holds it", "Size ÷ truth"]
     fill("foci", markdown(header, rows))

@@ -35,7 +35,7 @@ def fill(name, table):
     place = re.compile(rf"(<!-- {name} -->\n\n)(\|.*\n)*")
     for page in (ROOT / "docs").glob("*.md"):
         if place.search(text := page.read_text()):
-            page.write_text(place.sub(lambda found: found[1] + table, text))
+            page.write_text(place.sub(lambda match: match[1] + table, text))
 
 
 def medians(*functions, repeats=5):
@@ -49,31 +49,36 @@ def medians(*functions, repeats=5):
     return np.median(seconds, axis=0)
 
 
-def measured(module, *words, package=ROOT, profile=None, **variables):
-    """Seconds and peak GB of a command, in a process of its own. ``package`` is a checkout.
+def time_command(module, *words, profile=None, **environment):
+    """Give the seconds and peak GB of a command of ``cli.<module>``, in a process of its own.
 
     With a ``profile``, the seconds of its steps are written to that file.
     """
     # A small process stands between, or the child would inherit this process's own peak.
-    script = (
+    launcher = (
         "import os, sys; _, status, usage = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1],"
         " sys.argv[1:]), 0); print(usage.ru_maxrss); sys.exit(status != 0)"
     )
-    main = "-c", f"import sys; from neurograph_frames.cli.{module} import main; sys.exit(main())"
-    main = (ROOT / "benchmarks/profiled.py", profile, module) if profile else main
-    command = [sys.executable, "-c", script, sys.executable, *map(str, [*main, *words])]
+    if profile:
+        main = ROOT / "benchmarks/profiled.py", profile, module
+    else:
+        main = (
+            "-c",
+            f"import sys; from neurograph_frames.cli.{module} import main; sys.exit(main())",
+        )
+    command = [sys.executable, "-c", launcher, sys.executable, *map(str, [*main, *words])]
     # As after an installation, Python keeps its bytecode.
-    variables |= {"PYTHONPATH": package, "PYTHONDONTWRITEBYTECODE": "", "NGF_PROGRESS": ""}
+    environment |= {"PYTHONPATH": ROOT, "PYTHONDONTWRITEBYTECODE": "", "NGF_PROGRESS": ""}
     start = time.perf_counter()
-    done = subprocess.run(
+    process = subprocess.run(
         command,
         capture_output=True,
         text=True,
-        cwd=package,
-        env=os.environ | {name: str(value) for name, value in variables.items()},
+        cwd=ROOT,
+        env=os.environ | {name: str(value) for name, value in environment.items()},
     )
-    assert done.returncode == 0, done.stderr
-    return time.perf_counter() - start, int(done.stdout.split()[-1]) / 2**20
+    assert process.returncode == 0, process.stderr
+    return time.perf_counter() - start, int(process.stdout.split()[-1]) / 2**20
 
 
 def step_seconds(work):
@@ -82,9 +87,8 @@ def step_seconds(work):
 
     seconds = Counter()
     for file in work.rglob("result_*.pklz"):
-        seconds[file.stem.split("_")[1].rstrip("0123456789")] += load_resultfile(
-            file
-        ).runtime.duration
+        step = file.stem.split("_")[1].rstrip("0123456789")
+        seconds[step] += load_resultfile(file).runtime.duration
     return seconds
 
 
@@ -101,3 +105,7 @@ def reading_seconds(files):
 def markdown(header, rows):
     lines = [header, ["---"] * len(header), *rows]
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def percent(share):
+    return f"{100 * share:.1f} %"

@@ -1,8 +1,9 @@
-"""Whole commands on real cohorts, beside version 0.2.0 and nilearn. Fills docs/performance.md.
+"""Times whole commands, and nilearn beside one of them. Fills a table of docs/performance.md.
 
     python benchmarks/jobs.py SCRATCH [JOB ...] [--repeats 3] [--once JOB ...]
 
-Version 0.2.0 comes from this repository's history. SCRATCH needs 30 GB for the biobank.
+Each job's longest steps are printed too. The table is filled only if no job is named. SCRATCH
+needs 30 GB for the biobank.
 """
 
 import argparse
@@ -14,11 +15,11 @@ import time
 from pathlib import Path
 
 import numpy as np
-from harness import DATA, ROOT, fill, markdown, measured, require, step_seconds
+from harness import DATA, fill, markdown, require, step_seconds, time_command
 from inputs import write_biobank, write_cifti_run, write_pet_scans
 
-EARLIER, EARLIER_NAME = "56290ff", "0.2.0"
 JOBS = "language", "thickness", "faces", "cifti", "pet", "demo", "biobank"
+BIOBANK_SIZES = 1000, 10_000
 NILEARN = """
 import sys, pandas as pd
 from pathlib import Path
@@ -34,155 +35,107 @@ non_parametric_inference(maps, design_matrix=design, n_perm=5000, n_jobs=2, two_
 """
 
 
+def table_of(cohort):
+    return DATA / f"cohorts/{cohort}/files.tsv"
+
+
+def nilearn_seconds(table):
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-c", NILEARN, table], check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
 class Bench:
-    def __init__(self, scratch, repeats):
-        self.scratch, self.repeats, self.rows, self.profiles = scratch, repeats, [], []
-        self.earlier, self.out = scratch / "earlier", scratch / "out"
-        self.earlier.mkdir(parents=True, exist_ok=True)
-        packed = subprocess.run(["git", "archive", EARLIER], cwd=ROOT, capture_output=True)
-        if packed.returncode:
-            raise SystemExit(f"This needs a clone whose history holds commit {EARLIER}.")
-        subprocess.run(["tar", "-x"], input=packed.stdout, cwd=self.earlier, check=True)
-        folder, fslr = DATA / "cortex/fsLR32k", []
+    """Has a method for each of ``JOBS``, which adds to ``rows``."""
+
+    def __init__(self, scratch):
+        self.scratch, self.out = scratch, scratch / "out"
+        self.fsaverage5, self.fslr = scratch / "fsaverage5.npz", scratch / "fsLR.npz"
+        self.repeats, self.rows, self.steps = 1, [], {}
+
+    def prepare(self):
+        """Build the graphs, and compile the kernels on a small job."""
+        self.scratch.mkdir(parents=True, exist_ok=True)
+        folder, surfaces = DATA / "cortex/fsLR32k", []
         for side, letter in ("left", "L"), ("right", "R"):
-            fslr += [f"--{side}", folder / f"fs_LR.32k.{letter}.midthickness.surf.gii"]
-            fslr += [f"--{side}-mask", folder / f"{letter}.atlasroi.32k_fs_LR.shape.gii"]
-        # Each version builds its own graphs, and compiles its kernels on a small job.
-        for package in self.earlier, ROOT:
-            for name, words in ("fsaverage5", ["--template", "fsaverage5"]), ("fsLR", fslr):
-                measured(
-                    "ngf",
-                    "graph",
-                    "cortex",
-                    *words,
-                    "-o",
-                    self.graph(name, package),
-                    package=package,
-                )
-            self.run(package, *self.group("language", "fsaverage5", package), "--permutations", 50)
+            surfaces += [f"--{side}", folder / f"fs_LR.32k.{letter}.midthickness.surf.gii"]
+            surfaces += [f"--{side}-mask", folder / f"{letter}.atlasroi.32k_fs_LR.shape.gii"]
+        time_command("ngf", "graph", "cortex", *surfaces, "-o", self.fslr)
+        time_command("ngf", "graph", "cortex", "--template", "fsaverage5", "-o", self.fsaverage5)
+        self.run(*self.group(self.fsaverage5, table_of("language")), "--permutations", 50)
 
-    def graph(self, name, package):
-        return self.scratch / f"{name}_{'now' if package == ROOT else 'earlier'}.npz"
+    def group(self, graph, table):
+        return "ngf", "group", graph, "--table", table, "-o", self.out
 
-    def group(self, cohort, graph, package):
-        return (
-            "ngf",
-            "group",
-            self.graph(graph, package),
-            "--table",
-            DATA / f"cohorts/{cohort}/files.tsv",
-            "-o",
-            self.out,
-        )
-
-    def run(self, package, *words, **variables):
-        """Seconds and peak GB. Our own run leaves its steps' seconds in ``self.steps``."""
+    def run(self, *command, **environment):
+        """Give a command's seconds and peak GB, and keep its steps' seconds in ``steps``."""
         shutil.rmtree(self.out, ignore_errors=True)
-        if package != ROOT:
-            return measured(*words, package=package)
-        found = measured(*words, profile=self.scratch / "steps.json", **variables)
-        self.steps = json.loads((self.scratch / "steps.json").read_text())
-        return found
+        profile = self.scratch / "steps.json"
+        seconds, peak = time_command(*command, profile=profile, **environment)
+        self.steps = json.loads(profile.read_text())
+        if (self.out / "work").exists():
+            self.steps = step_seconds(self.out / "work")
+        return seconds, peak
 
-    def in_turns(self, *functions):
-        """Each one's median seconds. They take turns, so that a busy spell hits all alike."""
-        return np.median([[own() for own in functions] for _ in range(self.repeats)], axis=0)
+    def add(self, label, runs):
+        """Add a row with the median seconds and peak GB of some runs."""
+        seconds, peak = np.median(runs, axis=0)
+        self.rows.append([label, f"{seconds:.0f}", f"{peak:.1f}"])
+        ranked = sorted(self.steps.items(), key=lambda step: -step[1])
+        longest = [f"{name.lower()} {spent:.1f}" for name, spent in ranked if spent > seconds / 50]
+        print(*self.rows[-1], ", ".join(longest), sep=" | ", flush=True)
 
-    def beside_earlier(self, label, target, words):
-        theirs, ours = self.in_turns(
-            *(lambda own=own: self.run(own, *words(own))[0] for own in (self.earlier, ROOT))
-        )
-        self.add(label, EARLIER_NAME, ours, theirs, target)
-        return theirs
-
-    def add(self, label, peer, ours, theirs, target=None, steps=None):
-        self.rows.append([label, peer, f"{ours:.0f}", f"{theirs:.0f}", f"{theirs / ours:.1f}×"])
-        goal = f"target {target}×" + ", missed" * bool(theirs / ours < target) if target else ""
-        print(*self.rows[-1], goal, sep=" | ", flush=True)
-        self.add_profile(label, ours, steps or self.steps)
-
-    def add_profile(self, label, total, steps):
-        ranked = sorted(steps.items(), key=lambda item: -item[1])
-        parts = [f"{name.lower()} {own:.1f}" for name, own in ranked if own > 0.02 * total]
-        self.profiles.append([label, ", ".join(parts)])
-        print("   ", self.profiles[-1][1], flush=True)
+    def measure(self, label, *command):
+        self.add(label, [self.run(*command) for _ in range(self.repeats)])
 
     def language(self):
-        words, cache = self.group("language", "fsaverage5", ROOT), self.scratch / "kernels"
-
-        def nilearn():
-            start = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-c", NILEARN, words[4]], check=True, capture_output=True
-            )
-            return time.perf_counter() - start
-
-        theirs, ours = self.in_turns(nilearn, lambda: self.run(ROOT, *words)[0])
-        self.add("22 language maps, fsaverage5", "nilearn, at one scale", ours, theirs, 2)
+        table, cache = table_of("language"), self.scratch / "kernels"
+        command = self.group(self.fsaverage5, table)
+        ours, nilearn = [], []
+        # They take turns, so that a busy spell hits both alike.
+        for _ in range(self.repeats):
+            nilearn.append(nilearn_seconds(table))
+            ours.append(self.run(*command))
+        self.add("22 language maps, fsaverage5", ours)
         shutil.rmtree(cache, ignore_errors=True)
-        first = self.run(ROOT, *words, NUMBA_CACHE_DIR=cache)[0]
-        self.add("The same, as an installation's first run", "nilearn, at one scale", first, theirs)
+        first_run = self.run(*command, NUMBA_CACHE_DIR=cache)
+        self.add("The same, as an installation's first run", [first_run])
+        self.rows.append(
+            ["The same maps in nilearn, at one scale", f"{np.median(nilearn):.0f}", ""]
+        )
+        print(*self.rows[-1], sep=" | ", flush=True)
 
     def thickness(self):
         model, kept = ("--predictors", "age"), self.scratch / "measured"
-        theirs = self.beside_earlier(
-            "129 thickness maps, with age",
-            8,
-            lambda own: (*self.group("thickness", "fsaverage5", own), *model),
-        )
+        command = self.group(self.fsaverage5, table_of("thickness"))
+        self.measure("129 thickness maps, with age", *command, *model)
         shutil.rmtree(kept, ignore_errors=True)
         self.out.rename(kept)
-        (ours,) = self.in_turns(
-            lambda: self.run(ROOT, "ngf", "group", "--from", kept, *model, "-o", self.out)[0]
-        )
-        self.add(
-            "A new model of those, by `--from`", f"{EARLIER_NAME}, a full run", ours, theirs, 20
-        )
+        command = "ngf", "group", "--from", kept, "-o", self.out
+        self.measure("A new model of those, by `--from`", *command, *model)
 
     def faces(self):
-        self.beside_earlier("40 face maps, fsLR", 3, lambda own: self.group("faces", "fsLR", own))
+        self.measure("40 face maps, fsLR", *self.group(self.fslr, table_of("faces")))
 
     def cifti(self):
         run = write_cifti_run(self.scratch / "cifti")
-        self.beside_earlier(
-            "1,200 volumes of 91k CIFTI",
-            2,
-            lambda own: ("ngf", "analyze", self.graph("fsLR", own), run, "-o", self.out),
-        )
+        self.measure("1,200 volumes of 91k CIFTI", "ngf", "analyze", self.fslr, run, "-o", self.out)
 
     def pet(self):
-        root, work = write_pet_scans(self.scratch / "petprep"), self.out / "work"
-        words = (
-            "app",
-            root,
-            self.out / "results",
-            "participant",
-            "--graph",
-            "cerebellum",
-            "-w",
-            work,
-        )
-        words += "--cerebellum-mask", DATA / "cerebellum/Atlas_ROIs.2.nii.gz"
-        theirs, ours = self.in_turns(
-            *(lambda own=own: self.run(own, *words)[0] for own in (self.earlier, ROOT))
-        )
-        self.add(
-            "The App, 60 PET scans, cerebellum", EARLIER_NAME, ours, theirs, 1.5, step_seconds(work)
-        )
+        scans = write_pet_scans(self.scratch / "petprep")
+        command = ["app", scans, self.out / "results", "participant", "-w", self.out / "work"]
+        command += ["--graph", "cerebellum"]
+        command += ["--cerebellum-mask", DATA / "cerebellum/Atlas_ROIs.2.nii.gz"]
+        self.measure("The App, 60 PET scans, cerebellum", *command)
 
     def demo(self):
-        self.beside_earlier("`ngf demo`", 2, lambda _: ("ngf", "demo", self.out))
+        self.measure("`ngf demo`", "ngf", "demo", self.out)
 
     def biobank(self):
-        tables = write_biobank(self.scratch / "biobank", (1000, 10_000))
-        words = "ngf", "group", self.graph("fsaverage5", ROOT), "-o", self.out, "--table"
-        (few, _), (many, peak) = (self.run(ROOT, *words, table) for table in tables)
-        label = "10,000 simulated maps, fsaverage5"
-        found = f"{many / few:.1f}× the time, in {peak:.1f} GB"
-        self.rows.append([label, "1,000 maps", f"{many:.0f}", f"{few:.0f}", found])
-        goal = "target at most 12×, 4 GB" + ", missed" * (many / few > 12 or peak > 4)
-        print(*self.rows[-1], goal, sep=" | ", flush=True)
-        self.add_profile(label, many, self.steps)
+        tables = write_biobank(self.scratch / "biobank", BIOBANK_SIZES)
+        for size, table in zip(BIOBANK_SIZES, tables, strict=True):
+            run = self.run(*self.group(self.fsaverage5, table))
+            self.add(f"{size:,} simulated maps, fsaverage5", [run])
         shutil.rmtree(self.out)
 
 
@@ -194,13 +147,13 @@ def main():
     parser.add_argument("jobs", nargs="*")
     args = parser.parse_intermixed_args()
     require("cohorts", "cortex", "cerebellum", "fmri", "pet")
-    bench = Bench(args.scratch.resolve(), args.repeats)
+    bench = Bench(args.scratch.resolve())
+    bench.prepare()
     for name in args.jobs or JOBS:
         bench.repeats = 1 if name in args.once else args.repeats
         getattr(bench, name)()
     if not args.jobs:
-        fill("jobs", markdown(["Job", "Against", "Ours (s)", "Theirs (s)", "Ratio"], bench.rows))
-        fill("profiles", markdown(["Job", "Its longest steps, in seconds"], bench.profiles))
+        fill("jobs", markdown(["Job", "Seconds", "Peak GB"], bench.rows))
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
-from harness import DATA, markdown, measured, reading_seconds, require, step_seconds
+from harness import DATA, markdown, reading_seconds, require, step_seconds, time_command
 from inputs import N_VOLUMES, mixtures
 from scipy import ndimage
 
@@ -25,7 +25,7 @@ STEPS = ("signals", "energy", "frame", "subbands", "laterality", "report")
 def analysed(label, graph, files, scratch, *options):
     floor = reading_seconds(files)
     work = scratch / f"work-{os.getpid()}"
-    seconds, peak = measured(
+    seconds, peak = time_command(
         "ngf",
         "analyze",
         ngf.save_graph(graph, scratch / "g.npz"),
@@ -51,10 +51,8 @@ def analysed(label, graph, files, scratch, *options):
 
 def volume_run(scratch):
     atlas = DATA / "cerebellum/Atlas_ROIs.2.nii.gz"
-    grid, brain = (
-        open_one(atlas).canvas,
-        nib.load(DATA / "odd_files/saccade.I_C.MNI.nii.gz").get_fdata()[::-1, ..., 0, 0] != 0,
-    )
+    grid = open_one(atlas).canvas
+    brain = nib.load(DATA / "odd_files/saccade.I_C.MNI.nii.gz").get_fdata()[::-1, ..., 0, 0] != 0
     brain |= nib.load(atlas).get_fdata() > 0
     noise = ndimage.gaussian_filter(
         np.random.default_rng(0).standard_normal((*grid.shape, 24), np.float32), (1, 1, 1, 0)
@@ -76,7 +74,7 @@ def white_matter(scratch):
         nib.save(
             nib.Nifti1Image(np.ones(values.shape[:3], np.uint8), fod.affine), scratch / "mask.nii"
         )
-        seconds, peak = measured(
+        seconds, peak = time_command(
             "ngf",
             "graph",
             "whitematter",
@@ -102,13 +100,13 @@ def main():
     require("cerebellum", "diffusion", "odd_files")
     scratch = Path(sys.argv[1]).resolve()
     scratch.mkdir(parents=True, exist_ok=True)
-    known = {f.__name__: f for f in (volume_run, white_matter)}
+    parts = {part.__name__: part for part in (volume_run, white_matter)}
     print(
         markdown(["job", "peak GB", "total s", "only reading", *STEPS, "the rest", "order"], []),
         end="",
     )
-    for name in sys.argv[2:] or known:
-        print(*markdown([], known[name](scratch)).splitlines()[2:], sep="\n", flush=True)
+    for name in sys.argv[2:] or parts:
+        print(*markdown([], parts[name](scratch)).splitlines()[2:], sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -22,8 +22,8 @@ def in_blocks(function, signals, width, threads):
 def best_blocking(function, signals, widths):
     """The block width and thread count that take least time over the same signals."""
     choices = [(width, threads) for width in widths for threads in (1, 2)]
-    some = signals[:, : 2 * max(widths)]
-    trials = [lambda w=w, t=t: in_blocks(function, some, w, t) for w, t in choices]
+    sample = signals[:, : 2 * max(widths)]
+    trials = [lambda w=w, t=t: in_blocks(function, sample, w, t) for w, t in choices]
     return choices[np.argmin(medians(*trials, repeats=3))]
 
 

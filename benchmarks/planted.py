@@ -11,9 +11,9 @@ from multiprocessing import Pool
 
 import numpy as np
 import pandas as pd
-from cohorts import graph_named, people
-from error_rates import dealt, groups, measure, percent, real_halves, remade, values_of
-from harness import fill, markdown, require
+from cohorts import graph_named, people, values_of
+from error_rates import dealt, groups, measure, real_halves, remade
+from harness import fill, markdown, percent, require
 from scipy.sparse import csgraph
 
 import neurograph_frames as ngf
@@ -60,64 +60,60 @@ def true_wavelength(graph, values):
     return np.exp(energy @ np.log(np.append(edges * step, edges[-1] / step)) / energy.sum())
 
 
+def with_patch(measured, order, patch_row, gains):
+    """Put the people in an ``order``, and add the pool's ``patch_row`` to each, times a gain."""
+
+    def plant(values, name=""):
+        return values[order] + np.multiply.outer(gains, values[patch_row]).astype(values.dtype)
+
+    return remade(measured, plant)
+
+
+def reported(cohort, group, seed, centre, sign):
+    """Compare two groups, and say how the first focus and the wavelength came out."""
+    testing = dealt(cohort, seed, {"group": group}, group_by="group")
+    smoothed = smoothed_maps(cohort.graph, cohort.measurements, "map")
+    focus_test = next(focus_tests(testing, smoothed))
+    _, effects = next(scale_tests(testing, smoothed, cohort.frame, [focus_test]))
+    foci = focus_test.foci
+    outcome = {"wrong": (foci["t"] * sign < 0).any()}
+    if len(foci) and foci["p_fwe"].iloc[0] <= CLEAR:
+        outcome["miss"] = np.linalg.norm(foci[["x", "y", "z"]].iloc[0] - centre)
+        outcome |= effects.iloc[0][["wavelength_mm", "ci_low", "ci_high", "basis"]].to_dict()
+    return outcome
+
+
 def trials(job):
     place, count = job
     with ngf.limit_resources(threads=1):
         graph, maps = real_maps(place)
-        size, rows, spread = len(maps), [], np.std(maps, axis=0)
-        shapes = list(product(PLACES[place], zip(WIDTHS[place], HEIGHTS, strict=True)))
-        patches = [patch(graph, point, fwhm) for point, (fwhm, _) in shapes]
+        size, spread = len(maps), np.std(maps, axis=0)
+        group = groups(size // 2, size // 2)
+        cases = list(product(PLACES[place], zip(WIDTHS[place], HEIGHTS, strict=True)))
+        centres, shapes = zip(
+            *(patch(graph, point, fwhm) for point, (fwhm, _) in cases), strict=True
+        )
         # Filtering is linear, so each patch is measured once, beside the people.
-        images = [ngf.to_image(graph, one) for one in (*maps, *(own for _, own in patches))]
+        images = [ngf.to_image(graph, values) for values in (*maps, *shapes)]
         measured = measure(graph, images, bands=None, band_edges=[40], missing_value=None)
-        random = np.random.default_rng(0)
-        for number, ((_, (fwhm, height)), (centre, shape)) in enumerate(
-            zip(shapes, patches, strict=True)
-        ):
-            truth, height = (
-                true_wavelength(graph, shape),
-                height * np.nanmedian(spread[shape > 0.5]),
-            )
+        random, rows = np.random.default_rng(0), []
+        for number, (_, (fwhm, height)) in enumerate(cases):
+            case = {"place": place, "fwhm": fwhm, "truth": true_wavelength(graph, shapes[number])}
+            peak = height * np.nanmedian(spread[shapes[number] > 0.5])
             for seed in range(count):
-                sign, order, group = (
-                    (-1) ** seed,
-                    random.permutation(size),
-                    groups(size // 2, size // 2),
-                )
-                gains = sign * height * (group == "b")
-
-                def plant(values, name="", order=order, gains=gains, own=size + number):
-                    added = np.multiply.outer(gains, values[own]).astype(values.dtype)
-                    return values[order] + added
-
-                planted = remade(measured, plant)
-                testing, (_, frame, _) = dealt(planted, seed, {"group": group}, group_by="group")
-                smoothed = smoothed_maps(graph, testing.measured, "map")
-                foci = (located := next(focus_tests(testing, smoothed))).foci
-                spectra = scale_tests(testing, smoothed, frame, [located])
-                effect = next(spectra)[1].iloc[0]
-                row = {
-                    "place": place,
-                    "fwhm": fwhm,
-                    "truth": truth,
-                    "wrong": (foci["t"] * sign < 0).any(),
-                }
-                if len(foci) and foci["p_fwe"].iloc[0] <= CLEAR:
-                    row["miss"] = np.linalg.norm(foci[["x", "y", "z"]].iloc[0] - centre)
-                    row |= {
-                        name: effect[name]
-                        for name in ("wavelength_mm", "ci_low", "ci_high", "basis")
-                    }
-                rows.append(row)
+                sign = (-1) ** seed
+                gains = sign * peak * (group == "b")
+                cohort = with_patch(measured, random.permutation(size), size + number, gains)
+                rows.append(case | reported(cohort, group, seed, centres[number], sign))
     return pd.DataFrame(rows)
 
 
-def summary(name, fwhm, every):
-    clear = every.dropna(subset="miss")
+def summary(name, fwhm, outcomes):
+    clear = outcomes.dropna(subset="miss")
     scaled = clear.dropna(subset="wavelength_mm")
     holds = (scaled["ci_low"] <= scaled["truth"]) & (scaled["truth"] <= scaled["ci_high"])
     return [
-        *(name, fwhm, f"{len(clear)} of {len(every)}"),
+        *(name, fwhm, f"{len(clear)} of {len(outcomes)}"),
         *map(percent, [(clear["miss"] <= 10).mean(), clear["wrong"].mean()]),
         *(len(scaled), percent(holds.mean())),
         f"{(scaled['wavelength_mm'] / scaled['truth']).median():.2f}",
@@ -132,7 +128,9 @@ if __name__ == "__main__":
     require("cohorts", "cortex")
     with Pool(2) as processes:
         table = pd.concat(processes.map(trials, [(place, count) for place in PLACES]))
-    lines = [summary(*key, own) for key, own in table.groupby(["place", "fwhm"], sort=False)]
+    lines = [
+        summary(*key, outcomes) for key, outcomes in table.groupby(["place", "fwhm"], sort=False)
+    ]
     header = ["Graph", "FWHM (mm)", "Clearly found", "Within 10 mm", "Wrong sign"]
     header += ["Given a wavelength", "Interval holds it", "Estimate ÷ truth", "Upper ÷ lower end"]
     fill("planted", markdown(header, [*lines, summary("**all**", "", table)]))

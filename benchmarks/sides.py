@@ -10,8 +10,8 @@ import argparse
 import numpy as np
 import pandas as pd
 from cohorts import DATA, graph_named, on_mesh, people, through_spheres
-from error_rates import atlas_of, percent
-from harness import fill, markdown, require
+from error_rates import atlas_of
+from harness import fill, markdown, percent, require
 from scipy import signal
 
 import neurograph_frames as ngf
@@ -25,8 +25,8 @@ SEED_SETTINGS = ngf.Settings(bands=N_BANDS, signal_type="timeseries")
 
 def findings_about_sides(result):
     tests = pd.concat([result.tests, result.level_tests.query("measure != 'level'")])
-    sure, foci = tests.query("p_study < 0.05"), result.foci.query("image == 'asymmetry'")
-    is_whole = sure["region"] == "all"
+    significant, foci = tests.query("p_study < 0.05"), result.foci.query("image == 'asymmetry'")
+    is_whole = significant["region"] == "all"
     return [(foci["p_study"] < 0.05).sum(), is_whole.sum(), (~is_whole).sum()]
 
 
@@ -36,7 +36,7 @@ def symmetric(_):
     for cohort in "thickness", "language", "faces":
         values = np.column_stack([on_mesh(graph, file) for file in people(cohort)["file"]])
         for name, maps in ("symmetric", (values + through_spheres(values)) / 2), ("real", values):
-            images = [ngf.to_image(graph, one[graph.anatomy.elements]) for one in maps.T]
+            images = [ngf.to_image(graph, column[graph.anatomy.elements]) for column in maps.T]
             result = ngf.group_analysis(graph, images, regions=SCHAEFER)
             rows.append([cohort, name, *findings_about_sides(result)])
     header = ["Cohort", "Maps", "Foci of asymmetry", "Tests of the whole graph", "Tests in regions"]

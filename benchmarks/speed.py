@@ -37,8 +37,8 @@ def least(candidates, is_enough):
     return candidates[bisect_left(candidates, True, key=is_enough)]
 
 
-def relative_error(found, truth):
-    return np.linalg.norm(found - truth) / np.linalg.norm(truth)
+def relative_error(estimate, truth):
+    return np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
 
 
 def row(work, peer, target, ours, theirs, detail):
@@ -84,7 +84,7 @@ def energy():
         return np.square(peers.pygsp_apply(bank, coefficients[:, :terms], block)).sum(axis=1)
 
     width, threads = peers.best_blocking(lambda block: norms(block, 12), signals, (1, 2, 4))
-    few, found = signals[:, : 2 * width], []
+    few, pygsp_energies = signals[:, : 2 * width], []
     doubled, vertices = peers.scipy_operator(graph)
     ordered = signals[vertices]
     blocking = peers.best_blocking(
@@ -100,29 +100,32 @@ def energy():
         return squares[:, :count] @ (moments / moments[0]).mean(axis=1)
 
     assert np.abs(ours() - truth).sum() < bound and np.abs(with_scipy() - truth).sum() < bound
-    own, pygsp, scipy = medians(
+    our_seconds, pygsp_seconds, scipy_seconds = medians(
         ours,
-        lambda: found.append(np.hstack(peers.in_blocks(norms, few, width, threads))),
+        lambda: pygsp_energies.append(np.hstack(peers.in_blocks(norms, few, width, threads))),
         with_scipy,
         repeats=3,
     )
-    assert np.abs(found[0] - exact.per_signal(frame)[:, : 2 * width]).sum(axis=0).max() < 3 * bound
+    assert (
+        np.abs(pygsp_energies[0] - exact.per_signal(frame)[:, : 2 * width]).sum(axis=0).max()
+        < 3 * bound
+    )
     work = "Energy in 100 bands to L1 1e-4, 256 signals"
     return [
         row(
             work,
             "PyGSP",
             500,
-            own,
-            pygsp * 256 / few.shape[1],
+            our_seconds,
+            pygsp_seconds * 256 / few.shape[1],
             f"{count} moments; order {order}, timed on {few.shape[1]} signals, {threads} thread(s)",
         ),
         row(
             "The same",
             "moments in SciPy",
             10,
-            own,
-            scipy,
+            our_seconds,
+            scipy_seconds,
             "float32, blocks of {}, {} thread(s)".format(*blocking),
         ),
     ]
@@ -151,14 +154,16 @@ def decomposition():
         )
 
     assert relative_error(ngf.decompose(graph, frame, signals)[..., :32], theirs()) < 1e-3
-    own, pygsp = medians(lambda: ngf.decompose(graph, frame, signals), theirs, repeats=5)
+    our_seconds, pygsp_seconds = medians(
+        lambda: ngf.decompose(graph, frame, signals), theirs, repeats=5
+    )
     return [
         row(
             "Decomposition in 7 bands, 128 signals",
             "PyGSP",
             30,
-            own,
-            4 * pygsp,
+            our_seconds,
+            4 * pygsp_seconds,
             "order {}, timed on 32 signals, blocks of {}, {} thread(s)".format(order, *blocking),
         )
     ]
@@ -192,7 +197,7 @@ def smoothing():
         range(3, 40), lambda k: relative_error(theirs(k, signals[:, :4], (4, 1)), truth) <= error
     )
     blocking = peers.best_blocking(lambda block: heat(order, block), signals, (8, 16, 32, 64))
-    own, pygsp = medians(
+    our_seconds, pygsp_seconds = medians(
         lambda: ngf.smooth(graph, signals, tau), lambda: theirs(order, signals, blocking), repeats=9
     )
     return [
@@ -200,8 +205,8 @@ def smoothing():
             "Heat smoothing, white matter, 256 volumes",
             "PyGSP",
             10,
-            own,
-            pygsp,
+            our_seconds,
+            pygsp_seconds,
             "error {:.0e}, order {}, blocks of {}, {} thread(s)".format(error, order, *blocking),
         )
     ]
@@ -224,29 +229,37 @@ def laterality():
     areas = np.array([graph.mass[side].sum() for side in sides])
 
     def ours(count):
-        return (
-            ngf.estimate_energy(graph, maps, n_moments=count).per_side(frame)[:, :-1]
-            / areas[:, None, None]
-        )
+        """Energy per area, (2, n_bands - 1, n_maps). Each hemisphere has moments of its own."""
+        (spectra,) = ngf.estimate_energy(graph, maps, n_moments=count).spectra
+        energies = spectra.values @ spectra.response(frame.squared)
+        return energies.transpose(1, 2, 0)[:, :-1] / areas[:, None, None]
 
     def index(energies):
         return (energies[0] - energies[1]) / energies.sum(axis=0)
 
-    found = []
-    (lapy,) = medians(
-        lambda: found.append(
+    lapy_energies = []
+    (lapy_seconds,) = medians(
+        lambda: lapy_energies.append(
             peers.lapy_energies(meshes, [maps[side] for side in sides], frame, 500)[:, :-1]
         ),
         repeats=1,
     )
     count = least(
-        range(200, 3000, 50), lambda m: np.abs(index(ours(m)) - index(found[0])).max() < 0.01
+        range(200, 3000, 50),
+        lambda m: np.abs(index(ours(m)) - index(lapy_energies[0])).max() < 0.01,
     )
-    assert relative_error(ours(count), found[0]) < 0.01
-    (own,) = medians(lambda: index(ours(count)))
+    assert relative_error(ours(count), lapy_energies[0]) < 0.01
+    (our_seconds,) = medians(lambda: index(ours(count)))
     detail = f"{count} moments; every LI within 0.01; LaPy timed once, in 2 processes"
     return [
-        row("Band energies and LI of 100 maps, fsLR 32k", "LaPy, 500 modes", 20, own, lapy, detail)
+        row(
+            "Band energies and LI of 100 maps, fsLR 32k",
+            "LaPy, 500 modes",
+            20,
+            our_seconds,
+            lapy_seconds,
+            detail,
+        )
     ]
 
 
@@ -259,12 +272,19 @@ def threads():
             ngf.estimate_energy(graph, signals, n_moments=300)
             ngf.decompose(graph, frame, signals)
 
-    two, one = medians(lambda: on(2), lambda: on(1), repeats=15)
+    two_threads, one_thread = medians(lambda: on(2), lambda: on(1), repeats=15)
     single, block = medians(
         *(lambda n=n: ngf.estimate_energy(graph, signals[:, :n], n_moments=1000) for n in (1, 128))
     )
     return [
-        row("Two threads", "one", 1.7, two, one, "energy and decomposition, 256 signals"),
+        row(
+            "Two threads",
+            "one",
+            1.7,
+            two_threads,
+            one_thread,
+            "energy and decomposition, 256 signals",
+        ),
         [
             "One signal",
             "a full block on each core",
@@ -307,8 +327,9 @@ def scaling():
 
 
 def main():
-    known = {
-        f.__name__: f for f in (energy, decomposition, smoothing, laterality, threads, scaling)
+    parts = {
+        part.__name__: part
+        for part in (energy, decomposition, smoothing, laterality, threads, scaling)
     }
     print(
         markdown(["work", "against", "ours (s)", "theirs (s)", "ratio", "target", "settings"], []),
@@ -316,8 +337,8 @@ def main():
     )
     # Two cores for everyone: peers that use threads of their own do so through BLAS.
     with ngf.limit_resources(2), threadpool_limits(2):
-        for name in sys.argv[1:] or known:
-            print(*markdown([], known[name]()).splitlines()[2:], sep="\n", flush=True)
+        for name in sys.argv[1:] or parts:
+            print(*markdown([], parts[name]()).splitlines()[2:], sep="\n", flush=True)
 
 
 if __name__ == "__main__":

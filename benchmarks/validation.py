@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from cohorts import given_and_mirrored, graph_named, people
-from harness import fill, markdown, require
+from cohorts import graph_named, originals_and_mirrored, people
+from harness import fill, markdown, percent, require
 from scipy import stats
 from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.metrics import roc_auc_score
@@ -52,9 +52,9 @@ def rows_of(cohort):
     return people("hippocampus" if cohort == "hippocampal thickness" else cohort)
 
 
-def fitted(graph, images, features, **settings):
-    given = replace(SETTINGS, **settings)
-    return ngf.SubbandTransformer(graph, features=features, settings=given).fit(images)
+def fitted(graph, images, features, **changes):
+    settings = replace(SETTINGS, **changes)
+    return ngf.SubbandTransformer(graph, features=features, settings=settings).fit(images)
 
 
 def by_person(table, values):
@@ -64,17 +64,27 @@ def by_person(table, values):
 def mean_test(values, count, seed):
     """Give t and p_fwe of each column's mean."""
     people = np.arange(len(values))
-    found = fit(Design(np.ones((len(people), 1)), np.ones(1), people, 0 * people), values)
+    mean = fit(Design(np.ones((len(people), 1)), np.ones(1), people, 0 * people), values)
     permutations = Permutations(len(values), count, seed)
-    return found.t, Family(permutations, plain_maxima(permutations, found)).p_fwe(np.abs(found.t))
+    return mean.t, Family(permutations, plain_maxima(permutations, mean)).p_fwe(np.abs(mean.t))
 
 
-def at_random(random, given, mirrored):
-    return np.where(random.random((len(given), *[1] * (given.ndim - 1))) < 0.5, given, mirrored)
+def mirror_at_random(random, originals, mirrored):
+    """Take each person's row from either array, with probability ½."""
+    return np.where(random.random((len(originals), 1)) < 0.5, originals, mirrored)
 
 
-def percent(p_values):
-    return f"{100 * np.mean(np.array(p_values) <= 0.05):.1f} %"
+def false_rates(originals, mirrored):
+    """Give the share of randomly mirrored cohorts with a significant band, for each of two LIs."""
+    random, least_p = np.random.default_rng(0), []
+    for seed in range(COHORTS):
+        cohort = mirror_at_random(random, originals, mirrored)
+        least_p.append([np.nanmin(mean_test(li, 999, seed)[1]) for li in np.hsplit(cohort, 2)])
+    return np.mean(np.array(least_p) <= 0.05, axis=0)
+
+
+def starred(t, p):
+    return rf"{t:+.1f}\*" if p < 0.05 else f"{t:+.1f}"
 
 
 def t_values(values):
@@ -82,27 +92,20 @@ def t_values(values):
 
 
 def flips():
+    """Test the known lateralities, and cohorts whose people are mirrored at random."""
     rates, known = [], []
     for cohort, names in COVERED.items():
         table = rows_of(cohort)
         for name in names:
-            graph, random = graph_named(name), np.random.default_rng(0)
-            given, mirrored = given_and_mirrored(graph, table["file"])
-            bands = fitted(graph, given, ["li_uncorrected", "li"])
-            both = [by_person(table, bands.transform(each)) for each in (given, mirrored)]
-            found = [
-                [np.nanmin(mean_test(li, 999, seed)[1]) for li in np.hsplit(drawn, 2)]
-                for seed in range(COHORTS)
-                for drawn in [at_random(random, *both)]
-            ]
-            rates.append([cohort, len(both[0]), name, *map(percent, np.transpose(found))])
+            graph = graph_named(name)
+            versions = originals_and_mirrored(graph, table["file"])
+            bands = fitted(graph, versions[0], ["li_uncorrected", "li"])
+            originals, mirrored = (by_person(table, bands.transform(images)) for images in versions)
+            shares = false_rates(originals, mirrored)
+            rates.append([cohort, len(originals), name, *map(percent, shares)])
             if (cohort, name) in KNOWN:
-                li = both[0][:, len(BANDS) :]
-                marked = [
-                    f"{t:+.1f}{'*' * (p < 0.05)}".replace("*", r"\*")
-                    for t, p in np.transpose(mean_test(li, 9999, 0)).tolist()
-                ]
-                known.append([cohort, name, KNOWN[cohort, name], *marked])
+                t, p = mean_test(originals[:, len(BANDS) :], 9999, seed=0)
+                known.append([cohort, name, KNOWN[cohort, name], *map(starred, t, p)])
             print(rates[-1], flush=True)
     fill("flips", markdown(["Cohort", "People", "Graph", "Uncorrected LI", "LI"], rates))
     fill("known", markdown(["Cohort", "Graph", "Known side", *BANDS], known))
@@ -110,13 +113,21 @@ def flips():
 
 def mirrors():
     """The thickness cohort and its mirror image through FreeSurfer's spheres should cancel."""
-    given, mirrored = given_and_mirrored(graph_named("fsaverage5"), people("thickness")["file"])
-    frame, rows = fitted(graph_named("fsaverage5"), given, "li").frame_, []
+    originals, mirrored = originals_and_mirrored(
+        graph_named("fsaverage5"), people("thickness")["file"]
+    )
+    frame, rows = fitted(graph_named("fsaverage5"), originals, "li").frame_, []
     for label, name in ("FreeSurfer's", "fsaverage5"), ("Ours", "fsaverage5, default mirror"):
-        bands = ngf.SubbandTransformer(graph_named(name), features="li", frame=frame).fit(given[:2])
-        one, other = (bands.transform(each).mean(axis=0) for each in (given, mirrored))
-        rows.append([label, "mean LI", *(f"{li:+.3f}" for li in one)])
-        rows.append(["", "plus its mirror image's", *(f"{li:+.3f}" for li in one + other)])
+        bands = ngf.SubbandTransformer(graph_named(name), features="li", frame=frame).fit(
+            originals[:2]
+        )
+        mean_li, mirrored_li = (
+            bands.transform(images).mean(axis=0) for images in (originals, mirrored)
+        )
+        rows.append([label, "mean LI", *(f"{li:+.3f}" for li in mean_li)])
+        rows.append(
+            ["", "plus its mirror image's", *(f"{li:+.3f}" for li in mean_li + mirrored_li)]
+        )
     fill("mirrors", markdown(["Mirror", "", *BANDS], rows))
 
 

@@ -21,8 +21,9 @@ MOTOR = load_sample_motor_activation_image()
 
 def in_bands(image, title):
     transformer = ngf.SubbandTransformer(CORTEX, 4, missing_value=None).fit([image])
-    rows = transformer.laterality(image).merge(transformer.bands_)
     signals = ngf.read_signals(CORTEX, image)
+    rows = ngf.laterality(signals.graph, transformer.frame_, signals.values)
+    rows = rows.merge(transformer.bands_)
     maps = ngf.decompose(signals.graph, transformer.frame_, signals.values)[..., 0].T
     return ngf.plot_maps(signals.graph, maps, [title.format(**r) for r in rows.to_dict("records")])
 
@@ -43,9 +44,9 @@ def patient():
     maps = mean.values + mean.band0() + ngf.smooth(CORTEX, noise, 2.0)
     distance = np.linalg.norm(CORTEX.positions - [55, -25, 15], axis=1)
     maps[:, 0] -= 0.3 * np.exp(-np.square(distance / 25))
-    person, *others = (ngf.to_image(CORTEX, one) for one in maps.T)
-    found = ngf.deviations(ngf.group_analysis(CORTEX, others, bands=2, permutations=1), person)
-    return found.plot_summary()
+    person, *others = (ngf.to_image(CORTEX, values) for values in maps.T)
+    deviations = ngf.deviations(ngf.group_analysis(CORTEX, others, bands=2, permutations=1), person)
+    return deviations.plot_summary()
 
 
 def graph():
@@ -93,7 +94,9 @@ def mirror():
     whole[values.covered] = values.values
     both = whole + CORTEX.anatomy.mirror.of_known(whole)
     image = ngf.to_image(CORTEX, both[:, 0])
-    rows = ngf.SubbandTransformer(CORTEX, 5).fit([image]).laterality(image)
+    signals = ngf.read_signals(CORTEX, image)
+    frame = ngf.SubbandTransformer(CORTEX, 5).fit([image]).frame_
+    rows = ngf.laterality(signals.graph, frame, signals.values)
     figure = Figure(figsize=(6, 2.6), layout="constrained")
     ax = figure.subplots()
     ax.axhline(0, color="0.8")

@@ -18,8 +18,10 @@ def main(argv=None):
     workflow = Workflow("lab", base_dir=f"{args.output}_work")
     workflow.config["execution"]["crashdump_dir"] = workflow.base_dir
     for label in args.labels:
-        one = init_participant_wf(args.derivatives, args.output, label, graph="cerebellum", bands=3)
-        workflow.add_nodes([one])
+        participant = init_participant_wf(
+            args.derivatives, args.output, label, graph="cerebellum", bands=3
+        )
+        workflow.add_nodes([participant])
     workflow.run()
 
 

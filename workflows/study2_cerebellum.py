@@ -18,8 +18,8 @@ N_BANDS = 7
 
 def energy_of(graph, image, random):
     signals = ngf.read_signals(graph, image)
-    some = random.permutation(signals.values, axis=1)[:, :VOLUMES_EACH]
-    return ngf.estimate_energy(signals.graph, some, resolve_bands=N_BANDS)
+    volumes = random.permutation(signals.values, axis=1)[:, :VOLUMES_EACH]
+    return ngf.estimate_energy(signals.graph, volumes, resolve_bands=N_BANDS)
 
 
 def main(argv=None):

@@ -35,7 +35,8 @@ def pet_study(graph, groups, permutations, output):
 
 def use_simulated(args, graph):
     cohort = simulated_cohort(args.output, participants=1)
-    rows = pd.read_table((maps := cohort.with_name("pet") / "maps") / "files.tsv")
+    maps = cohort.with_name("pet") / "maps"
+    rows = pd.read_table(maps / "files.tsv")
     pairs = f"{maps}/" + rows["file_left"] + f",{maps}/" + rows["file_right"]
     args.controls, args.patients = (
         [*pairs[rows["group"] == name]] for name in ("control", "patient")
@@ -53,7 +54,7 @@ def main(argv=None):
     parser.add_argument("--seeds", nargs="+", help="its parcellation")
     parser.add_argument("--controls", nargs="+", help="PET of each control")
     parser.add_argument("--patients", nargs="+", help="PET of each patient")
-    parser.add_argument("--permutations", type=int, default=5000, help="draws in each test")
+    parser.add_argument("--permutations", type=int, default=5000, help="permutations in each test")
     args = parser.parse_args(argv)
     if bool(args.bold) != bool(args.seeds) or bool(args.controls) != bool(args.patients):
         parser.error("--bold goes with --seeds, and --controls with --patients")

@@ -43,11 +43,11 @@ def main(argv=None):
         "--transform", help="from the BOLD run's space to the ODFs', if they differ"
     )
     args = parser.parse_args(argv)
-    given = [args.mask, args.bold, args.events]
-    if any([*given, args.odf]) and not all(given):
+    required = [args.mask, args.bold, args.events]
+    if any([*required, args.odf]) and not all(required):
         parser.error("give all of --mask, --bold and --events, or none")
     args.output.mkdir(parents=True, exist_ok=True)
-    if not any(given):
+    if not any(required):
         use_simulated(args)
 
     transforms = [args.transform] if args.transform else []

@@ -28,7 +28,8 @@ LESIONS_A_SPLIT = 12
 
 def lesion_shapes(graph):
     """Each lesion's share of every vertex, for those that reach the cortex of one side."""
-    masks = (ngf.read_signals(graph, file) for file in sorted(DATA.glob("lesions/*.nii.gz")))
+    files, settings = sorted(DATA.glob("lesions/*.nii.gz")), ngf.Settings(missing_value=None)
+    masks = (ngf.read_signals(graph, file, settings) for file in files)
     shapes = np.array([(signals.values + signals.band0())[:, 0] for signals in masks])
     areas = [shapes @ (graph.anatomy.sizes * (graph.sides == side)) / 100 for side in (1, -1)]
     kept = (np.maximum(*areas) >= 1) & (np.minimum(*areas) < 0.1 * np.maximum(*areas))

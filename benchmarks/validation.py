@@ -24,7 +24,7 @@ from neurograph_frames.inference.maxima import plain_maxima
 from neurograph_frames.inference.permutation import Family, Permutations
 from neurograph_frames.model.regression import Design, fit
 
-SETTINGS = ngf.Settings(bands=5, missing_value="auto")
+SETTINGS = ngf.Settings(missing_value="auto")
 BANDS = [f"band {band}" for band in range(1, 6)]
 COHORTS = 1000
 WHOLE_BRAIN = "fsaverage5", "fsLR", "cerebellum", "white matter"
@@ -54,7 +54,9 @@ def rows_of(cohort):
 
 def fitted(graph, images, features, **changes):
     settings = replace(SETTINGS, **changes)
-    return ngf.SubbandTransformer(graph, features=features, settings=settings).fit(images)
+    return ngf.SubbandTransformer(graph, len(BANDS), features=features, settings=settings).fit(
+        images
+    )
 
 
 def by_person(table, values):

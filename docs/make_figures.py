@@ -39,7 +39,8 @@ def thickness():
 
 
 def patient():
-    mean = ngf.read_signals(CORTEX, load_fsaverage_data(data_type="thickness"))
+    template = load_fsaverage_data(data_type="thickness")
+    mean = ngf.read_signals(CORTEX, template, ngf.Settings(missing_value=None))
     noise = np.random.default_rng(0).standard_normal((CORTEX.n_vertices, 61))
     maps = mean.values + mean.band0() + ngf.smooth(CORTEX, noise, 2.0)
     distance = np.linalg.norm(CORTEX.positions - [55, -25, 15], axis=1)

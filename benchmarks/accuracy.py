@@ -12,7 +12,8 @@ from neurograph_frames.spectral.recurrence import apply_polynomials
 
 
 def ensemble(graph, inputs):
-    signals = [ngf.read_signals(graph, item) for item in inputs]
+    # With zeros as data, all the inputs cover the same vertices.
+    signals = [ngf.read_signals(graph, item, ngf.Settings(missing_value=None)) for item in inputs]
     values = np.hstack([item.values for item in signals])
     return ngf.estimate_energy(signals[0].graph, values)
 

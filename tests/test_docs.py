@@ -118,6 +118,10 @@ def test_the_architecture_page_names_files_and_functions_that_exist():
     for path, name in places:
         if path in ("figures/", "logs/", "neurograph_frames/"):
             continue
-        file = ROOT / path if path.startswith("tests") else ROOT / "neurograph_frames" / path
+        file = (
+            ROOT / path
+            if path.startswith(("tests", "benchmarks"))
+            else ROOT / "neurograph_frames" / path
+        )
         assert file.exists(), path
         assert not name or re.search(rf"^(def|class) {name}\b", file.read_text(), re.M), name

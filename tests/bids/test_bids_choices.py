@@ -164,3 +164,12 @@ def test_graphs_are_built_again_when_their_mask_changes(app, tmp_path):
         app(root, out, "participant", *CEREBELLUM, "--cerebellum-mask", save_volume(mask, voxels))
         sizes = [ngf.load_graph(file).n_vertices for file in out.glob("sub-*/func/*graph.npz")]
         assert sizes == [voxels.sum()] * 2
+
+
+def test_the_group_level_takes_lobules_by_that_word(app, tmp_path, monkeypatch):
+    root, out = small_cohort(tmp_path, 2), tmp_path / "out"
+    atlas = save_volume(tmp_path / "atlas.nii", ellipsoid() * (1 + (np.arange(9) > 3)))
+    monkeypatch.setattr("neurograph_frames.cohort.regions.cerebellum_lobules", lambda _: str(atlas))
+    app(root, out, "participant", *CEREBELLUM)
+    app(root, out, *GROUP, "--regions", "lobules")
+    assert table(out / "group/cerebellum_measures.tsv")["region"].nunique() == 3

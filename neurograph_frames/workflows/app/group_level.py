@@ -11,7 +11,7 @@ from ...bids.cohorts import Cohort, cohort_warnings, find_cohorts, labelled, sou
 from ...bids.datasets import participants_in
 from ...bids.derivative import recorded_failures
 from ...bids.people import Participants, read_participants
-from ...cohort.regions import atlas_names
+from ...cohort.regions import atlas_names, with_lobules
 from ...errors import InputError, held_warnings, print_error, print_paragraphs, print_warning, warn
 from ...graphs.kinds import GRAPH_KINDS
 from ...interfaces.deviations import Deviations
@@ -140,7 +140,8 @@ class GroupLevel(Level):
             )
             for record in cohort.records
         ]
-        regions = [str(require_file(str(file))) for file in self.options.regions]
+        labels = with_lobules(cohort.records[0].graph.get("space"), self.options.regions)
+        regions = [str(require_file(str(file))) for file in labels]
         steps = init_cohort_wf(plan, chunks, str(frame) if frame else None, regions, name)
         publishing = self.publishing(f"results_{name}", cohort.prefix, "group")
         workflow.connect(steps, "outputnode.out_files", publishing, "in_files")

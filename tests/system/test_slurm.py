@@ -118,5 +118,5 @@ def test_a_cohort_in_chunks_equals_a_local_run(slurm, blob_file, tmp_path):
     output(*words, "-o", tmp_path / "local/out")
     output(*words, "--use-plugin", RECIPES / "slurm_plugin.yml", "-o", tmp_path / "plugin/out")
     jobs = slurm.read_text()
-    assert all(f"{step}{number}" in jobs for step in ("read", "measure") for number in (0, 1))
+    assert all(f"{step}_{number}" in jobs for step in ("read", "measure") for number in (0, 1))
     assert results(tmp_path / "plugin", "out") == results(tmp_path / "local", "out") != {}

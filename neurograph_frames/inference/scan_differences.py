@@ -92,8 +92,8 @@ def checks_without_effect(
     basis = linalg.orth(design.matrix / np.maximum(np.linalg.norm(design.matrix, axis=0), 1e-300))
     room = np.sqrt(np.maximum(1 - np.square(basis).sum(axis=1, keepdims=True), 1e-9))
     response, spreads = np.zeros((len(people), 2)), np.zeros((len(people), 1))
-    plain, without_gain = np.zeros((2, len(people), mask.sum()))
-    has_baseline = True
+    plain, pattern = np.zeros((len(people), mask.sum())), np.zeros(mask.sum())
+    gains, usual_gain, has_baseline = np.zeros(len(people)), 0.0, True
     for level in np.flatnonzero(contrast.level_weights).tolist():
         weight = contrast.level_weights[level]
         everywhere = np.array(
@@ -107,11 +107,13 @@ def checks_without_effect(
         filled = np.where(np.isnan(everywhere), mean_of_known(everywhere), everywhere)[:, mask]
         spread = np.maximum(filled[:, inside[mask]].std(axis=1), 1e-300)
         spreads[:, 0] += weight * (np.log(spread) - scales)
-        gains = np.exp(scales) / mean_of_known(np.exp(scales))
         plain += weight * filled
-        without_gain += weight * (filled - np.outer(gains, filled.mean(axis=0)))
+        gains += weight * np.exp(scales)
+        # A gain scales one pattern, which all conditions share.
+        pattern += filled.mean(axis=0)
+        usual_gain += float(mean_of_known(np.exp(scales)))
         has_baseline &= can_be_normalized(filled)
-    whole, rest = fit(design, plain), fit(design, without_gain)
+    whole, rest = fit(design, plain), fit(design, plain - np.outer(gains / usual_gain, pattern))
     # A gain widens a map's spread as much as its RMS, and a shift leaves the spread as it is.
     relative, scale = fit(design, spreads), fit(design, response[:, 1:])
     is_shift = relative.p[0] < ALPHA and ratio(relative.effect, scale.effect)[0] < -0.5

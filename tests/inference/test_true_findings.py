@@ -205,3 +205,15 @@ def test_a_mean_asymmetry_of_volumes_has_the_size_that_the_volumes_hold(fsaverag
     assert len(foci) and foci["effect"].between(-0.04, 0).all()
     parts = result.effect_image("mean", "asymmetry").data.parts
     assert np.abs(parts["left"]).max() < 0.05
+
+
+@pytest.mark.parametrize("is_gain", [True, False])
+def test_only_a_gain_between_conditions_is_put_down_to_scale(random, is_gain):
+    back, front = (8 * np.exp(-(((XYZ[..., 1] - y) / 8) ** 2)) for y in (8, 40))
+    first = [back + noise(random) for _ in range(12)]
+    second = [1.6 * ((back if is_gain else front) + noise(random)) for _ in range(12)]
+    rows = people(first + second).assign(
+        participant_id=[f"p{n}" for n in range(12)] * 2, task=["a"] * 12 + ["b"] * 12
+    )
+    result = ngf.group_analysis(GRAPH, rows, within="task", **QUICK)
+    assert result.checks.set_index("check")["differs"]["scale"] == is_gain

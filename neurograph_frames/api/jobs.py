@@ -29,7 +29,7 @@ from ..results.record import load_record
 from ..results.result import Result, SavedResult
 from ..results.working_folder import working_folder
 from ..settings import Settings, check_given_frame
-from ..signals.fingerprint import cohort_fingerprints, fingerprint
+from ..signals.fingerprint import fingerprint
 from ..signals.inputs import with_companions
 from ..signals.reading import read_sources
 from ..signals.source import Source
@@ -85,11 +85,11 @@ def cohort_job(
     sources, people = read_people(graph, images, table, job.settings.variable)
     sources = with_companions(sources, **companions)
     labels = with_lobules(graph.details.get("space"), regions)
-    new = cohort_fingerprints(graph, sources, job.settings.variable)
-    folder = safe_folder(job.output, "group", job.graph, sources, [job.frame, table, *labels], new)
+    folder = safe_folder(job.output, "group", job.graph, sources, [job.frame, table, *labels])
     frame = given_frame(job.frame, job.settings)
     size = job.execution.chunk_size
     pending, sources = plan_cohort(graph, sources, people, model, job.settings, frame, labels, size)
+    refuse_erasing_others(folder, "group", pending.plan.facts.fingerprints)
     if not job.execution.needs_nipype:
         return replace(
             pending, work=partial(publish_job, pending.run, folder, job.flatmap, job.graph)

@@ -239,7 +239,7 @@ def _resampled(
 
 def _refuse_overwriting(base: Path, inputs: list[str]) -> None:
     """Neither an image nor its sidecar may replace an input's, or a sidecar of the user's."""
-    stems = {base.name, *(with_hemisphere(base.name, side) for side in HEMISPHERES)}
+    stems = _output_stems(base)
     for file in map(Path, inputs):
         ending = file.name.removeprefix(split_extension(file)[0])
         for stem in stems:
@@ -251,7 +251,7 @@ def _refuse_overwriting(base: Path, inputs: list[str]) -> None:
 
 def _refuse_replacing(base: Path, extensions: Sequence[str], origin: list[str]) -> None:
     """Only our own result of the same input may be replaced, and only as it was written."""
-    stems = base.name, *(with_hemisphere(base.name, side) for side in HEMISPHERES)
+    stems = _output_stems(base)
     paths = (base.with_name(stem + extension) for stem in stems for extension in extensions)
     for path in filter(Path.exists, paths):
         sidecar = read_json(sidecar_path(path)) if sidecar_path(path).exists() else {}
@@ -261,6 +261,11 @@ def _refuse_replacing(base: Path, extensions: Sequence[str], origin: list[str]) 
                 f"{path} exists, and is not this input's unchanged result. Choose another name, or"
                 " delete it."
             )
+
+
+def _output_stems(base: Path) -> list[str]:
+    """A result is one file, or one for each hemisphere."""
+    return [base.name, *(with_hemisphere(base.name, side) for side in HEMISPHERES)]
 
 
 def _digest(path: Path) -> str:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
 from typing import cast
 
 _FLAG = re.compile(
@@ -155,9 +156,11 @@ def print_paragraphs(paragraphs: Iterable[tuple[str, Iterable[str]]]) -> None:
     for name, sentences in paragraphs:
         print(f"{name}:")
         for sentence in sentences:
-            kept = f"- {sentence}".replace(" = ", "\0=\0").replace(" %", "\0%")
-            lines = textwrap.fill(kept, 100, subsequent_indent="  ", break_on_hyphens=False)
-            print(lines.replace("\0", " "), flush=True)
+            first, *beneath = sentence.replace(" = ", "\0=\0").replace(" %", "\0%").split("\n")
+            wrap = partial(textwrap.fill, width=100, break_on_hyphens=False)
+            lines = [wrap(f"- {first}", subsequent_indent="  ")]
+            lines += [wrap(f"    {line}", subsequent_indent="      ") for line in beneath]
+            print("\n".join(lines).replace("\0", " "), flush=True)
 
 
 def _as_argument(match: re.Match[str]) -> str:

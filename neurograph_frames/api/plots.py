@@ -13,13 +13,17 @@ if TYPE_CHECKING:
 class Plots:
     _result: Result
 
+    def _holding(self, subject: str | None) -> Result:
+        """Give the result that has the figures of a contrast, input or person."""
+        return self._result
+
     def _plot(self, kind: str, of: str | None = None, flatmap: PathLike | None = None) -> "Figure":
         # Matplotlib is slow to import, and most programs draw nothing.
         from ..reports.writing import sections_of
 
         drawings = [
             drawing
-            for section in sections_of(self._result, flatmap)
+            for section in sections_of(self._holding(of if kind != "bands" else None), flatmap)
             for drawing in section.drawings
         ]
         if not (alike := [drawing for drawing in drawings if drawing.kind == kind]):
@@ -81,7 +85,7 @@ class AnalysisPlots(BandPlots):
 
 class GroupPlots(BandPlots):
     def plot_summary(self, of: str | None = None, *, flatmap: PathLike | None = None) -> "Figure":
-        """Draw a contrast's effect on the brain, with its foci and its spectrum.
+        """Draw a contrast's effect on the brain, with its extent and its scales.
 
         Parameters
         ----------

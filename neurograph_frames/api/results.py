@@ -2,30 +2,33 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..errors import InputError, warn
+from ..errors import InputError, held_warnings, warn
 from ..graphs.graph import Graph
 from ..io.files import PathLike
 from ..io.images.image import Volumes
 from ..io.images.opening import ImageLike, as_list, file_names
 from ..io.names import band_name
 from ..io.tables.table import TableLike
-from ..model.options import Model
+from ..model.options import Model, model_among
 from ..normative.comparison import z_name
 from ..pipelines.refit import plan_refit
-from ..results.cohort_images import focus_name
-from ..results.cohort_record import CohortFacts
+from ..results.cohort_images import extent_name, focus_name
+from ..results.cohort_record import CohortFacts, in_reading_order
 from ..results.columns import TABLES
 from ..results.output_folder import check_output_folder
 from ..results.record import DEVIATIONS, load_record
 from ..results.result import Result, SavedResult
 from ..signals.sampling import Placement
-from ..wording.findings import cohort_findings, cohort_tables
+from ..wording.contrast_tests import cohort_tables
+from ..wording.findings import cohort_findings
 from ..wording.quantities import warnings_of
 from .jobs import publish_job
 from .plots import AnalysisPlots, DeviationPlots, GroupPlots
@@ -65,9 +68,11 @@ class _Results:
         publish_job(lambda: self._result, folder)
         return folder
 
-    def _in_memory(self, values: np.ndarray, placement: Placement, name: str = "") -> ImageLike:
+    def _in_memory(
+        self, values: np.ndarray, placement: Placement, freedom: float | None = None
+    ) -> ImageLike:
         placed = placement.elements >= 0
-        volumes = Volumes([values[placed]], 1, freedom=self._result.freedom(name))
+        volumes = Volumes([values[placed]], 1, freedom=freedom)
         return placement.in_memory(self._result.graph.anatomy, placed, volumes)
 
 
@@ -151,8 +156,10 @@ class GroupResult(_Results, GroupPlots):
         and with correction.
     levels, level_tests : pandas.DataFrame
         The same for what belongs to no band: each map's mean, and left minus right.
-    foci : pandas.DataFrame
-        Where the map, or its asymmetry, shows each contrast's effect.
+    foci, bounds : pandas.DataFrame
+        Where the map, or its asymmetry, shows each contrast's effect; and what size is ruled out.
+    peaks : pandas.DataFrame
+        The regions that each finding reaches, with their sizes and peaks.
     scales, effects : pandas.DataFrame
         Each effect's spectrum, and its wavelength.
     checks, repeats : pandas.DataFrame
@@ -172,9 +179,11 @@ class GroupResult(_Results, GroupPlots):
     settings : Settings
         Those that were used.
     findings : dict of str
-        For each contrast, what passed ``p_study``, in sentences.
-    exploratory : dict of str
-        The same for what passed only ``p_fwe``.
+        For each contrast: where, at what scale and on which side, in sentences.
+    evidence : pandas.DataFrame
+        The estimates, intervals and p behind those.
+    further_findings, exploratory : dict of str
+        What else passed ``p_study``, and what passed only ``p_fwe``.
     warnings : list of str
         What deserves a look.
 
@@ -194,8 +203,17 @@ class GroupResult(_Results, GroupPlots):
         self._facts = CohortFacts.of(result.record)
         self.measures, self.tests = (table.copy() for table in cohort_tables(result))
         findings = cohort_findings(result)
-        self.findings = {name: " ".join(sentences) for name, sentences in findings.stated}
-        self.exploratory = {name: " ".join(sentences) for name, sentences in findings.exploratory}
+        self.findings = {name: contrast.text for name, contrast in findings.items()}
+        self.further_findings = {n: " ".join(c.further) for n, c in findings.items() if c.further}
+        self.exploratory = {
+            n: " ".join(c.exploratory) for n, c in findings.items() if c.exploratory
+        }
+        self.evidence = pd.DataFrame(
+            {"contrast": name, "question": answer.question, **asdict(evidence)}
+            for name, contrast in findings.items()
+            for answer in contrast.answers
+            for evidence in answer.evidence
+        )
 
     def __repr__(self) -> str:
         return (
@@ -217,7 +235,7 @@ class GroupResult(_Results, GroupPlots):
         image : {"laterality", "map"}
             Only results of versions before 0.4 have the t of the signed band map.
         alpha : float, optional
-            Keep only the foci of the asymmetry, as ``effect_image`` does. A band cannot locate.
+            Keep only the extent of the asymmetry, as ``effect_image`` does. A band cannot locate.
 
         Returns
         -------
@@ -226,19 +244,35 @@ class GroupResult(_Results, GroupPlots):
         """
         suffix = {"laterality": "tstat", "map": "maptstat"}.get(image, "")
         name = band_name(self._facts.contrasts.get(contrast, ""), band, suffix)
-        if (t := self._result.image(name)) is None:
+        if (t := self._holding(contrast).image(name)) is None:
             raise InputError(
                 f"There is no such image. Choose a band from 1 to {self.frame.n_bands}, a contrast"
                 f" from {list(self._facts.contrasts)}, and the image laterality. For the map"
                 " itself, use effect_image."
             )
-        kept = self._foci(contrast, "map" if image == "map" else "asymmetry", alpha)
-        return self._in_memory(np.nan_to_num(t[0] * kept), t[1], name)
+        kept = self._reached(contrast, "map" if image == "map" else "asymmetry", alpha)
+        return self._in_memory(
+            np.nan_to_num(t[0] * kept), t[1], self._holding(contrast).freedom(name)
+        )
 
-    def _foci(self, contrast: str, image: str, alpha: float | None) -> np.ndarray | bool:
+    def _holding(self, subject: str | None) -> Result:
+        """A mean beside a comparison gets its images when they are first asked for."""
+        is_aside = subject in self._facts.contrasts and subject not in in_reading_order(self._facts)
+        return self._with_means if is_aside else self._result
+
+    @cached_property
+    def _with_means(self) -> Result:
+        with held_warnings():
+            model = model_among(asdict(self._facts) | {"means": True})
+            return plan_refit(self._result, model).run()
+
+    def _reached(self, contrast: str, image: str, alpha: float | None) -> np.ndarray | bool:
         if alpha is None:
             return True
-        logp = self._result.image(focus_name(self._facts.contrasts[contrast], image, "logp"))
+        result, stem = self._holding(contrast), self._facts.contrasts[contrast]
+        logp = result.image(extent_name(stem, image)) or result.image(
+            focus_name(stem, image, "logp")
+        )
         if logp is None:
             raise InputError(f"These results have no foci of the {image}. Leave out alpha.")
         return np.asarray(logp[0] > np.float32(-np.log10(alpha)))
@@ -256,7 +290,8 @@ class GroupResult(_Results, GroupPlots):
             The effect on the map, or on each place less its mirror image. That is left − right on
             the left side, and its negative on the right.
         alpha : float, optional
-            Keep only the foci: where ``p_fwe`` is below this at some width of smoothing.
+            Keep only the extent, where its corrected p is below this. A contrast without a finding
+            has none, and keeps any exploratory foci.
 
         Returns
         -------
@@ -264,12 +299,12 @@ class GroupResult(_Results, GroupPlots):
             0 where nothing was tested or kept.
         """
         named = self._facts.contrasts.get(contrast, ""), image
-        if not (effect := self._result.image(focus_name(*named, "effect", 0))):
+        if not (effect := self._holding(contrast).image(focus_name(*named, "effect", 0))):
             raise InputError(
                 f"There is no such image. Choose a contrast from {list(self._facts.contrasts)}, and"
                 " the image map or asymmetry. Results of version 0.2 have none."
             )
-        kept = self._foci(contrast, image, alpha)
+        kept = self._reached(contrast, image, alpha)
         return self._in_memory(np.nan_to_num(effect[0] * kept), effect[1])
 
     def refit(
@@ -282,7 +317,8 @@ class GroupResult(_Results, GroupPlots):
     ) -> "GroupResult":
         """Fit a new model to the same measurements, without the images, like ``ngf group --from``.
 
-        State the question in full. The earlier ``blocks``, ``repeats`` and ``normalize`` are kept.
+        State the question in full. The earlier ``blocks``, ``repeats`` and ``normalize`` are kept,
+        and for the same columns its ``controls``.
 
         Parameters
         ----------

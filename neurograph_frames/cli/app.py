@@ -12,7 +12,6 @@ from .options import (
     add_execution,
     add_flags,
     add_settings,
-    controls_flag,
     execution_from,
     model_flags,
     settings_from,
@@ -91,7 +90,7 @@ def build_parser() -> argparse.ArgumentParser:
         **FIBRE_FLAGS,
     }
     group = model_flags()
-    group |= controls_flag("each other participant is then compared with them alone, too")
+    group["--controls"]["help"] += "; each other participant is compared with that group alone, too"
     group["--participants-file"] = flag("TSV", "in place of the datasets' participants.tsv")
     add_flags(parser, general)
     add_flags(parser.add_argument_group("inputs"), inputs)

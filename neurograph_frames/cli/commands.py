@@ -220,11 +220,11 @@ def info(args: Namespace) -> None:
         from ..results.cohort_record import CohortFacts
         from ..results.record import load_record
         from ..results.result import SavedResult
-        from ..wording.findings import cohort_findings
+        from ..wording.findings import print_findings
 
         result = SavedResult(load_record(args.file))
         print_paragraphs(description_paragraphs(CohortFacts.of(result.record).plan))
-        print_paragraphs(cohort_findings(result).together)
+        print_findings(result)
 
 
 def demo(args: Namespace, run_ngf: Callable[[Sequence[str]], int]) -> int:
@@ -267,14 +267,15 @@ def _job(args: Namespace) -> "Job":
 
 
 def _finish(args: Namespace, result: "Result") -> None:
-    from ..wording.findings import HOW_CORRECTED, cohort_findings
+    from ..wording.findings import print_findings
     from ..wording.quantities import about_places, warnings_of
 
     for message in warnings_of(result, result.announced):
         print_warning(message)
     if result.record.is_cohort:
-        print_paragraphs(cohort_findings(result).together)
-        print(HOW_CORRECTED, *about_places(result))
+        print_findings(result)
+        for sentence in about_places(result):
+            print(sentence)
     print(f"Results in {args.output}; open {Path(args.output) / 'report.html'}")
 
 

@@ -14,7 +14,6 @@ from .options import (
     add_resources,
     add_setting,
     add_settings,
-    controls_flag,
     count_flag,
     model_flags,
 )
@@ -98,7 +97,11 @@ def build_parser() -> argparse.ArgumentParser:
             "COLUMN",
             "adjust for these, beside the model's covariates (default: the model's predictors)",
         ),
-        **controls_flag("without images, the others in RESULTS are compared with it"),
+        "--controls": flag(
+            "GROUP",
+            "the value of --group-by that marks the controls; without images, the others in"
+            " RESULTS are compared with it",
+        ),
         "--normalize": flag(
             None,
             "divide every map by its own mean, or take its scale as it is (default: as the"

@@ -111,6 +111,7 @@ def model_flags() -> Flags:
     )
     return {
         "--group-by": flag("COLUMN", about["group_by"]),
+        "--controls": flag("VALUE", about["controls"]),
         "--predictors": list_flag("COLUMN", about["predictors"]),
         "--covariates": list_flag("COLUMN", about["covariates"]),
         "--within": flag("NAME", about["within"]),
@@ -119,16 +120,11 @@ def model_flags() -> Flags:
         "--repeats": flag("NAME", about["repeats"]),
         "--interactions": switch(about["interactions"]),
         "--measures": list_flag("NAME", about["measures"]),
+        "--means": switch(about["means"]),
         "--normalize": flag(None, about["normalize"], choices=NORMALIZATIONS),
         "--permutations": count_flag(
             f"{about['permutations']} (default: {Model.permutations})", Model.permutations
         ),
-    }
-
-
-def controls_flag(others: str) -> Flags:
-    return {
-        "--controls": flag("GROUP", f"the value of --group-by that marks the controls; {others}")
     }
 
 

@@ -61,10 +61,11 @@ def quality_table(measured: Measurements, study: Study, graph: Graph | None) -> 
             gain = mirrored[rows] - likeness[rows]
             flags.loc[rows, "mirrored pattern"] = _above(gain, 0.02) & (gain > 0)
     people = np.array([person for person, _ in study.cells])
-    for flag, text in _FLAGS.items():
-        if flags[flag].any():
-            kept = "" if flag == "no laterality" else _KEPT
-            warn(f"{text}: {named(sorted(people[flags[flag]]))}.{kept}")
+    raised = [flag for flag in _FLAGS if flags[flag].any()]
+    last = next((flag for flag in reversed(raised) if flag != "no laterality"), None)
+    for flag in raised:
+        remedy = _KEPT if flag == last else ""
+        warn(f"{_FLAGS[flag]}: {named(sorted(people[flags[flag]]))}.{remedy}")
     return pd.DataFrame(
         {
             "participant_id": people,

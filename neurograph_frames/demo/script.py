@@ -11,8 +11,8 @@ from ..io.files import copy_file, write_text
 from ..io.images.image import Volumes
 from ..results.record import load_record
 from ..results.result import SavedResult
-from ..wording.findings import WAVES_PER_PATCH, Paragraphs
-from ..wording.quantities import coordinates
+from ..wording.answers import WAVES_PER_PATCH
+from ..wording.quantities import Paragraphs, coordinates
 from .simulated import (
     PATCH_CENTRE,
     PATCH_FWHM,

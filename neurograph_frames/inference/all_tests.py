@@ -26,8 +26,11 @@ from ..spectral.frame import Frame
 from . import foci, scales
 from . import measure_tests as table_tests
 from .band_images import LateralityT, laterality_t_images
+from .extent import Extent, extents
+from .peaks import table_of_peaks
 from .scan_differences import checks_without_effect, table_of_checks
 from .testing import Testing
+from .widths import smoothing_widths
 
 _OTHER_STEPS = 9
 """Beside the bands: four widths of two, and the spectrum."""
@@ -38,6 +41,7 @@ class Tests:
     tables: dict[str, pd.DataFrame]
     by_band: list[LateralityT]
     by_width: list[foci.FocusTest]
+    extents: list[Extent]
 
 
 def run_tests(testing: Testing, graph: Graph, frame: Frame, energy: Energy) -> Tests:
@@ -68,7 +72,20 @@ def run_tests(testing: Testing, graph: Graph, frame: Frame, energy: Energy) -> T
     for name in "tests", "level_tests", "foci", "effects":
         tables[name] = testing.families.finish(tables[name])
     tables["effects"] = _without_unfounded_wavelengths(tables["effects"], tables["foci"])
-    return Tests(tables, by_band, by_width)
+    with progress("Finding how far the effects reach"):
+        reached = list(extents(testing, graph, by_width, tables))
+        tables["peaks"] = table_of_peaks(testing, graph, reached)
+    tables["bounds"] = _bounds(graph, by_width)
+    return Tests(tables, by_band, by_width, reached)
+
+
+def _bounds(graph: Graph, by_width: Sequence[foci.FocusTest]) -> pd.DataFrame:
+    rows = [
+        (test.contrast, test.image, number, width.fwhm, test.bounds[number])
+        for test in by_width
+        for number, width in enumerate(smoothing_widths(graph))
+    ]
+    return pd.DataFrame(rows, columns=["contrast", "image", "width", "fwhm", "bound"])
 
 
 def _checks(testing: Testing, graph: Graph, by_width: Sequence[foci.FocusTest]) -> pd.DataFrame:

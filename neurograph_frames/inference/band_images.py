@@ -36,7 +36,7 @@ def laterality_t_images(
     """Fit each contrast at every vertex of every band, whose middle eigenvalues are ``centres``."""
     measured, is_left = testing.measured, graph.sides == LEFT
     has_mirror = all(facts.is_corrected for facts in measured.inputs)
-    contrasts = [c for c in testing.study.contrasts if has_mirror or c.kind != "mean"]
+    contrasts = [c for c in testing.study.asked if has_mirror or c.kind != "mean"]
     if not (contrasts and is_left.any()):
         return
     left = graph.restrict(is_left)

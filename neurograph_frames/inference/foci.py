@@ -7,7 +7,7 @@ maximum over vertices and widths gives ``p_fwe`` (Nichols and Holmes, 2002). An 
 comparison between people must also pass under permuted labels (see ``skew``).
 
 A focus is a connected set of significant vertices of one sign, with any that lie near its peak. Its
-size is descriptive: there is no inference on clusters.
+size is descriptive: how far an effect reaches is for ``extent`` to say.
 
 The heat kernel is positive, so unlike a band-pass filter it cannot turn a rise into a fall.
 
@@ -84,12 +84,22 @@ class FocusTest:
     foci: pd.DataFrame
     peak: int | None
     """The first focus's, if it is a patch, among the vertices of the image's part of the graph."""
+    outlines: list[np.ndarray]
+    """Each focus's passing vertices within half its height, numbered likewise."""
+    bounds: list[float]
+    """At each width: the size of effect that is ruled out at all places."""
 
 
-def smoothed_maps(graph: Graph, measured: Measurements, image: str) -> SmoothedMaps | None:
-    """Smooth every input's map, or its asymmetry, at each width. No model bears on this."""
+def smoothed_maps(
+    graph: Graph, measured: Measurements, image: str, count: int = 3
+) -> SmoothedMaps | None:
+    """Give every input's map, or its asymmetry, as it is and smoothed at ``count`` widths."""
     covered = measured.covered if measured.mask is None else measured.covered & measured.mask
-    inside, widths, mirror = covered.any(axis=0), smoothing_widths(graph), graph.anatomy.mirror
+    inside, widths, mirror = (
+        covered.any(axis=0),
+        smoothing_widths(graph, count),
+        graph.anatomy.mirror,
+    )
     if image == "asymmetry":
         distinct = {coverage.tobytes(): coverage for coverage in covered}
         paired = map(mirror.compared, distinct.values())
@@ -129,13 +139,13 @@ def focus_tests(testing: Testing, maps: SmoothedMaps) -> Iterator[FocusTest]:
     if maps.image == "asymmetry" and needs_margin(graph, testing.measured):
         pattern = mean_pattern(testing.measured, "level_difference")
         margins = [image_margin(graph, pattern, w.tau)[maps.graph.inside] for w in maps.widths]
-    for contrast in testing.study.contrasts:
+    for contrast in testing.study.asked:
         fits = [
             fitted
             for values in by_width
             if (fitted := testing.test_image(contrast, values, places))
         ]
-        advance(len(by_width) / len(testing.study.contrasts))
+        advance(len(by_width) / len(testing.study.asked))
         if len(fits) < len(by_width):
             continue
         if margins and contrast.kind == "mean":
@@ -213,16 +223,39 @@ def _search_scale_space(
     first = rows[0]["peak"] if is_patch else None
     freedom = [usual_freedom(tested.fit.freedom) for tested in tests]
     effect, least = whole(tests[0].stated.effect[None], -1), whole(np.fmin.reduce(p)[None], 1)
-    return FocusTest(image, contrast.name, whole(t, -1), freedom, effect[0], least[0], foci, first)
+    outlines = [row["outline"] for row in rows]
+    bounds = list(map(_bound, tests, critical * null_scale[:, 0]))
+    return FocusTest(
+        image,
+        contrast.name,
+        whole(t, -1),
+        freedom,
+        effect[0],
+        least[0],
+        foci,
+        first,
+        outlines,
+        bounds,
+    )
 
 
 def _shuffled_maxima(
     testing: Testing, maps: SmoothedMaps, tests: list[Tested]
 ) -> np.ndarray | None:
-    maxima = [
-        testing.shuffled_maxima(t, images[0]) for t, images in zip(tests, maps.values, strict=True)
-    ]
-    return None if maxima[0] is None else np.array(maxima)
+    if (shuffles := testing.shuffles(contrast := tests[0].contrast)) is None:
+        return None
+    maxima = []
+    for tested, images in zip(tests, maps.values, strict=True):
+        is_tested, blocks = np.isfinite(tested.fit.effect), testing.responses(contrast, images[0])
+        maxima.append(shuffles.maxima(response[:, is_tested[block]] for block, response in blocks))
+    return np.array(maxima)
+
+
+def _bound(tested: Tested, critical_t: float) -> float:
+    """Give the largest effect that any place's simultaneous interval holds, by either mirror."""
+    fits = filter(None, [tested.fit, tested.second])
+    ends = [np.abs(fitted.effect) + critical_t * fitted.error + tested.margin for fitted in fits]
+    return float(np.fmax.reduce(ends, axis=None))
 
 
 def _describe_foci(
@@ -255,7 +288,7 @@ def _describe_foci(
             high = _at_half_height(part, np.where(is_taken, np.nan, effects[level]), members)
             if (sharpened := _without_smoothing(part, high, widths[level])) > size:
                 size, extent = sharpened, high
-        row["size"] = np.nan
+        row |= {"size": np.nan, "outline": members[extent[members]]}
         if not _is_part_of_shift(testing, maps, tests[0].contrast, row, extent):
             row["size"] = size
             is_taken |= extent

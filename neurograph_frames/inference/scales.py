@@ -75,7 +75,7 @@ def scale_tests(
         cells = testing.study.by_cell(_band_products(part, frame, _filled_maps(measured, inside)))
     band = np.arange(frame.n_bands) + 1
     peaks = {test.contrast: test.peak for test in located if test.image == "map"}
-    for contrast in testing.study.contrasts:
+    for contrast in testing.study.asked:
         if cells is None:
             design, pooled = _pooled_maps(testing, contrast, inside)
             response, count = _band_products(part, frame, pooled), contrast.design.involved.sum()

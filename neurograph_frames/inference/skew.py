@@ -66,57 +66,68 @@ def _skew_of_effect(design: Design, response: np.ndarray, n_bands: int) -> np.nd
     return np.nan_to_num(shape * ratio((weights**3).sum(axis=0), (weights**2).sum(axis=0) ** 1.5))
 
 
-def shuffled_maxima(
-    design: Design, responses: Iterable[np.ndarray], seed: int
-) -> np.ndarray | None:
-    """Give the largest |t| over blocks of columns, in each shuffle of the people's labels.
+class Shuffles:
+    """Shuffles of the people's labels, of what the other regressors leave of the responses.
 
-    What the other regressors leave of the responses is shuffled (Freedman and Lane, 1983). A family
-    moves as one. A balanced design lets no skew through, and gives None.
+    That is Freedman and Lane's scheme. A family moves as one.
     """
-    weights, members = effect_weights(design), np.unique(design.units, return_inverse=True)[1]
-    summing = sparse.csr_array((np.ones(len(members)), (members, np.arange(len(members)))))
-    averaging, by_unit = sparse.diags_array(1 / summing.sum(axis=1)) @ summing, summing @ weights
-    size = by_unit @ by_unit
-    if size < 1e-9 * (weights @ weights) or abs((by_unit**3).sum()) < _BALANCED * size**1.5:
-        return None
-    model = linalg.orth(design.matrix / np.maximum(np.linalg.norm(design.matrix, axis=0), 1e-300))
-    groups = averaging @ (1.0 * (design.groups[:, None] == np.unique(design.groups)))
-    basis = linalg.orth(np.column_stack([groups, by_unit / np.sqrt(size)]), 1e-8)
-    # HC2, as in the fit: each squared residual counts by this.
-    shares = by_unit**2 / size / np.maximum(1 - np.square(basis).sum(axis=1), 1e-3)
-    sizes, turn = np.linalg.eigh(basis.T @ (shares[:, None] * basis))
-    basis = basis @ turn
-    factors = [
-        by_unit / np.sqrt(size),
-        shares,
-        *basis.T,
-        *(2 * shares * basis.T - sizes[:, None] * basis.T),
-    ]
-    orders = np.random.default_rng(seed).random((N_SHUFFLES, len(by_unit))).argsort(axis=1)
-    effects, squares, *fitted = np.array(factors, np.float32)[:, orders]
 
-    def largest(response: np.ndarray) -> np.ndarray:
+    def __init__(self, design: Design, seed: int, count: int = N_SHUFFLES) -> None:
+        self._weights, self.count = effect_weights(design), count
+        summing = _summing(design)
+        self._averaging = sparse.diags_array(1 / summing.sum(axis=1)) @ summing
+        by_unit = summing @ self._weights
+        by_unit /= np.linalg.norm(by_unit)
+        sizes = np.maximum(np.linalg.norm(design.matrix, axis=0), 1e-300)
+        self._model = linalg.orth(design.matrix / sizes)
+        groups = self._averaging @ (1.0 * (design.groups[:, None] == np.unique(design.groups)))
+        basis = linalg.orth(np.column_stack([groups, by_unit]), 1e-8)
+        # HC2, as in the fit: each squared residual counts by this.
+        shares = by_unit**2 / np.maximum(1 - np.square(basis).sum(axis=1), 1e-3)
+        sizes, turn = np.linalg.eigh(basis.T @ (shares[:, None] * basis))
+        along = (basis @ turn).T
+        weighted = (2 * shares - sizes[:, None]) * along
+        orders = np.random.default_rng(seed).random((count, len(by_unit))).argsort(axis=1)
+        self._effects, self._squares, self._along, self._weighted = (
+            factor.astype(np.float32)[..., orders] for factor in (by_unit, shares, along, weighted)
+        )
+
+    @staticmethod
+    def are_needed(design: Design) -> bool:
+        """A balanced design lets no skew through."""
+        weights = effect_weights(design)
+        by_unit = _summing(design) @ weights
+        size = by_unit @ by_unit
+        is_between = size >= 1e-9 * (weights @ weights)
+        return bool(is_between and abs((by_unit**3).sum()) >= _BALANCED * size**1.5)
+
+    def t(self, response: np.ndarray) -> np.ndarray:
+        """Give t in each shuffle, (count, n_columns)."""
+        pieces = np.array_split(response, -(-response.shape[1] // _COLUMNS_AT_ONCE), axis=1)
+        return np.hstack(map_threads(self._t_of_piece, pieces))
+
+    def maxima(self, responses: Iterable[np.ndarray]) -> np.ndarray:
+        """Give each shuffle's largest |t| over blocks of columns."""
+        largest = [np.abs(self.t(block)).max(axis=1) for block in responses if block.size]
+        return np.asarray(np.max([np.zeros(self.count), *largest], axis=0))
+
+    def _t_of_piece(self, response: np.ndarray) -> np.ndarray:
         check_cancelled()
         values = np.where(np.isnan(response), np.nan_to_num(mean_of_known(response)), response)
-        values = values.astype(float)
-        rest = (
-            values
-            - model @ (model.T @ values)
-            + np.outer(weights, weights @ values) / (weights @ weights)
-        )
-        rest = averaging @ rest
+        values, weights = values.astype(float), self._weights
+        rest = values - self._model @ (self._model.T @ values)
+        rest = self._averaging @ (rest + np.outer(weights, weights @ values) / (weights @ weights))
         rest = np.nan_to_num(ratio(rest, np.linalg.norm(rest, axis=0))).astype(np.float32)
-        variance = squares @ np.square(rest)
-        for along, weighted in zip(fitted[: len(sizes)], fitted[len(sizes) :], strict=True):
+        variance = self._squares @ np.square(rest)
+        for along, weighted in zip(self._along, self._weighted, strict=True):
             variance -= (along @ rest) * (weighted @ rest)
-        return np.asarray((np.square(effects @ rest) / np.maximum(variance, 1e-9)).max(axis=1))
+        return np.asarray(self._effects @ rest / np.sqrt(np.maximum(variance, 1e-9)))
 
-    maxima = np.zeros(N_SHUFFLES)
-    for response in (block for block in responses if block.size):
-        pieces = np.array_split(response, -(-response.shape[1] // _COLUMNS_AT_ONCE), axis=1)
-        maxima = np.max([maxima, *map_threads(largest, pieces)], axis=0)
-    return np.asarray(np.sqrt(maxima))
+
+def _summing(design: Design) -> sparse.csr_array:
+    """The matrix that sums each unit's rows."""
+    members = np.unique(design.units, return_inverse=True)[1]
+    return sparse.csr_array((np.ones(len(members)), (members, np.arange(len(members)))))
 
 
 def excess_of_shuffles(scores: np.ndarray, flipped: np.ndarray, shuffled: np.ndarray) -> np.ndarray:

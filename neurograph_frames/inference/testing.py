@@ -23,7 +23,7 @@ from ..model.regression import Fit, fit, second_t, smaller_effect
 from ..model.study import Study
 from .maxima import confirmed_t, null_maxima
 from .permutation import Families, Family, Permutations
-from .skew import shuffled_maxima
+from .skew import N_SHUFFLES, Shuffles
 
 
 @dataclass(frozen=True)
@@ -161,17 +161,18 @@ class Testing:
         first, *second = map(Fit.side_by_side, zip(*fits, strict=True))
         return ImageFit(Tested(contrast, first, next(iter(second), None)), maxima, confirmed)
 
-    def shuffled_maxima(self, tested: Tested, image: np.ndarray) -> np.ndarray | None:
-        """Shuffle the labels of a comparison between people, on an image (n_inputs, n_vertices)."""
-        if (contrast := tested.contrast).kind in ("mean", "within"):
+    def shuffles(self, contrast: Contrast, count: int = N_SHUFFLES) -> Shuffles | None:
+        """Prepare to shuffle the labels, if the contrast is one that skew could mislead."""
+        if contrast.kind in ("mean", "within") or not Shuffles.are_needed(contrast.design):
             return None
+        return Shuffles(contrast.design, self.seed, count)
 
-        def responses() -> Iterator[np.ndarray]:
-            for block in in_blocks(image.shape[1], self.study.levels.size):
-                response = contrast.response(self.study.by_cell(image[:, block]))
-                yield response[:, np.isfinite(tested.fit.effect[block])]
-
-        return shuffled_maxima(contrast.design, responses(), self.seed)
+    def responses(
+        self, contrast: Contrast, image: np.ndarray
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Go through an image (n_inputs, n_vertices) in blocks, with each one's response."""
+        for block in in_blocks(image.shape[1], self.study.levels.size):
+            yield block, contrast.response(self.study.by_cell(image[:, block]))
 
     def family(
         self, contrast: Contrast, maxima: np.ndarray, confirmed: np.ndarray | None = None

@@ -81,6 +81,8 @@ class Roster:
     """Each person's block, from 0."""
     varying: Mapping[str, np.ndarray] = field(default_factory=dict)
     """Covariates that change between a person's levels: (n_people, n_levels, n_regressors)."""
+    orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The groups and the levels, by their column. Each is subtracted from those after it."""
 
 
 def make_contrasts(model: Model, roster: Roster, strict: bool) -> list[Contrast]:
@@ -153,8 +155,15 @@ class _Builder:
         if model.group_by:
             self.group, names = pd.factorize(self.table[model.group_by], sort=True)
             self.groups = list(map(str, names))
+        self.group_pairs = self._pairs(model.group_by, self.groups)
+        self.level_pairs = self._pairs(model.within, self.levels)
         if set(self.levels) & set(self.groups):
             self.levels = [f"{model.within} {level}" for level in self.levels]
+
+    def _pairs(self, column: str | None, values: list[str]) -> list[tuple[int, int]]:
+        """Number each two values, the one that is subtracted first."""
+        order = self.roster.orders.get(column or "", values)
+        return list(combinations([values.index(value) for value in order if value in values], 2))
 
     def contrasts(self) -> Iterator[Contrast]:
         single = np.eye(len(self.levels))
@@ -167,17 +176,15 @@ class _Builder:
             return
         for level, weights in zip(self.levels, single, strict=True):
             yield self._contrast(f"mean {level}", "mean", weights, (level,))
-        for (i, first), (j, second) in combinations(enumerate(self.levels), 2):
+        for i, j in self.level_pairs:
+            first, second = self.levels[i], self.levels[j]
             name, weights = f"{second} - {first}", single[j] - single[i]
             yield self._contrast(name, "within", weights, (second, first))
             yield from self._between_people(weights, name)
 
     def _between_people(self, weights: np.ndarray, change: str = "") -> Iterator[Contrast]:
         start = f"({change}) x " if change else ""
-        pairs = {
-            (second, first): {j: 1, i: -1}
-            for (i, first), (j, second) in combinations(enumerate(self.groups), 2)
-        }
+        pairs = {(self.groups[j], self.groups[i]): {j: 1, i: -1} for i, j in self.group_pairs}
         for terms, group_weights in pairs.items():
             name = " - ".join(terms)
             if change:

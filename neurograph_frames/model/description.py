@@ -31,7 +31,7 @@ def describe_study(people: People, study: Study) -> Description:
     return {
         PEOPLE: _about_people(people, study),
         COLUMNS: _about_columns(people, study),
-        CONTRASTS: {c.name: _about_contrast(c, study) for c in study.contrasts} | joint,
+        CONTRASTS: {c.name: _about_contrast(c, study) for c in study.asked} | joint,
     }
 
 
@@ -161,6 +161,8 @@ def _about_contrast(contrast: Contrast, study: Study) -> str:
     if contrast.kind in ("predictor", "interaction") and not contrast.design.compared:
         others = [*filter(None, [model.group_by]), *others]
     text += f"; n = {count}"
+    if len(others) > _MOST_NAMED:
+        others = [*others[: _MOST_NAMED // 2], f"and {len(others) - _MOST_NAMED // 2} more"]
     return f"{text}, adjusted for {', '.join(others)}" if others else text
 
 

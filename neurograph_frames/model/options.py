@@ -22,6 +22,10 @@ class Model:
     ----------
     group_by : str, optional
         Compare the groups in this column.
+    controls : str, optional
+        The group or condition that is subtracted from the others (default: the first of an ordered
+        column or of its Levels, else one with a name such as control or placebo, else the first in
+        the alphabet).
     predictors : str or list of str
         Test the slope on each of these columns of numbers.
     covariates : str or list of str
@@ -41,6 +45,8 @@ class Model:
     measures : str or list of str
         Name beforehand what is tested, and correct p for that alone: columns of measures.tsv or
         levels.tsv, map or asymmetry for foci, or spectrum (default: all).
+    means : bool
+        Beside a comparison, also give images, foci and sentences for each group's own mean.
     normalize : {"none", "mean"}, optional
         Divide every map by its own mean, or take its scale as it is (default: as it is, but raw
         counts are not compared).
@@ -53,6 +59,7 @@ class Model:
     """
 
     group_by: str | None = None
+    controls: str | None = None
     predictors: Sequence[str] = ()
     covariates: Sequence[str] = ()
     within: str | None = None
@@ -61,6 +68,7 @@ class Model:
     repeats: str | None = None
     interactions: bool = False
     measures: Sequence[str] = ()
+    means: bool = False
     normalize: str | None = None
 
     def __post_init__(self) -> None:
@@ -74,6 +82,10 @@ class Model:
             raise InputError("--permutations must be a whole number above 0.")
         check_limit(self.permutations, MAX_PERMUTATIONS, "permutations", "Lower --permutations.")
         check_normalization(self.normalize)
+        if self.controls is not None:
+            object.__setattr__(self, "controls", str(self.controls))
+            if not (self.group_by or self.within):
+                raise InputError("--controls names a value of --group-by or --within. Give one.")
         if self.interactions and not (self.group_by and self.predictors):
             raise InputError("--interactions needs --group-by and --predictors.")
 

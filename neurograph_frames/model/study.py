@@ -21,6 +21,7 @@ from ..people.ids import in_order
 from ..people.participants import FILE_COLUMNS, People
 from ..resources import require_memory
 from .contrasts import Contrast, Roster, Traits, make_contrasts
+from .direction import subtraction_orders
 from .options import FOCUS_IMAGES, NO_BLOCKS, NO_REPEATS, Model
 from .regression import ALPHA
 
@@ -60,6 +61,12 @@ class Study:
     @property
     def compares(self) -> bool:
         return any(contrast.kind != "mean" for contrast in self.contrasts)
+
+    @property
+    def asked(self) -> list[Contrast]:
+        """The contrasts that get images. Beside a comparison, means get them only on request."""
+        has_means = self.model.means or not self.compares
+        return [contrast for contrast in self.contrasts if has_means or contrast.kind != "mean"]
 
     def least_p(self, contrast: Contrast) -> float:
         return max(contrast.least_p, 1 / (self.model.permutations + 1))
@@ -114,7 +121,11 @@ def plan_study(people: People, model: Model, strict: bool = True) -> Study:
         if (values := _varying_covariate(people.table_with(name), name, cells, levels)) is not None
     }
     traits, lacking = read_traits(people, model, strict, varying)
-    roster = Roster(levels, traits, _block_numbers(people, model.blocks, levels), varying)
+    compared = {model.within: set(within)} if model.within else {}
+    if model.group_by:
+        compared[model.group_by] = {str(values[model.group_by]) for values in traits.values()}
+    orders = subtraction_orders(people, model, compared, strict)
+    roster = Roster(levels, traits, _block_numbers(people, model.blocks, levels), varying, orders)
     if strict:
         _check_losses(people, model, roster, lacking)
     contrasts = make_contrasts(model, roster, strict)

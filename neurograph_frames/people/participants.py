@@ -76,12 +76,23 @@ class People:
                 [name for name in names if name in kept]
                 for names in (table.coded, table.quantities)
             )
-            tables.append(replace(table, columns=kept, coded=coded, quantities=quantities))
+            orders = {name: order for name, order in table.orders.items() if name in kept}
+            tables.append(
+                replace(table, columns=kept, coded=coded, quantities=quantities, orders=orders)
+            )
         return replace(self, tables=tables)
 
     def state(self) -> dict[str, Any]:
         tables = [
-            [t.path.name, t.columns, t.lines, t.separator, list(t.coded), list(t.quantities)]
+            [
+                t.path.name,
+                t.columns,
+                t.lines,
+                t.separator,
+                list(t.coded),
+                list(t.quantities),
+                dict(t.orders),
+            ]
             for t in self.tables
         ]
         return {"ids": self.ids, "tables": tables, "left_out": dict(self.left_out), "how": self.how}
@@ -136,7 +147,8 @@ def with_sidecar(table: Table, sidecar: Path) -> Table:
         [name for name, entry in entries.items() if lookup(entry, key)]
         for key in ("Levels", "Units")
     )
-    return replace(table, coded=coded, quantities=quantities)
+    orders = {name: list(map(str, lookup(entries[name], "Levels"))) for name in coded}
+    return replace(table, coded=coded, quantities=quantities, orders=orders)
 
 
 def _by_row_names(source: TableLike, error: InputError) -> Table:

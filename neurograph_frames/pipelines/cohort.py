@@ -169,9 +169,7 @@ def fit_cohort(plan: CohortPlan, measured: Measured) -> Result:
     else:
         lengths = [width.fwhm for width in smoothing_widths(graph)]
         facts = replace(facts, widths=[None if np.isnan(fwhm) else fwhm for fwhm in lengths])
-        images = cohort_images(
-            testing, facts, plan.prefix, cohort.placement, tests.by_band, tests.by_width
-        )
+        images = cohort_images(testing, facts, plan.prefix, cohort.placement, tests)
     record = new_record(graph, plan.settings, [], messages, asdict(facts), plan.prefix)
     outputs = Outputs(tables | tests.tables, images)
     return Result(record, graph, measured.bands, measured.energy, outputs, cohort)

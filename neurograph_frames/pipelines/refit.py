@@ -106,7 +106,7 @@ def _refit(plan: CohortPlan, measured: Measured, regions: Regions | None) -> Res
 
 
 def _with_earlier_options(model: Model, facts: CohortFacts) -> Model:
-    """Keep the families, repeats and units, which belong to the people and not to the question."""
+    """Keep the families, repeats, units and controls, which belong to the people."""
     if facts.normalize == "mean" and model.normalize == "none":
         raise InputError(
             "These results keep each map divided by its mean, so --normalize none needs a run on"
@@ -116,8 +116,10 @@ def _with_earlier_options(model: Model, facts: CohortFacts) -> Model:
     asked = [name.casefold() for name in (*model.between, model.within) if name]
     if repeats is None and (facts.repeats or "").casefold() not in asked:
         repeats = facts.repeats
+    is_same_comparison = (model.group_by, model.within) == (facts.group_by, facts.within)
     return replace(
         model,
+        controls=model.controls or (facts.controls if is_same_comparison else None),
         blocks=None if blocks == NO_BLOCKS else blocks,
         repeats=repeats,
         normalize=model.normalize or facts.normalize,

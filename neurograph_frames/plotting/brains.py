@@ -17,7 +17,7 @@ from ..spectral.filtering import impulses, smooth
 from .arguments import maps_on
 from .meshes import surface_view
 from .painting import ABOVE, BELOW, Painting, paint
-from .style import COLUMN, PAGE, panel, small_ticks, styled
+from .style import COLUMN, PAGE, add_letter, panel, panel_letter, small_ticks, styled
 from .views import View, lies_on_template, points_view, slice_view
 
 _COLUMNS = 4
@@ -103,9 +103,8 @@ def draw_maps(graph: Graph, paintings: Sequence[Painting], view: View | None = N
     for index, painting in enumerate(paintings):
         row, column = divmod(index, columns)
         bottom = figure.get_figheight() - (row + 1) * height
-        paint(
-            figure, Bbox.from_bounds(column * width, bottom, width, height), graph, view, painting
-        )
+        cell = Bbox.from_bounds(column * width, bottom, width, height)
+        paint(figure, cell, graph, view, painting, panel_letter(index, count))
     figure.text(0.99, 0.008, view.caption, ha="right", va="bottom", color="0.4", fontsize="small")
     return figure
 
@@ -156,6 +155,7 @@ def plot_graph(graph: Graph | PathLike) -> Figure:
     ax.set(xlabel="degree", ylabel="vertices")
     if not len(centres):
         return figure
+    add_letter(ax, "a")
     tau = 60.0 if graph.kind == "beltrami" else 8 / np.median(graph.diagonal[graph.diagonal > 0])
     for index, atom in enumerate(smooth(graph, impulses(graph, centres), tau).T):
         place = graph.positions[centres[index]]
@@ -174,6 +174,7 @@ def plot_graph(graph: Graph | PathLike) -> Figure:
             graph,
             view,
             Painting(np.where(strength > 0.08, strength, np.nan), title, 1),
+            panel_letter(index + 1, len(centres) + 1),
         )
     return figure
 

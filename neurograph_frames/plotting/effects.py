@@ -12,7 +12,7 @@ from ..model.regression import ALPHA
 from ..results.cohort_record import CohortFacts, in_reading_order
 from ..results.result import Result
 from ..wording.claims import contrast_title
-from ..wording.findings import cohort_tables
+from ..wording.contrast_tests import cohort_tables
 from ..wording.quantities import Scales, millimetres, number, p_phrase
 from .style import LI_LABEL, band_axis, figure_of, legend_above, legend_on_top, panels, plain
 

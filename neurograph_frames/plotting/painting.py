@@ -18,10 +18,10 @@ from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
 from ..wording.quantities import number
 from .png import png_bytes
-from .style import DIVERGING, SEQUENTIAL, plain
+from .style import DIVERGING, LETTER, SEQUENTIAL, plain
 from .views import View
 
-ABOVE, BELOW = 0.22, 0.24
+ABOVE, BELOW = 0.22, 0.28
 """Inches for the title and for the scale."""
 _LETTERS_TO_THE_INCH = 17
 _MARK = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": "black", "lw": 0.5}
@@ -44,6 +44,7 @@ class Painting:
     marks: Mapping[str, np.ndarray] = field(default_factory=dict)
     """Labels, each with its place in mm."""
     has_scale: bool = True
+    units: str = ""
 
 
 class _Pixels(BboxImage):
@@ -71,9 +72,11 @@ class _Pixels(BboxImage):
         renderer.writer.element("image", attrib=stated, preserveAspectRatio="none")
 
 
-def paint(figure: Figure, cell: Bbox, graph: Graph, view: View, painting: Painting) -> None:
+def paint(
+    figure: Figure, cell: Bbox, graph: Graph, view: View, painting: Painting, letter: str = ""
+) -> None:
     """Fill a cell that is given in inches."""
-    bottom, top, name = _scale(painting)
+    bottom, top, name = colour_scale(painting)
     colours, values = colormaps[name](np.arange(256), bytes=True), painting.values
     levels = view.at_pixels((values - bottom) * 256 / ((top - bottom) or 1), painting.is_blended)
     has_value = ~np.isnan(levels)
@@ -99,16 +102,19 @@ def paint(figure: Figure, cell: Bbox, graph: Graph, view: View, painting: Painti
         image.set_data(data)
         figure.add_artist(image)
     write = partial(figure.text, transform=inches, va="center", ha="center")
-    write(middle, picture.y1 + 0.1, plain(painting.title, int(_LETTERS_TO_THE_INCH * cell.width)))
+    longest = int(_LETTERS_TO_THE_INCH * cell.width)
+    write(middle, picture.y1 + 0.1, plain(painting.title, longest - (3 if letter else 0)))
+    write(cell.x0 + 0.06, picture.y1 + 0.1, letter, **LETTER)
     if painting.has_scale:
         low = ("≤" if (values < bottom).any() else "") + number(bottom, 3)
         high = ("≥" if (values > top).any() else "") + number(top, 3)
         write(scale.x0 - 0.03, scale.y0 + 0.025, low, ha="right", fontsize="small")
         write(scale.x1 + 0.03, scale.y0 + 0.025, high, ha="left", fontsize="small")
+        write(middle, scale.y0 - 0.08, plain(painting.units, longest), fontsize="small")
     seen = np.unique(graph.sides[view.shown_vertices[::7]])
-    for letter, side, x in ("L", LEFT, picture.x0 + 0.04), ("R", RIGHT, picture.x1 - 0.04):
+    for initial, side, x in ("L", LEFT, picture.x0 + 0.04), ("R", RIGHT, picture.x1 - 0.04):
         if side in seen:
-            write(x, picture.y1 - 0.06, letter, color="0.2", bbox=_LETTER_BOX)
+            write(x, picture.y1 - 0.06, initial, color="0.2", bbox=_LETTER_BOX)
     for label, (across, down) in _places_in_sight(graph, view, painting.marks).items():
         x, y = picture.x0 + across * picture.width, picture.y1 - down * picture.height
         figure.add_artist(Line2D([x], [y], transform=inches, **_DOT))
@@ -116,7 +122,8 @@ def paint(figure: Figure, cell: Bbox, graph: Graph, view: View, painting: Painti
         write(x + 0.06 * np.sign(0.25 - across % 0.5), y + 0.07, label, fontsize=6, bbox=_MARK)
 
 
-def _scale(painting: Painting) -> tuple[float, float, str]:
+def colour_scale(painting: Painting) -> tuple[float, float, str]:
+    """Choose its two ends and its colour map."""
     known = painting.values[np.isfinite(painting.values)]
     sizes = np.abs(known[known != 0])
     top = painting.limit or (float(np.percentile(sizes, 99.5)) if len(sizes) else 1.0)

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from functools import cache, wraps
+from string import ascii_lowercase
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -18,11 +19,12 @@ from ..wording.quantities import Scales
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 
-COLUMN, PAGE = 3.5, 7.2
-"""A journal's widths for one column and for two, in inches."""
+COLUMN, WIDE_COLUMN, PAGE = 3.5, 5.0, 7.2
+"""A journal's widths for one column, one and a half, and two, in inches."""
 LEFTWARD, RIGHTWARD = "#b2182b", "#2166ac"
 DIVERGING, SEQUENTIAL = "RdBu_r", "YlOrRd"
 """For quantities that have a sign, and for those that have none."""
+LETTER: dict[str, Any] = {"weight": "bold", "fontsize": 9}
 LI_LABEL = "LI  (+ left, − right)"
 
 _STYLE: dict[Any, Any] = {"font.size": 7, "axes.titlesize": 7, "figure.dpi": 150}
@@ -91,7 +93,21 @@ def panels(
     axes = figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins, **more).ravel()
     for spare in axes[count:]:
         spare.remove()
+    for index, ax in enumerate(axes[:count]):
+        add_letter(ax, panel_letter(index, count))
     return [panel(small_ticks(ax)) for ax in axes[:count]]
+
+
+def panel_letter(index: int, count: int) -> str:
+    """A lone panel has none."""
+    return ascii_lowercase[index : index + 1] if count > 1 else ""
+
+
+def add_letter(ax: Axes, letter: str) -> None:
+    """Write it above the left margin."""
+    figure, corner = figure_of(ax), ax.get_position()
+    width, height = figure.get_size_inches()
+    figure.text(corner.x0 - (_LEFT - 0.06) / width, corner.y1 + 0.08 / height, letter, **LETTER)
 
 
 def legend_above(ax: Axes, columns: int = 3) -> None:

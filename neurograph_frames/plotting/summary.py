@@ -1,7 +1,8 @@
-"""The one figure that tells a contrast's result: its effect, its foci and its scales."""
+"""The one figure that tells a contrast's result: its effect, its extent and its scales."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -12,21 +13,23 @@ from matplotlib.transforms import Bbox
 from ..cohort.regions import WHOLE
 from ..graphs.anatomy import LEFT, SurfaceAnatomy
 from ..model.regression import ALPHA
-from ..results.cohort_images import focus_name
+from ..results.cohort_images import extent_name, focus_name
 from ..results.cohort_record import CohortFacts
 from ..results.result import Result
+from ..wording.answers import MOST_REGIONS
 from ..wording.claims import contrast_title
 from ..wording.effect_shape import EffectShape, effect_shape
-from ..wording.quantities import Scales, coordinates, millimetres
+from ..wording.quantities import Scales, millimetres
+from ..wording.regions_reached import by_sign, main_regions, point_of
 from .brains import picture_height, view_of
 from .effects import draw_spectrum, draw_tests
-from .painting import ABOVE, BELOW, Painting, paint
-from .style import LI_LABEL, PAGE, panel, plain, small_ticks
+from .painting import ABOVE, BELOW, Painting, colour_scale, paint
+from .style import LI_LABEL, WIDE_COLUMN, add_letter, panel, panel_letter, plain, small_ticks
 from .views import View
 
-_MOST_FOCI = {"map": 5, "asymmetry": 3}
-_BRAINS, _CHART, _LINE = 4.3, 1.5, 0.125
-"""Inches: the brains' width, a chart's height, and that of a line of text."""
+_MOST_MARKED = {"map": 4, "asymmetry": 2}
+_CHART, _LINE, _NARROWEST, _TALLEST = 1.35, 0.125, 1.45, 2.5
+"""Inches: a chart's height, a line of text's, and a brain's least width and greatest height."""
 
 
 @dataclass(frozen=True)
@@ -42,43 +45,50 @@ class Summary:
     def is_mean(self) -> bool:
         return bool(self.facts.questions[self.contrast]["kind"] == "mean")
 
-    @property
-    def has_finding(self) -> bool:
-        return bool(len(self.foci) and (self.foci["p_study"] < ALPHA).any())
-
     @cached_property
-    def foci(self) -> pd.DataFrame:
-        """The strongest of each image, with the ``number`` that marks them."""
-        foci = self._rows("foci")
-        if foci.empty:
-            return foci
-        images = ["asymmetry"] if self._is_baseline else ["map", "asymmetry"]
-        chosen = pd.concat([foci[foci["image"] == name].head(_MOST_FOCI[name]) for name in images])
-        return chosen.assign(number=range(1, len(chosen) + 1))
+    def marked(self) -> pd.DataFrame:
+        """The peaks of the regions that the answers name first, with the ``number`` of each."""
+        peaks, chosen = self._rows("peaks"), list[pd.Series]()
+        for image, limit in _MOST_MARKED.items() if len(peaks) else ():
+            parts = zip(MOST_REGIONS, by_sign(peaks[peaks["image"] == image]), strict=False)
+            regions = [main_regions(rows, most) for most, (_, rows) in parts]
+            # A rise and a fall each get a mark, before either gets a second.
+            in_turn = [rows for turn in zip_longest(*regions) for rows in turn if rows is not None]
+            chosen += [row for rows in in_turn for _, row in rows.iterrows()][:limit]
+        return pd.DataFrame(chosen).assign(number=range(1, len(chosen) + 1))
 
     @cached_property
     def paintings(self) -> dict[str, Painting]:
-        """The effect on the map, and on the left side its asymmetry."""
+        """The effect on the map, and on the left side its asymmetry, in one colour scale."""
         graph, paintings = self.result.graph, dict[str, Painting]()
         titles = {"map": contrast_title(self.contrast, self.facts), "asymmetry": "Left − right"}
         if graph.anatomy.positions is None:
             return paintings
         stem = self.facts.contrasts[self.contrast]
         for image, title in titles.items():
-            effect = self.result.image(focus_name(stem, image, "effect", 0))
-            if not (effect and (logp := self.result.image(focus_name(stem, image, "logp")))):
+            if not (effect := self.result.image(focus_name(stem, image, "effect", 0))):
                 continue
             is_drawn = (graph.sides == LEFT) | (image == "map")
-            foci, is_tested = self._foci_of(image), image != "map" or not self._is_baseline
-            marks = {str(row.number): np.array([row.x, row.y, row.z]) for row in foci.itertuples()}
+            logp = self.result.image(extent_name(stem, image))
+            is_reached = is_drawn & (logp[0] > -np.log10(ALPHA) if logp else False)
+            is_tested = not self.result.record.is_outdated and (
+                image != "map" or not self._is_baseline
+            )
+            peaks = self._marked_in(image)
             paintings[image] = Painting(
                 np.where(is_drawn, effect[0], np.nan),
                 title,
                 is_signed=image != "map" or not self.is_mean,
-                outlined=is_drawn & (logp[0] > -np.log10(ALPHA)) if is_tested else None,
-                marks=marks,
+                outlined=is_reached if is_tested else None,
+                marks={
+                    str(row.number): np.array([row.x, row.y, row.z]) for row in peaks.itertuples()
+                },
+                units=self.facts.effect_units(self.contrast),
             )
-        return paintings
+        if len(paintings) < len(titles) or self._is_baseline:
+            return paintings
+        limit = max(colour_scale(painting)[1] for painting in paintings.values())
+        return {image: replace(painting, limit=limit) for image, painting in paintings.items()}
 
     @property
     def is_empty(self) -> bool:
@@ -112,51 +122,51 @@ class Summary:
             )
         lettered = (f"({letter}) {part}" for letter, part in zip("abcd", parts, strict=False))
         text = " ".join(lettered if len(parts) > 1 else parts)
-        if len(self.foci):
-            text += " The list names the strongest foci."
-        if len(self.paintings) > (1 if self._is_baseline else 0):
+        if len(self.marked) and self.paintings:
             text += (
-                f" {'In (b), foci' if self._is_baseline else 'Foci'} are outlined (corrected"
-                " p < 0.05 at some width of smoothing, which widens them), the rest is paler, and"
-                " dots mark the peaks that these views show."
+                " Outlines mark each finding's extent (corrected p < 0.05), the rest is paler, and"
+                " numbers mark the peaks of its main regions where these views show them."
             )
-        marked = [rows for rows in (self.foci, self._laterality) if "p_study" in rows]
-        if any(((rows["p_fwe"] < ALPHA) & ~(rows["p_study"] < ALPHA)).any() for rows in marked):
+        elif any(painting.outlined is not None for painting in self.paintings.values()):
+            text += " No place has a finding, so none is outlined: the pale colours may be noise."
+        rows = self._laterality
+        if len(rows) and ((rows["p_fwe"] < ALPHA) & ~(rows["p_study"] < ALPHA)).any():
             text += " † is exploratory: it does not pass the correction over the whole study."
         return f"{contrast_title(self.contrast, self.facts)}. {text}"
 
     def figure(self) -> Figure:
-        views = self._views
-        shapes = np.array([view.shade.shape[1] / len(view.shade) for view in views.values()])
-        widths = np.maximum(_BRAINS * shapes / shapes.sum(), 1.45) if views else shapes
-        tall = max(map(picture_height, views.values(), widths), default=0) + ABOVE + BELOW
-        charts = []
+        """Draw the brains, the list of their marks, and beneath those the charts."""
+        views, lines, charts = self._views, self._lines(), []
         if not self._rows("scales").empty:
             charts.append(self._draw_spectrum)
         if not self._laterality.empty:
             charts.append(self._draw_laterality)
-        lines, top = self._lines(), max(tall, _CHART * len(charts)) + _LINE
-        n_rows = -(-len(lines) // 2)
-        height, left = top + _LINE * n_rows, 0.0
-        letters = iter("abcd" if len(self.paintings) + len(charts) > 1 else [""])
-        figure = Figure(figsize=(PAGE, height))
-
-        def write(x: float, y: float, text: str, **style: object) -> None:
-            figure.text(x, height - y, text, transform=figure.dpi_scale_trans, va="center", **style)  # type: ignore[arg-type]
-
-        for (image, painting), width in zip(self.paintings.items(), widths, strict=True):
-            cell = Bbox.from_bounds(left, height - tall, width, tall)
-            paint(figure, cell, self.result.graph, views[image], painting)
-            write(left + 0.02, 0.11, next(letters), weight="bold", fontsize=9)
-            left += width
-        for row, draw in enumerate(charts):
-            bottom = height - _CHART * (row + 1) + 0.4
-            box = left + 0.62, bottom, PAGE - left - 0.72, _CHART - 0.64
-            draw(panel(small_ticks(figure.add_axes(tuple(np.divide(box, [PAGE, height] * 2))))))
-            write(left + 0.1, _CHART * row + 0.11, next(letters), weight="bold", fontsize=9)
+        widths = np.array([view.shade.shape[1] / len(view.shade) for view in views.values()])
+        widths = np.maximum(WIDE_COLUMN * widths / widths.sum(), _NARROWEST)
+        widths *= WIDE_COLUMN / widths.sum(initial=1e-9)
+        heights = [
+            min(picture_height(*pair), _TALLEST)
+            for pair in zip(views.values(), widths, strict=True)
+        ]
+        tall = max(heights) + ABOVE + BELOW if views else 0.0
+        n_rows, count = -(-len(lines) // 2), len(views) + len(charts)
+        height = tall + _LINE * n_rows + (_CHART if charts else _LINE)
+        figure = Figure(figsize=(WIDE_COLUMN, height))
+        for index, (image, painting) in enumerate(self.paintings.items()):
+            cell = Bbox.from_bounds(widths[:index].sum(), height - tall, widths[index], tall)
+            paint(
+                figure, cell, self.result.graph, views[image], painting, panel_letter(index, count)
+            )
         for number, line in enumerate(lines):
             column, row = divmod(number, n_rows)
-            write(0.1 + column * PAGE / 2, top + _LINE * row, line, fontsize=6)
+            place = 0.02 + column / 2, 1 - (tall + _LINE * (row + 0.5)) / height
+            figure.text(*place, line, va="center", fontsize=6)
+        for column, draw in enumerate(charts):
+            width = WIDE_COLUMN / len(charts)
+            box = np.array([column * width + 0.56, 0.38, width - 0.66, _CHART - 0.62])
+            ax = figure.add_axes(tuple(box / ([WIDE_COLUMN, height] * 2)))
+            draw(panel(small_ticks(ax)))
+            add_letter(ax, panel_letter(len(views) + column, count))
         return figure
 
     def _draw_spectrum(self, ax: Axes) -> None:
@@ -180,18 +190,13 @@ class Summary:
 
     def _lines(self) -> list[str]:
         lines = []
-        for _, row in self.foci.iterrows():
-            is_pair, name = row["image"] != "map", row.get("place", row["region"])
-            words = ["L − R:"] if is_pair else []
-            if pd.notna(name):
-                words.append(plain(name, 48))
-            if pd.notna(row["x"]):
-                point = coordinates(row[["x", "y", "z"]], is_pair)
-                words.append(f"({point.removeprefix('x, y, z = ').removesuffix(' mm')})")
-            mark = "" if row["p_study"] < ALPHA else " †"
-            lines.append(f"{row['number']}  {' '.join(words)}{mark}")
-        if not lines and self.facts.widths and not self.is_mean:
-            return ["No focus passed the correction."]
+        for _, peak in self.marked.iterrows():
+            words = [] if peak["image"] == "map" else ["L − R:"]
+            if pd.notna(peak["place"]):
+                words.append(plain(peak["place"], 40 - 7 * len(words)))
+            if pd.notna(peak["x"]):
+                words.append(f"({point_of(peak)})")
+            lines.append(f"{peak['number']}  {' '.join(words)}")
         return lines
 
     @cached_property
@@ -199,14 +204,14 @@ class Summary:
         return {image: self._view(image) for image in self.paintings}
 
     def _view(self, image: str) -> View:
-        graph, foci = self.result.graph, self._foci_of(image)
-        peak = foci.iloc[0][["x", "y", "z"]].to_numpy(float) if len(foci) else None
+        graph, peaks = self.result.graph, self._marked_in(image)
+        peak = peaks.iloc[0][["x", "y", "z"]].to_numpy(float) if len(peaks) else None
         view = view_of(graph, self.paintings[image].values[:, None], peak)
         is_half = image == "asymmetry" and isinstance(graph.anatomy, SurfaceAnatomy)
         return view.left_half() if is_half else view
 
-    def _foci_of(self, image: str) -> pd.DataFrame:
-        return self.foci[self.foci["image"] == image] if len(self.foci) else self.foci
+    def _marked_in(self, image: str) -> pd.DataFrame:
+        return self.marked[self.marked["image"] == image] if len(self.marked) else self.marked
 
     def _rows(self, name: str) -> pd.DataFrame:
         table = self.result.table(name)
@@ -221,9 +226,8 @@ class Summary:
     def _shape(self) -> EffectShape:
         if (effects := self._rows("effects")).empty:
             return EffectShape()
-        return effect_shape(
-            effects.iloc[0], self._rows("scales"), self._rows("foci"), self.result.graph
-        )
+        spectrum, foci, peaks = map(self._rows, ("scales", "foci", "peaks"))
+        return effect_shape(effects.iloc[0], spectrum, foci, peaks, self.result.graph)
 
     def _about_scale(self, effect: pd.Series | None) -> str:
         start = "Scale of (a)" if self.paintings else "Scale"
@@ -233,6 +237,6 @@ class Summary:
             return f"{start}: near {' and '.join(map(millimetres, self._shape.peaks))} mm"
         middle, low, high = (millimetres(effect[n]) for n in ("wavelength_mm", "ci_low", "ci_high"))
         if effect["basis"] == "focus":
-            start += ", at its first focus"
+            start += ", at its focus"
         title = f"{start}: {middle} mm ({low}–{high})"
         return f"{title}, or two scales" if self._shape.has_dip else title

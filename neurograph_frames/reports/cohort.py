@@ -1,4 +1,4 @@
-"""The report's section on one cohort: findings and one figure, then where, then the evidence."""
+"""The report's section on one cohort: each contrast's answers and figure; the rest is folded."""
 
 from functools import partial
 from pathlib import Path
@@ -15,9 +15,10 @@ from ..plotting.summary import Summary
 from ..results.cohort_images import mask_name, mean_map_stem
 from ..results.cohort_record import CohortFacts, in_reading_order
 from ..results.result import Result
-from ..wording.findings import HOW_CORRECTED, SIZE_UNITS, cohort_findings, cohort_tables
+from ..wording.contrast_tests import cohort_tables
+from ..wording.findings import HOW_CORRECTED, ContrastFindings, cohort_findings
 from ..wording.methods import cohort_methods_text
-from ..wording.quantities import about_places, warnings_of, without_names
+from ..wording.quantities import SIZE_UNITS, about_places, warnings_of, without_names
 from .file_guide import file_guide
 from .page import Drawing, Section
 from .painter import Painter
@@ -26,6 +27,19 @@ from .regions import add_regions
 _MOST_CONTRASTS_DRAWN = 4
 _FOCUS_COLUMNS = ["contrast", "image", "place", "x", "y", "z", "p_study", "effect", "ci_low"]
 _FOCUS_COLUMNS += ["ci_high", "fwhm", "size", "t", "n", "p_fwe"]
+_PEAK_COLUMNS = [
+    "contrast",
+    "image",
+    "place",
+    "side",
+    "size",
+    "share",
+    "x",
+    "y",
+    "z",
+    "effect",
+    "p",
+]
 
 
 def cohort_section(result: Result, flatmap: Path | None) -> Section:
@@ -34,31 +48,26 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
         f"{title}: {facts.shared_title or f'{facts.n_participants} participants'}",
         without_names(warnings_of(result), result),
         cohort_methods_text(result),
-        cohort_findings(result).together,
+        folds_details=True,
     )
-    painter = Painter(result, section, flatmap)
-    if section.findings and not result.record.is_outdated:
-        section.caveats[:0] = [_about_p(facts), *about_places(result)]
-    elif not section.findings:
+    painter, findings = Painter(result, section, flatmap), cohort_findings(result)
+    if not findings:
         nothing = f"Nothing was tested in these {facts.n_participants} participant(s)"
         section.findings = [("", [f"{nothing}; see the warnings."])]
     contrasts = [name for name in in_reading_order(facts) if name in facts.contrasts]
-    summaries = [Summary(result, name) for name in contrasts]
-    summaries = [summary for summary in summaries if not summary.is_empty]
-    # Among comparisons, one that found something leads.
-    summaries.sort(key=lambda s: (s.is_mean, not (s.is_mean or s.has_finding)))
-    section.guide = file_guide(result, contrasts)
-    for summary in summaries[:1]:
-        _add_summary(painter, summary)
+    summaries = _add_answers(painter, facts, findings)
     section.place_warnings()
-    section.place_guide()
-    _add_plan(section, facts, result)
-    _add_foci(painter, summaries)
-    _add_evidence(painter, facts, contrasts)
+    _add_further_findings(section, findings)
+    _add_places(painter, summaries)
+    with section.folded("Person by person, and all tests"):
+        _add_evidence(painter, facts, contrasts)
     if facts.shares_space:
         with section.folded("The mean maps, band by band"):
             _add_mean_maps(painter, facts)
     _add_comparability(painter, facts)
+    _add_plan(section, facts, result)
+    section.guide = file_guide(result, contrasts)
+    section.place_guide()
     with section.folded("Quality and numerical checks"):
         if (quality := result.table("quality")) is not None:
             section.add_text(
@@ -88,52 +97,83 @@ def _about_p(facts: CohortFacts) -> str:
     return f"{text} With {facts.permutations:,} permutations, p cannot fall below {least:.2g}."
 
 
+def _add_answers(
+    painter: Painter, facts: CohortFacts, findings: dict[str, ContrastFindings]
+) -> list[Summary]:
+    """Give each contrast its answers, and the first few their figure. Returns those drawn."""
+
+    def rank(name: str) -> tuple[bool, bool, bool]:
+        """Among comparisons, one that found something leads."""
+        kind = facts.questions[name]["kind"]
+        return kind == "mean", kind == "joint", kind != "mean" and not findings[name].has_finding
+
+    section, drawn = painter.section, list[Summary]()
+    for name in sorted(findings, key=rank):
+        summary, figure = Summary(painter.result, name), None
+        if name in facts.contrasts and not summary.is_empty:
+            drawing = Drawing("summary", name, summary.figure)
+            if not drawn or (len(drawn) < _MOST_CONTRASTS_DRAWN and findings[name].has_finding):
+                figure = drawing, summary.caption
+                drawn.append(summary)
+            else:
+                section.add_figure(drawing, summary.caption, is_shown=False)
+        section.add_answers(findings[name].title, findings[name].answers, figure)
+    return drawn
+
+
+def _add_further_findings(section: Section, findings: dict[str, ContrastFindings]) -> None:
+    further = [(one.title, one.further) for one in findings.values() if one.further]
+    exploratory = [(one.title, one.exploratory) for one in findings.values() if one.exploratory]
+    if further:
+        with section.folded("Findings in the measures, in full"):
+            section.add_lists(further)
+    if exploratory:
+        with section.folded("Exploratory results"):
+            section.add_text("Their p is not corrected across measures and contrasts.")
+            section.add_lists(exploratory)
+
+
+def _add_places(painter: Painter, summaries: list[Summary]) -> None:
+    section, result = painter.section, painter.result
+    foci, peaks = result.table("foci"), result.table("peaks")
+    if foci is None or not CohortFacts.of(result.record).widths:
+        return
+    unit = SIZE_UNITS.get(type(painter.graph.anatomy), "regions")
+    with section.folded("Regions, peaks and foci"):
+        for sentence in about_places(result):
+            section.add_text(sentence)
+        if peaks is not None and len(peaks):
+            shown = peaks[_PEAK_COLUMNS].dropna(axis=1, how="all")
+            section.add_table(shown, f"What each finding covers, with sizes in {unit}")
+        section.add_text(
+            "A focus is a place where the map, or its left − right difference, shows the effect at"
+            " some width of smoothing. Its size is taken at half its height, without what smoothing"
+            " adds. Within that area, the peak of another sample can lie elsewhere."
+        )
+        if len(foci):
+            shown = foci.reindex(columns=_FOCUS_COLUMNS).dropna(axis=1, how="all")
+            section.add_table(shown, f"Foci, with their peaks in mm and sizes in {unit}")
+        else:
+            section.add_text("No focus passed the correction.")
+        for summary in (summary for summary in summaries if summary.paintings):
+            painter.add_flatmap("summary", summary.contrast, list(summary.paintings.values()))
+        if summaries and (first := summaries[0].paintings.get("map")):
+            painter.offer_viewer(first.values, f"{first.title[0].lower()}{first.title[1:]}")
+
+
 def _add_plan(section: Section, facts: CohortFacts, result: Result) -> None:
     if not facts.plan:
         return
-    section.add_heading("Who and what was tested")
     plan = dict(description_paragraphs(facts.plan))
     plan[PEOPLE] = without_names(plan[PEOPLE], result)
-    section.add_lists(list(plan.items()))
-    section.add_text(
-        f"This page names nobody. {result.record.prefix}design.tsv lists each person, file and"
-        f" weight, and {result.record.file.name} has the warnings with names."
-    )
-
-
-def _add_summary(painter: Painter, summary: Summary, is_shown: bool = True) -> None:
-    drawing = Drawing("summary", summary.contrast, summary.figure)
-    painter.section.add_figure(drawing, summary.caption, is_shown)
-    if is_shown and summary.paintings:
-        painter.add_flatmap("summary", summary.contrast, list(summary.paintings.values()))
-
-
-def _add_foci(painter: Painter, summaries: list[Summary]) -> None:
-    section, foci = painter.section, painter.result.table("foci")
-    if foci is None or not summaries or not CohortFacts.of(painter.result.record).widths:
-        for summary in summaries[1:]:
-            _add_summary(painter, summary, is_shown=False)
-        return
-    section.add_heading(
-        "Where, and at what scale",
-        "A focus is a place where the map, or its left − right difference, shows the effect at some"
-        " width of smoothing. Its size is taken at half its height, without what smoothing adds to"
-        " the outline. Within that area, the peak of another sample can lie elsewhere.",
-    )
-    for number, summary in enumerate(summaries[1:], 1):
-        _add_summary(
-            painter, summary, is_shown=number < _MOST_CONTRASTS_DRAWN and not summary.foci.empty
+    with section.folded("Who and what was tested"):
+        section.add_lists(list(plan.items()))
+        if not result.record.is_outdated:
+            section.add_text(" ".join([_about_p(facts), *section.caveats]))
+        section.add_text(
+            f"This page names nobody. {result.record.prefix}design.tsv lists each person, file and"
+            f" weight, and {result.record.file.name} has the warnings with names."
         )
-    if first := summaries[0].paintings.get("map"):
-        painter.offer_viewer(first.values, f"{first.title[0].lower()}{first.title[1:]}")
-    if len(foci):
-        unit = SIZE_UNITS.get(type(painter.graph.anatomy), "regions")
-        shown = foci.reindex(columns=_FOCUS_COLUMNS).dropna(axis=1, how="all")
-        section.add_table(
-            shown, f"Foci, with their peaks in mm and sizes in {unit}", folded=len(foci) > 8
-        )
-    else:
-        section.add_text("No focus passed the correction.")
 
 
 def _add_comparability(painter: Painter, facts: CohortFacts) -> None:
@@ -141,34 +181,36 @@ def _add_comparability(painter: Painter, facts: CohortFacts) -> None:
     checks, repeats, quality = (result.table(name) for name in ("checks", "repeats", "quality"))
     if checks is None or quality is None:
         return
-    section.add_heading("Coverage, noise and likeness of the scans")
-    mask = result.image(mask_name(result.record.prefix))
-    if mask is None or facts.mask_share is None:
-        section.add_text("Each map was measured on its own coverage.")
-    else:
-        section.add_text(f"The cohort's mask holds {facts.mask_share:.1%} of the graph.")
-    if mask and not mask[0].all():
-        left_out = Painting(np.where(mask[0], np.nan, 1), "left out", 1, has_scale=False)
-        painter.add_maps("mask", "", [left_out], "What the mask leaves out, for lack of data.")
-    if repeats is not None:
-        section.add_table(repeats, "Each band's share of noise, and the reliability of one repeat")
-    if len(checks):
-        caption = (
-            "How the maps in each contrast differ in coverage, smoothness, voxel size and scale"
-        )
-        section.add_table(checks, caption, folded=not checks["differs"].any())
+    with section.folded("Coverage, noise and likeness of the scans"):
+        mask = result.image(mask_name(result.record.prefix))
+        if mask is None or facts.mask_share is None:
+            section.add_text("Each map was measured on its own coverage.")
+        else:
+            section.add_text(f"The cohort's mask holds {facts.mask_share:.1%} of the graph.")
+        if mask and not mask[0].all():
+            left_out = Painting(np.where(mask[0], np.nan, 1), "left out", 1, has_scale=False)
+            painter.add_maps("mask", "", [left_out], "What the mask leaves out, for lack of data.")
+        if repeats is not None:
+            caption = "Each band's share of noise, and the reliability of one repeat"
+            section.add_table(repeats, caption)
+        if len(checks):
+            section.add_table(
+                checks,
+                "How each contrast's maps differ in coverage, smoothness, voxel size and scale",
+            )
 
 
 def _add_mean_maps(painter: Painter, facts: CohortFacts) -> None:
     means = painter.result.band_maps(mean_map_stem(painter.result.record.prefix), "map")
     caption = f"The mean band maps of the {facts.n_participants} participants."
-    painter.add_maps("bands", "mean", painter.by_band(means, not facts.is_series), caption)
+    painter.add_maps(
+        "bands", "mean", painter.by_band(means, not facts.is_series, units=facts.units), caption
+    )
 
 
 def _add_evidence(painter: Painter, facts: CohortFacts, contrasts: list[str]) -> None:
     section, result = painter.section, painter.result
     measures, tests = cohort_tables(result)
-    section.add_heading("Person by person")
     for name in (name for name in contrasts if facts.questions[name]["kind"] == "predictor"):
         painter.add(
             "slopes",

@@ -19,9 +19,10 @@ from ..plotting.brains import draw_maps, view_of
 from ..plotting.painting import Painting
 from ..plotting.style import band_axis, figure_of, panels
 from ..results.result import Result
-from ..wording.findings import SIZE_UNITS, Paragraphs
 from ..wording.methods import deviation_methods_text
 from ..wording.quantities import (
+    SIZE_UNITS,
+    Paragraphs,
     Scales,
     coordinates,
     listing,

@@ -1,7 +1,7 @@
 """The few files of a result that a reader should open first."""
 
 from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
-from ..results.cohort_images import focus_name
+from ..results.cohort_images import extent_name, focus_name
 from ..results.cohort_record import CohortFacts
 from ..results.manifest import VOLUMES
 from ..results.result import Result
@@ -11,7 +11,8 @@ from ..wording.claims import contrast_title
 _MOST_IMAGES = 4
 _TABLES = {
     "group": {
-        "foci": "where each effect lies, with its name, size and p",
+        "peaks": "the regions that each finding covers, as a paper's table lists them",
+        "foci": "each effect's peaks, with their intervals and p",
         "effects": "each effect's wavelength",
         "tests": "every test of the measures, such as LI, by band",
         "level_tests": "the tests of the mean, left minus right and the conventional index",
@@ -35,11 +36,11 @@ def file_guide(result: Result, contrasts: list[str]) -> list[tuple[str, str]]:
             stem = CohortFacts.of(record).contrasts[name]
             title = contrast_title(name, CohortFacts.of(record))
             images[focus_name(stem, "map", "effect", 0)] = title[0].lower() + title[1:]
-            images[focus_name(stem, "map", "logp")] = "its corrected p; above 1.3 is p < 0.05"
+            images[extent_name(stem, "map")] = "its extent's corrected p; above 1.3 is p < 0.05"
             images[focus_name(stem, "asymmetry", "effect", 0)] = (
                 "each place less its mirror image, so left − right on the left side"
             )
-            images[focus_name(stem, "asymmetry", "logp")] = "that one's corrected p"
+            images[extent_name(stem, "asymmetry")] = "that one's extent"
     else:
         first = next((n for n in result.image_names() if n.endswith("band01_map")), "")
         images[first] = "the first input's coarsest band; the other bands lie beside it"

@@ -67,9 +67,9 @@ def _add_bands(painter: Painter, maps: list[ShownMap]) -> None:
         is_series = shown.item["details"]["signal_type"] == "timeseries"
         bands = painter.result.band_maps(shown.stem, "map", shown.volume)
         what = ": its mean, and each band's RMS over time" if is_series else ""
-        if paintings := painter.by_band(bands, is_signed=not is_series):
+        if paintings := painter.by_band(bands, is_signed=not is_series, units=shown.units):
             if (values := shown.input_values()) is not None:
-                paintings.insert(0, Painting(values, "input"))
+                paintings.insert(0, Painting(values, "input", units=shown.units))
             painter.add_maps("bands", shown.name, paintings, f"{shown.name}{what}.")
         if number == 0 and bands is not None:
             label = painter.scales.label(shown.leading_band)

@@ -20,6 +20,7 @@ from ..plotting.style import styled
 from ..resources import cached_on_first, check_cancelled
 from ..results.manifest import FIGURES
 from ..results.publishing import subfolder
+from ..wording.answers import Answer
 from ..wording.quantities import table_in_words
 from ..wording.references import references_in
 
@@ -68,6 +69,8 @@ class Section:
     """How the names of its files start."""
     guide: list[tuple[str, str]] = field(default_factory=list)
     """The few files that matter, each with what it holds."""
+    folds_details: bool = False
+    """Whether its guide and its methods are folded away."""
 
     def place_warnings(self) -> None:
         """Move the warnings from before the first figure to here."""
@@ -101,6 +104,19 @@ class Section:
         self.drawings.append(drawing)
         if is_shown:
             self.blocks.append({"kind": "figure", "drawing": drawing, "caption": caption})
+
+    def add_answers(
+        self,
+        title: str,
+        answers: Sequence[Answer],
+        figure: tuple[Drawing, Callable[[], str]] | None,
+    ) -> None:
+        """Set a contrast's answers beside its figure, which comes with its caption."""
+        block: dict[str, Any] = {"kind": "answers", "title": title, "answers": answers}
+        if figure is not None:
+            self.drawings.append(figure[0])
+            block["drawing"], block["caption"] = figure
+        self.blocks.append(block)
 
     def add_table(
         self,
@@ -185,7 +201,7 @@ def draw_blocks(sections: Sequence[Section], folder: Path | None) -> list[Path]:
             check_cancelled()
             if block["kind"] == "viewer":
                 block["page"] = block["make"]()
-            elif block["kind"] == "figure":
+            elif "drawing" in block:
                 base = folder and _free_name(folder, section, block["drawing"])
                 block["picture"] = _picture(block["drawing"], base)
                 if callable(block["caption"]):

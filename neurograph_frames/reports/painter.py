@@ -62,12 +62,16 @@ class Painter:
         is_signed: bool,
         bands: Sequence[int] | None = None,
         limit: float | None = None,
+        units: str = "",
     ) -> list[Painting]:
         """Prepare some ``bands`` of maps (n_vertices, n_bands), or all."""
         chosen = list(bands or range(1, self.n_bands + 1))[:_MOST_BANDS_DRAWN]
         if maps is None:
             return []
-        return [Painting(maps[:, n - 1], self.scales.label(n), limit, is_signed) for n in chosen]
+        return [
+            Painting(maps[:, n - 1], self.scales.label(n), limit, is_signed, units=units)
+            for n in chosen
+        ]
 
     def offer_viewer(self, values: np.ndarray, what: str) -> None:
         self.section.add_viewer(partial(viewer_page, self.graph, values), f"Explore {what}")

@@ -40,6 +40,11 @@ class ShownMap:
         return f"{self.stem}, {names[self.volume] if names else f'volume {self.volume}'}"
 
     @property
+    def units(self) -> str:
+        is_divided = self.item["source"].get("reference_region")
+        return "SUVR" if is_divided else str(self.item["details"].get("units") or "")
+
+    @property
     def leading_band(self) -> int:
         """The one whose sides differ most."""
         if self.rows is None or self.rows["li"].isna().all():

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from anyascii import anyascii
 
+from ..inference.all_tests import Tests
 from ..inference.band_images import LateralityT
+from ..inference.extent import Extent
 from ..inference.foci import FocusTest
 from ..inference.testing import Testing
 from ..io.images.image import Volumes
@@ -33,13 +35,13 @@ def cohort_images(
     facts: CohortFacts,
     prefix: str,
     placement: Placement,
-    by_band: Sequence[LateralityT],
-    by_width: Sequence[FocusTest],
+    tests: Tests,
 ) -> dict[str, BandImage]:
     described = [
         *_mean_maps(testing, prefix),
-        *_band_maps(by_band, facts),
-        *_focus_maps(by_width, facts),
+        *_band_maps(tests.by_band, facts),
+        *_focus_maps(tests.by_width, facts),
+        *_extent_maps(tests.extents, facts),
     ]
     if (mask := testing.measured.mask) is not None:
         text = "The cohort's mask: 1 where it was measured."
@@ -62,6 +64,10 @@ def mask_name(prefix: str) -> str:
 
 def focus_name(stem: str, image: str, statistic: str, width: int | None = None) -> str:
     return f"{stem}_desc-{'foci' if width is None else f'width{width}'}_{image}{statistic}"
+
+
+def extent_name(stem: str, image: str) -> str:
+    return f"{stem}_desc-extent_{image}logp"
 
 
 def image_stems(prefix: str, key: str, names: list[str]) -> dict[str, str]:
@@ -89,10 +95,10 @@ def _in_latin(character: str) -> str:
 
 
 def _mean_maps(testing: Testing, prefix: str) -> Iterator[_Described]:
-    """Average everyone's band maps, and each group's, where at least half have data."""
+    """Average everyone's band maps, and any group's, where at least half have data."""
     study, column = testing.study, testing.study.model.group_by or ""
     groups = np.array([study.traits.get(p, {}).get(column, "") for p in study.levels.index])
-    names = list(dict.fromkeys(["", *sorted(set(groups.tolist()))]))
+    names = sorted({"", *groups.tolist()}) if study.model.means else [""]
     stems = image_stems(prefix, "group", names) | {"": mean_map_stem(prefix)}
     for band in range(1, testing.measured.n_bands + 1):
         maps = testing.measured.band_maps(band - 1)
@@ -125,7 +131,13 @@ def _focus_maps(tests: Sequence[FocusTest], facts: CohortFacts) -> Iterator[_Des
     for test in tests:
         named, what = (facts.contrasts[test.contrast], test.image), _FOCUS_IMAGES[test.image]
         text = f"Contrast '{test.contrast}':"
-        yield focus_name(*named, "effect", 0), test.effect, f"{text} its effect on {what}.", {}
+        units = {"Units": facts.effect_units(test.contrast) or None}
+        yield (
+            focus_name(*named, "effect", 0),
+            test.effect,
+            f"{text} its effect on {what}.",
+            {**units},
+        )
         for width, t in enumerate(test.t):
             more: dict[str, object] = {
                 "FWHM": facts.widths[width],
@@ -135,3 +147,13 @@ def _focus_maps(tests: Sequence[FocusTest], facts: CohortFacts) -> Iterator[_Des
             yield focus_name(*named, "tstat", width), t, words, more
         words = f"{text} −log10 p for {what}, family-wise over vertices and widths."
         yield focus_name(*named, "logp"), 0 - np.log10(test.p), words, {}
+
+
+def _extent_maps(extents: Sequence[Extent], facts: CohortFacts) -> Iterator[_Described]:
+    for extent in extents:
+        text = (
+            f"Contrast '{extent.contrast}': −log10 of the family-wise p of TFCE for"
+            f" {_FOCUS_IMAGES[extent.image]}; in a focus that TFCE misses, that focus's."
+        )
+        name = extent_name(facts.contrasts[extent.contrast], extent.image)
+        yield name, 0 - np.log10(extent.p), text, {}

@@ -19,6 +19,7 @@ class CohortFacts:
     shares_space: bool = True
     designed_here: bool = True
     group_by: str | None = None
+    controls: str | None = None
     predictors: Sequence[str] = field(default_factory=list)
     covariates: Sequence[str] = field(default_factory=list)
     within: str | None = None
@@ -27,6 +28,8 @@ class CohortFacts:
     repeats: str | None = None
     interactions: bool = False
     measures: Sequence[str] = field(default_factory=list)
+    means: bool = True
+    """Whether means have images and sentences beside a comparison. Before 0.4 they always did."""
     normalize: str | None = None
     groups_column: str | None = None
     """What this model or an earlier one grouped the people by, so that they are not all alike."""
@@ -71,6 +74,30 @@ class CohortFacts:
         single = self.group_by, self.groups_column, self.within, self.blocks, self.repeats
         return [*filter(None, single), *self.predictors, *self.covariates]
 
+    @property
+    def units(self) -> str:
+        """Those of the maps, if all inputs state the same."""
+        if self.normalize == "mean":
+            return "× own mean"
+        if self.treatments and all(read["source"]["reference_region"] for read in self.treatments):
+            return "SUVR"
+        stated = {read["details"].get("units") or "" for read in self.treatments}
+        return stated.pop() if len(stated) == 1 else ""
+
+    def asks_for(self, name: str) -> bool:
+        return not self.measures or name in self.measures
+
+    def predictor_of(self, contrast: str) -> str | None:
+        """Name the column that a contrast is a slope on, if it is one."""
+        question = self.questions[contrast]
+        place = {"predictor": 0, "interaction": 1, "slopes": 2}.get(question["kind"])
+        term = None if place is None else question["terms"][place]
+        return term if term in self.predictors else None
+
+    def effect_units(self, contrast: str) -> str:
+        predictor = self.predictor_of(contrast)
+        return f"{self.units} per unit of {predictor}".strip() if predictor else self.units
+
     @classmethod
     def of(cls, record: Record) -> "CohortFacts":
         stored = (
@@ -99,8 +126,12 @@ def _from_first_release(context: dict[str, Any]) -> dict[str, Any]:
 
 
 def in_reading_order(facts: CohortFacts) -> list[str]:
+    """List the contrasts that were asked about: comparisons, joint tests, and then any means."""
+
     def rank(name: str) -> tuple[bool, bool, bool]:
         question = facts.questions[name]
-        return question["kind"] == "mean", question["kind"] != "joint", not question["terms"]
+        return question["kind"] == "mean", question["kind"] == "joint", not question["terms"]
 
-    return sorted(facts.questions, key=rank)
+    names = sorted(facts.questions, key=rank)
+    comparisons = [name for name in names if facts.questions[name]["kind"] != "mean"]
+    return comparisons if comparisons and not facts.means else names

@@ -27,6 +27,8 @@ COHORT_TABLES = _BOTH_TABLES | {
     "tests": "Permutation tests by measure, contrast, region and band.",
     "clusters": "Clusters in the bands, in results of versions before 0.4.",
     "foci": "Foci of the map and of its asymmetry, the strongest first.",
+    "peaks": "The regions that each finding's extent reaches; most of the squared effect first.",
+    "bounds": "The size of effect that is ruled out everywhere, at each width of smoothing.",
     "scales": "The spectrum of each contrast's effect on the map.",
     "effects": "The wavelength of each contrast's effect on the map, where there is one.",
     "levels": "What belongs to no band: each participant's level and left − right difference.",
@@ -54,7 +56,7 @@ TABLES = {"analysis": ANALYSIS_TABLES, "group": COHORT_TABLES, DEVIATIONS: DEVIA
 FRAME_TABLES = (*_BOTH_TABLES, "warps")
 EVIDENCE_TABLES = (
     *("bands", "tests", "level_tests", "foci", "scales", "effects", "checks"),
-    *("deviations", "energy", "laterality", "networks", "eventlocked"),
+    *("peaks", "bounds", "deviations", "energy", "laterality", "networks", "eventlocked"),
 )
 """Those from which findings are stated."""
 _DEVIATION_COLUMNS = {
@@ -247,6 +249,25 @@ def columns_of(table: str, context: Mapping[str, Any]) -> dict[str, str]:
             "size": "The area in mm², volume in mm³ or number of regions at half the peak's height,"
             " less what smoothing adds; n/a if the peak cannot be told from a shift of the map.",
             "p_fwe": "The focus's smallest p, corrected over the image's vertices and widths.",
+        },
+        "peaks": {
+            "image": "'map', or 'asymmetry': on the left, positive where the left value is higher.",
+            "place": "The region; without a side if it stands for its mirror image too.",
+            "side": "Of the map: where the region lies. Of a mean asymmetry: the higher side. Of"
+            " another: the side on which the map shows more of the effect, or either.",
+            "size": "The extent's area in mm², volume in mm³ or number of vertices in the region.",
+            "share": "That size as a share of the region's.",
+            **{axis: f"RAS {axis} of the largest effect in it, in mm." for axis in "xyz"},
+            "effect": "The unsmoothed effect at that peak. A peak is chosen for being high, so this"
+            " overstates it.",
+            "mean_effect": "The mean effect over the extent in the region, which is chosen too.",
+            "p": "The extent's smallest p in the region, corrected over the image's vertices.",
+        },
+        "bounds": {
+            "image": "'map' or 'asymmetry'.",
+            "fwhm": "The width of smoothing; n/a on a network.",
+            "bound": "The largest size of effect in any place's 95 % interval, in the maps' units."
+            " Those intervals hold at all places and widths at once.",
         },
         "scales": interval
         | {

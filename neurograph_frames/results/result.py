@@ -87,7 +87,7 @@ class Outputs:
         for name, table in self.tables.items():
             path, columns = folder / f"{prefix}{name}.tsv", columns_of(name, context or {})
             columns |= design_columns(table, (context or {})["plan"]) if name == "design" else {}
-            text = f"{kinds[name]} {coordinates if name == 'foci' else ''}".strip()
+            text = f"{kinds[name]} {coordinates if name in ('foci', 'peaks') else ''}".strip()
             files += write_table(path, table, text, sources, columns, Settings=settings)
         for name, image in self.images.items():
             paths = image.placement.write(folder / name, image.covered, image.volumes)

@@ -1,8 +1,13 @@
 """How one test of a contrast is put into words: its claim, place, evidence and caveats."""
 
+import math
+from dataclasses import dataclass
+
 import pandas as pd
 
 from ..graphs.anatomy import Anatomy, RegionAnatomy
+from ..graphs.region_words import in_words
+from ..inference.places import SIDE_NAMES
 from ..inference.scan_differences import could_explain, differences
 from ..io.tables.region_names import split_sides
 from ..measures.band_measures import MEASURES
@@ -51,11 +56,38 @@ _OPEN_TO_NOISE = (
 )
 
 
+@dataclass(frozen=True)
+class Evidence:
+    """An estimate with its 95 % interval and p, any of which may be lacking."""
+
+    what: str
+    estimate: float
+    ci_low: float = math.nan
+    ci_high: float = math.nan
+    p: float = math.nan
+
+    @classmethod
+    def of(cls, what: str, test: pd.Series, p: str = "p_study") -> "Evidence":
+        return cls(what, *map(float, test[["effect", "ci_low", "ci_high", p]]))
+
+    @property
+    def cells(self) -> tuple[str, str, str]:
+        """What it is, the estimate and its interval, and p."""
+        size = "" if math.isnan(self.estimate) else number(self.estimate)
+        if not math.isnan(self.ci_low):
+            size += f" ({number(self.ci_low)} to {number(self.ci_high)})"
+        return self.what, size, "" if math.isnan(self.p) else p_phrase([self.p])
+
+    def __str__(self) -> str:
+        return f"{self.what}: {', '.join(filter(None, self.cells[1:]))}"
+
+
 class Phrasing:
     def __init__(
         self, name: str, facts: CohortFacts, anatomy: Anatomy, checks: pd.DataFrame | None
     ) -> None:
         self.facts, self.partners = facts, _partners(anatomy)
+        self.is_slope = facts.predictor_of(name) is not None
         self.kind, self.terms = facts.questions[name]["kind"], facts.questions[name]["terms"]
         names = (
             [f"{b} - {a}" for a in self.terms for b in self.terms]
@@ -78,7 +110,7 @@ class Phrasing:
             return str(region)
         point = coordinates(focus[["x", "y", "z"]], on_both_sides=is_pair)
         if not self.partners and pd.notna(focus.get("place")):
-            return f"{point} ({region_in_words(focus['place'], is_pair)})"
+            return f"{point} ({focus['place']})"
         return f"{point} in {region}" if region else point
 
     def scope(self) -> str:
@@ -127,13 +159,10 @@ class Phrasing:
         tail = f"n = {row['n']:.0f}, {p_phrase([row[p]])}"
         if self.kind == "joint":
             return f"mean t² of the pairs {row['f']:.1f}, {tail}"
-        is_slope = self.kind in ("predictor", "slopes") or (
-            bool(self.terms) and self.terms[-1] in self.facts.predictors
-        )
         if self.kind == "mean":
             what = _SIDE_CLAIMS[name][1] if name in _SIDE_CLAIMS else "mean"
         else:
-            what = "slope" if is_slope else "difference"
+            what = "slope" if self.is_slope else "difference"
         text = f"{what} {number(row['effect'])}{self.scale(name)}"
         if pd.notna(row["ci_low"]):
             text += f" (95 % interval {number(row['ci_low'])} to {number(row['ci_high'])})"
@@ -142,20 +171,23 @@ class Phrasing:
             text += f" when smoothed{width}"
         return f"{text}, {tail}"
 
-    def sentence(self, name: str, text: str) -> str:
-        """End a claim with whatever else could have caused it."""
+    def caveats(self, name: str) -> list[str]:
+        """Say what else could have caused a finding in a measure, level or image."""
+        sentences = []
         if len(self.checks):
             causes = could_explain(name, self.facts.mask_share is not None)
             confounds = self.checks[
                 self.checks["differs"].astype(bool) & self.checks["check"].isin(causes)
             ]
             if len(confounds):
-                text += (
-                    f"; the maps also differ in {differences(confounds)}, which could explain it"
-                )
+                named = differences(confounds)
+                sentences.append(f"The maps also differ in {named}, which could explain it.")
         if name in _OPEN_TO_NOISE and self.kind != "mean" and not self.facts.has_repeats:
-            text += "; unequal noise or smoothing could cause this"
-        return capital(f"{text}.")
+            sentences.append("Unequal noise or smoothing could cause this.")
+        return sentences
+
+    def sentence(self, name: str, text: str) -> str:
+        return " ".join([capital(f"{text}."), *self.caveats(name)])
 
 
 def contrast_title(name: str, facts: CohortFacts) -> str:
@@ -178,11 +210,11 @@ def contrast_title(name: str, facts: CohortFacts) -> str:
 
 def region_in_words(name: str, is_sided: bool) -> str:
     """A region of one side that is compared with the other stands for its mirror image too."""
-    if name.isdecimal():
-        return f"region {name}"
-    if is_sided and split_sides([name])[0][1]:
-        return f"{name} with its mirror image"
-    return name
+    ((bare, side),) = split_sides([name])
+    if not side:
+        return in_words(name)
+    sided = name if in_words(bare) == bare else f"{SIDE_NAMES[side]} {in_words(bare)}"
+    return f"{sided} with its mirror image" if is_sided else sided
 
 
 def words_for(name: str) -> str:

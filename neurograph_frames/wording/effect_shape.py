@@ -8,7 +8,6 @@ import pandas as pd
 from ..graphs.graph import Graph
 from ..graphs.wavelengths import modes_longer_than
 from ..inference.foci import WIDESPREAD
-from ..model.regression import ALPHA
 
 _FEWEST_MODES = 10
 
@@ -19,37 +18,29 @@ class EffectShape:
 
     peaks: list[float] = field(default_factory=list)
     """The spectrum's two scales, if one wavelength would describe neither."""
-    covered: float | None = None
-    """The share of the anatomy that its foci cover, if they are widespread."""
+    is_widespread: bool = False
+    """Its extent covers much of the anatomy, or no focus stands out from the rest of the map."""
     has_dip: bool = False
     """There may be two scales, but too few modes lie between them to be sure."""
-    is_shifted: bool = False
-    """The whole map differs, and a focus cannot be told from that."""
 
 
 def effect_shape(
-    effect: pd.Series, spectrum: pd.DataFrame, foci: pd.DataFrame, graph: Graph
+    effect: pd.Series,
+    spectrum: pd.DataFrame,
+    foci: pd.DataFrame,
+    peaks_table: pd.DataFrame,
+    graph: Graph,
 ) -> EffectShape:
-    """Judge one contrast by its rows of the tables of effects, scales and foci."""
+    """Judge one contrast by its rows of the tables of effects, scales, foci and peaks."""
     if pd.isna(effect["wavelength_mm"]) or effect["basis"] == "focus":
         return EffectShape()
     if peaks := two_peaks(spectrum, graph):
         return EffectShape(peaks=peaks)
-    significant = significant_map_foci(foci)
-    if len(significant):
-        covered = significant["size"].sum() / graph.anatomy.sizes.sum()
-        if covered > WIDESPREAD:
-            return EffectShape(covered=covered)
-    if len(foci) and foci.loc[foci["image"] == "map", "size"].head(1).isna().any():
-        return EffectShape(is_shifted=True)
+    reached = peaks_table[peaks_table["image"] == "map"] if len(peaks_table) else None
+    is_wide = reached is not None and reached["size"].sum() > WIDESPREAD * graph.anatomy.sizes.sum()
+    if is_wide or foci.loc[foci["image"] == "map", "size"].head(1).isna().any():
+        return EffectShape(is_widespread=True)
     return EffectShape(has_dip=bool(two_peaks(spectrum, graph, fewest_modes=0)))
-
-
-def significant_map_foci(foci: pd.DataFrame) -> pd.DataFrame:
-    """Keep the foci of the map that are findings, and stand out from the rest of it."""
-    if foci.empty:
-        return foci
-    return foci[(foci["image"] == "map") & (foci["p_study"] < ALPHA) & foci["size"].notna()]
 
 
 def two_peaks(

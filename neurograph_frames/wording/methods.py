@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..cohort.regions import scope_of
 from ..graphs.kinds import GRAPH_KINDS
+from ..inference.extent import N_PERMUTATIONS
 from ..measures.band_measures import MEASURES
 from ..measures.levels import LEVELS, measures_and_levels
 from ..results.cohort_record import CohortFacts
@@ -229,7 +230,7 @@ def _tests(facts: CohortFacts, result: Result) -> list[str]:
     if joint := [name for name, question in facts.questions.items() if question["kind"] == "joint"]:
         sentences.append(f"The joint test of {listing(joint)} took the mean t² of all pairs.")
     if facts.widths:
-        sentences += _image_tests(facts, result.table("effects"))
+        sentences += _image_tests(facts, result)
     if facts.n_mirrors == 2:
         sentences.append(
             "Volumes were mirrored both on the mesh and by reflection at x = 0, and a mean"
@@ -265,7 +266,11 @@ def _correction(facts: CohortFacts, scopes: set[str]) -> str:
     return text
 
 
-def _image_tests(facts: CohortFacts, effects: pd.DataFrame | None) -> list[str]:
+def _image_tests(facts: CohortFacts, result: Result) -> list[str]:
+    effects, has_extent = (
+        result.table("effects"),
+        any("desc-extent" in n for n in result.image_names()),
+    )
     lengths = [f"{width:g}" for width in facts.widths[1:] if width]
     widths = f"FWHM {listing(lengths)} mm" if lengths else "three widths"
     asymmetry = " and their left − right differences" if facts.is_corrected else ""
@@ -278,6 +283,14 @@ def _image_tests(facts: CohortFacts, effects: pd.DataFrame | None) -> list[str]:
         " peaks took the threshold of that search, and sizes were taken at half the peak's height,"
         " less the smoothing's own width."
     ]
+    if has_extent:
+        sentences.append(
+            "Where a contrast had a finding, its extent was that of threshold-free cluster"
+            " enhancement of the unsmoothed t (Smith and Nichols, 2009; exact, H = 2, E = 1 on a"
+            f" mesh and else 0.5; up to {min(N_PERMUTATIONS, facts.permutations)} permutations,"
+            " family-wise p < 0.05), with any focus that this missed. That of the left − right"
+            " difference was sought only after a finding of its own."
+        )
     if facts.is_series:
         return sentences
     if lengths:

@@ -7,12 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..graphs.anatomy import SurfaceAnatomy
+from ..graphs.anatomy import SurfaceAnatomy, VoxelAnatomy
 from ..graphs.graph import Graph
 from ..graphs.kinds import about_coordinates
 from ..measures.levels import measures_and_levels
 from ..results.cohort_record import CohortFacts
 from ..results.result import Result
+
+Paragraphs = list[tuple[str, list[str]]]
+"""What each is about, and its sentences."""
+SIZE_UNITS: dict[type, str] = {SurfaceAnatomy: "mm²", VoxelAnatomy: "mm³"}
 
 _HEADINGS = {
     "participant_id": "participant",

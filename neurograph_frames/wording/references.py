@@ -37,6 +37,17 @@ _REFERENCES = {
         " subdividing the human cerebral cortex on MRI scans into gyral based regions of interest."
         " NeuroImage 31(3), 968–980."
     ),
+    "Smith and Nichols, 2009": (
+        "Smith SM, Nichols TE (2009). Threshold-free cluster enhancement: addressing problems of"
+        " smoothing, threshold dependence and localisation in cluster inference. NeuroImage 44(1),"
+        " 83–98."
+    ),
+    "Tzourio-Mazoyer et al., 2002": (
+        "Tzourio-Mazoyer N, Landeau B, Papathanassiou D, Crivello F, Etard O, Delcroix N, Mazoyer"
+        " B, Joliot M (2002). Automated anatomical labeling of activations in SPM using a"
+        " macroscopic anatomical parcellation of the MNI MRI single-subject brain. NeuroImage"
+        " 15(1), 273–289."
+    ),
     "Diedrichsen et al., 2009": (
         "Diedrichsen J, Balsters JH, Flavell J, Cussans E, Ramnani N (2009). A probabilistic MR"
         " atlas of the human cerebellum. NeuroImage 46(1), 39–46."

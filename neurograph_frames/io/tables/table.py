@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -43,6 +43,8 @@ class Table:
     """Columns whose numbers are known to stand for categories."""
     quantities: Sequence[str] = ()
     """And those that are known not to."""
+    orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The order of a column's categories, where the table states one."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -162,7 +164,12 @@ def as_table(source: TableLike | Table, required: Sequence[str] = ()) -> Table:
     if lacking := [name for name in required if not columns.keys() & name.split("|")]:
         raise InputError(f"The table has no column {lacking[0].partition('|')[0]}. Add it.")
     coded = [key for key, name in keys.items() if _holds_codes(source[name])]
-    return Table(Path("the table"), columns, list(range(len(source))), TYPED, coded)
+    orders = {
+        key: list(map(_cell, source[name].cat.categories))
+        for key, name in keys.items()
+        if getattr(source[name].dtype, "ordered", False)
+    }
+    return Table(Path("the table"), columns, list(range(len(source))), TYPED, coded, (), orders)
 
 
 def _cell(value: Any) -> str:

@@ -18,6 +18,7 @@ from ...interfaces.deviations import Deviations
 from ...interfaces.results import JoinTables, WriteReport
 from ...io.files import require_file
 from ...model.description import description_paragraphs
+from ...model.direction import matching_value
 from ...model.options import Model
 from ...people.participants import People
 from ...pipelines.planning import CohortPlan, plan_model
@@ -25,6 +26,7 @@ from ...results.cohort_record import CohortFacts
 from ...results.output_folder import refuse_edited_results
 from ...results.record import COHORT_RECORD_NAME, DEVIATIONS, load_record
 from ...results.result import SavedResult
+from ...wording.findings import print_findings
 from ...wording.quantities import warnings_of
 from ..cohort import ChunkFiles, init_cohort_wf
 from .level import Level, node_name, title_of, with_results
@@ -92,11 +94,17 @@ class GroupLevel(Level):
         failures = self.execute(workflow, sum(len(cohort.records) for cohort in cohorts))
         for cohort in cohorts:
             file = self.output / "group" / f"{cohort.prefix}{COHORT_RECORD_NAME}"
-            for message in warnings_of(SavedResult(load_record(file))) if file.exists() else ():
+            if not file.exists():
+                continue
+            for message in warnings_of(result := SavedResult(load_record(file))):
                 if message not in (*printed, *early[cohort.prefix]):
                     print_warning(f"{cohort.prefix}*: {message}")
+            # After a failure, the results may be an earlier run's.
+            if not failures:
+                print(f"group/{cohort.prefix}*:")
+                print_findings(result)
             index = file.with_name(cohort.prefix + DEVIATIONS) / "report.html"
-            if self.options.controls is not None and index.exists():
+            if self.options.model.controls is not None and index.exists():
                 print(f"Each person against the controls: {index}")
         for message in failures.values():
             print_error(message)
@@ -145,27 +153,13 @@ class GroupLevel(Level):
         steps = init_cohort_wf(plan, chunks, str(frame) if frame else None, regions, name)
         publishing = self.publishing(f"results_{name}", cohort.prefix, "group")
         workflow.connect(steps, "outputnode.out_files", publishing, "in_files")
-        if self.options.controls is None or not self._has_controls(plan):
+        if (controls := _control_group(plan)) is None:
             return
-        comparing = Node(Deviations(controls=self.options.controls), f"deviations_{name}")
+        comparing = Node(Deviations(controls=controls), f"deviations_{name}")
         workflow.connect(steps, "outputnode.record_file", comparing, "record_file")
         folder = f"group/{cohort.prefix}{DEVIATIONS}"
         publishing = self.publishing(f"deviations_{name}", DEVIATIONS, folder)
         workflow.connect(comparing, "out_files", publishing, "in_files")
-
-    def _has_controls(self, plan: CohortPlan) -> bool:
-        """Whether a cohort has the controls and others, in one space. Warns if not."""
-        controls, model = self.options.controls, plan.study.model
-        if not model.group_by or model.within:
-            raise InputError("--controls names a group of --group-by, and cannot go with --within.")
-        groups = {str(traits.get(model.group_by)) for traits in plan.study.traits.values()}
-        if plan.facts.shares_space and controls in groups and len(groups) > 1:
-            return True
-        warn(
-            f"Nobody was compared with the controls: that needs the group {controls}"
-            f" and another in one space, and there are {', '.join(sorted(groups))}."
-        )
-        return False
 
     def _people(self, labels: Sequence[str]) -> Participants:
         """Read the tables of people and sessions, if the model needs any."""
@@ -185,3 +179,19 @@ class GroupLevel(Level):
                 " may be incomplete or from an earlier run."
             )
         return messages
+
+
+def _control_group(plan: CohortPlan) -> str | None:
+    """Find the group of --controls, if the others can be compared with it one by one."""
+    model = plan.study.model
+    if model.controls is None or not model.group_by or model.within:
+        return None
+    groups = plan.study.roster.orders[model.group_by]
+    controls = matching_value(model.controls, groups)
+    if plan.facts.shares_space and controls and len(groups) > 1:
+        return controls
+    warn(
+        f"Nobody was compared with the controls: that needs the group {model.controls}"
+        f" and another in one space, and there are {', '.join(sorted(groups))}."
+    )
+    return None

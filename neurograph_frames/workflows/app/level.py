@@ -68,7 +68,6 @@ class AppOptions:
     reference_region: str | None = None
     regions: Sequence[str] = ()
     participants_file: str | None = None
-    controls: str | None = None
     flatmap: str | None = None
     given: dict[str, Any] = field(default_factory=dict)
     """Only the arguments that were typed."""

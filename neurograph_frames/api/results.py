@@ -27,6 +27,7 @@ from ..results.output_folder import check_output_folder
 from ..results.record import DEVIATIONS, load_record
 from ..results.result import Result, SavedResult
 from ..signals.sampling import Placement
+from ..wording.answers import KEYS
 from ..wording.contrast_tests import cohort_tables
 from ..wording.findings import cohort_findings
 from ..wording.quantities import warnings_of
@@ -180,6 +181,8 @@ class GroupResult(_Results, GroupPlots):
         Those that were used.
     findings : dict of str
         For each contrast: where, at what scale and on which side, in sentences.
+    answers : dict of dict
+        The same apart, under ``where``, ``scale`` and ``side``.
     evidence : pandas.DataFrame
         The estimates, intervals and p behind those.
     further_findings, exploratory : dict of str
@@ -204,12 +207,16 @@ class GroupResult(_Results, GroupPlots):
         self.measures, self.tests = (table.copy() for table in cohort_tables(result))
         findings = cohort_findings(result)
         self.findings = {name: contrast.text for name, contrast in findings.items()}
+        self.answers = {
+            name: {KEYS[a.question]: " ".join(a.sentences) for a in contrast.answers if a.question}
+            for name, contrast in findings.items()
+        }
         self.further_findings = {n: " ".join(c.further) for n, c in findings.items() if c.further}
         self.exploratory = {
             n: " ".join(c.exploratory) for n, c in findings.items() if c.exploratory
         }
         self.evidence = pd.DataFrame(
-            {"contrast": name, "question": answer.question, **asdict(evidence)}
+            {"contrast": name, "question": KEYS[answer.question], **asdict(evidence)}
             for name, contrast in findings.items()
             for answer in contrast.answers
             for evidence in answer.evidence

@@ -3,7 +3,7 @@
 import re
 
 _DESIKAN = {
-    "bankssts": "banks of the superior temporal sulcus",
+    "bankssts": "posterior superior temporal sulcus",
     "isthmuscingulate": "isthmus of the cingulate",
     **{name: name for name in ("cuneus", "precuneus", "insula")},
     **{f"{name}pole": f"{name} pole" for name in ("frontal", "temporal")},

@@ -15,8 +15,11 @@ import numpy as np
 from ..model.regression import Fit
 from ..resources import cached_on_first, check_cancelled, map_threads, thread_count
 from .permutation import Permutations
+from .screening import screened_maxima
 
 _MOST_PERMUTATIONS_AT_ONCE, _VALUES_AT_ONCE = 2560, 2**18
+_MOST_TABLED = 10
+"""Regressors, beyond which the compiled loop's bounds cost more than they save."""
 _UNLIKELY = 4.5
 """Standard deviations that a signed sum passes in under one permutation of 100,000."""
 _USUAL_T, _ROUNDING = 3.5, 1e-4
@@ -40,6 +43,8 @@ def null_maxima(
     start = (
         np.zeros(len(permutations), np.float32) if reached is None else reached.astype(np.float32)
     )
+    if second is None and fitted.design.matrix.shape[1] > _MOST_TABLED:
+        return screened_maxima(permutations, fitted, start)
     from .flipping import TILE, scan_tiles
 
     count, codes = (
@@ -69,7 +74,7 @@ def null_maxima(
 
 
 def plain_maxima(permutations: Permutations, fitted: Fit, second: Fit | None = None) -> np.ndarray:
-    """``null_maxima`` from every t: its specification, and its stand-in without a compiler."""
+    """``null_maxima`` from every t: its specification, and enough for a few columns."""
     sizes = (
         np.abs(fitted.null_t(signs)) if second is None else confirmed_t(fitted, second, signs)
         for signs in permutations.blocks(len(fitted.n))

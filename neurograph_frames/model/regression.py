@@ -31,7 +31,7 @@ LEAST_PRESENT = 0.75
 _FEWEST_UNITS = 3
 _MOST_UNSEEN = 0.1
 """Of an effect's variance: what may come from people whom the model fits exactly."""
-_VALUES_AT_ONCE = 2**17
+_VALUES_AT_ONCE, _TERMS_AT_ONCE = 2**17, 2**24
 _SPREAD_COLUMNS = 500
 _LEAST_SPREAD = 0.1
 
@@ -163,11 +163,23 @@ class Fit:
     def flipped(self, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the effect and its variance, as ``flips`` scale them, under some sign flips."""
         assert self.flips is not None
-        first, *others = self.flips.all_terms
-        row_signs = signs[:, self.design.units].astype(first.dtype)
-        effect = row_signs @ first
+        row_signs, count = (
+            signs[:, self.design.units].astype(self.flips.residuals.dtype),
+            len(self.n),
+        )
+        step = max(1, _TERMS_AT_ONCE // self.flips.factors[0].size)
+        if count <= step:
+            return self._flipped(row_signs, self.flips.all_terms)
+        batches = np.split(np.arange(count), range(step, count, step))
+        terms_of = self.flips.terms
+        parts = map_threads(lambda some: self._flipped(row_signs, terms_of(some[None])[0]), batches)
+        effect, variance = map(np.hstack, zip(*parts, strict=True))
+        return effect, variance
+
+    def _flipped(self, row_signs: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        effect = row_signs @ terms[0]
         variance = np.ones_like(effect)
-        for number, term in enumerate(others):
+        for number, term in enumerate(terms[1:]):
             part = np.square(row_signs @ term)
             if number < self.design.matrix.shape[1]:
                 variance -= part

@@ -25,9 +25,10 @@ def plot_effects(result: Result) -> Figure:
     facts, scales = CohortFacts.of(result.record), Scales(result.table("bands"))
     rows, whole = (table[table["region"] == WHOLE] for table in cohort_tables(result))
     slopes = [name for name, question in facts.questions.items() if question["kind"] == "predictor"]
-    whole = whole[~whole["contrast"].isin(slopes)]
-    others = whole[(whole["measure"] != "li") & (whole["p_fwe"] < ALPHA) & whole["t"].notna()]
     named = [name for name in in_reading_order(facts) if name not in slopes] or ["mean"]
+    named.sort(key=lambda name: facts.questions.get(name, {}).get("kind") != "joint")
+    whole = whole[whole["contrast"].isin(named)]
+    others = whole[(whole["measure"] != "li") & (whole["p_fwe"] < ALPHA) & whole["t"].notna()]
     passing = set(whole["contrast"][(whole["measure"] == "li") & (whole["p_fwe"] < ALPHA)])
     shown = [("li", min(named, key=lambda name: name not in passing))]
     if len(others):

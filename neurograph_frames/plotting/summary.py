@@ -28,7 +28,7 @@ from .style import LI_LABEL, WIDE_COLUMN, add_letter, panel, panel_letter, plain
 from .views import View
 
 _MOST_MARKED = {"map": 4, "asymmetry": 2}
-_CHART, _LINE, _NARROWEST, _TALLEST = 1.35, 0.125, 1.45, 2.5
+_CHART, _LINE, _NARROWEST, _TALLEST = 1.42, 0.125, 1.45, 2.5
 """Inches: a chart's height, a line of text's, and a brain's least width and greatest height."""
 
 
@@ -101,10 +101,12 @@ class Summary:
             parts.append(f"The effect in the maps' {units}, unsmoothed ({views['map']}).")
         if "asymmetry" in views:
             where = f" ({views['asymmetry']})" if views["asymmetry"] != views.get("map") else ""
-            parts.append(
-                f"Its left − right difference, drawn on the left{where}; blue is higher on the"
-                " right."
+            blue = (
+                "higher on the right"
+                if self.is_mean
+                else "more negative on the left than on the right"
             )
+            parts.append(f"Its left − right difference, drawn on the left{where}; blue is {blue}.")
         if len(self._rows("scales")):
             spectrum = (
                 "The spectrum of the effect itself, not of its left − right difference, less what"
@@ -160,10 +162,10 @@ class Summary:
         for number, line in enumerate(lines):
             column, row = divmod(number, n_rows)
             place = 0.02 + column / 2, 1 - (tall + _LINE * (row + 0.5)) / height
-            figure.text(*place, line, va="center", fontsize=6)
+            figure.text(*place, line, va="center", fontsize=5.5)
         for column, draw in enumerate(charts):
             width = WIDE_COLUMN / len(charts)
-            box = np.array([column * width + 0.56, 0.38, width - 0.66, _CHART - 0.62])
+            box = np.array([column * width + 0.56, 0.44, width - 0.72, _CHART - 0.7])
             ax = figure.add_axes(tuple(box / ([WIDE_COLUMN, height] * 2)))
             draw(panel(small_ticks(ax)))
             add_letter(ax, panel_letter(len(views) + column, count))
@@ -193,7 +195,7 @@ class Summary:
         for _, peak in self.marked.iterrows():
             words = [] if peak["image"] == "map" else ["L − R:"]
             if pd.notna(peak["place"]):
-                words.append(plain(peak["place"], 40 - 7 * len(words)))
+                words.append(plain(peak["place"], 44 - 7 * len(words)))
             if pd.notna(peak["x"]):
                 words.append(f"({point_of(peak)})")
             lines.append(f"{peak['number']}  {' '.join(words)}")

@@ -4,6 +4,7 @@ Each states what passed ``p_study``, with its size, or else what the data rule o
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from .quantities import SIZE_UNITS, listing, millimetres, number
 from .regions_reached import by_sign, point_of, where_phrase
 
 WHERE, SCALE, SIDE = "Where", "At what scale", "On which side"
+KEYS = {WHERE: "where", SCALE: "scale", SIDE: "side"}
 MOST_REGIONS = 4, 2
 """Named for an extent's leading sign, and for the other."""
 WAVES_PER_PATCH: dict[type, float] = {SurfaceAnatomy: 3.56, VoxelAnatomy: 2.62}
@@ -70,13 +72,15 @@ def _where(tests: ContrastTests) -> Answer:
     _state_extent(answer, tests, "map")
     if answer.has_finding:
         return answer
+    _state_first(answer, tests, {"level"})
     if reason := _why_untested(tests, "map"):
         answer.sentences.append(reason)
+    elif answer.has_finding:
+        answer.sentences.append("No one place stands out.")
     elif (tests.effects["p_study"] < ALPHA).any():
         answer.sentences.append("No place stands out, though the map as a whole shows an effect.")
     else:
         answer.sentences.append(f"No {_effect_noun(tests)} was found at any one place.")
-    _state_first(answer, tests, {"level"})
     if not answer.has_finding:
         bounds = [_whole_bound(answer, tests, "level", "in the map's mean")]
         _rule_out(answer, tests, [*bounds, _local_bound(tests, "map")])
@@ -132,8 +136,9 @@ def _side(tests: ContrastTests) -> Answer:
 
 
 def _state_first(answer: Answer, tests: ContrastTests, names: set[str]) -> None:
-    """State the surest finding among some measures and levels."""
-    for claim in [claim for claim in tests.findings if claim.name in names][:1]:
+    """State the surest finding among some measures and levels, and any of its opposite sign."""
+    claims = [claim for claim in tests.findings if claim.name in names]
+    for claim in [claim for claim in claims if claim.name == claims[0].name]:
         answer.state(claim.brief, claim.evidence, tests.say.caveats(claim.name))
         answer.claims.append(claim)
 
@@ -148,8 +153,8 @@ def _state_extent(answer: Answer, tests: ContrastTests, image: str) -> None:
         size, has_size = tests.size(peaks["size"].sum()), type(anatomy) in SIZE_UNITS
         if has_size and image == "map":
             share = _percent(peaks["size"].sum() / anatomy.sizes.sum())
-            size += f" ({share} of the {graph_title(tests.result.record.graph).lower()})"
-        text = f"{claim} over {size}" if has_size or len(peaks) > most else claim
+            size += f" ({share} of {_whole(tests.result.record.graph)})"
+        text = f"{claim} over {size}" if has_size or len(peaks) > most else claim.removesuffix(",")
         if len(passing) and pd.isna(passing["size"].iloc[0]):
             sentences = [capital(f"{text}."), "No place stands out for sure from the rest."]
         else:
@@ -269,6 +274,11 @@ def _rule_out(answer: Answer, tests: ContrastTests, bounds: list[_Bound]) -> Non
         effects = "means" if tests.kind == "mean" else "differences"
         effects = "slopes" if tests.say.is_slope else effects
         answer.sentences.append(f"The data rule out {effects} beyond {listing(sizes)}.")
+
+
+def _whole(graph: dict[str, Any]) -> str:
+    """Any mask of voxels makes a graph of the cerebellum's kind."""
+    return "all voxels" if graph["kind"] == "cerebellum" else f"the {graph_title(graph).lower()}"
 
 
 def _percent(share: float) -> str:

@@ -13,8 +13,9 @@ from ..resources import cached_on_first
 from ..results.cohort_record import CohortFacts, in_reading_order
 from ..results.result import Result
 from .answers import Answer, three_answers
-from .claims import contrast_title
+from .claims import contrast_title, words_for
 from .contrast_tests import ContrastTests
+from .quantities import listing
 
 _MOST_EXPLORATORY = 3
 HOW_CORRECTED = (
@@ -29,8 +30,10 @@ class ContrastFindings:
     title: str
     answers: list[Answer]
     further: list[str] = field(default_factory=list)
-    """The findings in the tables that the answers leave out, each with its evidence."""
+    """The findings in the measures, with the evidence and detail that the answers leave out."""
     exploratory: list[str] = field(default_factory=list)
+    unstated: list[str] = field(default_factory=list)
+    """The measures that the answers say nothing of, though they have a finding."""
 
     @property
     def has_finding(self) -> bool:
@@ -61,8 +64,8 @@ def print_findings(result: Result) -> None:
         lines = [
             "\n".join([_in_line(answer), *map(str, answer.evidence)]) for answer in contrast.answers
         ]
-        if contrast.further:
-            lines.append(f"The report has {len(contrast.further)} further finding(s).")
+        if contrast.unstated:
+            lines.append(f"The report has further findings, on {listing(contrast.unstated)}.")
         print_paragraphs([(contrast.title, lines)])
     if findings and not result.record.is_outdated:
         print(HOW_TO_READ)
@@ -86,9 +89,10 @@ def _findings(tests: ContrastTests, title: str) -> ContrastFindings:
     counts = counts or tests.effects.get("n", pd.Series()).tolist() or [tests.facts.n_tested]
     about = [f"n = {max(counts):.0f}", tests.facts.effect_units(tests.name)]
     exploratory = [claim.in_full for claim in tests.exploratory[:_MOST_EXPLORATORY]]
-    return ContrastFindings(
-        f"{title} ({'; '.join(filter(None, about))})", answers, further, exploratory
-    )
+    title += f" ({'; '.join(filter(None, about))})"
+    names = {claim.name for claim in stated} | {"level"}
+    unstated = [words_for(claim.name) for claim in tests.findings if claim.name not in names]
+    return ContrastFindings(title, answers, further, exploratory, list(dict.fromkeys(unstated)))
 
 
 def _outdated(result: Result) -> str:

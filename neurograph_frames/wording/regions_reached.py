@@ -1,5 +1,7 @@
 """The main regions of an extent, from its rows of ``peaks.tsv``."""
 
+import re
+
 import pandas as pd
 
 from .quantities import coordinates, listing
@@ -32,20 +34,29 @@ def main_regions(peaks: pd.DataFrame, most: int) -> list[pd.DataFrame]:
 
 
 def where_phrase(peaks: pd.DataFrame, most: int, has_articles: bool) -> str:
-    """Such as ``above all in the bilateral precuneus and left insula``."""
+    """Such as ``most of all in the bilateral precuneus and left insula``."""
     chosen = main_regions(peaks, most)
-    start = "" if sum(map(len, chosen)) == len(peaks) else "above all "
-    if pd.isna(peaks["place"].iloc[0]):
-        points = [point_of(rows.iloc[0]) for rows in chosen[:2]]
-        start = start or ("above all " if len(chosen) > len(points) else "")
-        return f"{start}around x, y, z = {' and '.join(points)} mm"
-    names = [
-        f"bilateral {_bare(rows.iloc[0])}" if len(rows) > 1 else rows["place"].iloc[0]
-        for rows in chosen
-        if pd.notna(rows["place"].iloc[0])
+    is_named = pd.notna(chosen[0]["place"].iloc[0])
+    chosen = [rows for rows in chosen if pd.notna(rows["place"].iloc[0]) == is_named]
+    chosen = chosen if is_named else chosen[:2]
+    start = "" if sum(map(len, chosen)) == len(peaks) else "most of all "
+    if not is_named:
+        points = " and ".join(point_of(rows.iloc[0]) for rows in chosen)
+        return f"{start}around x, y, z = {points} mm"
+    bare = [_bare(rows.iloc[0]) for rows in chosen]
+    sides = [
+        "bilateral" if len(rows) > 1 else rows["place"].iloc[0].removesuffix(name).strip()
+        for rows, name in zip(chosen, bare, strict=True)
     ]
-    is_numbered = names[0].split()[0] in ("region", "lobule", "Crus", "vermal")
-    return f"{start}in {'the ' if has_articles and not is_numbered else ''}{listing(names)}"
+    names, ending = [f"{side} {name}".strip() for side, name in zip(sides, bare, strict=True)], ""
+    if len(set(sides)) == 1 and sides[0] and (len(names) > 2 or sides[0] == "bilateral"):
+        names, ending = (
+            bare,
+            ", on both sides" if sides[0] == "bilateral" else f", on the {sides[0]}",
+        )
+    if has_articles and not re.match("region|lobule|Crus|vermal|parcel", names[0]):
+        names[0] = f"the {names[0]}"
+    return f"{start}in {listing(names)}{ending}"
 
 
 def _bare(peak: pd.Series) -> str:

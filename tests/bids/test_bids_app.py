@@ -497,7 +497,18 @@ def test_an_asymmetry_planted_in_patients_pet_is_found_in_its_band_and_place(app
         "--tolerance",
         0.01,
     )
-    app(root, out, "group", "--group-by", "diagnosis", "--covariates", "age", "--permutations", 500)
+    app(
+        root,
+        out,
+        "group",
+        "--group-by",
+        "diagnosis",
+        "--covariates",
+        "age",
+        "--permutations",
+        500,
+        "--means",
+    )
     tests = table(out / "group/cerebellum_tests.tsv").query("measure == 'li'")
     tests = tests.query("contrast == 'patient - control'")
     assert tests.query("p_fwe < 0.05")["band"].tolist() == [3] and tests["effect"].iloc[2] > 0.2

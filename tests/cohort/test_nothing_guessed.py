@@ -178,7 +178,9 @@ def test_a_person_s_maps_of_two_kinds_are_compared_and_never_merged(write, kinds
     rows, entity = pd.DataFrame({"participant_id": range(7)}), kinds[0].partition("-")[0]
     with pytest.raises(ngf.InputError, match=f"{kinds[0]} and {kinds[1]}"):
         ngf.group_analysis(GRAPH, files, table=rows, **QUICK)
-    assert len(ngf.group_analysis(GRAPH, files, table=rows, within=entity, **QUICK).findings) == 4
+    first, second = sorted(kind.partition("-")[2] for kind in kinds)
+    result = ngf.group_analysis(GRAPH, files, table=rows, within=entity, **QUICK)
+    assert list(result.findings) == [f"{second} - {first}"]
 
 
 def test_people_with_other_tracers_need_a_covariate(write):

@@ -2,40 +2,65 @@
 
 import nibabel as nib
 import numpy as np
-import pandas as pd
 import pytest
 from synthetic import twin_spheres
 
 import neurograph_frames as ngf
-from neurograph_frames.graphs.lobes import cortical_names, plain_names
+from neurograph_frames.graphs.region_words import in_words
 from neurograph_frames.inference.places import standard_names
-from neurograph_frames.io.templates import nilearn_file
 
-LOBES = {
-    "frontal": "SMA pre-SMA aPFC dFC dlPFC frontal mFC mPFC vFC vPFC vlPFC vmPFC",
-    "parietal": "IPL IPS angular_gyrus post_parietal sup_parietal",
-    "temporal": "fusiform inf_temporal sup_temporal temporal",
-    "occipital": "post_occipital",
-    "insular": "ant_insula mid_insula post_insula",
-    "cingulate": "ACC dACC",
+LANDMARKS = {
+    "fusiform gyrus": [40, -50, -19],
+    "precentral gyrus": [38, -18, 60],
+    "superior temporal cortex": [62, -14, 0],
+    "pericalcarine cortex": [10, -84, 6],
+    "precuneus": [6, -60, 38],
+    "insula": [38, 4, -2],
+    "pars opercularis": [52, 14, 14],
+    "supramarginal gyrus": [58, -36, 38],
 }
 
 
-def test_plain_names_hold_the_lobe_of_dosenbach_s_places():
-    places = pd.read_csv(nilearn_file("dosenbach_2010.csv"))
-    places["ours"] = cortical_names(places[["x", "y", "z"]].to_numpy(float))
-    for lobe, names in LOBES.items():
-        in_lobe = places[places["name"].str.replace(" ", "_").isin(names.split())]
-        assert len(in_lobe) >= 4 and in_lobe["ours"].str.contains(lobe).all(), lobe
-
-
-def test_only_known_anatomy_gets_plain_names(fsaverage5, fslr, mni_cerebellum, blob):
+@pytest.mark.parametrize("side", [1, -1])
+def test_landmarks_have_their_names_on_either_template_and_side(fsaverage5, fslr, side):
     for graph in fsaverage5, fslr:
-        vertex = np.linalg.norm(graph.positions - [40, -50, -19], axis=1).argmin()
-        assert plain_names(graph)[vertex] == "ventral temporal cortex"
-    assert "superior lateral cerebellum" in plain_names(mni_cerebellum)
-    assert plain_names(blob) is None
-    assert plain_names(ngf.surface_graph(*twin_spheres().values())) is None
+        for name, point in LANDMARKS.items():
+            vertex = np.linalg.norm(graph.positions * [side, 1, 1] - point, axis=1).argmin()
+            assert standard_names(graph).of_vertices[vertex] == name
+
+
+def test_lobules_agree_with_another_atlas_of_the_cerebellum(data, mni_cerebellum):
+    atlas = nib.load(data / "cerebellum/atl-Anatom_space-SUIT_dseg.nii.gz")
+    voxels = nib.affines.apply_affine(np.linalg.inv(atlas.affine), mni_cerebellum.positions)
+    labels = np.asarray(atlas.dataobj)[tuple(np.rint(voxels).astype(int).T)]
+    names = standard_names(mni_cerebellum).of_vertices
+    wanted = {"lobule VI": [5, 7], "Crus I": [8, 10], "Crus II": [11, 13], "lobule IX": [23, 25]}
+    for name, codes in wanted.items():
+        assert (names[np.isin(labels, codes)] == name).mean() > 0.75, name
+
+
+def test_unknown_anatomy_gets_no_names(blob):
+    assert standard_names(blob) is None
+    assert standard_names(ngf.surface_graph(*twin_spheres().values())) is None
+
+
+@pytest.mark.parametrize(
+    ("label", "words"),
+    [
+        (
+            "7Networks_Default_pCunPCC_2",
+            "precuneus and posterior cingulate parcel 2 of the default network",
+        ),
+        ("17Networks_SomMotB_3", "parcel 3 of the somatomotor network B"),
+        ("DorsAttn network", "dorsal attention network"),
+        ("ctx-superiortemporal", "superior temporal cortex"),
+        ("I_IV", "lobule I–IV"),
+        ("12", "region 12"),
+        ("my_region", "my_region"),
+    ],
+)
+def test_labels_are_put_into_words(label, words):
+    assert in_words(label) == words
 
 
 @pytest.mark.parametrize(
@@ -45,8 +70,10 @@ def test_only_known_anatomy_gets_plain_names(fsaverage5, fslr, mni_cerebellum, b
         ("parsorbitalis", "pars orbitalis"),
     ],
 )
-def test_a_cached_atlas_comes_before_plain_names(fsaverage5, tmp_path, monkeypatch, label, words):
-    assert "position" in standard_names(fsaverage5).source
+def test_a_cached_atlas_comes_before_the_one_in_mni_space(
+    fsaverage5, tmp_path, monkeypatch, label, words
+):
+    assert "in MNI space" in standard_names(fsaverage5).source
     (folder := tmp_path / "templateflow/tpl-fsaverage").mkdir(parents=True)
     for side in "LR":
         image = nib.GiftiImage()
@@ -58,7 +85,7 @@ def test_a_cached_atlas_comes_before_plain_names(fsaverage5, tmp_path, monkeypat
         name = f"tpl-fsaverage_hemi-{side}_den-10k_atlas-Desikan2006_seg-aparc_dseg.label.gii"
         nib.save(image, folder / name)
     names = standard_names(fsaverage5)
-    assert "Desikan" in names.source
+    assert "Desikan" in names.source and "MNI" not in names.source
     assert np.array_equal(
         names.of_vertices, np.where(fsaverage5.positions[:, 1] < 0, "cuneus", words)
     )

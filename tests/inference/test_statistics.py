@@ -13,7 +13,7 @@ from scipy import linalg, stats
 from neurograph_frames.cohort.repeats import quotients, reliability
 from neurograph_frames.inference.maxima import null_maxima, plain_maxima
 from neurograph_frames.inference.permutation import Families, Family, Permutations
-from neurograph_frames.inference.skew import N_SHUFFLES, shuffled_maxima, skew_corrected_t
+from neurograph_frames.inference.skew import N_SHUFFLES, Shuffles, skew_corrected_t
 from neurograph_frames.io.tables.table import as_table
 from neurograph_frames.model.options import Model
 from neurograph_frames.model.regression import Design, fit
@@ -290,11 +290,11 @@ def test_shuffles_give_welch_s_largest_t_and_a_balanced_design_needs_none(seed):
         contrasts_of(cohort(20, group=np.arange(20) < n), group_by="group")["True - False"].design
         for n in (5, 10)
     )
-    assert shuffled_maxima(balanced, [values], seed) is None
+    assert Shuffles.are_needed(lopsided) and not Shuffles.are_needed(balanced)
     orders = np.random.default_rng(seed).random((N_SHUFFLES, 20)).argsort(axis=1)
     shuffled = values[orders.argsort(axis=1)]
     t = stats.ttest_ind(shuffled[:, :5], shuffled[:, 5:], axis=1, equal_var=False).statistic
-    maxima = shuffled_maxima(lopsided, [values[:, :3], values[:, 3:]], seed)
+    maxima = Shuffles(lopsided, seed).maxima([values[:, :3], values[:, 3:]])
     assert maxima == pytest.approx(np.abs(t).max(axis=1), rel=2e-3)
 
 
@@ -311,3 +311,18 @@ def test_d_is_in_standard_deviations_between_people_whatever_the_covariates(seed
     assert fitted["d"] == pytest.approx(fitted["effect"] / spread)
     slope = fit_contrast(contrasts_of(rows, predictors="age")["age"], values[:, None, None])
     assert slope["d"] == pytest.approx(np.corrcoef(age, values)[0, 1])
+
+
+@pytest.mark.parametrize(
+    ("count", "n_covariates", "family"), [(40, 12, 1), (60, 40, 1), (80, 20, 2)]
+)
+def test_with_many_covariates_the_maxima_are_those_of_every_t(count, n_covariates, family):
+    random, group = np.random.default_rng(0), np.arange(count) < count // 3
+    matrix = np.column_stack([~group, group, random.normal(size=(count, n_covariates))])
+    weights = np.pad([-1.0, 1], (0, n_covariates))
+    design = Design(matrix, weights, np.arange(count) // family, 1 * group, (0, 1))
+    values = random.standard_t(5, size=(count, 1500)).astype(np.float32) * (1 + group[:, None])
+    values[3, :200] = values[:, 7] = np.nan
+    fitted, permutations = fit(design, values), Permutations(count // family, 700, 0)
+    wanted, maxima = plain_maxima(permutations, fitted), null_maxima(permutations, fitted)
+    assert np.isclose(maxima, wanted, rtol=1e-3).mean() > 0.995 and (maxima < 1.001 * wanted).all()

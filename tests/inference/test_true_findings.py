@@ -1,5 +1,7 @@
 """What a cohort's tables and sentences claim, against planted truths."""
 
+import re
+
 import nibabel as nib
 import numpy as np
 import pandas as pd
@@ -29,7 +31,7 @@ def test_a_uniform_shift_is_within_the_interval_and_is_no_patch(random):
         result = compared(maps[:16], maps[16:] + 0.8, measures=["map", "spectrum"])
         focus, text = first_focus(result), result.findings[CONTRAST]
         misses += not focus["ci_low"] <= 0.8 <= focus["ci_high"]
-        assert "single patch" not in text and "could explain" not in text
+        assert "a patch" not in text and "could explain" not in text
         assert not focus["size"] < 0.3 * GRAPH.anatomy.sizes.sum()
     assert misses <= 1
 
@@ -39,7 +41,8 @@ def test_a_focus_has_the_size_of_the_patch(random, effect, height):
     maps = np.array([noise(random, 0.5) for _ in range(40)])
     result = compared(maps[:20], maps[20:] + height * effect, measures="map")
     assert 0.6 < first_focus(result)["size"] / (64 * (effect >= 0.5).sum()) < 1.6
-    assert "mm³ at half its height" in result.findings[CONTRAST]
+    stated = re.search(r"over ([\d,]+) mm³", result.findings[CONTRAST])[1].replace(",", "")
+    assert 0.6 < int(stated) / (64 * (effect >= 0.5).sum()) < 2.5
 
 
 def test_skewed_maps_give_a_small_group_no_false_foci(random):
@@ -97,7 +100,7 @@ def test_no_region_is_named_for_its_neighbour_s_effect(random):
 def test_naming_the_level_does_not_hide_the_mean_s_foci(random):
     maps = [noise(random) + 4 * patch(16) for _ in range(14)]
     result = ngf.group_analysis(GRAPH, people(maps), measures=["map", "level"], **QUICK)
-    assert "was above 0 around" in result.findings["mean"]
+    assert "was above 0 over" in result.findings["mean"]
 
 
 def published_index(values, inside):
@@ -141,7 +144,9 @@ def test_without_a_mirror_no_side_leads_but_groups_are_compared(random):
     gains = np.where(graph.sides > 0, np.repeat([2, 6], 8)[:, None], 1)
     maps = [ngf.to_image(graph, gain * random.normal(size=900)) for gain in gains]
     rows = pd.DataFrame({"participant_id": range(16), "file": maps, "group": np.arange(16) // 8})
-    result = ngf.group_analysis(graph, rows, group_by="group", bands=2, permutations=500)
+    result = ngf.group_analysis(
+        graph, rows, group_by="group", bands=2, permutations=500, means=True
+    )
     assert result.measures[["li", "abs_li"]].isna().all(axis=None)
     means = pd.concat([result.tests, result.level_tests]).query("contrast == 'mean'")
     assert set(means["measure"]) == {"level"}
@@ -188,7 +193,7 @@ def test_thickness_has_sides_until_it_is_made_symmetric_through_other_spheres(da
         for maps in (real, symmetric)
     ]
     assert "side was higher than" in results[0].findings["mean"]
-    assert results[1].findings["mean"].startswith("No difference between the sides")
+    assert results[1].answers["mean"]["side"].startswith("No difference between the sides")
     sided = results[1].tests
     assert (sided["ci_low"] < 0).all() and (sided["ci_high"] > 0).all()
 

@@ -80,8 +80,11 @@ def test_repeats_give_the_measures_of_the_maps_without_their_noise(blob):
     )
     assert freed.measures.query(fine)["energy"].mean() == pytest.approx(wanted["energy"], rel=0.1)
     assert plain.tests.query(between).groupby("measure")["p_fwe"].min().max() < 0.01
-    assert "unequal noise" in plain.findings["b - a"]
-    assert freed.findings["b - a"].startswith("No difference was found")
+    assert "Unequal noise" in plain.findings["b - a"]
+    assert (
+        not (freed.evidence["p"] < 0.05).any()
+        and "No difference was found" in freed.findings["b - a"]
+    )
     share = 1 - wanted["energy"] / plain.measures.query(fine)["energy"].mean()
     assert freed.repeats.query(fine)["noise_share"].item() == pytest.approx(share, abs=0.03)
 
@@ -128,8 +131,8 @@ def test_the_app_takes_a_contrast_s_runs_as_repeats(app, blob, tmp_path):
 )
 def test_a_difference_between_the_scans_is_named_beside_the_finding(blob, change, check):
     result = ngf.group_analysis(blob, two_groups(change), group_by="group", **QUICK)
-    (sentence,) = (s for s in result.findings["b - a"].split(". ") if "(energy)" in s)
-    assert check in sentence and "could explain it" in sentence
+    answer = result.answers["b - a"]["scale"]
+    assert "(energy)" in answer and check in answer and "could explain it" in answer
 
 
 def test_three_groups_get_a_joint_test(blob):

@@ -32,7 +32,7 @@ def test_suit_s_lobules_serve_as_regions(data, tmp_path):
     cached(tmp_path, folder / "atl-Anatom.tsv", f"{stem}.tsv")
     graph = ngf.voxel_graph(template="SUIT", like=folder / "tpl-SUIT_res-3_gmcmask.nii.gz")
     names = set(standard_names(graph).of_vertices)
-    assert {"lobule I–IV", "lobule VIIIa", "Crus I", "Vermis VI"} < names
+    assert {"lobule I–IV", "lobule VIIIa", "Crus I", "vermal lobule VI"} < names
     hands = [folder / f"hcp_tasks/HCP_MO_{side}H_vs_REST.nii.gz" for side in "LR"]
     bands = ngf.SubbandTransformer(graph, 2, features="li", regions="lobules")
     li = bands.set_output(transform="pandas").fit_transform(hands)["li_V_band01"]

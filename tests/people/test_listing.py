@@ -158,7 +158,7 @@ def test_what_was_understood_is_shown_first_and_kept(run, blob_file, files, tmp_
     for text in shown, said.out, run("info", out).out:
         assert all(line in text for line in lines)
     assert all(line.split(" [")[0] in (out / "report.html").read_text() for line in lines)
-    assert "higher in patient than in control" in " ".join(run("info", out).out.split())
+    assert "The difference patient − control (n = 10):\n- Where:" in run("info", out).out
     design, measures = table(out / "design.tsv"), table(out / "measures.tsv").query("band == 1")
     assert design["left_out"].dropna().tolist() == ["no age", "no image", "no row"]
     weighted = design.merge(measures).eval("li * `weight of patient - control`").sum()

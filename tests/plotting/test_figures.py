@@ -59,11 +59,11 @@ def test_every_figure_is_saved_at_a_column_s_width_and_every_link_leads_to_a_fil
     assert {"summary", "slopes", "measures", "regions", "bands", "frame"} <= names
     for name in names:
         with Image.open(out / f"figures/{name}.png") as image:
-            assert image.width in (1050, 2160) and round(image.info["dpi"][0]) == 300
+            assert image.width in (1050, 1500, 2160) and round(image.info["dpi"][0]) == 300
             assert np.asarray(image).std() > 10 and image.getpixel((0, 0)) == (255, 255, 255)
         assert "</text>" in (out / f"figures/{name}.svg").read_text()
     for kind in {name.split("_")[0] for name in names}:
-        assert round(getattr(result, f"plot_{kind}")().get_figwidth(), 6) in (3.5, 7.2)
+        assert round(getattr(result, f"plot_{kind}")().get_figwidth(), 6) in (3.5, 5, 7.2)
     links = re.findall(r'<a href="\./(.*?)"', (out / "report.html").read_text())
     assert "foci.tsv" in links and all((out / link).is_file() for link in links)
     assert len([link for link in links if link.endswith(".svg")]) == len(names)
@@ -101,13 +101,14 @@ def test_no_text_overprints_or_leaves_its_figure(study):
             for part in parts
             if not isinstance(part, Text) or part.get_text()
         ]
-        assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+        corners = [corner for box in boxes for corner in box.corners()]
+        assert all(figure.bbox.contains(*corner) for corner in corners), drawing.kind
         assert not any(box.overlaps(other) for box, other in combinations(boxes, 2)), drawing.kind
 
 
 def test_the_summary_shows_the_effect_on_its_side_in_one_colour_and_names_it(study):
     result, out = study
-    assert "(right back)" in result.findings["patient - control"]
+    assert "in the right back" in result.findings["patient - control"]
     figure = ngf.load_results(out).plot_summary("patient - control")
     assert any(label.get_text().startswith("1  right back (12, −48") for label in figure.texts)
     effect, asymmetry = (
@@ -147,7 +148,7 @@ def test_the_methods_say_what_was_done_and_no_more(study):
     page = (study[1] / "report.html").read_text()
     assert "regions of slabs.nii" in page and "Econometrics 146" in page
     for words in "resampled", "were averaged", "networks and", "Desikan", "Nipype":
-        assert words not in page.split("<h3>Methods")[1], words
+        assert words not in page.split("<summary>Methods")[1], words
 
 
 def test_the_methods_of_a_refit_name_those_who_only_shaped_the_bands(study, tmp_path, no_figures):

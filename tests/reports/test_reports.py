@@ -45,7 +45,7 @@ def test_the_demo_finds_what_it_planted_and_its_reports_open_in_a_browser(
         r"Found: .*= −(\d+), −(\d+), −(\d+) mm \((.*?)\), \d+ mm wide .* (\d+) to (\d+)", printed
     )
     assert np.linalg.norm(np.array(match.groups()[:3], int) - [62, 24, 12]) < 6
-    assert match[4] == "left lateral temporal cortex" and int(match[5]) <= 20 <= int(match[6])
+    assert match[4] == "left middle temporal cortex" and int(match[5]) <= 20 <= int(match[6])
     results = tmp_path / "demo/cohort/results"
     assert (results / "group/cortex_tests.tsv").exists()
     pages = [tmp_path / "demo/motor/results/report.html", results / "sub-01.html"]
@@ -63,16 +63,19 @@ def test_language_is_leftward_from_its_maps_alone_to_a_page_in_a_browser(data, t
     options = ["--bands", "5", "--permutations", "1000", "-o", str(out)]
     assert main(["group", *map(str, maps), *options]) == 0
     printed = " ".join(capsys.readouterr().out.split())
-    assert "fsaverage5" in printed and "left side was higher than the right around" in printed
-    assert "(left lateral temporal cortex)" in printed
-    assert "does not tell one scale from two" in printed and "single patch" not in printed
+    assert "fsaverage5" in printed and "left side was higher than the right over" in printed
+    assert "does not tell one scale from two" in printed and "a patch" not in printed
 
     result = ngf.load_results(out)
     li = result.tests.query("measure == 'li'")
     assert (li["t"] > 2).all() and (li["p_fwe"] < 0.05).all()
     focus = result.foci.query("image == 'asymmetry'").iloc[0]
     assert focus["effect"] > 0 and np.linalg.norm(focus[["x", "y", "z"]] - [-63, -33, 10]) < 10
-    assert "The left side was higher than the right around" in result.findings["mean"]
+    where, _, side = result.answers["mean"].values()
+    assert re.match(
+        r"The map was above 0 over [^.]*\.\d[^.]* in the superior temporal cortex", where
+    )
+    assert re.match("The left side was higher than the right [^.]* superior temporal cortex", side)
     index = result.level_tests.query("measure == 'conventional_li'")["effect"].item()
     assert index == pytest.approx(0.34, abs=0.04)
 

@@ -1,5 +1,6 @@
 """A known effect is planted, and the sentence must have its side, sign, place and scale."""
 
+import html
 import re
 
 import nibabel as nib
@@ -34,8 +35,12 @@ def test_a_patch_is_named_with_its_sign_and_place(blob, sign, word, x):
     rows = cohort(2 * sign * patch(WORLD, [x, -45, -33], 8))
     result = ngf.group_analysis(blob, rows, group_by="group", **QUICK)
     text, comparison = result.findings["patient - control"], "contrast == 'patient - control'"
-    assert text.startswith(
-        f"The map was {word} in patient than in control around x, y, z = {x}, −45".replace("-", "−")
+    where, _, side = result.answers["patient - control"].values()
+    assert where.startswith(f"The map was {word} in patient than in control over")
+    assert f"around x, y, z = {x}, −45".replace("-", "−") in where
+    lead, other = ("right", "left") if x > 0 else ("left", "right")
+    assert side.startswith(
+        f"The map was {word} in patient than in control, more so on the {lead} than on the {other}"
     )
     assert f"map was {'lower' if sign > 0 else 'higher'}" not in text and "two scales" not in text
     foci = result.foci.query(comparison).groupby("image").first()
@@ -99,8 +104,8 @@ def test_an_effect_that_is_everywhere_is_not_likened_to_a_patch(blob):
     rows = cohort(2 + patch(WORLD, [12, -45, -33], 8))
     result = ngf.group_analysis(blob, rows, group_by="group", **QUICK)
     text = result.findings["patient - control"]
-    assert "had a wavelength of" in text and "single patch" not in text
-    assert "its foci cover 100 % of the anatomy" in text
+    assert "has a wavelength of" in text and "a patch" not in text
+    assert "(100 % of all voxels)" in text and "not how far it reaches" in text
     # Its spectrum has a dip, of which the figure says no more than the sentence.
     assert two_peaks(result.scales.query("contrast == 'patient - control'"), blob, fewest_modes=0)
     titles = [ax.get_title() for ax in result.plot_summary("patient - control").axes]
@@ -131,12 +136,12 @@ def test_a_null_result_gives_what_it_rules_out_and_all_ways_say_the_same(run, bl
     printed = run("group", blob_file, *files, "--bands", 2, "-o", tmp_path / "out").out
     result = ngf.load_results(tmp_path / "out")
     bound = result.tests[["ci_low", "ci_high"]].abs().max(axis=None)
-    text = result.findings["mean"]
-    assert (
-        text.startswith("No difference between the sides was found (n = 10)")
-        and f"±{bound:.2g} in LI" in text
-    )
-    assert text in " ".join(printed.split()) and text in (tmp_path / "out/report.html").read_text()
+    answers, page = result.answers["mean"], (tmp_path / "out/report.html").read_text()
+    assert answers["side"].startswith("No difference between the sides was found")
+    assert f"±{bound:.2g} in LI" in answers["side"]
+    for text in answers.values():
+        assert "The data rule out" in text and text in " ".join(printed.split())
+        assert text in html.unescape(page)
     for file in (tmp_path / "out").glob("*tstat.nii.gz"):
         assert nib.load(file).header.get_intent()[:2] == ("t test", (9.0,))
 
@@ -149,14 +154,13 @@ def test_a_region_of_a_connectome_is_named():
     rows = pd.DataFrame(
         {"participant_id": range(30), "file": list(values), "group": np.repeat(["a", "b"], 15)}
     )
-    result = ngf.group_analysis(graph, rows, group_by="group", bands=3, permutations=300)
-    assert result.findings["b - a"].startswith("The map was higher in b than in a around R_r3:")
-    assert "L_r3 and R_r3" in set(result.foci.query("image == 'asymmetry'")["place"])
-    assert "L_r3" not in result.findings["b - a"]
-    assert (
-        "right side was higher than the left around the pair L_r3 and R_r3"
-        in result.findings["mean b"]
+    result = ngf.group_analysis(
+        graph, rows, group_by="group", bands=3, permutations=300, means=True
     )
+    assert result.findings["b - a"].startswith("The map was higher in b than in a, in R_r3.")
+    assert "L_r3 and R_r3" in set(result.foci.query("image == 'asymmetry'")["place"])
+    assert "more so on the right than on the left, in L_r3 and R_r3" in result.findings["b - a"]
+    assert "right side was higher than the left, in L_r3 and R_r3" in result.findings["mean b"]
     assert result.effects.query("contrast == 'b - a'")["band"].between(1, 3).all()
 
 
@@ -178,20 +182,25 @@ def test_symmetric_volumes_give_no_finding_of_laterality(data, fsaverage5, name)
     on_mesh = result.measures.groupby("band")["li_mesh_mirror"]
     assert (on_mesh.mean() / on_mesh.sem()).abs().max() > 3, "the mesh's mirror alone is misled"
     assert result.tests["effect"].abs().max() < 1e-3 and result.measures["li"].abs().max() < 1e-3
-    assert result.findings["mean"].startswith("No difference between the sides")
+    assert result.answers["mean"]["side"].startswith("No difference between the sides")
     sided = result.level_tests.query("measure != 'level'")
     assert min(result.tests["p_fwe"].min(), sided["p_fwe"].min()) > 0.5
-    assert "asymmetry" not in set(result.foci["image"]) and not result.exploratory
+    assert (
+        "asymmetry" not in {*result.foci["image"], *result.peaks["image"]}
+        and not result.exploratory
+    )
     assert not any(part.any() for part in result.image("mean", 1).data.parts.values())
 
 
 def test_what_was_not_named_beforehand_is_not_denied():
     graph, images = ngf.simulate_cohort()
     result = ngf.group_analysis(graph, images, measures="level", **QUICK)
-    assert result.findings["mean"] == "The two sides were not compared."
+    assert result.answers["mean"]["side"] == "The two sides were not compared."
     rows = pd.DataFrame({"participant_id": result.quality["participant_id"], "z": list("ab") * 4})
-    text = result.refit(rows, group_by="z", measures="map", permutations=300).findings["b - a"]
-    assert text == "No difference was found in the map (n = 8)."
+    answers = result.refit(rows, group_by="z", measures="map", permutations=300).answers["b - a"]
+    assert answers["where"].startswith("No difference was found at any one place.")
+    assert answers["scale"] == "The spectrum was not among the measures that were named beforehand."
+    assert answers["side"] == "The two sides were not compared."
 
 
 @pytest.mark.parametrize(
@@ -226,7 +235,10 @@ def test_a_sentence_says_which_band_stands_out_and_in_which_a_region_holds(blob,
     files = [nib.Nifti1Image(smooth_volume(n) + noise[n] + added, AFFINE) for n in range(24)]
     atlas = save_volume(tmp_path / "slabs.nii", 1 + is_front)
     result = ngf.group_analysis(blob, files, regions=atlas, measures="li", **QUICK)
-    text, tests = result.findings["mean"], result.tests
+    assert re.match(
+        "The left side varied more .* in bands? .*3 .wave", result.answers["mean"]["side"]
+    )
+    text, tests = result.further_findings["mean"], result.tests
     assert text.startswith("The left side varied more from place to place than the right in band 3")
     word, band = re.search(r"as it is (\w+) in band (\d)", text).groups()
     effects = tests.query("region == 'all'")["effect"].to_numpy()

@@ -58,7 +58,7 @@ def test_cortical_asymmetry(script, tmp_path, no_figures):
     assert (
         foci.query("contrast == 'patient - control'")["place"]
         .iloc[0]
-        .startswith("left lateral temp")
+        .startswith("left middle temp")
     )
     assert (tmp_path / "seed_networks.png").exists() and (tmp_path / "pet/report.html").exists()
 

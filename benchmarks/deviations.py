@@ -1,8 +1,8 @@
 """Measures how often single people are flagged against controls, and what that costs.
 
-python benchmarks/deviations.py [lesions] [speed] [--splits 60]
+python benchmarks/deviations.py [rates] [speed] [--splits 60]
 
-The parts fill tables of docs/validation.md and docs/performance.md, in about 20 and 5 minutes.
+The parts fill tables of docs/validation.md and docs/performance.md, in about 15 and 5 minutes.
 """
 
 import argparse
@@ -10,20 +10,29 @@ import tempfile
 import time
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 import pandas as pd
 from cohorts import graph_named, people, values_of
 from harness import DATA, fill, markdown, percent, require, time_command
 
 import neurograph_frames as ngf
-from neurograph_frames.normative.reference import Reference, discount
+from neurograph_frames.graphs.anatomy import LEFT, RIGHT
+from neurograph_frames.normative.deviation import compare
+from neurograph_frames.normative.ranking import p_values
+from neurograph_frames.normative.reference import Reference
 
 GRAPH = "fsaverage5, default mirror"
-COHORTS = {"thickness": 90, "faces": 30}
+COHORTS = {"thickness": (90, 30), "faces": (30,)}
 """How many of each are controls. The others are kept out."""
 SIZES = {"under 10": (1, 10), "10 to 50": (10, 50), "over 50": (50, np.inf)}
 """The lesions' areas on the cortex, in cm²."""
-LESIONS_A_SPLIT = 12
+OTHER_NETWORKS = "Vis", "SomMot", "DorsAttn", "SalVentAttn", "Limbic", "Cont"
+SHAPES_A_NETWORK = 24
+KEPT_OUT_A_SPLIT, LOSSES_A_SPLIT = 39, 12
+"""At most so many others are tested as they are, and so many with each kind of loss."""
+P_NAMES = "p_focal", "p_diffuse", "p", "p_map", "p_asymmetry"
+KIND_NAMES = "focal", "diffuse", "both"
 
 
 def lesion_shapes(graph):
@@ -36,85 +45,162 @@ def lesion_shapes(graph):
     return shapes[kept], np.add(*areas)[kept], np.where(areas[0] > areas[1], "left", "right")[kept]
 
 
-def trials(name, splits, shapes):
+def schaefer_names(graph):
+    """Each vertex's parcel, such as 7Networks_LH_Default_PFC_1."""
+    names = []
+    for side in "lr":
+        file = DATA / f"cortex/fsaverage5/{side}h.schaefer-100_mics.annot"
+        labels, _, parcels = nib.freesurfer.read_annot(file)
+        names.append(np.array(parcels).astype(str)[labels])
+    return np.concatenate(names)[graph.anatomy.elements]
+
+
+def network_shapes(graph, random):
+    """Simulated losses of whole networks, in SD. Each parcel loses 0.5 to 1.5 times the mean."""
+    names = schaefer_names(graph)
+    parcels, shapes, facts = np.unique(names, return_inverse=True)[1], [], []
+    for number in range(SHAPES_A_NETWORK):
+        side, code = [("left", LEFT), ("right", RIGHT)][number % 2]
+        other = OTHER_NETWORKS[number % len(OTHER_NETWORKS)]
+        for case, network, depth, planted_side in (
+            ("default, 2 SD", "Default", 2, "both"),
+            ("default, 3.5 SD", "Default", 3.5, "both"),
+            ("default on one side, 3.5 SD", "Default", 3.5, side),
+            ("one of the other six, 3.5 SD", other, 3.5, "both"),
+        ):
+            inside = np.char.find(names, f"_{network}_") >= 0
+            inside &= (graph.sides == code) | (planted_side == "both")
+            shapes.append(depth * inside * random.uniform(0.5, 1.5, parcels.max() + 1)[parcels])
+            facts.append({"planted": "network", "case": case, "true_side": planted_side})
+    return np.array(shapes), pd.DataFrame(facts)
+
+
+def cohort_and_losses(name, lesions, networks):
+    """A cohort's maps and regressors, the losses in its units, and what names its places."""
     graph, rows = graph_named(GRAPH), people(name)
     maps = np.array([values_of(graph, list(f) if name == "thickness" else f) for f in rows["file"]])
-    # A comparison names its foci's places from a cohort's measurements.
     small = ngf.group_analysis(graph, list(rows["file"][:6]), band_edges=[40], permutations=1)
-    measurements = small._result.cohort.measurements
     maps[:, np.isnan(maps).mean(axis=0) > 0.1] = np.nan
+    sd = np.nanmedian(maps.std(axis=0))
     if name == "thickness":
         # These maps were smoothed by 20 mm, and so is the loss.
-        losses = ngf.smooth(graph, 1.0 * shapes.T, 20**2 / (16 * np.log(2))).T
+        losses = np.vstack([lesions, sd * networks])
+        losses = ngf.smooth(graph, losses.T, 20**2 / (16 * np.log(2))).T
         regressors = np.column_stack([np.ones(len(maps)), rows["age"]])
     else:
-        losses, regressors = 3 * np.nanmedian(maps.std(axis=0)) * shapes, np.ones((len(maps), 1))
+        losses, regressors = sd * np.vstack([3 * lesions, networks]), np.ones((len(maps), 1))
+    atlas = small._result.cohort.measurements
+    return maps.astype(np.float32), regressors, losses.astype(np.float32), atlas
+
+
+def outcome(reference, departure):
+    """Which p pass, and which tests of one image at one width would."""
+    p = p_values(reference.rankings(departure), {"map": 0, "asymmetry": 1})
+    record = {name: value < 0.05 for name, value in p.items()}
+    # The usual test at one width ranks the largest |z| as it is.
+    largest = np.array([np.nanmax(np.abs(z), axis=1) for z in departure.z.values()])
+    ranks = (1 + (reference.largest_z >= largest).sum(axis=0)) / (len(reference.spreads) + 1)
+    for image, row in zip(departure.z, ranks < 0.05, strict=True):
+        record |= {
+            f"{image}, {width.fwhm:g} mm": hit
+            for width, hit in zip(reference.widths, row, strict=True)
+        }
+    return record
+
+
+def statement(deviation):
+    """The kind, the first focus's side, and the side of the first diffuse sentence."""
+    record = {"kind": deviation.kind}
+    if deviation.kind != "diffuse":
+        record["focus_side"] = deviation.foci["side"].iloc[0]
+    if deviation.kind != "focal":
+        first = deviation.diffuse.sort_values("image", ascending=False, kind="stable").iloc[0]
+        record["diffuse_side"] = first["side"]
+    return record
+
+
+def trials(cohort, n_controls, splits, plantings):
+    """Deal controls and others. All others are tested as they are, and some with a loss."""
+    maps, regressors, losses, atlas = cohort
     random, records = np.random.default_rng(0), []
     for _ in range(splits):
-        controls, others = np.split(random.permutation(len(maps)), [COHORTS[name]])
-        reference = Reference.of(graph, maps[controls].astype(np.float32), regressors[controls])
-        # The usual test at one width ranks the largest |z| as it is.
-        largest_in_controls = reference.strengths * discount(reference.spreads)[..., None]
-        cases = [(person, None) for person in others[:10]]
-        cases += zip(
-            random.choice(others, LESIONS_A_SPLIT),
-            random.choice(len(shapes), LESIONS_A_SPLIT, replace=False),
-            strict=True,
-        )
-        for person, lesion in cases:
-            values = maps[person] - (0 if lesion is None else losses[lesion])
-            comparison = reference.compare(
-                values.astype(np.float32), regressors[person], measurements
-            )
-            largest_z = np.array([np.nanmax(np.abs(z), axis=1) for z in comparison.z.values()])
-            ranks = (1 + (largest_in_controls >= largest_z).sum(axis=0)) / (len(controls) + 1)
-            record = {"lesion": lesion, "flagged": comparison.p["p"] < 0.05}
-            record |= {key: comparison.p[key] < 0.05 for key in ("p_map", "p_asymmetry")}
-            record["side"] = comparison.foci["side"].iloc[0] if record["flagged"] else None
-            for image, row in zip(comparison.z, ranks < 0.05, strict=True):
-                record |= {
-                    f"{image}, {width.fwhm:g} mm": hit
-                    for width, hit in zip(reference.widths, row, strict=True)
-                }
+        controls, others = np.split(random.permutation(len(maps)), [n_controls])
+        reference = Reference.of(graph_named(GRAPH), maps[controls], regressors[controls])
+        healthy = others[:KEPT_OUT_A_SPLIT]
+        chosen = plantings.groupby("planted").sample(LOSSES_A_SPLIT, random_state=random)
+        rows = np.concatenate([healthy, random.choice(others, len(chosen))])
+        values = maps[rows]
+        values[len(healthy) :] -= losses[chosen.index]
+        facts = [{"planted": "nothing"}] * len(healthy) + chosen.to_dict("records")
+        for number, departure in enumerate(reference.departures(values, regressors[rows])):
+            record = facts[number] | outcome(reference, departure)
+            if record["p"] and record["planted"] != "nothing":
+                traits = regressors[rows[number]]
+                record |= statement(compare(reference, values[number], traits, atlas))
             records.append(record)
     return pd.DataFrame(records)
 
 
-def lesions(splits):
-    shapes, areas, sides = lesion_shapes(graph_named(GRAPH))
-    healthy_rows, lesion_rows = [], []
-    for name in COHORTS:
-        table = trials(name, splits, shapes)
-        kept_out, planted = table[table["lesion"].isna()], table.dropna(subset="lesion")
-        rates = (percent(kept_out[key].mean()) for key in ("flagged", "p_map", "p_asymmetry"))
-        healthy_rows.append([name, COHORTS[name], len(kept_out), *rates])
-        lesion = planted["lesion"].to_numpy(int)
-        singles = planted.filter(like=" mm").mean()
-        best = [singles.filter(like=image).idxmax() for image in ("map", "asymmetry")]
-        planted = planted.assign(area=areas[lesion], is_right=planted["side"] == sides[lesion])
-        planted["is_wrong"] = planted["side"].isin(["left", "right"]) & ~planted["is_right"]
-        for label, limits in (SIZES | {"**all**": (0, np.inf)}).items():
-            of_size = planted[planted["area"].between(*limits)]
-            cells = [percent(of_size[key].mean()) for key in ("flagged", "map, 0 mm")]
-            cells += [f"{percent(of_size[key].mean())} ({key.split(', ')[1]})" for key in best]
-            cells += [
-                percent(of_size.query("flagged")[key].mean()) for key in ("is_right", "is_wrong")
-            ]
-            lesion_rows.append([name, label, len(of_size), *cells])
-    header = ["Data", "Controls", "Comparisons", "`p`", "`p_map`", "`p_asymmetry`"]
-    fill("kept-out", markdown(header, healthy_rows))
-    header = [
-        "Data",
-        "Lesion (cm²)",
-        "Plantings",
-        "Found",
-        "Unsmoothed map",
-        "Map at its best width",
-    ]
-    fill(
-        "lesions",
-        markdown([*header, "Asymmetry at its best", "Side right", "Side wrong"], lesion_rows),
-    )
+def found_by_each(planted):
+    return [len(planted), *(percent(planted[p].mean()) for p in ("p_focal", "p_diffuse", "p"))]
+
+
+def as_stated(planted, sides):
+    """Count each kind among what was found, and the right and wrong among the ``sides`` stated."""
+    found, sides = planted[planted["p"]], sides.reindex(planted.index).dropna()
+    is_right = sides == planted["true_side"][sides.index]
+    is_wrong = sides.isin(["left", "right"]) & ~is_right
+    kinds = " / ".join(str((found["kind"] == kind).sum()) for kind in KIND_NAMES)
+    return [kinds, *(f"{hits.sum()} of {len(sides)}" for hits in (is_right, is_wrong))]
+
+
+def rates(splits):
+    graph = graph_named(GRAPH)
+    lesions, areas, sides = lesion_shapes(graph)
+    networks, facts = network_shapes(graph, np.random.default_rng(0))
+    of_lesions = pd.DataFrame({"planted": "lesion", "area": areas, "true_side": sides})
+    plantings = pd.concat([of_lesions, facts], ignore_index=True)
+    rows = {"kept-out": [], "lesions": [], "one-width": [], "thinned-networks": []}
+    for name, counts in COHORTS.items():
+        cohort = cohort_and_losses(name, lesions, networks)
+        for count in counts:
+            table, data = trials(cohort, count, splits, plantings), f"{name}, {count}"
+            healthy, lesioned, thinned = (
+                table[table["planted"] == what] for what in ("nothing", "lesion", "network")
+            )
+            first_sides = lesioned["focus_side"].fillna(lesioned["diffuse_side"])
+            flagged = [percent(healthy[p].mean()) for p in P_NAMES]
+            rows["kept-out"].append([name, count, len(healthy), *flagged])
+            for label, limits in (SIZES | {"**all**": (0, np.inf)}).items():
+                sized = lesioned[lesioned["area"].between(*limits)]
+                rows["lesions"].append(
+                    [data, label, *found_by_each(sized), *as_stated(sized, first_sides)]
+                )
+            singles = lesioned.filter(like=" mm").mean()
+            best = [singles.filter(like=image).idxmax() for image in ("map", "asymmetry")]
+            cells = [percent(lesioned[key].mean()) for key in ("p", "map, 0 mm")]
+            cells += [f"{percent(singles[key])} ({key.split(', ')[1]})" for key in best]
+            rows["one-width"].append([data, *cells])
+            for case, part in *thinned.groupby("case"), ("**all**", thinned):
+                rows["thinned-networks"].append(
+                    [data, case, *found_by_each(part), *as_stated(part, part["diffuse_side"])]
+                )
+    found = ["Plantings", "`p_focal`", "`p_diffuse`", "`p`", "Called focal / diffuse / both"]
+    found += ["Side right", "Side wrong"]
+    headers = {
+        "kept-out": ["Data", "Controls", "Comparisons", *(f"`{p}`" for p in P_NAMES)],
+        "lesions": ["Data, controls", "Lesion (cm²)", *found],
+        "one-width": [
+            "Data, controls",
+            "`p`",
+            "Unsmoothed map",
+            "Map at its best width",
+            "Asymmetry at its best",
+        ],
+        "thinned-networks": ["Data, controls", "Network", *found],
+    }
+    for name, header in headers.items():
+        fill(name, markdown(header, rows[name]))
 
 
 def speed(_):
@@ -149,11 +235,11 @@ def speed(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (lesions, speed)}
+    parts = {part.__name__: part for part in (rates, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--splits", type=int, default=60)
     args = parser.parse_args()
-    require("cohorts", "lesions")
+    require("cohorts", "cortex", "lesions")
     for name in args.parts:
         parts[name](args.splits)

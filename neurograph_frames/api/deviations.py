@@ -7,7 +7,8 @@ from ..io.files import PathLike
 from ..io.images.opening import ImageLike, file_names
 from ..io.tables.table import TableLike
 from ..io.transforms import TransformLike
-from ..normative.comparison import Request, find_deviations
+from ..normative.comparison import find_deviations
+from ..normative.request import Request
 from ..results.record import load_record
 from ..results.result import SavedResult
 from ..wording.quantities import warnings_of
@@ -67,10 +68,12 @@ def deviations(
     The controls are regressed on the covariates at each vertex of the map and of its asymmetry,
     unsmoothed and at four widths of smoothing. A person's z comes from the t of their difference
     from the prediction, with the standard error for a new case (Crawford and Garthwaite, 2006).
-    Their largest |z| is discounted for their overall noise, and put on one scale for all widths. p
-    is the rank of that maximum among the controls' own, each taken against the other controls: a
-    maximum-statistic test (Nichols and Holmes, 2002). So p is corrected over vertices, widths and
-    both images, but not over people, and cannot fall below 1 / (n_controls + 1).
+    The focal statistic is their largest |z|, discounted for their overall noise. The diffuse one is
+    the root mean square of their most extreme tenth of z. Each is put on one scale for all widths,
+    and its maximum is ranked among the controls' own, each taken against the other controls: a
+    maximum-statistic test (Nichols and Holmes, 2002). p ranks everyone by the better of their two
+    ranks. So it is corrected over vertices, widths, both images and both statistics, but not over
+    people, and cannot fall below 1 / (n_controls + 1).
 
     References
     ----------

@@ -16,7 +16,7 @@ from ..io.images.opening import ImageLike, as_list, file_names
 from ..io.names import band_name
 from ..io.tables.table import TableLike
 from ..model.options import Model
-from ..normative.comparison import z_name
+from ..normative.person import z_name
 from ..pipelines.refit import plan_refit
 from ..results.cohort_images import focus_name
 from ..results.cohort_record import CohortFacts
@@ -332,9 +332,12 @@ class DeviationResult(_Results, DeviationPlots):
     Attributes
     ----------
     deviations : pandas.DataFrame
-        Each person's ``p``, ``p_map`` and ``p_asymmetry``.
+        Each person's ``p`` and ``kind`` of deviation. ``p_focal`` and ``p_diffuse`` are of one
+        statistic, and ``p_map`` and ``p_asymmetry`` of one image.
     foci : pandas.DataFrame
-        Where they deviate: the side, the peak in mm, the size and ``z_score``.
+        Where a focal deviation lies: the side, the peak in mm, the size and ``z_score``.
+    diffuse : pandas.DataFrame
+        Where a diffuse one lies: the side, the main ``places`` and the mean ``z_score``.
     measures : pandas.DataFrame
         Each band measure's ``z_score`` and ``percentile`` among the controls.
     checks, controls : pandas.DataFrame
@@ -361,7 +364,7 @@ class DeviationResult(_Results, DeviationPlots):
     @cached_property
     def findings(self) -> dict[str, str]:
         """What each person's report says first."""
-        from ..reports.deviations import deviation_findings
+        from ..wording.deviations import deviation_findings
 
         notes = self._result.record.context["notes"]
         return {

@@ -140,11 +140,12 @@ def _refit(args: Namespace) -> None:
 
 def deviations(args: Namespace) -> None:
     from ..api.jobs import publish_job, safe_folder
-    from ..normative.comparison import Request, find_deviations, fingerprints_of
-    from ..reports.deviations import deviation_findings
+    from ..normative.comparison import find_deviations
+    from ..normative.request import Request, fingerprints_of
     from ..results.output_folder import check_output_folder
     from ..results.record import DEVIATIONS, load_record
     from ..results.result import SavedResult
+    from ..wording.deviations import deviation_findings
     from ..wording.quantities import about_places, warnings_of
 
     reference = SavedResult(load_record(args.results))

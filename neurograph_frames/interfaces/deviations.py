@@ -7,7 +7,8 @@ from nipype.interfaces.base import traits
 
 from ..errors import InputError, held_warnings, warn
 from ..io.names import sidecar_path
-from ..normative.comparison import Request, find_deviations
+from ..normative.comparison import find_deviations
+from ..normative.request import Request
 from ..results.record import load_record
 from ..results.result import SavedResult
 from ..settings import Settings

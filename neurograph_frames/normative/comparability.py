@@ -41,9 +41,9 @@ _OWN_TO_A_RUN = re.compile(r".*(cosine|outlier)_?\d+")
 _SAME_CENTRE_MM, _SAME_VOLUME = 15.0, 2.0
 
 
-def table_of_checks(controls: Scans, people: Scans) -> pd.DataFrame:
+def table_of_checks(controls: Scans, checks: pd.DataFrame) -> pd.DataFrame:
     """Give each check's ratio to the controls' median, and whether it lies beyond their spread."""
-    return _compare_checks(controls.checks, people.checks)
+    return _compare_checks(controls.checks, checks)
 
 
 def away_from_foci(
@@ -130,7 +130,7 @@ def scan_warnings(controls: Scans, people: Scans, number: int, checks: pd.DataFr
 def batch_warnings(controls: Scans, checks: pd.DataFrame) -> list[str]:
     """Warn of a shift that is small in each scan, and still shows in several together.
 
-    ``checks`` are those of people without foci, since patients share what their disease changes.
+    ``checks`` are those of people who do not deviate: patients share what their disease changes.
     """
     if len(checks) < _FEWEST_TOGETHER:
         return []

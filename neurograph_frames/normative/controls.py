@@ -20,8 +20,10 @@ from ..results.cohort_record import CohortFacts
 from ..results.result import Result, measured_cohort
 from .adjustment import Adjustment
 from .norms import Norm, fit_norm
-from .reference import Reference, too_few_controls
+from .ranking import too_few_controls
+from .reference import Reference
 from .scans import Scans
+from .statistics import DIFFUSE, FOCAL
 
 _SPARE = 4
 """Controls beyond the number of regressors, without which there is hardly a spread to judge by."""
@@ -54,9 +56,10 @@ class Controls:
         )
 
     def table(self) -> pd.DataFrame:
-        """List the controls, the most deviant first: ``controls.tsv``."""
-        scores = self.reference.scores
-        columns = {"score": scores, "spread": self.reference.spreads[:, 0], "is_odd": scores > _ODD}
+        """List the controls by their focal score, the highest first: ``controls.tsv``."""
+        focal, diffuse = map(self.reference.scores, (FOCAL, DIFFUSE))
+        columns = {"score": focal, "diffuse_score": diffuse, "spread": self.reference.spreads[:, 0]}
+        columns["is_odd"] = np.maximum(focal, diffuse) > _ODD
         table = pd.DataFrame({"participant_id": self.scans.ids} | columns)
         return table.sort_values("score", ascending=False, ignore_index=True)
 

@@ -4,7 +4,7 @@ Each column is regressed on the controls' covariates by ordinary least squares. 
 their difference from the prediction, over the standard error for a new case, s·√(1 + xᵀ(XᵀX)⁻¹x)
 (Crawford and Garthwaite, 2006). A control's own t leaves that control out: it is the externally
 studentized residual. Both become z by Wallace's approximation. Nothing is corrected here; p comes
-from ``reference``.
+from ``ranking``.
 
 References
 ----------

@@ -46,6 +46,7 @@ COHORT_TABLES = _BOTH_TABLES | {
 DEVIATION_TABLES = _BOTH_TABLES | {
     "deviations": "Each person's p against the controls.",
     "foci": "Where each person's map, or its asymmetry, deviates; the strongest first.",
+    "diffuse": "Where the most extreme tenth of z lies, in each person who deviates diffusely.",
     "measures": "Each person's measures and levels, and their places among the controls'.",
     "checks": "How each scan compares with the controls' scans.",
     "controls": "How far each control deviates from the others.",
@@ -54,16 +55,22 @@ TABLES = {"analysis": ANALYSIS_TABLES, "group": COHORT_TABLES, DEVIATIONS: DEVIA
 FRAME_TABLES = (*_BOTH_TABLES, "warps")
 EVIDENCE_TABLES = (
     *("bands", "tests", "level_tests", "foci", "scales", "effects", "checks"),
-    *("deviations", "energy", "laterality", "networks", "eventlocked"),
+    *("deviations", "diffuse", "energy", "laterality", "networks", "eventlocked"),
 )
 """Those from which findings are stated."""
 _DEVIATION_COLUMNS = {
-    "p": "The person's rank among the controls, by the largest deviation in any place, width and"
-    " image; n/a if nothing deviates but a gap could not be tested.",
-    "p_map": "The same for the map alone.",
+    "p": "The person's rank among the controls, allowing for both statistics and for every place,"
+    " width and image; n/a if nothing deviates but a gap could not be tested.",
+    "p_focal": "The same for the focal statistic alone: the largest |z|, discounted for spread.",
+    "p_diffuse": "The same for the diffuse one alone: the RMS of the most extreme tenth of z.",
+    "p_map": "The same for the map alone, allowing for both statistics.",
     "p_asymmetry": "The same for its asymmetry alone.",
+    "kind": "Of the deviation: focal, diffuse or both; n/a unless p is below 0.05.",
+    "largest_z": "The largest |z| of any image and width.",
+    "n_reaching": "The number of controls whose largest |z| is at least that.",
     "p_fwe": "The focus's smallest p, corrected over the image's vertices and widths.",
-    "p_study": "The same, corrected over both images. A finding passes this.",
+    "p_study": "Its p, corrected over both images and never below the person's p. A finding"
+    " passes this.",
     "n_controls": "The number of controls behind it.",
     "n_doubts": "The number of messages about this person, which their report gives.",
     "gap_size": "The size of an unusual patch without data where all controls have them, or 0.",
@@ -84,8 +91,18 @@ _DEVIATION_COLUMNS = {
     "percentile": "The percentage of controls below it, after adjustment. It is not corrected.",
     "ratio": "The scan's value over the controls' median.",
     "differs": "Whether that lies beyond the controls' spread, and over 2 % from 1.",
-    "score": "The largest deviation from the other controls; a person's is ranked among these.",
-    "is_odd": "Whether that is far above the others'.",
+    "score": "The focal deviation from the other controls; a person's is ranked among these.",
+    "diffuse_score": "The same for the diffuse deviation.",
+    "is_odd": "Whether either is far above the others'.",
+}
+_DIFFUSE_COLUMNS = {
+    "side": "Of the map: left or right if mainly there, both, midline, or either if that is not"
+    " clear. Of an asymmetry: the side that clearly departs further, or else either.",
+    "z_score": "The mean z of the tenth's higher or lower part. An asymmetry's is left less right.",
+    "share": "That part's share of the tenth's vertices.",
+    "size": "Its area in mm², volume in mm³ or number of regions.",
+    "places": "The regions that hold the most of it, on its side if it has one, with shares.",
+    "fwhm": "The width of smoothing at which the tenth stands out most; n/a on a network.",
 }
 
 
@@ -268,6 +285,8 @@ def columns_of(table: str, context: Mapping[str, Any]) -> dict[str, str]:
         },
     }.get(table, {})
     if context.get("kind") == DEVIATIONS:
+        if table == "diffuse":
+            return described | _DEVIATION_COLUMNS | _DIFFUSE_COLUMNS
         return described | _DEVIATION_COLUMNS if table not in FRAME_TABLES else described
     within = context.get("within")
     return described | ({within: "The level of the factor within people."} if within else {})

@@ -164,10 +164,22 @@ def deviation_methods_text(result: Result, brief: bool = False) -> str:
             " unsmoothed z (by 1.4 at most), and each width's was scaled by its median and 90th"
             " percentile among the controls and the person."
         )
-    sentences.append(
-        "p is the rank of the largest deviation among those of the controls, each against the"
-        " others."
-    )
+    if result.table("diffuse") is None:
+        sentences.append(
+            "p is the rank of the largest deviation among those of the controls, each against the"
+            " others."
+        )
+    else:
+        if not brief:
+            sentences.append(
+                "The root mean square of the most extreme tenth of z was scaled likewise, without"
+                " that division."
+            )
+        sentences.append(
+            "The largest |z| (focal) and the most extreme tenth (diffuse) were ranked among those"
+            " of the controls, each against the others. p is the rank of the better of the two"
+            " ranks."
+        )
     if not brief:
         sentences += _naming(record, context.get("atlases", ()), context.get("naming", ""))
     return " ".join(sentences)

@@ -106,8 +106,8 @@ def test_people_like_the_controls_are_rarely_flagged_and_age_is_adjusted(control
     p = deviations.deviations["p"]
     assert (p < 0.05).mean() < 0.09 and 0.4 < p.mean() < 0.6
     assert (deviations.deviations["n_doubts"] > 0).mean() < 0.1
-    stated = deviations.foci.query("p_study < 0.05")["participant_id"]
-    assert set(stated) == set(deviations.deviations["participant_id"][p < 0.05])
+    stated = pd.concat([deviations.foci, deviations.diffuse]).query("p_study < 0.05")
+    assert set(stated["participant_id"]) == set(deviations.deviations["participant_id"][p < 0.05])
     old_brain = rows_of([scan(100, 60), scan(100, 60)], [60, 20])
     assert (
         ngf.deviations(controls, old_brain, covariates="age").deviations["p"] < 0.05
@@ -254,7 +254,7 @@ def test_a_spike_in_one_control_does_not_hide_a_wide_patch(blob):
     reference = fit_controls(
         controls._result, controls._result.cohort.people, [*range(25)], [], "none"
     )
-    widest = reference.reference.strengths[:, 0, -1]
+    widest = reference.reference.strengths["focal"][:, 0, -1]
     assert widest[-1] < widest[:-1].max()
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..cohort.measurements import Measurements
 from ..cohort.regions import scope_of
@@ -21,13 +22,15 @@ from ..model.regression import ALPHA
 from .ranking import Ranking
 from .reference import Departure, Reference
 from .sides import side_of_asymmetry, side_of_extremes
-from .statistics import UNUSUAL_Z, extreme_tenth
+from .statistics import EXTREME_SHARE, UNUSUAL_Z, extreme_tenth
 
 COLUMNS = ["participant_id", "image", "side", "z_score", "share", "size", "places"]
 COLUMNS += ["side_x", "side_y", "side_z", "fwhm", "width", "p_study"]
 
 _LEAST_SHARE = 0.25
-"""Of the tenth's squared z. Noise gives the other direction a smaller part."""
+"""Of the tenth's squared z, for its lesser direction to be told."""
+_BEYOND_CHANCE = 2.0
+"""That direction also needs so many times the vertices that a normal z puts beyond the edge."""
 _MOST_PLACES = 3
 _LEAST_IN_PLACE = 0.05
 """Of the deviation's size, for a region after the first to be named."""
@@ -79,10 +82,7 @@ def _directions(
     whole = reference.on_graph(departure.z, slice(width, None))
     z = np.where(reference.parts[image].inside, whole[image][0], np.nan)
     tenth = extreme_tenth(z)
-    power = {sign: np.square(z[tenth]) @ (sign * z[tenth] > 0) for sign in (1, -1)}
-    for sign in sorted(power, key=lambda sign: -power[sign]):
-        if power[sign] <= _LEAST_SHARE * sum(power.values()):
-            continue
+    for sign in _signs(z[tenth]):
         vertices = tenth[sign * z[tenth] > 0]
         # The peak comes first.
         vertices = vertices[np.argsort(-sign * z[vertices], kind="stable")]
@@ -99,6 +99,20 @@ def _directions(
         peak = place_of(atlas, graph, int(named[0]))
         row |= {"side": side, "places": _main_places(graph, named, atlas)}
         yield row | {f"side_{axis}": peak[axis] for axis in "xyz"}, vertices
+
+
+def _signs(extremes: np.ndarray) -> list[int]:
+    """Give the tenth's main direction, and the other too if noise does not explain it."""
+    power = np.square(extremes)
+    main = 1 if power @ np.sign(extremes) > 0 else -1
+    is_other = main * extremes < 0
+    by_chance = special.ndtr(-np.abs(extremes).min()) / EXTREME_SHARE
+    if (
+        power @ is_other >= _LEAST_SHARE * power.sum()
+        and is_other.mean() >= _BEYOND_CHANCE * by_chance
+    ):
+        return [main, -main]
+    return [main]
 
 
 def _main_places(graph: Graph, vertices: np.ndarray, atlas: Measurements) -> str | None:

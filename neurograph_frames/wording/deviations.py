@@ -169,7 +169,7 @@ def _about_places(result: Result, person: str) -> list[str]:
 def _about_extremes(result: Result, part: pd.Series) -> str:
     claim, z = _claim(part, _DIFFUSELY_ON)
     text = (
-        f"{claim}, in {100 * part['share']:.0f} % of its most extreme tenth (about"
+        f"{claim}, in {100 * part['share']:.0f} % of the most extreme tenth of z (about"
         f" {_size(result, rounded(part['size']))}): mean z = {number(z)}{_smoothing(part)},"
         f" {p_phrase([part['p_study']])}."
     )

@@ -188,7 +188,7 @@ def test_the_scan_is_blamed_only_if_its_checks_differ(controls):
     maps = [scan(seed) - slab(3, "both") for seed in range(100, 110)]
     thinned = ngf.deviations(controls, people(maps, 100))
     differs = thinned.checks.groupby("participant_id")["differs"].any()
-    assert thinned.deviations["kind"].isin(["diffuse", "both"]).all() and differs.mean() <= 0.3
+    assert (thinned.deviations["p_diffuse"] < 0.05).all() and differs.mean() <= 0.3
     for person, text in thinned.findings.items():
         assert bool(re.search("can cause|could explain|scanner", text)) == differs[person]
 

@@ -41,15 +41,10 @@ _OWN_TO_A_RUN = re.compile(r".*(cosine|outlier)_?\d+")
 _SAME_CENTRE_MM, _SAME_VOLUME = 15.0, 2.0
 
 
-def table_of_checks(controls: Scans, checks: pd.DataFrame) -> pd.DataFrame:
-    """Give each check's ratio to the controls' median, and whether it lies beyond their spread."""
-    return _compare_checks(controls.checks, checks)
-
-
 def away_from_foci(
     checks: pd.DataFrame, graph: Graph, controls: Scans, values: np.ndarray, affected: np.ndarray
 ) -> pd.DataFrame:
-    """Revise one person's rows of that table: a lesion changes smoothness and scale itself."""
+    """Revise one person's rows of ``table_of_checks``. Disease changes smoothness and scale."""
     inside = np.isfinite(values) & ~affected
     is_open = checks["differs"] & checks["check"].isin(["smoothness", "scale"])
     if not (is_open.any() and affected.any() and inside.mean() >= LEAST_UNAFFECTED):
@@ -57,7 +52,7 @@ def away_from_foci(
     maps = np.vstack([controls.maps[:: -(-len(controls.ids) // _MOST_CONTROLS)], values])
     taken = smoothness_and_scale(graph, np.where(inside, maps, np.nan))
     both = pd.DataFrame(taken, columns=["smoothness", "scale"])
-    rest, checks = _compare_checks(both[:-1], both[-1:]).set_index("check"), checks.copy()
+    rest, checks = table_of_checks(both[:-1], both[-1:]).set_index("check"), checks.copy()
     for row, name in checks.loc[is_open, "check"].items():
         if name in rest.index and not rest.loc[name, "differs"]:
             checks.loc[row, ["ratio", "differs"]] = rest.loc[name, "ratio"], False
@@ -80,7 +75,8 @@ def check_magnitudes(controls: Scans, people: Scans) -> None:
             )
 
 
-def _compare_checks(controls: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
+def table_of_checks(controls: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
+    """Give each check's ratio to the controls' median, and whether it lies beyond their spread."""
     gaps = people - controls.median()
     spread = 1.4826 * (controls - controls.median()).abs().median()
     rare = -special.stdtrit(len(controls) - 1, _RARE / 2)

@@ -50,7 +50,7 @@ def compare_person(
     others, messages = _without_themselves(controls, person, values)
     graph = others.reference.graph
     deviation = compare(others.reference, values, regressors, atlas)
-    checks = table_of_checks(others.scans, scans.checks.iloc[[number]])
+    checks = table_of_checks(others.scans.checks, scans.checks.iloc[[number]])
     checks = away_from_foci(checks, graph, others.scans, values, deviation.affected)
     messages += scan_warnings(others.scans, scans, number, checks)
     row = {"participant_id": person} | _summary(deviation, others, len(messages))

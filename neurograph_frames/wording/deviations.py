@@ -177,6 +177,9 @@ def _about_extremes(result: Result, part: pd.Series) -> str:
         text += f" Its main regions: {listing(part['places'].split('; '))}."
     elif pd.notna(part["side_x"]):
         text += f" Its peak is at {coordinates(part[PEAK])}."
+    if part["image"] == "asymmetry" and part["side"] != "either":
+        # A loss on both sides is seldom equal, and its asymmetry may be all that passes.
+        text += " This compares the sides, and the other may be affected too."
     return text + _either_side(part)
 
 

@@ -238,6 +238,8 @@ def test_the_app_compares_the_others_with_the_controls(app, tmp_path):
     assert (
         deviations.findings == again.findings and (deviations.deviations["n_controls"] == 6).all()
     )
+    assert deviations.deviations["p_diffuse"].notna().all()
+    assert "diffuse p = " in (folder / f"{rows['participant_id'][6]}.html").read_text()
 
 
 def test_a_version_1_folder_opens(tmp_path):

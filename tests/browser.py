@@ -44,7 +44,8 @@ MEASURE = """<script>addEventListener("load", () => parent.postMessage(
   [...document.querySelectorAll(".answers img, .answer")].map(
     part => part.getBoundingClientRect().toJSON()), "*"))</script>"""
 SCREEN = """<title></title><iframe src="page.html" width="{}" height="{}" frameborder="0"></iframe>
-<script>addEventListener("message", event => document.title = JSON.stringify(event.data))</script>"""
+<script>addEventListener("message", event => document.title = JSON.stringify(event.data))
+</script>"""
 
 
 def in_browser(pages, widths, folder):

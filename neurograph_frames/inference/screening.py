@@ -56,7 +56,7 @@ def screened_maxima(permutations: Permutations, fitted: Fit, reached: np.ndarray
 def _batches(pattern: np.ndarray, is_tested: np.ndarray) -> list[np.ndarray]:
     """Part the columns by who has data in them. The first few raise the maxima for the others."""
     columns = np.random.default_rng(0).permutation(np.flatnonzero(is_tested))
-    batches = []
+    batches: list[np.ndarray] = []
     for kind in np.argsort(-np.bincount(pattern[columns]), kind="stable"):
         alike = columns[pattern[columns] == kind]
         ends = [8, 32, 128, *range(_COLUMNS_AT_ONCE, len(alike), _COLUMNS_AT_ONCE)]

@@ -49,11 +49,8 @@ def where_phrase(peaks: pd.DataFrame, most: int, has_articles: bool) -> str:
         for rows, name in zip(chosen, bare, strict=True)
     ]
     names, ending = [f"{side} {name}".strip() for side, name in zip(sides, bare, strict=True)], ""
-    if len(set(sides)) == 1 and sides[0] and (len(names) > 2 or sides[0] == "bilateral"):
-        names, ending = (
-            bare,
-            ", on both sides" if sides[0] == "bilateral" else f", on the {sides[0]}",
-        )
+    if set(sides) == {"bilateral"}:
+        names, ending = bare, ", on both sides"
     if has_articles and not re.match("region|lobule|Crus|vermal|parcel", names[0]):
         names[0] = f"the {names[0]}"
     return f"{start}in {listing(names)}{ending}"

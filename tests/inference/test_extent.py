@@ -74,7 +74,8 @@ def test_without_a_finding_there_is_no_extent_and_a_side_needs_its_own(blob):
     assert compared(blob, 0).peaks.empty
     bump = np.exp(-np.square(np.abs(WORLD) - [12, 45, 33]).sum(axis=-1) / 60)
     result = compared(blob, 2 * bump)
-    assert set(result.peaks["image"]) == {"map"} and set(result.peaks["side"]) == {"left", "right"}
+    assert set(result.peaks["image"]) == {"map"}
+    assert result.effect_image(CONTRAST, alpha=0.05).get_fdata()[bump > 0.9].all()
     assert result.answers[CONTRAST]["side"].startswith("Neither side was found")
 
 

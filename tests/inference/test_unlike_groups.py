@@ -131,8 +131,9 @@ def test_the_app_takes_a_contrast_s_runs_as_repeats(app, blob, tmp_path):
 )
 def test_a_difference_between_the_scans_is_named_beside_the_finding(blob, change, check):
     result = ngf.group_analysis(blob, two_groups(change), group_by="group", **QUICK)
+    (energy,) = (s for s in result.further_findings["b - a"].split("explain it") if "(energy)" in s)
     answer = result.answers["b - a"]["scale"]
-    assert "(energy)" in answer and check in answer and "could explain it" in answer
+    assert check in energy and check in answer and "could explain it" in answer
 
 
 def test_three_groups_get_a_joint_test(blob):

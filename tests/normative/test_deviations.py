@@ -106,8 +106,8 @@ def test_people_like_the_controls_are_rarely_flagged_and_age_is_adjusted(control
     p = deviations.deviations["p"]
     assert (p < 0.05).mean() < 0.09 and 0.4 < p.mean() < 0.6
     assert (deviations.deviations["n_doubts"] > 0).mean() < 0.1
-    stated = deviations.foci.query("p_study < 0.05")["participant_id"]
-    assert set(stated) == set(deviations.deviations["participant_id"][p < 0.05])
+    stated = pd.concat([deviations.foci, deviations.diffuse]).query("p_study < 0.05")
+    assert set(stated["participant_id"]) == set(deviations.deviations["participant_id"][p < 0.05])
     old_brain = rows_of([scan(100, 60), scan(100, 60)], [60, 20])
     assert (
         ngf.deviations(controls, old_brain, covariates="age").deviations["p"] < 0.05
@@ -238,6 +238,8 @@ def test_the_app_compares_the_others_with_the_controls(app, tmp_path):
     assert (
         deviations.findings == again.findings and (deviations.deviations["n_controls"] == 6).all()
     )
+    assert deviations.deviations["p_diffuse"].notna().all()
+    assert "diffuse p = " in (folder / f"{rows['participant_id'][6]}.html").read_text()
 
 
 def test_a_version_1_folder_opens(tmp_path):
@@ -254,7 +256,7 @@ def test_a_spike_in_one_control_does_not_hide_a_wide_patch(blob):
     reference = fit_controls(
         controls._result, controls._result.cohort.people, [*range(25)], [], "none"
     )
-    widest = reference.reference.strengths[:, 0, -1]
+    widest = reference.reference.strengths["focal"][:, 0, -1]
     assert widest[-1] < widest[:-1].max()
 
 

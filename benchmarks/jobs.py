@@ -1,9 +1,9 @@
-"""Times whole commands, and nilearn beside one of them. Fills a table of docs/performance.md.
+"""Times whole commands, and nilearn beside the first. Fills a table of docs/performance.md.
 
     python benchmarks/jobs.py SCRATCH [JOB ...] [--repeats 3] [--once JOB ...]
 
-Each job's longest steps are printed too. The table is filled only if no job is named. SCRATCH
-needs 30 GB for the biobank.
+Each job's longest steps are printed too. The table is filled once SCRATCH has seen every job, so
+they can be run in parts. It needs 30 GB for the biobank.
 """
 
 import argparse
@@ -15,15 +15,17 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from harness import DATA, fill, markdown, require, step_seconds, time_command
 from inputs import write_biobank, write_cifti_run, write_pet_scans
 
-JOBS = "language", "thickness", "faces", "cifti", "pet", "demo", "biobank"
+JOBS = "language", "thickness", "covariates", "faces", "groups", "cifti", "pet", "demo", "biobank"
 BIOBANK_SIZES = 1000, 10_000
 NILEARN = """
 import sys, pandas as pd
+from scipy.spatial import KDTree
 from pathlib import Path
-from nilearn import datasets, surface
+from nilearn import datasets, image, surface
 from nilearn.glm.second_level import non_parametric_inference
 table, mesh = Path(sys.argv[1]), datasets.load_fsaverage("fsaverage5")
 maps = [
@@ -31,7 +33,18 @@ maps = [
     for name in pd.read_table(table)["file"]
 ]
 design = pd.DataFrame({"mean": [1] * len(maps)})
-non_parametric_inference(maps, design_matrix=design, n_perm=5000, n_jobs=2, two_sided_test=True)
+test = dict(design_matrix=design, n_perm=5000, n_jobs=2, two_sided_test=True)
+non_parametric_inference(maps, **test)
+if sys.argv[2] == "all":
+    left, right = (part.coordinates for part in mesh["sphere"].parts.values())
+    partners = KDTree(right * [-1, 1, 1]).query(left)[1]
+    half = surface.PolyMesh(left=mesh["pial"].parts["left"])
+    parts = [one.data.parts for one in maps]
+    sides = [surface.SurfaceImage(half, {"left": p["left"] - p["right"][partners]}) for p in parts]
+    non_parametric_inference(sides, **test)
+    for images in image.concat_imgs(maps), image.concat_imgs(sides):
+        for fwhm in 8, 16, 32:
+            non_parametric_inference(list(image.iter_img(image.smooth_img(images, fwhm))), **test)
 """
 
 
@@ -39,9 +52,20 @@ def table_of(cohort):
     return DATA / f"cohorts/{cohort}/files.tsv"
 
 
-def nilearn_seconds(table):
+def with_columns(cohort, file):
+    """Write a cohort's table with two groups and 100 columns of noise."""
+    table = pd.read_table(table_of(cohort))
+    for column in table.filter(regex="^file"):
+        table[column] = [table_of(cohort).parent / name for name in table[column]]
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(table), 100))).add_prefix("c")
+    table = table.join(noise).assign(half=np.resize(["a", "b"], len(table)))
+    table.to_csv(file, sep="\t", index=False)
+    return file
+
+
+def nilearn_seconds(table, tests):
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", NILEARN, table], check=True, capture_output=True)
+    subprocess.run([sys.executable, "-c", NILEARN, table, tests], check=True, capture_output=True)
     return time.perf_counter() - start
 
 
@@ -94,16 +118,22 @@ class Bench:
         ours, nilearn = [], []
         # They take turns, so that a busy spell hits both alike.
         for _ in range(self.repeats):
-            nilearn.append(nilearn_seconds(table))
+            nilearn.append(nilearn_seconds(table, "one"))
             ours.append(self.run(*command))
         self.add("22 language maps, fsaverage5", ours)
         shutil.rmtree(cache, ignore_errors=True)
         first_run = self.run(*command, NUMBA_CACHE_DIR=cache)
         self.add("The same, as an installation's first run", [first_run])
-        self.rows.append(
-            ["The same maps in nilearn, at one scale", f"{np.median(nilearn):.0f}", ""]
-        )
-        print(*self.rows[-1], sep=" | ", flush=True)
+        peers = {
+            "at one scale": np.median(nilearn),
+            "at four widths of the map and of its asymmetry": nilearn_seconds(table, "all"),
+        }
+        for job, seconds in peers.items():
+            ratio = seconds / np.median(ours, axis=0)[0]
+            self.rows.append(
+                [f"The same in nilearn, {job}: {ratio:.1f}× ours", f"{seconds:.0f}", ""]
+            )
+            print(*self.rows[-1], sep=" | ", flush=True)
 
     def thickness(self):
         model, kept = ("--predictors", "age"), self.scratch / "measured"
@@ -113,6 +143,17 @@ class Bench:
         self.out.rename(kept)
         command = "ngf", "group", "--from", kept, "-o", self.out
         self.measure("A new model of those, by `--from`", *command, *model)
+
+    def covariates(self):
+        table = with_columns("thickness", self.scratch / "covariates.tsv")
+        for count in 10, 100:
+            model = "--predictors", "age", "--covariates", *(f"c{n}" for n in range(count))
+            label = f"The thickness maps with {count} simulated covariates"
+            self.measure(label, *self.group(self.fsaverage5, table), *model)
+
+    def groups(self):
+        command = self.group(self.fsaverage5, with_columns("faces", self.scratch / "groups.tsv"))
+        self.measure("20 against 20 face maps, fsaverage5", *command, "--group-by", "half")
 
     def faces(self):
         self.measure("40 face maps, fsLR", *self.group(self.fslr, table_of("faces")))
@@ -152,8 +193,12 @@ def main():
     for name in args.jobs or JOBS:
         bench.repeats = 1 if name in args.once else args.repeats
         getattr(bench, name)()
-    if not args.jobs:
-        fill("jobs", markdown(["Job", "Seconds", "Peak GB"], bench.rows))
+        (bench.scratch / f"{name}.json").write_text(json.dumps(bench.rows))
+        bench.rows = []
+    files = [bench.scratch / f"{name}.json" for name in JOBS]
+    if all(file.exists() for file in files):
+        rows = [row for file in files for row in json.loads(file.read_text())]
+        fill("jobs", markdown(["Job", "Seconds", "Peak GB"], rows))
 
 
 if __name__ == "__main__":

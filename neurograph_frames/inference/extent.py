@@ -20,7 +20,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from tfce import tfce
 
 from ..graphs.anatomy import SurfaceAnatomy
 from ..graphs.graph import Graph
@@ -124,6 +123,9 @@ def tfce_p(testing: Testing, maps: SmoothedMaps, contrast: Contrast, t: np.ndarr
 
 def enhanced(graph: Graph, t: np.ndarray) -> np.ndarray:
     """Give the TFCE of maps (n_maps, n_vertices), with their signs."""
+    # It imports SciPy's statistics, which are slow to load and not needed without a finding.
+    from tfce import tfce
+
     power = 1.0 if isinstance(graph.anatomy, SurfaceAnatomy) else 0.5
     return np.asarray(tfce(t.T, adjacency=graph.adjacency, E=power, H=2.0).T)
 

@@ -100,6 +100,16 @@ class GroupPlots(BandPlots):
         """Draw each person's laterality index by band, and the clearest other measure."""
         return self._plot("measures")
 
+    def plot_scores(self, of: str | None = None) -> "Figure":
+        """Draw how far each person shows a contrast's effect.
+
+        Parameters
+        ----------
+        of : str, optional
+            A contrast; by default the first.
+        """
+        return self._plot("scores", of)
+
     def plot_slopes(self, of: str | None = None) -> "Figure":
         """Draw each person against a predictor.
 

@@ -163,6 +163,8 @@ class GroupResult(_Results, GroupPlots):
         The regions that each finding reaches, with their sizes and peaks.
     scales, effects : pandas.DataFrame
         Each effect's spectrum, and its wavelength.
+    scores, accuracy : pandas.DataFrame
+        How far each person shows each effect, and the cross-validated AUC or r of that.
     checks, repeats : pandas.DataFrame
         How the scans differ; and with repeats, their noise and reliability.
     networks : pandas.DataFrame
@@ -383,6 +385,8 @@ class DeviationResult(_Results, DeviationPlots):
         Where a diffuse one lies: the side, the main ``places`` and the mean ``z_score``.
     measures : pandas.DataFrame
         Each band measure's ``z_score`` and ``percentile`` among the controls.
+    scores : pandas.DataFrame
+        How far they show each effect that the cohort found, and their dominance.
     checks, controls : pandas.DataFrame
         How each scan compares with the controls', and each control with the others.
     findings : dict of str

@@ -121,6 +121,7 @@ def model_flags() -> Flags:
         "--interactions": switch(about["interactions"]),
         "--measures": list_flag("NAME", about["measures"]),
         "--means": switch(about["means"]),
+        "--flip-by": flag("COLUMN=VALUE", about["flip_by"]),
         "--normalize": flag(None, about["normalize"], choices=NORMALIZATIONS),
         "--permutations": count_flag(
             f"{about['permutations']} (default: {Model.permutations})", Model.permutations

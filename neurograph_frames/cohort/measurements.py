@@ -10,12 +10,12 @@ import numpy as np
 from ..graphs.anatomy import Anatomy
 from ..graphs.graph import Graph
 from ..io.scratch import Scratch, in_blocks, release_pages
+from ..measures.levels import has_both_signs
 from ..model.study import RepeatSets
 from .chunks import copy_to_places, places_in
 from .inputs import InputFacts, covered_in
 
 NEGATIVE_SHARE = "negative_share"
-_FEW_NEGATIVE = 0.02
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,8 @@ class Measurements:
 
     @property
     def has_both_signs(self) -> bool:
-        """Whether the maps are statistics or contrasts. Thickness and uptake have one sign."""
-        if (shares := self.measures.get(NEGATIVE_SHARE)) is None:
-            return False
-        return bool(_FEW_NEGATIVE < shares.mean() < 1 - _FEW_NEGATIVE)
+        shares = self.measures.get(NEGATIVE_SHARE)
+        return shares is not None and has_both_signs(shares.mean())
 
     def blocks(self) -> Iterator[slice]:
         """Go through the inputs, some at a time."""

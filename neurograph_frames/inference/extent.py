@@ -68,7 +68,7 @@ def _is_due(
     testing: Testing, contrast: Contrast, image: str, tables: Mapping[str, pd.DataFrame]
 ) -> bool:
     """A side is claimed only after a finding of its own, so that it gets no second chance."""
-    findings = _findings(contrast.name, tables)
+    findings = findings_of(contrast.name, tables)
     if not testing.study.model.asks_for(image):
         return False
     if image == "asymmetry":
@@ -79,7 +79,7 @@ def _is_due(
     return bool(findings)
 
 
-def _findings(contrast: str, tables: Mapping[str, pd.DataFrame]) -> set[str]:
+def findings_of(contrast: str, tables: Mapping[str, pd.DataFrame]) -> set[str]:
     """Name the measures, levels and images in which a contrast has a finding."""
     names = set()
     tested = {"tests": "measure", "level_tests": "measure", "foci": "image", "effects": None}

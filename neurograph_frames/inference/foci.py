@@ -111,7 +111,7 @@ def smoothed_maps(
     for rows in measured.blocks():
         versions = [measured.masked_maps(rows)]
         if image == "asymmetry":
-            versions = _asymmetries(graph, versions[0], measured.maps[rows, 1:])
+            versions = asymmetry_maps(graph, versions[0], measured.maps[rows, 1:])
         unsmoothed = np.ascontiguousarray(np.vstack(versions).T[inside])
         for at_width, width in zip(values, widths, strict=True):
             smoothed = (
@@ -121,7 +121,8 @@ def smoothed_maps(
     return SmoothedMaps(image, part, widths, values)
 
 
-def _asymmetries(graph: Graph, maps: np.ndarray, reflections: np.ndarray) -> list[np.ndarray]:
+def asymmetry_maps(graph: Graph, maps: np.ndarray, reflections: np.ndarray) -> list[np.ndarray]:
+    """Give maps (n, n_vertices) less their mirror images: by the graph's, and any reflection."""
     asymmetries = [maps - mirrored_maps(graph, maps)]
     if reflections.shape[1]:
         # A reflected volume fits the mesh less well than its own side does. Taking the difference

@@ -22,7 +22,7 @@ from .widths import smoothing_widths
 
 _SHIFT = 1 / 20
 """The mirror's error over the graph's radius: 3 mm on a human cortex."""
-_UNCANCELLED = 1 / 3
+UNCANCELLED = 1 / 3
 """What is left of that error's effect in a mean over a wide area, where its directions vary."""
 _DISAGREEMENT = 0.05
 """How far standard mirrors disagree about a cohort's LI. It serves where no pattern is at hand."""
@@ -44,7 +44,7 @@ def image_margin(graph: Graph, pattern: np.ndarray, tau: float = 0.0) -> np.ndar
     if tau > least:
         # Wide smoothing flattens a crest, but not all that the error did on its two flanks.
         flanks = smooth(graph, slope[:, None], tau)[:, 0]
-        slope = np.fmax(_slope(graph, symmetric, tau), _UNCANCELLED * flanks)
+        slope = np.fmax(_slope(graph, symmetric, tau), UNCANCELLED * flanks)
     return np.asarray(_SHIFT * radius_of(graph) * np.nan_to_num(slope))
 
 
@@ -88,7 +88,7 @@ def table_margins(graph: Graph, measured: Measurements, name: str) -> np.ndarray
         margins = np.full((len(measured.regions), n_bands), _DISAGREEMENT)
         if name == "level_difference":
             margins *= np.sqrt(np.nansum(mean_of_known(measured.measures["energy"][:, 0])).clip(0))
-        margins[1:] /= _UNCANCELLED
+        margins[1:] /= UNCANCELLED
         return margins.ravel()
     margins = np.empty((len(measured.regions), n_bands))
     for band in range(n_bands):
@@ -101,5 +101,5 @@ def table_margins(graph: Graph, measured: Measurements, name: str) -> np.ndarray
         elif name == "conventional_li":
             margin = ratio(margin, 2 * ratio(weights @ np.nan_to_num(pattern), areas))
         # Less cancels in a smaller region.
-        margins[:, band] = margin * _UNCANCELLED * np.cbrt(ratio(areas[0], areas))
+        margins[:, band] = margin * UNCANCELLED * np.cbrt(ratio(areas[0], areas))
     return margins.ravel()

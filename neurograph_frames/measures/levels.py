@@ -8,10 +8,11 @@ import numpy as np
 from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
 from .band_measures import MEASURES, Measure
-from .sides import compared_graph, compared_vertices, laterality_index, ratio, side_weights
+from .sides import compared_graph, compared_vertices, laterality_index, ratio, side_weights, weaker
 
 _THRESHOLDS = np.arange(20) / 20
 """Of the conventional index, as shares of the region's highest value."""
+_FEW_NEGATIVE = 0.02
 _FEWEST_ABOVE = 5
 """The thresholds end once a side has fewer vertices above them."""
 
@@ -75,6 +76,25 @@ def measure_levels(
                 index = _conventional_index(*samples)
         levels.append([ratio(values @ mass, mass.sum()), difference, index])
     return dict(zip(LEVELS, np.array(levels, float).T[..., None], strict=True))
+
+
+def has_both_signs(negative_share: float) -> bool:
+    """Whether maps are statistics or contrasts. Thickness and uptake have one sign."""
+    return bool(_FEW_NEGATIVE < negative_share < 1 - _FEW_NEGATIVE)
+
+
+def conventional_index(graph: Graph, versions: np.ndarray) -> float:
+    """Give a whole map's index, from its values and any reflection of them, with NaN for missing.
+
+    With two mirrors it is the smaller of their two, and 0 if they differ in sign.
+    """
+    covered = np.isfinite(versions[0])
+    part, (values, *reflections) = graph.restrict(covered), versions[:, covered]
+    indices = [
+        measure_levels(part, values, [None], reflection)["conventional_li"]
+        for reflection in (None, *reflections)
+    ]
+    return float(weaker(indices[0], indices[-1]).item())
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from ..people.columns import read_covariate, unit_of
 from ..people.ids import in_order
 from ..people.participants import People
 from .contrasts import Contrast, joint_tests
+from .mirroring import about_mirroring
 from .options import NO_REPEATS
 from .study import Study
 
@@ -108,6 +109,8 @@ def _about_people(people: People, study: Study) -> dict[str, str]:
     if several := {person for (person, _), count in counts.items() if count > 1}:
         fate = "are independent repeats" if study.repeats else "are averaged"
         entries["several maps"] = f"those of {len(several)} people {fate}"
+    if study.model.flip_by:
+        entries["mirrored"] = about_mirroring(study.model.flip_by)
     by_reason: dict[str, list[str]] = {}
     for name, reason in {**people.left_out, **reasons}.items():
         by_reason.setdefault(reason, []).append(name)

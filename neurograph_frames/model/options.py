@@ -47,6 +47,9 @@ class Model:
         levels.tsv, map or asymmetry for foci, or spectrum (default: all).
     means : bool
         Beside a comparison, also give images, foci and sentences for each group's own mean.
+    flip_by : str, optional
+        Mirror the people with this value first, as in side=R, so that strokes or epilepsies of
+        either side can be pooled; the same share of those with no side is mirrored too.
     normalize : {"none", "mean"}, optional
         Divide every map by its own mean, or take its scale as it is (default: as it is, but raw
         counts are not compared).
@@ -69,6 +72,7 @@ class Model:
     interactions: bool = False
     measures: Sequence[str] = ()
     means: bool = False
+    flip_by: str | None = None
     normalize: str | None = None
 
     def __post_init__(self) -> None:
@@ -86,6 +90,8 @@ class Model:
             object.__setattr__(self, "controls", str(self.controls))
             if not (self.group_by or self.within):
                 raise InputError("--controls names a value of --group-by or --within. Give one.")
+        if self.flip_by is not None:
+            split_flip(self.flip_by)
         if self.interactions and not (self.group_by and self.predictors):
             raise InputError("--interactions needs --group-by and --predictors.")
 
@@ -110,6 +116,15 @@ MODEL_NAMES = tuple(option.name for option in fields(Model))
 def model_among(options: Mapping[str, object]) -> Model:
     """Make a model of those options that are a model's."""
     return Model(**{name: options[name] for name in MODEL_NAMES if name in options})  # type: ignore[arg-type]
+
+
+def split_flip(flip_by: str) -> tuple[str, str]:
+    column, _, value = (part.strip() for part in str(flip_by).partition("="))
+    if not (column and value):
+        raise InputError(
+            f"--flip-by takes a column and its value, such as side=R; not {flip_by!r}."
+        )
+    return column, value
 
 
 def check_normalization(normalize: str | None) -> None:

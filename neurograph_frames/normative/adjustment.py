@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import InputError, named, warn
 from ..model.options import Model
+from ..model.regressors import regressors_like
 from ..model.study import read_traits
 from ..people.columns import Trait, read_categories, read_quantity
 from ..people.participants import People
@@ -37,15 +38,7 @@ class Adjustment:
         return cls(table)
 
     def regressors(self, traits: pd.DataFrame) -> np.ndarray:
-        """A covariate that all controls share has none."""
-        columns = [np.ones(len(traits))]
-        for name, known in self.controls.items():
-            if _is_text(known):
-                kinds = sorted(set(known))[1:]
-                columns += [(traits[name] == kind) - (known == kind).mean() for kind in kinds]
-            elif known.nunique() > 1:
-                columns.append(((traits[name] - known.mean()) / known.std()).to_numpy(float))
-        return np.column_stack(columns)
+        return regressors_like(self.controls, traits)
 
     def traits_of(self, people: People) -> pd.DataFrame:
         """Read others' covariates as the controls' were read. Who lacks one is left out.

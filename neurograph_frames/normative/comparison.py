@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..cohort.comparability import check_scales, check_units
 from ..cohort.inputs import usual_treatments
+from ..cohort.regions import WHOLE
 from ..cohort.storage import Cohort
 from ..errors import InputError, held_warnings, warn
 from ..inference.places import standard_names
@@ -28,6 +29,7 @@ from .measuring import measure_like_controls, rows_with_data
 from .person import compare_person
 from .request import Request, fingerprints_of, with_covariates
 from .scans import Scans
+from .scores import scores_of_members, scores_of_new_people
 
 
 def find_deviations(reference: Result, request: Request) -> Result:
@@ -54,7 +56,8 @@ def find_deviations(reference: Result, request: Request) -> Result:
         else:
             warn(*people.warnings)
             traits = controls.adjustment.traits_of(people)
-            ids, measured = people.ids, measure_like_controls(reference, sources, controls)
+            ids = people.ids
+            measured, versions = measure_like_controls(reference, sources, controls)
         chosen = sorted(
             (n for n, p in enumerate(ids) if p in traits.index), key=lambda n: in_order(ids[n])
         )
@@ -68,6 +71,13 @@ def find_deviations(reference: Result, request: Request) -> Result:
             check_magnitudes(controls.scans, scans)
         with progress("Comparing people", len(scans.ids)):
             outputs, notes = _compare_people(controls, scans, traits, cohort)
+        if people is None:
+            scores = scores_of_members(reference, scans.ids, request.controls)
+        else:
+            scored, maps = [ids[n] for n in chosen], versions[chosen]
+            of_people = traits.loc[scans.ids]
+            scores = scores_of_new_people(reference, scored, maps, of_people, request.controls)
+        outputs |= Outputs({"scores": scores})
         is_ordinary = ~(outputs.tables["deviations"]["p"] < ALPHA).to_numpy()
         shared = batch_warnings(controls.scans, scans.checks[is_ordinary])
         warn(*shared)
@@ -84,6 +94,7 @@ def find_deviations(reference: Result, request: Request) -> Result:
         "atlases": CohortFacts.of(reference.record).atlases,
         "naming": names.source if (names := standard_names(graph)) else "",
         "notes": {person: [*person_notes, *shared] for person, person_notes in notes.items()},
+        "rulers": _rulers(reference, scores),
         "sources": list(dict.fromkeys(c for n in chosen for c in measured.inputs[n].citations)),
     }
     messages += [
@@ -92,6 +103,19 @@ def find_deviations(reference: Result, request: Request) -> Result:
     record = new_record(graph, reference.settings, [], messages, context)
     bands = replace(reference.bands, tables={"bands": reference.bands.tables["bands"]})
     return Result(record, graph, bands, reference.energy, outputs)
+
+
+def _rulers(reference: Result, scores: pd.DataFrame) -> dict[str, dict[str, object]]:
+    """Keep what the sentences need to know of the contrasts that people were scored on."""
+    facts, rulers = CohortFacts.of(reference.record), {}
+    for name in dict.fromkeys(scores["contrast"]):
+        levels = reference.table("level_tests")
+        assert levels is not None
+        index = levels[(levels["contrast"] == name) & (levels["region"] == WHOLE)]
+        index = index[index["measure"] == "conventional_li"]
+        question = {key: facts.questions[name][key] for key in ("kind", "terms")}
+        rulers[name] = question | {"conventional_li": next(iter(index["effect"].dropna()), None)}
+    return rulers
 
 
 def file_stems(people: Sequence[str]) -> dict[str, str]:

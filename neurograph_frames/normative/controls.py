@@ -71,6 +71,11 @@ def cohort_of_controls(result: Result) -> Cohort:
             f"{result.record.folder}: each of these people has a space of their own, so no place"
             " can be compared. Analyse them in one space."
         )
+    if facts.flip_by:
+        raise InputError(
+            "Some of these people were mirrored by --flip-by, so they say nothing of one person's"
+            " left and right. Run `ngf group` on the controls without it."
+        )
     if facts.within:
         raise InputError(
             f"These results hold several values of {facts.within}, and a reference needs one. Make"

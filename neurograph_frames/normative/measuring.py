@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,8 +25,8 @@ from .gaps import with_cavities
 
 def measure_like_controls(
     reference: Result, sources: Sequence[Source], controls: Controls
-) -> Measurements:
-    """Read and measure new maps just as the controls' were."""
+) -> tuple[Measurements, np.ndarray]:
+    """Read and measure new maps as the controls' were. Also gives them with any reflections."""
     settings, theirs = reference.settings, cohort_of_controls(reference).measurements
     try:
         with held_warnings() as messages:
@@ -39,7 +40,9 @@ def measure_like_controls(
         raise InputError(
             f"{error.message} Such a setting is taken from the controls' run, so give it there."
         ) from error
-    inputs = CohortInputs.of(signals, settings, reflect=False)
+    # Only scores need a reflection, and they are for single maps.
+    are_maps = all(facts.is_map for facts in theirs.inputs)
+    inputs = CohortInputs.of(signals, settings, reflect=are_maps and theirs.maps.shape[1] > 1)
     for facts in inputs.facts:
         check_treatment(facts, theirs.inputs)
     is_expected = np.isfinite(controls.scans.maps).all(axis=0)
@@ -48,7 +51,9 @@ def measure_like_controls(
     warn(*(message for message in messages if IMPOSSIBLE_ZEROS not in message))
     regions = dict(zip(theirs.regions, theirs.membership, strict=True)) | {WHOLE: None}
     frame, mask = reference.bands.frame, theirs.mask
-    return measure_inputs(inputs, frame, settings, regions, mask, [], check_regions=False)
+    unreflected = replace(inputs, maps=inputs.maps[:, :1])
+    measured = measure_inputs(unreflected, frame, settings, regions, mask, [], check_regions=False)
+    return measured, inputs.maps
 
 
 def rows_with_data(rows: list[int], measured: Measurements, mask: np.ndarray | None) -> list[int]:

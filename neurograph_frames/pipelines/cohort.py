@@ -32,6 +32,7 @@ from ..inference import measure_tests, scales
 from ..inference.all_tests import run_tests
 from ..inference.places import standard_names
 from ..inference.registration import needs_margin
+from ..inference.scores import score_tables
 from ..inference.testing import Testing
 from ..inference.widths import smoothing_widths
 from ..io.images.opening import ImageLike
@@ -42,6 +43,7 @@ from ..measures.levels import LEVELS
 from ..measures.sides import compared_graph
 from ..model.contrasts import joint_tests
 from ..model.entities import check_kinds
+from ..model.mirroring import with_mirroring
 from ..model.options import Model
 from ..people.ids import in_order
 from ..people.participants import People
@@ -50,6 +52,7 @@ from ..resources import serial_blas
 from ..results.cohort_images import cohort_images, image_stems
 from ..results.cohort_record import CohortFacts
 from ..results.result import Outputs, Result, new_record
+from ..results.side_names import with_side_names
 from ..settings import Settings, check_given_frame, report_unwritten
 from ..signals.fingerprint import cohort_fingerprints
 from ..signals.source import Source
@@ -91,6 +94,7 @@ def plan_cohort(
         warn(*people.warnings)
         parts = read_regions(graph, regions, settings.ignore_space, with_networks=True)
         report_unwritten(settings, "maps", "write_timeseries")
+        sources = with_mirroring(sources, people, model)
     facts = CohortFacts(
         designed_here=frame is None,
         atlases=atlas_names(regions),
@@ -160,6 +164,8 @@ def fit_cohort(plan: CohortPlan, measured: Measured) -> Result:
         if measurements.repeats:
             tables["repeats"] = measure_tests.table_of_repeats(testing)
         tests = run_tests(testing, graph, measured.bands.frame, measured.energy)
+        with progress("Scoring each person"):
+            tables |= score_tables(study, measurements, graph, tests.tables)
     facts, images = _facts(plan, graph, testing), {}
     if cohort.placement is None:
         messages.append(
@@ -171,7 +177,7 @@ def fit_cohort(plan: CohortPlan, measured: Measured) -> Result:
         facts = replace(facts, widths=[None if np.isnan(fwhm) else fwhm for fwhm in lengths])
         images = cohort_images(testing, facts, plan.prefix, cohort.placement, tests)
     record = new_record(graph, plan.settings, [], messages, asdict(facts), plan.prefix)
-    outputs = Outputs(tables | tests.tables, images)
+    outputs = Outputs(with_side_names(tables | tests.tables, facts), images)
     return Result(record, graph, measured.bands, measured.energy, outputs, cohort)
 
 

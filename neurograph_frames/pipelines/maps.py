@@ -1,6 +1,6 @@
 """One analysis: from sources on a graph to subband maps, energies and laterality."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..measures.decomposition import Subbands, compare_sides, decompose_inputs
 from ..measures.ensemble import ensemble_energy
 from ..measures.events import event_tables
 from ..measures.laterality import NO_MIRROR, laterality_columns, laterality_image, source_table
+from ..measures.levels import conventional_index, has_both_signs
 from ..measures.seed_pairs import network_table, with_seed_pairs
 from ..measures.sides import ratio
 from ..progress import progress
@@ -144,6 +145,8 @@ def _laterality_outputs(
                 " both sides."
             )
     made = {"measures": pd.concat(measures, ignore_index=True)}
+    if indices := [row for signals in inputs for row in _conventional_indices(signals)]:
+        made["levels"] = pd.DataFrame(indices, columns=["source", "volume", "conventional_li"])
     if tables:
         if not whole.anatomy.mirror.is_valid:
             warn(NO_MIRROR)
@@ -151,6 +154,21 @@ def _laterality_outputs(
         if "p" in table:
             made["networks"] = network_table(table)
     return Outputs(made, images)
+
+
+def _conventional_indices(signals: Signals) -> Iterator[tuple[str, int, float]]:
+    """The index counts values above thresholds, which means nothing for a map on a baseline."""
+    graph = signals.whole_graph
+    if signals.details["signal_type"] != "maps" or not graph.anatomy.mirror.is_valid:
+        return
+    for number, volume in enumerate(signals.volumes.tolist()):
+        versions = np.full((1 + (signals.reflection is not None), graph.n_vertices), np.nan)
+        means = signals.graph.mean_maps(signals.mean_amounts[..., [number]])[:, 0]
+        versions[0, signals.covered] = values = signals.rows[number] + means
+        if signals.reflection is not None:
+            versions[1, signals.covered] = signals.reflection[number]
+        if has_both_signs((values < 0).mean()):
+            yield signals.source.stem, volume, conventional_index(graph, versions)
 
 
 def event_outputs(inputs: Sequence[Signals], energy: pd.DataFrame, settings: Settings) -> Outputs:

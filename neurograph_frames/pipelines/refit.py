@@ -112,6 +112,10 @@ def _with_earlier_options(model: Model, facts: CohortFacts) -> Model:
             "These results keep each map divided by its mean, so --normalize none needs a run on"
             " the images."
         )
+    if model.flip_by not in (None, facts.flip_by):
+        raise InputError(
+            "These results keep each map as it was read, so --flip-by needs a run on the images."
+        )
     blocks, repeats = model.blocks or facts.blocks, model.repeats
     asked = [name.casefold() for name in (*model.between, model.within) if name]
     if repeats is None and (facts.repeats or "").casefold() not in asked:
@@ -120,6 +124,7 @@ def _with_earlier_options(model: Model, facts: CohortFacts) -> Model:
     return replace(
         model,
         controls=model.controls or (facts.controls if is_same_comparison else None),
+        flip_by=facts.flip_by,
         blocks=None if blocks == NO_BLOCKS else blocks,
         repeats=repeats,
         normalize=model.normalize or facts.normalize,

@@ -112,9 +112,10 @@ def paint(
         write(scale.x1 + 0.03, scale.y0 + 0.025, high, ha="left", fontsize="small")
         write(middle, scale.y0 - 0.08, plain(painting.units, longest), fontsize="small")
     seen = np.unique(graph.sides[view.shown_vertices[::7]])
-    for initial, side, x in ("L", LEFT, picture.x0 + 0.04), ("R", RIGHT, picture.x1 - 0.04):
+    for initial, side, x in ("L", LEFT, picture.x0), ("R", RIGHT, picture.x1):
         if side in seen:
-            write(x, picture.y1 - 0.06, initial, color="0.2", bbox=_LETTER_BOX)
+            edge = "left" if side == LEFT else "right"
+            write(x, picture.y1 - 0.06, initial, color="0.2", bbox=_LETTER_BOX, ha=edge)
     for label, (across, down) in _places_in_sight(graph, view, painting.marks).items():
         x, y = picture.x0 + across * picture.width, picture.y1 - down * picture.height
         figure.add_artist(Line2D([x], [y], transform=inches, **_DOT))

@@ -7,18 +7,23 @@ import numpy as np
 
 from ..graphs.kinds import graph_title
 from ..model.description import PEOPLE, description_paragraphs
+from ..model.mirroring import about_mirroring, affected_side
 from ..model.regression import ALPHA
 from ..plotting.effects import plot_effects, plot_slopes
 from ..plotting.painting import Painting
+from ..plotting.scores import plot_scores
 from ..plotting.spectra import plot_people
 from ..plotting.summary import Summary
 from ..results.cohort_images import mask_name, mean_map_stem
 from ..results.cohort_record import CohortFacts, in_reading_order
 from ..results.result import Result
+from ..results.side_names import side_names
+from ..wording.claims import contrast_title
 from ..wording.contrast_tests import cohort_tables
 from ..wording.findings import HOW_CORRECTED, ContrastFindings, cohort_findings
 from ..wording.methods import cohort_methods_text
 from ..wording.quantities import SIZE_UNITS, about_places, warnings_of, without_names
+from ..wording.scores import cohort_scores
 from .file_guide import file_guide
 from .page import Drawing, Section
 from .painter import Painter
@@ -54,12 +59,15 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
     if not findings:
         nothing = f"Nothing was tested in these {facts.n_participants} participant(s)"
         section.findings = [("", [f"{nothing}; see the warnings."])]
+    if facts.flip_by:
+        section.add_text(f"Mirrored: {about_mirroring(facts.flip_by)}.")
     contrasts = [name for name in in_reading_order(facts) if name in facts.contrasts]
     summaries = _add_answers(painter, facts, findings)
     section.place_warnings()
     _add_further_findings(section, findings)
     _add_places(painter, summaries)
-    with section.folded("Person by person, and all tests"):
+    _add_scores(painter, facts, contrasts)
+    with section.folded("The measures person by person, and all tests"):
         _add_evidence(painter, facts, contrasts)
     if facts.shares_space:
         with section.folded("The mean maps, band by band"):
@@ -68,6 +76,8 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
     _add_plan(section, facts, result)
     section.guide = file_guide(result, contrasts)
     section.place_guide()
+    if affected_side(facts.flip_by):
+        section.rename_in_figures(_side_labels(facts))
     with section.folded("Quality and numerical checks"):
         if (quality := result.table("quality")) is not None:
             section.add_text(
@@ -85,6 +95,18 @@ def cohort_section(result: Result, flatmap: Path | None) -> Section:
                 " cohort's and from white noise's.",
             )
     return section
+
+
+def _side_labels(facts: CohortFacts) -> dict[str, str]:
+    """Give what figures call the sides, where those are the affected one and the other."""
+    left, right = side_names(facts, "ipsi", "contra").values()
+    return {
+        "^L$": left,
+        "^R$": right,
+        "L − R:|Left − right": f"{left} − {right}",
+        r"\+ left, − right": f"+ {left}, − {right}",
+        "left minus right": f"{left} minus {right}",
+    }
 
 
 def _about_p(facts: CohortFacts) -> str:
@@ -159,6 +181,27 @@ def _add_places(painter: Painter, summaries: list[Summary]) -> None:
             painter.add_flatmap("summary", summary.contrast, list(summary.paintings.values()))
         if summaries and (first := summaries[0].paintings.get("map")):
             painter.offer_viewer(first.values, f"{first.title[0].lower()}{first.title[1:]}")
+
+
+def _add_scores(painter: Painter, facts: CohortFacts, contrasts: list[str]) -> None:
+    section, scores, accuracy = painter.section, *map(painter.result.table, ("scores", "accuracy"))
+    if scores is None or accuracy is None or scores.empty:
+        return
+    with section.folded("How far each person shows the effect"):
+        for name in [name for name in contrasts if name in set(scores["contrast"])]:
+            rows, statistics = (table[table["contrast"] == name] for table in (scores, accuracy))
+            sentences = cohort_scores(rows, statistics, facts.predictor_of(name))
+            caption = (
+                f"{contrast_title(name, facts)}: each person's map, projected on the effect in the"
+                " others. Brackets and bars are 95 % intervals."
+            )
+            if rows["dominance"].notna().any():
+                caption += " Blue is typical dominance, red reversed, and grey undecided."
+            drawing = Drawing("scores", name, partial(plot_scores, rows, statistics, facts))
+            is_shown = sum(d.kind == "scores" for d in section.drawings) < _MOST_CONTRASTS_DRAWN
+            section.add_figure(drawing, caption, is_shown)
+            if sentences:
+                section.add_lists([(contrast_title(name, facts), sentences)])
 
 
 def _add_plan(section: Section, facts: CohortFacts, result: Result) -> None:

@@ -22,6 +22,7 @@ from ..wording.deviations import (
     people_of,
     person_sentences,
     rows_of,
+    score_sentences,
     shown_measures,
     stated_extremes,
 )
@@ -86,6 +87,11 @@ def write_deviation_reports(result: Result, folder: Path) -> list[Path]:
     ]
     if result.table("diffuse") is not None:
         index.guide.append(("diffuse.tsv", "the side and main regions of a diffuse deviation"))
+    if len(scores := rows_of(result, "scores")):
+        index.guide.append(("scores.tsv", "their scores on the cohort's effects, and dominance"))
+        index.add_table(
+            scores.dropna(axis=1, how="all"), "Scores, each a test of its own", folded=True
+        )
     index_files = write_page(
         folder / "report.html", "Deviations", [index], introduction=_RESEARCH, results_at="./"
     )
@@ -100,7 +106,7 @@ def _person_section(result: Result, row: pd.Series, sentences: list[str]) -> Sec
     ]
     title = ", ".join([graph_title(result.record.graph), *traits])
     section = Section(title, context["notes"][person], deviation_methods_text(result, brief=True))
-    section.findings = [("", sentences)]
+    section.findings = [("", sentences + score_sentences(result, person))]
     section.prefix = f"{context['stems'][person]}_"
     if result.graph.anatomy.positions is not None:
         section.add_figure(

@@ -13,6 +13,7 @@ _TABLES = {
     "group": {
         "peaks": "the regions that each finding covers, as a paper's table lists them",
         "foci": "each effect's peaks, with their intervals and p",
+        "scores": "how far each person shows each effect",
         "effects": "each effect's wavelength",
         "tests": "every test of the measures, such as LI, by band",
         "level_tests": "the tests of the mean, left minus right and the conventional index",

@@ -11,6 +11,7 @@ from ..measures.laterality import NO_MIRROR
 from ..model.regression import ALPHA
 from ..results.result import Result
 from ..wording.quantities import Scales, coordinates, listing, span
+from ..wording.scores import index_in_words
 from .shown_maps import ShownMap, shown_maps
 
 _LATERAL = 0.2
@@ -119,6 +120,10 @@ def _about_map(shown: ShownMap) -> Iterator[str]:
             f"In band {shown.leading_band} the excess peaks around"
             f" {coordinates(graph.positions[peak.argmax()])}."
         )
+    if (levels := shown.result.table("levels")) is not None:
+        is_shown = (levels["source"] == shown.stem) & (levels["volume"] == shown.volume)
+        for index in levels.loc[is_shown, "conventional_li"].dropna():
+            yield f"The conventional index of its high values is {index_in_words(index)}."
     if "homotopy" in rows and rows["homotopy"].notna().any():
         known = rows["homotopy"].dropna()
         yield f"The two sides' patterns {_likeness(known)}: homotopy {span(known)}."

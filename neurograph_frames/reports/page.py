@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from .._version import __version__
 from ..io.files import PathLike, write_text
@@ -38,10 +39,16 @@ class Drawing:
     draw: Callable[[], Figure]
     shared_by: object = None
     """If given, all drawings of its kind that name this object are the same."""
+    renamed: dict[str, str] = field(default_factory=dict)
+    """Patterns in its labels, and what replaces them."""
 
     @styled
     def figure(self) -> Figure:
-        return self.draw()
+        figure = self.draw()
+        for pattern, words in self.renamed.items():
+            for label in figure.findobj(Text):
+                label.set_text(re.sub(pattern, words, label.get_text()))
+        return figure
 
 
 class Typeset(NamedTuple):
@@ -75,6 +82,10 @@ class Section:
     def place_warnings(self) -> None:
         """Move the warnings from before the first figure to here."""
         self.blocks.append(self.blocks.pop(0))
+
+    def rename_in_figures(self, patterns: Mapping[str, str]) -> None:
+        for drawing in self.drawings:
+            drawing.renamed.update(patterns)
 
     def place_guide(self) -> None:
         self.blocks.append({"kind": "guide"})

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from ..model.options import split_flip
 from .record import Record
 
 
@@ -30,6 +31,7 @@ class CohortFacts:
     measures: Sequence[str] = field(default_factory=list)
     means: bool = True
     """Whether means have images and sentences beside a comparison. Before 0.4 they always did."""
+    flip_by: str | None = None
     normalize: str | None = None
     groups_column: str | None = None
     """What this model or an earlier one grouped the people by, so that they are not all alike."""
@@ -72,7 +74,8 @@ class CohortFacts:
     def columns(self) -> list[str]:
         """Those of the table of people that the model used."""
         single = self.group_by, self.groups_column, self.within, self.blocks, self.repeats
-        return [*filter(None, single), *self.predictors, *self.covariates]
+        flipped = split_flip(self.flip_by)[:1] if self.flip_by else ()
+        return [*filter(None, single), *flipped, *self.predictors, *self.covariates]
 
     @property
     def units(self) -> str:

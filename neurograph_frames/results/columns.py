@@ -18,6 +18,7 @@ ANALYSIS_TABLES = _BOTH_TABLES | {
     "energy": "Each volume's energy by band.",
     "measures": "Each map's measures by band, as `ngf group` takes them.",
     "laterality": "Laterality by band.",
+    "levels": "The conventional laterality index of each map that has both signs.",
     "networks": "The laterality of each network's seed pairs.",
     "eventlocked": "Band energy around each trial type's onsets, as change from baseline.",
 }
@@ -29,6 +30,8 @@ COHORT_TABLES = _BOTH_TABLES | {
     "foci": "Foci of the map and of its asymmetry, the strongest first.",
     "peaks": "The regions that each finding's extent reaches; most of the squared effect first.",
     "bounds": "The size of effect that is ruled out everywhere, at each width of smoothing.",
+    "scores": "How far each person shows each contrast's effect, by a ruler that they are not in.",
+    "accuracy": "How well those scores tell the groups apart, follow the predictor, or repeat.",
     "scales": "The spectrum of each contrast's effect on the map.",
     "effects": "The wavelength of each contrast's effect on the map, where there is one.",
     "levels": "What belongs to no band: each participant's level and left − right difference.",
@@ -51,13 +54,14 @@ DEVIATION_TABLES = _BOTH_TABLES | {
     "diffuse": "Where the most extreme tenth of z lies, in each person who deviates diffusely.",
     "measures": "Each person's measures and levels, and their places among the controls'.",
     "checks": "How each scan compares with the controls' scans.",
+    "scores": "How far each person shows each effect that the cohort found, and their dominance.",
     "controls": "How far each control deviates from the others.",
 }
 TABLES = {"analysis": ANALYSIS_TABLES, "group": COHORT_TABLES, DEVIATIONS: DEVIATION_TABLES}
 FRAME_TABLES = (*_BOTH_TABLES, "warps")
 EVIDENCE_TABLES = (
     *("bands", "tests", "level_tests", "foci", "scales", "effects", "checks"),
-    *("peaks", "bounds", "deviations", "diffuse"),
+    *("peaks", "bounds", "deviations", "diffuse", "scores", "accuracy"),
     *("energy", "laterality", "networks", "eventlocked"),
 )
 """Those from which findings are stated."""
@@ -281,6 +285,31 @@ def columns_of(table: str, context: Mapping[str, Any]) -> dict[str, str]:
             "mean_effect": "The mean effect over the extent in the region, which is chosen too.",
             "p": "The extent's smallest p in the region, corrected over the image's vertices.",
         },
+        "scores": {
+            "contrast": "The contrast whose effect is the ruler.",
+            "image": "'map', or 'asymmetry' for each place less its mirror image.",
+            "score": "For a difference, 0 is the controls' mean and 1 the other group's. For a"
+            " slope, the predictor less its mean that the map suggests. For a mean or a change, 1"
+            " is the cohort's, 0 none and −1 its opposite.",
+            **{
+                f"ci_{end}": f"The {word} end of its 95 % interval; n/a without repeats."
+                for end, word in (("low", "lower"), ("high", "upper"))
+            },
+            "percentile": "The percentage of the controls, or else of the cohort, who score lower.",
+            "p": "The share of controls who score as high; for a mean or a change, of the cohort"
+            " who score as low. One-sided, and not corrected.",
+            "dominance": "For a mean asymmetry: typical if the interval lies above 0, reversed if"
+            " below, and else undecided; n/a without an interval.",
+            "conventional_li": "Beside that, the conventional index. Positive is leftward.",
+        },
+        "accuracy": interval
+        | {
+            "image": "'map' or 'asymmetry'.",
+            "statistic": "auc, the chance that someone of the other group scores above a control; r"
+            " with the predictor, given the covariates; or the reliability of one repeat's score.",
+            "estimate": "Its value, from scores that leave each person out.",
+            "n": "The number of people with a score.",
+        },
         "bounds": {
             "image": "'map' or 'asymmetry'.",
             "fwhm": "The width of smoothing; n/a on a network.",
@@ -309,6 +338,8 @@ def columns_of(table: str, context: Mapping[str, Any]) -> dict[str, str]:
     if context.get("kind") == DEVIATIONS:
         if table == "diffuse":
             return described | _DEVIATION_COLUMNS | _DIFFUSE_COLUMNS
-        return described | _DEVIATION_COLUMNS if table not in FRAME_TABLES else described
+        return (
+            described | _DEVIATION_COLUMNS if table not in (*FRAME_TABLES, "scores") else described
+        )
     within = context.get("within")
     return described | ({within: "The level of the factor within people."} if within else {})

@@ -31,6 +31,7 @@ from . import coverage, missing
 from .cleaning import Cleaner, make_cleaner
 from .decay import decay_corrected, lacks_decay_correction
 from .labels import open_labels, read_parcels
+from .mirroring import mirrored_sampler
 from .pet import frame_weights, mean_of_frames, reference_place, reference_uptake, reference_weights
 from .placing import open_placed
 from .sampling import Sampler, make_sampler
@@ -74,7 +75,7 @@ class SignalReader:
         """With ``keeps_inner_zeros``, zeros away from the background are data, as a cavity is."""
         self.graph, self.settings, self.keeps_inner_zeros = graph, settings, keeps_inner_zeros
         self.min_coverage, self.judges_thresholds = settings.min_coverage, not keeps_inner_zeros
-        self._last_sampler: tuple[str, Sampler] | None = None
+        self._last_samplers: dict[bool, tuple[str, Sampler]] = {}
         self._last_elements, self._scratch = np.empty(0), Scratch()
         self._sampling = threading.Lock()
 
@@ -188,19 +189,22 @@ class SignalReader:
         if checks_space:
             coverage.check_space(self.graph, image)
         grid = image.canvas
+        make = mirrored_sampler if source.is_mirrored else make_sampler
         if isinstance(grid, Grid):
             key = repr((grid.shape, grid.affine.tolist(), grid.header, source.transforms))
         elif isinstance(grid, Vertices) and not source.transforms:
             key = repr(grid.state())
         else:
-            return make_sampler(grid, self.graph.anatomy, source.transforms)
+            return make(grid, self.graph.anatomy, source.transforms)
         with self._sampling:
-            if self._last_sampler is None or self._last_sampler[0] != key:
+            last = self._last_samplers.get(source.is_mirrored)
+            if last is None or last[0] != key:
                 # Each scan in its own space has a grid of its own.
                 if checks_space:
                     check_registered(self.graph, image)
-                self._last_sampler = key, make_sampler(grid, self.graph.anatomy, source.transforms)
-            return self._last_sampler[1]
+                last = key, make(grid, self.graph.anatomy, source.transforms)
+                self._last_samplers[source.is_mirrored] = last
+            return last[1]
 
     def _series(
         self, source: Source, image: Image, sampler: Sampler, tr: float | None

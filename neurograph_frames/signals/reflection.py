@@ -10,17 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import held_warnings
-from ..graphs.anatomy import LEFT, RIGHT, SurfaceAnatomy
+from ..graphs.anatomy import SurfaceAnatomy
 from ..graphs.graph import Graph
-from ..graphs.mirror import bisecting_plane
 from ..io.scratch import Scratch
 from ..settings import Settings
+from .mirroring import is_centred
 from .reading import SignalReader, for_each_source
 from .signals import Signals
 from .source import Source
 
 _REFLECTION = np.diag([-1.0, 1, 1, 1])
-_OFF_CENTRE_MM, _UPRIGHT = 3.0, 0.995
 _OWN_SPACES = "T1w", "anat", "ACPC", "fsnative"
 
 
@@ -80,9 +79,5 @@ def can_be_reflected(signals: Signals) -> bool:
 def is_template_mesh(graph: Graph) -> bool:
     """Whether x = 0 parts a mesh whose sides are alike. One person's folds are not."""
     anatomy = graph.anatomy
-    if not (isinstance(anatomy, SurfaceAnatomy) and anatomy.mirror.is_valid):
-        return False
-    if len(set(anatomy.canvas.counts.values())) > 1 or graph.details.get("space") in _OWN_SPACES:
-        return False
-    plane = bisecting_plane(*(graph.positions[graph.sides == side] for side in (LEFT, RIGHT)))
-    return plane[0] > _UPRIGHT and abs(plane[3]) < _OFF_CENTRE_MM
+    is_own_space = graph.details.get("space") in _OWN_SPACES
+    return isinstance(anatomy, SurfaceAnatomy) and not is_own_space and is_centred(anatomy)

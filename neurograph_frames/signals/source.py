@@ -41,6 +41,8 @@ class Source:
     """How many first volumes a pipeline removed, if that is known."""
     image: "ImageLike | Image | None" = None
     """What to open, if not simply the files."""
+    is_mirrored: bool = False
+    """Whether it is read with left and right exchanged."""
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, for records and for Nipype's cache. An object is only marked as such."""

@@ -15,6 +15,7 @@ from ..graphs.kinds import graph_title
 from ..measures.band_measures import SIDED
 from ..measures.levels import LEVELS, SEED_LI
 from ..model.regression import ALPHA
+from ..results.side_names import side_names
 from .claims import Evidence, capital, words_for
 from .contrast_tests import Claim, ContrastTests
 from .effect_shape import effect_shape
@@ -127,7 +128,12 @@ def _side(tests: ContrastTests) -> Answer:
     else:
         answer.sentences.append("Neither side was found to show more of an effect than the other.")
     bounds = [
-        _whole_bound(answer, tests, "level_difference", "in left − right over the whole sides"),
+        _whole_bound(
+            answer,
+            tests,
+            "level_difference",
+            tests.say.sided("in left − right over the whole sides"),
+        ),
         _local_bound(tests, "asymmetry"),
         _whole_bound(answer, tests, "li", "in LI in any band"),
     ]
@@ -167,17 +173,18 @@ def _on_affected_side(
 ) -> tuple[str, pd.DataFrame]:
     """Say which side shows more of the effect, if that is known for most of an asymmetry."""
     for side, other, direction in ("left", "right", sign), ("right", "left", -sign):
-        regions = peaks[peaks["side"] == side]
+        regions = peaks[peaks["side"] == side_names(tests.facts)[side]]
         if 2 * regions["size"].sum() > peaks["size"].sum():
             claim = tests.say.claim("map", direction)
-            return f"{claim}, more so on the {side} than on the {other},", regions
+            more = tests.say.sided(f"more so on the {side} than on the {other}")
+            return f"{claim}, {more},", regions
     return tests.say.claim("asymmetry", sign), peaks
 
 
 def _at_peak(tests: ContrastTests, foci: pd.DataFrame, peaks: pd.DataFrame) -> Evidence:
     """Give the strongest focus's effect. Without a focus, the extent's own has no interval."""
     peak = (foci if len(foci) else peaks).iloc[0]
-    what = "peak" if peak["image"] == "map" else "left − right"
+    what = "peak" if peak["image"] == "map" else tests.say.sided("left − right")
     what += f" at {peak['place'] if pd.isna(peak['x']) else point_of(peak)}"
     if foci.empty:
         return Evidence(what, peak["effect"], p=peak["p"])
@@ -251,7 +258,7 @@ def _whole_bound(answer: Answer, tests: ContrastTests, name: str, words: str) ->
     if rows.empty:
         return None
     ends = rows[["ci_low", "ci_high"]].abs().max(axis=1)
-    widest, what = rows.loc[ends.idxmax()], words_for(name).removeprefix("the ")
+    widest, what = rows.loc[ends.idxmax()], tests.say.sided(words_for(name).removeprefix("the "))
     if pd.notna(widest["band"]):
         what += f"{tests.say.scale(name)}, band {widest['band']:.0f}"
         if len(rows) < tests.result.bands.frame.n_bands:

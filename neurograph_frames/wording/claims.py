@@ -13,10 +13,11 @@ from ..io.tables.region_names import split_sides
 from ..measures.band_measures import MEASURES
 from ..measures.levels import measures_and_levels
 from ..results.cohort_record import CohortFacts
+from ..results.side_names import in_side_words
 from .quantities import coordinates, listing, millimetres, number, p_phrase
 
 _SUBJECTS = {
-    "asymmetry": "the left value, relative to the right,",
+    "asymmetry": "the left side's value, relative to the right's,",
     "level_difference": "the left side's mean, relative to the right's,",
     "conventional_li": "the left side's share of the high values (conventional index)",
     "li": "the left side's variation, relative to the right's (LI),",
@@ -113,6 +114,9 @@ class Phrasing:
             return f"{point} ({focus['place']})"
         return f"{point} in {region}" if region else point
 
+    def sided(self, text: str) -> str:
+        return in_side_words(text, self.facts)
+
     def scope(self) -> str:
         return f"in {self.terms[0]}, " if self.kind == "mean" and self.terms else ""
 
@@ -120,6 +124,7 @@ class Phrasing:
         terms, subject = self.terms, _SUBJECTS.get(name, words_for(name))
         if self.facts.is_series:
             subject = _OF_SERIES.get(name, subject)
+        subject = self.sided(subject)
         if self.kind == "mean":
             if name in _SIDE_CLAIMS:
                 is_fluctuation = self.facts.is_series and name in _OF_SERIES
@@ -129,7 +134,7 @@ class Phrasing:
                     else _SIDE_CLAIMS[name][0]
                 )
                 sides = ("left", "right") if sign > 0 else ("right", "left")
-                return self.scope() + claim.format(*sides)
+                return self.scope() + self.sided(claim.format(*sides))
             return f"{self.scope()}{subject} was {'above' if sign > 0 else 'below'} 0"
         more = "higher" if sign > 0 else "lower"
         if self.kind == "joint":
@@ -160,7 +165,7 @@ class Phrasing:
         if self.kind == "joint":
             return f"mean t² of the pairs {row['f']:.1f}, {tail}"
         if self.kind == "mean":
-            what = _SIDE_CLAIMS[name][1] if name in _SIDE_CLAIMS else "mean"
+            what = self.sided(_SIDE_CLAIMS[name][1]) if name in _SIDE_CLAIMS else "mean"
         else:
             what = "slope" if self.is_slope else "difference"
         text = f"{what} {number(row['effect'])}{self.scale(name)}"

@@ -127,7 +127,10 @@ class ContrastTests:
                 + _other_bands(region_rows["band"], best["band"])
                 for region, region_rows in parts.groupby("region", sort=False)
             ]
-            text, what = self.say.claim(name, sign), words_for(name).removeprefix("the ")
+            text, what = (
+                self.say.claim(name, sign),
+                self.say.sided(words_for(name).removeprefix("the ")),
+            )
             if whole.empty:
                 text += f" in {regions.pop(0)}"
             brief = self._in_brief(text, rows[rows["region"] == best["region"]])

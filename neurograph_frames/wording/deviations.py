@@ -19,6 +19,7 @@ from .quantities import (
     p_phrase,
     rounded,
 )
+from .scores import person_scores
 
 PEAK = ["side_x", "side_y", "side_z"]
 SHOWN_MEASURES = "energy", "li", "homotopy"
@@ -43,7 +44,18 @@ _ALONE = {
 
 
 def deviation_findings(result: Result) -> Paragraphs:
-    return [(row.participant_id, person_sentences(result, row)) for row in people_of(result)]
+    return [
+        (
+            row.participant_id,
+            person_sentences(result, row) + score_sentences(result, row.participant_id),
+        )
+        for row in people_of(result)
+    ]
+
+
+def score_sentences(result: Result, person: str) -> list[str]:
+    scores = rows_of(result, "scores", person)
+    return list(person_scores(scores, result.record.context["rulers"])) if len(scores) else []
 
 
 def rows_of(result: Result, name: str, person: str | None = None) -> pd.DataFrame:

@@ -91,7 +91,11 @@ def _findings(tests: ContrastTests, title: str) -> ContrastFindings:
     exploratory = [claim.in_full for claim in tests.exploratory[:_MOST_EXPLORATORY]]
     title += f" ({'; '.join(filter(None, about))})"
     names = {claim.name for claim in stated} | {"level"}
-    unstated = [words_for(claim.name) for claim in tests.findings if claim.name not in names]
+    unstated = [
+        tests.say.sided(words_for(claim.name))
+        for claim in tests.findings
+        if claim.name not in names
+    ]
     return ContrastFindings(title, answers, further, exploratory, list(dict.fromkeys(unstated)))
 
 

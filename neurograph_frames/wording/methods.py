@@ -11,6 +11,7 @@ from ..graphs.kinds import GRAPH_KINDS
 from ..inference.extent import N_PERMUTATIONS
 from ..measures.band_measures import MEASURES
 from ..measures.levels import LEVELS, measures_and_levels
+from ..model.mirroring import about_mirroring
 from ..results.cohort_record import CohortFacts
 from ..results.record import Record
 from ..results.result import Result
@@ -22,6 +23,11 @@ _NUMBERED = re.compile(r"\b(\w*(?:cosine|outlier))_?\d+(?:, \1_?\d+)*(?:, )?")
 _AT_ZERO = [1, 0, 0, 0]
 _METHOD = "(Behjat et al., 2016; Behjat, Westin et al.)"
 _SEED_PAIRS = "A seed's LI was the mean over its own map and that of its mirror image."
+_SCORES = (
+    "A person's score was their map, adjusted for the covariates, projected by area on the effect"
+    " in the other participants, and divided by that effect's squared norm less its noise; any"
+    " interval came from their repeats."
+)
 _SAMPLING = {
     "ribbon": "Volumes were sampled trilinearly at five depths between the white and the pial"
     " surface, and those were averaged.",
@@ -112,6 +118,11 @@ def cohort_methods_text(result: Result) -> str:
         )
     elif facts.is_averaged:
         sentences.append(f"A participant's several maps were averaged{each}.")
+    if facts.flip_by:
+        sentences.append(
+            "Some participants' maps were mirrored first, volumes as volumes:"
+            f" {about_mirroring(facts.flip_by)}."
+        )
     if facts.normalize == "mean":
         sentences.append("Before it was measured, each map was divided by its own mean.")
     if result.table("networks") is not None:
@@ -181,6 +192,8 @@ def deviation_methods_text(result: Result, brief: bool = False) -> str:
             " of the controls, each against the others. p is the rank of the better of the two"
             " ranks."
         )
+    if not brief and context.get("rulers"):
+        sentences.append(_SCORES)
     if not brief:
         sentences += _naming(record, context.get("atlases", ()), context.get("naming", ""))
     return " ".join(sentences)
@@ -243,6 +256,8 @@ def _tests(facts: CohortFacts, result: Result) -> list[str]:
         sentences.append(f"The joint test of {listing(joint)} took the mean t² of all pairs.")
     if facts.widths:
         sentences += _image_tests(facts, result)
+    if (scores := result.table("scores")) is not None and len(scores):
+        sentences.append(_SCORES)
     if facts.n_mirrors == 2:
         sentences.append(
             "Volumes were mirrored both on the mesh and by reflection at x = 0, and a mean"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 from nipype.pipeline.engine import Node, Workflow
@@ -19,7 +20,8 @@ from ...interfaces.results import JoinTables, WriteReport
 from ...io.files import require_file
 from ...model.description import description_paragraphs
 from ...model.direction import matching_value
-from ...model.options import Model
+from ...model.mirroring import with_mirroring
+from ...model.options import Model, split_flip
 from ...people.participants import People
 from ...pipelines.planning import CohortPlan, plan_model
 from ...results.cohort_record import CohortFacts
@@ -138,15 +140,16 @@ class GroupLevel(Level):
         self, workflow: Workflow, cohort: Cohort, plan: CohortPlan, frame: Path | None
     ) -> None:
         """Add a cohort whose chunks are the participants' analyses."""
-        name = node_name(cohort.prefix)
+        name, sources = node_name(cohort.prefix), list(map(sources_of, cohort.records))
+        marked = iter(with_mirroring([*chain(*sources)], plan.people, plan.study.model))
         chunks = [
             ChunkFiles(
                 name=node_name(record.prefix),
                 graph_file=str(require_file(record.path("graph.npz"))),
-                sources=sources_of(record),
+                sources=list(islice(marked, len(of_record))),
                 moments_file=str(require_file(record.path("moments.npz"))),
             )
-            for record in cohort.records
+            for record, of_record in zip(cohort.records, sources, strict=True)
         ]
         labels = with_lobules(cohort.records[0].graph.get("space"), self.options.regions)
         regions = [str(require_file(str(file))) for file in labels]
@@ -164,7 +167,8 @@ class GroupLevel(Level):
     def _people(self, labels: Sequence[str]) -> Participants:
         """Read the tables of people and sessions, if the model needs any."""
         model, file = self.options.model, self.options.participants_file
-        if not (columns := [*model.between, *filter(None, [model.blocks])]):
+        flipped = split_flip(model.flip_by)[:1] if model.flip_by else ()
+        if not (columns := [*model.between, *filter(None, [model.blocks]), *flipped]):
             return Participants([])
         return read_participants(file, self.roots.values(), labels, columns)
 
@@ -185,6 +189,9 @@ def _control_group(plan: CohortPlan) -> str | None:
     """Find the group of --controls, if the others can be compared with it one by one."""
     model = plan.study.model
     if model.controls is None or not model.group_by or model.within:
+        return None
+    if model.flip_by:
+        warn("Nobody was compared with the controls alone: that needs a run without --flip-by.")
         return None
     groups = plan.study.roster.orders[model.group_by]
     controls = matching_value(model.controls, groups)

@@ -56,6 +56,7 @@ def agreement(task):
 def coverage(count=40):
     """Give people a known multiple of a real asymmetry, and each repeat real noise."""
     graph, halves = halves_of("VerbGen")
+    halves = np.nan_to_num(halves)
     pattern, noise = halves.mean(axis=(0, 1)), (halves[:, 0] - halves[:, 1]) / np.sqrt(2)
     random, holds, wrong = np.random.default_rng(0), [], []
     for _ in range(count):

@@ -16,7 +16,7 @@ Smith and Nichols (2009). Threshold-free cluster enhancement: addressing problem
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -61,7 +61,26 @@ def extents(
         if wanted and (maps := smoothed_maps(graph, testing.measured, image, count=0)):
             for test in wanted:
                 foci = tables["foci"].query("contrast == @test.contrast and image == @image")
-                yield _extent(testing, maps, contrasts[test.contrast], test, foci)
+                extent = _extent(testing, maps, contrasts[test.contrast], test, foci)
+                yield (
+                    extent
+                    if image == "map"
+                    else _in_directions_of_findings(graph, extent, foci, tables)
+                )
+
+
+def _in_directions_of_findings(
+    graph: Graph, extent: Extent, foci: pd.DataFrame, tables: Mapping[str, pd.DataFrame]
+) -> Extent:
+    """A finding that the left is higher gives no second chance to say that the right is."""
+    levels = tables["level_tests"]
+    levels = levels[
+        (levels["contrast"] == extent.contrast) & (levels["measure"] == "level_difference")
+    ]
+    signs = [np.sign(t) for rows in (foci, levels) for t in rows["t"][rows["p_study"] < ALPHA]]
+    # On the right, the image holds right less left.
+    is_kept = np.isin(np.sign(extent.effect) * graph.sides, signs) | np.isnan(extent.p)
+    return replace(extent, p=np.where(is_kept, extent.p, 1))
 
 
 def _is_due(

@@ -80,9 +80,8 @@ def cohort_scores(scores: pd.DataFrame, accuracy: pd.DataFrame, predictor: str |
 
 
 def _estimate(row: pd.Series, column: str = "score") -> str:
-    if pd.isna(row["ci_low"]):
-        return _figure(row[column])
-    return f"{_figure(row[column])} (95 % interval {_figure(row['ci_low'])} to {_figure(row['ci_high'])})"
+    estimate, low, high = map(_figure, row[[column, "ci_low", "ci_high"]])
+    return estimate if pd.isna(row["ci_low"]) else f"{estimate} (95 % interval {low} to {high})"
 
 
 def _figure(value: float) -> str:

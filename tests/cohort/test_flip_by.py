@@ -21,9 +21,9 @@ def cohort(volumes, **columns):
 
 
 def test_reflected_volumes_that_are_named_give_the_original_s_findings(data, fsaverage5):
-    files = [nib.load(file) for file in sorted(data.glob("cohorts/language/*_zstat.nii.gz"))[:14]]
+    files = [nib.load(file) for file in sorted(data.glob("cohorts/language/*_zstat.nii.gz"))]
     turned = [nib.Nifti1Image(f.get_fdata(), np.diag([-1, 1, 1, 1]) @ f.affine) for f in files]
-    rows = pd.DataFrame({"participant_id": range(14), "turned": ["no", "yes"] * 7})
+    rows = pd.DataFrame({"participant_id": range(22), "turned": ["no", "yes"] * 11})
     mixed = [pair[n % 2] for n, pair in enumerate(zip(files, turned, strict=True))]
     original = ngf.group_analysis(fsaverage5, rows.assign(file=files), **QUICK)
     pooled = ngf.group_analysis(fsaverage5, rows.assign(file=mixed), flip_by="turned=yes", **QUICK)
@@ -69,7 +69,10 @@ def test_findings_speak_of_the_affected_side(run, blob_file, tmp_path, value, x)
     words = [result.findings, result.further_findings, result.evidence["what"].tolist()]
     assert not re.search(r"\b(left|right)\b", str(words) + (out / "peaks.tsv").read_text())
     assert table(out / "peaks.tsv")["x"][0] == x and "higher in stroke" not in where
-    assert ">ipsi<" in (svg := (out / "figures/summary.svg").read_text()) and ">L<" not in svg
+    labels = {
+        label.get_text(): label.get_position()[0] for label in result.plot_summary().texts[::-1]
+    }
+    assert "L" not in labels and (labels["ipsi"] < labels["contra"]) == (x < 0)
     assert result.refit(group_by="group").findings == result.findings
     with pytest.raises(ngf.InputError, match="needs a run on the images"):
         result.refit(flip_by="side=x")

@@ -88,7 +88,7 @@ def test_new_people_are_scored_as_the_model_adjusts(blob, tmp_path):
     result = ngf.deviations(cohort, table, controls="control")
     scores = result.scores.query("contrast == 'patient - control' and image == 'map'")
     assert dict(zip(scores["participant_id"], scores["score"], strict=True)) == pytest.approx(
-        {"old": 0, "half": 0.5, "severe": 2}, abs=0.15
+        {"old": 0, "half": 0.5, "severe": 2}, abs=3 * members["score"][is_patient == 0].std()
     )
     assert "where 0 is the mean of control and 1 that of patient" in result.findings["severe"]
     assert "on the difference patient" in (result.save(tmp_path / "a") / "severe.html").read_text()

@@ -28,12 +28,14 @@ generated: .venv/installed
 	$(BIN)/python containers/make_boutiques.py > containers/boutiques.json
 
 bench: .venv/installed-dev
+	$(INSTALL) '.[benchmarks]'
 	$(BIN)/python benchmarks/jobs.py build/benchmarks --once cifti pet demo
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/large.py build/benchmarks
 	$(BIN)/python benchmarks/ribbon.py
 	$(BIN)/python benchmarks/deviations.py speed
+	$(BIN)/python benchmarks/compare.py speed
 
 # Every dependency at the lower bound that pyproject.toml gives it.
 test-lowest:

@@ -3,11 +3,13 @@
 from ._version import __version__ as __version__
 from .api.analyses import analyze as analyze
 from .api.analyses import group_analysis as group_analysis
+from .api.compare import compare as compare
 from .api.deviations import deviations as deviations
 from .api.images import from_masker as from_masker
 from .api.images import read_signals as read_signals
 from .api.images import to_image as to_image
 from .api.results import AnalysisResult as AnalysisResult
+from .api.results import CorrelationResult as CorrelationResult
 from .api.results import DeviationResult as DeviationResult
 from .api.results import GroupResult as GroupResult
 from .api.results import load_results as load_results

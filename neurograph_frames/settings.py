@@ -15,6 +15,8 @@ DESIGN_SETTINGS = (
     *("bands", "band_edges", "design", "energy_fraction", "noise_floor"),
     *("merge_lowest", "merge_top"),
 )
+READING_SETTINGS = "missing_value", "ignore_space", "variable", "row_order", "flip_unoriented"
+"""Those that say how any one map is read."""
 FILTER_SETTINGS = ("tolerance", "max_order", "precision")
 
 Rule = tuple[Callable[[Any], bool], str]

@@ -161,3 +161,17 @@ class DeviationPlots(Plots):
             A person; by default the first.
         """
         return self._plot("measures", of)
+
+
+class CorrelationPlots(Plots):
+    def plot_summary(self) -> "Figure":
+        """Draw the effect beside the leading reference, and their correlation by wavelength."""
+        return self._plot("summary")
+
+    def plot_references(self) -> "Figure":
+        """Draw each reference's correlation and partial correlation by wavelength."""
+        return self._plot("references")
+
+    def plot_coupling(self) -> "Figure":
+        """Draw how alike a person's two maps are, and two people's."""
+        return self._plot("coupling")

@@ -24,15 +24,16 @@ from ..results.cohort_images import extent_name, focus_name
 from ..results.cohort_record import CohortFacts, in_reading_order
 from ..results.columns import TABLES
 from ..results.output_folder import check_output_folder
-from ..results.record import DEVIATIONS, load_record
+from ..results.record import CORRELATIONS, DEVIATIONS, load_record
 from ..results.result import Result, SavedResult
 from ..signals.sampling import Placement
 from ..wording.answers import KEYS
 from ..wording.contrast_tests import cohort_tables
+from ..wording.correlations import correlation_findings
 from ..wording.findings import cohort_findings
 from ..wording.quantities import warnings_of
 from .jobs import publish_job
-from .plots import AnalysisPlots, DeviationPlots, GroupPlots
+from .plots import AnalysisPlots, CorrelationPlots, DeviationPlots, GroupPlots
 
 
 class _Results:
@@ -446,7 +447,44 @@ class DeviationResult(_Results, DeviationPlots):
         return self._in_memory(np.nan_to_num(z_map[0]), z_map[1])
 
 
-def load_results(path: PathLike) -> GroupResult | AnalysisResult | DeviationResult:
+class CorrelationResult(_Results, CorrelationPlots):
+    """What ``compare`` found. Each table of ``ngf compare`` is an attribute of its name.
+
+    Attributes
+    ----------
+    correlations : pandas.DataFrame
+        For each reference, over the whole map and in each band: ``r`` with its interval,
+        ``partial_r``, both tests' p, and the corrected ``p_fwe``.
+    coupling : pandas.DataFrame or None
+        For two cohorts of the same people: how alike a person's two maps are, and two people's.
+    findings : str
+        What the report says first.
+    warnings : list of str
+        What deserves a look.
+
+    Examples
+    --------
+    >>> import neurograph_frames as ngf
+    >>> graph, images = ngf.simulate_cohort(9)
+    >>> result = ngf.compare(ngf.group_analysis(graph, images[1:], bands=2), images[0])
+    >>> result.correlations["reference"].unique().tolist()
+    ['image1']
+    """
+
+    def __repr__(self) -> str:
+        context = self._result.record.context
+        contrast, count = context["effect"]["contrast"], len(context["images"])
+        return f"<CorrelationResult: {contrast} with {count} map(s)>"
+
+    @cached_property
+    def findings(self) -> str:
+        """What the report says first."""
+        return correlation_findings(self._result).text
+
+
+def load_results(
+    path: PathLike,
+) -> GroupResult | AnalysisResult | DeviationResult | CorrelationResult:
     """Open the results of any ``ngf`` analysis or of the BIDS App, of any release.
 
     Parameters
@@ -456,7 +494,7 @@ def load_results(path: PathLike) -> GroupResult | AnalysisResult | DeviationResu
 
     Returns
     -------
-    GroupResult, AnalysisResult or DeviationResult
+    GroupResult, AnalysisResult, DeviationResult or CorrelationResult
 
     Examples
     --------
@@ -471,7 +509,12 @@ def load_results(path: PathLike) -> GroupResult | AnalysisResult | DeviationResu
     <GroupResult: 8 participants, 2 bands, contrasts: mean, age>
     """
     record = load_record(path)
-    kinds = {"analysis": AnalysisResult, "group": GroupResult, DEVIATIONS: DeviationResult}
+    kinds = {
+        "analysis": AnalysisResult,
+        "group": GroupResult,
+        DEVIATIONS: DeviationResult,
+        CORRELATIONS: CorrelationResult,
+    }
     return kinds[record.owner](  # type: ignore[return-value]
         SavedResult(record), [str(record.file)]
     )

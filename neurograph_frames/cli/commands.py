@@ -20,7 +20,7 @@ from ..model.options import model_among
 from ..progress import progress
 from ..resources import available_cpus, limit_resources
 from ..results.manifest import is_a_result
-from ..settings import SETTING_NAMES, flag_name, resolve_settings
+from ..settings import READING_SETTINGS, SETTING_NAMES, flag_name, resolve_settings
 from .options import execution_from, settings_from
 
 if TYPE_CHECKING:
@@ -165,6 +165,30 @@ def deviations(args: Namespace) -> None:
     for sentence in about_places(result):
         print(sentence)
     print(f"Results in {args.output}; open {Path(args.output) / 'report.html'}")
+
+
+def compare(args: Namespace) -> None:
+    from ..api.jobs import publish_job, safe_folder
+    from ..correlation.request import plan_comparison
+    from ..results.output_folder import check_output_folder
+    from ..results.record import CORRELATIONS
+    from ..wording.correlations import correlation_findings
+    from ..wording.findings import HOW_TO_READ, print_answers
+    from ..wording.quantities import warnings_of
+
+    reading = {name: getattr(args, name) for name in READING_SETTINGS}
+    contrasts = args.contrast, args.other_contrast
+    comparison = plan_comparison(args.results, args.maps, *contrasts, args.transforms, **reading)
+    cohorts = filter(None, [comparison.cohort, comparison.other])
+    check_output_folder(args.output, [cohort.record.file for cohort in cohorts])
+    graph_file = comparison.cohort.record.path("graph.npz")
+    folder = safe_folder(args.output, CORRELATIONS, graph_file, comparison.sources)
+    with _limited(args):
+        result = publish_job(comparison.run, folder, graph=graph_file)
+    for message in warnings_of(result):
+        print_warning(message)
+    print_answers(correlation_findings(result))
+    print(f"{HOW_TO_READ}\nResults in {args.output}; open {Path(args.output) / 'report.html'}")
 
 
 def reconstruct(args: Namespace) -> None:

@@ -19,7 +19,7 @@ from ..io.tables.sheets import TABLE_EXTENSIONS
 from ..io.tables.table import read_table
 from ..io.text import read_json
 from ..results.cohort_record import CohortFacts
-from ..results.record import DEVIATIONS, load_record
+from ..results.record import CORRELATIONS, DEVIATIONS, load_record
 from ..signals.sidecar import read_sidecar
 from ..signals.signal_type import likely_type
 
@@ -61,6 +61,9 @@ def _analysis(path: PathLike) -> dict[str, Any]:
     if record.owner == DEVIATIONS:
         people = ", ".join(record.context["stems"])
         return {"file": "deviations", "controls": record.context["n_controls"], "people": people}
+    if record.owner == CORRELATIONS:
+        contrast, references = record.context["effect"]["contrast"], record.context["images"]
+        return {"file": "correlations", "contrast": contrast, "references": ", ".join(references)}
     if record.is_cohort:
         facts = CohortFacts.of(record)
         return _frame(record.path("frame.json")) | {

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from .._version import __version__
 from ..graphs.kinds import GRAPH_KINDS, Flags, flag, list_flag, space_flag, switch, transform_flags
 from ..model.options import NORMALIZATIONS
-from ..settings import SETTING_NAMES
+from ..settings import READING_SETTINGS, SETTING_NAMES
 from .console import fit_to_terminal, run_command
 from .options import (
     add_execution,
@@ -113,6 +113,23 @@ def build_parser() -> argparse.ArgumentParser:
         **transform_flags("the images' space to the graph's"),
     }
     add_resources(add("deviations", "compare single people with controls", flags))
+
+    flags = {
+        "results": flag("RESULTS", "the output folder of ngf group"),
+        "maps": flag("MAP", "reference maps, or the output folder of another cohort", nargs="+"),
+        **_output(),
+        "--contrast": flag(
+            "NAME", "whose effect is compared (default: the first comparison, or the mean)"
+        ),
+        "--other-contrast": flag("NAME", "the same for the other cohort"),
+        **transform_flags("the maps' space to the graph's"),
+    }
+    compare = add(
+        "compare", "ask whether a cohort's effect follows other maps, and at what scale", flags
+    )
+    for name in READING_SETTINGS:
+        add_setting(compare, name)
+    add_resources(compare)
 
     flags = {"results": flag("DIR", "the output folder of analyze, or an analysis.json")}
     flags |= _output("DIR2", "the folder for the images")

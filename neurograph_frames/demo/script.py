@@ -19,6 +19,7 @@ from .simulated import (
     motor_map,
     template_head,
     write_cohort,
+    write_reference_maps,
     write_uptake_maps,
 )
 
@@ -31,6 +32,7 @@ motor/   A real contrast that nilearn ships: left against right button presses. 
          approximate cerebellum, drawn on the MNI grey-matter template.
 pet/     Simulated PET maps of 12 patients and 12 controls. The patients have a patch of extra
          uptake, {PATCH_FWHM} mm wide, in the left temporal lobe at x, y, z = {PATCH_CENTRE} mm.
+         Of two simulated receptor maps, one is dense in that patch.
 cohort/  Simulated BOLD, PET and fibre orientations on template anatomy, for the BIDS App.
 """
 
@@ -53,12 +55,19 @@ def write_demo(folder: Path, n_participants: int) -> Script:
     }
     if n_participants:
         _write_once(folder / "pet/maps", write_uptake_maps)
+        _write_once(folder / "pet/receptors", write_reference_maps)
         _write_once(folder / "cohort", partial(write_cohort, n_participants=n_participants))
         if len(list(folder.glob("cohort/fmriprep/sub-*/"))) != n_participants:
             raise InputError(f"{folder}: it holds a demo of another size. Give a new folder.")
         lines["Simulated patients against controls"] = [
             "ngf group @cortex.npz --table @pet/maps/files.tsv --group-by group --bands 5"
             " --permutations 1000 -o @pet/results"
+        ]
+        receptors = sorted(
+            f"@pet/receptors/{file.name}" for file in folder.glob("pet/receptors/*.gii")
+        )
+        lines["Their difference against two simulated receptor maps"] = [
+            f"ngf compare @pet/results {' '.join(receptors)} -o @pet/comparison"
         ]
         lines[f"The BIDS App on a simulated cohort of {n_participants}"] = [
             "neurograph-frames @cohort/fmriprep @cohort/results participant"

@@ -119,6 +119,17 @@ def write_uptake_maps(folder: Path, n_people: int = 24, seed: int = 1) -> None:
     write_tsv(folder / "files.tsv", pd.DataFrame(rows, columns=columns))
 
 
+def write_reference_maps(folder: Path, seed: int = 7) -> None:
+    """Two receptor maps: one is dense where the patients have their patch, and one is not."""
+    cortex = surface_graph(template="fsaverage5")
+    noise = smooth(cortex, np.random.default_rng(seed).standard_normal((cortex.n_vertices, 2)), 15)
+    related, unrelated = (2 + 0.1 * noise / noise.std()).T
+    for name, values in ("related", related + 2 * _patch(cortex)), ("unrelated", unrelated):
+        whole = np.full(cortex.anatomy.canvas.size, np.nan)
+        whole[cortex.anatomy.elements] = values
+        cortex.anatomy.canvas.write(folder / f"simulated_{name}", Volumes([whole], 1))
+
+
 def write_surface_pet(folder: Path, cortex: Graph, uptake: np.ndarray) -> None:
     whole = np.full(cortex.anatomy.canvas.size, np.nan)
     whole[cortex.anatomy.elements] = uptake

@@ -72,7 +72,7 @@ def scale_tests(
         return
     (frame, wavelengths), cells = _fixed_bands(graph, adapted), None
     if not is_pooled(testing):
-        cells = testing.study.by_cell(_band_products(part, frame, _filled_maps(measured, inside)))
+        cells = testing.study.by_cell(_band_products(part, frame, filled_maps(measured, inside)))
     band = np.arange(frame.n_bands) + 1
     peaks = {test.contrast: test.peak for test in located if test.image == "map"}
     for contrast in testing.study.asked:
@@ -101,7 +101,7 @@ def is_pooled(testing: Testing) -> bool:
     return bool(testing.permutations.signs.shape[1] > _MOST_UNITS_APART)
 
 
-def _filled_maps(
+def filled_maps(
     measured: Measurements, inside: np.ndarray, columns: slice = slice(None)
 ) -> np.ndarray:
     """Someone's holes take the cohort's mean, so that they add to no difference and to no noise."""
@@ -116,7 +116,7 @@ def _pooled_maps(
     design, pool = pooling(contrast.design, _POOLS)
     blocks = in_blocks(len(inside), len(testing.study.cells))
     filled = (
-        _filled_maps(testing.measured, inside, block) for block in blocks if inside[block].any()
+        filled_maps(testing.measured, inside, block) for block in blocks if inside[block].any()
     )
     return design, np.hstack(
         [pool(contrast.response(testing.study.by_cell(maps))) for maps in filled]

@@ -10,12 +10,14 @@ from .analysis import (
     ReadSignals,
 )
 from .cohort import GroupAnalysis
+from .compare import Compare
 from .deviations import Deviations
 from .results import CollectResults, PublishResults, WriteReport
 
 __all__ = [
     "BuildGraph",
     "CollectResults",
+    "Compare",
     "ComputeLaterality",
     "ComputeSubbands",
     "DesignFrame",

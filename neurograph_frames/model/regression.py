@@ -236,6 +236,12 @@ def effect_weights(design: Design) -> np.ndarray:
     return np.asarray(_Weights(design, np.ones((1, len(design.matrix)), bool)).effect[0])
 
 
+def weights_among(design: Design, present: np.ndarray) -> np.ndarray | None:
+    """Give ``effect_weights`` among subsets (m, n) of the rows; None if any cannot estimate it."""
+    weights = _Weights(design, present)
+    return np.asarray(weights.effect) if weights.is_estimable.all() else None
+
+
 def effect_and_noise(design: Design, response: np.ndarray, present: np.ndarray) -> np.ndarray:
     """Give the squared effect and error among subsets (m, n) of people: (2, m, n_columns)."""
     weights, squares = _Weights(design, present), np.empty((2, len(present), response.shape[1]))

@@ -13,10 +13,11 @@ from ..resources import limit_resources, map_threads, thread_count
 from ..results.manifest import VOLUMES
 from ..results.output_folder import refuse_erasing_others
 from ..results.publishing import publish, subfolder
-from ..results.record import DEVIATIONS, TITLES
+from ..results.record import CORRELATIONS, DEVIATIONS, TITLES
 from ..results.result import Result, SavedResult
 from ..results.volumes import write_volumes
 from .cohort import cohort_section
+from .correlations import correlation_section
 from .deviations import person_sections, write_deviation_reports
 from .maps import analysis_section
 from .page import Section, Typeset, typeset, write_page
@@ -26,6 +27,8 @@ def sections_of(result: Result, flatmap: PathLike | None = None) -> list[Section
     """Lay out a result's report, without drawing. Deviations have a section for each person."""
     # What this would warn about is in the record already.
     with held_warnings():
+        if result.record.owner == CORRELATIONS:
+            return [correlation_section(result)]
         if result.record.owner != DEVIATIONS:
             lay_out = cohort_section if result.record.is_cohort else analysis_section
             return [lay_out(result, find_flatmap(flatmap))]

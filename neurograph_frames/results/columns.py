@@ -8,7 +8,7 @@ import pandas as pd
 from ..measures.band_measures import MEASURES
 from ..measures.levels import measures_and_levels
 from ..model import description
-from .record import DEVIATIONS, RECORD_NAMES
+from .record import CORRELATIONS, DEVIATIONS, RECORD_NAMES
 
 _BOTH_TABLES = {
     "bands": "The frame's bands, coarse to fine.",
@@ -57,11 +57,20 @@ DEVIATION_TABLES = _BOTH_TABLES | {
     "scores": "How far each person shows each effect that the cohort found, and their dominance.",
     "controls": "How far each control deviates from the others.",
 }
-TABLES = {"analysis": ANALYSIS_TABLES, "group": COHORT_TABLES, DEVIATIONS: DEVIATION_TABLES}
+CORRELATION_TABLES = {
+    "correlations": "The effect's correlation with each reference, over the whole map and by band.",
+    "coupling": "Whether a person's two maps are more alike than two people's.",
+}
+TABLES = {
+    "analysis": ANALYSIS_TABLES,
+    "group": COHORT_TABLES,
+    DEVIATIONS: DEVIATION_TABLES,
+    CORRELATIONS: CORRELATION_TABLES,
+}
 FRAME_TABLES = (*_BOTH_TABLES, "warps")
 EVIDENCE_TABLES = (
     *("bands", "tests", "level_tests", "foci", "scales", "effects", "checks"),
-    *("peaks", "bounds", "deviations", "diffuse", "scores", "accuracy"),
+    *("peaks", "bounds", "deviations", "diffuse", "scores", "accuracy", *CORRELATION_TABLES),
     *("energy", "laterality", "networks", "eventlocked"),
 )
 """Those from which findings are stated."""
@@ -113,6 +122,10 @@ _DIFFUSE_COLUMNS = {
 }
 
 
+_OF_COMPARED_BANDS = {
+    "band": "The band of frame.json, from 1 (coarsest); n/a for the whole map.",
+    "wavelength_mm": "The wavelength in the middle of that band.",
+}
 _P_OF_SEEDS = "Two-sided p of a seed pair's laterality over the run's segments, not corrected."
 COLUMNS = {
     "source": "The input's name, without extension and hemisphere.",
@@ -309,6 +322,28 @@ def columns_of(table: str, context: Mapping[str, Any]) -> dict[str, str]:
             " with the predictor, given the covariates; or the reliability of one repeat's score.",
             "estimate": "Its value, from scores that leave each person out.",
             "n": "The number of people with a score.",
+        },
+        "correlations": interval
+        | _OF_COMPARED_BANDS
+        | {
+            "contrast": "The contrast whose effect is compared.",
+            "reference": "The reference's file, or the other cohort's contrast.",
+            "r": "Their correlation by area, without each connected part's mean. Noise in the"
+            " effect pulls it towards 0.",
+            "partial_r": "The same, given the other references in that band.",
+            "p_people": "Two-sided p that other people would not show it.",
+            "p_space": "Two-sided p that another map of the same smoothness would fit as well.",
+            "p": "The larger of those two.",
+            "p_fwe": "The same, corrected over the references and bands. A finding passes this.",
+            "p_partial": "p_fwe of what the other references leave of this one.",
+        },
+        "coupling": _OF_COMPARED_BANDS
+        | {
+            "r_own": "The mean correlation of a person's two maps, less each cohort's model.",
+            "r_others": "The same for two different people.",
+            "p": "One-sided p, from shuffling who is paired with whom.",
+            "p_fwe": "p corrected over the bands.",
+            "n": "The number of people whose id is in both cohorts, and who were used.",
         },
         "bounds": {
             "image": "'map' or 'asymmetry'.",

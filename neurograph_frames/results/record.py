@@ -14,9 +14,18 @@ from ..io.text import read_json, write_json
 
 RECORD_NAME = "analysis.json"
 COHORT_RECORD_NAME = "cohort.json"
-DEVIATIONS = "deviations"
-RECORD_NAMES = {"analysis": RECORD_NAME, "group": COHORT_RECORD_NAME, DEVIATIONS: "comparison.json"}
-TITLES = {"analysis": "Subband analysis", "group": "Group results"}
+DEVIATIONS, CORRELATIONS = "deviations", "correlations"
+RECORD_NAMES = {
+    "analysis": RECORD_NAME,
+    "group": COHORT_RECORD_NAME,
+    DEVIATIONS: "comparison.json",
+    CORRELATIONS: "compare.json",
+}
+TITLES = {
+    "analysis": "Subband analysis",
+    "group": "Group results",
+    CORRELATIONS: "Comparison of maps",
+}
 
 
 @dataclass(frozen=True)
@@ -73,6 +82,9 @@ class Record:
         """Whose results these are, with any digests by which their scans are known again."""
         if self.owner == "analysis":
             return {item["source"]["stem"]: item.get("fingerprint", []) for item in self.inputs}
+        if self.owner == CORRELATIONS:
+            contrast = self.context["effect"]["contrast"]
+            return {f"{contrast} with {name}": [] for name in self.context["images"]}
         digests = self.context.get("fingerprints", {})
         names = self.sources if self.is_cohort else self.context["stems"]
         return {name: digests.get(name, []) for name in names}
@@ -97,7 +109,7 @@ def load_record(path: PathLike) -> Record:
     file = Path(os.path.abspath(path))
     if file.is_dir():
         names = RECORD_NAME, *(start + COHORT_RECORD_NAME for start in ("", "*_", "group/*_"))
-        names += f"*_{RECORD_NAME}", RECORD_NAMES[DEVIATIONS]
+        names += f"*_{RECORD_NAME}", RECORD_NAMES[DEVIATIONS], RECORD_NAMES[CORRELATIONS]
         records = next(filter(None, (sorted(file.glob(name)) for name in names)), [])
         if len(records) > 1:
             raise InputError(

@@ -61,14 +61,18 @@ def print_findings(result: Result) -> None:
     """Show each contrast's answers, with their evidence beneath."""
     findings = cohort_findings(result).values()
     for contrast in findings:
-        lines = [
-            "\n".join([_in_line(answer), *map(str, answer.evidence)]) for answer in contrast.answers
-        ]
-        if contrast.unstated:
-            lines.append(f"The report has further findings, on {listing(contrast.unstated)}.")
-        print_paragraphs([(contrast.title, lines)])
+        print_answers(contrast)
     if findings and not result.record.is_outdated:
         print(HOW_TO_READ)
+
+
+def print_answers(contrast: ContrastFindings) -> None:
+    lines = [
+        "\n".join([_in_line(answer), *map(str, answer.evidence)]) for answer in contrast.answers
+    ]
+    if contrast.unstated:
+        lines.append(f"The report has further findings, on {listing(contrast.unstated)}.")
+    print_paragraphs([(contrast.title, lines)])
 
 
 def _in_line(answer: Answer) -> str:

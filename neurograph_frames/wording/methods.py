@@ -58,7 +58,7 @@ def methods_text(result: Result) -> str:
     sentences = [
         f"Signals were decomposed on a graph {_METHOD} with neurograph_frames"
         f" {record.version}{engine}.",
-        _graph(record.graph),
+        graph_sentence(record.graph),
         *_inputs(record.inputs, record),
         "Each map's mean in every connected component was set aside.",
         frame_sentence(frame, record.settings),
@@ -102,7 +102,7 @@ def cohort_methods_text(result: Result) -> str:
     sentences = [
         f"The data of {facts.n_participants} participants{sessions} were decomposed on a graph"
         f" {_METHOD} with neurograph_frames {record.version}.",
-        _graph(record.graph),
+        graph_sentence(record.graph),
         *_inputs(facts.treatments, record),
         "Each map's mean in every connected component was set aside, and all participants' energy"
         f" was pooled with equal weights{others}.",
@@ -164,7 +164,7 @@ def deviation_methods_text(result: Result, brief: bool = False) -> str:
         f" neurograph_frames {record.version}."
     ]
     if not brief:
-        sentences += [_graph(record.graph), *_inputs(context.get("treatments", ()), record)]
+        sentences += [graph_sentence(record.graph), *_inputs(context.get("treatments", ()), record)]
     sentences.append(
         f"The map{asymmetry}, unsmoothed and smoothed along the graph ({widths}), gave z against"
         f" {model} in the controls, with the uncertainty of that fit."
@@ -406,7 +406,7 @@ def frame_sentence(frame: dict[str, Any], settings: dict[str, Any]) -> str:
     return f"{text}.{applied}"
 
 
-def _graph(graph: dict[str, Any]) -> str:
+def graph_sentence(graph: dict[str, Any]) -> str:
     operator = (
         "Laplace–Beltrami operator"
         if graph["laplacian"] == "beltrami"

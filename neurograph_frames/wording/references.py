@@ -78,6 +78,15 @@ _REFERENCES = {
         " wavelet and vertex-frequency frames. IEEE Transactions on Signal Processing 63(16),"
         " 4223–4235."
     ),
+    "Clifford et al., 1989": (
+        "Clifford P, Richardson S, Hémon D (1989). Assessing the significance of the correlation"
+        " between two spatial processes. Biometrics 45(1), 123–134."
+    ),
+    "Weinstein et al., 2021": (
+        "Weinstein SM, Vandekar SN, Adebimpe A, Tapera TM, et al. (2021). A simple"
+        " permutation-based test of intermodal correspondence. Human Brain Mapping 42(16),"
+        " 5175–5187."
+    ),
     "Wilke and Schmithorst, 2006": (
         "Wilke M, Schmithorst VJ (2006). A combined bootstrap/histogram analysis approach for"
         " computing a lateralization index from neuroimaging data. NeuroImage 33(2), 522–530."

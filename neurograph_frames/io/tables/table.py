@@ -25,7 +25,7 @@ _FORMULA_STARTS, _GUARD = tuple("=+@-"), re.compile(r"^'(?=[=+@-])")
 _TEXT_COLUMNS = (
     *("source", "trial_type", "seed", "network", "participant_id", "group", "region", "flags"),
     *("basis", "check", "image", "measure", "file", "left_out", "side", "side_region"),
-    *("place", "side_place", "gap_place", "dominance", "statistic"),
+    *("place", "side_place", "gap_place", "dominance", "reference", "statistic"),
     *("contrast", "map_contrast", "datatype", "ses", "task", "acq", "ce", "trc", "rec", "echo"),
     *("part", "pvc", "stat", "hash", "space", "cohort", "res", "den"),
 )

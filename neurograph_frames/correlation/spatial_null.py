@@ -1,0 +1,87 @@
+"""How well other maps of the same smoothness would fit an effect. It needs no sphere.
+
+A reference is replaced by a Gaussian field that has its energy in each of a dozen narrow bands,
+and there also its likeness to its own mirror image and to the other references. Such a field's
+product with the effect is normal, with a variance that follows from the two spectra, so no field
+is drawn. That variance gives the correlation its effective degrees of freedom, as in Clifford,
+Richardson and Hémon (1989).
+
+References
+----------
+Clifford, Richardson and Hémon (1989). Assessing the significance of the correlation between two
+    spatial processes. Biometrics 45, 123–134.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ..graphs.wavelengths import radius_of, wavelengths_of
+from ..spectral.design import frame_with_edges
+from ..spectral.filtering import decompose
+from ..spectral.frame import Frame
+from .bands import SharedBands
+
+_N_EDGES, _N_PROBES, _N_MAXIMA, _TOLERANCE = 11, 64, 10_000, 0.01
+_LONGEST, _LOWEST_ON_NETWORK = 3.0, 0.05
+"""The first edge: as a wavelength over the graph's radius, or over the largest eigenvalue."""
+
+
+@dataclass(frozen=True)
+class SpatialNull:
+    bands: SharedBands
+    seed: int
+
+    def spectra(self, maps: np.ndarray) -> np.ndarray:
+        """Give the products of maps, and with their mirror images: (2, n_narrow_bands, n, n)."""
+        graph, mirror = self.bands.graph, self.bands.graph.whole.anatomy.mirror
+        swap = mirror.matrix[graph.inside][:, graph.inside] * mirror.is_valid
+        narrow = self._filtered(maps)
+        mirrored = self.bands.products(narrow, np.array([swap @ band for band in narrow]))
+        return np.array([self.bands.products(narrow, narrow), (mirrored + mirrored.mT) / 2])
+
+    def covariance(self, effect_parts: np.ndarray, references: np.ndarray) -> np.ndarray:
+        """Give that of the effect's products with fields like the ``references``.
+
+        It takes ``SharedBands.parts`` of the effect and ``spectra`` of the references, and gives
+        the shape (n_parts, n_references, n_parts, n_references).
+        """
+        densities = references / self._n_modes[:, None, None]
+        return np.asarray(np.einsum("mkab,mkrs->arbs", self.spectra(effect_parts.T), densities))
+
+    def p_values(self, r: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the p of correlations with this null ``covariance``, and p corrected over them."""
+        variance = np.nan_to_num(np.diag(covariance)).clip(1e-12)
+        freedom = np.maximum(1 / variance - 1, 1)
+        p = 2 * special.stdtr(freedom, -np.abs(r) * np.sqrt(freedom / np.maximum(1 - r**2, 1e-12)))
+        sizes, turn = np.linalg.eigh(
+            np.nan_to_num(covariance) / np.sqrt(np.outer(variance, variance))
+        )
+        normal = np.random.default_rng(self.seed).standard_normal((_N_MAXIMA, len(r)))
+        maxima = np.sort(np.abs(normal * np.sqrt(sizes.clip(0)) @ turn.T).max(axis=1))
+        n_as_large = _N_MAXIMA - np.searchsorted(maxima, -special.ndtri(p / 2))
+        return p, np.maximum((n_as_large + 1) / (_N_MAXIMA + 1), p)
+
+    def _filtered(self, maps: np.ndarray) -> np.ndarray:
+        return decompose(self.bands.graph, self._frame, maps, tolerance=_TOLERANCE)
+
+    @cached_property
+    def _frame(self) -> Frame:
+        graph, lowest = self.bands.graph.whole, _LOWEST_ON_NETWORK * self.bands.graph.lmax
+        if (scale := wavelengths_of(graph)) is not None:
+            lowest = min(float(scale.eigenvalues(_LONGEST * radius_of(graph))), lowest)
+        # About half of the modes lie above the operator's usual diagonal.
+        highest = np.clip(np.median(graph.diagonal), 2 * lowest, 0.8 * graph.lmax)
+        return frame_with_edges(np.geomspace(lowest, highest, _N_EDGES), graph.lmax)
+
+    @cached_property
+    def _n_modes(self) -> np.ndarray:
+        """The energy that white noise has in each narrow band."""
+        graph = self.bands.graph
+        noise = np.random.default_rng(self.seed).choice([-1.0, 1.0], (graph.n_vertices, _N_PROBES))
+        narrow = self._filtered(self.bands.centred(noise / np.sqrt(graph.mass)[:, None]))
+        energy = np.einsum("kvn,kvn,v->k", narrow, narrow, graph.mass) / _N_PROBES
+        # A coarse band of a small graph may hold no mode.
+        return np.asarray(np.maximum(energy, 1e-3))

@@ -27,6 +27,8 @@ from .bands import SharedBands
 _N_EDGES, _N_PROBES, _N_MAXIMA, _TOLERANCE = 11, 64, 10_000, 0.01
 _LONGEST, _LOWEST_ON_NETWORK = 3.0, 0.05
 """The first edge: as a wavelength over the graph's radius, or over the largest eigenvalue."""
+_HIGHEST = 1.3
+"""The last edge, over the median of the operator's diagonal."""
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,9 @@ class SpatialNull:
         graph, lowest = self.bands.graph.whole, _LOWEST_ON_NETWORK * self.bands.graph.lmax
         if (scale := wavelengths_of(graph)) is not None:
             lowest = min(float(scale.eigenvalues(_LONGEST * radius_of(graph))), lowest)
-        # About half of the modes lie above the operator's usual diagonal.
-        highest = np.clip(np.median(graph.diagonal), 2 * lowest, 0.8 * graph.lmax)
+        # Half of the modes lie above the operator's usual diagonal. In one band, a smooth map's
+        # steep spectrum there would count as flat, and the variance come out too small.
+        highest = np.clip(_HIGHEST * np.median(graph.diagonal), 2 * lowest, 0.8 * graph.lmax)
         return frame_with_edges(np.geomspace(lowest, highest, _N_EDGES), graph.lmax)
 
     @cached_property

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from browser import first_screen
-from scipy import stats
+from scipy import ndimage, stats
 from synthetic import AFFINE, SHAPE, random_adjacency, save_volume, smooth_volume, table
 
 import neurograph_frames as ngf
@@ -71,19 +71,21 @@ def test_the_test_over_people_is_the_model_s_on_each_person_s_product(blob):
     assert result.correlations["p_people"][0] == pytest.approx(wanted, rel=0.3, abs=0.01)
 
 
-def test_the_spatial_null_has_the_spread_of_maps_with_the_same_spectrum(blob):
+def test_the_spatial_null_has_the_spread_of_maps_with_the_same_spectrum():
     """Symmetric maps have half as many free values, and so correlate more by chance."""
-    inside, random = np.ones(blob.n_vertices, bool), np.random.default_rng(0)
-    null = SpatialNull(bands := SharedBands.on(blob, inside, ngf.meyer_frame(2, 2)), 0)
-    modes = np.linalg.eigh(blob.laplacian.toarray())[1]
-    for maps in np.array(PATTERNS[:2]), np.array(PATTERNS[:2]) + np.array(PATTERNS[:2])[:, ::-1]:
-        centred = bands.centred(maps[:, *blob.voxels.T].T)
-        parts = bands.parts(centred[:, :1])[..., 0]
-        fields = modes @ ((modes.T @ centred[:, 1:]) * random.choice([-1, 1], (len(modes), 3000)))
-        variance = np.diag(null.covariance(parts, null.spectra(centred[:, 1:]))[:, 0, :, 0])
-        assert np.sqrt(variance[[0, -1]]) == pytest.approx(
-            (parts @ fields).std(axis=1)[[0, -1]], rel=0.2
-        )
+    shape, affine = (24, 20, 12), nib.affines.from_matvec(2 * np.eye(3), [-23, 0, 0])
+    box = ngf.voxel_graph(nib.Nifti1Image(np.ones(shape, np.uint8), affine))
+    bands = SharedBands.on(box, np.ones(box.n_vertices, bool), ngf.meyer_frame(2, 2))
+    null, noise = SpatialNull(bands, 0), np.random.default_rng(0).normal(size=(600, *shape))
+    drawn = ndimage.gaussian_filter(noise, (0, 1, 1, 1))
+    for maps in drawn, drawn + drawn[:, ::-1]:
+        centred = bands.centred(maps[:, *box.voxels.T].T)
+        parts, fields = bands.parts(centred[:, :1])[..., 0], centred[:, 1:]
+        variances = np.einsum("arar->ar", null.covariance(parts, null.spectra(fields[:, :32])))
+        ratios = np.sqrt(variances.mean(axis=1)) / (parts @ fields).std(axis=1)
+        assert ratios[[0, -1]] == pytest.approx(1, rel=0.2)
+        # The coarsest bands hold a few modes, and there the null errs on the safe side.
+        assert ratios.min() > 0.85
 
 
 def test_people_who_vary_along_a_reference_give_random_groups_no_finding(blob):

@@ -21,6 +21,7 @@ from error_rates import dealt, groups, images_of, measure
 from harness import DATA, fill, markdown, percent, require, time_command
 from neuromaps.nulls.spins import gen_spinsamples
 from nilearn import datasets
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 import neurograph_frames as ngf
@@ -111,19 +112,19 @@ def by_spins(name, effect_map, maps):
     return 1.0 * (observed > np.quantile(np.max(null, axis=1), 0.95))
 
 
-@cache
-def modes_of_cerebellum():
-    return np.linalg.eigh(prepared("cerebellum")[1].null.bands.graph.laplacian.toarray())[1]
-
-
 def unrelated(name, seed):
-    """Turn the receptors at random; or on voxels, flip the sign of each of their eigenmodes."""
+    """Turn the receptors at random. On voxels, smooth noise by 8 to 24 mm, as PET is."""
     references = prepared(name)[1]
     if name != "cerebellum":
         return replace(references, maps=references.maps[spins_of(name)[N_SPINS + seed]])
-    modes, centred = modes_of_cerebellum(), references.null.bands.centred(references.maps)
-    signs = np.random.default_rng(seed).choice([-1, 1], (len(modes), 1))
-    return replace(references, maps=modes @ (signs * (modes.T @ centred)))
+    graph, random = references.null.bands.graph, np.random.default_rng(seed)
+    positions = graph.whole.positions[graph.inside]
+    points = (positions - positions.min(axis=0)) / 3 + 6
+    noises = random.normal(size=(len(NAMES), *(points.max(axis=0) + 7).astype(int)))
+    sigmas = np.linspace(8, 24, len(NAMES)) / 2.355 / 3
+    volumes = map(ndimage.gaussian_filter, noises, sigmas)
+    maps = [ndimage.map_coordinates(volume, points.T, order=1) for volume in volumes]
+    return replace(references, maps=np.column_stack(maps))
 
 
 def outcome(name, effect, references):

@@ -1,10 +1,11 @@
 """How well other maps of the same smoothness would fit an effect. It needs no sphere.
 
-A reference is replaced by a Gaussian field that has its energy in each of a dozen narrow bands,
+A reference is replaced by a Gaussian field that has its energy in each of fifteen narrow bands,
 and there also its likeness to its own mirror image and to the other references. Such a field's
 product with the effect is normal, with a variance that follows from the two spectra, so no field
 is drawn. That variance gives the correlation its effective degrees of freedom, as in Clifford,
-Richardson and Hémon (1989).
+Richardson and Hémon (1989). Where a field that is smooth in space would give a larger variance
+(``euclidean_fields``), that one is taken.
 
 References
 ----------
@@ -23,8 +24,9 @@ from ..spectral.design import frame_with_edges
 from ..spectral.filtering import decompose
 from ..spectral.frame import Frame
 from .bands import SharedBands
+from .euclidean_fields import EuclideanFields
 
-_N_EDGES, _N_PROBES, _N_MAXIMA, _TOLERANCE = 11, 64, 10_000, 0.01
+_N_COARSE, _N_FINE, _N_PROBES, _N_MAXIMA, _TOLERANCE = 8, 6, 64, 10_000, 0.01
 _LONGEST, _LOWEST_ON_NETWORK = 3.0, 0.05
 """The first edge: as a wavelength over the graph's radius, or over the largest eigenvalue."""
 _HIGHEST = 1.3
@@ -32,11 +34,24 @@ _HIGHEST = 1.3
 
 
 @dataclass(frozen=True)
+class Smoothness:
+    """What the null keeps of some references."""
+
+    spectra: np.ndarray
+    in_space: np.ndarray | None
+    """``EuclideanFields.weights``; None on a network."""
+
+
+@dataclass(frozen=True)
 class SpatialNull:
     bands: SharedBands
     seed: int
 
-    def spectra(self, maps: np.ndarray) -> np.ndarray:
+    def smoothness(self, centred: np.ndarray) -> Smoothness:
+        fields = self._fields
+        return Smoothness(self._spectra(centred), fields.weights(centred) if fields else None)
+
+    def _spectra(self, maps: np.ndarray) -> np.ndarray:
         """Give the products of maps, and with their mirror images: (2, n_narrow_bands, n, n)."""
         graph, mirror = self.bands.graph, self.bands.graph.whole.anatomy.mirror
         swap = mirror.matrix[graph.inside][:, graph.inside] * mirror.is_valid
@@ -44,14 +59,22 @@ class SpatialNull:
         mirrored = self.bands.products(narrow, np.array([swap @ band for band in narrow]))
         return np.array([self.bands.products(narrow, narrow), (mirrored + mirrored.mT) / 2])
 
-    def covariance(self, effect_parts: np.ndarray, references: np.ndarray) -> np.ndarray:
+    def covariance(self, effect_parts: np.ndarray, references: Smoothness) -> np.ndarray:
         """Give that of the effect's products with fields like the ``references``.
 
-        It takes ``SharedBands.parts`` of the effect and ``spectra`` of the references, and gives
-        the shape (n_parts, n_references, n_parts, n_references).
+        It takes ``SharedBands.parts`` of the effect, and gives the shape (n_parts, n_references,
+        n_parts, n_references).
         """
-        densities = references / self._n_modes[:, None, None]
-        return np.asarray(np.einsum("mkab,mkrs->arbs", self.spectra(effect_parts.T), densities))
+        effect = self._spectra(effect_parts.T)
+        densities = references.spectra / self._n_modes[:, None, None]
+        covariance = np.einsum("mkab,mkrs->arbs", effect, densities)
+        if self._fields is None or references.in_space is None:
+            return np.asarray(covariance)
+        # Fields in space have no symmetry, so they are held against the spectra without it.
+        along_graph = np.einsum("kaa,krr->ar", effect[0], densities[0]).clip(1e-300)
+        in_space = self._fields.variances(effect_parts) @ references.in_space.T
+        factors = np.sqrt(np.maximum(in_space / along_graph, 1))
+        return np.asarray(covariance * factors * factors[..., None, None])
 
     def p_values(self, r: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the p of correlations with this null ``covariance``, and p corrected over them."""
@@ -70,14 +93,21 @@ class SpatialNull:
         return decompose(self.bands.graph, self._frame, maps, tolerance=_TOLERANCE)
 
     @cached_property
+    def _fields(self) -> EuclideanFields | None:
+        graph = self.bands.graph
+        return None if wavelengths_of(graph.whole) is None else EuclideanFields(graph, self.seed)
+
+    @cached_property
     def _frame(self) -> Frame:
         graph, lowest = self.bands.graph.whole, _LOWEST_ON_NETWORK * self.bands.graph.lmax
         if (scale := wavelengths_of(graph)) is not None:
             lowest = min(float(scale.eigenvalues(_LONGEST * radius_of(graph))), lowest)
-        # Half of the modes lie above the operator's usual diagonal. In one band, a smooth map's
-        # steep spectrum there would count as flat, and the variance come out too small.
-        highest = np.clip(_HIGHEST * np.median(graph.diagonal), 2 * lowest, 0.8 * graph.lmax)
-        return frame_with_edges(np.geomspace(lowest, highest, _N_EDGES), graph.lmax)
+        # Half of the modes lie above the operator's usual diagonal. A smooth map's spectrum falls
+        # steeply there and counts as flat in each band, so those bands are equally narrow.
+        highest = np.clip(_HIGHEST * np.median(graph.diagonal), 8 * lowest, 0.8 * graph.lmax)
+        coarse = np.geomspace(lowest, highest / 4, _N_COARSE, endpoint=False)
+        fine = np.linspace(highest / 4, highest, _N_FINE)
+        return frame_with_edges(np.append(coarse, fine), graph.lmax)
 
     @cached_property
     def _n_modes(self) -> np.ndarray:

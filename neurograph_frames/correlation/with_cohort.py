@@ -40,7 +40,7 @@ def correlations_of_effects(
     freedom = min(count - 1, *(_freedom(effect) for effect in (first, second)))
     p_people = 2 * special.stdtr(freedom, -np.abs(ratio(unbiased, jackknife_error(crossed[1:]))))
     p_people = np.maximum(p_people, max(first.contrast.least_p, second.contrast.least_p))
-    covariance = null.covariance(parts[0][..., 0], null.spectra(centred[1][:, :1]))[:, 0, :, 0]
+    covariance = null.covariance(parts[0][..., 0], null.smoothness(centred[1][:, :1]))[:, 0, :, 0]
     p_space, of_space = null.p_values(r, ratio(covariance, np.outer(sizes[0], sizes[0])))
     half = special.stdtrit(freedom, 0.975) * jackknife_error(np.arctanh(plain[1:]))
     columns = {

@@ -23,7 +23,7 @@ from ..measures.sides import ratio
 from ..model.regression import fit
 from .bands import SharedBands
 from .effect import MOST_FOLDS, Effect, jackknife_error
-from .spatial_null import SpatialNull
+from .spatial_null import Smoothness, SpatialNull
 
 COLUMNS = ["contrast", "reference", "band", "wavelength_mm", "r", "ci_low", "ci_high", "partial_r"]
 COLUMNS += ["p_people", "p_space", "p", "p_fwe", "p_partial"]
@@ -49,8 +49,8 @@ class References:
         return (products + products.mT) / 2
 
     @cached_property
-    def spectra(self) -> np.ndarray:
-        return self.null.spectra(self.parts[0])
+    def smoothness(self) -> Smoothness:
+        return self.null.smoothness(self.parts[0])
 
 
 def correlations(effect: Effect, references: References) -> tuple[pd.DataFrame, np.ndarray]:
@@ -94,7 +94,7 @@ class _Tests:
         self.effect, self.references, self.energies = effect, references, energies
         bands, units = references.null.bands, effect.study.roster.units
         self.products = bands.products(parts[0, :, None], references.parts)[:, 0]
-        self.covariance = references.null.covariance(parts, references.spectra)
+        self.covariance = references.null.covariance(parts, references.smoothness)
         self.by_person = _person_products(effect, bands, references.parts)
         count, seed = effect.study.model.permutations, references.null.seed
         self.permutations = Permutations(int(units.max()) + 1, count, seed)

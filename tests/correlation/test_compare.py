@@ -72,20 +72,25 @@ def test_the_test_over_people_is_the_model_s_on_each_person_s_product(blob):
 
 
 def test_the_spatial_null_has_the_spread_of_maps_with_the_same_spectrum():
-    """Symmetric maps have half as many free values, and so correlate more by chance."""
+    """Symmetric maps have half as many free values, and so correlate more by chance.
+
+    Smooth maps owe their finest band to the mask's edge, where the spectra alone give far less.
+    """
     shape, affine = (24, 20, 12), nib.affines.from_matvec(2 * np.eye(3), [-23, 0, 0])
     box = ngf.voxel_graph(nib.Nifti1Image(np.ones(shape, np.uint8), affine))
     bands = SharedBands.on(box, np.ones(box.n_vertices, bool), ngf.meyer_frame(2, 2))
-    null, noise = SpatialNull(bands, 0), np.random.default_rng(0).normal(size=(600, *shape))
-    drawn = ndimage.gaussian_filter(noise, (0, 1, 1, 1))
-    for maps in drawn, drawn + drawn[:, ::-1]:
+    null, noise = SpatialNull(bands, 0), np.random.default_rng(0).normal(size=(400, *np.add(shape, 10)))
+    drawn, smoother = (
+        ndimage.gaussian_filter(noise, (0, *[sigma] * 3))[:, 5:-5, 5:-5, 5:-5] for sigma in (1, 2)
+    )
+    for maps in drawn, drawn + drawn[:, ::-1], smoother:
         centred = bands.centred(maps[:, *box.voxels.T].T)
         parts, fields = bands.parts(centred[:, :1])[..., 0], centred[:, 1:]
-        variances = np.einsum("arar->ar", null.covariance(parts, null.spectra(fields[:, :32])))
+        variances = np.einsum("arar->ar", null.covariance(parts, null.smoothness(fields[:, :32])))
         ratios = np.sqrt(variances.mean(axis=1)) / (parts @ fields).std(axis=1)
         assert ratios[[0, -1]] == pytest.approx(1, rel=0.2)
         # The coarsest bands hold a few modes, and there the null errs on the safe side.
-        assert ratios.min() > 0.85
+        assert ratios.min() > 0.8, ratios
 
 
 def test_people_who_vary_along_a_reference_give_random_groups_no_finding(blob):

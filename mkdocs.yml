@@ -13,6 +13,8 @@ nav:
       - Thickness: guides/thickness.md
       - The hippocampus: guides/hippocampus.md
       - One person against controls: guides/patient.md
+      - Dominance and scores: guides/dominance.md
+      - Comparing maps: guides/compare.md
       - fMRIPrep runs: guides/fmriprep.md
       - Seed maps: guides/seeds.md
       - White matter: guides/whitematter.md

@@ -1,5 +1,6 @@
 """Draws the manual's figures from simulations and nilearn's data:  python docs/make_figures.py"""
 
+import subprocess
 import tempfile
 import warnings
 from pathlib import Path
@@ -8,6 +9,7 @@ import nibabel as nib
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.image import imread, imsave
 from nilearn.datasets import load_fsaverage_data, load_sample_motor_activation_image
 from scipy.spatial import KDTree
 
@@ -15,7 +17,17 @@ import neurograph_frames as ngf
 from neurograph_frames.cli.ngf import main
 
 CORTEX = ngf.surface_graph(template="fsaverage5")
-IN_JOURNAL_STYLE = "bands", "thickness", "patient", "contrasts", "summary", "events"
+IN_JOURNAL_STYLE = (
+    "bands",
+    "thickness",
+    "patient",
+    "contrasts",
+    "summary",
+    "events",
+    "scores",
+    "compare",
+)
+FIGURES = Path(__file__).parent / "figures"
 MOTOR = load_sample_motor_activation_image()
 
 
@@ -133,10 +145,22 @@ def atoms():
     return figure
 
 
+def photograph(page, picture):
+    """Save the first screen of a page, by Chromium."""
+    flags = "--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1280,800"
+    command = ["chromium", *flags, f"--screenshot={picture}", page.as_uri()]
+    subprocess.run(command, check=True, capture_output=True)
+    pixels = imread(picture)
+    imsave(picture, pixels[:712])
+
+
 def from_the_demo(folder):
     main(["demo", str(folder), "--participants", "1", "--inputs-only"])
     result = ngf.group_analysis(CORTEX, folder / "pet/maps/files.tsv", group_by="group", bands=5)
     yield "summary", result.plot_summary()
+    yield "scores", result.plot_scores()
+    yield "compare", ngf.compare(result, sorted(folder.glob("pet/receptors/*.gii"))).plot_summary()
+    photograph(result.save(folder / "results") / "report.html", FIGURES / "report.png")
     aseg, bold, events = (
         min(folder.rglob(f"*{end}")) for end in ("aseg_dseg.nii.gz", "bold.nii.gz", "events.tsv")
     )
@@ -153,4 +177,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for name, figure in [*drawn.items(), *from_the_demo(Path(scratch))]:
             dpi = 160 if name in IN_JOURNAL_STYLE else 100
-            figure.savefig(Path(__file__).parent / f"figures/{name}.png", dpi=dpi)
+            figure.savefig(FIGURES / f"{name}.png", dpi=dpi)

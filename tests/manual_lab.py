@@ -36,7 +36,10 @@ def write_lab(lab):
     random = np.random.default_rng(0)
     people = pd.DataFrame({"participant_id": IDS, "diagnosis": ["control", "patient"] * 4})
     people = people.assign(
-        age=random.integers(20, 70, 8), sex=list("ffmmfmmf"), score=random.random(8)
+        age=random.integers(20, 70, 8),
+        sex=list("ffmmfmmf"),
+        side=[None, "L", None, "R"] * 2,
+        score=random.random(8),
     )
 
     def volume(name, *more):
@@ -45,7 +48,7 @@ def write_lab(lab):
         return save_volume(lab / name, 5 + noise, AFFINE, tr=2 if more else None).relative_to(lab)
 
     files = [volume(f"maps/{person}_con.nii.gz") for person in IDS]
-    for name in "patient", "patients/sub-20", "sub-01_con", "zstat":
+    for name in "patient", "patients/sub-20", "sub-01_con", "zstat", "receptors/a", "receptors/b":
         volume(f"{name}.nii.gz")
     volume("bold.nii.gz", 30)
     twice = pd.concat(
@@ -61,6 +64,9 @@ def write_lab(lab):
         "patients": pd.DataFrame({"participant_id": ["sub-20"], "age": 50}),
         "tasks": twice.assign(task=np.repeat(["verbs", "fingers"], 8)),
         "halves": twice.assign(half=np.repeat([1, 2], 8)),
+        "runs": pd.DataFrame(
+            {"participant_id": "sub-20", "file": ["patient.nii.gz", "zstat.nii.gz"]}
+        ),
         "events": pd.DataFrame({"onset": [10, 30], "duration": 1, "trial_type": "tap"}),
         "regions": pd.DataFrame({"name": [f"r{n}_{side}" for side in "LR" for n in range(15)]}),
     }

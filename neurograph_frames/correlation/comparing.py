@@ -30,6 +30,8 @@ from .with_cohort import correlations_of_effects
 from .with_maps import References, correlations
 
 EFFECT_IMAGE = "effect_desc-compared_map"
+_ONE_SIGNED = 0.8
+"""The mean sign of an effect that has one sign in nine tenths of the map."""
 
 
 def compare_with_maps(
@@ -59,10 +61,6 @@ def compare_cohorts(
     )
     if len({fingerprint(one.graph.anatomy.state()) for one in (cohort, other)}) > 1:
         raise InputError("These two results lie on different graphs. Run both cohorts on one.")
-    if first.contrast.name == second.contrast.name and np.array_equal(
-        first.measured.maps, second.measured.maps, equal_nan=True
-    ):
-        raise InputError("That is one effect twice. Give other results, or an --other-contrast.")
     facts = [CohortFacts.of(one.record) for one in (cohort, other)]
     if len({affected_side(of_cohort.flip_by) for of_cohort in facts}) > 1:
         raise InputError(
@@ -116,8 +114,11 @@ def _result(
     """``maps`` has the effect, and then each reference, in its columns."""
     placement, inside = measured_cohort(cohort, "be compared").placement, bands.graph.inside
     assert placement is not None
-    stems = image_stems("", "reference", list(dict.fromkeys(tables["correlations"]["reference"])))
-    names = {name: f"{stem}_desc-compared_map" for name, stem in stems.items()}
+    references = list(dict.fromkeys(tables["correlations"]["reference"]))
+    # An underscore would become a code. Spaces at the end keep names apart, and leave no trace.
+    words = [name.replace("_", " ") + " " * number for number, name in enumerate(references)]
+    stems = zip(references, image_stems("", "reference", words).values(), strict=True)
+    names = {name: f"{stem}_desc-compared_map" for name, stem in stems}
     described = {EFFECT_IMAGE: f"The effect of '{effect.contrast.name}'"}
     described |= {image: f"The reference '{name}'" for name, image in names.items()}
     images = {
@@ -130,6 +131,8 @@ def _result(
         for (name, text), values in zip(described.items(), maps.T, strict=True)
     }
     context = context | {"kind": CORRELATIONS, "effect": _about(cohort, effect), "images": names}
+    lean = np.sign(maps[:, 0]).mean()
+    context["effect"]["sign"] = int(np.sign(lean)) if abs(lean) > _ONE_SIGNED else 0
     context["share"] = float(inside.mean())
     record = new_record(cohort.graph, cohort.settings, [], messages, context)
     frame = Bands(bands.frame, frame_content(bands.frame), {})

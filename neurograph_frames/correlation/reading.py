@@ -61,8 +61,9 @@ def _check_map(values: np.ndarray, inside: np.ndarray) -> None:
     if len(known) < LEAST_OVERLAP * inside.sum():
         raise InputError(
             f"it overlaps only {len(known) / inside.sum():.0%} of the cohort's maps, and a"
-            " correlation needs half. Check that it is in their space and covers this anatomy. If its"
-            " zeros are values, as in a map of binding that was cut at 0, give --missing-value none."
+            " correlation needs half. Check that it is in their space and covers this anatomy. If"
+            " its zeros are values, as in a map of binding that was cut at 0, give --missing-value"
+            " none."
         )
     if not np.ptp(known) > 1e-6 * np.abs(known).max():
         raise InputError(

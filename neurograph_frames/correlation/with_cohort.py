@@ -11,11 +11,14 @@ import pandas as pd
 from scipy import sparse, special
 from scipy.sparse import csgraph
 
+from ..errors import InputError
 from ..measures.sides import ratio
 from ..people.ids import person_key
 from .effect import MOST_FOLDS, Effect, jackknife_error
 from .spatial_null import SpatialNull
 from .with_maps import COLUMNS
+
+_SAME = 0.9999
 
 
 def correlations_of_effects(
@@ -34,15 +37,15 @@ def correlations_of_effects(
 
     crossed, sizes = products(0, 1), np.sqrt(products(0, 0).clip(0) * products(1, 1).clip(0))
     unbiased = count * crossed[0] - (count - 1) * crossed[1:].mean(axis=0)
-    r, plain = (
-        ratio(p, s).clip(-1 + 1e-9, 1 - 1e-9) for p, s in ((unbiased, sizes[0]), (crossed, sizes))
-    )
+    if abs(crossed[0, 0]) > _SAME * sizes[0, 0]:
+        raise InputError("That is one effect twice. Give other results, or an --other-contrast.")
+    r, *left_out = ratio(crossed + unbiased - crossed[0], sizes).clip(-1 + 1e-9, 1 - 1e-9)
     freedom = min(count - 1, *(_freedom(effect) for effect in (first, second)))
     p_people = 2 * special.stdtr(freedom, -np.abs(ratio(unbiased, jackknife_error(crossed[1:]))))
     p_people = np.maximum(p_people, max(first.contrast.least_p, second.contrast.least_p))
     covariance = null.covariance(parts[0][..., 0], null.smoothness(centred[1][:, :1]))[:, 0, :, 0]
     p_space, of_space = null.p_values(r, ratio(covariance, np.outer(sizes[0], sizes[0])))
-    half = special.stdtrit(freedom, 0.975) * jackknife_error(np.arctanh(plain[1:]))
+    half = special.stdtrit(freedom, 0.975) * jackknife_error(np.arctanh(left_out))
     columns = {
         "r": r,
         "ci_low": np.tanh(np.arctanh(r) - half),

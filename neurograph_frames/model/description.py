@@ -11,7 +11,7 @@ from ..people.columns import read_covariate, unit_of
 from ..people.ids import in_order
 from ..people.participants import People
 from .contrasts import Contrast, joint_tests
-from .mirroring import about_mirroring
+from .mirroring import about_mirroring, mirrored_people
 from .options import NO_REPEATS
 from .study import Study
 
@@ -61,6 +61,9 @@ def design_table(
         columns.setdefault(name, values)
         for kind in sorted({value for value in values if isinstance(value, str)}):
             columns[f"{name}[{kind}]"] = [None if v is None else float(v == kind) for v in values]
+    if model.flip_by:
+        named_people, matched = mirrored_people(people, model.flip_by)
+        columns["mirrored"] = np.isin(people.ids, [*named_people, *matched]).astype(int)
     for contrast in study.contrasts:
         columns[WEIGHT + contrast.name] = _input_weights(contrast, study)
     columns["left_out"] = [reasons.get(person) for person in people.ids]

@@ -54,6 +54,12 @@ def mirrored_people(people: People, flip_by: str) -> tuple[list[str], list[str]]
         raise InputError(
             f"{table.path}: nobody's {column} is {typed}. Give --flip-by one of {', '.join(known)}."
         )
+    other_codes = {min(cells, default="") for cells in values.values()} - matching
+    if typed.isdigit() and len(other_codes) > 1:
+        raise InputError(
+            f"{table.path}: the codes of {column} do not say who has which side and who has none."
+            f" Write L or R, leave it empty for controls, and give --flip-by {column}=R."
+        )
     if mixed := [p for p, cells in values.items() if cells & matching and cells - matching]:
         raise InputError(
             f"{table.path}: {column} differs between the rows of {mixed[0]}. Give one."
@@ -72,14 +78,15 @@ def with_mirroring(sources: Sequence[Source], people: People, model: Model) -> l
         return list(sources)
     named, matched = mirrored_people(people, model.flip_by)
     is_mirrored = np.isin(people.ids, [*named, *matched])
-    if model.group_by and affected_side(model.flip_by):
+    if model.group_by:
         groups = np.array(list(map(str, people.table_with(model.group_by).text(model.group_by))))
         shares = [is_mirrored[groups == group].mean() for group in set(groups) - {"None"}]
         if np.ptp(shares or [0]) > _UNLIKE:
             warn(
                 f"From {min(shares):.0%} to {max(shares):.0%} of each {model.group_by} was"
-                " mirrored, so the normal brain's asymmetry can pass for a difference. Leave"
-                f" {split_flip(model.flip_by)[0]} empty for controls, and their share is matched."
+                " mirrored, so the normal brain's asymmetry can pass for a difference. To pool"
+                f" sides, write L or R in {split_flip(model.flip_by)[0]} and leave it empty for"
+                " controls, whose share is then matched."
             )
     pairs = zip(sources, is_mirrored.tolist(), strict=True)
     return [replace(source, is_mirrored=is_flipped) for source, is_flipped in pairs]

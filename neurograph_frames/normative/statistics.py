@@ -15,8 +15,8 @@ NORMAL_IQR = 1.349
 SAMPLED_VERTICES = 2000
 """So many are enough for a map's quartiles."""
 
-_NOISIEST = 2.0
-"""A spread of z beyond this is no longer discounted: it is itself a deviation."""
+_QUIETEST, _NOISIEST = 0.25, 2.0
+"""The limits of the spread of z that is discounted. A larger one is itself a deviation."""
 
 
 def strengths_of(z: np.ndarray, spreads: np.ndarray | float) -> dict[str, np.ndarray]:
@@ -50,6 +50,7 @@ def spread_of(z: np.ndarray) -> np.ndarray:
 def discount(spreads: np.ndarray | float) -> np.ndarray:
     """What divides a noisy person's largest z, so that a few odd controls do not set the bar.
 
-    Dividing by the spread itself, or without a limit, would hide a wide lesion.
+    Dividing by the spread itself, or without a limit, would hide a wide lesion. Without a floor,
+    a map that is almost as expected, such as an average, would deviate by its last ripples.
     """
-    return np.asarray(np.sqrt(np.minimum(spreads, _NOISIEST)))
+    return np.asarray(np.sqrt(np.clip(spreads, _QUIETEST, _NOISIEST)))

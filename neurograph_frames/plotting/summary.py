@@ -195,7 +195,7 @@ class Summary:
         for _, peak in self.marked.iterrows():
             words = [] if peak["image"] == "map" else ["L − R:"]
             if pd.notna(peak["place"]):
-                words.append(plain(peak["place"], 44 - 7 * len(words)))
+                words.append(plain(peak["place"], 38 - 7 * len(words)))
             if pd.notna(peak["x"]):
                 words.append(f"({point_of(peak)})")
             lines.append(f"{peak['number']}  {' '.join(words)}")

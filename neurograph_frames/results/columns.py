@@ -229,6 +229,7 @@ def usual_files(owner: str) -> list[str]:
 def design_columns(table: pd.DataFrame, plan: description.Description) -> dict[str, str]:
     described = {
         "file": "Its file, or its two hemispheres'.",
+        "mirrored": "1 if --flip-by had it read as its mirror image.",
         "left_out": "Why it is in no test; n/a if it is in one.",
         **{name: f"Read as {text}." for name, text in plan[description.COLUMNS].items()},
         **{

@@ -45,7 +45,7 @@ def correlation_findings(result: Result) -> ContrastFindings:
     if other := context.get("other"):
         title += f", against {_lowered(effect_title(other))} of other results (n = {other['n']})"
         table = table.assign(reference="the other effect")
-    answers = _about_references(by_strength(table), context["effect"]["least_p"])
+    answers = _about_references(by_strength(table), context["effect"])
     if (coupling := result.table("coupling")) is not None:
         answers.append(_about_coupling(coupling))
     return ContrastFindings(title, answers)
@@ -61,7 +61,7 @@ def _credited(rows: pd.DataFrame) -> pd.DataFrame:
     return passing[(passing["p_partial"] < ALPHA) & (passing["partial_r"] * passing["r"] > 0)]
 
 
-def _about_references(references: list[pd.DataFrame], least_p: float) -> list[Answer]:
+def _about_references(references: list[pd.DataFrame], effect: Mapping[str, Any]) -> list[Answer]:
     follows, scale = Answer(_FOLLOWS), Answer(_SCALE)
     passing = [rows for rows in references if len(_passing(rows))]
     credited = (
@@ -71,16 +71,16 @@ def _about_references(references: list[pd.DataFrame], least_p: float) -> list[An
         findings, name = _passing(rows) if len(references) == 1 else _credited(rows), _name(rows)
         best = findings.loc[findings["r"].abs().idxmax()]
         beyond = ", beyond what the other references explain" if len(references) > 1 else ""
-        direction = "positive" if best["r"] > 0 else "negative"
+        direction = _direction(best["r"], effect["sign"])
         is_overall = (findings["band"].isna() & (findings["r"] * best["r"] > 0)).any()
         subject = "The effect" if is_overall else "At some scales, the effect"
-        sentence = f"{subject} is more {direction} where {name} is higher{beyond}."
+        sentence = f"{subject} is {direction} where {name} is higher{beyond}."
         follows.state([sentence], _evidence(best), [])
         if len(references) > 1:
             follows.evidence.append(
                 Evidence("given the others", best["partial_r"], p=best["p_partial"])
             )
-        _state_scale(scale, rows, best)
+        _state_scale(scale, rows, findings, best)
     if len(credited) > _MOST_NAMED:
         follows.sentences.append(
             f"Beyond the others, it also follows {_names(credited[_MOST_NAMED:])}."
@@ -94,14 +94,22 @@ def _about_references(references: list[pd.DataFrame], least_p: float) -> list[An
         )
         follows.state(sentences, _evidence(best), [])
         if not credited:
-            _state_scale(scale, shared[0], best)
+            _state_scale(scale, shared[0], _passing(shared[0]), best)
     if not passing:
-        _state_nothing(follows, scale, pd.concat(references), least_p)
+        _state_nothing(follows, scale, pd.concat(references), effect["least_p"])
     return [follows, scale]
 
 
-def _state_scale(answer: Answer, rows: pd.DataFrame, best: pd.Series) -> None:
-    findings, whole = _passing(rows).dropna(subset="band"), rows[rows["band"].isna()].iloc[0]
+def _direction(r: float, sign: int) -> str:
+    """A loss that is smaller somewhere is less negative there, and not more positive."""
+    if r * sign < 0:
+        return "less positive" if sign > 0 else "less negative"
+    return "more positive" if r > 0 else "more negative"
+
+
+def _state_scale(answer: Answer, rows: pd.DataFrame, stated: pd.DataFrame, best: pd.Series) -> None:
+    """Name the bands among the findings that were ``stated`` of a reference's ``rows``."""
+    findings = stated.dropna(subset="band")
     scales, name = (
         Scales(rows.dropna(subset="band").assign(wavelength_long_mm=float("nan"))),
         _name(rows),
@@ -113,7 +121,8 @@ def _state_scale(answer: Answer, rows: pd.DataFrame, best: pd.Series) -> None:
         sentences = [f"With {name}, that holds in {scales.phrase(alike['band'].astype(int))}."]
     if len(opposed):
         sentences.append(f"It is the other way in {scales.phrase(opposed['band'].astype(int))}.")
-    answer.state(sentences, _evidence(whole), [])
+    strongest = best if alike.empty else alike.loc[alike["r"].abs().idxmax()]
+    answer.state(sentences, _evidence(strongest), [])
 
 
 def _state_nothing(follows: Answer, scale: Answer, table: pd.DataFrame, least_p: float) -> None:

@@ -49,12 +49,14 @@ def _dominance(row: pd.Series, cohort_index: float | None) -> str:
         " −1 its mirror image"
     )
     if pd.isna(row["dominance"]):
-        text = f"This person scores {score}. To call their dominance takes two or more runs."
+        text = f"This person scores {score}. To call their dominance takes repeated runs."
     else:
         is_weaker = row["dominance"] == "typical" and row["ci_high"] < 1
         text = (
             f"{_CALLS[row['dominance']]}{', but less so' if is_weaker else ''}: they score {score}."
         )
+    if row["score"] < 0:
+        text += " That is no part of the test for a deviation."
     if pd.notna(row["conventional_li"]):
         text += f" Their conventional index is {index_in_words(row['conventional_li'])}"
         text += (

@@ -101,3 +101,15 @@ def test_what_names_nobody_is_refused(blob, flip_by, message):
     rows = cohort(map(smooth_volume, range(6)), side=["L", "R"] * 3)
     with pytest.raises(ngf.InputError, match=message):
         ngf.group_analysis(blob, rows, flip_by=flip_by, **QUICK)
+
+
+def test_codes_that_hide_who_has_no_side_are_refused(blob):
+    rows = cohort(map(smooth_volume, range(6)), side=[0, 1, 2] * 2)
+    with pytest.raises(ngf.InputError, match="Write L or R"):
+        ngf.group_analysis(blob, rows, flip_by="side=2", **QUICK)
+
+
+def test_the_design_lists_who_was_mirrored(blob):
+    rows = cohort(map(smooth_volume, range(8)), side=["L", "R", "L", "R", *[None] * 4])
+    mirrored = ngf.group_analysis(blob, rows, flip_by="side=R", **QUICK).design["mirrored"]
+    assert mirrored[:4].tolist() == [0, 1, 0, 1] and mirrored[4:].sum() == 2

@@ -79,7 +79,10 @@ def test_the_spatial_null_has_the_spread_of_maps_with_the_same_spectrum():
     shape, affine = (24, 20, 12), nib.affines.from_matvec(2 * np.eye(3), [-23, 0, 0])
     box = ngf.voxel_graph(nib.Nifti1Image(np.ones(shape, np.uint8), affine))
     bands = SharedBands.on(box, np.ones(box.n_vertices, bool), ngf.meyer_frame(2, 2))
-    null, noise = SpatialNull(bands, 0), np.random.default_rng(0).normal(size=(400, *np.add(shape, 10)))
+    null, noise = (
+        SpatialNull(bands, 0),
+        np.random.default_rng(0).normal(size=(400, *np.add(shape, 10))),
+    )
     drawn, smoother = (
         ndimage.gaussian_filter(noise, (0, *[sigma] * 3))[:, 5:-5, 5:-5, 5:-5] for sigma in (1, 2)
     )
@@ -113,6 +116,12 @@ def test_what_references_share_is_credited_to_none(patients):
     text = ngf.compare(patients[1], twins).findings
     assert "correlates with image" in text and "not credited to any one of them" in text
     assert "beyond what" not in text
+
+
+def test_a_loss_everywhere_is_less_negative_where_it_is_smaller(blob):
+    maps = [smooth_volume(n) + (PATTERNS[0] - 3) * (n % 2) for n in range(20)]
+    text = ngf.compare(cohort(blob, maps, group_by="group"), image(PATTERNS[0])).findings
+    assert text.startswith("The effect is less negative where image1 is higher.")
 
 
 def test_a_receptor_planted_in_one_band_is_found_there_and_told_from_the_others(data, fsaverage5):
@@ -198,6 +207,10 @@ def test_other_spaces_bare_maps_and_unknown_contrasts_are_refused(patients, fsav
         "Two maps alone": (image(PATTERNS[0]), image(PATTERNS[1])),
         "different graphs": (patients[1], on_cortex),
         "one effect twice": (patients[1], patients[1]),
+        "effect twice": (
+            patients[1],
+            patients[1].refit(group_by="group", covariates="age", controls="patient"),
+        ),
     }
     for cause, arguments in refused.items():
         with pytest.raises(ngf.InputError, match=cause):

@@ -93,6 +93,12 @@ def test_a_patch_is_found_on_its_side(controls, x, side, sign, word):
     assert (li["z_score"] * x < 0).all() and ((li["percentile"] - 50) * x < -300).all()
 
 
+def test_a_map_that_is_almost_the_controls_mean_does_not_deviate(controls):
+    mean = np.mean([file.get_fdata() for file in CONTROLS["file"]], axis=0)
+    result = ngf.deviations(controls, rows_of([mean + 0.02 * patch(9)]))
+    assert result.deviations["p"][0] > 0.5 and result.foci.empty
+
+
 def test_an_asymmetry_keeps_its_side_in_someone_who_is_higher_all_over(controls):
     deviations = ngf.deviations(controls, rows_of([scan(100) + 3 - 2 * patch(-12)]))
     assert deviations.foci.query("image == 'asymmetry'")["side"].iloc[0] == "left"
@@ -240,6 +246,10 @@ def test_the_app_compares_the_others_with_the_controls(app, tmp_path):
     )
     assert deviations.deviations["p_diffuse"].notna().all()
     assert "diffuse p = " in (folder / f"{rows['participant_id'][6]}.html").read_text()
+    people.assign(side=[None] * 6 + ["L", "R"]).to_csv(tmp_path / "people.tsv", sep="\t", index=False)
+    app(root, out, "group", *model, "--flip-by", "side=R", "--permutations", 20)
+    mirrored = table(min(out.glob("group/*design.tsv")))["mirrored"]
+    assert mirrored[:6].sum() == 3 and mirrored[6:].tolist() == [0, 1]
 
 
 def test_a_version_1_folder_opens(tmp_path):

@@ -36,8 +36,8 @@ RECEPTORS = [file for file in sorted(DATA.glob("pet/*.nii.gz")) if "Template" no
 NAMES = [file.name.split("_")[0] for file in RECEPTORS]
 SIZES = {"thickness": 30, "faces": 20, "cerebellum": 12}
 """Of each of two groups."""
-STRENGTH = 0.3
-"""Of a planted pattern: its root mean square, in standard deviations between people."""
+STRENGTHS = 0.1, 0.3
+"""Of a whole planted pattern, and of one band: the root mean square, in standard deviations between people."""
 
 
 def filled(graph, file):
@@ -165,8 +165,8 @@ def planted_rates(name):
         for seed in range(N_PLANTED):
             number = seed % len(NAMES)
             whole, in_band = (
-                two_groups(name, seed, STRENGTH * maps[:, number] / maps[:, number].std())
-                for maps in (references.parts[0], narrow)
+                two_groups(name, seed, strength * maps[:, number] / maps[:, number].std())
+                for strength, maps in zip(STRENGTHS, (references.parts[0], narrow), strict=True)
             )
             table, spun = outcome(name, whole, references)
             row = [(table["p_fwe"][table["reference"] == NAMES[number]] < 0.05).any(), spun[number]]

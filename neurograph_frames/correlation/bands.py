@@ -13,7 +13,7 @@ from ..spectral.frame import Frame
 
 _N_EDGES, _LONGEST, _SHORTEST = 4, 2.5, 5 / 16
 """The outer edges' wavelengths over the graph's radius: 150 and 19 mm on a human cortex."""
-_TOLERANCE = 2e-3
+_TOLERANCE, _LEAST_SHARE = 2e-3, 0.01
 
 
 @dataclass(frozen=True)
@@ -59,3 +59,12 @@ class SharedBands:
     def products(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Give the inner products by area of the columns of two arrays (..., n_vertices, n)."""
         return np.asarray((first.mT * self.graph.mass) @ second)
+
+
+def is_tail(energies: np.ndarray) -> np.ndarray:
+    """Mark the finest bands, if together they hold next to nothing of an effect's ``energies``.
+
+    What a very smooth map has there comes from the mask's edge, where any other map has it too.
+    """
+    from_fine_end = np.cumsum(energies[:0:-1])[::-1]
+    return np.append(False, from_fine_end < _LEAST_SHARE * energies[0])

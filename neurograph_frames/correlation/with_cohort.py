@@ -14,6 +14,7 @@ from scipy.sparse import csgraph
 from ..errors import InputError
 from ..measures.sides import ratio
 from ..people.ids import person_key
+from .bands import is_tail
 from .effect import MOST_FOLDS, Effect, jackknife_error
 from .spatial_null import SpatialNull
 from .with_maps import COLUMNS
@@ -56,6 +57,8 @@ def correlations_of_effects(
     table = pd.DataFrame(bands.labels | columns).assign(
         contrast=first.contrast.name, reference=name
     )
+    untested = is_tail(products(0, 0)[0]) | is_tail(products(1, 1)[0])
+    table.loc[untested, ["p_people", "p_space", "p", "p_fwe"]] = np.nan
     return table.reindex(columns=COLUMNS), np.column_stack([whole[:, 0] for whole in maps])
 
 

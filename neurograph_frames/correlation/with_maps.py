@@ -21,7 +21,7 @@ from ..inference.permutation import Family, Permutations, tie_threshold
 from ..inference.skew import skew_corrected_t
 from ..measures.sides import ratio
 from ..model.regression import fit
-from .bands import SharedBands
+from .bands import SharedBands, is_tail
 from .effect import MOST_FOLDS, Effect, jackknife_error
 from .spatial_null import Smoothness, SpatialNull
 
@@ -115,7 +115,11 @@ class _Tests:
         p_space, of_space = self.references.null.p_values(r, covariance.reshape(len(r), -1))
         columns = {"p_people": p_people, "p_space": p_space, "p": np.maximum(p_people, p_space)}
         columns["p_fwe"] = np.maximum(of_people, of_space)
-        return {name: values.reshape(sizes.shape) for name, values in columns.items()}
+        untested = is_tail(self.energies[:, 0])[:, None]
+        return {
+            name: np.where(untested, np.nan, values.reshape(sizes.shape))
+            for name, values in columns.items()
+        }
 
     def _over_people(self, products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         contrast, response = self.effect.contrast, products.reshape(len(products), -1)

@@ -138,7 +138,7 @@ def _state_nothing(follows: Answer, scale: Answer, table: pd.DataFrame, least_p:
         (follows, table[table["band"].isna()]),
         (scale, table.dropna(subset="band")),
     ):
-        if (rows := rows.dropna(subset="r")).empty:
+        if (rows := rows.dropna(subset=["r", "p"])).empty:
             continue
         largest = rows.loc[rows["r"].abs().idxmax()]
         answer.evidence.append(_evidence(largest))

@@ -118,6 +118,13 @@ def test_what_references_share_is_credited_to_none(patients):
     assert "beyond what" not in text
 
 
+def test_a_band_in_which_a_smooth_effect_has_nothing_is_not_tested(fsaverage5):
+    noise = np.random.default_rng(0).normal(size=(fsaverage5.n_vertices, 9))
+    reference, *maps = (ngf.to_image(fsaverage5, v) for v in ngf.smooth(fsaverage5, noise, 60.0).T)
+    result = ngf.compare(ngf.group_analysis(fsaverage5, maps, measures="level", **QUICK), reference)
+    assert result.correlations["p_fwe"].isna().tolist() == [False] * 5 + [True]
+
+
 def test_a_loss_everywhere_is_less_negative_where_it_is_smaller(blob):
     maps = [smooth_volume(n) + (PATTERNS[0] - 3) * (n % 2) for n in range(20)]
     text = ngf.compare(cohort(blob, maps, group_by="group"), image(PATTERNS[0])).findings

@@ -135,9 +135,7 @@ def test_a_new_person_s_dominance_needs_repeats(lateralized, tmp_path):
     )
     assert re.search(r"\(reversed\): .* index is −0\.\d+ \(rightward", result.findings["right"])
     assert "(typical), but less so" in result.findings["weak"]
-    assert "takes repeated runs" in result.findings["once"] and pd.isna(
-        scores["dominance"]["once"]
-    )
+    assert "takes repeated runs" in result.findings["once"] and pd.isna(scores["dominance"]["once"])
     again = ngf.load_results(result.save(tmp_path / "out"))
     assert again.findings == result.findings
 

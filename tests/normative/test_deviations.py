@@ -246,7 +246,9 @@ def test_the_app_compares_the_others_with_the_controls(app, tmp_path):
     )
     assert deviations.deviations["p_diffuse"].notna().all()
     assert "diffuse p = " in (folder / f"{rows['participant_id'][6]}.html").read_text()
-    people.assign(side=[None] * 6 + ["L", "R"]).to_csv(tmp_path / "people.tsv", sep="\t", index=False)
+    people.assign(side=[None] * 6 + ["L", "R"]).to_csv(
+        tmp_path / "people.tsv", sep="\t", index=False
+    )
     app(root, out, "group", *model, "--flip-by", "side=R", "--permutations", 20)
     mirrored = table(min(out.glob("group/*design.tsv")))["mirrored"]
     assert mirrored[:6].sum() == 3 and mirrored[6:].tolist() == [0, 1]

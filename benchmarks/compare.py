@@ -37,7 +37,7 @@ NAMES = [file.name.split("_")[0] for file in RECEPTORS]
 SIZES = {"thickness": 30, "faces": 20, "cerebellum": 12}
 """Of each of two groups."""
 STRENGTHS = 0.1, 0.3
-"""Of a whole planted pattern, and of one band: the root mean square, in standard deviations between people."""
+"""The RMS of a whole planted pattern, and of one band, in standard deviations between people."""
 
 
 def filled(graph, file):

@@ -63,13 +63,6 @@ def quadrature(moments: np.ndarray, lmax: float) -> tuple[np.ndarray, np.ndarray
     return points, weights
 
 
-def shortened(coefficients: np.ndarray, error: float) -> np.ndarray:
-    """Without the last terms, as many as hold at most this share of any kernel's norm."""
-    tails = np.cumsum(coefficients[:, ::-1] ** 2, axis=1)
-    needed = (tails > error**2 * tails[:, -1:]).any(axis=0)
-    return coefficients[:, : max(2, needed.sum())]
-
-
 def fit_polynomials(
     kernels: Kernels,
     lmax: float,

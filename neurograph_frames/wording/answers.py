@@ -33,6 +33,9 @@ _OF_SIDES = {
     *("li", "li_uncorrected", "abs_li", "homotopy", SEED_LI, *SIDED),
     *(name for name, level in LEVELS.items() if level.is_sided),
 }
+_OF_NO_SIDE = {"abs_li", "homotopy"}
+"""They compare the sides, and name neither."""
+_NEITHER = "Neither side was found to show more of an effect than the other."
 
 
 @dataclass
@@ -115,8 +118,14 @@ def _side(tests: ContrastTests) -> Answer:
     answer = Answer(SIDE)
     _state_extent(answer, tests, "asymmetry")
     # Beside places, only the sides as wholes add something that is as plain.
-    _state_first(answer, tests, _OF_SIDES & LEVELS.keys() if answer.has_finding else _OF_SIDES)
+    names = _OF_SIDES & LEVELS.keys() if answer.has_finding else _OF_SIDES - _OF_NO_SIDE
+    _state_first(answer, tests, names)
     if answer.has_finding:
+        return answer
+    _state_first(answer, tests, _OF_NO_SIDE)
+    if answer.has_finding:
+        if any(map(tests.facts.asks_for, ("li", "asymmetry", "level_difference"))):
+            answer.sentences.insert(0, _NEITHER)
         return answer
     is_tested = tests.tests["measure"].isin(_OF_SIDES) & tests.tests["p_study"].notna()
     if not is_tested.any() and (_why_untested(tests, "asymmetry") or not tests.facts.is_corrected):
@@ -126,7 +135,7 @@ def _side(tests: ContrastTests) -> Answer:
     if tests.kind == "mean":
         answer.sentences.append("No difference between the sides was found.")
     else:
-        answer.sentences.append("Neither side was found to show more of an effect than the other.")
+        answer.sentences.append(_NEITHER)
     bounds = [
         _whole_bound(
             answer,

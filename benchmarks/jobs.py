@@ -145,14 +145,14 @@ class Bench:
         self.measure("A new model of those, by `--from`", *command, *model)
 
     def covariates(self):
-        table = with_columns("thickness", self.scratch / "covariates.tsv")
+        table = with_columns("thickness", self.scratch / "columns.tsv")
         for count in 10, 100:
             model = "--predictors", "age", "--covariates", *(f"c{n}" for n in range(count))
             label = f"The thickness maps with {count} simulated covariates"
             self.measure(label, *self.group(self.fsaverage5, table), *model)
 
     def groups(self):
-        command = self.group(self.fsaverage5, with_columns("faces", self.scratch / "groups.tsv"))
+        command = self.group(self.fsaverage5, with_columns("faces", self.scratch / "halves.tsv"))
         self.measure("20 against 20 face maps, fsaverage5", *command, "--group-by", "half")
 
     def faces(self):

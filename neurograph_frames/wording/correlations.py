@@ -86,8 +86,8 @@ def _about_references(references: list[pd.DataFrame], effect: Mapping[str, Any])
             f"Beyond the others, it also follows {_names(credited[_MOST_NAMED:])}."
         )
     if shared := passing[len(credited) :]:
-        best = _passing(shared[0]).loc[_passing(shared[0])["r"].abs().idxmax()]
-        sentences = [f"The effect {'also ' if credited else ''}correlates with {_names(shared)}."]
+        best = _strongest(shared[0])
+        sentences = [f"The effect {'also ' if credited else ''}correlates {_with_whom(shared)}."]
         owner = "it" if len(shared) == 1 else "any one of them"
         sentences.append(
             f"The other references could explain that, so it is not credited to {owner}."
@@ -98,6 +98,20 @@ def _about_references(references: list[pd.DataFrame], effect: Mapping[str, Any])
     if not passing:
         _state_nothing(follows, scale, pd.concat(references), effect["least_p"])
     return [follows, scale]
+
+
+def _strongest(rows: pd.DataFrame) -> pd.Series:
+    passing = _passing(rows)
+    return passing.iloc[int(passing["r"].abs().argmax())]
+
+
+def _with_whom(references: list[pd.DataFrame]) -> str:
+    """Name references by the sign of their strongest finding."""
+    phrases = []
+    for sign, word in (1, "positively"), (-1, "negatively"):
+        if alike := [rows for rows in references if sign * _strongest(rows)["r"] > 0]:
+            phrases.append(f"{word} with {_names(alike)}")
+    return ", and ".join(phrases)
 
 
 def _direction(r: float, sign: int) -> str:

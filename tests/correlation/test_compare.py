@@ -114,7 +114,7 @@ def test_people_who_vary_along_a_reference_give_random_groups_no_finding(blob):
 def test_what_references_share_is_credited_to_none(patients):
     twins = [image(PATTERNS[0] + 0.02 * smooth_volume(seed)) for seed in (500, 501)]
     text = ngf.compare(patients[1], twins).findings
-    assert "correlates with image" in text and "not credited to any one of them" in text
+    assert "correlates negatively with image" in text and "not credited to any one of them" in text
     assert "beyond what" not in text
 
 

@@ -53,9 +53,9 @@ def compare(
     other people would show it: the cohort's model is fitted to each person's product with the
     reference, with its covariates, blocks and sign flips. The second asks whether another map would
     fit as well: r is held against that of Gaussian fields with the reference's spectrum and mirror
-    symmetry, through its effective degrees of freedom (Clifford et al., 1989). p is the larger of
-    the two. For two cohorts of the same people, coupling is tested by shuffling who is paired with
-    whom (Weinstein et al., 2021).
+    symmetry, or its variogram if that gives r the larger variance, through its effective degrees of
+    freedom (Clifford et al., 1989). p is the larger of the two. For two cohorts of the same people,
+    coupling is tested by shuffling who is paired with whom (Weinstein et al., 2021).
 
     References
     ----------

@@ -69,12 +69,10 @@ def _about_references(references: list[pd.DataFrame], effect: Mapping[str, Any])
     )
     for rows in credited[:_MOST_NAMED]:
         findings, name = _passing(rows) if len(references) == 1 else _credited(rows), _name(rows)
-        best = findings.loc[findings["r"].abs().idxmax()]
+        best = _strongest(findings)
         beyond = ", beyond what the other references explain" if len(references) > 1 else ""
         direction = _direction(best["r"], effect["sign"])
-        is_overall = (findings["band"].isna() & (findings["r"] * best["r"] > 0)).any()
-        subject = "The effect" if is_overall else "At some scales, the effect"
-        sentence = f"{subject} is {direction} where {name} is higher{beyond}."
+        sentence = f"{_subject([findings])} is {direction} where {name} is higher{beyond}."
         follows.state([sentence], _evidence(best), [])
         if len(references) > 1:
             follows.evidence.append(
@@ -87,7 +85,9 @@ def _about_references(references: list[pd.DataFrame], effect: Mapping[str, Any])
         )
     if shared := passing[len(credited) :]:
         best = _strongest(shared[0])
-        sentences = [f"The effect {'also ' if credited else ''}correlates {_with_whom(shared)}."]
+        sentences = [
+            f"{_subject(shared)} {'also ' if credited else ''}correlates {_with_whom(shared)}."
+        ]
         owner = "it" if len(shared) == 1 else "any one of them"
         sentences.append(
             f"The other references could explain that, so it is not credited to {owner}."
@@ -103,6 +103,16 @@ def _about_references(references: list[pd.DataFrame], effect: Mapping[str, Any])
 def _strongest(rows: pd.DataFrame) -> pd.Series:
     passing = _passing(rows)
     return passing.iloc[int(passing["r"].abs().argmax())]
+
+
+def _subject(references: list[pd.DataFrame]) -> str:
+    """What holds in a band can have the other sign over the whole map."""
+
+    def is_overall(rows: pd.DataFrame) -> bool:
+        passing = _passing(rows)
+        return bool((passing["band"].isna() & (passing["r"] * _strongest(rows)["r"] > 0)).any())
+
+    return "The effect" if all(map(is_overall, references)) else "At some scales, the effect"
 
 
 def _with_whom(references: list[pd.DataFrame]) -> str:
@@ -210,7 +220,8 @@ def _lowered(text: str) -> str:
 
 
 def correlation_methods(result: Result) -> str:
-    record, context = result.record, result.record.context
+    record, context, table = result.record, result.record.context, result.table("correlations")
+    assert table is not None
     facts, count = CohortFacts(**context["effect"]["facts"]), len(context["images"])
     others = f"{count} reference map{'s' if count > 1 else ''}"
     if other := context.get("other"):
@@ -245,6 +256,15 @@ def correlation_methods(result: Result) -> str:
         " mirror symmetry, through its effective degrees of freedom (Clifford et al., 1989). p was"
         " the larger of the two, after each was corrected over the references and bands."
     )
+    if table["wavelength_mm"].notna().any():
+        sentences.append(
+            "Where fields with the reference's variogram in space gave r the larger variance, that"
+            " was taken."
+        )
+    if table["p"].isna().any():
+        sentences.append(
+            "The finest bands were not tested if they held under 1 % of an effect's variance."
+        )
     if count > 1:
         sentences.append(
             "A correlation was credited to one reference only if what the others left of it passed"

@@ -56,7 +56,7 @@ def _dominance(row: pd.Series, cohort_index: float | None) -> str:
             f"{_CALLS[row['dominance']]}{', but less so' if is_weaker else ''}: they score {score}."
         )
     if row["score"] < 0:
-        text += " That is no part of the test for a deviation."
+        text += " The score is no part of the test for a deviation."
     if pd.notna(row["conventional_li"]):
         text += f" Their conventional index is {index_in_words(row['conventional_li'])}"
         text += (

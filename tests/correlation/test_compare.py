@@ -13,6 +13,7 @@ from neurograph_frames.cli.ngf import main
 from neurograph_frames.correlation.bands import SharedBands
 from neurograph_frames.correlation.spatial_null import SpatialNull
 from neurograph_frames.interfaces import Compare
+from neurograph_frames.wording.correlations import _about_references
 
 QUICK = {"band_edges": [20], "permutations": 400}
 PATTERNS = [smooth_volume(1000 + n) for n in range(3)]
@@ -129,6 +130,14 @@ def test_a_loss_everywhere_is_less_negative_where_it_is_smaller(blob):
     maps = [smooth_volume(n) + (PATTERNS[0] - 3) * (n % 2) for n in range(20)]
     text = ngf.compare(cohort(blob, maps, group_by="group"), image(PATTERNS[0])).findings
     assert text.startswith("The effect is less negative where image1 is higher.")
+
+
+def test_what_holds_in_a_band_alone_is_not_said_of_the_whole_map():
+    rows = pd.DataFrame({"band": [np.nan, 1], "r": [-0.5, 0.14], "p_fwe": [0.3, 0.01]})
+    rows = rows.assign(reference="a", wavelength_mm=26.0, ci_low=0.0, ci_high=0.0)
+    rows = rows.assign(partial_r=0.0, p_partial=1.0)
+    follows, _ = _about_references([rows, rows.assign(reference="b")], {"sign": 0})
+    assert follows.sentences[0] == "At some scales, the effect correlates positively with a and b."
 
 
 def test_a_receptor_planted_in_one_band_is_found_there_and_told_from_the_others(data, fsaverage5):

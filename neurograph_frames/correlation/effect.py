@@ -5,14 +5,16 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
 
 from ..cohort.measurements import Measurements
 from ..errors import InputError, held_warnings
-from ..inference.scales import filled_maps
+from ..inference.scales import filled_maps, well_covered
 from ..io.scratch import in_blocks
 from ..model.contrasts import Contrast
 from ..model.options import model_among
-from ..model.regression import LEAST_PRESENT, weights_among
+from ..model.regression import weights_among
 from ..model.study import Study, plan_study
 from ..results.cohort_record import CohortFacts, in_reading_order
 from ..results.result import Result, measured_cohort
@@ -54,8 +56,7 @@ class Effect:
 
     @cached_property
     def covered(self) -> np.ndarray:
-        inside = self.measured.covered.mean(axis=0) >= LEAST_PRESENT
-        return np.asarray(inside if self.measured.mask is None else inside & self.measured.mask)
+        return well_covered(self.measured)
 
     @property
     def people(self) -> list[str]:
@@ -84,3 +85,9 @@ class Effect:
 def jackknife_error(left_out: np.ndarray) -> np.ndarray:
     """Give the standard error of estimates that each leave out one fold, the first axis."""
     return np.asarray(np.sqrt(len(left_out) - 1) * left_out.std(axis=0))
+
+
+def with_interval(r: np.ndarray, left_out: ArrayLike, freedom: float) -> dict[str, np.ndarray]:
+    """Give the columns of r and its 95 % interval, from the jackknife of Fisher's z."""
+    z, half = np.arctanh(r), special.stdtrit(freedom, 0.975) * jackknife_error(np.arctanh(left_out))
+    return {"r": r, "ci_low": np.tanh(z - half), "ci_high": np.tanh(z + half)}

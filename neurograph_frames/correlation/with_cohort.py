@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..measures.sides import ratio
 from ..people.ids import person_key
 from .bands import is_tail
-from .effect import MOST_FOLDS, Effect, jackknife_error
+from .effect import MOST_FOLDS, Effect, jackknife_error, with_interval
 from .spatial_null import SpatialNull
 from .with_maps import COLUMNS
 
@@ -36,7 +36,8 @@ def correlations_of_effects(
     def products(one: int, other: int) -> np.ndarray:
         return np.asarray(np.einsum("bvk,vk,v->kb", parts[one], centred[other], bands.graph.mass))
 
-    crossed, sizes = products(0, 1), np.sqrt(products(0, 0).clip(0) * products(1, 1).clip(0))
+    crossed, of_first, of_second = products(0, 1), products(0, 0), products(1, 1)
+    sizes = np.sqrt(of_first.clip(0) * of_second.clip(0))
     unbiased = count * crossed[0] - (count - 1) * crossed[1:].mean(axis=0)
     if abs(crossed[0, 0]) > _SAME * sizes[0, 0]:
         raise InputError("That is one effect twice. Give other results, or an --other-contrast.")
@@ -46,18 +47,13 @@ def correlations_of_effects(
     p_people = np.maximum(p_people, max(first.contrast.least_p, second.contrast.least_p))
     covariance = null.covariance(parts[0][..., 0], null.smoothness(centred[1][:, :1]))[:, 0, :, 0]
     p_space, of_space = null.p_values(r, ratio(covariance, np.outer(sizes[0], sizes[0])))
-    half = special.stdtrit(freedom, 0.975) * jackknife_error(np.arctanh(left_out))
-    columns = {
-        "r": r,
-        "ci_low": np.tanh(np.arctanh(r) - half),
-        "ci_high": np.tanh(np.arctanh(r) + half),
-    }
+    columns = with_interval(r, left_out, freedom)
     columns |= {"p_people": p_people, "p_space": p_space, "p": np.maximum(p_people, p_space)}
     columns["p_fwe"] = np.maximum(np.minimum(len(r) * p_people, 1), of_space)
     table = pd.DataFrame(bands.labels | columns).assign(
         contrast=first.contrast.name, reference=name
     )
-    untested = is_tail(products(0, 0)[0]) | is_tail(products(1, 1)[0])
+    untested = is_tail(of_first[0]) | is_tail(of_second[0])
     table.loc[untested, ["p_people", "p_space", "p", "p_fwe"]] = np.nan
     return table.reindex(columns=COLUMNS), np.column_stack([whole[:, 0] for whole in maps])
 

@@ -14,7 +14,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..inference.maxima import plain_maxima
 from ..inference.permutation import Family, Permutations, tie_threshold
@@ -22,7 +21,7 @@ from ..inference.skew import skew_corrected_t
 from ..measures.sides import ratio
 from ..model.regression import fit
 from .bands import SharedBands, is_tail
-from .effect import MOST_FOLDS, Effect, jackknife_error
+from .effect import MOST_FOLDS, Effect, with_interval
 from .spatial_null import Smoothness, SpatialNull
 
 COLUMNS = ["contrast", "reference", "band", "wavelength_mm", "r", "ci_low", "ci_high", "partial_r"]
@@ -64,14 +63,7 @@ def correlations(effect: Effect, references: References) -> tuple[pd.DataFrame, 
     products = bands.products(centred, references.parts).swapaxes(0, 1)
     r, *left_out = ratio(products, np.sqrt(energies * sizes)).clip(-1 + 1e-9, 1 - 1e-9)
     tests = _Tests(effect, references, parts[..., 0], energies[0])
-    half = special.stdtrit(tests.freedom(len(left_out)), 0.975) * jackknife_error(
-        np.arctanh(left_out)
-    )
-    columns = {
-        "r": r,
-        "ci_low": np.tanh(np.arctanh(r) - half),
-        "ci_high": np.tanh(np.arctanh(r) + half),
-    }
+    columns = with_interval(r, left_out, tests.freedom(len(left_out)))
     columns |= tests.of(np.broadcast_to(np.eye(r.shape[1]), references.gram.shape))
     if r.shape[1] > 1:
         inverses = np.array(list(map(_inverse, references.gram)))

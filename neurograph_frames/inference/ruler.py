@@ -14,6 +14,7 @@ from scipy import sparse
 
 from ..measures.sides import mean_of_known, ratio
 from ..model.regression import LEAST_PRESENT
+from .skew import unit_sums
 
 _LEAST_SIGNAL = 0.1
 """Of the effect's squared norm: the least that is taken to be more than noise."""
@@ -62,7 +63,7 @@ def fit_ruler(
     inverse, room = np.linalg.pinv(matrix), len(matrix) - np.linalg.matrix_rank(matrix)
     if (without_unit := _without_unit(matrix, inverse, members)) is None:
         return None
-    summing = sparse.csr_array((np.ones(len(members)), (members, np.arange(len(members)))))
+    summing = unit_sums(units)
     coefficients, areas = np.zeros((len(inverse), len(areas))), areas.copy()
     products, seen, wholes, noise = np.zeros((4, len(matrix)))
     for block, response in responses():

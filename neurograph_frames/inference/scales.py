@@ -65,9 +65,7 @@ def scale_tests(
     focus that was ``located``.
     """
     graph, measured = maps.graph.whole, testing.measured
-    inside = measured.covered.mean(axis=0) >= LEAST_PRESENT
-    if measured.mask is not None:
-        inside &= measured.mask
+    inside = well_covered(measured)
     if not inside.any() or not (part := graph.restrict(inside)).n_edges:
         return
     (frame, wavelengths), cells = _fixed_bands(graph, adapted), None
@@ -99,6 +97,12 @@ def scale_tests(
 
 def is_pooled(testing: Testing) -> bool:
     return bool(testing.permutations.signs.shape[1] > _MOST_UNITS_APART)
+
+
+def well_covered(measured: Measurements) -> np.ndarray:
+    """Mark the vertices of the cohort's mask at which enough people have data."""
+    inside = measured.covered.mean(axis=0) >= LEAST_PRESENT
+    return np.asarray(inside if measured.mask is None else inside & measured.mask)
 
 
 def filled_maps(

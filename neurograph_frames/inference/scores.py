@@ -157,10 +157,12 @@ def score_tables(
             rows = member_rows(scale, study, measured)
             scores.append(rows)
             accuracy += scale.accuracy()
-    stacked = pd.DataFrame(
-        [row for rows in scores for row in rows.to_dict("records")], None, COLUMNS
-    )
-    return {"scores": stacked, "accuracy": pd.DataFrame(accuracy, columns=ACCURACY_COLUMNS)}
+    accuracies = pd.DataFrame(accuracy, columns=ACCURACY_COLUMNS)
+    return {"scores": stacked_scores(scores), "accuracy": accuracies}
+
+
+def stacked_scores(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return pd.DataFrame([row for rows in tables for row in rows.to_dict("records")], None, COLUMNS)
 
 
 def is_ruler(

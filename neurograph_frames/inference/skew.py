@@ -74,7 +74,7 @@ class Shuffles:
 
     def __init__(self, design: Design, seed: int, count: int = N_SHUFFLES) -> None:
         self._weights, self.count = effect_weights(design), count
-        summing = _summing(design)
+        summing = unit_sums(design.units)
         self._averaging = sparse.diags_array(1 / summing.sum(axis=1)) @ summing
         by_unit = summing @ self._weights
         by_unit /= np.linalg.norm(by_unit)
@@ -96,7 +96,7 @@ class Shuffles:
     def are_needed(design: Design) -> bool:
         """A balanced design lets no skew through."""
         weights = effect_weights(design)
-        by_unit = _summing(design) @ weights
+        by_unit = unit_sums(design.units) @ weights
         size = by_unit @ by_unit
         is_between = size >= 1e-9 * (weights @ weights)
         return bool(is_between and abs((by_unit**3).sum()) >= _BALANCED * size**1.5)
@@ -124,9 +124,9 @@ class Shuffles:
         return np.asarray(self._effects @ rest / np.sqrt(np.maximum(variance, 1e-9)))
 
 
-def _summing(design: Design) -> sparse.csr_array:
-    """The matrix that sums each unit's rows."""
-    members = np.unique(design.units, return_inverse=True)[1]
+def unit_sums(units: np.ndarray) -> sparse.csr_array:
+    """Give the matrix that sums each unit's rows."""
+    members = np.unique(units, return_inverse=True)[1]
     return sparse.csr_array((np.ones(len(members)), (members, np.arange(len(members)))))
 
 

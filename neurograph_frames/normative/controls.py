@@ -4,6 +4,8 @@ Their maps are fitted by ``reference``, and their measures and levels by ``norms
 covariates.
 """
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +16,7 @@ from ..cohort.storage import Cohort
 from ..errors import InputError, held_warnings, named
 from ..measures.band_measures import MEASURES
 from ..people.columns import read_categories
+from ..people.ids import person_key
 from ..people.participants import People
 from ..resources import cached_on_first
 from ..results.cohort_record import CohortFacts
@@ -120,6 +123,18 @@ def fit_controls(
     rows = [row for row in rows if ids[row] in kept]
     controls = _fit_reference(result, tuple(rows), known, tuple(covariates), normalize)
     return replace(controls, warnings=[*messages, *controls.warnings])
+
+
+def rows_of_same_person(
+    ids: Sequence[str], maps: np.ndarray, person: str, values: np.ndarray
+) -> tuple[list[int], list[int]]:
+    """List the ``maps`` that are copies of any of a person's ``values``, and those of their id."""
+    sample = slice(None, None, max(1, values.shape[1] // 200))
+    is_copy = np.isclose(maps[:, None, sample], values[:, sample], 1e-4, 0, True).all(axis=2)
+    # An image in memory is only numbered.
+    key = None if re.fullmatch(r"image\d+", person) else person_key(person)
+    namesakes = [row for row, other in enumerate(ids) if person_key(other) == key]
+    return np.flatnonzero(is_copy.any(axis=1)).tolist(), namesakes
 
 
 def for_tests(measures: pd.DataFrame) -> np.ndarray:

@@ -16,11 +16,11 @@ from ..cohort.measurements import Measurements
 from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
 from ..inference.foci import connected_foci, painted
-from ..inference.places import place_of
+from ..inference.places import SIDE_NAMES, place_of
 from ..model.regression import ALPHA
 from .ranking import Ranking
 from .reference import Departure, Reference
-from .sides import SIDE_NAMES, side_of_asymmetry
+from .sides import side_of_asymmetry
 from .statistics import UNUSUAL_Z, discount
 
 COLUMNS = ["participant_id", "image", "side", "x", "y", "z", "region", "fwhm", "effect", "z_score"]

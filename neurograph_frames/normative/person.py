@@ -4,7 +4,6 @@ The band measures get the single-case z of ``norms`` (Crawford and Garthwaite, 2
 percentile among the controls, which are descriptive and uncorrected.
 """
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -17,7 +16,6 @@ from ..graphs.graph import Graph
 from ..inference.places import place_of
 from ..io.images.image import Volumes
 from ..model.regression import ALPHA
-from ..people.ids import person_key
 from ..results.result import BandImage
 from ..signals.sampling import Placement
 from .comparability import (
@@ -25,7 +23,7 @@ from .comparability import (
     scan_warnings,
     table_of_checks,
 )
-from .controls import Controls, for_tests
+from .controls import Controls, for_tests, rows_of_same_person
 from .deviation import Deviation, compare
 from .gaps import unusual_gap
 from .ranking import too_few_controls
@@ -103,20 +101,11 @@ def _without_themselves(
     controls: Controls, person: str, values: np.ndarray
 ) -> tuple[Controls, list[str]]:
     """Someone who is in the reference would be compared with themselves, and seem too normal."""
-    vertices = slice(None, None, max(1, len(values) // 200))
-    is_copy = np.isclose(controls.scans.maps[:, vertices], values[vertices], 1e-4, 0, True).all(
-        axis=1
-    )
-    is_named = not re.fullmatch(r"image\d+", person)
-    namesakes = [
-        n for n, other in enumerate(controls.scans.ids) if person_key(other) == person_key(person)
-    ]
-    same = np.flatnonzero(is_copy).tolist()
-    if is_named:
-        same += namesakes
-    if not same:
+    scans = controls.scans
+    copies, namesakes = rows_of_same_person(scans.ids, scans.maps, person, values[None])
+    if not (same := copies + namesakes):
         return controls, []
-    how = "has this very map" if is_copy.any() else "has this person's id"
+    how = "has this very map" if copies else "has this person's id"
     count = len(controls.scans.ids) - 1
     note = f"The control {controls.scans.ids[same[0]]} {how}, and was left out of the reference."
     if too_few_controls(count):

@@ -1,6 +1,5 @@
 """Scores people on the effects that a cohort has found, and on the controls' mean asymmetry."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
@@ -11,18 +10,17 @@ from ..cohort.normalizing import normalized
 from ..errors import held_warnings
 from ..inference.foci import asymmetry_maps, smoothed_maps
 from ..inference.ruler import RepeatNoise
-from ..inference.scores import COLUMNS, Scale, fit_scale, is_ruler, member_rows
+from ..inference.scores import COLUMNS, Scale, fit_scale, is_ruler, member_rows, stacked_scores
 from ..measures.levels import conventional_index
 from ..measures.sides import mean_of_known
 from ..model.contrasts import Contrast
 from ..model.options import FOCUS_IMAGES, model_among
 from ..model.regressors import regressors_like
 from ..model.study import Study, plan_study
-from ..people.ids import person_key
 from ..resources import cached_on_first
 from ..results.cohort_record import CohortFacts
 from ..results.result import Result
-from .controls import cohort_of_controls
+from .controls import cohort_of_controls, rows_of_same_person
 
 _TESTS = "tests", "level_tests", "foci", "effects"
 
@@ -55,7 +53,7 @@ def scores_of_members(
                 for person in people
                 if person not in scale.traits.index
             ]
-    return _stacked(tables)
+    return stacked_scores(tables)
 
 
 def scores_of_new_people(
@@ -78,22 +76,15 @@ def scores_of_new_people(
         itself = _members_like(reference, person, versions)
         for scale, inside in _fit_scales(reference, controls, tuple(known.columns), itself).scales:
             tables.append(_person_rows(reference, scale, inside, person, versions, row.to_dict()))
-    return _stacked(tables)
+    return stacked_scores(tables)
 
 
 def _members_like(reference: Result, person: str, versions: np.ndarray) -> tuple[str, ...]:
     """Find the members who have this person's id or one of their maps."""
-    cohort, sample = (
-        cohort_of_controls(reference),
-        slice(None, None, max(1, versions.shape[2] // 200)),
-    )
-    stored = cohort.measurements.maps[:, 0, sample]
-    is_copy = (
-        np.isclose(stored[:, None], versions[:, 0, sample], 1e-4, 0, True).all(axis=2).any(axis=1)
-    )
-    key = None if re.fullmatch(r"image\d+", person) else person_key(person)
-    pairs = zip(cohort.people.ids, is_copy, strict=True)
-    return tuple(sorted({other for other, is_same in pairs if is_same or person_key(other) == key}))
+    cohort = cohort_of_controls(reference)
+    ids, maps = cohort.people.ids, cohort.measurements.maps[:, 0]
+    copies, namesakes = rows_of_same_person(ids, maps, person, versions[:, 0])
+    return tuple(sorted({ids[row] for row in copies + namesakes}))
 
 
 @cached_on_first(2)
@@ -153,7 +144,3 @@ def _person_rows(
     if scale.is_dominance:
         rows["conventional_li"] = np.mean([conventional_index(graph, one) for one in versions])
     return rows
-
-
-def _stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    return pd.DataFrame([row for rows in tables for row in rows.to_dict("records")], None, COLUMNS)

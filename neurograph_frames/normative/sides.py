@@ -5,10 +5,9 @@ import numpy as np
 from ..graphs.anatomy import LEFT, RIGHT
 from ..graphs.graph import Graph
 from ..inference.foci import mirrored_maps
+from ..inference.places import SIDE_NAMES
 from ..measures.sides import mean_of_known
 from .statistics import UNUSUAL_Z
-
-SIDE_NAMES = {LEFT: "left", RIGHT: "right", 0: "midline"}
 
 _CLEAR_LEAD = 1.0
 """In z: how much further one side must depart for an asymmetry to be laid to it."""
